@@ -1,0 +1,1 @@
+"""Manyways: route planning when one number is not enough."""

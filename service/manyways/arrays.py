@@ -1,0 +1,44 @@
+"""Names for the array types in use, and the few array operations that NumPy lacks."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Indices = NDArray[np.int32]
+"""Positions of locations, nodes, arcs or labels."""
+Integers = NDArray[np.int64]
+"""Costs, offsets and outside ids."""
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+NONE = -1
+"""The index of nothing."""
+
+
+def offsets(sizes: NDArray[np.integer] | list[int]) -> Integers:
+    """Return where each run of the given sizes begins, and last where they all end."""
+    first = np.zeros(len(sizes) + 1, np.int64)
+    np.cumsum(sizes, out=first[1:])
+    return first
+
+
+def ranges(starts: NDArray[np.integer], sizes: NDArray[np.integer]) -> Integers:
+    """Return `range(start, start + size)` for each start and size, joined."""
+    first = offsets(sizes)
+    return np.arange(int(first[-1])) + np.repeat(starts - first[:-1], sizes).astype(np.int64)
+
+
+def group(keys: NDArray[np.integer], key_count: int) -> tuple[Indices, Indices]:
+    """Return `first` and `order`: the positions of a key are `order[first[key]:first[key + 1]]`."""
+    first = offsets(np.bincount(keys, minlength=key_count))
+    return first.astype(np.int32), np.argsort(keys, kind="stable").astype(np.int32)
+
+
+def grown(array: NDArray[Scalar], length: int) -> NDArray[Scalar]:
+    """Return a copy with `length` rows, of which the new ones are not initialised."""
+    larger = np.empty((length, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

@@ -1,0 +1,196 @@
+"""A network as users store it: a directed multigraph whose arcs carry several costs.
+
+Locations and arcs are columns of equal length, and refer to each other by position. Parallel arcs,
+loops, zero costs and islands are all normal. An update never moves an entry: what it adds goes at
+the end and what it removes is only marked, so a position means the same in every later version
+until the network is loaded afresh.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.network.criteria import Criterion
+from manyways.network.geodesy import LON, distance_m
+from manyways.network.texts import CodedTexts, Texts
+from manyways.network.timetable import Timetable
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Locations:
+    """The places that arcs join."""
+
+    ids: Texts
+    names: CodedTexts
+    coordinates: Floats
+    """Longitude and latitude; NaN where there are none."""
+    terminal: Flags
+    """A route may begin or end here, but not pass through."""
+    transfer_s: Indices
+    """The least time to change vehicles here, or `NONE` for the timetable's own."""
+    attributes: CodedTexts
+    """A JSON object of what else is known, or empty."""
+    removed: Flags
+
+    @classmethod
+    def of(cls, ids: Texts, **columns: Any) -> Self:
+        """Make locations from the columns given; the others are blank."""
+        count = len(ids)
+        blank = {
+            "names": CodedTexts.blank(count),
+            "coordinates": np.full((count, 2), np.nan),
+            "terminal": np.zeros(count, np.bool_),
+            "transfer_s": np.full(count, NONE, np.int32),
+            "attributes": CodedTexts.blank(count),
+            "removed": np.zeros(count, np.bool_),
+        }
+        return cls(ids=ids, **_typed_like(blank, columns))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, location_id: str) -> int:
+        """Return the position of a location, or `NONE`."""
+        return _find(self.ids, self.removed, location_id)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """The bends of each arc between its two ends: `first[arc]` up to `first[arc + 1]`."""
+
+    first: Integers
+    coordinates: Floats
+    osm_nodes: Integers
+    """The OpenStreetMap node at each bend, or 0."""
+
+    @classmethod
+    def straight(cls, arc_count: int) -> Self:
+        """Make the shapes of arcs that have no bends."""
+        return cls(np.zeros(arc_count + 1, np.int64), np.empty((0, 2)), np.empty(0, np.int64))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Arcs:
+    """The one-way links between locations."""
+
+    ids: Texts
+    tail: Indices
+    head: Indices
+    units: Integers
+    """A row for each arc and a column for each criterion."""
+    names: CodedTexts
+    """The street, or the line of a timetabled arc."""
+    shapes: Shapes
+    osm_way: Integers
+    """The OpenStreetMap way that the arc lies on, or 0."""
+    local: Flags
+    """Such arcs may begin or end a route, but are no short cut."""
+    attributes: CodedTexts
+    """A JSON object of what else is known, such as `highway` or `headsign`, or empty."""
+    closed: Flags
+    removed: Flags
+
+    @classmethod
+    def of(cls, ids: Texts, tail: Indices, head: Indices, units: Integers, **columns: Any) -> Self:
+        """Make arcs from the columns given; the others are blank."""
+        count = len(ids)
+        blank = {
+            "names": CodedTexts.blank(count),
+            "shapes": Shapes.straight(count),
+            "osm_way": np.zeros(count, np.int64),
+            "local": np.zeros(count, np.bool_),
+            "attributes": CodedTexts.blank(count),
+            "closed": np.zeros(count, np.bool_),
+            "removed": np.zeros(count, np.bool_),
+        }
+        return cls(
+            ids=ids,
+            tail=np.array(tail, np.int32),
+            head=np.array(head, np.int32),
+            units=np.array(units, np.int64, order="C"),
+            **_typed_like(blank, columns),
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, arc_id: str) -> int:
+        """Return the position of an arc, or `NONE`."""
+        return _find(self.ids, self.removed, arc_id)
+
+
+@dataclass(frozen=True)
+class TurnRule:
+    """Two or more arcs in a row that no route may follow to the end.
+
+    With `only`, a route that has followed all but the last arc must go on by the last. Several
+    `only` rules that differ in their last arc alone offer a choice among those arcs.
+    """
+
+    arcs: tuple[int, ...]
+    only: bool = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """A directed multigraph with named criteria. It never changes once it is made."""
+
+    criteria: tuple[Criterion, ...]
+    locations: Locations
+    arcs: Arcs
+    turn_rules: tuple[TurnRule, ...] = field(default=(), repr=False)
+    timetable: Timetable | None = None
+    profile: str | None = None
+    """`car`, `bike` or `foot`, for a network made from OpenStreetMap."""
+    attribution: str | None = None
+    """The credit that must be shown with the data."""
+
+    @cached_property
+    def bbox(self) -> tuple[float, float, float, float] | None:
+        """West, south, east and north, or None where there are no coordinates."""
+        located = ~np.isnan(self.locations.coordinates[:, LON]) & ~self.locations.removed
+        if not located.any():
+            return None
+        points = np.concatenate([self.locations.coordinates[located], self.arcs.shapes.coordinates])
+        (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+        return west, south, east, north
+
+
+def polylines(network: Network, arcs: Indices) -> tuple[Integers, Floats]:
+    """Return `first` and `points`: arc `arcs[i]` is `points[first[i]:first[i + 1]]`, with ends."""
+    shapes = network.arcs.shapes
+    bends = shapes.first[arcs + 1] - shapes.first[arcs]
+    first = offsets(bends + 2)
+    points = np.empty((first[-1], 2))
+    points[first[:-1]] = network.locations.coordinates[network.arcs.tail[arcs]]
+    points[first[1:] - 1] = network.locations.coordinates[network.arcs.head[arcs]]
+    points[ranges(first[:-1] + 1, bends)] = shapes.coordinates[ranges(shapes.first[arcs], bends)]
+    return first, points
+
+
+def lengths_m(network: Network, arcs: Indices) -> Floats:
+    """Return the length of each of `arcs` along its shape; NaN where it has no coordinates."""
+    if not len(arcs):
+        return np.empty(0)
+    first, points = polylines(network, arcs)
+    steps = distance_m(points[:-1], points[1:])
+    steps[first[1:-1] - 1] = 0  # These lead from one arc's end to the next one's start.
+    return np.add.reduceat(steps, first[:-1])
+
+
+def _find(ids: Texts, removed: Flags, wanted: str) -> int:
+    position = ids.find(wanted)
+    return NONE if position == NONE or removed[position] else position
+
+
+def _typed_like(blank: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    # Kernels are compiled for one type of each array: contiguous, writable and of this dtype.
+    return blank | {
+        name: np.require(column, blank[name].dtype, ["C", "W"])
+        if isinstance(blank[name], np.ndarray)
+        else column
+        for name, column in given.items()
+    }

@@ -1,0 +1,117 @@
+"""Columns of strings held in arrays, so that workers can share them from one mapped file."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+from zlib import crc32
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manyways.arrays import NONE, Indices, Integers, offsets, ranges
+
+_END = "\0"  # PostgreSQL cannot store it, so no text of ours contains it.
+
+
+@dataclass(frozen=True, eq=False)
+class Texts:
+    """Strings in a row, found by position or by value."""
+
+    encoded: NDArray[np.uint8]
+    first: Integers
+    sorted_hashes: NDArray[np.uint32]
+    hash_order: Indices
+
+    @classmethod
+    def of(cls, strings: Sequence[str]) -> Self:
+        """Hold `strings`, none of which may contain NUL."""
+        encoded = [string.encode() for string in strings]
+        joined = b"\0".join([*encoded, b""])
+        if joined.count(0) != len(encoded):
+            raise ValueError("A text contains the NUL character.")
+        hashes = np.fromiter(map(crc32, encoded), np.uint32, len(encoded))
+        order = np.argsort(hashes, kind="stable").astype(np.int32)
+        sizes = np.fromiter(map(len, encoded), np.int64, len(encoded)) + 1
+        return cls(np.frombuffer(bytearray(joined), np.uint8), offsets(sizes), hashes[order], order)
+
+    def __len__(self) -> int:
+        return len(self.hash_order)
+
+    def __getitem__(self, position: int) -> str:
+        return self.encoded[self.first[position] : self.first[position + 1] - 1].tobytes().decode()
+
+    def take(self, positions: NDArray[np.integer]) -> list[str]:
+        """Return the strings at `positions`."""
+        starts = self.first[positions]
+        return _split(self.encoded[ranges(starts, self.first[positions + 1] - starts)])
+
+    def tolist(self) -> list[str]:
+        """Return all the strings."""
+        return _split(self.encoded)
+
+    def find(self, string: str) -> int:
+        """Return the last position of `string`, or `NONE`."""
+        wanted = np.uint32(crc32(string.encode(errors="replace")))
+        slot = int(self.sorted_hashes.searchsorted(wanted, side="right")) - 1
+        while slot >= 0 and self.sorted_hashes[slot] == wanted:
+            if self[self.hash_order[slot]] == string:
+                return int(self.hash_order[slot])
+            slot -= 1
+        return NONE
+
+    def extended(self, strings: Sequence[str]) -> "Texts":
+        """Return these strings followed by `strings`."""
+        more = Texts.of(strings)
+        slots = self.sorted_hashes.searchsorted(more.sorted_hashes, side="right")
+        return Texts(
+            np.concatenate([self.encoded, more.encoded]),
+            np.concatenate([self.first, more.first[1:] + self.first[-1]]),
+            np.insert(self.sorted_hashes, slots, more.sorted_hashes),
+            np.insert(self.hash_order, slots, more.hash_order + len(self)),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CodedTexts:
+    """Strings that repeat, such as street names: each is held once. Code 0 is the empty string."""
+
+    codes: Indices
+    vocabulary: Texts
+
+    @classmethod
+    def of(cls, strings: Iterable[str]) -> Self:
+        """Hold `strings`, none of which may contain NUL."""
+        known = {"": 0}
+        codes = np.fromiter((known.setdefault(string, len(known)) for string in strings), np.int32)
+        return cls(codes, Texts.of(list(known)))
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """Hold `count` empty strings."""
+        return cls(np.zeros(count, np.int32), Texts.of([""]))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, position: int) -> str:
+        return self.vocabulary[self.codes[position]]
+
+    def take(self, positions: NDArray[np.integer]) -> list[str]:
+        """Return the strings at `positions`."""
+        return self.vocabulary.take(self.codes[positions])
+
+    def tolist(self) -> list[str]:
+        """Return all the strings."""
+        words = self.vocabulary.tolist()
+        return [words[code] for code in self.codes.tolist()]
+
+    def extended(self, strings: Sequence[str]) -> "CodedTexts":
+        """Return these strings followed by `strings`."""
+        new = [string for string in dict.fromkeys(strings) if self.vocabulary.find(string) == NONE]
+        vocabulary = self.vocabulary.extended(new)
+        codes = np.array([vocabulary.find(string) for string in strings], np.int32)
+        return CodedTexts(np.concatenate([self.codes, codes]), vocabulary)
+
+
+def _split(encoded: NDArray[np.uint8]) -> list[str]:
+    return encoded.tobytes().decode().split(_END)[:-1]

@@ -1,0 +1,1 @@
+"""A query becomes an answer: places are snapped, a search is run, routes are described."""

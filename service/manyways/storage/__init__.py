@@ -1,0 +1,1 @@
+"""PostgreSQL, which holds the truth, and the snapshots that workers search."""

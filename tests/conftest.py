@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real networks."""
+    folder = os.environ.get("MANYWAYS_TEST_DATA")
+    if not folder:
+        pytest.skip("MANYWAYS_TEST_DATA does not name a folder of real networks")
+    return Path(folder)
