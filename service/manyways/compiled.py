@@ -1,8 +1,8 @@
-"""How Python becomes machine code here: three decorators over Numba, and their disk cache.
+"""How Python becomes machine code here: a few decorators over Numba, and their disk cache.
 
-A `kernel` and its `inline` helpers are compiled without Numba's runtime. They cannot allocate, and
-in return passing arrays, or named tuples of arrays, costs no reference counting. Python owns every
-array and grows it between calls. A `builder` may allocate; it is for work done once per network.
+A `kernel` and its helpers are compiled without Numba's runtime. They cannot allocate, and in return
+passing arrays, or named tuples of arrays, costs no reference counting. Python owns every array and
+grows it between calls. A `builder` may allocate; it is for work done once per network.
 
 Numba's own cache watches only the file that a function stands in, and so misses an edit to a helper
 or constant in another file. Ours is keyed on every module of the package that the file imports.
@@ -20,13 +20,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+wide = cast(Callable[[Any], int], np.int64)
+"""Makes a whole number 64 bits wide, so that a helper is compiled for one type and not several."""
+unsigned = cast(Callable[[Any], int], np.uint32)
+"""Spares a hot loop the test for a negative index. Use it on the finished index, never in sums."""
+
 _SOURCE_ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (manyways[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -40,9 +47,13 @@ def builder(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it. Python cannot call it."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, _compile(function, _nrt=False, **options))
+    """Compile a small helper into each place that calls it. Python cannot call it."""
+    return cast(Function, _compile(function, forceinline=True, **_HELPER))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a large or rarely taken helper apart from its callers. Python cannot call it."""
+    return cast(Function, _compile(function, forceinline=False, **_HELPER))
 
 
 @cache

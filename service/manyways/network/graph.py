@@ -1,0 +1,147 @@
+"""The graph that searches run on: a network with its rules compiled away.
+
+One vocabulary serves all searches. A *location* and a *stored arc* belong to the network. A *node*
+and an *arc* belong to the graph, and each stands for one of those; a location has several nodes
+where it matters how a route came there. Node `i` stands for location `i`, and the copies follow.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import Flags, Indices, Integers, group
+from manyways.network.criteria import flip
+from manyways.network.model import Network
+from manyways.network.turns import Split, split_junctions
+
+
+class Graph(NamedTuple):
+    """A directed multigraph for kernels.
+
+    The arcs out of a node are `range(first_out[node], first_out[node + 1])`, and those into it are
+    `in_arc[first_in[node]:first_in[node + 1]]`.
+    """
+
+    first_out: Indices
+    first_in: Indices
+    in_arc: Indices
+    tail: Indices
+    head: Indices
+    cost: Integers
+    """A row for each arc and a column for each criterion. Lower is better."""
+    bottleneck: Flags
+    """By criterion: a path costs as much as its dearest arc, not the sum of them."""
+    blocked: Flags
+    """By arc: closed, removed, or ruled out by the query."""
+
+    @property
+    def node_count(self) -> int:
+        """How many nodes there are."""
+        return len(self.first_out) - 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Layout:
+    """Which nodes and arcs of a graph stand for which locations and stored arcs."""
+
+    location: Indices
+    """By node."""
+    stored_arc: Indices
+    """By arc."""
+    onward: Indices
+    """By node: where a route sets out from, if it begins or makes a stop there."""
+    first_node: Indices
+    nodes: Indices
+    first_copy: Indices
+    copies: Indices
+
+    def nodes_of(self, location: int) -> Indices:
+        """Return the nodes at which a route can arrive at `location`."""
+        return self.nodes[self.first_node[location] : self.first_node[location + 1]]
+
+    def copies_of(self, stored_arc: int) -> Indices:
+        """Return the arcs that stand for `stored_arc`."""
+        return self.copies[self.first_copy[stored_arc] : self.first_copy[stored_arc + 1]]
+
+
+def build_graph(network: Network) -> tuple[Graph, Layout]:
+    """Compile a network. Closed and removed arcs stay in the graph, blocked."""
+    split, onward = _separate_ends(network, split_junctions(network))
+    order = np.argsort(split.tail, kind="stable")
+    stored_arc = split.stored_arc[order]
+    graph = make_graph(
+        len(split.location),
+        split.tail[order],
+        split.head[order],
+        costs_of(network, stored_arc),
+        np.array([criterion.aggregate != "sum" for criterion in network.criteria], np.bool_),
+    )
+    first_node, nodes = group(split.location, len(network.locations))
+    first_copy, copies = group(stored_arc, len(network.arcs))
+    layout = Layout(
+        location=split.location,
+        stored_arc=stored_arc,
+        onward=onward,
+        first_node=first_node,
+        nodes=nodes,
+        first_copy=first_copy,
+        copies=copies,
+    )
+    blocked = (network.arcs.closed | network.arcs.removed)[stored_arc]
+    return graph._replace(blocked=blocked), layout
+
+
+def make_graph(
+    node_count: int, tail: Indices, head: Indices, cost: Integers, bottleneck: Flags
+) -> Graph:
+    """Make a graph of open arcs, which must be sorted by tail."""
+    first_out = tail.searchsorted(np.arange(node_count + 1)).astype(np.int32)
+    first_in, in_arc = group(head, node_count)
+    blocked = np.zeros(len(tail), np.bool_)
+    return Graph(first_out, first_in, in_arc, tail, head, cost, bottleneck, blocked)
+
+
+def costs_of(network: Network, stored_arcs: Indices) -> Integers:
+    """Return a row of costs for each of `stored_arcs`."""
+    cost = network.arcs.units[stored_arcs]
+    for column, criterion in enumerate(network.criteria):
+        if criterion.aggregate == "min":
+            cost[:, column] = flip(criterion, cost[:, column])
+    return cost
+
+
+def _separate_ends(network: Network, split: Split) -> tuple[Split, Indices]:
+    """Keep local arcs and terminal locations to the two ends of a route.
+
+    A route starts on a *leaving* copy of its node, and stays on such copies while it takes local
+    arcs. Any later local arc leads to an *entering* copy, which only local arcs leave. A terminal
+    location is left from its leaving copy alone. Also returns `Layout.onward`.
+    """
+    location, tail, head, stored_arc = split
+    node_count = len(location)
+    local = network.arcs.local[stored_arc]
+    terminal = network.locations.terminal[location]
+    can_leave = terminal | (np.bincount(tail[local], minlength=node_count) > 0)
+    can_enter = ~terminal & (np.bincount(head[local], minlength=node_count) > 0)
+
+    nodes = np.arange(node_count, dtype=np.int32)
+    leaving, entering = nodes.copy(), nodes.copy()
+    leaving[can_leave] = node_count + np.arange(can_leave.sum())
+    entering[can_enter] = node_count + can_leave.sum() + np.arange(can_enter.sum())
+
+    public_in = np.bincount(head[~local], minlength=node_count) > 0
+    through = ~terminal[tail] & (public_in | ~can_leave)[tail]
+    layers = [
+        (through, tail, np.where(local, entering[head], head)),
+        (can_leave[tail], leaving[tail], np.where(local & ~terminal[head], leaving[head], head)),
+        (can_enter[tail] & local, entering[tail], entering[head]),
+    ]
+    original = np.concatenate([nodes, nodes[can_leave], nodes[can_enter]])
+    separated = Split(
+        location=location[original],
+        tail=np.concatenate([tails[kept] for kept, tails, _ in layers]),
+        head=np.concatenate([heads[kept] for kept, _, heads in layers]),
+        stored_arc=np.concatenate([stored_arc[kept] for kept, _, _ in layers]),
+    )
+    return separated, leaving[original]

@@ -1,0 +1,68 @@
+"""Where a point meets the network: on the nearest usable arc, unless that is a mere scrap.
+
+A scrap is a car park that is mapped apart from its street, or a one-way trap: an arc outside every
+sizeable strongly connected component. Real islands are large, or far from any other street.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from manyways.arrays import Flags
+from manyways.network.geodesy import Point
+from manyways.network.model import Network
+from manyways.network.spatial import SAME_PLACE_M, ArcIndex, Foot, index_arcs, nearest_arcs
+
+SCRAP_BELOW_LOCATIONS = 500
+SCRAP_BELOW_SHARE = 0.1
+"""Of the largest component, so that a small network is not all scraps."""
+SMALLEST_MAINLAND = 5
+ABOUT_AS_NEAR_M = 250
+
+
+@dataclass(frozen=True, eq=False)
+class Snapper:
+    """What snapping needs to know of a network."""
+
+    index: ArcIndex
+    scrap: Flags
+
+    @classmethod
+    def prepare(cls, network: Network) -> Self:
+        """Index a network. The result holds until an arc is added or a location moves."""
+        index = index_arcs(network)
+        return cls(index, _scraps(network) if len(index.arc) else network.arcs.removed)
+
+    def snap(self, network: Network, point: Point, unusable: Flags) -> list[Foot]:
+        """Return the nearest point on each direction of one street; nothing if no arc is usable."""
+        feet = nearest_arcs(network, self.index, point, unusable)
+        if feet and all(self.scrap[foot.arc] for foot in feet):
+            street = nearest_arcs(network, self.index, point, unusable | self.scrap)
+            if street and street[0].distance_m <= feet[0].distance_m + ABOUT_AS_NEAR_M:
+                feet = street
+        feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))
+        return [foot for foot in feet if _same_street(network, foot, feet[0])]
+
+
+def _same_street(network: Network, foot: Foot, other: Foot) -> bool:
+    """Tell the directions of a street from a bridge above it, or a crescent across from it."""
+    tail, head = network.arcs.tail, network.arcs.head
+    same_ends = {tail[foot.arc], head[foot.arc]} == {tail[other.arc], head[other.arc]}
+    return same_ends and abs(foot.length_m - other.length_m) <= SAME_PLACE_M
+
+
+def _scraps(network: Network) -> Flags:
+    # SciPy takes a while to load, and a server whose snapshots are cached never needs it.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    arcs, count = network.arcs, len(network.locations)
+    links = coo_array((np.ones(len(arcs), np.bool_), (arcs.tail, arcs.head)), (count, count))
+    component = connected_components(links, connection="strong")[1]
+    size = np.bincount(component)
+    if size.max() < SMALLEST_MAINLAND:
+        return np.zeros(len(arcs), np.bool_)
+    least = max(min(SCRAP_BELOW_LOCATIONS, size.max() * SCRAP_BELOW_SHARE), SMALLEST_MAINLAND)
+    inside = component[arcs.tail] == component[arcs.head]
+    return np.asarray(~inside | (size[component[arcs.tail]] < least))

@@ -1,0 +1,137 @@
+"""Turn rules, compiled into a plain graph by splitting junctions.
+
+A node of the result is a location together with the arcs just followed, as far as some rule cares
+about them: the states of an Aho-Corasick automaton over the forbidden sequences. Each permitted
+sequence of stored arcs is exactly one path in the result, and no other sequence is.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import Indices, group
+from manyways.network.model import Network, lengths_m
+
+NO_U_TURN_WITHIN_M = 100
+"""Turning round any nearer to a restricted junction would be an almost free way past the rule."""
+
+Sequence = tuple[int, ...]
+
+
+class Split(NamedTuple):
+    """A graph whose first nodes are the locations, and whose further nodes are copies of them."""
+
+    location: Indices
+    tail: Indices
+    head: Indices
+    stored_arc: Indices
+
+
+def split_junctions(network: Network) -> Split:
+    """Return the graph whose paths are the routes that keep the network's turn rules."""
+    arcs, location_count = network.arcs, len(network.locations)
+    streets = _Streets(network)
+    forbidden = _forbidden_by_rules(streets)
+    forbidden |= _dodging_u_turns(streets, forbidden)
+    histories = sorted({banned[:end] for banned in forbidden for end in range(1, len(banned))})
+    node_of = {history: location_count + number for number, history in enumerate(histories)}
+
+    head = arcs.head.copy()
+    for history, node in node_of.items():
+        if len(history) == 1:
+            head[history[0]] = node
+
+    copies = []
+    for history, node in node_of.items():
+        for arc in streets.after(history[-1]):
+            endings = [(*history[start:], arc) for start in range(len(history))]
+            if forbidden.isdisjoint(endings):
+                longest = next((node_of[end] for end in endings if end in node_of), head[arc])
+                copies.append((node, longest, arc))
+
+    copy_tail, copy_head, copy_arc = np.array(copies, np.int32).reshape(-1, 3).T
+    last_arcs = np.array([history[-1] for history in histories], np.int32)
+    return Split(
+        location=np.concatenate([np.arange(location_count, dtype=np.int32), arcs.head[last_arcs]]),
+        tail=np.concatenate([arcs.tail, copy_tail]),
+        head=np.concatenate([head, copy_head]),
+        stored_arc=np.concatenate([np.arange(len(arcs), dtype=np.int32), copy_arc]),
+    )
+
+
+class _Streets:
+    """The questions that turn rules ask of a network."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.arcs = network, network.arcs
+        tails = network.arcs.tail if network.turn_rules else network.arcs.tail[:0]
+        self._first_out, self._out_arcs = group(tails, len(network.locations))
+
+    def after(self, arc: int) -> list[int]:
+        """Return the arcs that leave the head of `arc`."""
+        head = self.arcs.head[arc]
+        return list(self._out_arcs[self._first_out[head] : self._first_out[head + 1]].tolist())
+
+    def turns_back(self, arc: int, onward: int) -> bool:
+        """Say whether `onward` is the same street as `arc`, the other way."""
+        arcs, first = self.arcs, self.arcs.shapes.first
+        if arcs.head[onward] != arcs.tail[arc]:
+            return False
+        bends = arcs.shapes.coordinates[first[arc] : first[arc + 1]]
+        back = arcs.shapes.coordinates[first[onward] : first[onward + 1]]
+        return np.array_equal(bends, back[::-1])
+
+
+def _forbidden_by_rules(streets: _Streets) -> set[Sequence]:
+    rules = streets.network.turn_rules
+    required = {rule.arcs for rule in rules if rule.only}
+    others = {(*arcs[:-1], arc) for arcs in required for arc in streets.after(arcs[-2])}
+    return {rule.arcs for rule in rules if not rule.only} | (others - required)
+
+
+def _dodging_u_turns(streets: _Streets, forbidden: set[Sequence]) -> set[Sequence]:
+    """Return the U-turns that would lead straight back to a restricted junction.
+
+    From each such junction they are forbidden as far as the first real junction that is at least
+    `NO_U_TURN_WITHIN_M` away. Turning round where there is no other way on stays allowed.
+    """
+    u_turns: set[Sequence] = set()
+    come_m: dict[int, float] = {}
+    wave = {arc: 0.0 for banned in forbidden for arc in _exits(streets, banned)}
+    while wave:
+        come_m |= wave
+        lengths = np.nan_to_num(
+            lengths_m(streets.network, np.array(list(wave), np.int32)), nan=NO_U_TURN_WITHIN_M
+        )
+        next_wave: dict[int, float] = {}
+        for (arc, before_m), length in zip(wave.items(), lengths.tolist(), strict=True):
+            back, ahead = _choices(streets, arc, forbidden)
+            reach_m = min(before_m + length, NO_U_TURN_WITHIN_M)
+            if not ahead or (len(ahead) > 1 and reach_m == NO_U_TURN_WITHIN_M):
+                continue
+            u_turns.update((arc, onward) for onward in back)
+            for onward in ahead if back else ():
+                if reach_m < next_wave.get(onward, come_m.get(onward, np.inf)):
+                    next_wave[onward] = reach_m
+        wave = next_wave
+    return u_turns
+
+
+def _exits(streets: _Streets, banned: Sequence) -> Iterator[int]:
+    """Yield the arcs by which a route that follows `banned` can still get away."""
+    for arc in banned[:-1]:
+        for onward in streets.after(arc):
+            if onward != banned[-1] and not streets.turns_back(arc, onward):
+                yield onward
+
+
+def _choices(streets: _Streets, arc: int, forbidden: set[Sequence]) -> tuple[list[int], list[int]]:
+    """Return the arcs after `arc` that turn back, and those that a through route may go on by."""
+    back, ahead = [], []
+    for onward in streets.after(arc):
+        if streets.turns_back(arc, onward):
+            back.append(onward)
+        elif (arc, onward) not in forbidden and not streets.arcs.local[onward]:
+            ahead.append(onward)
+    return back, ahead

@@ -1,0 +1,134 @@
+"""Every best trade-off between some criteria."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from manyways.arrays import Floats
+from manyways.planning.answer import Answer, Stats
+from manyways.planning.front import Front, find_front
+from manyways.planning.query import MOST_ROUTES, Query, check_choice, check_range, columns_named
+from manyways.planning.route import Route, units_of
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.trip import Trip
+from manyways.search.pareto.solve import ALGORITHMS
+from manyways.search.pareto.spread import spread
+from manyways.workspace import Workspace
+
+LARGEST_EPSILON = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParetoQuery(Query):
+    """Asks for the front over `criteria`, exact or to within a factor of 1 + `epsilon`."""
+
+    criteria: Sequence[str]
+    max_routes: int = 10
+    epsilon: float = 0
+
+    def check(self) -> None:
+        """Refuse settings that are wrong whatever the network."""
+        check_choice(self.algorithm, ALGORITHMS, field="algorithm")
+        check_range(self.max_routes, 1, MOST_ROUTES, field="max_routes")
+        check_range(self.epsilon, 0, LARGEST_EPSILON, field="epsilon")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ParetoRoute(Route):
+    """A route that no other beats, with `tags` such as "best time"."""
+
+    tags: Sequence[str]
+
+    def particulars(self) -> dict[str, Any]:
+        """Add the tags."""
+        return {"tags": list(self.tags)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ParetoStats(Stats):
+    """Adds the most labels held at once, and the `epsilon` that was proven, if any was."""
+
+    peak_labels: int
+    epsilon: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ParetoAnswer(Answer[ParetoRoute]):
+    """Adds the `front`: a sorted row of values for each trade-off, in the order of `criteria`."""
+
+    criteria: Sequence[str]
+    front: Floats
+    stats: ParetoStats
+
+    def particulars(self) -> dict[str, Any]:
+        """Add the front."""
+        return {"criteria": list(self.criteria), "front": self.front}
+
+
+def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
+    """Answer a query for trade-offs."""
+    budget = query.start_budget()
+    query.check()
+    columns = columns_named(snapshot.network.criteria, query.criteria, field="criteria")
+    trip = Trip.of(snapshot, query)
+    started = time.perf_counter()
+    with Workspace() as space:
+        front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
+        return describe_front(trip, columns, front, query.max_routes, started)
+
+
+def describe_front(
+    trip: Trip, columns: Sequence[int], front: Front, max_routes: int, started: float
+) -> ParetoAnswer:
+    """Make the answer for a front whose search `started` at that `time.perf_counter`."""
+    network = trip.snapshot.network
+    criteria = [network.criteria[column] for column in columns]
+    units = units_of(network, columns, front.costs)
+    order = np.lexsort(units.T[::-1])
+    costs = front.costs[order]
+    rows = spread(costs, max_routes)
+    best = costs.argmin(axis=0).tolist() if len(costs) else []
+    routes = [
+        ParetoRoute(
+            network=network,
+            waypoints=trip.waypoints,
+            sections=front.sections(int(order[row])),
+            tags=[f"best {criteria[lane].name}" for lane, at in enumerate(best) if at == row],
+        )
+        for row in rows.tolist()
+    ]
+    stats = ParetoStats(
+        algorithm=front.outcomes[0].algorithm if front.outcomes else "label_setting",
+        search_ms=(time.perf_counter() - started) * 1000,
+        expansions=sum(outcome.expansions for outcome in front.outcomes),
+        peak_labels=max((outcome.peak_labels for outcome in front.outcomes), default=0),
+        epsilon=front.epsilon,
+    )
+    reason, warnings = None, list(trip.warnings)
+    if not routes:
+        reason, advice = trip.why_no_route(complete=front.complete)
+        warnings.append(advice)
+    elif not front.complete:
+        warnings.append(_cut_short(front.epsilon))
+    return ParetoAnswer(
+        version=trip.snapshot.version,
+        complete=front.complete,
+        waypoints=trip.waypoints,
+        routes=routes,
+        warnings=warnings,
+        reason=reason,
+        stats=stats,
+        criteria=[criterion.name for criterion in criteria],
+        front=np.ascontiguousarray(units[order] / [10**each.decimals for each in criteria]),
+    )
+
+
+def _cut_short(epsilon: float | None) -> str:
+    proven = "" if epsilon is None else f" None that is missing is over {epsilon:.1%} better."
+    return (
+        f"The search ran out of time or memory, so trade-offs may be missing.{proven} "
+        "Raise `timeout_ms` or `epsilon`, or ask for fewer criteria."
+    )

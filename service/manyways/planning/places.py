@@ -1,0 +1,142 @@
+"""From the places that a query names to where they lie on the network."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags
+from manyways.errors import InvalidInputError
+from manyways.network.geodesy import Point, distance_m
+from manyways.network.model import Network
+from manyways.network.spatial import SAME_PLACE_M, Foot, nearest_arcs
+from manyways.planning.query import Place
+from manyways.planning.snapshot import Snapshot
+
+TOO_FAR_M = 5000
+"""From the nearest arc, unless a tenth of the network's extent is more."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Waypoint:
+    """A place on the network: at a location, or else at `feet` in the middle of a street."""
+
+    network: Network
+    location: int = NONE
+    feet: tuple[Foot, ...] = ()
+    """One for each arc that runs along the street."""
+    distance_m: float = 0.0
+    """From the point that was asked for."""
+
+    @property
+    def point(self) -> Point | None:
+        """Where it is, if that is known."""
+        if self.location == NONE:
+            # Nine decimals are a tenth of a millimetre; the rest is noise from the projection.
+            return Point(lat=round(self.feet[0].lat, 9), lon=round(self.feet[0].lon, 9))
+        lon, lat = self.network.locations.coordinates[self.location].tolist()
+        return None if math.isnan(lon) else Point(lat=lat, lon=lon)
+
+    @property
+    def name(self) -> str:
+        """The name of the location or street, which may be empty."""
+        own = self.network.locations.names[self.location] if self.location != NONE else ""
+        return own or (self.network.arcs.names[self.feet[0].arc] if self.feet else "")
+
+    def document(self) -> dict[str, Any]:
+        """Return the waypoint as the HTTP interface gives it."""
+        point, at_location = self.point, self.location != NONE
+        return {
+            "location": self.network.locations.ids[self.location] if at_location else None,
+            "arc": self.network.arcs.ids[self.feet[0].arc] if self.feet else None,
+            "name": self.name or None,
+            "lat": point.lat if point else None,
+            "lon": point.lon if point else None,
+            "distance_m": round(self.distance_m, 1),
+        }
+
+
+def locate(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> Waypoint:
+    """Find the place that a query gave in `field`. A point does not snap to `unusable` arcs."""
+    network = snapshot.network
+    if not isinstance(place, Point):
+        location = network.locations.find(str(place))
+        if location == NONE:
+            detail = (
+                f"There is no location {place!r}. Give the id of one of the network's locations, "
+                'or a point such as {"lat": 60.17, "lon": 24.94}.'
+            )
+            raise InvalidInputError(detail, code="unknown_location", field=field)
+        return Waypoint(network=network, location=location)
+
+    check_point(snapshot, place, field=field)
+    feet = snapshot.snapper.snap(network, place, unusable)
+    if not feet or feet[0].distance_m > TOO_FAR_M:
+        # If closures alone put it out of reach, the answer is "no route" and not "bad point".
+        regardless = snapshot.snapper.snap(network, place, network.arcs.removed)
+        check_near(snapshot, place, regardless[0].distance_m if regardless else None, field=field)
+        if not feet or feet[0].distance_m > _too_far_m(network):
+            feet = regardless
+    return waypoint_at(network, feet)
+
+
+def nearest(snapshot: Snapshot, point: Point, count: int = 1) -> list[Waypoint]:
+    """Return the nearest point on each of the `count` nearest open arcs, nearest first."""
+    check_point(snapshot, point, field="lat")
+    feet = nearest_arcs(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
+    return [waypoint_at(snapshot.network, [foot]) for foot in feet[:count]]
+
+
+def waypoint_at(network: Network, feet: list[Foot]) -> Waypoint:
+    """Return the waypoint at `feet`, which is at a location if they are at an end of their arc."""
+    foot, location = feet[0], NONE
+    if foot.fraction * foot.length_m <= SAME_PLACE_M:
+        location = int(network.arcs.tail[foot.arc])
+    elif (1 - foot.fraction) * foot.length_m <= SAME_PLACE_M:
+        location = int(network.arcs.head[foot.arc])
+    return Waypoint(
+        network=network, location=location, feet=tuple(feet), distance_m=foot.distance_m
+    )
+
+
+def check_point(snapshot: Snapshot, point: Point, *, field: str) -> None:
+    """Refuse a point that is not on the Earth, or that the network cannot snap."""
+    if not (abs(point.lat) <= 90 and abs(point.lon) <= 180):
+        detail = (
+            f"lat must lie between -90 and 90 and lon between -180 and 180, "
+            f"not {point.lat} and {point.lon}.{_swap_hint(snapshot, point)}"
+        )
+        raise InvalidInputError(detail, field=field)
+    if not len(snapshot.snapper.index.arc):
+        detail = "This network's arcs have no coordinates. Give a location id instead of a point."
+        raise InvalidInputError(detail, code="no_coordinates", field=field)
+
+
+def check_near(snapshot: Snapshot, point: Point, metres: float | None, *, field: str) -> None:
+    """Refuse a point that is `metres` from the network, if that is too far to be meant."""
+    if metres is None:
+        detail = "This network has no arcs left to snap to. Give a location id instead of a point."
+        raise InvalidInputError(detail, code="no_coordinates", field=field)
+    if metres > _too_far_m(snapshot.network):
+        west, south, east, north = snapshot.network.bbox or (0, 0, 0, 0)
+        detail = (
+            f"The point at lat {point.lat}, lon {point.lon} is {metres / 1000:,.1f} km from the "
+            f"network.{_swap_hint(snapshot, point)} Choose a point with lat between {south:.4f} "
+            f"and {north:.4f} and lon between {west:.4f} and {east:.4f}."
+        )
+        raise InvalidInputError(detail, code="point_too_far", field=field)
+
+
+def _too_far_m(network: Network) -> float:
+    corners = np.reshape(network.bbox or (0, 0, 0, 0), (2, 2))
+    return max(TOO_FAR_M, float(distance_m(corners[0], corners[1])) / 10)
+
+
+def _swap_hint(snapshot: Snapshot, point: Point) -> str:
+    if abs(point.lon) <= 90 and abs(point.lat) <= 180:
+        network, swapped = snapshot.network, Point(lat=point.lon, lon=point.lat)
+        feet = nearest_arcs(network, snapshot.snapper.index, swapped, network.arcs.removed)
+        if feet and feet[0].distance_m <= _too_far_m(network):
+            return f" Latitude and longitude look swapped: try lat {point.lon}, lon {point.lat}."
+    return ""

@@ -1,0 +1,145 @@
+"""A route: the stored arcs that it follows from each waypoint to the next."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import polyline
+
+from manyways.arrays import Floats, Indices, Integers
+from manyways.network.criteria import flip, to_value
+from manyways.network.graph import costs_of
+from manyways.network.model import Network, polylines
+from manyways.network.spatial import Foot
+from manyways.planning.places import Waypoint
+
+GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
+
+
+class Section(NamedTuple):
+    """The stored arcs between two waypoints, of which the first and last may be used in part."""
+
+    arcs: Indices
+    start: Foot | None = None
+    end: Foot | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Route:
+    """One way to make a trip."""
+
+    network: Network
+    waypoints: tuple[Waypoint, ...]
+    sections: tuple[Section, ...]
+
+    @cached_property
+    def stored_arcs(self) -> Indices:
+        """The positions of its arcs. One that a via point merely divides stands once."""
+        parts, divided = [self.sections[0].arcs[:0]], None
+        for arcs, start, end in self.sections:
+            if len(arcs):
+                parts.append(arcs[1:] if start and start.arc == divided else arcs)
+                divided = end.arc if end else None
+        return np.concatenate(parts)
+
+    @cached_property
+    def arcs(self) -> list[str]:
+        """The ids of its arcs."""
+        return self.network.arcs.ids.take(self.stored_arcs)
+
+    @cached_property
+    def id(self) -> str:
+        """The same for the same arcs, in any answer and any version."""
+        return hashlib.blake2b("\0".join(self.arcs).encode(), digest_size=8).hexdigest()
+
+    @cached_property
+    def cost(self) -> Integers:
+        """Its cost by criterion, as searches compare it."""
+        return cost_of_sections(self.network, self.sections)
+
+    @cached_property
+    def costs(self) -> dict[str, float]:
+        """Its value for each criterion of the network."""
+        units = units_of(self.network, range(len(self.cost)), self.cost[None])[0].tolist()
+        pairs = zip(self.network.criteria, units, strict=True)
+        return {criterion.name: to_value(criterion, whole) for criterion, whole in pairs}
+
+    @cached_property
+    def coordinates(self) -> Floats | None:
+        """Its line as rows of longitude and latitude, or None if part of it has no coordinates."""
+        first, *others = map(self.line_of, range(len(self.sections)))
+        line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
+        return None if np.isnan(line).any() else line
+
+    def line_of(self, number: int) -> Floats:
+        """Return the line of one section. It has at least two points, and ends at its waypoints."""
+        arcs, start, end = self.sections[number]
+        line = np.empty((2, 2))
+        if len(arcs):
+            first, points = polylines(self.network, arcs)
+            kept = np.ones(len(points), np.bool_)
+            kept[first[1:-1]] = False
+            kept[: start.segment if start else 0] = False
+            kept[first[-2] + end.segment + 2 if end else len(kept) :] = False
+            line = points[kept]
+        for row, waypoint in zip((0, -1), self.waypoints[number:], strict=False):
+            point = waypoint.point
+            line[row] = (point.lon, point.lat) if point else np.nan
+        return line
+
+    def document(self, geometry: GeometryForm = "geojson") -> dict[str, Any]:
+        """Return the route as the HTTP interface gives it. Coordinates stay a NumPy array."""
+        document = {"id": self.id, "costs": self.costs, "arcs": self.arcs, **self.particulars()}
+        if geometry != "none":
+            line = self.coordinates
+            document["geometry"] = None if line is None else encode_line(line, geometry)
+        return document
+
+    def particulars(self) -> dict[str, Any]:
+        """Return what this kind of route adds to its document."""
+        return {}
+
+
+def encode_line(line: Floats, form: GeometryForm) -> dict[str, Any] | str:
+    """Return a line as a GeoJSON LineString, or as an encoded polyline."""
+    if form == "geojson":
+        return {"type": "LineString", "coordinates": line}
+    return str(polyline.encode(line.tolist(), 6 if form == "polyline6" else 5, geojson=True))
+
+
+def cost_of_sections(network: Network, sections: Sequence[Section]) -> Integers:
+    """Return the cost of sections by criterion. Part of an arc costs its share of a sum."""
+    rows = costs_of(network, np.concatenate([section.arcs for section in sections]))
+    total, highest = rows.sum(axis=0).tolist(), rows.max(axis=0, initial=0).tolist()
+    for _, start, end in sections:
+        if start:
+            for column, units in enumerate(network.arcs.units[start.arc].tolist()):
+                total[column] -= share_of(units, start)
+        if end:
+            for column, units in enumerate(network.arcs.units[end.arc].tolist()):
+                total[column] -= units - share_of(units, end)
+    sums = [criterion.aggregate == "sum" for criterion in network.criteria]
+    return np.asarray(np.where(sums, total, highest), np.int64)
+
+
+def share_of(units: int, foot: Foot) -> int:
+    """Return how much of an arc's `units` falls before `foot`."""
+    return round(units * foot.fraction)
+
+
+def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integers:
+    """Turn rows of route costs, for the criteria at `columns`, back into units.
+
+    A route of no arcs has no lowest arc. It gets the network's best value for a `min` criterion.
+    """
+    units = costs.copy()
+    for lane, column in enumerate(columns):
+        criterion = network.criteria[column]
+        if criterion.aggregate == "min":
+            units[:, lane] = flip(criterion, costs[:, lane])
+            if not costs[:, lane].all():
+                units[costs[:, lane] == 0, lane] = network.arcs.units[:, column].max(initial=0)
+    return units

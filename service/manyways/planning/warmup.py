@@ -1,0 +1,72 @@
+"""Compiling every kernel ahead of the first request, by planning small trips on a toy network."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from manyways.network.criteria import Criterion
+from manyways.network.geodesy import Point
+from manyways.network.model import Arcs, Locations, Network
+from manyways.network.texts import Texts
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.query import Limit
+from manyways.planning.snapshot import Snapshot
+from manyways.search.pareto.solve import ALGORITHMS
+
+_SIDE = 4
+_ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
+
+
+def compile_kernels(progress: Callable[[str, float | None], None]) -> None:
+    """Compile the kernels, or load them from their cache, telling `progress` of each stage."""
+    progress("Compiling network preparation", 0)
+    snapshot = Snapshot.prepare(_toy_network())
+    for done, (name, exercise) in enumerate(_EXERCISES.items(), start=1):
+        progress(f"Compiling {name}", done / (len(_EXERCISES) + 1))
+        exercise(snapshot)
+
+
+def _toy_network() -> Network:
+    """Make a grid of two-way streets whose first two criteria conflict."""
+    cells = [(column, row) for row in range(_SIDE) for column in range(_SIDE)]
+    tail, head = np.nonzero(np.abs(np.array(cells)[:, None] - cells).sum(axis=2) == 1)
+    time = np.random.default_rng(0).integers(1, 100, len(tail))
+    return Network(
+        criteria=(Criterion("time"), Criterion("fare"), Criterion("quality", aggregate="min")),
+        locations=Locations.of(
+            Texts.of([str(cell) for cell in range(len(cells))]), coordinates=np.array(cells) / 1000
+        ),
+        arcs=Arcs.of(
+            Texts.of([str(arc) for arc in range(len(tail))]),
+            tail.astype(np.int32),
+            head.astype(np.int32),
+            np.stack([time, 100 - time, time % 5], axis=1),
+        ),
+    )
+
+
+def _pareto(snapshot: Snapshot) -> None:
+    criteria = ["time", "fare"]
+    for algorithm in ALGORITHMS:
+        for epsilon, limits in (
+            (0, {}),
+            (0.01, {"quality": Limit(min=0)}),
+            (0, {"fare": Limit(max=0)}),
+        ):
+            query = ParetoQuery(
+                origin=_ORIGIN,
+                destination=_DESTINATION,
+                via=["0"],
+                criteria=criteria,
+                limits=limits,
+                algorithm=algorithm,
+                epsilon=epsilon,
+                max_routes=1,
+                timeout_ms=float("inf"),
+            )
+            plan_pareto(snapshot, query).document()
+
+
+_EXERCISES: dict[str, Callable[[Snapshot], None]] = {
+    "Pareto search": _pareto,
+}

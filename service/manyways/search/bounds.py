@@ -1,0 +1,197 @@
+"""Lower bounds: the exact cost from any node to the targets, one criterion at a time.
+
+Every search reads them through `bound`, which works a value out only when it is first asked for.
+With a hierarchy that takes a walk up the elimination tree (Strasser and Zeitz's CH potentials).
+Without one, a backward Dijkstra is carried on until it has settled the node.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways import heap
+from manyways.arrays import NONE, Flags, Indices, Integers
+from manyways.compiled import inline, kernel, subroutine, unsigned, wide
+from manyways.network.criteria import INFINITY
+from manyways.search.problem import Endpoints, Problem, combine
+from manyways.workspace import Workspace
+
+_NO_INDICES = np.empty(0, np.int32)
+_NO_COSTS = np.empty((0, 0), np.int64)
+
+
+class Bounds(NamedTuple):
+    """The state behind `bound`. Its fields are this module's own.
+
+    A *slot* is a node's rank in the hierarchy, or without one the node itself. The *links* of a
+    slot are its edges to higher ranks, or without a hierarchy the arcs that Dijkstra follows.
+    """
+
+    columns: Integers
+    bottleneck: Flags
+    value: Integers
+    """By lane and slot."""
+    reached: Integers
+    """By lane and slot: holds `stamp` where `value` is at least the cost of some path."""
+    settled: Integers
+    """By lane and slot: holds `stamp` where `value` is final."""
+    stamp: int
+    first_link: Indices
+    neighbour: Indices
+    cost: Integers
+    # Only with a hierarchy:
+    rank: Indices = _NO_INDICES
+    trail: Indices = _NO_INDICES
+    # Only without one:
+    link_arc: Indices = _NO_INDICES
+    blocked: Flags = np.empty(0, np.bool_)
+    queue: Integers = np.empty((0, 0, 2), np.int64)
+    queue_size: Integers = np.empty(0, np.int64)
+
+
+def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = False) -> Bounds:
+    """Start the bounds from each node to the targets, or with `from_sources` from those to it."""
+    graph, hierarchy, lanes = problem.graph, problem.hierarchy, len(problem.columns)
+    roots = problem.sources if from_sources else problem.targets
+    (reached, settled), stamp = space.stamps(2, lanes, graph.node_count)
+    value = space.empty(np.int64, lanes, graph.node_count)
+    shared = (problem.columns, graph.bottleneck[problem.columns], value, reached, settled, stamp)
+    if hierarchy is None:
+        down = _NO_COSTS
+        bounds = Bounds(
+            *shared,
+            first_link=graph.first_out if from_sources else graph.first_in,
+            neighbour=graph.head if from_sources else graph.tail,
+            cost=graph.cost,
+            link_arc=_NO_INDICES if from_sources else graph.in_arc,
+            blocked=graph.blocked,
+            queue=space.empty(np.int64, lanes, len(graph.head) + len(roots.node), 2),
+            queue_size=np.zeros(lanes, np.int64),
+        )
+    else:
+        down = hierarchy.up if from_sources else hierarchy.down
+        bounds = Bounds(
+            *shared,
+            first_link=hierarchy.first_edge,
+            neighbour=hierarchy.upper,
+            cost=hierarchy.down if from_sources else hierarchy.up,
+            rank=hierarchy.rank,
+            trail=space.empty(np.int32, graph.node_count),
+        )
+    _start(bounds, roots, down)
+    return bounds
+
+
+@inline
+def bound(bounds: Bounds, lane: int, node: int) -> int:
+    """Return the least cost in `lane` between `node` and the roots, or `INFINITY` if no path."""
+    slot = wide(bounds.rank[node] if len(bounds.rank) else node)
+    if bounds.settled[lane, slot] != bounds.stamp:
+        _settle(bounds, wide(lane), slot)
+    return int(bounds.value[lane, slot])
+
+
+def bounds_at(bounds: Bounds, nodes: Indices) -> Integers:
+    """Return a row of bounds, by lane, for each of `nodes`."""
+    rows = np.empty((len(nodes), len(bounds.columns)), np.int64)
+    _read(bounds, nodes, rows)
+    return rows
+
+
+@kernel
+def _read(bounds: Bounds, nodes: Indices, rows: Integers) -> None:
+    for lane in range(len(bounds.columns)):
+        for row in range(len(nodes)):
+            rows[row, lane] = bound(bounds, lane, nodes[row])
+
+
+@kernel
+def _start(bounds: Bounds, roots: Endpoints, down: Integers) -> None:
+    for lane in range(len(bounds.columns)):
+        column = bounds.columns[lane]
+        for entry in range(len(roots.node)):
+            node, cost = wide(roots.node[entry]), roots.cost[entry, column]
+            if len(bounds.rank):
+                _climb(bounds, lane, wide(bounds.rank[node]), cost, down[column])
+            elif _improve(bounds, lane, node, cost):
+                size = bounds.queue_size[lane]
+                bounds.queue_size[lane] = heap.push(bounds.queue[lane], size, cost, node)
+
+
+@subroutine
+def _settle(bounds: Bounds, lane: int, slot: int) -> None:
+    if len(bounds.rank):
+        _descend(bounds, lane, slot)
+    else:
+        _resume_dijkstra(bounds, lane, slot)
+
+
+@inline
+def _climb(bounds: Bounds, lane: int, slot: int, cost: int, down: Integers) -> None:
+    """Give each ancestor of a root the cost of its best path that only descends to that root."""
+    _improve(bounds, lane, slot, cost)
+    while slot != NONE:
+        cost = _so_far(bounds, lane, slot)
+        if cost < INFINITY:
+            for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
+                through = combine(bounds.bottleneck[lane], cost, down[edge])
+                _improve(bounds, lane, wide(bounds.neighbour[edge]), through)
+        slot = _parent(bounds, slot)
+
+
+@inline
+def _descend(bounds: Bounds, lane: int, slot: int) -> None:
+    """Settle the ancestors of `slot` from the top down: all its upper neighbours are among them."""
+    value, up = bounds.value[lane], bounds.cost[bounds.columns[lane]]
+    depth = 0
+    while slot != NONE and bounds.settled[lane, slot] != bounds.stamp:
+        bounds.trail[depth] = slot
+        depth += 1
+        slot = _parent(bounds, slot)
+    for level in range(depth - 1, -1, -1):
+        slot = wide(bounds.trail[level])
+        best = _so_far(bounds, lane, slot)
+        for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
+            above = value[unsigned(bounds.neighbour[unsigned(edge)])]
+            best = min(best, combine(bounds.bottleneck[lane], above, up[unsigned(edge)]))
+        value[slot] = best
+        bounds.settled[lane, slot] = bounds.stamp
+
+
+@inline
+def _resume_dijkstra(bounds: Bounds, lane: int, wanted: int) -> None:
+    queue, size, column = bounds.queue[lane], bounds.queue_size[lane], bounds.columns[lane]
+    while size and bounds.settled[lane, wanted] != bounds.stamp:
+        cost, node, size = heap.pop(queue, size)
+        if bounds.settled[lane, node] == bounds.stamp:
+            continue
+        bounds.settled[lane, node] = bounds.stamp
+        for link in range(bounds.first_link[node], bounds.first_link[node + 1]):
+            arc = bounds.link_arc[link] if len(bounds.link_arc) else link
+            through = combine(bounds.bottleneck[lane], cost, bounds.cost[arc, column])
+            neighbour = wide(bounds.neighbour[arc])
+            if not bounds.blocked[arc] and _improve(bounds, lane, neighbour, through):
+                size = heap.push(queue, size, through, neighbour)
+    bounds.queue_size[lane] = size
+    bounds.value[lane, wanted] = _so_far(bounds, lane, wanted)
+    bounds.settled[lane, wanted] = bounds.stamp
+
+
+@inline
+def _parent(bounds: Bounds, slot: int) -> int:
+    first = bounds.first_link[slot]
+    return wide(bounds.neighbour[first]) if first < bounds.first_link[slot + 1] else NONE
+
+
+@inline
+def _so_far(bounds: Bounds, lane: int, slot: int) -> int:
+    return bounds.value[lane, slot] if bounds.reached[lane, slot] == bounds.stamp else INFINITY
+
+
+@inline
+def _improve(bounds: Bounds, lane: int, slot: int, cost: int) -> bool:
+    if cost >= _so_far(bounds, lane, slot):
+        return False
+    bounds.value[lane, slot] = cost
+    bounds.reached[lane, slot] = bounds.stamp
+    return True

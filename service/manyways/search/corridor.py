@@ -1,0 +1,207 @@
+"""The part of a graph that one search comes to see, unfolded as the search reaches it.
+
+A corridor turns a `Problem` into the simplest thing a multi-criteria search could ask for: a small
+graph with one `SOURCE` and one `SINK`, in which no arc is blocked and no bound has to be looked up.
+
+Its arcs are *steps*. A step runs through every node that offers no choice, and dead ends are left
+out. Its costs are reduced by the lower bounds, so a label needs only one vector, the *estimate* of
+the whole path: begin with `ideal`, and `combine` each step in. Estimates never fall along a path,
+they compare at a node just as the true costs would, and at the sink they are the true costs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags, Indices, Integers
+from manyways.compiled import inline, kernel, subroutine, unsigned, wide
+from manyways.network.criteria import INFINITY
+from manyways.search.bounds import Bounds, bound
+from manyways.search.problem import Endpoints, Problem, combine
+from manyways.workspace import Workspace
+
+SOURCE, SINK = 0, 1
+GRAPH_NODE, FIRST_STEP, END_STEP = 0, 1, 2
+"""Columns of `Corridor.nodes`. `FIRST_STEP` is `NONE` until the node is unfolded."""
+HEAD, FIRST_ARC, REDUCED = 0, 1, 2
+"""Columns of `Corridor.steps`, with one `REDUCED` for each lane. On a step out of the source or
+into the sink, `FIRST_ARC` is the entry of the endpoints."""
+NODE_COUNT, STEP_COUNT = 0, 1
+
+LONGEST_STEP = 64  # Without a limit, a step could circle a one-way ring for ever.
+_DEAD_END, _CHOICE = -1, -2
+
+
+class Corridor(NamedTuple):
+    """What a search reads. Its nodes have numbers of their own, in the order they were met."""
+
+    nodes: Indices
+    steps: Integers
+    counts: Integers
+    ideal: Integers
+    """By lane: the least cost that any path has, or `INFINITY`."""
+    bottleneck: Flags
+    limits: Integers
+
+
+class Survey(NamedTuple):
+    """What is needed to unfold a corridor further, and to turn its steps back into arcs."""
+
+    first_out: Indices
+    head: Indices
+    cost: Integers
+    blocked: Flags
+    sources: Endpoints
+    targets: Endpoints
+    bounds: Bounds
+    bound_lane: Integers
+    corridor_node: Indices
+    """By node of the graph. Never cleared: an entry counts only if `nodes` points back to it."""
+
+
+def open_corridor(
+    problem: Problem, bounds: Bounds, lanes: list[int], space: Workspace
+) -> tuple[Corridor, Survey]:
+    """Begin a corridor whose lanes are the given `lanes` of the problem, in that order."""
+    graph, order = problem.graph, np.array(lanes, np.int64)
+    most_steps = len(graph.head) + len(problem.sources.node) + len(problem.targets.node)
+    corridor = Corridor(
+        nodes=space.empty(np.int32, graph.node_count + 2, 3),
+        steps=space.empty(np.int64, most_steps, REDUCED + len(lanes)),
+        counts=np.zeros(2, np.int64),
+        ideal=np.full(len(lanes), INFINITY),
+        bottleneck=bounds.bottleneck[order],
+        limits=problem.limits[order],
+    )
+    survey = Survey(
+        *(graph.first_out, graph.head, graph.cost, graph.blocked),
+        *(problem.sources, problem.targets, bounds, order),
+        space.empty(np.int32, graph.node_count),
+    )
+    _unfold_source(corridor, survey)
+    return corridor, survey
+
+
+@inline
+def steps_of(corridor: Corridor, survey: Survey, node: int) -> tuple[int, int]:
+    """Return where the steps out of `node` begin and end, unfolding it if need be."""
+    if corridor.nodes[unsigned(node), FIRST_STEP] == NONE:
+        _unfold(corridor, survey, wide(node))
+    row = corridor.nodes[unsigned(node)]
+    return wide(row[FIRST_STEP]), wide(row[END_STEP])
+
+
+@inline
+def extend(corridor: Corridor, estimate: Integers, step: int, into: Integers, lanes: int) -> bool:
+    """Write the estimate after `step` to `into`, and say whether it keeps the limits."""
+    within = True
+    for lane in range(lanes):
+        reduced = corridor.steps[unsigned(step), REDUCED + lane]
+        into[lane] = combine(corridor.bottleneck[lane], estimate[lane], reduced)
+        within &= into[lane] <= corridor.limits[lane]
+    return within
+
+
+@kernel
+def _unfold_source(corridor: Corridor, survey: Survey) -> None:
+    sources, ideal = survey.sources, corridor.ideal
+    corridor.nodes[: SINK + 1] = 0
+    corridor.nodes[: SINK + 1, GRAPH_NODE] = NONE
+    corridor.counts[NODE_COUNT] = SINK + 1
+    for entry in range(len(sources.node)):
+        _begin_step(corridor, survey, entry, sources.cost[entry])
+        _finish_step(corridor, survey, wide(NONE), wide(sources.node[entry]))
+    corridor.nodes[SOURCE, END_STEP] = corridor.counts[STEP_COUNT]
+    steps = corridor.steps[: corridor.counts[STEP_COUNT]]
+    for lane in range(len(ideal)):
+        for step in range(len(steps)):
+            ideal[lane] = min(ideal[lane], steps[step, REDUCED + lane])
+        for step in range(0 if corridor.bottleneck[lane] else len(steps)):
+            steps[step, REDUCED + lane] -= ideal[lane]
+
+
+@subroutine
+def _unfold(corridor: Corridor, survey: Survey, node: int) -> None:
+    tail = wide(corridor.nodes[node, GRAPH_NODE])
+    corridor.nodes[node, FIRST_STEP] = corridor.counts[STEP_COUNT]
+    for entry in range(len(survey.targets.node)):
+        if survey.targets.node[entry] == tail:
+            _begin_step(corridor, survey, entry, survey.targets.cost[entry])
+            _finish_step(corridor, survey, tail, wide(NONE))
+    for first_arc in range(wide(survey.first_out[tail]), wide(survey.first_out[tail + 1])):
+        if not survey.blocked[first_arc]:
+            _begin_step(corridor, survey, first_arc, survey.cost[first_arc])
+            head = _run_on(corridor, survey, tail, first_arc)
+            if head != NONE and head != tail:
+                _finish_step(corridor, survey, tail, head)
+    corridor.nodes[node, END_STEP] = corridor.counts[STEP_COUNT]
+
+
+@inline
+def _begin_step(corridor: Corridor, survey: Survey, first_arc: int, cost: Integers) -> None:
+    step = corridor.steps[corridor.counts[STEP_COUNT]]
+    step[FIRST_ARC] = first_arc
+    for lane in range(len(corridor.ideal)):
+        step[REDUCED + lane] = cost[column_of_lane(survey, lane)]
+
+
+@inline
+def _run_on(corridor: Corridor, survey: Survey, tail: int, arc: int) -> int:
+    """Lengthen the step begun while there is no choice. Return its head; `NONE` at a dead end."""
+    step, head = corridor.steps[corridor.counts[STEP_COUNT]], wide(survey.head[arc])
+    for _ in range(LONGEST_STEP):
+        arc = only_way_on(survey, tail, head)
+        if arc < 0:
+            return head if arc == _CHOICE else NONE
+        for lane in range(len(corridor.ideal)):
+            more = survey.cost[arc, column_of_lane(survey, lane)]
+            step[REDUCED + lane] = combine(corridor.bottleneck[lane], step[REDUCED + lane], more)
+        tail, head = head, wide(survey.head[arc])
+    return head
+
+
+@inline
+def _finish_step(corridor: Corridor, survey: Survey, tail: int, head: int) -> None:
+    """Reduce the costs of the step begun, and keep it if it can lead to the sink."""
+    step = corridor.steps[corridor.counts[STEP_COUNT]]
+    for lane in range(len(corridor.ideal)):
+        ahead = 0 if head == NONE else bound(survey.bounds, survey.bound_lane[lane], head)
+        if ahead >= INFINITY:
+            return
+        step[REDUCED + lane] = combine(corridor.bottleneck[lane], step[REDUCED + lane], ahead)
+        if tail != NONE and not corridor.bottleneck[lane]:
+            step[REDUCED + lane] -= bound(survey.bounds, survey.bound_lane[lane], tail)
+    step[HEAD] = SINK if head == NONE else _admit(corridor, survey, head)
+    corridor.counts[STEP_COUNT] += 1
+
+
+@inline
+def _admit(corridor: Corridor, survey: Survey, graph_node: int) -> int:
+    node, count = wide(survey.corridor_node[graph_node]), corridor.counts[NODE_COUNT]
+    if 0 <= node < count and corridor.nodes[node, GRAPH_NODE] == graph_node:
+        return node
+    survey.corridor_node[graph_node] = count
+    corridor.nodes[count, GRAPH_NODE], corridor.nodes[count, FIRST_STEP] = graph_node, NONE
+    corridor.counts[NODE_COUNT] += 1
+    return wide(count)
+
+
+@inline
+def only_way_on(survey: Survey, behind: int, node: int) -> int:
+    """Return the one arc out of `node` that does not lead back, or a negative number."""
+    for target in survey.targets.node:
+        if target == node:
+            return _CHOICE
+    way_on = _DEAD_END
+    for arc in range(wide(survey.first_out[node]), wide(survey.first_out[node + 1])):
+        if not survey.blocked[arc] and survey.head[arc] != behind:
+            if way_on != _DEAD_END:
+                return _CHOICE
+            way_on = arc
+    return way_on
+
+
+@inline
+def column_of_lane(survey: Survey, lane: int) -> int:
+    """Return which column of the graph's costs a lane of the corridor is."""
+    return wide(survey.bounds.columns[survey.bound_lane[lane]])

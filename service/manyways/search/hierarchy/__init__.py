@@ -1,0 +1,6 @@
+"""A customizable contraction hierarchy, from which exact lower bounds are read lazily.
+
+The method is Dibbelt, Strasser and Wagner's "Customizable Contraction Hierarchies". `order` ranks
+the nodes by nested dissection, `contraction` adds the shortcuts, which depend on no cost, and
+`metric` gives them costs and mends those costs after an update.
+"""

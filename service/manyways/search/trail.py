@@ -1,0 +1,96 @@
+"""From the steps that a search took in its corridor, back to paths of the graph."""
+
+import numpy as np
+
+from manyways.arrays import NONE, Indices, Integers
+from manyways.compiled import kernel, wide
+from manyways.search.corridor import (
+    FIRST_ARC,
+    GRAPH_NODE,
+    HEAD,
+    LONGEST_STEP,
+    Corridor,
+    Survey,
+    column_of_lane,
+    only_way_on,
+)
+from manyways.search.problem import Path, combine
+from manyways.workspace import Workspace
+
+PARENT, STEP = 0, 1
+"""Columns of a *trail*: a tree of paths, in which each row is an earlier row and one step more.
+The root stands for the source, and has `NONE` as its parent."""
+
+
+class Tracer:
+    """Turns rows of a trail that end at the sink into paths of the graph."""
+
+    def __init__(self, corridor: Corridor, survey: Survey, space: Workspace) -> None:
+        self._corridor, self._survey = corridor, survey
+        self._arcs = space.empty(np.int32, len(survey.corridor_node) + LONGEST_STEP + 1)
+        self._position = space.empty(np.int32, len(survey.corridor_node))
+
+    def path(self, trail: Indices, row: int) -> Path:
+        """Return the path that ends with `row`, less any loop in it."""
+        scratch = self._arcs, self._position
+        source, start, target = _trace(self._corridor, self._survey, trail, row, *scratch)
+        return Path(source, self._arcs[start:].copy(), target)
+
+    def costs(self, trail: Indices, rows: Integers) -> Integers:
+        """Return the costs, by lane, of the paths that `path` would give."""
+        costs = np.empty((len(rows), len(self._corridor.ideal)), np.int64)
+        _price(self._corridor, self._survey, trail, rows, self._arcs, self._position, costs)
+        return costs
+
+
+@kernel
+def _price(
+    corridor: Corridor,
+    survey: Survey,
+    trail: Indices,
+    rows: Integers,
+    arcs: Indices,
+    position: Indices,
+    costs: Integers,
+) -> None:
+    for number in range(len(rows)):
+        source, start, target = _trace(corridor, survey, trail, rows[number], arcs, position)
+        for lane in range(len(corridor.ideal)):
+            column, bottleneck = column_of_lane(survey, lane), corridor.bottleneck[lane]
+            ends = survey.sources.cost[source, column], survey.targets.cost[target, column]
+            cost = combine(bottleneck, ends[0], ends[1])
+            for arc in arcs[start:]:
+                cost = combine(bottleneck, cost, survey.cost[arc, column])
+            costs[number, lane] = cost
+
+
+@kernel
+def _trace(
+    corridor: Corridor, survey: Survey, trail: Indices, row: int, arcs: Indices, position: Indices
+) -> tuple[int, int, int]:
+    """Fill `arcs` from its end. Return the source entry, the first arc's place, the target entry.
+
+    `position` says where in `arcs` a node is reached. Like `corridor_node` it is never cleared.
+    """
+    target = corridor.steps[trail[row, STEP], FIRST_ARC]
+    start, row = len(arcs), wide(trail[row, PARENT])
+    while trail[trail[row, PARENT], PARENT] != NONE:
+        before = wide(trail[row, PARENT])
+        tail = wide(corridor.nodes[corridor.steps[trail[before, STEP], HEAD], GRAPH_NODE])
+        # The front of `arcs` is free, and holds this step's arcs while they are turned round.
+        arcs[0], behind, length = corridor.steps[trail[row, STEP], FIRST_ARC], tail, 1
+        while length <= LONGEST_STEP:
+            node = wide(survey.head[arcs[length - 1]])
+            arc = only_way_on(survey, behind, node)
+            if arc < 0:
+                break
+            arcs[length], behind, length = arc, node, length + 1
+        for number in range(length - 1, -1, -1):
+            start -= 1
+            arcs[start], position[survey.head[arcs[number]]] = arcs[number], start
+            node = wide(survey.head[arcs[number - 1]]) if number else tail
+            again = wide(position[node])
+            if start <= again < len(arcs) and survey.head[arcs[again]] == node:
+                start = again + 1
+        row = before
+    return corridor.steps[trail[row, STEP], FIRST_ARC], start, target

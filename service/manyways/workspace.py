@@ -1,0 +1,63 @@
+"""Scratch arrays that searches borrow, so that a short query on a large network stays cheap.
+
+Fresh memory costs a page fault for every page touched, and clearing an array costs time in
+proportion to the network. Borrowed arrays are therefore neither fresh nor cleared.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manyways.arrays import Integers, Scalar
+
+_LARGEST_KEPT_BYTES = 32 << 20
+_KEPT_OF_A_SIZE = 16
+
+_Shelf = list[NDArray[Any]]
+_shelves: defaultdict[tuple[bool, int], _Shelf] = defaultdict(list)
+_stamps = itertools.count(1)
+
+
+class Workspace:
+    """Lends arrays until the `with` block ends. Whatever must outlive the block has to be copied.
+
+    Outside a `with` block the arrays are simply never given back, and belong to the borrower.
+    """
+
+    def __init__(self) -> None:
+        self._lent: list[tuple[_Shelf, NDArray[Any]]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for shelf, memory in self._lent:
+            if len(shelf) < _KEPT_OF_A_SIZE:
+                shelf.append(memory)
+        self._lent.clear()
+
+    def empty(self, dtype: type[Scalar], *shape: int) -> NDArray[Scalar]:
+        """Lend an array that holds anything at all."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if size > _LARGEST_KEPT_BYTES:
+            return np.empty(shape, dtype)
+        return np.ndarray(shape, dtype, self._borrow(size, stamped=False))
+
+    def stamps(self, *shape: int) -> tuple[Integers, int]:
+        """Lend an array, and a stamp that stands nowhere in it. Write nothing but that stamp."""
+        memory = self._borrow(math.prod(shape) * 8, stamped=True)
+        return np.ndarray(shape, np.int64, memory), next(_stamps)
+
+    def _borrow(self, size: int, *, stamped: bool) -> NDArray[Any]:
+        power = max(size - 1, 63).bit_length()
+        shelf = _shelves[stamped, power]
+        try:
+            memory = shelf.pop()
+        except IndexError:
+            memory = np.zeros(1 << power, np.uint8)
+        self._lent.append((shelf, memory))
+        return memory

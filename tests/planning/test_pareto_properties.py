@@ -1,0 +1,75 @@
+"""Every Pareto algorithm against brute force."""
+
+import random
+from itertools import islice, pairwise, product
+
+import pytest
+
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.query import Avoid, Limit
+from manyways.planning.snapshot import Snapshot
+from manyways.search.pareto.solve import ALGORITHMS
+from tests.networks import front_of, keeps, random_network, simple_paths, values_of
+
+
+def random_case(seed):
+    """Return a network, the fields of a query, and the values of all its routes."""
+    network, rng = random_network(seed), random.Random(-seed)
+    names = [criterion.name for criterion in network.criteria]
+    stops = rng.choices(network.locations.ids.tolist(), k=rng.choice([2, 2, 2, 3, 4]))
+    avoided = [arc for arc in range(len(network.arcs)) if seed % 3 == 0 and rng.random() < 0.1]
+    legs = [list(simple_paths(network, *ends, avoided)) for ends in pairwise(stops)]
+    if next(islice(product(*legs), 3000, None), None):
+        stops, legs = stops[:2], legs[:1]
+    routes = [values_of(network, [arc for leg in way for arc in leg]) for way in product(*legs)]
+    limits = {}
+    for criterion in network.criteria if routes and seed % 2 else ():
+        if rng.random() < 0.4:
+            side = "min" if criterion.aggregate == "min" else "max"
+            limits[criterion.name] = Limit(**{side: rng.choice(routes)[criterion.name]})
+    fields = {
+        "origin": stops[0],
+        "via": stops[1:-1],
+        "destination": stops[-1],
+        "criteria": rng.sample(names, rng.randint(1, len(names))),
+        "limits": limits,
+        "avoid": Avoid(arcs=[str(arc) for arc in avoided]),
+        "max_routes": 1000,
+        "timeout_ms": float("inf"),
+    }
+    return network, fields, routes
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return [(Snapshot.prepare(network), *rest) for network, *rest in map(random_case, range(1200))]
+
+
+def check_routes(network, query, answer):
+    """Each route is a real one, and has the values of its row of the front."""
+    stops = [network.locations.find(place) for place in query.places().values()]
+    for route, vector in zip(answer.routes, answer.front.tolist(), strict=True):
+        for section, (start, end) in zip(route.sections, pairwise(stops), strict=True):
+            visited = [start, *network.arcs.head[section.arcs]]
+            assert visited == [*network.arcs.tail[section.arcs], end]
+            assert len(set(visited)) == len(visited)
+        assert not network.arcs.closed[route.stored_arcs].any()
+        assert set(route.arcs).isdisjoint(query.avoid.arcs)
+        assert route.costs == values_of(network, route.stored_arcs)
+        assert keeps(route.costs, query.limits)
+        assert [route.costs[name] for name in query.criteria] == vector
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_front_equals_brute_force(cases, algorithm):
+    sizes = set()
+    for seed, (snapshot, fields, routes) in enumerate(cases):
+        query = ParetoQuery(**fields, algorithm=algorithm)
+        answer = plan_pareto(snapshot, query)
+        allowed = [values for values in routes if keeps(values, query.limits)]
+        assert answer.front.tolist() == front_of(snapshot.network, query.criteria, allowed), seed
+        assert answer.complete
+        assert answer.reason == (None if allowed else "limits" if routes else "unreachable"), seed
+        check_routes(snapshot.network, query, answer)
+        sizes.add(len(answer.front))
+    assert sizes >= set(range(10))
