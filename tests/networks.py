@@ -1,6 +1,7 @@
 """Small networks for tests, and the obvious slow way to route on them."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,10 +45,9 @@ def random_network(seed, *, criterion_count=None, aggregates=("sum", "sum", "sum
     ]
     places = [f"n{number}" for number in range(rng.randint(2, 8))]
     values = rng.choice([[0, 1], [0, 0, 1, 2, 3], [0.1, 0.2, 0.3, 1], range(50), [1, 7, 10**9]])
-    arcs = [
-        (rng.choice(places), rng.choice(places), *(rng.choice(values) for _ in criteria))
-        for _ in range(rng.randint(len(places), 5 * len(places)))
-    ]
+    ends = [rng.choices(places, k=2) for _ in range(rng.randint(1, 4 * len(places)))]
+    ends += [pair for pair in pairwise(places) for _ in range(rng.choice([0, 1, 2, 2]))]
+    arcs = [(*pair, *(rng.choice(values) for _ in criteria)) for pair in ends]
     closed = [arc for arc in range(len(arcs)) if rng.random() < 0.05]
     return network_of(criteria, arcs, points=dict.fromkeys(places), closed=closed)
 

@@ -16,7 +16,10 @@ def random_case(seed):
     """Return a network, the fields of a query, and the values of all its routes."""
     network, rng = random_network(seed), random.Random(-seed)
     names = [criterion.name for criterion in network.criteria]
-    stops = rng.choices(network.locations.ids.tolist(), k=rng.choice([2, 2, 2, 3, 4]))
+    places = network.locations.ids.tolist()
+    stops = rng.choices(places, k=rng.choice([2, 2, 2, 3, 4]))
+    if rng.random() < 0.6:
+        stops[0], stops[-1] = places[0], places[-1]
     avoided = [arc for arc in range(len(network.arcs)) if seed % 3 == 0 and rng.random() < 0.1]
     legs = [list(simple_paths(network, *ends, avoided)) for ends in pairwise(stops)]
     if next(islice(product(*legs), 3000, None), None):
@@ -62,7 +65,7 @@ def check_routes(network, query, answer):
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_the_front_equals_brute_force(cases, algorithm):
-    sizes = set()
+    sizes = []
     for seed, (snapshot, fields, routes) in enumerate(cases):
         query = ParetoQuery(**fields, algorithm=algorithm)
         answer = plan_pareto(snapshot, query)
@@ -71,5 +74,5 @@ def test_the_front_equals_brute_force(cases, algorithm):
         assert answer.complete
         assert answer.reason == (None if allowed else "limits" if routes else "unreachable"), seed
         check_routes(snapshot.network, query, answer)
-        sizes.add(len(answer.front))
-    assert sizes >= set(range(10))
+        sizes.append(len(answer.front))
+    assert sum(size > 3 for size in sizes) > 50, "the cases are too easy to prove anything"
