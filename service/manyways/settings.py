@@ -1,0 +1,88 @@
+"""Settings. Each field is read from the environment variable `MANYWAYS_` plus its name."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+
+import platformdirs
+
+from manyways.errors import InvalidInputError
+from manyways.search.budget import DEFAULT_MEMORY_BYTES
+
+MEGABYTE = 2**20
+
+
+def _setting(default: Any, parse: Callable[[str], Any], *, secret: bool = False) -> Any:
+    """Declare a setting. `parse` raises a ValueError that completes "NAME ..."."""
+    return field(default=default, repr=not secret, metadata={"parse": parse})
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError(f"must be a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser().resolve()
+
+
+def _database_url(text: str) -> str:
+    scheme, separator, rest = text.partition("://")
+    if not separator or scheme.partition("+")[0] not in ("postgresql", "postgres"):
+        raise ValueError("must look like postgresql://user:password@host:5432/database")
+    return f"postgresql://{rest}"
+
+
+def _token(text: str) -> str:
+    if not (text.isascii() and text.isprintable()) or " " in text:
+        raise ValueError("must be printable ASCII without spaces, as it is sent in a header")
+    return text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How one installation runs. `docs/configuration.md` describes each setting."""
+
+    data_dir: Path = _setting(platformdirs.user_data_path("manyways"), _path)  # noqa: RUF009
+    database_url: str | None = _setting(None, _database_url, secret=True)
+    admin_token: str | None = _setting(None, _token, secret=True)
+    workers: int = _setting(min(os.cpu_count() or 1, 4), _count)
+    threads: int = _setting(8, _count)
+    max_timeout_ms: int = _setting(60_000, _count)
+    search_memory_mb: int = _setting(DEFAULT_MEMORY_BYTES // MEGABYTE, _count)
+    max_body_mb: int = _setting(4, _count)
+    max_upload_mb: int = _setting(1024, _count)
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
+        """Read the settings. A variable that is empty counts as unset."""
+        given = {}
+        for setting in fields(cls):
+            variable = f"MANYWAYS_{setting.name.upper()}"
+            if text := environment.get(variable, "").strip():
+                try:
+                    given[setting.name] = setting.metadata["parse"](text)
+                except ValueError as error:
+                    raise InvalidInputError(f"{variable} {error}.", code="bad_setting") from None
+        return cls(**given)
+
+    def folder(self, name: str = "") -> Path:
+        """Return the data directory or a folder in it, made private to this user if it is new."""
+        folder = self.data_dir / name
+        try:
+            self.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            reason = error.strerror
+        else:
+            if os.access(folder, os.W_OK | os.X_OK):
+                return folder
+            reason = "Permission denied"
+        raise InvalidInputError(
+            f"Cannot use {folder}: {reason}. "
+            "Set MANYWAYS_DATA_DIR to a directory that this user can write to.",
+            code="bad_setting",
+        )

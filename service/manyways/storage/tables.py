@@ -1,0 +1,94 @@
+"""The tables that hold networks. `migrations/` creates them, and a test keeps the two alike.
+
+A *load* is one network as it was imported, with the changes made to it since. Replacing a network
+writes a new load and then points the name at it. Rows refer to each other by position, as the
+arrays of `network.model` do.
+"""
+
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+
+metadata = sa.MetaData()
+
+
+def required(name: str, kind: Any, *constraints: Any, **options: Any) -> sa.Column[Any]:
+    """Declare a column that is never NULL."""
+    return sa.Column(name, kind, *constraints, nullable=False, **options)
+
+
+def _rows_of_a_load(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    # `load_id` is no foreign key, as checking one for every row doubles the time of a COPY.
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column("load_id", sa.BigInteger, primary_key=True),
+        sa.Column("position", sa.Integer, primary_key=True),
+        *columns,
+    )
+
+
+loads = sa.Table(
+    "loads",
+    metadata,
+    sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True),
+    required("criteria", JSONB),
+    sa.Column("timetable", JSONB(none_as_null=True)),
+    sa.Column("profile", sa.Text),
+    sa.Column("attribution", sa.Text),
+)
+
+# A deleted network keeps its row, without a load, so that its versions go on rising.
+networks = sa.Table(
+    "networks",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    required("version", sa.BigInteger),
+    # Random and new with each version: unlike a number, it never recurs in another database.
+    required("stamp", sa.Uuid(as_uuid=False)),
+    sa.Column("load_id", sa.BigInteger, sa.ForeignKey(loads.c.id)),
+    required("updated_at", sa.DateTime(timezone=True), server_default=sa.func.now()),
+)
+
+locations = _rows_of_a_load(
+    "locations",
+    required("id", sa.Text),
+    required("name", sa.Text),
+    sa.Column("lon", sa.Double),
+    sa.Column("lat", sa.Double),
+    required("terminal", sa.Boolean),
+    required("transfer_s", sa.Integer),
+    required("attributes", sa.Text),
+    required("removed", sa.Boolean),
+)
+
+arcs = _rows_of_a_load(
+    "arcs",
+    required("id", sa.Text),
+    required("tail", sa.Integer),
+    required("head", sa.Integer),
+    required("units", ARRAY(sa.BigInteger)),
+    required("name", sa.Text),
+    # Longitude and latitude in turn. Both are NULL where the arc is straight.
+    sa.Column("bends", ARRAY(sa.Double)),
+    sa.Column("bend_osm_nodes", ARRAY(sa.BigInteger)),
+    required("osm_way", sa.BigInteger),
+    required("local", sa.Boolean),
+    required("attributes", sa.Text),
+    required("closed", sa.Boolean),
+    required("removed", sa.Boolean),
+    # These are NULL where the network has no timetable.
+    sa.Column("departs", sa.Integer),
+    sa.Column("duration_s", sa.Integer),
+    sa.Column("calendar", sa.Integer),
+    sa.Column("trip", sa.Text),
+    sa.Column("can_board", sa.Boolean),
+    sa.Column("can_alight", sa.Boolean),
+)
+
+turn_rules = _rows_of_a_load(
+    "turn_rules",
+    required("arcs", ARRAY(sa.Integer)),
+    required("only", sa.Boolean),
+)

@@ -1,0 +1,67 @@
+"""Names and versions: the one row of a network that every read checks and every write locks."""
+
+import re
+import uuid
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import insert
+
+from manyways.errors import InvalidInputError
+from manyways.storage.tables import networks
+
+NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+
+_HEAD = sa.select(networks.c.version, networks.c.stamp, networks.c.load_id)
+
+
+class Head(NamedTuple):
+    """Where a name stands. `load_id` is None once its network has been deleted."""
+
+    version: int
+    stamp: str
+    load_id: int | None
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that could not stand in a URL and in a file name as it is."""
+    if not NAME.fullmatch(name):
+        raise InvalidInputError(
+            f"{name[:80]!r} cannot name a network. Use up to 64 letters, digits, '-', '_' and '.', "
+            "beginning with a letter or digit.",
+            field="name",
+        )
+
+
+def live_names(connection: sa.Connection) -> list[str]:
+    """Return the names of the networks that exist, in order."""
+    named = sa.select(networks.c.name).where(networks.c.load_id.is_not(None))
+    return sorted(connection.scalars(named))
+
+
+def read_head(connection: sa.Connection, name: str, *, lock: bool = False) -> Head | None:
+    """Return where a name stands, if it was ever used. `lock` makes other writers wait."""
+    query = _HEAD.where(networks.c.name == name)
+    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
+    return Head(*row) if row else None
+
+
+def claim_name(connection: sa.Connection, name: str) -> Head:
+    """Lock a name for this transaction, whether or not it has been used before."""
+    unused = insert(networks).values(name=name, version=0, stamp=str(uuid.uuid4()))
+    connection.execute(unused.on_conflict_do_nothing())
+    head = read_head(connection, name, lock=True)
+    assert head is not None
+    return head
+
+
+def advance(connection: sa.Connection, name: str, load_id: int | None) -> Head:
+    """Give a locked name its next version, which is held by `load_id`."""
+    update = networks.update().where(networks.c.name == name)
+    update = update.values(
+        version=networks.c.version + 1,
+        stamp=str(uuid.uuid4()),
+        load_id=load_id,
+        updated_at=sa.func.now(),
+    )
+    return Head(*connection.execute(update.returning(*_HEAD.selected_columns)).one())
