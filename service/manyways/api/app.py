@@ -1,0 +1,67 @@
+"""The Flask application."""
+
+from importlib.metadata import version
+from typing import Any
+
+import flask_smorest
+from flask import Flask
+from flask_swagger_ui import get_swaggerui_blueprint
+
+from manyways.api import (
+    browse,
+    health,
+    networks,
+    pareto,
+    problems,
+)
+from manyways.api.auth import admin_token, guard_admin
+from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
+from manyways.api.fields import PointSchema
+from manyways.settings import MEGABYTE, Settings
+from manyways.storage.store import Store
+
+ENDPOINTS = (
+    pareto.endpoints,
+    networks.endpoints,
+    browse.endpoints,
+    health.endpoints,
+)
+"""Every group of endpoints, in the order of the documentation."""
+
+_DESCRIPTION = "Route planning when one number is not enough."
+
+
+class _Api(flask_smorest.Api):  # type: ignore[misc]
+    DEFAULT_ERROR_RESPONSE_NAME = None
+
+
+def create_app(store: Store, settings: Settings) -> Flask:
+    """Make the application that serves a store."""
+    app = Flask("manyways", static_folder=None)
+    app.extensions.update(store=store, settings=settings)
+    app.url_map.strict_slashes = False
+    app.config.update(MAX_CONTENT_LENGTH=settings.max_body_mb * MEGABYTE, OPENAPI_URL_PREFIX="/")
+    api = _documented(app)
+    for endpoints in ENDPOINTS:
+        api.register_blueprint(endpoints)
+    swagger = {"app_name": "Manyways API", "layout": "BaseLayout", "validatorUrl": None}
+    app.register_blueprint(get_swaggerui_blueprint("/docs", "/openapi.json", swagger))
+    problems.handle_errors(app)
+    guard_admin(app, admin_token(settings))
+    return app
+
+
+def _documented(app: Flask) -> _Api:
+    about = {"title": "Manyways", "version": version("manyways"), "openapi_version": "3.1.0"}
+    api = _Api(app, spec_kwargs=about | {"info": {"description": _DESCRIPTION}})
+    api.ma_plugin.converter.add_attribute_function(_declared_by_field)
+    components = api.spec.components
+    components.schema("Point", schema=PointSchema)
+    components.response(PROBLEM, described(problems.ProblemSchema, "An error", problems.MIMETYPE))
+    components.security_scheme(ADMIN_SECURITY, {"type": "http", "scheme": "bearer"})
+    return api
+
+
+def _declared_by_field(converter: Any, field: Any, **options: Any) -> dict[str, Any]:
+    """Let a field of ours state its own JSON Schema, in the attribute `openapi`."""
+    return dict(getattr(field, "openapi", {}))

@@ -1,0 +1,97 @@
+"""Picking out a network's locations and arcs, and describing them."""
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import orjson
+
+from manyways.arrays import NONE, Indices, Integers
+from manyways.network.criteria import to_value
+from manyways.network.model import Network, polylines
+from manyways.network.spatial import arcs_near_box
+from manyways.planning.route import GeometryForm, encode_line
+from manyways.planning.snapshot import Snapshot
+
+Box = tuple[float, float, float, float]
+"""West, south, east and north."""
+
+_SAME_ID, _SAME_NAME, _BEGINS_SO, _HAS_THE_WORDS, _NO_MATCH = range(5)
+_ACCENTS = re.compile("[\u0300-\u036f]")
+
+
+def locations_named(network: Network, wanted: str) -> Integers:
+    """Return the locations that match a search, the best matches first."""
+    locations, phrase = network.locations, _folded(wanted)
+    words = phrase.split()
+
+    def rank(name: str) -> int:
+        if not name or not all(word in name for word in words):
+            return _NO_MATCH
+        if name.startswith(phrase):
+            return _SAME_NAME if name == phrase else _BEGINS_SO
+        return _HAS_THE_WORDS
+
+    names = map(_folded, locations.names.vocabulary.tolist())
+    ranks = np.fromiter(map(rank, names), np.int8)[locations.names.codes]
+    if (with_that_id := locations.find(wanted)) != NONE:
+        ranks[with_that_id] = _SAME_ID
+    found = np.flatnonzero(ranks != _NO_MATCH)
+    return found[np.argsort(ranks[found], kind="stable")]
+
+
+def arcs_in_box(snapshot: Snapshot, box: Box) -> Indices:
+    """Return the arcs whose own bounding boxes meet `box`, in order."""
+    near = np.unique(arcs_near_box(snapshot.snapper.index, *box))
+    first, points = polylines(snapshot.network, near)
+    low, high = np.minimum.reduceat(points, first[:-1]), np.maximum.reduceat(points, first[:-1])
+    return np.compress(((low <= box[2:]) & (high >= box[:2])).all(axis=1), near)
+
+
+def location_document(network: Network, location: int) -> dict[str, Any]:
+    """Return a location as the HTTP interface gives it."""
+    locations = network.locations
+    lon, lat = locations.coordinates[location].tolist()
+    return {
+        "id": locations.ids[location],
+        "name": locations.names[location] or None,
+        "lat": None if math.isnan(lat) else lat,
+        "lon": None if math.isnan(lon) else lon,
+        "attributes": _attributes(locations.attributes[location]),
+    }
+
+
+def arc_documents(network: Network, chosen: Indices, form: GeometryForm) -> list[dict[str, Any]]:
+    """Return arcs as the HTTP interface gives them."""
+    arcs, ids = network.arcs, network.locations.ids
+    columns: dict[str, list[Any]] = {
+        "id": arcs.ids.take(chosen),
+        "from": ids.take(arcs.tail[chosen]),
+        "to": ids.take(arcs.head[chosen]),
+        "name": [name or None for name in arcs.names.take(chosen)],
+        "costs": [_costs(network, units) for units in arcs.units[chosen].tolist()],
+        "closed": arcs.closed[chosen].tolist(),
+        "osm_way": [way or None for way in arcs.osm_way[chosen].tolist()],
+        "attributes": list(map(_attributes, arcs.attributes.take(chosen))),
+    }
+    if form != "none" and len(chosen):
+        first, points = polylines(network, chosen)
+        unplaced = np.logical_or.reduceat(np.isnan(points).any(axis=1), first[:-1]).tolist()
+        lines = zip(np.split(points, first[1:-1]), unplaced, strict=True)
+        columns["geometry"] = [None if lost else encode_line(line, form) for line, lost in lines]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _costs(network: Network, units: list[int]) -> dict[str, float]:
+    pairs = zip(network.criteria, units, strict=True)
+    return {criterion.name: to_value(criterion, whole) for criterion, whole in pairs}
+
+
+def _attributes(stored: str) -> orjson.Fragment:
+    return orjson.Fragment(stored or "{}")
+
+
+def _folded(text: str) -> str:
+    return _ACCENTS.sub("", unicodedata.normalize("NFKD", text.casefold()))

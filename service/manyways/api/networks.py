@@ -1,0 +1,98 @@
+"""Whole networks: list and describe them, and let an admin store and delete them."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flask import Response
+from marshmallow import fields
+
+from manyways.api import context
+from manyways.api.document import CriterionSchema
+from manyways.api.endpoints import Endpoints
+from manyways.api.fields import Schema, about
+from manyways.network.criteria import Criterion
+from manyways.network.timetable import DERIVED_CRITERIA
+from manyways.planning.snapshot import Snapshot
+
+endpoints = Endpoints("networks", "Directed multigraphs whose arcs carry several costs.")
+
+
+class OfferedCriterionSchema(CriterionSchema):
+    """A criterion that requests can name."""
+
+    derived = fields.Boolean(metadata=about("It comes from the timetable, and no arc carries it."))
+
+
+class NetworkSchema(Schema):
+    """A network in brief."""
+
+    name = fields.String(required=True)
+    version = fields.Integer(required=True, metadata=about("Rises with every change."))
+    criteria = fields.List(fields.Nested(OfferedCriterionSchema), required=True)
+    location_count = fields.Integer(required=True)
+    arc_count = fields.Integer(required=True)
+    bbox = fields.List(
+        fields.Float(), allow_none=True, metadata=about("West, south, east and north.")
+    )
+    profile = fields.String(allow_none=True, metadata=about("If made from OpenStreetMap."))
+    timezone = fields.String(allow_none=True, metadata=about("If it has a timetable."))
+    attribution = fields.String(allow_none=True, metadata=about("Show this with the data."))
+
+    example = {
+        "name": "helsinki-bike",
+        "version": 1,
+        "criteria": [{"name": "time", "unit": "s", "aggregate": "sum", "decimals": 1}],
+        "location_count": 2400,
+        "arc_count": 5600,
+        "bbox": [24.93, 60.16, 24.96, 60.18],
+        "profile": "bike",
+        "timezone": None,
+        "attribution": "© OpenStreetMap contributors",
+    }
+
+
+class NetworkListSchema(Schema):
+    """Every network, by name."""
+
+    networks = fields.List(fields.Nested(NetworkSchema), required=True)
+
+    example = {"networks": [NetworkSchema.example]}
+
+
+@endpoints.endpoint("GET", "/v1/networks", answer=NetworkListSchema)
+def list_networks() -> dict[str, Any]:
+    """List the networks."""
+    return {"networks": [summary(*named) for named in context.store().snapshots().items()]}
+
+
+@endpoints.endpoint("GET", "/v1/networks/<name>", answer=NetworkSchema)
+def get_network(name: str) -> dict[str, Any]:
+    """Describe a network."""
+    return summary(name, context.store().snapshot(name))
+
+
+@endpoints.endpoint("DELETE", "/v1/admin/networks/<name>", status=204)
+def delete_network(name: str) -> Response:
+    """Delete a network."""
+    context.store().delete(name)
+    return Response(status=204)
+
+
+def summary(name: str, snapshot: Snapshot) -> dict[str, Any]:
+    """Return a network in brief."""
+    network = snapshot.network
+    criteria = {criterion.name: asdict(criterion) for criterion in network.criteria}
+    for derived in DERIVED_CRITERIA if network.timetable else ():
+        criterion = Criterion(derived, None if derived == "transfers" else "s", decimals=0)
+        criteria.setdefault(derived, asdict(criterion) | {"derived": True})
+    return {
+        "name": name,
+        "version": snapshot.version,
+        "criteria": list(criteria.values()),
+        "location_count": int((~network.locations.removed).sum()),
+        "arc_count": int((~network.arcs.removed).sum()),
+        "bbox": network.bbox,
+        "profile": network.profile,
+        "timezone": network.timetable and network.timetable.timezone,
+        "attribution": network.attribution,
+    }

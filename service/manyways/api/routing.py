@@ -1,0 +1,164 @@
+"""What the endpoints that plan routes share: the fields of a request, and the form of an answer."""
+
+from typing import Any, TypeVar, get_args
+
+from flask import Response
+from marshmallow import fields, post_load, validate
+
+from manyways.api import context
+from manyways.api.bodies import json_response
+from manyways.api.fields import Id, Named, Place, Schema, Whole, about
+from manyways.api.problems import invalid
+from manyways.planning.answer import Answer, Reason
+from manyways.planning.query import Avoid, Limit, Query
+from manyways.planning.route import GeometryForm
+from manyways.settings import MEGABYTE
+
+SomeQuery = TypeVar("SomeQuery", bound=Query)
+
+_PRESENTATION = {"geometry"}
+"""The fields that shape an answer's document and are no part of its query."""
+
+
+def geometry_form(default: GeometryForm = "geojson") -> fields.String:
+    """Make the field by which a request chooses how lines are written."""
+    return fields.String(
+        load_default=default,
+        validate=validate.OneOf(get_args(GeometryForm)),
+        metadata=about("A GeoJSON LineString, a polyline with 5 or 6 decimals, or nothing."),
+    )
+
+
+def geometry() -> fields.Raw:
+    """Make the field of an answer that holds a line."""
+    description = "In the form that was asked for; null where there are no coordinates."
+    return fields.Raw(
+        metadata=about(description, type=["object", "string", "null"]), allow_none=True
+    )
+
+
+class LimitSchema(Schema):
+    """The worst value that a route may have."""
+
+    min = fields.Float(metadata=about("For a criterion whose aggregate is `min`."))
+    max = fields.Float(metadata=about("For any other criterion."))
+
+    @post_load
+    def _make(self, given: dict[str, Any], **options: Any) -> Limit:
+        return Limit(**given)
+
+
+class AvoidSchema(Schema):
+    """What no route may touch."""
+
+    arcs = fields.List(Id())
+    polygons = fields.List(
+        fields.Dict(), metadata=about("GeoJSON Polygons or MultiPolygons, or Features of them.")
+    )
+
+    @post_load
+    def _make(self, given: dict[str, Any], **options: Any) -> Avoid:
+        return Avoid(**given)
+
+
+class TripSchema(Schema):
+    """The fields of every request for routes. They load under the names that `Query` gives them."""
+
+    origin = Place(
+        data_key="from",
+        required=True,
+        metadata=about("A location id, or a point, which snaps onto the nearest usable arc."),
+    )
+    destination = Place(data_key="to", required=True, metadata=about("Like `from`."))
+    via = fields.List(Place(), metadata=about("Places to pass, in order."))
+    limits = Named(fields.Nested(LimitSchema), metadata=about("On a route's values, by criterion."))
+    avoid = fields.Nested(AvoidSchema)
+    depart_at = fields.DateTime(
+        error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
+        metadata=about("For a timetabled network. With no offset, it is in the network's zone."),
+    )
+    geometry = geometry_form()
+    timeout_ms = Whole(
+        1,
+        metadata=about(
+            "When to stop searching and give what has been found. "
+            "At most the setting MANYWAYS_MAX_TIMEOUT_MS.",
+            default=Query.timeout_ms,
+        ),
+    )
+
+
+def algorithm(names: Any) -> fields.String:
+    """Make the field that chooses among an endpoint's algorithms. Planning checks the choice."""
+    description = "`auto` takes the one that suits the query."
+    return fields.String(metadata=about(description, enum=list(names), default="auto"))
+
+
+def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
+    """Make a query from a body that a subclass of `TripSchema` has loaded."""
+    given = {name: value for name, value in body.items() if name not in _PRESENTATION}
+    settings = context.settings()
+    longest = settings.max_timeout_ms
+    if given.setdefault("timeout_ms", min(Query.timeout_ms, longest)) > longest:
+        raise invalid({"timeout_ms": [f"Set it to at most {longest} (MANYWAYS_MAX_TIMEOUT_MS)."]})
+    return kind(**given, memory_bytes=settings.search_memory_mb * MEGABYTE)
+
+
+def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
+    """Make the response for an answer, in the form that the request asks for."""
+    return json_response(answer.document(body["geometry"]))
+
+
+class WaypointSchema(Schema):
+    """Where a place lies on the network."""
+
+    location = fields.String(allow_none=True, metadata=about("Its id, if it is at a location."))
+    arc = fields.String(allow_none=True, metadata=about("The arc that a point snapped onto."))
+    name = fields.String(allow_none=True)
+    lat = fields.Float(allow_none=True)
+    lon = fields.Float(allow_none=True)
+    distance_m = fields.Float(required=True, metadata=about("From the point that was given."))
+
+    example = {
+        "location": None,
+        "arc": "412",
+        "name": "Mikonkatu",
+        "lat": 60.17,
+        "lon": 24.9454,
+        "distance_m": 3.2,
+    }
+
+
+class RouteSchema(Schema):
+    """One way to make the trip."""
+
+    id = fields.String(required=True, metadata=about("The same for the same arcs in any answer."))
+    costs = Named(fields.Float(), required=True, metadata=about("For every criterion."))
+    arcs = fields.List(fields.String(), required=True)
+    geometry = geometry()
+
+
+class StatsSchema(Schema):
+    """The work behind an answer."""
+
+    algorithm = fields.String(required=True)
+    search_ms = fields.Float(
+        required=True, metadata=about("From the snapped places to the routes' arcs.")
+    )
+    expansions = fields.Integer(required=True)
+
+
+class AnswerSchema(Schema):
+    """The fields of every answer with routes."""
+
+    version = fields.Integer(required=True, metadata=about("Of the network that was searched."))
+    complete = fields.Boolean(
+        required=True, metadata=about("False if time or memory cut the search short.")
+    )
+    reason = fields.String(
+        validate=validate.OneOf(get_args(Reason)), metadata=about("Why there is no route.")
+    )
+    waypoints = fields.List(fields.Nested(WaypointSchema), required=True)
+    warnings = fields.List(fields.String(), required=True)
+    routes = fields.List(fields.Nested(RouteSchema), required=True)
+    stats = fields.Nested(StatsSchema, required=True)

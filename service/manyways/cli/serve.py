@@ -1,0 +1,126 @@
+"""`manyways serve`: get everything ready in one process, then fork gunicorn's workers from it."""
+
+import errno
+import gc
+import os
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+from flask import Flask
+from gunicorn.app.base import BaseApplication
+
+from manyways.api.app import create_app
+from manyways.api.auth import token_file
+from manyways.cli.progress import show_progress
+from manyways.planning.warmup import compile_kernels
+from manyways.settings import Settings
+from manyways.storage.store import Store
+
+_MEMORY_DISK = Path("/dev/shm")
+
+
+@click.command("serve")
+@click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 is every address.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    default=8000,
+    show_default=True,
+    help="0 takes any free port.",
+)
+@click.option(
+    "--workers",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Processes. By default, one for each core up to four.",
+)
+def command(host: str, port: int, workers: int | None) -> None:
+    """Run the HTTP service."""
+    settings = Settings.from_environment()
+    settings = replace(settings, workers=workers or settings.workers)
+    with ExitStack() as held:
+        listener = held.enter_context(_bind(host, port))
+        with show_progress() as progress:
+            progress("Opening the database", None)
+            store = held.enter_context(Store(settings))
+            compile_kernels(progress)
+            progress("Loading the networks", None)
+            names = list(store.snapshots())
+        app = create_app(store, settings)
+        greeting = _greeting(_url(listener), settings, names)
+        store.database.disconnect()
+        # The collector writes to each object that it visits, which would unshare workers' memory.
+        gc.freeze()
+        _Gunicorn(app, _options(listener, settings, lambda: click.echo(greeting))).run()
+
+
+class _Gunicorn(BaseApplication):  # type: ignore[misc]
+    def __init__(self, app: Flask, options: dict[str, Any]) -> None:
+        self._app, self._options = app, options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Flask:
+        return self._app
+
+
+def _options(
+    listener: socket.socket, settings: Settings, greet: Callable[[], None]
+) -> dict[str, Any]:
+    return {
+        "bind": f"fd://{listener.detach()}",
+        "workers": settings.workers,
+        "worker_class": "gthread",
+        "threads": settings.threads,
+        # Longer than the minute for which proxies keep a connection, so that they close it first.
+        "keepalive": 75,
+        # Parsing a large network holds the interpreter, and with it the worker's heartbeat.
+        "timeout": 120,
+        "graceful_timeout": settings.max_timeout_ms // 1000 + 5,
+        "worker_tmp_dir": str(_MEMORY_DISK) if os.access(_MEMORY_DISK, os.W_OK) else None,
+        "control_socket_disable": True,
+        "loglevel": "warning",
+        "when_ready": lambda arbiter: greet(),
+    }
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Take the port before the slow work. Connections are refused until gunicorn listens on it."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        if error.errno == errno.EADDRINUSE:
+            message = f"Port {port} is taken. Stop what uses it, or choose another with --port."
+        else:
+            message = f"Cannot listen on {host}:{port}: {error.strerror}. Check --host and --port."
+        raise click.ClickException(message) from None
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _greeting(url: str, settings: Settings, names: list[str]) -> str:
+    token = "as set in MANYWAYS_ADMIN_TOKEN" if settings.admin_token else token_file(settings)
+    lines = [
+        f"Manyways is ready at {url}",
+        f"  API reference: {url}/docs",
+        f"  Admin token:   {token}",
+        f"  Networks:      {', '.join(names) or 'none yet; add one with `manyways import`'}",
+    ]
+    return "\n".join(["", *lines, ""])
