@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.arrays import Flags, Indices, Integers, group
+from manyways.compiled import inline
 from manyways.network.criteria import flip
 from manyways.network.model import Network
 from manyways.network.turns import Split, split_junctions
@@ -63,6 +64,12 @@ class Layout:
     def copies_of(self, stored_arc: int) -> Indices:
         """Return the arcs that stand for `stored_arc`."""
         return self.copies[self.first_copy[stored_arc] : self.first_copy[stored_arc + 1]]
+
+
+@inline
+def combine(bottleneck: bool, cost: int, more: int) -> int:
+    """Return the cost of one stretch followed by another."""
+    return max(cost, more) if bottleneck else cost + more
 
 
 def build_graph(network: Network) -> tuple[Graph, Layout]:

@@ -1,13 +1,15 @@
 """One version of a network, with all that has been worked out to search it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-from manyways.arrays import Flags
-from manyways.network.graph import Graph, Layout, build_graph
+import numpy as np
+
+from manyways.arrays import Flags, Indices, ranges
+from manyways.network.graph import Graph, Layout, build_graph, costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snapper
-from manyways.search.hierarchy.metric import Hierarchy
+from manyways.search.hierarchy.metric import Hierarchy, build_hierarchy, recustomized
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,13 +28,58 @@ class Snapshot:
     @classmethod
     def prepare(cls, network: Network, version: int = 1) -> Self:
         """Do all the work that no query should have to wait for."""
-        graph, layout = build_graph(network)
+        return cls._assemble(network, version, *build_graph(network), rank=None)
+
+    def updated(self, network: Network, version: int, changed_arcs: Indices) -> Self:
+        """Return the snapshot of a later version, redoing only the work that has gone stale.
+
+        `changed_arcs` are the stored arcs of this version whose units or flags differ in `network`.
+        If arcs or locations were added, the nodes and arcs of the graph are numbered anew.
+        """
+        old = self.network
+        if len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations):
+            graph, layout = build_graph(network)
+            return self._assemble(network, version, graph, layout, self._ranks_for(layout))
+        first = self.layout.first_copy
+        copies = ranges(first[changed_arcs], first[changed_arcs + 1] - first[changed_arcs])
+        arcs, unusable = self.layout.copies[copies], network.arcs.closed | network.arcs.removed
+        stored = self.layout.stored_arc[arcs]
+        cost, blocked = self.graph.cost, self.graph.blocked.copy()
+        blocked[arcs] = unusable[stored]
+        if not np.array_equal(rows := costs_of(network, stored), cost[arcs]):
+            cost = cost.copy()
+            cost[arcs] = rows
+        graph = self.graph._replace(cost=cost, blocked=blocked)
+        moved = network.locations.coordinates is not old.locations.coordinates
+        return replace(
+            self,
+            network=network,
+            version=version,
+            graph=graph,
+            snapper=Snapper.prepare(network) if moved else self.snapper,
+            hierarchy=self.hierarchy and recustomized(self.hierarchy, self.graph, graph, arcs),
+            unusable=unusable,
+        )
+
+    def _ranks_for(self, layout: Layout) -> Indices | None:
+        """Rank the nodes of a grown graph as their locations rank here, and new locations last."""
+        if self.hierarchy is None:
+            return None
+        highest = np.full(len(layout.first_node) - 1, self.graph.node_count)
+        highest[self.layout.location] = 0
+        np.maximum.at(highest, self.layout.location, self.hierarchy.edges.rank)
+        return np.argsort(np.argsort(highest[layout.location], kind="stable")).astype(np.int32)
+
+    @classmethod
+    def _assemble(
+        cls, network: Network, version: int, graph: Graph, layout: Layout, rank: Indices | None
+    ) -> Self:
         return cls(
             network=network,
             version=version,
             graph=graph,
             layout=layout,
             snapper=Snapper.prepare(network),
-            hierarchy=None,
+            hierarchy=None if network.timetable else build_hierarchy(graph, rank),
             unusable=network.arcs.closed | network.arcs.removed,
         )

@@ -13,7 +13,9 @@ from manyways import heap
 from manyways.arrays import NONE, Flags, Indices, Integers
 from manyways.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.search.problem import Endpoints, Problem, combine
+from manyways.network.graph import combine
+from manyways.search.hierarchy.metric import DOWN, UP
+from manyways.search.problem import Endpoints, Problem
 from manyways.workspace import Workspace
 
 _NO_INDICES = np.empty(0, np.int32)
@@ -69,13 +71,13 @@ def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = Fal
             queue_size=np.zeros(lanes, np.int64),
         )
     else:
-        down = hierarchy.up if from_sources else hierarchy.down
+        down = hierarchy.cost[UP if from_sources else DOWN]
         bounds = Bounds(
             *shared,
-            first_link=hierarchy.first_edge,
-            neighbour=hierarchy.upper,
-            cost=hierarchy.down if from_sources else hierarchy.up,
-            rank=hierarchy.rank,
+            first_link=hierarchy.edges.first_edge,
+            neighbour=hierarchy.edges.upper,
+            cost=hierarchy.cost[DOWN if from_sources else UP],
+            rank=hierarchy.edges.rank,
             trail=space.empty(np.int32, graph.node_count),
         )
     _start(bounds, roots, down)

@@ -16,8 +16,9 @@ import numpy as np
 from manyways.arrays import NONE, Flags, Indices, Integers
 from manyways.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
+from manyways.network.graph import combine
 from manyways.search.bounds import Bounds, bound
-from manyways.search.problem import Endpoints, Problem, combine
+from manyways.search.problem import Endpoints, Problem
 from manyways.workspace import Workspace
 
 SOURCE, SINK = 0, 1

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from manyways.arrays import Indices, Integers
-from manyways.compiled import inline
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
 from manyways.search.hierarchy.metric import Hierarchy
@@ -56,9 +55,3 @@ class Problem:
     """By lane: the highest cost allowed, which is `NO_LIMIT` where there is none."""
     hierarchy: Hierarchy | None = None
     """Speeds up the lower bounds. It must fit the graph's costs and blocked arcs."""
-
-
-@inline
-def combine(bottleneck: bool, cost: int, more: int) -> int:
-    """Return the cost of one stretch followed by another."""
-    return max(cost, more) if bottleneck else cost + more

@@ -4,6 +4,7 @@ import numpy as np
 
 from manyways.arrays import NONE, Indices, Integers
 from manyways.compiled import kernel, wide
+from manyways.network.graph import combine
 from manyways.search.corridor import (
     FIRST_ARC,
     GRAPH_NODE,
@@ -14,7 +15,7 @@ from manyways.search.corridor import (
     column_of_lane,
     only_way_on,
 )
-from manyways.search.problem import Path, combine
+from manyways.search.problem import Path
 from manyways.workspace import Workspace
 
 PARENT, STEP = 0, 1

@@ -1,0 +1,104 @@
+"""Lower bounds, with and without a hierarchy, against Bellman-Ford."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from manyways.network.criteria import INFINITY, Criterion
+from manyways.network.graph import make_graph
+from manyways.network.model import Arcs
+from manyways.network.texts import Texts
+from manyways.planning.snapshot import Snapshot
+from manyways.search.bounds import bounds_at, lower_bounds
+from manyways.search.hierarchy.metric import build_hierarchy
+from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.workspace import Workspace
+from tests.networks import network_of
+
+CRITERIA = ["time", Criterion("slope", aggregate="max"), Criterion("quality", aggregate="min")]
+
+
+def random_streets(rng, side=7):
+    """Make a grid with gaps, one-way and parallel arcs, loops, zero costs and a few long arcs."""
+    cells = range(side * side)
+    ends = [(cell, cell + step) for cell in cells for step in (-side, -1, 0, 1, 1, side)]
+    ends = [pair for pair in ends if pair[1] in cells and rng.random() < 0.6]
+    ends += rng.choice(cells, (3, 2)).tolist()
+    arcs = [(str(tail), str(head), *rng.integers(0, 9, 3)) for tail, head in ends]
+    local = rng.choice(len(arcs), 5).tolist()
+    return network_of(CRITERIA, arcs, local=local, closed=rng.choice(len(arcs), 5).tolist())
+
+
+def bellman_ford(graph, roots, from_sources):
+    near, far = (graph.tail, graph.head) if from_sources else (graph.head, graph.tail)
+    near, far, cost = near[~graph.blocked], far[~graph.blocked], graph.cost[~graph.blocked]
+    best = np.full((graph.node_count, len(CRITERIA)), INFINITY)
+    np.minimum.at(best, roots.node, roots.cost)
+    for _ in range(graph.node_count):
+        through = np.where(graph.bottleneck, np.maximum(best[near], cost), best[near] + cost)
+        np.minimum.at(best, far, through)
+    return best
+
+
+def check_bounds(snapshot, hierarchy, rng, from_sources=False):
+    graph = snapshot.graph
+    roots = Endpoints(
+        rng.integers(graph.node_count, size=3, dtype=np.int32), rng.integers(0, 9000, (3, 3))
+    )
+    columns, nodes = rng.permutation(3), rng.permutation(graph.node_count).astype(np.int32)
+    problem = Problem(graph, roots, roots, columns, 3, np.full(3, NO_LIMIT), hierarchy)
+    with Workspace() as space:
+        found = bounds_at(lower_bounds(problem, space, from_sources=from_sources), nodes)
+    assert np.array_equal(found, bellman_ford(graph, roots, from_sources)[nodes][:, columns])
+
+
+@pytest.mark.parametrize("from_sources", [False, True])
+@pytest.mark.parametrize("with_hierarchy", [False, True])
+def test_bounds_are_exact(with_hierarchy, from_sources):
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        snapshot = Snapshot.prepare(random_streets(rng))
+        assert snapshot.hierarchy
+        check_bounds(snapshot, snapshot.hierarchy if with_hierarchy else None, rng, from_sources)
+
+
+def test_mending_a_hierarchy_equals_customizing_it_afresh():
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        first = snapshot = Snapshot.prepare(random_streets(rng))
+        for version in range(2, 12):
+            arcs = snapshot.network.arcs
+            changed = rng.choice(len(arcs), rng.integers(1, 6)).astype(np.int32)
+            units, closed = arcs.units.copy(), arcs.closed.copy()
+            units[changed] = rng.integers(0, 20_000, (len(changed), 3))
+            closed[changed] = rng.random(len(changed)) < 0.4
+            network = replace(snapshot.network, arcs=replace(arcs, units=units, closed=closed))
+            snapshot = snapshot.updated(network, version, changed)
+            afresh = build_hierarchy(Snapshot.prepare(network).graph, first.hierarchy.edges.rank)
+            assert np.array_equal(snapshot.hierarchy.cost, afresh.cost)
+        check_bounds(first, first.hierarchy, rng)
+
+
+def test_an_added_arc_lowers_the_bounds():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        snapshot = Snapshot.prepare(random_streets(rng))
+        old = snapshot.network.arcs
+        tail, head = rng.integers(len(snapshot.network.locations), size=2)
+        arcs = Arcs.of(
+            Texts.of([*old.ids.tolist(), "new"]),
+            [*old.tail, tail],
+            [*old.head, head],
+            [*old.units, [0, 0, 9000]],
+            local=[*old.local, seed % 2],
+        )
+        grown = snapshot.updated(replace(snapshot.network, arcs=arcs), 2, np.empty(0, np.int32))
+        assert len(grown.layout.copies_of(len(old)))
+        check_bounds(grown, grown.hierarchy, rng)
+
+
+def test_a_graph_without_separators_gets_no_hierarchy():
+    tail, head = np.random.default_rng(0).integers(3000, size=(2, 12_000), dtype=np.int32)
+    graph = make_graph(3000, np.sort(tail), head, np.ones((12_000, 1), np.int64), np.zeros(1, bool))
+    assert build_hierarchy(graph) is None
