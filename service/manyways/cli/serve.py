@@ -79,7 +79,7 @@ def _options(
     return {
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
-        "worker_class": "gthread",
+        "worker_class": "manyways.api.worker.Worker",
         "threads": settings.threads,
         # Longer than the minute for which proxies keep a connection, so that they close it first.
         "keepalive": 75,
@@ -87,6 +87,7 @@ def _options(
         "timeout": 120,
         "graceful_timeout": settings.max_timeout_ms // 1000 + 5,
         "worker_tmp_dir": str(_MEMORY_DISK) if os.access(_MEMORY_DISK, os.W_OK) else None,
+        "limit_request_line": 8190,
         "control_socket_disable": True,
         "loglevel": "warning",
         "when_ready": lambda arbiter: greet(),
