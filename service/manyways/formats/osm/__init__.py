@@ -1,0 +1,37 @@
+"""OpenStreetMap as a network for cars, bicycles or walkers.
+
+`scanning` or `download` gives an `Extract`. `access` and `passage` look its ways up in one of the
+`profiles`, `streets` cuts them into arcs, `costs` prices those, `restrictions` adds the turn rules,
+and `building` puts it all together.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from manyways.formats.osm.passage import keys_read_by
+from manyways.formats.osm.profiles import PROFILES, profile_named
+from manyways.formats.osm.tables import Profile
+from manyways.formats.report import Imported, Progress, Report, silent
+
+__all__ = ["PROFILES", "Profile", "read_osm"]
+
+
+def read_osm(
+    path: Path,
+    *,
+    profile: str | Profile,
+    elevation: Sequence[Path] = (),
+    progress: Progress = silent,
+) -> Imported:
+    """Read a PBF or XML file, which may be compressed. `elevation` adds `climb` and slopes."""
+    # These load osmium and SciPy, which a server that only names the profiles does without.
+    from manyways.formats.osm.building import build_network
+    from manyways.formats.osm.scanning import read_extract
+    from manyways.formats.osm.terrain import terrain_for
+
+    path, profile, report = Path(path), profile_named(profile), Report("OpenStreetMap")
+    terrain = terrain_for(profile, elevation, report)
+    extract = read_extract(path, keys_read_by(profile), progress)
+    return build_network(
+        extract, profile, terrain, source=path.name, report=report, progress=progress
+    )

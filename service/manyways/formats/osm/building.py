@@ -1,0 +1,153 @@
+"""From an extract to a network."""
+
+import numpy as np
+
+from manyways.arrays import Floats, offsets, ranges
+from manyways.errors import InvalidInputError
+from manyways.formats.elevation import Terrain
+from manyways.formats.osm.access import BACKWARD, FORWARD
+from manyways.formats.osm.costs import DISTANCE, TIME, Lines, price, units_of
+from manyways.formats.osm.extract import ATTRIBUTION, Extract
+from manyways.formats.osm.junctions import Junctions, with_enclaves
+from manyways.formats.osm.names import corner_names
+from manyways.formats.osm.passage import attributes_of, delay_s
+from manyways.formats.osm.restrictions import turn_rules
+from manyways.formats.osm.streets import Streets, judge_ways, lay_streets
+from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.tags import duration_s
+from manyways.formats.osm.terrain import heights_along
+from manyways.formats.report import Imported, Progress, Report
+from manyways.network.criteria import Criterion
+from manyways.network.geodesy import LON
+from manyways.network.model import Arcs, Locations, Network, Shapes
+from manyways.network.texts import CodedTexts, Texts
+
+
+def build_network(
+    extract: Extract,
+    profile: Profile,
+    terrain: Terrain | None,
+    *,
+    source: str,
+    report: Report,
+    progress: Progress,
+) -> Imported:
+    """Make the network that a traveller sees in an extract. Errors call the extract `source`."""
+    progress("Laying out streets", None)
+    ways = judge_ways(extract, profile, report)
+    streets = lay_streets(extract, profile, ways, report)
+    if not len(streets.way):
+        raise InvalidInputError(_why_no_roads(extract, profile, source), code="no_roads")
+
+    progress("Pricing arcs", None)
+    lines = Lines(
+        first=streets.first,
+        nodes=streets.nodes,
+        coordinates=streets.coordinates,
+        passages=ways.passages,
+        passage=ways.passage[streets.way, streets.direction],
+    )
+    heights = heights_along(lines, terrain, report, progress) if terrain else None
+    values = price(profile, lines, heights)
+    junctions = Junctions(streets, lines.column("rank"))
+    _keep_ferry_times(extract, streets, lines, values)
+    values[TIME] += _node_delays_s(extract, profile, streets, lines) + junctions.delays_s(profile)
+    local = ways.local[streets.way, streets.direction] | junctions.behind_gates()
+
+    progress("Applying turn restrictions", None)
+    arcs = Arcs.of(
+        _arc_ids(extract, streets),
+        streets.tail,
+        streets.head,
+        units_of(values),
+        shapes=_shapes(streets),
+        osm_way=extract.way_ids[streets.way],
+        local=with_enclaves(streets, local),
+        **_labels(extract, streets),
+    )
+    count = streets.location_count
+    network = Network(
+        criteria=tuple(values),
+        locations=Locations.of(
+            Texts.of(list(map(str, streets.node_ids[:count].tolist()))),
+            names=corner_names(count, arcs.tail, arcs.head, arcs.names),
+            coordinates=streets.coordinates[:count].copy(),
+            terminal=streets.blocked[:count].copy(),
+        ),
+        arcs=arcs,
+        turn_rules=turn_rules(extract, profile, streets, report),
+        profile=profile.name,
+        attribution=ATTRIBUTION,
+    )
+    report.kept["locations"], report.kept["arcs"] = count, len(arcs)
+    report.kept["arcs for access only"] = int(arcs.local.sum())
+    report.kept["ferry arcs"] = int(lines.column("ferry").sum())
+    report.kept[f"barriers that stop {profile.name}"] = int(streets.blocked.sum())
+    report.kept, report.skipped = +report.kept, +report.skipped
+    return Imported(network, report)
+
+
+def _why_no_roads(extract: Extract, profile: Profile, source: str) -> str:
+    count = len(extract.way_ids)
+    if not count:
+        return f"{source} has no roads or paths at all. Choose an area that has some."
+    if np.isnan(extract.coordinates[:, LON]).all():
+        return f"{source} has roads, but none of their nodes. Export the ways with their nodes."
+    return (
+        f"{source} has no roads for the profile {profile.name!r} among its {count:,} roads and "
+        "paths. Choose another profile, or a larger area."
+    )
+
+
+def _keep_ferry_times(
+    extract: Extract, streets: Streets, lines: Lines, values: dict[Criterion, Floats]
+) -> None:
+    """Share a ferry's stated `duration` among its arcs, unless part of its way is clipped off."""
+    ferries = np.flatnonzero(lines.column("ferry"))
+    for way in np.unique(streets.way[ferries]).tolist():
+        seconds = duration_s(extract.way_tags[way].get("duration", ""))
+        whole = not np.isnan(extract.coordinates[extract.first[way] : extract.first[way + 1]]).any()
+        for direction in (FORWARD, BACKWARD) if seconds and whole else ():
+            arcs = ferries[
+                (streets.way[ferries] == way) & (streets.direction[ferries] == direction)
+            ]
+            lengths = values[DISTANCE][arcs]
+            values[TIME][arcs] = lengths / (lengths.sum() or 1) * (seconds or 0)
+
+
+def _node_delays_s(extract: Extract, profile: Profile, streets: Streets, lines: Lines) -> Floats:
+    """Return the time that each arc loses at the signals and gates it comes to."""
+    delays = np.zeros((len(streets.node_ids), 2))
+    tagged = np.flatnonzero(np.isin(streets.node_ids, list(extract.node_tags)))
+    for node, node_id in zip(tagged.tolist(), streets.node_ids[tagged].tolist(), strict=True):
+        tags = extract.node_tags[node_id]
+        delays[node] = delay_s(profile, tags, FORWARD), delay_s(profile, tags, BACKWARD)
+    by_step = delays[streets.nodes, np.repeat(streets.direction, np.diff(streets.first))]
+    by_step[streets.first[:-1]] = 0
+    return lines.total(by_step)
+
+
+def _arc_ids(extract: Extract, streets: Streets) -> Texts:
+    """Name arcs by way, direction and place in the way: `4253174f0` is a way's first, forward."""
+    columns = (extract.way_ids[streets.way], streets.direction, streets.start)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return Texts.of([f"{way}{'fb'[direction]}{start}" for way, direction, start in rows])
+
+
+def _shapes(streets: Streets) -> Shapes:
+    sizes = np.diff(streets.first) - 2
+    bends = streets.nodes[ranges(streets.first[:-1] + 1, sizes)]
+    return Shapes(offsets(sizes), streets.coordinates[bends], streets.node_ids[bends])
+
+
+def _labels(extract: Extract, streets: Streets) -> dict[str, CodedTexts]:
+    courses, course_of_arc = np.unique(streets.way * 2 + streets.direction, return_inverse=True)
+    tagged = [(extract.way_tags[course // 2], course % 2) for course in courses.tolist()]
+    labels = {
+        "names": CodedTexts.of(tags.get("name", "") for tags, _ in tagged),
+        "attributes": CodedTexts.of(attributes_of(tags, direction) for tags, direction in tagged),
+    }
+    return {
+        name: CodedTexts(texts.codes[course_of_arc], texts.vocabulary)
+        for name, texts in labels.items()
+    }

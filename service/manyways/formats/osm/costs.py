@@ -1,0 +1,90 @@
+"""What arcs cost. Each segment is priced by itself, and an arc is the sum of its segments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from manyways.arrays import Floats, Indices, Integers
+from manyways.formats.osm.passage import Passage
+from manyways.formats.osm.tables import Profile
+from manyways.network.criteria import MAX_UNITS, Criterion, to_units
+from manyways.network.geodesy import distance_m
+
+TIME = Criterion("time", "s", decimals=1)
+DISTANCE = Criterion("distance", "m", decimals=1)
+CLIMB = Criterion("climb", "m", decimals=1)
+
+_KMH_PER_METRE_A_SECOND = 3.6
+_SEGMENTS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lines:
+    """Arcs on the ground: each passes the nodes `nodes[first[arc]:first[arc + 1]]`."""
+
+    first: Integers
+    nodes: Indices
+    coordinates: Floats
+    """By node."""
+    passages: Sequence[Passage]
+    passage: Indices
+    """By arc: a position in `passages`."""
+
+    @cached_property
+    def steps_m(self) -> Floats:
+        """For each entry of `nodes`, the length of the segment that leads to it."""
+        steps = np.zeros(len(self.nodes))
+        for start in range(0, len(steps), _SEGMENTS_AT_ONCE):
+            points = self.coordinates[self.nodes[start : start + _SEGMENTS_AT_ONCE + 1]]
+            steps[start + 1 : start + len(points)] = distance_m(points[:-1], points[1:])
+        steps[self.first[:-1]] = 0
+        return steps
+
+    def total(self, by_step: Floats) -> Floats:
+        """Add up, for each arc, numbers that are laid out like `steps_m`."""
+        return np.add.reduceat(by_step, self.first[:-1])
+
+    def column(self, name: str) -> np.ndarray:
+        """Return one field of each arc's passage."""
+        fields = np.array([getattr(passage, name) for passage in self.passages])
+        return np.asarray(fields[self.passage])
+
+    def by_step(self, name: str) -> np.ndarray:
+        """Return one field of the passages, laid out like `steps_m`."""
+        return np.repeat(self.column(name), np.diff(self.first))
+
+
+def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criterion, Floats]:
+    """Return the values of the arcs by criterion. `heights` are by node."""
+    length = lines.total(lines.steps_m)
+    level_length, climb = length, None
+    if heights is not None:
+        rise = np.diff(heights[lines.nodes], prepend=0)
+        rise[(lines.steps_m == 0) | lines.by_step("ferry")] = 0
+        grade = np.divide(rise, lines.steps_m, out=np.zeros_like(rise), where=rise != 0)
+        grades, factors = zip(*sorted(profile.speed_by_grade.items()), strict=True)
+        level_length = lines.total(lines.steps_m / np.interp(grade, grades, factors))
+        climb = lines.total(np.maximum(rise, 0))
+
+    time = level_length / lines.column("speed_kmh") * _KMH_PER_METRE_A_SECOND
+    measures = dict(zip(profile.measures, lines.column("measures").T, strict=True))
+    sums = {each: rate * length for each, rate in measures.items() if each.aggregate == "sum"}
+    levels = {each: level for each, level in measures.items() if each not in sums}
+    return {
+        TIME: time,
+        DISTANCE: length,
+        **sums,
+        **({} if climb is None else {CLIMB: climb}),
+        **levels,
+    }
+
+
+def units_of(values: dict[Criterion, Floats]) -> Integers:
+    """Round values to a row of units for each arc. No arc is free of time or distance."""
+    columns = [
+        to_units(criterion, column).clip(int(criterion in (TIME, DISTANCE)), MAX_UNITS)
+        for criterion, column in values.items()
+    ]
+    return np.stack(columns, axis=1)

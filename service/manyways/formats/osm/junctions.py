@@ -1,0 +1,68 @@
+"""What follows from the way that streets meet: who gives way, and which are only for access."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from manyways.arrays import Flags, Floats, Indices
+from manyways.formats.osm.passage import STREET_RANK
+from manyways.formats.osm.streets import Streets
+from manyways.formats.osm.tables import Profile
+
+
+class Junctions:
+    """The stretches that end at each location. `rank` gives the class of each arc's road."""
+
+    def __init__(self, streets: Streets, rank: Indices) -> None:
+        self._streets, self._rank = streets, rank
+        sample = np.unique(streets.stretch, return_index=True)[1]
+        self._ends = np.concatenate([streets.tail[sample], streets.head[sample]])
+        self._end_rank = np.tile(rank[sample], 2)
+        self._top_rank = np.zeros(streets.location_count, rank.dtype)
+        np.maximum.at(self._top_rank, self._ends, self._end_rank)
+        self._arms = np.bincount(self._ends)
+
+    def delays_s(self, profile: Profile) -> Floats:
+        """Return the time that each arc loses at its head.
+
+        Searches know nothing of turns, so slowing down for one is charged to the lesser road.
+        """
+        head, rank, top_rank = self._streets.head, self._rank, self._top_rank
+        top_arms = np.bincount(self._ends, self._end_rank == top_rank[self._ends])
+        gives_way = (self._arms[head] > 2) & (rank < top_rank[head])
+        crosses = (top_arms[head] > 2) & (rank >= STREET_RANK)
+        return np.select([gives_way, crosses], [profile.give_way_s, profile.crossing_s], 0.0)
+
+    def behind_gates(self) -> Flags:
+        """Mark the arcs that pass a gate for local traffic. At a junction, the side road's."""
+        streets = self._streets
+        tail, head = (
+            streets.gated[end] & ((self._arms[end] <= 2) | (self._rank < self._top_rank[end]))
+            for end in (streets.tail, streets.head)
+        )
+        return np.asarray(tail | head)
+
+
+def with_enclaves(streets: Streets, local: Flags) -> Flags:
+    """Add to `local` the public streets that can only be reached or left through local ones.
+
+    A route may take local arcs only at its two ends, so it could not get to these otherwise. In
+    each strongly connected component, the largest part that public arcs hold together stays public.
+    """
+    # Nobody passes a barrier, so each stretch that ends at one gets an end of its own there.
+    own_end = streets.location_count + 2 * streets.stretch
+    tail = np.where(streets.blocked[streets.tail], own_end + streets.direction, streets.tail)
+    head = np.where(streets.blocked[streets.head], own_end + 1 - streets.direction, streets.head)
+    count = int(own_end.max()) + 2
+    whole, part = _components(tail, head, count), _components(tail[~local], head[~local], count)
+
+    by_size = np.argsort(np.bincount(part)[part], kind="stable")
+    largest_part = np.empty(whole.max() + 1, part.dtype)
+    largest_part[whole[by_size]] = part[by_size]
+    in_core = part == largest_part[whole]
+    return np.asarray(local | ((whole[tail] == whole[head]) & ~(in_core[tail] & in_core[head])))
+
+
+def _components(tail: Indices, head: Indices, count: int) -> Indices:
+    links = coo_array((np.ones(len(tail), np.bool_), (tail, head)), (count, count))
+    return np.asarray(connected_components(links, connection="strong")[1])

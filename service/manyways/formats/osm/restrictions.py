@@ -1,0 +1,167 @@
+"""From restriction relations to turn rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from manyways.arrays import group
+from manyways.formats.osm.extract import Extract, Relation
+from manyways.formats.osm.streets import Streets
+from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.tags import Tags, first_of, values_of
+from manyways.formats.report import Report
+from manyways.network.model import TurnRule
+
+Chain = tuple[int, ...]
+
+
+class _UnusableError(Exception):
+    """A restriction gives no rule. The message completes "turn restrictions ..."."""
+
+
+def turn_rules(
+    extract: Extract, profile: Profile, streets: Streets, report: Report
+) -> tuple[TurnRule, ...]:
+    """Return the rules that bind the traveller, and count the restrictions that give none."""
+    ways = _Ways(extract, streets)
+    rules: dict[TurnRule, None] = {}
+    for relation in extract.relations:
+        try:
+            only = _is_mandatory(profile, relation.tags)
+            chains = _chains(ways, relation)
+        except _UnusableError as reason:
+            report.skipped[f"turn restrictions {reason}"] += 1
+            continue
+        report.kept["turn restrictions"] += 1
+        for chain in chains:
+            # Whoever must follow a chain to its end may not leave it on the way either.
+            ends = range(2, len(chain) + 1) if only else [len(chain)]
+            rules.update((TurnRule(chain[:end], only), None) for end in ends)
+    return tuple(rules)
+
+
+def _is_mandatory(profile: Profile, tags: Tags) -> bool:
+    """Tell an `only_` restriction from a `no_` one, if it binds the traveller at all."""
+    keys = [f"restriction:{mode}" for mode in profile.modes]
+    vehicle = tags["type"].partition(":")[2]
+    if vehicle in profile.modes or (not vehicle and profile.keeps_traffic_rules):
+        keys.append("restriction")
+    value = first_of(tags, keys)
+    if not set(values_of(tags.get("except", ""))).isdisjoint(profile.modes):
+        raise _UnusableError(f"that do not bind {profile.name}")
+    if value is None:
+        if any(f"{key}:conditional" in tags for key in keys):
+            raise _UnusableError("that hold only at times")
+        if any(key.startswith("restriction") for key in tags):
+            raise _UnusableError(f"that do not bind {profile.name}")
+    elif value.endswith("_on_red"):
+        raise _UnusableError("that hold only at times")
+    elif value.startswith(("no_", "only_")):
+        return value.startswith("only_")
+    raise _UnusableError("that are broken: neither no_ nor only_")
+
+
+class _Ways:
+    """Finds the arcs of a way."""
+
+    def __init__(self, extract: Extract, streets: Streets) -> None:
+        self.streets = streets
+        self._first, self._arcs = group(streets.way, len(extract.way_ids))
+        named = [member.ref for relation in extract.relations for member in relation.members]
+        found = np.flatnonzero(np.isin(extract.way_ids, named))
+        self._position = dict(zip(extract.way_ids[found].tolist(), found.tolist(), strict=True))
+
+    def arcs_of(self, way_id: int) -> list[int]:
+        """Return the arcs that lie on a way."""
+        if way_id not in self._position:
+            raise _UnusableError("whose ways are not in the extract")
+        way = self._position[way_id]
+        if self._first[way] == self._first[way + 1]:
+            raise _UnusableError("on ways that are closed or not used")
+        return list(self._arcs[self._first[way] : self._first[way + 1]].tolist())
+
+    def continued(self, chain: Chain, arcs: Sequence[int]) -> list[Chain]:
+        """Return `chain` followed by each of `arcs` that begins where it ends."""
+        end = self.streets.head[chain[-1]]
+        return [(*chain, arc) for arc in arcs if self.streets.tail[arc] == end]
+
+    def along(self, chain: Chain, arcs: Sequence[int]) -> list[Chain]:
+        """Return `chain` followed by each run of `arcs` that keeps to one direction of its way."""
+        streets, runs = self.streets, self.continued(chain, arcs)
+        for run in runs:  # Grows while it is read.
+            last = run[-1]
+            step = 1 - 2 * streets.direction[last]
+            ahead = [
+                arc
+                for arc in arcs
+                if streets.direction[arc] == streets.direction[last]
+                and streets.stretch[arc] == streets.stretch[last] + step
+            ]
+            runs.extend(self.continued(run, ahead))
+        return runs
+
+    def touch(self, arcs: Sequence[int], others: Sequence[int]) -> bool:
+        """Say whether two ways share a location."""
+        return not self.ends(arcs).isdisjoint(self.ends(others))
+
+    def ends(self, arcs: Sequence[int]) -> set[int]:
+        """Return the OpenStreetMap nodes at the ends of `arcs`."""
+        streets = self.streets
+        return set(streets.node_ids[[*streets.tail[arcs], *streets.head[arcs]]].tolist())
+
+
+def _chains(ways: _Ways, relation: Relation) -> list[Chain]:
+    """Return the arcs that a restriction speaks of, for each pair of `from` and `to` ways."""
+    sources, targets, via_ways, via_nodes = (
+        [member.ref for member in relation.members if (member.kind, member.role) == wanted]
+        for wanted in (("w", "from"), ("w", "to"), ("w", "via"), ("n", "via"))
+    )
+    if not sources or not targets or len(via_nodes) + bool(via_ways) != 1:
+        raise _UnusableError("that are broken: no from, via or to")
+    chains = []
+    for source in map(ways.arcs_of, sources):
+        for target in map(ways.arcs_of, targets):
+            if via_nodes:
+                found = _through_node(ways, source, via_nodes[0], target)
+            else:
+                found = _through_ways(ways, source, list(map(ways.arcs_of, via_ways)), target)
+            chains += _the_one_meant(ways.streets, found, relation.tags)
+    if not chains:
+        raise _UnusableError("of turns that one-way streets rule out")
+    return chains
+
+
+def _through_node(ways: _Ways, source: list[int], node: int, target: list[int]) -> list[Chain]:
+    if node not in ways.ends(source) & ways.ends(target):
+        raise _UnusableError("that are broken: their members do not meet")
+    arriving = [arc for arc in source if ways.streets.node_ids[ways.streets.head[arc]] == node]
+    return [chain for arc in arriving for chain in ways.continued((arc,), target)]
+
+
+def _through_ways(
+    ways: _Ways, source: list[int], vias: list[list[int]], target: list[int]
+) -> list[Chain]:
+    chains: list[Chain] = [(arc,) for arc in source]
+    previous = source
+    while vias:
+        # Mappers do not always list the via ways in the order they are driven.
+        via = next((via for via in vias if ways.touch(previous, via)), None)
+        if via is None:
+            break
+        chains = [run for chain in chains for run in ways.along(chain, via)]
+        vias.remove(via)
+        previous = via
+    if vias or not ways.touch(previous, target):
+        raise _UnusableError("that are broken: their members do not meet")
+    return [whole for chain in chains for whole in ways.continued(chain, target)]
+
+
+def _the_one_meant(streets: Streets, chains: list[Chain], tags: Tags) -> list[Chain]:
+    """Choose among several readings, which a way gives that was not split at the junction."""
+    if len(chains) <= 1:
+        return chains
+    if any(value.endswith("u_turn") for value in tags.values()):
+        stretch = streets.stretch
+        if turning := [chain for chain in chains if stretch[chain[0]] == stretch[chain[-1]]]:
+            return turning
+    raise _UnusableError("that are broken: a way runs on through the junction")

@@ -1,0 +1,86 @@
+"""What OpenStreetMap's free-text tag values mean."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+Tags = Mapping[str, str]
+
+KMH_PER_MPH = 1.609344
+_KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": KMH_PER_MPH, "knots": 1.852}
+_SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z/]*)")
+_ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
+_CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
+_ISO_DURATION = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?")
+_PLAUSIBLE_KMH = (3, 200)
+_MPH_COUNTRIES = {"gb", "uk", "us"}
+
+ZONE_KMH = {
+    "walk": 6,
+    "none": 140,
+    "living_street": 10,
+    "bicycle_road": 30,
+    "urban": 50,
+    "rural": 90,
+    "trunk": 110,
+    "motorway": 130,
+    "nsl_restricted": 30 * KMH_PER_MPH,
+    "nsl_single": 60 * KMH_PER_MPH,
+    "nsl_dual": 70 * KMH_PER_MPH,
+}
+"""The limits that `maxspeed` gives by name, as in `DE:urban`."""
+NATIONAL_ZONE_KMH = {
+    "urban": {"by": 60, "ru": 60, "za": 60},
+    "rural": {"at": 100, "be": 70, "ch": 80, "de": 100, "dk": 80, "fi": 80, "fr": 80, "li": 80}
+    | {"nl": 80, "no": 80, "se": 70, "za": 100},
+    "motorway": {"be": 120, "ch": 120, "es": 120, "fi": 120, "gb": 113, "no": 110, "pl": 140}
+    | {"pt": 120, "ru": 110, "se": 110, "uk": 113},
+}
+
+
+def first_of(tags: Tags, keys: Iterable[str]) -> str | None:
+    """Return the value of the first of `keys` that is there."""
+    return next((tags[key] for key in keys if key in tags), None)
+
+
+def values_of(text: str) -> list[str]:
+    """Split a value such as `bus; bicycle` into its parts."""
+    return [part.strip() for part in text.split(";")]
+
+
+def limit_kmh(text: str) -> float | None:
+    """Read a `maxspeed`: the lowest of several, and None for `signals`, 0 or nonsense."""
+    limits = (_one_limit_kmh(part.strip()) for part in re.split("[;|]", text.lower()))
+    lowest, highest = _PLAUSIBLE_KMH
+    return min((kmh for kmh in limits if lowest <= kmh <= highest), default=None)
+
+
+def _one_limit_kmh(text: str) -> float:
+    if speed := _SPEED.fullmatch(text):
+        return float(speed[1].replace(",", ".")) * _KMH_PER_UNIT.get(speed[2], 0)
+    if not (zone := _ZONE.fullmatch(text)):
+        return ZONE_KMH.get(text, 0)
+    country, name = zone.groups()
+    if name.isdecimal():
+        return float(name) * (KMH_PER_MPH if country in _MPH_COUNTRIES else 1)
+    return NATIONAL_ZONE_KMH.get(name, {}).get(country, ZONE_KMH.get(name, 0))
+
+
+def duration_s(text: str) -> float | None:
+    """Read a `duration`: minutes, `h:mm`, `h:mm:ss` or ISO 8601."""
+    if clock := _CLOCK.fullmatch(text):
+        parts = ("0", *clock.groups())
+    elif iso := _ISO_DURATION.fullmatch(text):
+        parts = iso.groups()
+    else:
+        parts = ("0", "0", text if text.isdecimal() else "0", "0")
+    units = (86_400, 3600, 60, 1)
+    return sum(float(part or 0) * unit for part, unit in zip(parts, units, strict=True)) or None
+
+
+def metres(text: str) -> float | None:
+    """Read a height or width: metres, or feet and inches as in `6'6"`."""
+    if metric := re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*m?", text):
+        return float(metric[1].replace(",", "."))
+    if imperial := re.fullmatch(r"(\d+)'\s*(?:(\d+)\")?", text):
+        return (float(imperial[1]) * 12 + float(imperial[2] or 0)) * 0.0254
+    return None

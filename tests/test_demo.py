@@ -1,0 +1,34 @@
+import math
+
+import pytest
+
+from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
+from manyways.formats.osm import read_osm
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.snapshot import Snapshot
+
+
+def demo_answer(profile, criteria):
+    network = read_osm(DEMO_FILE, profile=profile).network
+    assert "OpenStreetMap" in network.attribution
+    origin, destination = DEMO_TRIP
+    query = ParetoQuery(
+        origin=origin, destination=destination, criteria=criteria, timeout_ms=math.inf
+    )
+    return plan_pareto(Snapshot.prepare(network), query)
+
+
+def test_the_map_is_small():
+    assert DEMO_FILE.stat().st_size < 500_000
+
+
+@pytest.mark.parametrize("profile", DEMO_NETWORKS.values())
+def test_every_network_routes_the_trip(profile):
+    [route] = demo_answer(profile, ["time"]).routes
+    assert 1400 < route.costs["distance"] < 3500
+
+
+def test_the_trip_offers_a_cyclist_many_trade_offs():
+    front = demo_answer("bike", ["time", "stress"]).front
+    assert len(front) >= 20
+    assert front[-1, 1] < front[0, 1] / 2
