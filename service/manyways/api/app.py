@@ -13,6 +13,7 @@ from manyways.api import (
     networks,
     pareto,
     problems,
+    ranked,
 )
 from manyways.api.auth import admin_token, guard_admin
 from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
@@ -21,6 +22,7 @@ from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
 
 ENDPOINTS = (
+    ranked.endpoints,
     pareto.endpoints,
     networks.endpoints,
     browse.endpoints,

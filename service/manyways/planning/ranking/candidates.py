@@ -1,0 +1,95 @@
+"""The routes from which a ranking chooses, and the choice of those that are worth showing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from manyways.arrays import Floats, Integers
+from manyways.planning.ranking.preferences import Weighting
+from manyways.planning.ranking.scoring import Ranking, Score, Scoring, rank_values
+from manyways.planning.route import Route, units_of
+from manyways.planning.trip import Trip
+from manyways.search.pareto.dominance import non_dominated
+
+NEAR_COPY_OVERLAP = 0.8
+DECISIVE_GAIN = 2
+"""A route with this many times the merit of another, on some criterion, is no copy of it."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Candidates:
+    """A row of costs for each route found, in the criteria weighed, and a way to get the route.
+
+    `route` works only while the workspace that the searches ran in is open.
+    """
+
+    costs: Integers
+    route: Callable[[int], Route]
+    complete: bool
+    expansions: int
+
+    def joined(self, other: "Candidates") -> "Candidates":
+        """Return these candidates, followed by the others."""
+        count = len(self.costs)
+        return Candidates(
+            costs=np.concatenate([self.costs, other.costs]),
+            route=lambda row: self.route(row) if row < count else other.route(row - count),
+            complete=self.complete and other.complete,
+            expansions=self.expansions + other.expansions,
+        )
+
+
+def choose(
+    trip: Trip, candidates: Candidates, weighting: Weighting, scoring: Scoring, count: int
+) -> list[tuple[Route, Score]]:
+    """Return the best `count` candidates that are neither beaten nor near-copies, best first.
+
+    With one criterion the best beats all others, so there they stay as runners-up.
+    """
+    network, costs = trip.snapshot.network, candidates.costs
+    rows = non_dominated(costs) if len(weighting.columns) > 1 else np.arange(len(costs))
+    scales = [10**criterion.decimals for criterion in weighting.criteria]
+    values = units_of(network, weighting.columns, costs[rows]) / scales
+    ranking = rank_values(network, values, weighting, scoring)
+    ranked = ((place, candidates.route(int(rows[place]))) for place in ranking.order.tolist())
+    if count == 1 or len(rows) < 2:
+        return [(route, ranking.score(place)) for place, route in islice(ranked, 1)]
+    by_size = ranking
+    if scoring != "proportional":
+        by_size = rank_values(network, values, weighting, "proportional")
+    distinct = islice(_without_copies(trip, ranked, by_size), count)
+    return [(route, ranking.score(place)) for place, route in distinct]
+
+
+def _without_copies(
+    trip: Trip, ranked: Iterator[tuple[int, Route]], ranking: Ranking
+) -> Iterator[tuple[int, Route]]:
+    shown: list[tuple[Floats, dict[int, float]]] = []
+    for place, route in ranked:
+        merit = ranking.merit[place]
+        lengths = dict(zip(route.stored_arcs.tolist(), _lengths(trip, route), strict=True))
+        if not any(
+            (merit < DECISIVE_GAIN * their_merit + (merit == 0)).all()
+            and _mostly_shared(lengths, theirs)
+            for their_merit, theirs in shown
+        ):
+            shown.append((merit, lengths))
+            yield place, route
+
+
+def _mostly_shared(lengths: dict[int, float], others: dict[int, float]) -> bool:
+    if lengths.keys() == others.keys():
+        return True
+    shared = sum(map(lengths.__getitem__, lengths.keys() & others.keys()))
+    return shared > NEAR_COPY_OVERLAP * min(sum(lengths.values()), sum(others.values()))
+
+
+def _lengths(trip: Trip, route: Route) -> Sequence[float]:
+    """Measure arcs in time on a timetable, and otherwise in the first sum, which is often time."""
+    network, arcs = route.network, route.stored_arcs
+    if network.timetable:
+        return list(network.timetable.duration_s[arcs].tolist())
+    first_sum = np.flatnonzero(~trip.graph.bottleneck)[:1]
+    return list(network.arcs.units[arcs[:, None], first_sum].sum(axis=1).clip(min=1).tolist())

@@ -1,0 +1,54 @@
+import pytest
+
+from tests.api.town import town
+from tests.serving import faults
+
+PATH = "/v1/networks/town/routes"
+
+
+@pytest.fixture
+def ask(client, store):
+    store.save("town", town())
+    return lambda **changes: client.post(PATH, json={"from": "a", "to": "7"} | changes)
+
+
+def test_routes_come_best_first_with_their_scores(ask):
+    answer = ask(preferences={"order": ["fare", "time"]}).json
+    assert answer["weights"] == {"fare": 0.75, "time": 0.25}
+    assert answer["consistency_ratio"] == 0
+    assert [route["arcs"] for route in answer["routes"]] == [["2", "3"], ["0", "1"], ["4"]]
+    first = answer["routes"][0]
+    assert first["score_by_criterion"] == pytest.approx({"fare": 0.75, "time": 0.25 / 3})
+    assert first["score"] == pytest.approx(0.75 + 0.25 / 3)
+    arrival = {"reaches_destination": True, "gap_m": 0, "ends_at": "7", "violations": []}
+    assert arrival.items() <= first.items()
+
+
+def test_each_option_reaches_the_ranking(ask):
+    def times(**changes):
+        return [route["costs"]["time"] for route in ask(**changes).json["routes"]]
+
+    judged = {"criteria": ["time", "fare"], "matrix": [[1, 3], [0.33, 1]]}
+    assert times(max_routes=1) == [20]
+    assert times(preferences={"weights": {"time": 1, "fare": 9}}) == [60, 40, 20]
+    assert times(preferences={"pairwise": judged}) == [20, 60, 40]
+    assert times(preferences={"pairwise": judged}, scoring="quartiles") == [20, 40, 60]
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [
+        ({"preferences": {"order": ["time", "price"]}}, "preferences.order"),
+        ({"preferences": {"weights": {"time": "much"}}}, "preferences.weights.time"),
+        (
+            {"preferences": {"pairwise": {"criteria": ["time"], "matrix": [[None]]}}},
+            "preferences.pairwise.matrix.0.0",
+        ),
+        ({"scoring": "median"}, "scoring"),
+        ({"algorithm": "rips"}, "algorithm"),
+        ({"beam_width": 0}, "beam_width"),
+        ({"depart_at": "2027-02-30T08:00:00"}, "depart_at"),
+    ],
+)
+def test_a_fault_names_its_field(ask, changes, field):
+    assert list(faults(ask(**changes))) == [field]
