@@ -1,4 +1,7 @@
+import shlex
 import socket
+import subprocess
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -32,6 +35,25 @@ def test_it_serves_from_its_own_database_and_leaves_nothing_running(settings):
             assert deleted.status_code == 204
         assert server.process.returncode == 0
         assert not (embedded.data_dir / "postgres/postmaster.pid").exists()
+
+
+def test_the_demo_is_loaded_once_and_prints_a_request_that_shows_a_trade_off(serve, store):
+    store.save("helsinki-car", town())
+    server = serve("--demo", "--workers", "1")
+    assert store.names() == ["helsinki-bike", "helsinki-car", "helsinki-foot"]
+    assert store.snapshot("helsinki-car").version == 1
+    _, url, *_, body = shlex.split(server.output[server.output.index("curl ") :])
+    answer = server.request("POST", url.removeprefix(server.url), data=body).json()
+    assert (answer["criteria"], answer["complete"]) == (["time", "stress"], True)
+    assert len(answer["front"]) > 1
+
+
+def test_starting_loads_no_heavy_library():
+    script = "import sys, manyways.cli.serve; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    heavy = {"osmnx", "pandas", "matplotlib", "scipy.sparse", "networkx", "osmium", "rasterio"}
+    assert "flask" in loaded
+    assert not heavy.intersection(loaded)
 
 
 def test_a_taken_port_is_named_before_any_other_work(settings):

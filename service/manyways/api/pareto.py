@@ -1,5 +1,6 @@
 """`routes/pareto`: every best trade-off."""
 
+from dataclasses import asdict
 from typing import Any
 
 from flask import Response
@@ -8,6 +9,7 @@ from marshmallow import fields, validate
 from manyways.api import context, routing
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Whole, about
+from manyways.demo import DEMO_TRIP
 from manyways.planning.pareto import LARGEST_EPSILON, ParetoQuery, plan_pareto
 from manyways.planning.query import MOST_CRITERIA, MOST_ROUTES
 from manyways.search.pareto.solve import ALGORITHMS
@@ -38,8 +40,8 @@ class ParetoRequestSchema(routing.TripSchema):
     algorithm = routing.algorithm(ALGORITHMS)
 
     example = {
-        "from": {"lat": 60.1650, "lon": 24.9380},
-        "to": {"lat": 60.1780, "lon": 24.9500},
+        "from": asdict(DEMO_TRIP[0]),
+        "to": asdict(DEMO_TRIP[1]),
         "criteria": ["time", "stress"],
     }
 

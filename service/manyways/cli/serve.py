@@ -2,11 +2,13 @@
 
 import errno
 import gc
+import json
 import os
+import shlex
 import socket
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,10 @@ from gunicorn.app.base import BaseApplication
 from manyways.api.app import create_app
 from manyways.api.auth import token_file
 from manyways.cli.progress import show_progress
+from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
+from manyways.errors import ConflictError
+from manyways.formats.osm import read_osm
+from manyways.formats.report import Progress
 from manyways.planning.warmup import compile_kernels
 from manyways.settings import Settings
 from manyways.storage.store import Store
@@ -40,7 +46,8 @@ _MEMORY_DISK = Path("/dev/shm")
     metavar="N",
     help="Processes. By default, one for each core up to four.",
 )
-def command(host: str, port: int, workers: int | None) -> None:
+@click.option("--demo", is_flag=True, help="Load central Helsinki by car, bike and foot.")
+def command(host: str, port: int, workers: int | None, demo: bool) -> None:
     """Run the HTTP service."""
     settings = Settings.from_environment()
     settings = replace(settings, workers=workers or settings.workers)
@@ -50,10 +57,12 @@ def command(host: str, port: int, workers: int | None) -> None:
             progress("Opening the database", None)
             store = held.enter_context(Store(settings))
             compile_kernels(progress)
+            if demo:
+                _load_demo(store, progress)
             progress("Loading the networks", None)
             names = list(store.snapshots())
         app = create_app(store, settings)
-        greeting = _greeting(_url(listener), settings, names)
+        greeting = _greeting(_url(listener), settings, names, demo)
         store.database.disconnect()
         # The collector writes to each object that it visits, which would unshare workers' memory.
         gc.freeze()
@@ -116,7 +125,16 @@ def _url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def _greeting(url: str, settings: Settings, names: list[str]) -> str:
+def _load_demo(store: Store, progress: Progress) -> None:
+    present = store.names()
+    for name, profile in DEMO_NETWORKS.items():
+        if name not in present:
+            progress(f"Importing {name}", None)
+            with suppress(ConflictError):  # Another replica was quicker.
+                store.save(name, read_osm(DEMO_FILE, profile=profile).network, overwrite=False)
+
+
+def _greeting(url: str, settings: Settings, names: list[str], demo: bool) -> str:
     token = "as set in MANYWAYS_ADMIN_TOKEN" if settings.admin_token else token_file(settings)
     lines = [
         f"Manyways is ready at {url}",
@@ -124,4 +142,15 @@ def _greeting(url: str, settings: Settings, names: list[str]) -> str:
         f"  Admin token:   {token}",
         f"  Networks:      {', '.join(names) or 'none yet; add one with `manyways import`'}",
     ]
+    if demo:
+        lines += ["", "Every best trade-off between time and stress on a bicycle:", "", _curl(url)]
     return "\n".join(["", *lines, ""])
+
+
+def _curl(url: str) -> str:
+    origin, destination = map(asdict, DEMO_TRIP)
+    body = {"from": origin, "to": destination, "criteria": ["time", "stress"]}
+    endpoint = f"{url}/v1/networks/helsinki-bike/routes/pareto"
+    return shlex.join(
+        ["curl", endpoint, "-H", "Content-Type: application/json", "-d", json.dumps(body)]
+    )
