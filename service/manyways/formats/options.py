@@ -1,0 +1,65 @@
+"""What a user can say about the files to be read."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import get_args
+
+from manyways.errors import InvalidInputError
+from manyways.network.criteria import Aggregate
+
+MAX_EXPANDED_MB = 2048
+MAX_WALK_M = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Plain values, so that they can be passed to another process as JSON."""
+
+    profile: str | None = None
+    """Maps: `car`, `bike` or `foot`."""
+    elevation: Sequence[str] = ()
+    """Maps: the paths of elevation files. Any among the files to be read are used too."""
+    aggregates: Mapping[str, str] = field(default_factory=dict)
+    """Tables, TNTP and DIMACS: `sum`, `max` or `min`, by the name of a column."""
+    text_columns: Sequence[str] = ()
+    """Tables: columns to keep as attributes even though they hold numbers."""
+    two_way: bool = False
+    """Tables: each row is also an arc the other way."""
+    encoding: str | None = None
+    """Tables and GTFS: such as `cp1251`."""
+    decimal: str | None = None
+    """Tables: the decimal mark, `.` or `,`."""
+    timezone: str | None = None
+    """Tables with a timetable."""
+    min_transfer_s: int | None = None
+    """Tables with a timetable, and GTFS."""
+    max_walk_m: int = 400
+    """GTFS: stops this near to each other are joined by a walk."""
+    max_expanded_mb: int = MAX_EXPANDED_MB
+    """The most that a compressed file may expand to."""
+
+    def __post_init__(self) -> None:
+        for column, aggregate in self.aggregates.items():
+            if aggregate not in get_args(Aggregate):
+                detail = f"{aggregate!r} is not an aggregate for {column!r}. Use sum, max or min."
+                raise InvalidInputError(detail, field="aggregates")
+        if self.decimal not in (None, ".", ","):
+            detail = f"The decimal mark is '.' or ',', not {self.decimal!r}."
+            raise InvalidInputError(detail, field="decimal")
+        if not 0 <= self.max_walk_m <= MAX_WALK_M:
+            detail = f"Set the longest walk between 0 and {MAX_WALK_M} m, not {self.max_walk_m}."
+            raise InvalidInputError(detail, field="max_walk_m")
+        if not 0 <= (self.min_transfer_s or 0) <= 86_400:
+            detail = f"Set the transfer time between 0 and 86400 s, not {self.min_transfer_s}."
+            raise InvalidInputError(detail, field="min_transfer_s")
+        if self.encoding is not None and not _is_text_encoding(self.encoding):
+            detail = f"{self.encoding!r} is not an encoding. Use a name such as utf-8 or cp1252."
+            raise InvalidInputError(detail, field="encoding")
+
+
+def _is_text_encoding(name: str) -> bool:
+    try:
+        return isinstance(codecs.decode("a".encode(name), name), str)
+    except (LookupError, ValueError):
+        return False
