@@ -7,7 +7,8 @@ reduction of Pulido, Mandow and Pérez de la Cruz. What is left of a front depen
 - three: a staircase, sorted by the second cost and so falling in the third, searched by bisection;
 - more: rows sorted by the second cost, of which only those up to the bisection need be compared.
 
-The rows of all nodes share one pool, in blocks that double as they fill.
+The fronts of all nodes share one pool, in blocks that double as they fill. A block is stored lane by
+lane, so that the processor compares several rows in one instruction.
 """
 
 from typing import NamedTuple
@@ -16,19 +17,22 @@ import numpy as np
 
 from manyways.arrays import Integers, grown
 from manyways.compiled import inline, unsigned, wide
+from manyways.memory import move
 from manyways.network.criteria import INFINITY
 from manyways.workspace import Workspace
 
 _LEAST, _START, _SIZE, _CAPACITY = 0, 1, 2, 3
-_NODES_READY, _ROWS_USED = 0, 1
+_NODES_READY, _POOL_USED = 0, 1
 _FIRST_CAPACITY = 4
+_CHUNK = 16
+"""Rows compared at once. A chunk may reach back before its block, so the pool begins with a gap."""
 
 
 class Fronts(NamedTuple):
     """One front for each node."""
 
     header: Integers
-    rows: Integers
+    pool: Integers
     counts: Integers
 
 
@@ -37,14 +41,14 @@ def new_fronts(node_count: int, capacity: int, judged: int, space: Workspace) ->
     pooled = judged > 2
     return Fronts(
         space.empty(np.int64, node_count, 4 if pooled else 1),
-        space.empty(np.int64, capacity if pooled else 0, judged - 1),
-        np.zeros(2, np.int64),
+        space.empty(np.int64, _CHUNK + capacity * (judged - 1) if pooled else 0),
+        np.array([0, _CHUNK], np.int64),
     )
 
 
-def grown_fronts(fronts: Fronts, capacity: int) -> Fronts:
-    """Return the same fronts with a pool of `capacity` rows."""
-    return fronts._replace(rows=grown(fronts.rows, capacity))
+def grown_fronts(fronts: Fronts, length: int) -> Fronts:
+    """Return the same fronts with a pool of that `length`."""
+    return fronts._replace(pool=grown(fronts.pool, length))
 
 
 @inline
@@ -64,15 +68,18 @@ def covers(fronts: Fronts, node: int, vector: Integers, judged: int) -> bool:
         return False
     if judged <= 2:
         return True
-    start = wide(header[_START])
-    end = _after(fronts.rows, start, wide(header[_SIZE]), vector[1])
+    pool, start, stride = fronts.pool, wide(header[_START]), wide(header[_CAPACITY])
+    end = _after(pool, start, wide(header[_SIZE]), vector[1])
     if judged == 3:
-        return bool(end > start and fronts.rows[unsigned(end - 1), 1] <= vector[2])
-    for row in range(end - 1, start - 1, -1):
-        as_good = True
-        for lane in range(2, judged):
-            as_good &= fronts.rows[unsigned(row), unsigned(lane - 1)] <= vector[unsigned(lane)]
-        if as_good:
+        return bool((end > start) & (pool[unsigned(end - 1 + stride)] <= vector[2]))
+    # Backwards, since a vector is most often covered by one that is close to it.
+    for stop in range(end, start, -_CHUNK):
+        likely = False
+        for offset in range(_CHUNK):
+            row = stop - _CHUNK + offset
+            third, fourth = pool[np.uint64(row + stride)], pool[np.uint64(row + 2 * stride)]
+            likely |= (row >= start) & (third <= vector[2]) & (fourth <= vector[3])
+        if likely and (judged == 4 or _any_covers(fronts, header, stop, vector, judged)):
             return True
     return False
 
@@ -82,57 +89,92 @@ def can_settle(fronts: Fronts, node: int, judged: int) -> bool:
     """Say whether the pool has room for one more vector at `node`."""
     if judged <= 2:
         return True
-    block = max(2 * fronts.header[unsigned(node), _CAPACITY], _FIRST_CAPACITY)
-    return bool(fronts.counts[_ROWS_USED] + block <= len(fronts.rows))
+    rows = max(2 * fronts.header[unsigned(node), _CAPACITY], _FIRST_CAPACITY)
+    return bool(fronts.counts[_POOL_USED] + rows * (judged - 1) <= len(fronts.pool))
 
 
 @inline
 def settle(fronts: Fronts, node: int, vector: Integers, judged: int) -> None:
     """Add a vector that the front does not cover, and drop those that it covers."""
-    header, rows = fronts.header[unsigned(node)], fronts.rows
+    header = fronts.header[unsigned(node)]
     header[_LEAST] = min(header[_LEAST], vector[judged - 1])
     if judged <= 2:
         return
     if header[_SIZE] == header[_CAPACITY]:
-        _move_to_larger_block(fronts, header)
+        _move_to_larger_block(fronts, header, judged)
     start, end = wide(header[_START]), wide(header[_START] + header[_SIZE])
-    slot = _after(rows, start, end - start, vector[1] - 1)
-    kept = slot
-    for row in range(slot, end):
-        beaten = True
-        for lane in range(2, judged):
-            beaten &= vector[unsigned(lane)] <= rows[unsigned(row), unsigned(lane - 1)]
-        _copy_row(rows, row, kept, judged)
-        kept += not beaten
-    for row in range(kept, slot, -1):
-        _copy_row(rows, row - 1, row, judged)
+    slot = _after(fronts.pool, start, end - start, vector[1] - 1)
+    # The rows up to the first beaten one make way for the vector. Later ones close the gaps.
+    beaten = _next_beaten(fronts, header, slot, end, vector, judged)
+    _move_rows(fronts, header, slot, slot + 1, beaten - slot, judged)
     for lane in range(1, judged):
-        rows[unsigned(slot), unsigned(lane - 1)] = vector[unsigned(lane)]
-    header[_SIZE] = kept + 1 - start
+        fronts.pool[unsigned(slot + (lane - 1) * header[_CAPACITY])] = vector[unsigned(lane)]
+    kept = beaten + 1
+    while beaten + 1 < end:
+        run = beaten + 1
+        beaten = _next_beaten(fronts, header, run, end, vector, judged)
+        _move_rows(fronts, header, run, kept, beaten - run, judged)
+        kept += beaten - run
+    header[_SIZE] = kept - start
 
 
 @inline
-def _after(rows: Integers, start: int, size: int, second_cost: int) -> int:
+def _after(pool: Integers, start: int, size: int, second_cost: int) -> int:
     """Return the first of the rows whose second cost is higher, by bisection without branches."""
     if not size:
         return start
     while size > 1:
         half = size >> 1
-        start += half * (rows[unsigned(start + half), 0] <= second_cost)
+        start += half * (pool[unsigned(start + half)] <= second_cost)
         size -= half
-    return wide(start + (rows[unsigned(start), 0] <= second_cost))
+    return wide(start + (pool[unsigned(start)] <= second_cost))
 
 
 @inline
-def _move_to_larger_block(fronts: Fronts, header: Integers) -> None:
-    start = fronts.counts[_ROWS_USED]
-    for row in range(header[_SIZE]):
-        _copy_row(fronts.rows, header[_START] + row, start + row, fronts.rows.shape[1] + 1)
-    header[_START], header[_CAPACITY] = start, max(2 * header[_CAPACITY], _FIRST_CAPACITY)
-    fronts.counts[_ROWS_USED] += header[_CAPACITY]
+def _any_covers(fronts: Fronts, header: Integers, stop: int, vector: Integers, judged: int) -> bool:
+    for row in range(max(stop - _CHUNK, header[_START]), stop):
+        as_good = True
+        for lane in range(2, judged):
+            as_good &= _cost(fronts, header, row, lane) <= vector[unsigned(lane)]
+        if as_good:
+            return True
+    return False
 
 
 @inline
-def _copy_row(rows: Integers, source: int, target: int, judged: int) -> None:
-    for column in range(judged - 1):
-        rows[unsigned(target), unsigned(column)] = rows[unsigned(source), unsigned(column)]
+def _next_beaten(
+    fronts: Fronts, header: Integers, first: int, end: int, vector: Integers, judged: int
+) -> int:
+    # A staircase falls, so if the vector does not beat the first row it beats none after it.
+    for row in range(first, min(first + 1, end) if judged == 3 else end):
+        beaten = True
+        for lane in range(2, judged):
+            beaten &= vector[unsigned(lane)] <= _cost(fronts, header, row, lane)
+        if beaten:
+            return row
+    return end
+
+
+@inline
+def _cost(fronts: Fronts, header: Integers, row: int, lane: int) -> int:
+    return wide(fronts.pool[unsigned(row + (lane - 1) * header[_CAPACITY])])
+
+
+@inline
+def _move_rows(
+    fronts: Fronts, header: Integers, source: int, target: int, count: int, judged: int
+) -> None:
+    if count and source != target:
+        for lane in range(judged - 1):
+            offset = lane * header[_CAPACITY]
+            move(fronts.pool, source + offset, target + offset, count)
+
+
+@inline
+def _move_to_larger_block(fronts: Fronts, header: Integers, judged: int) -> None:
+    start, capacity = fronts.counts[_POOL_USED], max(2 * header[_CAPACITY], _FIRST_CAPACITY)
+    for lane in range(judged - 1):
+        old = header[_START] + lane * header[_CAPACITY]
+        move(fronts.pool, old, start + lane * capacity, header[_SIZE])
+    header[_START], header[_CAPACITY] = start, capacity
+    fronts.counts[_POOL_USED] += capacity * (judged - 1)

@@ -93,7 +93,7 @@ class LabelSetting(ParetoSearch):
 
     def pools(self) -> dict[int, Indices | Integers]:
         """Return the arrays that can run short."""
-        return super().pools() | {LABELS: self.queue.labels, FRONTS: self.fronts.rows}
+        return super().pools() | {LABELS: self.queue.labels, FRONTS: self.fronts.pool}
 
     def resize(self, pool: int, rows: int) -> None:
         """Give one of the `pools` more rows."""
@@ -133,6 +133,8 @@ def _advance(
         return _search(*state, wide(2), wide(2), first_only, effort)
     if lanes == judged == 3:
         return _search(*state, wide(3), wide(3), first_only, effort)
+    if lanes == judged == 4:
+        return _search(*state, wide(4), wide(4), first_only, effort)
     return _search(*state, lanes, judged, first_only, effort)
 
 

@@ -18,7 +18,7 @@ NEXT, NODE, FROM_ROW, BY_STEP, ESTIMATE = 0, 1, 2, 3, 4
 """Columns of a label, with one `ESTIMATE` for each lane. A search may add more after those."""
 IN_USE, _EVER_USED, _FIRST_FREE, _BUCKET, _HEAP_SIZE, _LOWEST_KEY = range(6)
 
-_PRECISION_BITS = 11
+_PRECISION_BITS = 13
 _BUCKET_COUNT = 64 << _PRECISION_BITS
 
 
