@@ -1,0 +1,57 @@
+"""Gathering the faults of an input, so that one answer tells the user about many."""
+
+from collections import defaultdict
+from reprlib import Repr
+
+from manyways.errors import InvalidInputError
+
+MAX_FAULTS = 20
+
+_SHORT = Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+_SHORT.maxlevel = 2
+
+
+class Faults:
+    """What is wrong with an input, each under the place where it is."""
+
+    def __init__(self) -> None:
+        self._found: list[tuple[tuple[int, int], str, str]] = []
+        self._parts = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def new_part(self) -> int:
+        """Return the number of a further list or file, whose faults follow the earlier ones'."""
+        self._parts += 1
+        return self._parts
+
+    def add(self, place: str, message: str, order: tuple[int, int] = (0, 0)) -> None:
+        """Note a fault. `order` is its part and row."""
+        self._found.append((order, place.encode(errors="backslashreplace").decode(), message))
+
+    def check(self) -> None:
+        """Raise one error that holds the first faults, if there are any."""
+        if not self._found:
+            return
+        first = sorted(self._found, key=lambda fault: fault[0])[:MAX_FAULTS]
+        errors = defaultdict(list)
+        for _, place, message in first:
+            errors[place].append(message)
+        detail = f"{first[0][1]}: {first[0][2]}"
+        if len(first) == MAX_FAULTS:
+            detail += f" The first {MAX_FAULTS} faults are listed."
+        elif len(first) > 1:
+            detail += f" All {len(first)} faults are listed."
+        raise InvalidInputError(detail, errors=errors)
+
+
+def shown(value: object) -> str:
+    """Return a value as a message quotes it: short, and safe to print."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    try:
+        return _SHORT.repr(value)
+    except ValueError:
+        return "a number of thousands of digits"

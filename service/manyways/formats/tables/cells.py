@@ -1,0 +1,184 @@
+"""Giving the text of a sheet the types that the same fields have in the JSON document."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import orjson
+
+from manyways.arrays import Floats
+from manyways.formats import values
+from manyways.formats.faults import Faults, shown
+from manyways.formats.records import Records
+from manyways.formats.tables import numbers
+from manyways.formats.tables.headers import NETWORK_COLUMN, heading_of
+from manyways.formats.tables.sheet import Sheet
+
+_SAMPLE = 2000
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_TRUTHS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x"), True),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
+}
+_DEGREES = ("lat", "lon", "from_lat", "from_lon", "to_lat", "to_lon")
+_SECONDS = ("duration_s", "transfer_s")
+_FLAGS = (
+    *("closed", "local", "terminal", "from_terminal", "to_terminal"),
+    *("two_way", "can_board", "can_alight"),
+)
+
+
+def guarded(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    """Undo `guarded`, and unwrap `="007"`, by which a spreadsheet is made to keep zeros."""
+    if cell[:1] == "'" and _FORMULA.match(cell):
+        return cell[1:]
+    return cell[2:-1] if len(cell) > 3 and cell[:2] == '="' and cell[-1] == '"' else cell
+
+
+class Table:
+    """A sheet whose known fields are typed as `records`. Other columns are taken one by one."""
+
+    def __init__(
+        self, sheet: Sheet, fields: Mapping[str, int], decimal: str | None, faults: Faults
+    ) -> None:
+        self.sheet, self._decimal, self._index = sheet, decimal, dict(fields)
+        self.records = Records(len(sheet.lines), {}, self._place, faults)
+        for field, index in fields.items():
+            if field in _SECONDS:
+                self.take_numbers(field, index)
+                continue
+            self.records.columns[field] = _texts(sheet.cells[index])
+            if parse := _parser(field):
+                self.records.columns[field] = self.records.read(field, parse, None)
+
+    def others(self) -> list[int]:
+        """Return the columns that hold something and have not been taken."""
+        taken = set(self._index.values())
+        return [at for at, cells in enumerate(self.sheet.cells) if at not in taken and any(cells)]
+
+    def sample(self, index: int) -> list[str]:
+        """Return cells from all over a column, leaving out those that stand for nothing."""
+        cells = self.sheet.cells[index]
+        spread = cells[:: len(cells) // _SAMPLE + 1]
+        if not any(spread):
+            spread = list(islice(filter(None, cells), _SAMPLE))
+        return [cell for cell in spread if cell.lower() not in numbers.MISSING]
+
+    def take_numbers(self, column: str, index: int) -> Floats:
+        """Make a column of the sheet a column of numbers in the records."""
+        self._index[column] = index
+        cells, delimiter = self.sheet.cells[index], self.sheet.delimiter
+        mark = (delimiter and self._decimal) or self._mark_of(index)
+        parsed = numbers.plain_numbers(cells, mark or ("," if delimiter == ";" else "."))
+        if parsed is None:
+            self.records.columns[column] = [
+                None if cell.lower() in numbers.MISSING else cell for cell in cells
+            ]
+            parse = partial(self._number, mark=mark)
+            parsed = np.array(self.records.read(column, parse, np.nan), float)
+        self.records.columns[column] = parsed
+        return parsed
+
+    def take_attributes(self, indices: Sequence[int]) -> None:
+        """Add columns of the sheet to the attributes of the records."""
+        if not indices:
+            return
+        names = [heading_of(self.sheet.header[index]).name for index in indices]
+        rows = zip(*(_texts(self.sheet.cells[index]) for index in indices), strict=True)
+        given = self.records.columns.get("attributes") or [None] * self.records.count
+        self.records.columns["attributes"] = [
+            (own or {}) | {name: cell for name, cell in zip(names, row, strict=True) if cell}
+            for own, row in zip(given, rows, strict=True)
+        ]
+
+    def _number(self, cell: str, mark: str | None) -> float:
+        # In a workbook only text cells follow the user's mark: numbers are stored with a point.
+        if self.sheet.delimiter is None and self._decimal:
+            mark = "." if numbers.marks_shown([cell]) == {"."} else self._decimal
+        return numbers.number_of(cell, mark, self.sheet.delimiter)
+
+    def _mark_of(self, index: int) -> str | None:
+        marks = numbers.marks_shown(self.sample(index)) or self._marks_of_sheet
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    @cached_property
+    def _marks_of_sheet(self) -> set[str]:
+        labels = {at for field, at in self._index.items() if not _is_numeric(field)}
+        columns = (at for at in range(len(self.sheet.cells)) if at not in labels)
+        return numbers.marks_shown(cell for at in columns for cell in self.sample(at))
+
+    def _place(self, row: int, column: str) -> str:
+        index = self._index.get("geometry" if column == "bends" else column)
+        return self.sheet.place(row, column if index is None else self.sheet.header[index])
+
+
+def _is_numeric(field: str) -> bool:
+    return field in _DEGREES or field in _SECONDS or field.startswith("costs.")
+
+
+def _texts(cells: list[str]) -> Sequence[str | None]:
+    joined = "".join(cells)
+    if "'" in joined or '="' in joined:
+        cells = list(map(unguarded, cells))
+    return cells if all(cells) else [cell or None for cell in cells]
+
+
+def _parser(field: str) -> Callable[[str], Any] | None:
+    if field in _DEGREES:
+        return _degrees
+    if field in _FLAGS:
+        return _truth
+    if field in ("attributes", NETWORK_COLUMN):
+        return _json_object
+    return {"geometry": _line, "osm_way": _osm_id}.get(field)
+
+
+def _degrees(cell: str) -> float | None:
+    if cell.lower() in numbers.MISSING:
+        return None
+    # No coordinate reaches a thousand, so either mark is a decimal mark.
+    bare = cell.rstrip("NSEW° ")
+    degrees = numbers.number_of(bare or cell, "," if "," in cell else ".", None)
+    return -degrees if cell[-1] in "SW" else degrees
+
+
+def _truth(cell: str) -> bool:
+    if cell.lower() not in _TRUTHS:
+        raise ValueError(f"Write true or false, not {shown(cell)}.")
+    return _TRUTHS[cell.lower()]
+
+
+def _osm_id(cell: str) -> int:
+    return values.osm_id(int(cell) if re.fullmatch(r"-?\d{1,19}", cell) else cell)
+
+
+def _json_object(cell: str) -> dict[str, Any]:
+    try:
+        parsed = orjson.loads(cell)
+    except orjson.JSONDecodeError:
+        parsed = None
+    if not isinstance(parsed, dict):
+        raise ValueError(f"{shown(cell)} is not a JSON object. Correct it, or rename the column.")
+    return parsed
+
+
+def _line(cell: str) -> list[list[float]]:
+    """Read a line in well-known text."""
+    match = re.fullmatch(r"(?:MULTI)?LINESTRING\s*Z?\s*\(+([^()]*)\)+", cell, re.IGNORECASE)
+    try:
+        points = (
+            [list(map(float, point.split()[:2])) for point in match[1].split(",")] if match else []
+        )
+    except ValueError:
+        points = []
+    if len(points) < 2 or any(len(point) != 2 for point in points):
+        raise ValueError(f"Write the geometry as LINESTRING (lon lat, ...), not {shown(cell)}.")
+    return points

@@ -1,0 +1,96 @@
+"""Numbers as people write them: `1.5`, `1,5`, `1 234,5`, `€2.50` or `0:05:30`.
+
+`1,234` and `1.234` can each be read in two ways. The other numbers of the column settle which,
+then those of the file, then its delimiter. Where nothing does, the user is asked.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from manyways.arrays import Floats
+from manyways.formats.faults import shown
+
+MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+
+_CURRENCIES = "$€£¥₹₽₩"
+_SPACES = "[ \xa0\u202f\u2009'\u2019]"
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_DURATION = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group}]|{_SPACES})\d{{3}})+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def is_number(cell: str) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    return bool(_marks_that_fit(_bare(cell)) or _DURATION.fullmatch(cell))
+
+
+def marks_shown(cells: Iterable[str]) -> set[str]:
+    """Return the decimal marks of the cells that can be read in only one way."""
+    fits = (_marks_that_fit(_bare(cell)) for cell in cells)
+    return {marks[0] for marks in fits if len(marks) == 1}
+
+
+def unit_shown(cells: Sequence[str]) -> str | None:
+    """Return the currency sign that cells have, or `s` if they are durations."""
+    if any(map(_DURATION.fullmatch, cells)):
+        return "s"
+    return next((sign for cell in cells for sign in _CURRENCIES if sign in cell), None)
+
+
+def plain_numbers(cells: Sequence[str], mark: str | None) -> Floats | None:
+    """Read a whole column at once, if every cell is only digits and the decimal mark."""
+    joined = "\n".join(cells)
+    if mark != "." and "." in joined:
+        return None
+    if mark == ",":
+        joined = joined.replace(",", ".")
+    if not _NOT_PLAIN.search(joined):
+        with suppress(ValueError):
+            plain = (cell.replace(",", ".") for cell in cells) if mark == "," else cells
+            numbers = np.fromiter(map(float, plain), float, len(cells))
+            return numbers if np.isfinite(numbers).all() else None
+    return None
+
+
+def number_of(cell: str, mark: str | None, delimiter: str | None) -> float:
+    """Read one cell. With no `mark`, refuse a cell that the delimiter does not settle."""
+    if duration := _DURATION.fullmatch(cell):
+        hours, minutes, seconds = map(int, duration.groups())
+        return hours * 3600 + minutes * 60 + seconds
+    bare = _bare(cell)
+    marks = _marks_that_fit(bare)
+    if not marks:
+        hint = "Write a duration in seconds, or as 0:05:30." if ":" in cell else "Correct it."
+        raise ValueError(f"{shown(cell)} is not a number. {hint}")
+    if mark is None and (either := _EITHER_WAY.fullmatch(bare)):
+        mark = either[1]
+        if (mark == ",") != (delimiter == ";"):
+            raise ValueError(
+                f"{shown(cell)} could be {bare.replace(mark, '')} or {bare.replace(mark, '.')}. "
+                "Name the decimal mark with --decimal . or --decimal ,"
+            )
+    if mark is not None and mark not in marks:
+        raise ValueError(f"{shown(cell)} is not a number with the decimal mark {mark!r}.")
+    mark = mark or marks[0]
+    number = float(re.sub(rf"[^\d{mark}eE+-]", "", bare).replace(",", "."))
+    if not np.isfinite(number):
+        raise ValueError(f"{shown(cell)} is too large.")
+    return number
+
+
+def _bare(cell: str) -> str:
+    return cell.strip(_CURRENCIES + " \xa0\u202f").replace("\u2212", "-")
+
+
+def _marks_that_fit(bare: str) -> list[str]:
+    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(bare)]

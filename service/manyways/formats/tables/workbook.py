@@ -1,0 +1,84 @@
+"""The sheets of an Excel workbook, as text. openpyxl parses them with defusedxml."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from defusedxml import DefusedXmlException
+
+from manyways.errors import ManywaysError
+from manyways.formats.faults import Faults
+from manyways.formats.files import damaged, open_zip, wrong_kind
+from manyways.formats.report import Report
+from manyways.formats.tables.delimited import HEADER_WITHIN
+from manyways.formats.tables.sheet import Row, Sheet, sheet_of
+from manyways.formats.values import clock_text
+
+_MAX_ROWS = 2**20
+_EXCEL_EPOCH = datetime(1899, 12, 31)  # noqa: DTZ001
+
+
+def read_sheets(
+    path: Path,
+    is_header: Callable[[list[str]], bool],
+    max_expanded_mb: int,
+    faults: Faults,
+    report: Report,
+) -> list[Sheet]:
+    """Return the visible sheets that have a header. The report names the others."""
+    sheets = []
+    with open_zip(path, max_expanded_mb), path.open("rb") as file, warnings.catch_warnings():
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        warnings.simplefilter("ignore")
+        try:
+            for worksheet in openpyxl.load_workbook(
+                file, read_only=True, data_only=True
+            ).worksheets:
+                name, rows = f"{path.name}, sheet {worksheet.title}", _rows(worksheet)
+                top = islice(rows, HEADER_WITHIN if worksheet.sheet_state == "visible" else 0)
+                if header := next((cells for _, cells in top if is_header(cells)), None):
+                    sheets.append(sheet_of(name, header, rows, None, faults))
+                else:
+                    report.notes.append(f"{name} is hidden, or holds no arcs or locations.")
+        except ManywaysError:
+            raise
+        except Exception as error:
+            # openpyxl has no error of its own: a broken workbook raises anything at all.
+            if any(isinstance(each, DefusedXmlException) for each in (error, error.__cause__)):
+                mend = "They are not resolved. Save it again from a spreadsheet program."
+                raise wrong_kind(path, "declares XML entities", mend) from None
+            raise damaged(path, str(error).partition("\n")[0][:100]) from None
+    return sheets
+
+
+def _rows(worksheet: Any) -> Iterator[Row]:
+    # Some programs state a wrong size, which would cut the sheet short.
+    worksheet.reset_dimensions()
+    for number, cells in enumerate(islice(worksheet.iter_rows(), _MAX_ROWS), 1):
+        yield number, [_text(cell) for cell in cells]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        if value % 1 or abs(value) >= 1e18:
+            # A fourth decimal keeps 1.234 from being taken for a thousand and more.
+            return re.sub(r"(\.\d{3})$", r"\g<1>0", f"{value:.15g}")
+        padding = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""
+        return str(int(value)).zfill(len(padding))
+    if isinstance(value, time):
+        value = datetime.combine(_EXCEL_EPOCH, value)
+    if isinstance(value, datetime) and value.year <= 1900:
+        value -= _EXCEL_EPOCH
+    if isinstance(value, timedelta):
+        return f"{clock_text(round(value.total_seconds()))}:00"[:8]
+    return str(value).removesuffix(" 00:00:00")
