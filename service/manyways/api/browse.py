@@ -14,6 +14,7 @@ from manyways.api.contents import (
     arcs_in_box,
     location_document,
     locations_named,
+    parse_box,
 )
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, PointSchema, Schema, Text, Whole, about
@@ -35,14 +36,10 @@ class BoxField(fields.Field[Box]):
     openapi = {"type": "string"}
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Box:
-        advice = "Give west,south,east,north in degrees, such as 24.93,60.16,24.96,60.18."
         try:
-            west, south, east, north = map(float, value.split(","))
-        except ValueError:
-            raise ValidationError(advice) from None
-        if not (-180 <= west <= east <= 180 and -90 <= south <= north <= 90):
-            raise ValidationError(advice)
-        return west, south, east, north
+            return parse_box(value)
+        except ValueError as error:
+            raise ValidationError(str(error)) from None
 
 
 class PageQuerySchema(Schema):
@@ -99,6 +96,11 @@ class ArcSchema(Schema):
     closed = fields.Boolean(required=True)
     osm_way = fields.Integer(allow_none=True)
     attributes = fields.Dict(metadata=about("What else is known about it, such as `highway`."))
+    departs = fields.String(allow_none=True, metadata=about("On a timetabled network."))
+    arrives = fields.String(allow_none=True, metadata=about("Past 24:00 is on the next day."))
+    duration_s = fields.Integer()
+    calendar = fields.Dict(metadata=about("The days on which it runs."))
+    trip = fields.String(allow_none=True)
     geometry = routing.geometry()
 
     example = {

@@ -3,15 +3,19 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import orjson
 
 from manyways.arrays import NONE, Indices, Integers
+from manyways.formats.schedules import write_calendar
+from manyways.formats.values import clock_text
 from manyways.network.criteria import to_value
 from manyways.network.model import Network, polylines
 from manyways.network.spatial import arcs_near_box
+from manyways.network.timetable import ANY_TIME, Timetable
 from manyways.planning.route import GeometryForm, encode_line
 from manyways.planning.snapshot import Snapshot
 
@@ -20,6 +24,15 @@ Box = tuple[float, float, float, float]
 
 _SAME_ID, _SAME_NAME, _BEGINS_SO, _HAS_THE_WORDS, _NO_MATCH = range(5)
 _ACCENTS = re.compile("[\u0300-\u036f]")
+
+
+def parse_box(text: str) -> Box:
+    """Read a box as users write it, or raise a ValueError that shows how."""
+    with suppress(ValueError):
+        west, south, east, north = map(float, text.split(","))
+        if -180 <= west <= east <= 180 and -90 <= south <= north <= 90:
+            return west, south, east, north
+    raise ValueError("Give west,south,east,north in degrees, such as 24.93,60.16,24.96,60.18.")
 
 
 def locations_named(network: Network, wanted: str) -> Integers:
@@ -76,12 +89,30 @@ def arc_documents(network: Network, chosen: Indices, form: GeometryForm) -> list
         "osm_way": [way or None for way in arcs.osm_way[chosen].tolist()],
         "attributes": list(map(_attributes, arcs.attributes.take(chosen))),
     }
+    if timetable := network.timetable:
+        columns |= _times(timetable, chosen)
     if form != "none" and len(chosen):
         first, points = polylines(network, chosen)
         unplaced = np.logical_or.reduceat(np.isnan(points).any(axis=1), first[:-1]).tolist()
         lines = zip(np.split(points, first[1:-1]), unplaced, strict=True)
         columns["geometry"] = [None if lost else encode_line(line, form) for line, lost in lines]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _times(timetable: Timetable, chosen: Indices) -> dict[str, list[Any]]:
+    departs, duration_s = timetable.departs[chosen].tolist(), timetable.duration_s[chosen].tolist()
+    rides = list(zip(departs, duration_s, strict=True))
+    numbers = timetable.calendar[chosen].tolist()
+    calendars = {number: write_calendar(timetable.calendars[number]) for number in set(numbers)}
+    return {
+        "departs": [None if start == ANY_TIME else clock_text(start) for start in departs],
+        "arrives": [
+            None if start == ANY_TIME else clock_text(start + span) for start, span in rides
+        ],
+        "duration_s": duration_s,
+        "calendar": [calendars[number] for number in numbers],
+        "trip": [trip or None for trip in timetable.trip.take(chosen)],
+    }
 
 
 def _costs(network: Network, units: list[int]) -> dict[str, float]:

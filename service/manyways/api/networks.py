@@ -3,16 +3,20 @@
 from dataclasses import asdict
 from typing import Any
 
-from flask import Response
+from flask import Response, url_for
 from marshmallow import fields
 
 from manyways.api import context
-from manyways.api.document import CriterionSchema
-from manyways.api.endpoints import Endpoints
+from manyways.api.bodies import json_response, read_json
+from manyways.api.document import CriterionSchema, NetworkDocumentSchema
+from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Schema, about
+from manyways.formats.document import read_document
 from manyways.network.criteria import Criterion
+from manyways.network.model import Network
 from manyways.network.timetable import DERIVED_CRITERIA
 from manyways.planning.snapshot import Snapshot
+from manyways.storage.versions import check_name
 
 endpoints = Endpoints("networks", "Directed multigraphs whose arcs carry several costs.")
 
@@ -71,6 +75,30 @@ def get_network(name: str) -> dict[str, Any]:
     return summary(name, context.store().snapshot(name))
 
 
+@endpoints.endpoint(
+    "PUT",
+    "/v1/admin/networks/<name>",
+    answer=NetworkSchema,
+    status=201,
+    large=True,
+    openapi={
+        "requestBody": described(NetworkDocumentSchema, "The whole network") | {"required": True},
+        "responses": {"200": described(NetworkSchema, "Replaced")},
+    },
+)
+def put_network(name: str) -> Response:
+    """Create or replace a network.
+
+    The old one serves until the new one is whole. If the body has a fault, nothing changes.
+    """
+    check_name(name)
+    saved = context.store().save(name, read_document(read_json()))
+    response = json_response(summary(name, saved.snapshot), 201 if saved.created else 200)
+    if saved.created:
+        response.location = url_for(".get_network", name=name)
+    return response
+
+
 @endpoints.endpoint("DELETE", "/v1/admin/networks/<name>", status=204)
 def delete_network(name: str) -> Response:
     """Delete a network."""
@@ -81,14 +109,10 @@ def delete_network(name: str) -> Response:
 def summary(name: str, snapshot: Snapshot) -> dict[str, Any]:
     """Return a network in brief."""
     network = snapshot.network
-    criteria = {criterion.name: asdict(criterion) for criterion in network.criteria}
-    for derived in DERIVED_CRITERIA if network.timetable else ():
-        criterion = Criterion(derived, None if derived == "transfers" else "s", decimals=0)
-        criteria.setdefault(derived, asdict(criterion) | {"derived": True})
     return {
         "name": name,
         "version": snapshot.version,
-        "criteria": list(criteria.values()),
+        "criteria": offered_criteria(network),
         "location_count": int((~network.locations.removed).sum()),
         "arc_count": int((~network.arcs.removed).sum()),
         "bbox": network.bbox,
@@ -96,3 +120,12 @@ def summary(name: str, snapshot: Snapshot) -> dict[str, Any]:
         "timezone": network.timetable and network.timetable.timezone,
         "attribution": network.attribution,
     }
+
+
+def offered_criteria(network: Network) -> list[dict[str, Any]]:
+    """Return the criteria on a network's arcs, and then those that its timetable gives."""
+    criteria = {criterion.name: asdict(criterion) for criterion in network.criteria}
+    for derived in DERIVED_CRITERIA if network.timetable else ():
+        criterion = Criterion(derived, None if derived == "transfers" else "s", decimals=0)
+        criteria.setdefault(derived, asdict(criterion) | {"derived": True})
+    return list(criteria.values())
