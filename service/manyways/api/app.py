@@ -10,6 +10,7 @@ from flask_swagger_ui import get_swaggerui_blueprint
 from manyways.api import (
     browse,
     health,
+    imports,
     networks,
     pareto,
     problems,
@@ -26,6 +27,7 @@ ENDPOINTS = (
     pareto.endpoints,
     networks.endpoints,
     browse.endpoints,
+    imports.endpoints,
     health.endpoints,
 )
 """Every group of endpoints, in the order of the documentation."""

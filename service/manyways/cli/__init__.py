@@ -10,6 +10,7 @@ from manyways.errors import ManywaysError
 
 COMMANDS = {
     "serve": "serve",
+    "import": "import_",
 }
 """Each command, and the module here that holds it as `command`. Only the one that runs loads."""
 
@@ -46,6 +47,6 @@ def _explained(error: ManywaysError) -> str:
         f"  {field}: {message}"
         for field, messages in error.errors.items()
         for message in messages
-        if message not in error.detail
+        if message != error.detail and f"{field}: {message}" != error.detail
     ]
     return "\n".join([error.detail, *unsaid])

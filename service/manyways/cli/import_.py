@@ -1,0 +1,92 @@
+"""`manyways import`: store a network from files."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from manyways.api.import_job import aggregates_of
+from manyways.api.networks import offered_criteria
+from manyways.cli.progress import show_progress
+from manyways.formats.options import ReadOptions
+from manyways.formats.osm import PROFILES
+from manyways.formats.reading import read_network
+from manyways.formats.report import Report
+from manyways.settings import Settings
+from manyways.storage.store import Saved, Store
+from manyways.storage.versions import check_name
+
+_PATH = click.Path(exists=True, path_type=Path)
+
+
+@click.command("import")
+@click.argument("name")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.option("--replace", is_flag=True, help="Replace the network if there is one by that name.")
+@click.option("--profile", type=click.Choice(list(PROFILES)), help="Maps: who travels.")
+@click.option("--elevation", multiple=True, type=_PATH, help="Maps: an SRTM or GeoTIFF file.")
+@click.option("--aggregate", multiple=True, metavar="COLUMN=min", help="Tables: sum, max or min.")
+@click.option(
+    "--text-column",
+    "text_columns",
+    multiple=True,
+    metavar="COLUMN",
+    help="Tables: keep this as an attribute, and not as a criterion.",
+)
+@click.option("--two-way", is_flag=True, help="Tables: each row is also an arc the other way.")
+@click.option("--encoding", help="Tables and GTFS: such as cp1251.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="Tables: the decimal mark.")
+@click.option("--timezone", help="Tables with a timetable: such as Europe/Helsinki.")
+@click.option("--min-transfer-s", type=int, help="Timetables: the least time to change vehicles.")
+@click.option(
+    "--max-walk-m",
+    default=ReadOptions.max_walk_m,
+    show_default=True,
+    help="GTFS: the longest walk between stops.",
+)
+@click.option(
+    "--max-expanded-mb",
+    default=ReadOptions.max_expanded_mb,
+    show_default=True,
+    help="The most that a compressed file may expand to.",
+)
+def command(
+    name: str,
+    files: tuple[Path, ...],
+    replace: bool,
+    elevation: tuple[Path, ...],
+    aggregate: tuple[str, ...],
+    **choices: Any,
+) -> None:
+    """Store a network under NAME, from files.
+
+    The format is found from the files' content and names. A running server answers from the new
+    network as soon as this ends.
+    """
+    check_name(name)
+    options = ReadOptions(
+        elevation=list(map(str, elevation)), aggregates=aggregates_of(aggregate), **choices
+    )
+    with show_progress() as progress:
+        progress("Opening the database", None)
+        with Store(Settings.from_environment()) as store:
+            if not replace:
+                store.check_free(name)
+            imported = read_network(files, options, progress)
+            saved = store.save(name, imported.network, overwrite=replace, progress=progress)
+    click.echo(_described(name, saved, imported.report))
+
+
+def _described(name: str, saved: Saved, report: Report) -> str:
+    network = saved.snapshot.network
+    criteria = ", ".join(criterion["name"] for criterion in offered_criteria(network))
+    lines = [
+        f"{'Created' if saved.created else 'Replaced'} {name} from {report.format}, "
+        f"at version {saved.snapshot.version}: "
+        f"{len(network.locations):,} locations and {len(network.arcs):,} arcs",
+        f"Criteria: {criteria}",
+    ]
+    for heading, counts in (("Kept", report.kept), ("Skipped", report.skipped)):
+        if rows := [f"{count:>11,}  {what}" for what, count in counts.items() if count]:
+            lines += [f"{heading}:", *rows]
+    return "\n".join([*lines, *(f"Note: {note}" for note in report.notes)])

@@ -1,0 +1,42 @@
+from pathlib import Path
+
+from manyways.demo import DEMO_FILE
+
+
+def test_a_map_is_imported_with_progress_and_a_report(manyways, store):
+    result = manyways(["import", "city", str(DEMO_FILE), "--profile", "foot"])
+    network = store.snapshot("city").network
+    assert (result.exit_code, network.profile) == (0, "foot")
+    assert "Storing..." in result.stderr
+    assert result.stdout.startswith("Created city from OpenStreetMap, at version 1")
+    for part in (f"{len(network.arcs):,} arcs", "Criteria: time, distance", "Kept:", "Skipped:"):
+        assert part in result.stdout
+
+
+def test_a_network_is_replaced_only_when_asked(manyways, store):
+    Path("arcs.csv").write_text("from,to,time,quality,line\na,b,300,4,7\n")
+    manyways("import hops arcs.csv")
+    refused = manyways("import hops arcs.csv")
+    assert (refused.exit_code, store.snapshot("hops").version) == (1, 1)
+    assert "--replace" in refused.stderr
+    manyways("import hops arcs.csv --replace --two-way --aggregate quality=min --text-column line")
+    network = store.snapshot("hops").network
+    assert (len(network.arcs), [each.aggregate for each in network.criteria]) == (2, ["sum", "min"])
+
+
+def test_every_fault_is_printed_and_nothing_is_stored(manyways, store):
+    Path("arcs.csv").write_text("from,to,time\na,b,-1\nb,c,2\nc,d,-1\n")
+    result = manyways("import hops arcs.csv")
+    assert (result.exit_code, store.names()) == (1, [])
+    assert "line 2" in result.stderr
+    assert "line 4" in result.stderr
+
+
+def test_a_wrong_command_line_says_what_is_missing(manyways):
+    for line, advice in [
+        ("import hops", "Missing argument"),
+        ("import hops gone.csv", "does not exist"),
+    ]:
+        result = manyways(line)
+        assert result.exit_code == 2
+        assert advice in result.stderr
