@@ -13,6 +13,7 @@ letter that is not drawn is a node that the extract lacks.
 
 import math
 import tempfile
+from itertools import groupby
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -106,7 +107,7 @@ class LoadedMap:
     def letters(self, route):
         letter_at = {(point.lon, point.lat): name for name, point in self.drawn.points.items()}
         line = route.coordinates.round(7).tolist()
-        return "".join(letter_at.get(tuple(point), "") for point in line)
+        return "".join(letter_at.get(tuple(point), "") for point, _ in groupby(line))
 
 
 def tags_of(tags):

@@ -8,6 +8,7 @@ and `building` puts it all together.
 from collections.abc import Sequence
 from pathlib import Path
 
+from manyways.formats.options import MAX_EXPANDED_MB
 from manyways.formats.osm.passage import keys_read_by
 from manyways.formats.osm.profiles import PROFILES, profile_named
 from manyways.formats.osm.tables import Profile
@@ -21,6 +22,7 @@ def read_osm(
     *,
     profile: str | Profile,
     elevation: Sequence[Path] = (),
+    max_expanded_mb: int = MAX_EXPANDED_MB,
     progress: Progress = silent,
 ) -> Imported:
     """Read a PBF or XML file, which may be compressed. `elevation` adds `climb` and slopes."""
@@ -31,7 +33,7 @@ def read_osm(
 
     path, profile, report = Path(path), profile_named(profile), Report("OpenStreetMap")
     terrain = terrain_for(profile, elevation, report)
-    extract = read_extract(path, keys_read_by(profile), progress)
+    extract = read_extract(path, keys_read_by(profile), max_expanded_mb, progress)
     return build_network(
         extract, profile, terrain, source=path.name, report=report, progress=progress
     )

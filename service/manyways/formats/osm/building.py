@@ -8,7 +8,7 @@ from manyways.formats.elevation import Terrain
 from manyways.formats.osm.access import BACKWARD, FORWARD
 from manyways.formats.osm.costs import DISTANCE, TIME, Lines, price, units_of
 from manyways.formats.osm.extract import ATTRIBUTION, Extract
-from manyways.formats.osm.junctions import Junctions, with_enclaves
+from manyways.formats.osm.junctions import Junctions, ends_apart_at_barriers, with_enclaves
 from manyways.formats.osm.names import corner_names
 from manyways.formats.osm.passage import attributes_of, delay_s
 from manyways.formats.osm.restrictions import turn_rules
@@ -62,7 +62,7 @@ def build_network(
         units_of(values),
         shapes=_shapes(streets),
         osm_way=extract.way_ids[streets.way],
-        local=with_enclaves(streets, local),
+        local=with_enclaves(*ends_apart_at_barriers(streets), local),
         **_labels(extract, streets),
     )
     count = streets.location_count

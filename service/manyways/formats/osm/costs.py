@@ -46,6 +46,16 @@ class Lines:
         """Add up, for each arc, numbers that are laid out like `steps_m`."""
         return np.add.reduceat(by_step, self.first[:-1])
 
+    def rises_m(self, heights: Floats) -> Floats:
+        """Return what each segment gains in height, laid out like `steps_m`."""
+        rise = np.diff(heights[self.nodes], prepend=0)
+        rise[(self.steps_m == 0) | self.by_step("ferry")] = 0
+        return rise
+
+    def climb_m(self, heights: Floats) -> Floats:
+        """Return the ascent of each arc."""
+        return self.total(np.maximum(self.rises_m(heights), 0))
+
     def column(self, name: str) -> np.ndarray:
         """Return one field of each arc's passage."""
         fields = np.array([getattr(passage, name) for passage in self.passages])
@@ -59,14 +69,13 @@ class Lines:
 def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criterion, Floats]:
     """Return the values of the arcs by criterion. `heights` are by node."""
     length = lines.total(lines.steps_m)
-    level_length, climb = length, None
+    level_length, climb = length, {}
     if heights is not None:
-        rise = np.diff(heights[lines.nodes], prepend=0)
-        rise[(lines.steps_m == 0) | lines.by_step("ferry")] = 0
+        rise = lines.rises_m(heights)
         grade = np.divide(rise, lines.steps_m, out=np.zeros_like(rise), where=rise != 0)
         grades, factors = zip(*sorted(profile.speed_by_grade.items()), strict=True)
         level_length = lines.total(lines.steps_m / np.interp(grade, grades, factors))
-        climb = lines.total(np.maximum(rise, 0))
+        climb = {CLIMB: lines.climb_m(heights)}
 
     time = level_length / lines.column("speed_kmh") * _KMH_PER_METRE_A_SECOND
     measures = dict(zip(profile.measures, lines.column("measures").T, strict=True))
@@ -76,7 +85,7 @@ def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criter
         TIME: time,
         DISTANCE: length,
         **sums,
-        **({} if climb is None else {CLIMB: climb}),
+        **climb,
         **levels,
     }
 
@@ -84,7 +93,7 @@ def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criter
 def units_of(values: dict[Criterion, Floats]) -> Integers:
     """Round values to a row of units for each arc. No arc is free of time or distance."""
     columns = [
-        to_units(criterion, column).clip(int(criterion in (TIME, DISTANCE)), MAX_UNITS)
+        to_units(criterion, column).clip(int(criterion is TIME or criterion is DISTANCE), MAX_UNITS)
         for criterion, column in values.items()
     ]
     return np.stack(columns, axis=1)

@@ -43,17 +43,21 @@ class Junctions:
         return np.asarray(tail | head)
 
 
-def with_enclaves(streets: Streets, local: Flags) -> Flags:
+def ends_apart_at_barriers(streets: Streets) -> tuple[Indices, Indices]:
+    """Return tails and heads in which each stretch has an end of its own at a barrier."""
+    own_end = streets.location_count + 2 * streets.stretch
+    tail = np.where(streets.blocked[streets.tail], own_end + streets.direction, streets.tail)
+    head = np.where(streets.blocked[streets.head], own_end + 1 - streets.direction, streets.head)
+    return tail, head
+
+
+def with_enclaves(tail: Indices, head: Indices, local: Flags) -> Flags:
     """Add to `local` the public streets that can only be reached or left through local ones.
 
     A route may take local arcs only at its two ends, so it could not get to these otherwise. In
     each strongly connected component, the largest part that public arcs hold together stays public.
     """
-    # Nobody passes a barrier, so each stretch that ends at one gets an end of its own there.
-    own_end = streets.location_count + 2 * streets.stretch
-    tail = np.where(streets.blocked[streets.tail], own_end + streets.direction, streets.tail)
-    head = np.where(streets.blocked[streets.head], own_end + 1 - streets.direction, streets.head)
-    count = int(own_end.max()) + 2
+    count = int(max(tail.max(), head.max())) + 1
     whole, part = _components(tail, head, count), _components(tail[~local], head[~local], count)
 
     by_size = np.argsort(np.bincount(part)[part], kind="stable")

@@ -19,8 +19,8 @@ from osmium.filter import KeyFilter
 from osmium.osm import NODE, RELATION, WAY
 
 from manyways.arrays import Floats, Integers, offsets
-from manyways.errors import InvalidInputError
 from manyways.formats.osm.access import WAY_TAGS, kind_of
+from manyways.formats.osm.containers import explained, unpack
 from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
 from manyways.formats.osm.tags import Tags
 from manyways.formats.report import Progress
@@ -29,15 +29,20 @@ _ESCAPE = re.compile("%([0-9a-f]+)%")
 _SEPARATORS = str.maketrans("nxy,", "    ")
 _OFF_THE_EARTH = 999
 _WAYS_AT_ONCE = 20_000
+_OSMIUM_ERRORS = (IndexError, RuntimeError, ValueError, osmium.InvalidLocationError)
 
 
-def read_extract(path: Path, keys: frozenset[str], progress: Progress) -> Extract:
+def read_extract(
+    path: Path, keys: frozenset[str], max_expanded_mb: int, progress: Progress
+) -> Extract:
     """Read the roads in a file, keeping the tags with these `keys`."""
+    progress("Opening the map", None)
     with TemporaryDirectory(prefix="manyways-osm-") as scratch:
+        source = osmium.io.File(*unpack(path, Path(scratch), max_expanded_mb))
         try:
-            return _scan(osmium.io.File(path.absolute()), keys, Path(scratch), progress)
-        except RuntimeError as error:
-            raise InvalidInputError(f"{path.name} cannot be read: {error}") from error
+            return _scan(source, keys, Path(scratch), progress)
+        except _OSMIUM_ERRORS as error:
+            raise explained(error, path) from error
 
 
 def _scan(

@@ -1,0 +1,121 @@
+"""Which data of a graph's edges are criteria."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import orjson
+
+from manyways.arrays import Floats
+from manyways.errors import InvalidInputError, did_you_mean
+from manyways.formats.faults import MAX_FAULTS, Faults, shown
+from manyways.formats.graphs.plain import PlainGraph, number_in
+from manyways.formats.measures import criterion_for
+from manyways.formats.osm.tables import words
+from manyways.formats.report import Report
+from manyways.network.criteria import (
+    Aggregate,
+    Criterion,
+    unfit,
+    why_unfit,
+)
+
+STRUCTURE = words("id key name geometry closed local osm_way attributes")
+"""Edge data that has a place of its own in a network."""
+_NOT_COSTS = words("""
+    osmid u v from to u_original v_original oneway reversed ref lanes maxspeed speed_kph width
+    est_width layer level maxheight maxweight grade bearing
+""")
+"""Numbers that osmnx gives an edge, and that it makes no sense to add up."""
+_OSMNX_UNITS = {"travel_time": "s", "length": "m"}
+_OSMNX_AGGREGATES: dict[str, Aggregate] = {"grade_abs": "max"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """What the user says of the edges' data. By default, all that can be a criterion is one."""
+
+    criteria: Sequence[str | Criterion] | None = None
+    text_columns: Collection[str] = ()
+
+
+def edge_values(
+    graph: PlainGraph, choice: Choice, report: Report, faults: Faults, *, required: bool
+) -> dict[Criterion, Floats]:
+    """Return the values of the edges by criterion.
+
+    Numbers that some edges lack, or that are negative, are no criterion, and the report says so.
+    They are faults if they were asked for, or if a criterion is `required` and there is no other.
+    """
+    present = list(dict.fromkeys(column for edge in graph.edges for column in edge.data))
+    named = choice.criteria if choice.criteria is not None else _declared(graph)
+    for name in (each if isinstance(each, str) else each.name for each in named or ()):
+        if name not in present:
+            detail = f"No edge has {name!r}. They have: {', '.join(present) or 'no data'}."
+            raise InvalidInputError(detail + did_you_mean(name, present), field="criteria")
+
+    values, unusable = {}, {}
+    for wanted in _candidates(graph, present, choice) if named is None else named:
+        name = wanted if isinstance(wanted, str) else wanted.name
+        numbers = np.array([number_in(edge.data.get(name)) for edge in graph.edges])
+        criterion = _criterion(graph, wanted, numbers) if isinstance(wanted, str) else wanted
+        if not len(unfit(criterion, numbers)):
+            values[criterion] = numbers
+        elif named is not None or not np.isnan(numbers).all():
+            unusable[criterion] = numbers
+
+    for criterion, numbers in unusable.items():
+        found = _faults_of(graph, criterion, numbers)
+        if named is not None or (required and not values):
+            for place, detail, line in found:
+                faults.add(place, detail, (0, line))
+        else:
+            place, detail, _ = found[0]
+            report.notes.append(f"{criterion.name!r} is not a criterion. At {place}: {detail}")
+    return values
+
+
+def _declared(graph: PlainGraph) -> list[Criterion] | None:
+    """Return the criteria that an export lists."""
+    if "criteria" not in graph.data:
+        return None
+    try:
+        return [Criterion(**entry) for entry in orjson.loads(graph.data["criteria"])]
+    except (AttributeError, TypeError, ValueError) as error:
+        detail = (
+            f"{graph.source} has the criteria {shown(graph.data['criteria'])}. Give a JSON list of "
+            "objects with name, unit, aggregate and decimals, or leave it out."
+        )
+        raise InvalidInputError(detail, field="criteria") from error
+
+
+def _candidates(graph: PlainGraph, present: list[str], choice: Choice) -> list[str]:
+    ruled_out = {"", *STRUCTURE, *choice.text_columns}
+    if graph.is_from_osmnx:
+        ruled_out |= _NOT_COSTS
+        present = list(
+            dict.fromkeys([*(name for name in _OSMNX_UNITS if name in present), *present])
+        )
+    return [name for name in present if name.strip() not in ruled_out]
+
+
+def _criterion(graph: PlainGraph, name: str, numbers: Floats) -> Criterion:
+    units, aggregates = (_OSMNX_UNITS, _OSMNX_AGGREGATES) if graph.is_from_osmnx else ({}, {})
+    criterion = criterion_for(name, units.get(name), numbers[np.isfinite(numbers)])
+    return replace(criterion, aggregate=aggregates.get(name, "sum"))
+
+
+def _faults_of(
+    graph: PlainGraph, criterion: Criterion, numbers: Floats
+) -> list[tuple[str, str, int]]:
+    found = []
+    for row in unfit(criterion, numbers)[:MAX_FAULTS].tolist():
+        edge, name = graph.edges[row], criterion.name
+        if not np.isnan(numbers[row]):
+            detail = why_unfit(criterion, numbers[row])
+        elif name in edge.data:
+            detail = f"{shown(edge.data[name])} is not a number. Every edge needs one for {name!r}."
+        else:
+            detail = f"{name!r} is missing. Every edge needs a number for it."
+        found.append((graph.place(edge, name), detail, edge.line))
+    return found

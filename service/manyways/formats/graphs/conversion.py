@@ -1,0 +1,166 @@
+"""From a plain graph to a network."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from manyways.errors import InvalidInputError
+from manyways.formats.faults import Faults
+from manyways.formats.graphs.columns import STRUCTURE, Choice, edge_values
+from manyways.formats.graphs.geometry import DEGREE_COLUMNS, locate_nodes, shapes_of
+from manyways.formats.graphs.plain import (
+    Data,
+    PlainGraph,
+    is_blank,
+    is_set,
+    items_in,
+    number_in,
+)
+from manyways.formats.graphs.pricing import derived_values, heights_of, lines_of
+from manyways.formats.graphs.streets import Course, courses_of, with_access
+from manyways.formats.osm import PROFILES
+from manyways.formats.osm.costs import DISTANCE, units_of
+from manyways.formats.osm.extract import ATTRIBUTION
+from manyways.formats.osm.names import corner_names
+from manyways.formats.osm.profiles import profile_named
+from manyways.formats.osm.tables import Profile, words
+from manyways.formats.report import Imported, Progress, Report
+from manyways.network.criteria import Criterion
+from manyways.network.model import Arcs, Locations, Network
+from manyways.network.texts import CodedTexts, Texts
+
+HOPS = Criterion("hops", decimals=0)
+_NODE_STRUCTURE = words("x y name terminal attributes street_count").union(*DEGREE_COLUMNS)
+_OSMNX_BOOKKEEPING = words("osmid oneway reversed length grade grade_abs bearing")
+
+
+def import_graph(
+    graph: PlainGraph,
+    *,
+    profile: str | Profile | None,
+    elevation: Sequence[Path],
+    choice: Choice,
+    report: Report,
+    progress: Progress,
+) -> Imported:
+    """Make a network whose criteria are the edges' numbers, after those of `profile` if given."""
+    progress("Reading edges", None)
+    if not graph.edges:
+        raise InvalidInputError(f"{graph.source} has no edges.", code="no_roads")
+    traveller, faults = profile_named(profile) if profile else None, Faults()
+    own_values = edge_values(graph, choice, report, faults, required=traveller is None)
+    courses = courses_of(graph, traveller, report)
+    network = _layout(graph, courses, {each.name for each in own_values}, report, faults)
+    faults.check()
+
+    progress("Pricing arcs", None)
+    rows = np.array([course.row for course in courses])
+    values = {criterion: column[rows] for criterion, column in own_values.items()}
+    if traveller:
+        network = with_access(graph, network, traveller)
+        values = {each: column for each, column in values.items() if each.name != "length"}
+    lines = lines_of(network, courses)
+    heights = heights_of(graph, lines, traveller, elevation, report, progress)
+    derived = derived_values(graph, courses, lines, traveller, heights)
+    if not traveller and values:
+        derived.pop(DISTANCE, None)
+    taken = {criterion.name for criterion in values}
+    derived = {each: column for each, column in derived.items() if each.name not in taken}
+    values = (derived | values if traveller else values | derived) or {HOPS: np.ones(len(rows))}
+
+    report.kept.update(locations=len(network.locations), arcs=len(rows))
+    if graph.is_from_osmnx:
+        report.notes.append("osmnx keeps no turn restrictions, so routes may take forbidden turns.")
+        if not traveller:
+            report.notes.append("Name a profile to get its criteria, such as time, as well.")
+    arcs = replace(network.arcs, units=units_of(values))
+    return Imported(replace(network, criteria=tuple(values), arcs=arcs), report)
+
+
+def _layout(
+    graph: PlainGraph, courses: list[Course], criteria: set[str], report: Report, faults: Faults
+) -> Network:
+    """Make the network, all but its criteria."""
+    geometry, nodes = locate_nodes(graph, report, faults), graph.nodes.values()
+    position = {node_id: number for number, node_id in enumerate(graph.nodes)}
+    tail, head = np.array([[position[end] for end in each.ends] for each in courses], np.int32).T
+    edges, from_osmnx = [course.edge for course in courses], graph.is_from_osmnx
+    hidden = STRUCTURE | criteria | (_OSMNX_BOOKKEEPING if from_osmnx else set())
+    arcs = Arcs.of(
+        Texts.of(_arc_ids(graph, courses)),
+        tail,
+        head,
+        np.empty((len(edges), 0), np.int64),
+        names=CodedTexts.of(_text(edge.data.get("name")) for edge in edges),
+        shapes=shapes_of(graph, edges, tail, head, geometry, faults),
+        osm_way=[_osm_way(edge.data) for edge in edges],
+        local=[course.verdict.local for course in courses],
+        closed=[is_set(edge.data.get("closed")) for edge in edges],
+        attributes=CodedTexts.of(_attributes(edge.data, hidden) for edge in edges),
+    )
+    names = CodedTexts.of(_text(node.data.get("name")) for node in nodes)
+    if from_osmnx and not names.codes.any():
+        names = corner_names(len(nodes), tail, head, arcs.names)
+    locations = Locations.of(
+        Texts.of(list(graph.nodes)),
+        names=names,
+        coordinates=geometry.coordinates,
+        terminal=[is_set(node.data.get("terminal")) for node in nodes],
+        attributes=CodedTexts.of(_attributes(node.data, _NODE_STRUCTURE) for node in nodes),
+    )
+    saved_profile = str(graph.data.get("profile"))
+    return Network(
+        criteria=(),
+        locations=locations,
+        arcs=arcs,
+        profile=saved_profile if saved_profile in PROFILES else None,
+        attribution=_text(graph.data.get("attribution")) or (ATTRIBUTION if from_osmnx else None),
+    )
+
+
+def _arc_ids(graph: PlainGraph, courses: list[Course]) -> list[str]:
+    """Use the edges' own ids if they are unique, and else `tail-head-key` as osmnx names them."""
+    own = [
+        _text(edge.data.get("id")) or ("" if graph.is_from_osmnx else edge.key)
+        for edge in graph.edges
+    ]
+    if all(own) and len(set(own)) == len(own):
+        wanted = [f"{own[each.row]}{'-back' * each.backward}" for each in courses]
+    else:
+        wanted = ["-".join(filter(None, (*each.ends, each.edge.key))) for each in courses]
+    ids: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
+    for name in wanted:
+        arc_id = name
+        while arc_id in ids:
+            repeats[name] += 1
+            arc_id = f"{name}_{repeats[name] + 1}"
+        ids[arc_id] = None
+    return list(ids)
+
+
+def _text(value: object) -> str:
+    return "; ".join(items_in(value)).replace("\0", "")
+
+
+def _osm_way(data: Data) -> int:
+    """Return the way of an edge that lies on just one, or else 0."""
+    way = number_in(data.get("osm_way", data.get("osmid")))
+    return int(way) if abs(way) < 2**53 else 0
+
+
+def _attributes(data: Data, hidden: Collection[str]) -> str:
+    shown: dict[str, Any] = {}
+    with suppress(TypeError, ValueError):
+        shown.update(orjson.loads(data.get("attributes", "{}")))
+    for key, value in data.items():
+        if key not in hidden and not is_blank(value):
+            is_plain = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**53)
+            shown[key] = value if is_plain else _text(value)
+    return orjson.dumps(shown, option=orjson.OPT_SERIALIZE_NUMPY).decode() if shown else ""

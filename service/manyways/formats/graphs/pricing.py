@@ -1,0 +1,98 @@
+"""The criteria that follow from where a graph lies: those of a profile, distance and climb."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from manyways.arrays import Floats, offsets, ranges
+from manyways.errors import InvalidInputError
+from manyways.formats.elevation import open_terrain
+from manyways.formats.graphs.plain import PlainGraph, number_in
+from manyways.formats.graphs.streets import Course, tags_in
+from manyways.formats.osm.access import FORWARD
+from manyways.formats.osm.costs import CLIMB, DISTANCE, TIME, Lines, price
+from manyways.formats.osm.passage import delay_s
+from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.terrain import fit_heights, heights_along, terrain_for
+from manyways.formats.report import Progress, Report
+from manyways.network.criteria import Criterion
+from manyways.network.model import Network
+
+
+def lines_of(network: Network, courses: Sequence[Course]) -> Lines | None:
+    """Return the arcs as lines whose first nodes are the locations, if all have coordinates."""
+    arcs, coordinates = network.arcs, network.locations.coordinates
+    if np.isnan(coordinates[arcs.tail] + coordinates[arcs.head]).any():
+        return None
+    bends = np.diff(arcs.shapes.first)
+    first = offsets(bends + 2)
+    nodes = np.empty(first[-1], np.int32)
+    nodes[first[:-1]], nodes[first[1:] - 1] = arcs.tail, arcs.head
+    nodes[ranges(first[:-1] + 1, bends)] = len(coordinates) + np.arange(bends.sum())
+    passages = {course.verdict.passage: 0 for course in courses}
+    passages.update(zip(passages, range(len(passages)), strict=True))
+    return Lines(
+        first=first,
+        nodes=nodes,
+        coordinates=np.concatenate([np.nan_to_num(coordinates), arcs.shapes.coordinates]),
+        passages=list(passages),
+        passage=np.array([passages[course.verdict.passage] for course in courses], np.int32),
+    )
+
+
+def heights_of(
+    graph: PlainGraph,
+    lines: Lines | None,
+    profile: Profile | None,
+    elevation: Sequence[Path],
+    report: Report,
+    progress: Progress,
+) -> Floats | None:
+    """Return heights from the elevation files, or else from the `elevation` of osmnx's nodes."""
+    if lines is None:
+        if profile or elevation:
+            raise InvalidInputError(
+                f"Profiles and elevation need coordinates, and some nodes of {graph.source} have "
+                "none. Give them x and y, or read the graph as it is."
+            )
+        return None
+    if elevation:
+        terrain = terrain_for(profile, elevation, report) if profile else open_terrain(elevation)
+        return heights_along(lines, terrain, report, progress) if terrain else None
+    if not graph.is_from_osmnx or (profile and not profile.speed_by_grade):
+        return None
+    ground = np.full(len(lines.coordinates), np.nan)
+    ground[: len(graph.nodes)] = [
+        number_in(node.data.get("elevation")) for node in graph.nodes.values()
+    ]
+    ground[np.isinf(ground)] = np.nan
+    return None if np.isnan(ground).all() else fit_heights(lines, ground)
+
+
+def derived_values(
+    graph: PlainGraph,
+    courses: Sequence[Course],
+    lines: Lines | None,
+    profile: Profile | None,
+    heights: Floats | None,
+) -> dict[Criterion, Floats]:
+    """Return the values of the arcs by criterion."""
+    if lines is None:
+        return {}
+    if profile is None:
+        climb = {} if heights is None else {CLIMB: lines.climb_m(heights)}
+        return {DISTANCE: lines.total(lines.steps_m), **climb}
+
+    values = price(profile, lines, heights)
+    # An edge may have been saved without its bends, and its `length` still counts them.
+    drawn = values[DISTANCE].copy()
+    stated = np.array([number_in(course.edge.data.get("length")) for course in courses])
+    known = np.isfinite(stated) & (stated >= 0) & (drawn > 0)
+    for criterion, column in values.items():
+        if criterion.aggregate == "sum" and criterion is not CLIMB:
+            column[known] *= stated[known] / drawn[known]
+    node_tags = (tags_in(node.data, profile.delay_s.keys)[0] for node in graph.nodes.values())
+    delays = np.array([delay_s(profile, tags, FORWARD) for tags in node_tags])
+    values[TIME] += delays[lines.nodes[lines.first[1:] - 1]]
+    return values
