@@ -16,6 +16,7 @@ FINEST_DECIMALS = 6
 
 def criterion_for(name: str, unit: str | None, costs: Floats) -> Criterion:
     """Return a criterion with the usual decimals, or more or fewer where `costs` need that."""
+    costs = costs[~np.isnan(costs)]
     decimals, largest = Criterion.decimals, min(np.abs(costs).max(initial=0), MAX_UNITS)
     while decimals < FINEST_DECIMALS and not _are_whole(costs.clip(0, largest) * 10**decimals):
         decimals += 1

@@ -7,6 +7,7 @@ from typing import get_args
 
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import Aggregate
+from manyways.network.walking import WALK_RADIUS_M
 
 MAX_EXPANDED_MB = 2048
 MAX_WALK_M = 2000
@@ -34,7 +35,7 @@ class ReadOptions:
     """Tables with a timetable."""
     min_transfer_s: int | None = None
     """Tables with a timetable, and GTFS."""
-    max_walk_m: int = 400
+    max_walk_m: int = WALK_RADIUS_M
     """GTFS: stops this near to each other are joined by a walk."""
     max_expanded_mb: int = MAX_EXPANDED_MB
     """The most that a compressed file may expand to."""

@@ -123,6 +123,18 @@ def _read(
                 elevation=elevation,
                 progress=progress,
             )
+        case Kind.GTFS:
+            from manyways.formats.gtfs.reader import read_gtfs
+
+            return read_gtfs(paths, options, progress)
+        case Kind.TNTP:
+            from manyways.formats.tntp import read_tntp
+
+            return read_tntp(paths, options, progress)
+        case Kind.DIMACS:
+            from manyways.formats.dimacs import read_dimacs
+
+            return read_dimacs(paths, options, progress)
         case _:
             return _read_json(paths[0], options, progress)
 

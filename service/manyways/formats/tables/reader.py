@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats import values
 from manyways.formats.document import Header, assemble, read_header
@@ -159,7 +157,7 @@ def _take_columns(
         ):
             costs = table.take_numbers(f"costs.{heading.name}", index)
             unit = heading.unit or numbers.unit_shown(sample)
-            criteria.append(criterion_for(heading.name, unit, costs[~np.isnan(costs)]))
+            criteria.append(criterion_for(heading.name, unit, costs))
         else:
             texts.append(index)
     table.take_attributes(texts)
