@@ -12,7 +12,7 @@ from manyways.formats.schedules import write_calendar
 from manyways.formats.values import clock_text
 from manyways.network.criteria import to_value
 from manyways.network.model import Network
-from manyways.network.timetable import ANY_TIME, Timetable
+from manyways.network.timetable import ANY_TIME, DAY_S, Calendar, Timetable
 
 Entry = dict[str, Any]
 
@@ -42,8 +42,10 @@ def header_entry(network: Network) -> Entry:
             "clock": timetable.clock,
             "min_transfer_s": timetable.min_transfer_s,
             "calendars": {
-                str(index): write_calendar(each) for index, each in enumerate(timetable.calendars)
-            },
+                str(index): write_calendar(each)
+                for index, each in _dated_calendars(timetable).items()
+            }
+            or None,
         }
     return _without_none(header)
 
@@ -116,19 +118,45 @@ def rule_entries(network: Network) -> Iterator[Entry]:
 
 def _times(timetable: Timetable, rows: Indices) -> dict[str, list[Any]]:
     departs, durations = timetable.departs[rows].tolist(), timetable.duration_s[rows].tolist()
-    hops = list(zip(departs, durations, timetable.calendar[rows].tolist(), strict=True))
-    # `arrives` can be written for any ride of up to a few days; `duration_s` for any at all.
-    timed = [start != ANY_TIME and start + duration < 999 * 3600 for start, duration, _ in hops]
+    arrives = [
+        _arrives(timetable, start, duration)
+        for start, duration in zip(departs, durations, strict=True)
+    ]
+    calendars = np.where(
+        timetable.departs[rows] == ANY_TIME, NONE, timetable.calendar[rows]
+    ).tolist()
+    dated = _dated_calendars(timetable)
+    weekly = {
+        index: write_calendar(each)["days"]
+        for index, each in enumerate(timetable.calendars)
+        if index not in dated and each != Calendar()
+    }
     return {
         "departs": [None if start == ANY_TIME else clock_text(start) for start in departs],
-        "arrives": [
-            clock_text(hop[0] + hop[1]) if timed[at] else None for at, hop in enumerate(hops)
-        ],
-        "duration_s": [None if timed[at] else each for at, each in enumerate(durations)],
-        "calendar": [None if start == ANY_TIME else str(calendar) for start, _, calendar in hops],
+        "arrives": arrives,
+        "duration_s": [None if end else each for end, each in zip(arrives, durations, strict=True)],
+        "days": list(map(weekly.get, calendars)),
+        "calendar": [str(index) if index in dated else None for index in calendars],
         "trip": _or_none(timetable.trip.take(rows)),
         "can_board": _or_none(timetable.can_board[rows].tolist(), True),
         "can_alight": _or_none(timetable.can_alight[rows].tolist(), True),
+    }
+
+
+def _arrives(timetable: Timetable, departs: int, duration_s: int) -> str | None:
+    """Return None where only `duration_s` can say it."""
+    if departs == ANY_TIME or duration_s >= DAY_S:
+        return None
+    arrives = departs + duration_s
+    return clock_text(arrives % DAY_S if timetable.clock == "wall" else arrives)
+
+
+def _dated_calendars(timetable: Timetable) -> dict[int, Calendar]:
+    """Return the calendars that an arc's `days` cannot stand for."""
+    return {
+        index: each
+        for index, each in enumerate(timetable.calendars)
+        if each != Calendar(each.weekdays) or not each.weekdays
     }
 
 

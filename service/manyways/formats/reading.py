@@ -24,7 +24,7 @@ _DEFAULTS = ReadOptions()
 _OF_SEVERAL_FILES = (Kind.TABLE, Kind.TNTP, Kind.DIMACS)
 _READERS_OF_OPTION = {
     "profile": (Kind.OSM, Kind.GRAPHML),
-    "text_columns": (Kind.TABLE,),
+    "text_columns": (Kind.TABLE, Kind.GRAPHML),
     "two_way": (Kind.TABLE,),
     "decimal": (Kind.TABLE,),
     "timezone": (Kind.TABLE,),
@@ -54,6 +54,8 @@ def read_network(
     if kind not in _READERS_OF_OPTION["profile"]:
         unused += ["elevation"] if elevation else []
         report.kept.update(locations=len(network.locations), arcs=len(network.arcs))
+    if kind is Kind.OSM and options.profile is None:
+        report.notes.append("This network is for cars. Choose bike or foot with --profile.")
     report.notes.extend(f"The option {name} does not apply to {kind}." for name in unused)
     return Imported(network, report)
 
@@ -121,6 +123,18 @@ def _read(
                 paths[0],
                 profile=options.profile or "car",
                 elevation=elevation,
+                max_expanded_mb=options.max_expanded_mb,
+                progress=progress,
+            )
+        case Kind.GRAPHML:
+            from manyways.formats.graphml import read_graphml
+
+            return read_graphml(
+                paths[0],
+                profile=options.profile,
+                elevation=elevation,
+                text_columns=options.text_columns,
+                max_expanded_mb=options.max_expanded_mb,
                 progress=progress,
             )
         case Kind.GTFS:

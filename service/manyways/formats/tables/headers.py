@@ -65,6 +65,8 @@ LOCATION_COLUMNS: Aliases = {
     "transfer_s": ("transfers",),
     "attributes": ("attributes",),
 }
+ALWAYS_COSTS = ("time", "distance", "length", "cost", "fare", "price", "weight", "duration")
+NEVER_COSTS = re.compile(r"(.*_)?(id|osmid|fid|key|ref|code|zip|oneway|reversed)|index|unnamed:.*")
 
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]", re.DOTALL)
 

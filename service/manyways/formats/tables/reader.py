@@ -1,6 +1,5 @@
 """From the files that a user gives to the network that their tables describe."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,8 +23,6 @@ from manyways.formats.tables.sheet import Sheet, sheet_of
 from manyways.formats.tables.two_way import with_arcs_back
 from manyways.network.criteria import Criterion
 
-_ALWAYS_COSTS = ("time", "distance", "length", "cost", "fare", "price", "weight", "duration")
-_NEVER_COSTS = re.compile(r"(.*_)?(id|osmid|fid|key|ref|code|zip|oneway|reversed)|index|unnamed:.*")
 _NEEDS_HEADER = (
     "A table of arcs needs a header with the columns from and to (or source and target, or u "
     "and v), and a table of locations one with id, lat and lon."
@@ -140,18 +137,22 @@ def _take_columns(
 ) -> tuple[Criterion, ...]:
     """Make each further column a criterion if it holds numbers, and an attribute if not."""
     sheet = table.sheet
-    declared = {each.name: each for each in header.criteria}
+    declared = {
+        title.strip(): each
+        for each in header.criteria
+        for title in (each.name, f"costs.{each.name}")
+    }
     aggregates = {heading_of(name).name: each for name, each in options.aggregates.items()}
     as_text = {heading_of(name).name for name in options.text_columns}
     criteria, texts = [], []
     for index in table.others():
         title = unguarded(sheet.header[index])
         heading, sample = heading_of(title), table.sample(index)
-        if not heading.name:
-            report.notes.append(f"Column {index + 1} has no heading, and was left out.")
-        elif title in declared:
-            table.take_numbers(f"costs.{title}", index)
+        if title in declared:
+            table.take_numbers(f"costs.{declared[title].name}", index)
             criteria.append(declared[title])
+        elif not heading.name:
+            report.notes.append(f"Column {index + 1} has no heading, and was left out.")
         elif heading.name not in as_text and (
             heading.name in aggregates or _holds_costs(heading.name, sample)
         ):
@@ -173,8 +174,8 @@ def _take_columns(
 
 def _holds_costs(name: str, sample: Sequence[str]) -> bool:
     """Say whether a column is meant as numbers, so that a stray word in it is a fault."""
-    if name in _ALWAYS_COSTS:
+    if name in headers.ALWAYS_COSTS:
         return True
-    if not sample or _NEVER_COSTS.fullmatch(name):
+    if not sample or headers.NEVER_COSTS.fullmatch(name):
         return False
     return 2 * sum(map(numbers.is_number, sample)) >= len(sample)
