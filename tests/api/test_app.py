@@ -10,6 +10,8 @@ def test_every_endpoint_is_documented_with_examples_that_fit(client):
         if key != "parameters"
     ]
     assert len(operations) > 5
+    for schema in document["components"]["schemas"].values():
+        jsonschema_rs.meta.validate(schema)
     for path, operation in operations:
         assert operation["summary"]
         assert ("security" in operation) == path.startswith("/v1/admin")

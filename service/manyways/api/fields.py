@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import marshmallow
 from marshmallow import ValidationError, fields, validate
 
+from manyways.formats.values import identifier
 from manyways.network.geodesy import Point
 
 
@@ -42,9 +43,10 @@ class Id(fields.Field[str]):
     openapi: ClassVar[dict[str, Any]] = {"type": ["string", "number"]}
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str:
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
-            raise ValidationError("An id is a string or a number.")
-        return str(value)
+        try:
+            return identifier(value)
+        except ValueError as error:
+            raise ValidationError(str(error)) from None
 
 
 class Whole(fields.Integer):

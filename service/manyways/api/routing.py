@@ -32,8 +32,9 @@ def geometry_form(default: GeometryForm = "geojson") -> fields.String:
 def geometry() -> fields.Raw:
     """Make the field of an answer that holds a line."""
     description = "In the form that was asked for; null where there are no coordinates."
+    forms = [{"type": "object"}, {"type": "string"}]
     return fields.Raw(
-        metadata=about(description, type=["object", "string", "null"]), allow_none=True
+        allow_none=True, metadata=about(description, anyOf=[*forms, {"type": "null"}])
     )
 
 
