@@ -12,10 +12,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways.arrays import Integers, Scalar
+from manyways.arrays import Integers, Scalar, grown
 
-_LARGEST_KEPT_BYTES = 32 << 20
-_KEPT_OF_A_SIZE = 16
+_SHELF_BYTES = 32 << 20
+"""How much is kept in arrays of one size, beyond the few that are kept however large they are."""
+_ALWAYS_KEPT = 4
+_LARGEST_GROWN_BYTES = 8 << 20
 
 _Shelf = list[NDArray[Any]]
 _shelves: defaultdict[tuple[bool, int], _Shelf] = defaultdict(list)
@@ -36,16 +38,22 @@ class Workspace:
 
     def __exit__(self, *exception: object) -> None:
         for shelf, memory in self._lent:
-            if len(shelf) < _KEPT_OF_A_SIZE:
+            if len(shelf) < _ALWAYS_KEPT or len(shelf) * memory.nbytes < _SHELF_BYTES:
                 shelf.append(memory)
         self._lent.clear()
 
     def empty(self, dtype: type[Scalar], *shape: int) -> NDArray[Scalar]:
         """Lend an array that holds anything at all."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if size > _LARGEST_KEPT_BYTES:
-            return np.empty(shape, dtype)
         return np.ndarray(shape, dtype, self._borrow(size, stamped=False))
+
+    def grown(self, array: NDArray[Scalar], length: int) -> NDArray[Scalar]:
+        """Return a copy with `length` rows. What a heavy search grows to is not kept after it."""
+        if length * array.strides[0] > _LARGEST_GROWN_BYTES:
+            return grown(array, length)
+        larger = self.empty(array.dtype.type, length, *array.shape[1:])
+        larger[: len(array)] = array
+        return larger
 
     def stamps(self, *shape: int) -> tuple[Integers, int]:
         """Lend an array, and a stamp that stands nowhere in it. Write nothing but that stamp."""

@@ -3,6 +3,7 @@
 import random
 from itertools import islice, pairwise, product
 
+import numpy as np
 import pytest
 
 from manyways.planning.pareto import ParetoQuery, plan_pareto
@@ -76,3 +77,29 @@ def test_the_front_equals_brute_force(cases, algorithm):
         check_routes(snapshot.network, query, answer)
         sizes.append(len(answer.front))
     assert sum(size > 3 for size in sizes) > 50, "the cases are too easy to prove anything"
+
+
+def approximates(network, names, front, exact, epsilon):
+    """Say whether every `exact` vector is within a factor of 1 + `epsilon` of one in `front`."""
+    aggregate = {criterion.name: criterion.aggregate for criterion in network.criteria}
+    higher_is_better = np.array([aggregate[name] == "min" for name in names])
+    factor = (1 + epsilon) * (1 + 1e-12)
+    return all(
+        np.where(higher_is_better, front * factor >= vector, front <= vector * factor).all(1).any()
+        for vector in np.array(exact)
+    )
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.5, 3])
+def test_an_epsilon_front_keeps_its_guarantee(cases, epsilon):
+    left_out = 0
+    for seed, (snapshot, fields, routes) in enumerate(cases):
+        network, query = snapshot.network, ParetoQuery(**fields, epsilon=epsilon)
+        answer = plan_pareto(snapshot, query)
+        exact = front_of(network, query.criteria, [one for one in routes if keeps(one, query.limits)])
+        assert approximates(network, query.criteria, answer.front, exact, epsilon), seed
+        assert answer.stats.epsilon <= epsilon
+        assert answer.front.tolist() == front_of(network, query.criteria, [r.costs for r in answer.routes])
+        check_routes(network, query, answer)
+        left_out += len(exact) - len(answer.front)
+    assert left_out > 0

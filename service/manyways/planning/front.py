@@ -4,6 +4,7 @@ Each solution of a leg is an arc between two passages. Together they make a smal
 its front, found by the same search, is exactly the front of the trip.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -51,7 +52,8 @@ def find_front(
     """Search each leg of a trip over `columns`, and join the results."""
     joining = len(trip.waypoints) > 2
     if joining:
-        epsilon = (1 + epsilon) ** 0.5 - 1  # The legs and the join each add their error.
+        # The legs and the join each add their error. The last factor outweighs the rounding.
+        epsilon = math.expm1(math.log1p(epsilon) / 2) * (1 - 1e-9)
     outcomes = []
     for done, leg in enumerate(trip.legs):
         # Legs differ widely in difficulty, so each may take more than an even share.
@@ -131,6 +133,6 @@ def _chain(
     proven = [front.epsilon for front in fronts if front.epsilon is not None]
     overall = None
     if outcome.epsilon is not None and len(proven) == len(fronts):
-        overall = (1 + max(proven)) * (1 + outcome.epsilon) - 1
+        overall = max(proven) + outcome.epsilon + max(proven) * outcome.epsilon
     outcomes = [*(front.outcomes[0] for front in fronts), outcome]
     return Front(outcome.solutions.costs, sections, outcomes, overall)

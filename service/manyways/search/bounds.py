@@ -84,6 +84,14 @@ def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = Fal
     return bounds
 
 
+def zero_bounds(problem: Problem) -> Bounds:
+    """Return bounds that know nothing, for a search with no targets or no heuristic."""
+    zeros = np.zeros((len(problem.columns), problem.graph.node_count), np.int64)
+    bottleneck = problem.graph.bottleneck[problem.columns]
+    no_links = _NO_INDICES, _NO_INDICES, _NO_COSTS
+    return Bounds(problem.columns, bottleneck, zeros, zeros, zeros, 0, *no_links)
+
+
 @inline
 def bound(bounds: Bounds, lane: int, node: int) -> int:
     """Return the least cost in `lane` between `node` and the roots, or `INFINITY` if no path."""

@@ -83,6 +83,29 @@ def open_corridor(
     return corridor, survey
 
 
+def unfolded_whole(problem: Problem, limits: Integers) -> Corridor:
+    """Return the whole graph as a corridor that leads nowhere, with a step for each open arc.
+
+    The graph's nodes follow `SINK` in their own order.
+    """
+    graph, sources, columns = problem.graph, problem.sources, problem.columns[: len(limits)]
+    arcs = np.flatnonzero(~graph.blocked)
+    tail = np.concatenate([np.full(len(sources.node), SOURCE), graph.tail[arcs] + SINK + 1])
+    head = np.concatenate([sources.node, graph.head[arcs]]) + SINK + 1
+    cost = np.concatenate([sources.cost, graph.cost[arcs]])[:, columns]
+    steps = np.column_stack([head, np.concatenate([np.arange(len(sources.node)), arcs]), cost])
+    first = tail.searchsorted(np.arange(graph.node_count + 3))
+    nodes = np.column_stack([np.arange(-2, graph.node_count), first[:-1], first[1:]])
+    return Corridor(
+        nodes=nodes.astype(np.int32),
+        steps=np.ascontiguousarray(steps),
+        counts=np.array([len(nodes), len(steps)]),
+        ideal=np.zeros(len(columns), np.int64),
+        bottleneck=graph.bottleneck[columns],
+        limits=limits,
+    )
+
+
 @inline
 def steps_of(corridor: Corridor, survey: Survey, node: int) -> tuple[int, int]:
     """Return where the steps out of `node` begin and end, unfolding it if need be."""

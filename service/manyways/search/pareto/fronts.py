@@ -46,11 +46,6 @@ def new_fronts(node_count: int, capacity: int, judged: int, space: Workspace) ->
     )
 
 
-def grown_fronts(fronts: Fronts, length: int) -> Fronts:
-    """Return the same fronts with a pool of that `length`."""
-    return fronts._replace(pool=grown(fronts.pool, length))
-
-
 @inline
 def prepare(fronts: Fronts, node_count: int) -> None:
     """Give an empty front to each of the first `node_count` nodes that has none."""

@@ -98,9 +98,9 @@ class LabelSetting(ParetoSearch):
     def resize(self, pool: int, rows: int) -> None:
         """Give one of the `pools` more rows."""
         if pool == LABELS:
-            self.queue = grown_queue(self.queue, rows)
+            self.queue = self.queue._replace(labels=self.space.grown(self.queue.labels, rows), heap=self.space.grown(self.queue.heap, rows))
         elif pool == FRONTS:
-            self.fronts = grown_fronts(self.fronts, rows)
+            self.fronts = self.fronts._replace(pool=self.space.grown(self.fronts.pool, rows))
         else:
             super().resize(pool, rows)
 

@@ -19,7 +19,7 @@ NEXT, NODE, FROM_ROW, BY_STEP, ESTIMATE = 0, 1, 2, 3, 4
 IN_USE, _EVER_USED, _FIRST_FREE, _BUCKET, _HEAP_SIZE, _LOWEST_KEY = range(6)
 
 _PRECISION_BITS = 13
-_BUCKET_COUNT = 64 << _PRECISION_BITS
+_BUCKET_COUNT = (63 - _PRECISION_BITS) << _PRECISION_BITS
 
 
 class Queue(NamedTuple):
@@ -42,11 +42,6 @@ def new_queue(capacity: int, width: int, lowest_key: int, space: Workspace) -> Q
         np.zeros(_BUCKET_COUNT // 64, np.int64),
         np.array([0, 0, NONE, 0, 0, lowest_key], np.int64),
     )
-
-
-def grown_queue(queue: Queue, capacity: int) -> Queue:
-    """Return the same queue with room for `capacity` labels."""
-    return queue._replace(labels=grown(queue.labels, capacity), heap=grown(queue.heap, capacity))
 
 
 @inline

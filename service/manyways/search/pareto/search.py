@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Indices, Integers, grown
+from manyways.arrays import Indices, Integers
 from manyways.compiled import inline, unsigned, wide
 from manyways.search.bounds import Bounds
 from manyways.search.budget import Resumable
 from manyways.search.corridor import open_corridor
+from manyways.search.pareto.dominance import non_dominated
 from manyways.search.problem import Path, Problem
 from manyways.search.trail import PARENT, STEP, Tracer
 from manyways.workspace import Workspace
@@ -21,7 +22,7 @@ TRAIL, SOLUTIONS, LABELS, FRONTS = range(4)
 LAST_ROW, COST = 0, 1
 """Columns of a solution, with one `COST` for each lane."""
 
-FIRST_CAPACITY = 1 << 16
+FIRST_CAPACITY = 1 << 13
 _MOST_ROWS = 2**31 - 1
 
 
@@ -42,6 +43,10 @@ class Solutions:
     def taking(self, rows: Integers) -> "Solutions":
         """Return the solutions at `rows`."""
         return Solutions(self.costs[rows], lambda number: self.path(int(rows[number])))
+
+    def sifted(self) -> "Solutions":
+        """Return the solutions that no other beats, sorted. Of equals the first stays."""
+        return self.taking(non_dominated(self.costs))
 
     def joined(self, other: "Solutions") -> "Solutions":
         """Return these solutions, followed by the others."""
@@ -68,12 +73,12 @@ class ParetoSearch(Resumable):
     def __init__(
         self, problem: Problem, bounds: Bounds, lanes: list[int], judged: int, space: Workspace
     ) -> None:
-        self.judged = judged
+        self.judged, self.space = judged, space
         self.corridor, self.survey = open_corridor(problem, bounds, lanes, space)
         self.tracer = Tracer(self.corridor, self.survey, space)
         self.record = Record(
-            space.empty(np.int32, 16 * FIRST_CAPACITY, 2),
-            space.empty(np.int64, FIRST_CAPACITY // 16, COST + len(lanes)),
+            space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
+            space.empty(np.int64, FIRST_CAPACITY // 8, COST + len(lanes)),
             np.zeros(5, np.int64),
         )
         self._reported = [lanes.index(lane) for lane in range(problem.judged)]
@@ -106,9 +111,9 @@ class ParetoSearch(Resumable):
     def resize(self, pool: int, rows: int) -> None:
         """Give one of the `pools` more rows."""
         if pool == TRAIL:
-            self.record = self.record._replace(trail=grown(self.record.trail, rows))
+            self.record = self.record._replace(trail=self.space.grown(self.record.trail, rows))
         else:
-            self.record = self.record._replace(solutions=grown(self.record.solutions, rows))
+            self.record = self.record._replace(solutions=self.space.grown(self.record.solutions, rows))
 
     def grow(self, memory_bytes: int) -> bool:
         """Double the pool that ran short, or give it what is left of `memory_bytes`."""
@@ -152,6 +157,21 @@ def add_solution(record: Record, row: int, cost: Integers) -> None:
     """Note that the trail's `row` reaches the sink at `cost`."""
     solution = record.solutions[record.counts[SOLUTION_COUNT]]
     solution[LAST_ROW] = row
-    for lane in range(len(solution) - COST):
-        solution[COST + lane] = cost[lane]
+    assign(solution[COST:], cost)
     record.counts[SOLUTION_COUNT] += 1
+
+
+@inline
+def assign(vector: Integers, other: Integers) -> None:
+    """Fill `vector` from the start of `other`."""
+    for lane in range(len(vector)):
+        vector[lane] = other[lane]
+
+
+@inline
+def is_as_good(vector: Integers, other: Integers, lanes: int) -> bool:
+    """Say whether `vector` covers `other`: whether it is no worse in any lane."""
+    as_good = True
+    for lane in range(lanes):
+        as_good &= vector[lane] <= other[lane]
+    return as_good

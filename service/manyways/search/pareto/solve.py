@@ -1,22 +1,38 @@
 """Choosing a Pareto algorithm, and making the most of its budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from manyways.search.bounds import Bounds, lower_bounds
+from manyways.search.bounds import Bounds, bounds_at, lower_bounds
 from manyways.search.budget import Budget
-from manyways.search.pareto.dominance import non_dominated
+from manyways.search.pareto.apex import Apex
+from manyways.search.pareto.extremes import extremes
+from manyways.search.pareto.label_correcting import LabelCorrecting
 from manyways.search.pareto.label_setting import LabelSetting
+from manyways.search.pareto.recursive import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Recursive
 from manyways.search.pareto.search import ParetoSearch, Solutions
-from manyways.search.problem import NO_LIMIT, Problem
+from manyways.search.problem import Problem
 from manyways.workspace import Workspace
 
-_SEARCHES: dict[str, Callable[[Problem, Bounds, list[int], int, Workspace], ParetoSearch]] = {
+SEARCHES: dict[str, Callable[[Problem, Bounds, list[int], int, Workspace], ParetoSearch]] = {
     "label_setting": LabelSetting,
+    "label_correcting": LabelCorrecting,
+    "rips": partial(Recursive, order=IDEAL_POINT),
+    "moma0": partial(Recursive, order=LEXICOGRAPHIC),
+    "moma0_linear": partial(Recursive, order=LINEAR),
 }
-ALGORITHMS = ("auto", *_SEARCHES)
+ALGORITHMS = ("auto", *SEARCHES)
+
+_LADDER = (4, 1, 0.3, 0.1, 0.05, 0.025, 0.01, 0.005, 0.002, 0.001)
+"""The ε that `auto` proves in turn, once the search it was asked for has proved slow."""
+_FIRST_TRY_SHARE = 0.15
+_LADDER_SHARE = 0.35
+_LADDER_MEMORY_SHARE = 0.25
+_CLOSE_TO_EXACT = 0.01
+"""If this ε cannot be had within the ladder's share, the exact front will not finish either."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,43 +51,102 @@ class Outcome:
 def solve(
     problem: Problem, budget: Budget, space: Workspace, algorithm: str = "auto", epsilon: float = 0
 ) -> Outcome:
-    """Find the front. If the budget ends first, the best path for each lane is still in it."""
+    """Find the front, to within `epsilon` if the algorithm is `auto` or `label_setting`.
+
+    If the budget ends first, the best path for each lane is still among the solutions.
+    """
     bounds = lower_bounds(problem, space)
+    lanes = _finest_first(problem, bounds)
     name = "label_setting" if algorithm == "auto" else algorithm
-    lanes = list(range(len(problem.columns)))
-    search = _SEARCHES[name](problem, bounds, lanes, problem.judged, space)
-    complete = search.run(budget)
-    solutions = search.solutions()
-    if not complete:
-        solutions = solutions.joined(extremes(problem, bounds, budget, space))
-        solutions = solutions.taking(non_dominated(solutions.costs))
+    if name != "label_setting" or problem.judged == 1:
+        epsilon = 0
+    start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
+    search = start(problem, bounds, lanes, problem.judged, space)
+    if problem.judged == 1 and name == "label_setting":
+        budget = Budget()  # One label a node is all that the fallback below would do.
+
+    anytime, spare = algorithm == "auto", budget
+    if anytime:
+        spare = replace(budget, memory_bytes=int(budget.memory_bytes * _LADDER_MEMORY_SHARE))
+        budget = replace(budget, memory_bytes=budget.memory_bytes - spare.memory_bytes)
+    complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
+    if complete and not epsilon:
+        return _outcome(name, search.solutions(), True, 0, search)
+
+    ends = extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space)
+    ladder = _Ladder(problem, bounds, lanes, floor=epsilon)
+    if anytime and not complete:
+        if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
+            complete = search.run(budget)
+        if not complete:
+            ladder.climb(spare, until=0)
+    if complete:
+        found, proven = search.solutions(), epsilon
+    elif ladder.solutions:
+        found, proven = ladder.solutions, ladder.proven
+    else:
+        found, proven = search.solutions(), None
+    if proven != 0:
+        found = ends.joined(found).sifted()
+    return _outcome(name, found, complete, proven, search, ladder)
+
+
+class _Ladder:
+    """Ever closer ε-fronts, of which the last one finished is kept."""
+
+    def __init__(self, problem: Problem, bounds: Bounds, lanes: list[int], floor: float) -> None:
+        self._start = partial(Apex, problem, bounds, lanes, problem.judged)
+        self._rungs = [rung for rung in _LADDER if rung > floor]
+        self._search: Apex | None = None
+        self.solutions: Solutions | None = None
+        self.proven: float | None = None
+        self.expansions = self.peak_labels = 0
+
+    def climb(self, budget: Budget, until: float) -> bool:
+        """Prove each ε down to `until`, and say whether the budget allowed that."""
+        while self._rungs and self._rungs[0] >= until:
+            # Each search owns its arrays, so that those of earlier rungs are freed.
+            search = self._search or self._start(Workspace(), epsilon=self._rungs[0])
+            self._search, before = search, search.expansions
+            finished = search.run(budget)
+            self.expansions += search.expansions - before
+            self.peak_labels = max(self.peak_labels, search.peak_labels)
+            if not finished:
+                return False
+            self.solutions, self.proven, self._search = search.solutions(), self._rungs.pop(0), None
+            if budget.spent:
+                return False
+        return True
+
+
+def _outcome(
+    name: str,
+    solutions: Solutions,
+    complete: bool,
+    epsilon: float | None,
+    *workers: ParetoSearch | _Ladder,
+) -> Outcome:
     return Outcome(
         solutions=solutions,
         complete=complete,
-        epsilon=0 if complete else None,
+        epsilon=epsilon,
         algorithm=name,
-        expansions=search.expansions,
-        peak_labels=search.peak_labels,
+        expansions=sum(worker.expansions for worker in workers),
+        peak_labels=sum(worker.peak_labels for worker in workers),
     )
 
 
-def extremes(problem: Problem, bounds: Bounds, budget: Budget, space: Workspace) -> Solutions:
-    """Return the best path for each judged lane.
+def _finest_first(problem: Problem, bounds: Bounds) -> list[int]:
+    """Order the judged lanes by how many different values paths are likely to have in each.
 
-    Without limits that takes one label a node, and is done whatever the budget says. Under limits
-    it is a hard problem itself; if the budget ends, one label a node is tried as a heuristic.
+    The first lane then has few ties for the queue to sort, and the coarse lanes that remain after
+    it is dropped make small fronts. This halves the time of some searches.
     """
-    limited = np.flatnonzero(problem.limits[: problem.judged] < NO_LIMIT).tolist()
-    found = []
-    for lane in range(problem.judged):
-        deciding = list(dict.fromkeys([lane, *limited]))
-        lanes = list(dict.fromkeys([*deciding, *range(len(problem.columns))]))
-        search = LabelSetting(problem, bounds, lanes, len(deciding), space, first_only=True)
-        if len(deciding) == 1 or not search.run(budget.share(1 / (problem.judged - lane))):
-            search = LabelSetting(problem, bounds, lanes, 1, space)
-            search.run(Budget())
-        found.append(search.solutions())
-    solutions = found[0]
-    for more in found[1:]:
-        solutions = solutions.joined(more)
-    return solutions
+    lanes = list(range(len(problem.columns)))
+    if problem.judged > 1 and len(problem.sources.node) and len(problem.graph.cost):
+        cost = problem.graph.cost
+        grain = np.gcd.reduce(cost[:: len(cost) // 32 + 1])[problem.columns]
+        ideal = bounds_at(bounds, problem.sources.node[:1])[0]
+        fineness = np.where(bounds.bottleneck | (grain == 0), 0, ideal // np.maximum(grain, 1)).tolist()
+        lanes[: problem.judged] = sorted(lanes[: problem.judged], key=lambda lane: -fineness[lane])
+    return lanes

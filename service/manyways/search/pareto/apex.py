@@ -1,0 +1,202 @@
+"""ε-fronts by A*pex (Zhang, Salzman, Kumar, Felner, Hernández and Koenig).
+
+Label setting in which one label stands for many paths. Its estimate is their *apex*, the best of
+them all in each lane, and it keeps one of them as *representative*. Two labels that wait at a node
+merge if a representative is within a factor of 1 + ε of the joint apex. Steps add the same to both
+vectors, and it is always the apex that is compared, so the error never compounds along a path.
+
+Invariant: every exact vector is no better than the apex of a waiting label, or is within the factor
+of a solution.
+"""
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags, Floats, Indices, Integers
+from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.search.bounds import Bounds
+from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.corridor import HEAD, NODE_COUNT, SINK, Corridor, Survey, extend, steps_of
+from manyways.search.pareto.fronts import Fronts, prepare, settle
+from manyways.search.pareto.label_setting import (
+    LabelSetting, count_expansion, covers_the_rest, is_covered, is_full
+)
+from manyways.search.pareto.queue import (
+    BY_STEP, ESTIMATE, FROM_ROW, NODE, Queue, allocate, dequeue, enqueue, release
+)
+from manyways.search.pareto.search import LAST_ROW, Record, add_solution, add_to_trail
+from manyways.search.problem import NO_LIMIT, Problem
+from manyways.workspace import Workspace
+
+_SIBLING = -1
+"""The last column: the next label that waits at the same node. Before it is the representative."""
+_SAFETY = 1 - 1e-9  # Keeps rounding in the products below on the side of the guarantee.
+
+
+class Apex(LabelSetting):
+    """A front that is within a factor of 1 + `epsilon` of the exact one.
+
+    Lanes that have a limit stay exact, or the representative might break it when the path that it
+    stands for does not. So do bottleneck lanes, since a flipped cost is no measure of size.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        bounds: Bounds,
+        lanes: list[int],
+        judged: int,
+        space: Workspace,
+        *,
+        epsilon: float,
+    ) -> None:
+        super().__init__(problem, bounds, lanes, judged, space)
+        self.queue.labels[0, ESTIMATE + len(lanes) : _SIBLING] = self.corridor.ideal
+        exact: Flags = self.corridor.bottleneck | (self.corridor.limits < NO_LIMIT)
+        self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
+        self.waiting = space.empty(np.int32, len(self.corridor.nodes))
+        self.waiting.fill(NONE)
+
+    def label_width(self) -> int:
+        """Add the representative and the sibling."""
+        return super().label_width() + len(self.corridor.ideal) + 1
+
+    def advance(self, effort: int) -> int:
+        """Settle or discard `effort` labels."""
+        state = self.corridor, self.survey, self.queue, self.fronts, self.record
+        return _advance(*state, self.waiting, self.slack, self.judged, effort)
+
+    def costs_of(self, found: Integers) -> Integers:
+        """Price the paths afresh, since a representative can hold a loop that tracing cuts out."""
+        return self.tracer.costs(self.record.trail, found[:, LAST_ROW].copy())
+
+
+@kernel
+def _advance(
+    corridor: Corridor,
+    survey: Survey,
+    queue: Queue,
+    fronts: Fronts,
+    record: Record,
+    waiting: Indices,
+    slack: Floats,
+    judged: int,
+    effort: int,
+) -> int:
+    lanes = len(corridor.ideal)
+    prepare(fronts, corridor.counts[NODE_COUNT])
+    for _ in range(effort):
+        label = dequeue(queue, lanes)
+        if label == NONE:
+            return DONE
+        fields = queue.labels[unsigned(label)]
+        node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + lanes :]
+        if node != NONE and not is_covered(fronts, node, apex, judged):
+            first, end = steps_of(corridor, survey, node)
+            if is_full(corridor, queue, fronts, record, node, end - first, judged):
+                enqueue(queue, label, lanes)
+                return FULL
+            row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+            if node == SINK:
+                add_solution(record, row, actual)
+                _lower_to_reach(apex, actual, slack, judged)
+                if covers_the_rest(corridor, apex, judged):
+                    return DONE
+            settle(fronts, node, apex, judged)
+            for step in range(first, end):
+                _generate(corridor, queue, fronts, waiting, slack, fields, row, step, judged)
+            count_expansion(queue, record)
+        if node != NONE:
+            _unlink(queue, waiting, node, label)
+        release(queue, label)
+    return PAUSED
+
+
+@inline
+def _generate(
+    corridor: Corridor,
+    queue: Queue,
+    fronts: Fronts,
+    waiting: Indices,
+    slack: Floats,
+    parent: Integers,
+    row: int,
+    step: int,
+    judged: int,
+) -> None:
+    lanes, label = len(corridor.ideal), allocate(queue)
+    fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
+    extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], lanes)
+    allowed = extend(corridor, parent[ESTIMATE + lanes :], step, fields[ESTIMATE + lanes :], lanes)
+    fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
+    useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], judged)
+    if useful and not _absorbed(queue, waiting, slack, fields, judged):
+        fields[_SIBLING], waiting[head] = waiting[head], label
+        enqueue(queue, label, lanes)
+    else:
+        release(queue, label)
+
+
+@inline
+def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judged: int) -> bool:
+    """Merge a new label with one that waits, if any will do, and say whether the old one lives on.
+
+    The old one keeps its place in the queue unless the first lane of its apex would fall.
+    """
+    label = wide(waiting[new[NODE]])
+    while label != NONE:
+        old = queue.labels[unsigned(label)]
+        strain_of_old = _strain(old, new, slack, judged)
+        strain_of_new = _strain(new, old, slack, judged)
+        if min(strain_of_old, strain_of_new) <= 1:
+            if old[ESTIMATE] <= new[ESTIMATE]:
+                _merge(old, new, len(slack), strain_of_new < strain_of_old)
+                return True
+            _merge(new, old, len(slack), strain_of_old < strain_of_new)
+            _unlink(queue, waiting, new[NODE], label)
+            old[NODE] = NONE
+            return False
+        label = wide(old[_SIBLING])
+    return False
+
+
+@inline
+def _strain(label: Integers, other: Integers, slack: Floats, judged: int) -> float:
+    """Return the share of the allowed error that `label`'s representative needs to serve both."""
+    strain = 0.0
+    for lane in range(judged):
+        apex = min(label[unsigned(ESTIMATE + lane)], other[unsigned(ESTIMATE + lane)])
+        excess = label[unsigned(ESTIMATE + len(slack) + lane)] - apex
+        if excess > slack[lane] * apex:
+            return np.inf
+        if excess:
+            strain = max(strain, excess / (slack[lane] * apex))
+    return strain
+
+
+@inline
+def _merge(kept: Integers, other: Integers, lanes: int, other_represents: bool) -> None:
+    for column in range(ESTIMATE, ESTIMATE + lanes):
+        kept[column] = min(kept[column], other[column])
+        if other_represents:
+            kept[column + lanes] = other[column + lanes]
+    if other_represents:
+        kept[FROM_ROW], kept[BY_STEP] = other[FROM_ROW], other[BY_STEP]
+
+
+@inline
+def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, judged: int) -> None:
+    """Lower a solution's apex to the best vector that it still approximates."""
+    for lane in range(1, judged):
+        margin = wide(actual[lane] * slack[lane] / (1 + slack[lane]))
+        apex[lane] = min(apex[lane], actual[lane] - margin)
+
+
+@inline
+def _unlink(queue: Queue, waiting: Indices, node: int, label: int) -> None:
+    earlier, after = wide(waiting[node]), queue.labels[label, _SIBLING]
+    if earlier == label or earlier == NONE:  # The source's label is on no list.
+        waiting[node] = after
+        return
+    while queue.labels[unsigned(earlier), _SIBLING] != label:
+        earlier = queue.labels[unsigned(earlier), _SIBLING]
+    queue.labels[earlier, _SIBLING] = after

@@ -1,0 +1,255 @@
+"""Label correcting: CRB for two criteria, and CRM for any number.
+
+After Schmitt, Bezerra, Buriol, Goldbarg, Goldbarg and Ritt, "Um Estudo Experimental do Problema de
+Caminhos Mínimos Multiobjetivo". Nodes wait in a first-in, first-out queue. A node's labels are
+extended along each step and merged into those of its head, which then waits again if it changed.
+
+Invariant: a node's labels are sorted lexicographically, and none covers another. Beyond the paper, a
+label is extended only once, and is dropped if a path already found to the sink covers it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import NONE, Indices, Integers, grown
+from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.search.bounds import Bounds, zero_bounds
+from manyways.search.budget import DONE, FULL, PAUSED, Budget
+from manyways.search.corridor import (
+    HEAD, NODE_COUNT, SINK, SOURCE, Corridor, Survey, extend, steps_of, unfolded_whole
+)
+from manyways.search.pareto.extremes import extremes
+from manyways.search.pareto.search import (
+    EXPANSIONS, FIRST_CAPACITY, LABELS, PEAK_LABELS, TRAIL_LENGTH, ParetoSearch, Record, Solutions,
+    add_to_trail, assign, is_as_good, lacks, record_is_full
+)
+from manyways.search.problem import Problem
+from manyways.workspace import Workspace
+
+_ROW, _ESTIMATE = 0, 1
+"""Columns of a label. While it is a candidate, `_ROW` is the trail row of its parent."""
+_START, _SIZE, _CAPACITY, _EXTENDED_BELOW, _BEHIND = range(5)
+"""Columns of a node: its block of labels, the trail's length at its last turn, and who is next."""
+_NODES_READY, _ROWS_USED, _FIRST_WAITING, _LAST_WAITING, _LABEL_COUNT = range(5)
+_NOT_WAITING = -2
+
+
+class _Sets(NamedTuple):
+    nodes: Integers
+    labels: Integers
+    counts: Integers
+
+
+class LabelCorrecting(ParetoSearch):
+    """The exact front, pruned from the start by the best path for each criterion."""
+
+    def __init__(
+        self, problem: Problem, bounds: Bounds, lanes: list[int], judged: int, space: Workspace
+    ) -> None:
+        super().__init__(problem, bounds, list(range(judged)), judged, space)
+        self._seeds = extremes(problem, bounds, Budget(deadline=0), space).sifted()
+        labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + judged)
+        nodes, count = space.empty(np.int64, len(self.corridor.nodes), 5), len(self._seeds)
+        nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)
+        labels[0] = 0, *self.corridor.ideal
+        labels[1 : count + 1] = np.column_stack([~np.arange(count), self._seeds.costs])
+        self.record.trail[0], self.record.counts[TRAIL_LENGTH] = NONE, 1
+        self.sets = _Sets(nodes, labels, np.array([SINK + 1, count + 1, SOURCE, SOURCE, count + 1]))
+
+    def advance(self, effort: int) -> int:
+        """Give nodes their turn until about `effort` labels have been handled."""
+        return _advance(self.corridor, self.survey, self.sets, self.record, effort)
+
+    def labels_at(self, node: int) -> Integers:
+        """Return a copy of the labels at a node of the corridor."""
+        start, size = self.sets.nodes[node, [_START, _SIZE]]
+        return self.sets.labels[start : start + size].copy()
+
+    def solutions(self) -> Solutions:
+        """Return the labels at the sink. A negative row stands for one of the seeds."""
+        found, seeds, tracer = self.labels_at(SINK), self._seeds, self.tracer
+        rows, trail = found[:, _ROW].tolist(), self.record.trail
+        return Solutions(
+            found[:, _ESTIMATE:],
+            lambda at: seeds.path(~rows[at]) if rows[at] < 0 else tracer.path(trail, rows[at]),
+        )
+
+    def pools(self) -> dict[int, Indices | Integers]:
+        """Return the arrays that can run short."""
+        return super().pools() | {LABELS: self.sets.labels}
+
+    def resize(self, pool: int, rows: int) -> None:
+        """Give one of the `pools` more rows."""
+        if pool == LABELS:
+            self.sets = self.sets._replace(labels=self.space.grown(self.sets.labels, rows))
+        else:
+            super().resize(pool, rows)
+
+
+def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
+    """Return the front at each node of the graph, and whether the search ran to its end.
+
+    This is the paper's own setting. The problem must have no targets.
+    """
+    with Workspace() as space:
+        search = LabelCorrecting(problem, zero_bounds(problem), [], problem.judged, space)
+        search.corridor = unfolded_whole(problem, search.corridor.limits)
+        search.sets.labels[0, _ESTIMATE:] = 0
+        complete = search.run(budget)
+        nodes = range(SINK + 1, len(search.corridor.nodes))
+        return [search.labels_at(node)[:, _ESTIMATE:] for node in nodes], complete
+
+
+@kernel
+def _advance(corridor: Corridor, survey: Survey, sets: _Sets, record: Record, effort: int) -> int:
+    while sets.counts[_FIRST_WAITING] != NONE:
+        if effort <= 0:
+            return PAUSED
+        node = sets.counts[_FIRST_WAITING]
+        first, end = steps_of(corridor, survey, node)
+        _prepare(sets, corridor.counts[NODE_COUNT])
+        for step in range(first, end):
+            head = corridor.steps[step, HEAD]
+            most = sets.nodes[node, _SIZE] + sets.nodes[head, _SIZE]
+            room = sets.counts[_ROWS_USED] + 4 * most <= len(sets.labels)
+            if record_is_full(record, most) or lacks(record, wide(LABELS), room):
+                return FULL  # The turn begins again; the steps already taken change nothing then.
+            # Past the rows in use there is space for a larger block, the candidates and the merge.
+            spare = sets.labels[sets.counts[_ROWS_USED] + 2 * most :]
+            candidates = spare[: _extend_set(corridor, sets, node, step, spare)]
+            if len(candidates) and not _whole_set_loses(candidates, sets.labels[_block(sets, head)]):
+                _merge(sets, record, head, step, candidates, spare[most:])
+            effort -= most
+        _end_turn(sets, record, node)
+    return DONE
+
+
+@inline
+def _extend_set(corridor: Corridor, sets: _Sets, node: int, step: int, into: Integers) -> int:
+    """Extend the labels that are new at `node`. Return how many may still lead to a solution."""
+    labels, solutions, count = sets.labels[_block(sets, node)], sets.labels[_block(sets, wide(SINK))], 0
+    for row in range(len(labels)):
+        if labels[row, _ROW] >= sets.nodes[node, _EXTENDED_BELOW]:
+            into[count, _ROW], estimate = labels[row, _ROW], into[count, _ESTIMATE:]
+            if extend(corridor, labels[row, _ESTIMATE:], step, estimate, len(estimate)):
+                count += not _set_covers(solutions, estimate)
+    return count
+
+
+@inline
+def _whole_set_loses(candidates: Integers, labels: Integers) -> bool:
+    """Apply CRB's test: one label at an end of the set beats the best corner of all candidates."""
+    if candidates.shape[1] != _ESTIMATE + 2 or not len(labels):
+        return False
+    corner = candidates[0, _ESTIMATE], candidates[-1, _ESTIMATE + 1]
+    for row in (0, len(labels) - 1):
+        if labels[row, _ESTIMATE] <= corner[0] and labels[row, _ESTIMATE + 1] <= corner[1]:
+            return True
+    return False
+
+
+@inline
+def _merge(
+    sets: _Sets, record: Record, node: int, step: int, candidates: Integers, merged: Integers
+) -> None:
+    """Merge two sorted sets in one pass, and make the node wait if any candidate got in."""
+    labels, count, old, new = sets.labels[_block(sets, node)], 0, 0, 0
+    first_new_row, two_lanes = record.counts[TRAIL_LENGTH], labels.shape[1] == _ESTIMATE + 2
+    while old < len(labels) or new < len(candidates):
+        if new == len(candidates) or (old < len(labels) and _goes_first(labels[old], candidates[new])):
+            # With more lanes each test is a scan, and an old label need fear only the new ones.
+            rivals = merged[max(count - 1, 0) : count] if two_lanes else candidates[:new]
+            if not _set_covers(rivals, labels[old, _ESTIMATE:]):
+                count = _append(merged, count, labels[old])
+            old += 1
+        else:
+            rivals = merged[max(count - 1, 0) if two_lanes else 0 : count]
+            if not _set_covers(rivals, candidates[new, _ESTIMATE:]):
+                candidates[new, _ROW] = add_to_trail(record, candidates[new, _ROW], step)
+                count = _append(merged, count, candidates[new])
+            new += 1
+    if record.counts[TRAIL_LENGTH] > first_new_row:
+        _store(sets, node, merged[:count])
+        record.counts[PEAK_LABELS] = max(record.counts[PEAK_LABELS], sets.counts[_LABEL_COUNT])
+        _make_wait(sets, node)
+
+
+@inline
+def _goes_first(old: Integers, new: Integers) -> bool:
+    for column in range(_ESTIMATE, len(old)):
+        if old[column] != new[column]:
+            return bool(old[column] < new[column])
+    return True
+
+
+@inline
+def _append(merged: Integers, count: int, label: Integers) -> int:
+    """Add a label in its place, and drop those it beats.
+
+    That place is the end, unless a bottleneck lane has made a run of candidates tie in front.
+    """
+    kept = count
+    while kept and merged[kept - 1, _ESTIMATE] == label[_ESTIMATE]:
+        kept -= 1
+    for row in range(kept, count):
+        if not is_as_good(label[_ESTIMATE:], merged[row, _ESTIMATE:], len(label) - _ESTIMATE):
+            assign(merged[kept], merged[row])
+            kept += 1
+    place = kept
+    while place and not _goes_first(merged[place - 1], label):
+        assign(merged[place], merged[place - 1])
+        place -= 1
+    assign(merged[place], label)
+    return kept + 1
+
+
+@inline
+def _set_covers(labels: Integers, estimate: Integers) -> bool:
+    for row in range(len(labels)):
+        if labels[unsigned(row), _ESTIMATE] > estimate[0]:
+            break
+        if is_as_good(labels[unsigned(row), _ESTIMATE:], estimate, len(estimate)):
+            return True
+    return False
+
+
+@inline
+def _block(sets: _Sets, node: int) -> slice:
+    return slice(sets.nodes[node, _START], sets.nodes[node, _START] + sets.nodes[node, _SIZE])
+
+
+@inline
+def _store(sets: _Sets, node: int, labels: Integers) -> None:
+    header = sets.nodes[node]
+    if len(labels) > header[_CAPACITY]:
+        header[_START], header[_CAPACITY] = sets.counts[_ROWS_USED], 2 * len(labels)
+        sets.counts[_ROWS_USED] += header[_CAPACITY]
+    sets.counts[_LABEL_COUNT] += len(labels) - header[_SIZE]
+    header[_SIZE] = len(labels)
+    for row in range(len(labels)):
+        assign(sets.labels[header[_START] + row], labels[row])
+
+
+@inline
+def _prepare(sets: _Sets, node_count: int) -> None:
+    for node in range(sets.counts[_NODES_READY], node_count):
+        for column in range(_BEHIND + 1):
+            sets.nodes[node, column] = _NOT_WAITING if column == _BEHIND else 0
+    sets.counts[_NODES_READY] = node_count
+
+
+@inline
+def _make_wait(sets: _Sets, node: int) -> None:
+    if sets.nodes[node, _BEHIND] == _NOT_WAITING:
+        sets.nodes[sets.counts[_LAST_WAITING], _BEHIND], sets.nodes[node, _BEHIND] = node, NONE
+        sets.counts[_LAST_WAITING] = node
+
+
+@inline
+def _end_turn(sets: _Sets, record: Record, node: int) -> None:
+    header, labels = sets.nodes[node], sets.labels[_block(sets, node)]
+    for row in range(len(labels)):
+        record.counts[EXPANSIONS] += labels[row, _ROW] >= header[_EXTENDED_BELOW]
+    header[_EXTENDED_BELOW] = record.counts[TRAIL_LENGTH]
+    sets.counts[_FIRST_WAITING], header[_BEHIND] = header[_BEHIND], _NOT_WAITING
