@@ -96,10 +96,14 @@ def test_an_epsilon_front_keeps_its_guarantee(cases, epsilon):
     for seed, (snapshot, fields, routes) in enumerate(cases):
         network, query = snapshot.network, ParetoQuery(**fields, epsilon=epsilon)
         answer = plan_pareto(snapshot, query)
-        exact = front_of(network, query.criteria, [one for one in routes if keeps(one, query.limits)])
+        exact = front_of(
+            network, query.criteria, [one for one in routes if keeps(one, query.limits)]
+        )
         assert approximates(network, query.criteria, answer.front, exact, epsilon), seed
         assert answer.stats.epsilon <= epsilon
-        assert answer.front.tolist() == front_of(network, query.criteria, [r.costs for r in answer.routes])
+        assert answer.front.tolist() == front_of(
+            network, query.criteria, [r.costs for r in answer.routes]
+        )
         check_routes(network, query, answer)
         left_out += len(exact) - len(answer.front)
     assert left_out > 0

@@ -18,10 +18,22 @@ from manyways.search.budget import DONE, FULL, PAUSED
 from manyways.search.corridor import HEAD, NODE_COUNT, SINK, Corridor, Survey, extend, steps_of
 from manyways.search.pareto.fronts import Fronts, prepare, settle
 from manyways.search.pareto.label_setting import (
-    LabelSetting, count_expansion, covers_the_rest, is_covered, is_full
+    LabelSetting,
+    count_expansion,
+    covers_the_rest,
+    is_covered,
+    is_full,
 )
 from manyways.search.pareto.queue import (
-    BY_STEP, ESTIMATE, FROM_ROW, NODE, Queue, allocate, dequeue, enqueue, release
+    BY_STEP,
+    ESTIMATE,
+    FROM_ROW,
+    NODE,
+    Queue,
+    allocate,
+    dequeue,
+    enqueue,
+    release,
 )
 from manyways.search.pareto.search import LAST_ROW, Record, add_solution, add_to_trail
 from manyways.search.problem import NO_LIMIT, Problem
@@ -194,7 +206,7 @@ def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, judged: int
 @inline
 def _unlink(queue: Queue, waiting: Indices, node: int, label: int) -> None:
     earlier, after = wide(waiting[node]), queue.labels[label, _SIBLING]
-    if earlier == label or earlier == NONE:  # The source's label is on no list.
+    if earlier in (label, NONE):  # The source's label is on no list.
         waiting[node] = after
         return
     while queue.labels[unsigned(earlier), _SIBLING] != label:

@@ -7,15 +7,15 @@ reduction of Pulido, Mandow and Pérez de la Cruz. What is left of a front depen
 - three: a staircase, sorted by the second cost and so falling in the third, searched by bisection;
 - more: rows sorted by the second cost, of which only those up to the bisection need be compared.
 
-The fronts of all nodes share one pool, in blocks that double as they fill. A block is stored lane by
-lane, so that the processor compares several rows in one instruction.
+The fronts of all nodes share one pool, in blocks that double as they fill. A block is stored lane
+by lane, so that the processor compares several rows in one instruction.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Integers, grown
+from manyways.arrays import Integers
 from manyways.compiled import inline, unsigned, wide
 from manyways.memory import move
 from manyways.network.criteria import INFINITY

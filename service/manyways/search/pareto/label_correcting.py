@@ -4,27 +4,47 @@ After Schmitt, Bezerra, Buriol, Goldbarg, Goldbarg and Ritt, "Um Estudo Experime
 Caminhos Mínimos Multiobjetivo". Nodes wait in a first-in, first-out queue. A node's labels are
 extended along each step and merged into those of its head, which then waits again if it changed.
 
-Invariant: a node's labels are sorted lexicographically, and none covers another. Beyond the paper, a
-label is extended only once, and is dropped if a path already found to the sink covers it.
+Invariant: a node's labels are sorted lexicographically, and none covers another. Beyond the paper,
+a label is extended only once, and is dropped if a path already found to the sink covers it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices, Integers, grown
+from manyways.arrays import NONE, Indices, Integers
 from manyways.compiled import inline, kernel, unsigned, wide
-from manyways.search.bounds import Bounds, zero_bounds
+from manyways.search.bounds import Bounds, lower_bounds
 from manyways.search.budget import DONE, FULL, PAUSED, Budget
 from manyways.search.corridor import (
-    HEAD, NODE_COUNT, SINK, SOURCE, Corridor, Survey, extend, steps_of, unfolded_whole
+    HEAD,
+    NODE_COUNT,
+    SINK,
+    SOURCE,
+    Corridor,
+    Survey,
+    extend,
+    steps_of,
+    unfolded_whole,
 )
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.search import (
-    EXPANSIONS, FIRST_CAPACITY, LABELS, PEAK_LABELS, TRAIL_LENGTH, ParetoSearch, Record, Solutions,
-    add_to_trail, assign, is_as_good, lacks, record_is_full
+    EXPANSIONS,
+    FIRST_CAPACITY,
+    LABELS,
+    PEAK_LABELS,
+    TRAIL_LENGTH,
+    ParetoSearch,
+    Record,
+    Solutions,
+    add_to_trail,
+    assign,
+    is_as_good,
+    lacks,
+    record_is_full,
 )
-from manyways.search.problem import Problem
+from manyways.search.problem import Endpoints, Problem
 from manyways.workspace import Workspace
 
 _ROW, _ESTIMATE = 0, 1
@@ -90,10 +110,11 @@ class LabelCorrecting(ParetoSearch):
 def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
     """Return the front at each node of the graph, and whether the search ran to its end.
 
-    This is the paper's own setting. The problem must have no targets.
+    This is the paper's own setting. The problem's targets are not used.
     """
+    problem = replace(problem, targets=Endpoints.at(problem.graph, []), hierarchy=None)
     with Workspace() as space:
-        search = LabelCorrecting(problem, zero_bounds(problem), [], problem.judged, space)
+        search = LabelCorrecting(problem, lower_bounds(problem, space), [], problem.judged, space)
         search.corridor = unfolded_whole(problem, search.corridor.limits)
         search.sets.labels[0, _ESTIMATE:] = 0
         complete = search.run(budget)
@@ -118,7 +139,9 @@ def _advance(corridor: Corridor, survey: Survey, sets: _Sets, record: Record, ef
             # Past the rows in use there is space for a larger block, the candidates and the merge.
             spare = sets.labels[sets.counts[_ROWS_USED] + 2 * most :]
             candidates = spare[: _extend_set(corridor, sets, node, step, spare)]
-            if len(candidates) and not _whole_set_loses(candidates, sets.labels[_block(sets, head)]):
+            if len(candidates) and not _whole_set_loses(
+                candidates, sets.labels[_block(sets, head)]
+            ):
                 _merge(sets, record, head, step, candidates, spare[most:])
             effort -= most
         _end_turn(sets, record, node)
@@ -128,7 +151,11 @@ def _advance(corridor: Corridor, survey: Survey, sets: _Sets, record: Record, ef
 @inline
 def _extend_set(corridor: Corridor, sets: _Sets, node: int, step: int, into: Integers) -> int:
     """Extend the labels that are new at `node`. Return how many may still lead to a solution."""
-    labels, solutions, count = sets.labels[_block(sets, node)], sets.labels[_block(sets, wide(SINK))], 0
+    labels, solutions, count = (
+        sets.labels[_block(sets, node)],
+        sets.labels[_block(sets, wide(SINK))],
+        0,
+    )
     for row in range(len(labels)):
         if labels[row, _ROW] >= sets.nodes[node, _EXTENDED_BELOW]:
             into[count, _ROW], estimate = labels[row, _ROW], into[count, _ESTIMATE:]
@@ -157,7 +184,9 @@ def _merge(
     labels, count, old, new = sets.labels[_block(sets, node)], 0, 0, 0
     first_new_row, two_lanes = record.counts[TRAIL_LENGTH], labels.shape[1] == _ESTIMATE + 2
     while old < len(labels) or new < len(candidates):
-        if new == len(candidates) or (old < len(labels) and _goes_first(labels[old], candidates[new])):
+        if new == len(candidates) or (
+            old < len(labels) and _goes_first(labels[old], candidates[new])
+        ):
             # With more lanes each test is a scan, and an old label need fear only the new ones.
             rivals = merged[max(count - 1, 0) : count] if two_lanes else candidates[:new]
             if not _set_covers(rivals, labels[old, _ESTIMATE:]):

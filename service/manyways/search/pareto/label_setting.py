@@ -24,7 +24,6 @@ from manyways.search.pareto.fronts import (
     Fronts,
     can_settle,
     covers,
-    grown_fronts,
     new_fronts,
     prepare,
     settle,
@@ -40,7 +39,6 @@ from manyways.search.pareto.queue import (
     dequeue,
     enqueue,
     free_labels,
-    grown_queue,
     new_queue,
     release,
 )
@@ -98,7 +96,10 @@ class LabelSetting(ParetoSearch):
     def resize(self, pool: int, rows: int) -> None:
         """Give one of the `pools` more rows."""
         if pool == LABELS:
-            self.queue = self.queue._replace(labels=self.space.grown(self.queue.labels, rows), heap=self.space.grown(self.queue.heap, rows))
+            self.queue = self.queue._replace(
+                labels=self.space.grown(self.queue.labels, rows),
+                heap=self.space.grown(self.queue.heap, rows),
+            )
         elif pool == FRONTS:
             self.fronts = self.fronts._replace(pool=self.space.grown(self.fronts.pool, rows))
         else:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from manyways.arrays import NONE, Indices, Integers, grown
+from manyways.arrays import NONE, Indices, Integers
 from manyways.compiled import inline, unsigned, wide
 from manyways.workspace import Workspace
 

@@ -1,9 +1,9 @@
 """Exact fronts in memory linear in the length of a path: RIPS, and two forms of MOMA*0.
 
 After Coego, Mandow and Pérez de la Cruz's paper on RIPS. All three are recursive best-first search.
-Only the current path and the siblings along it are held. Each has a *stored* vector that sums up the
-open nodes below it, and a branch is left when that is *beyond* the *bound*, which sums up the open
-nodes everywhere else. The three differ only in what those words mean:
+Only the current path and the siblings along it are held. Each has a *stored* vector that sums up
+the open nodes below it, and a branch is left when that is *beyond* the *bound*, which sums up the
+open nodes everywhere else. The three differ only in what those words mean:
 
     order            sums up a set as        beyond the bound when
     IDEAL_POINT      the least of each lane  strictly worse in every lane     (RIPS)
@@ -25,8 +25,19 @@ from manyways.search.bounds import Bounds
 from manyways.search.budget import DONE, FULL, PAUSED
 from manyways.search.corridor import HEAD, SINK, SOURCE, Corridor, Survey, extend, steps_of
 from manyways.search.pareto.search import (
-    COST, EXPANSIONS, LABELS, PEAK_LABELS, SOLUTION_COUNT, ParetoSearch, Record, add_solution,
-    add_to_trail, assign, is_as_good, lacks, record_is_full
+    COST,
+    EXPANSIONS,
+    LABELS,
+    PEAK_LABELS,
+    SOLUTION_COUNT,
+    ParetoSearch,
+    Record,
+    add_solution,
+    add_to_trail,
+    assign,
+    is_as_good,
+    lacks,
+    record_is_full,
 )
 from manyways.search.problem import Problem
 from manyways.workspace import Workspace

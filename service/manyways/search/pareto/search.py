@@ -113,7 +113,9 @@ class ParetoSearch(Resumable):
         if pool == TRAIL:
             self.record = self.record._replace(trail=self.space.grown(self.record.trail, rows))
         else:
-            self.record = self.record._replace(solutions=self.space.grown(self.record.solutions, rows))
+            self.record = self.record._replace(
+                solutions=self.space.grown(self.record.solutions, rows)
+            )
 
     def grow(self, memory_bytes: int) -> bool:
         """Double the pool that ran short, or give it what is left of `memory_bytes`."""

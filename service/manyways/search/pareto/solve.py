@@ -80,6 +80,7 @@ def solve(
             complete = search.run(budget)
         if not complete:
             ladder.climb(spare, until=0)
+    proven: float | None
     if complete:
         found, proven = search.solutions(), epsilon
     elif ladder.solutions:
@@ -147,6 +148,8 @@ def _finest_first(problem: Problem, bounds: Bounds) -> list[int]:
         cost = problem.graph.cost
         grain = np.gcd.reduce(cost[:: len(cost) // 32 + 1])[problem.columns]
         ideal = bounds_at(bounds, problem.sources.node[:1])[0]
-        fineness = np.where(bounds.bottleneck | (grain == 0), 0, ideal // np.maximum(grain, 1)).tolist()
+        fineness = np.where(
+            bounds.bottleneck | (grain == 0), 0, ideal // np.maximum(grain, 1)
+        ).tolist()
         lanes[: problem.judged] = sorted(lanes[: problem.judged], key=lambda lane: -fineness[lane])
     return lanes
