@@ -99,3 +99,14 @@ def front_of(network, names, all_values):
     costs = np.array(vectors).reshape(-1, len(names)) * signs
     beaten = [(costs <= cost).all(axis=1).sum() > 1 for cost in costs]
     return [list(vector) for vector, lost in zip(vectors, beaten, strict=True) if not lost]
+
+
+def approximates(network, names, front, exact, epsilon):
+    """Say whether every `exact` vector is within a factor of 1 + `epsilon` of one in `front`."""
+    aggregate = {criterion.name: criterion.aggregate for criterion in network.criteria}
+    higher_is_better = np.array([aggregate[name] == "min" for name in names])
+    factor = (1 + epsilon) * (1 + 1e-12)
+    return all(
+        np.where(higher_is_better, front * factor >= vector, front <= vector * factor).all(1).any()
+        for vector in np.array(exact)
+    )

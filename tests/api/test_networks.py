@@ -1,10 +1,9 @@
 import json
 from copy import deepcopy
 
+from manyways.api.document import NetworkDocumentSchema, NewArcSchema, NewLocationSchema
 from manyways.formats.assembly import ARC_FIELDS, LOCATION_FIELDS
 from manyways.formats.schedules import TIMETABLE_FIELDS
-
-from manyways.api.document import NetworkDocumentSchema, NewArcSchema, NewLocationSchema
 from tests.serving import faults
 
 ADMIN_PATH, PATH = "/v1/admin/networks/harbour", "/v1/networks/harbour"

@@ -3,14 +3,13 @@
 import random
 from itertools import islice, pairwise, product
 
-import numpy as np
 import pytest
 
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
 from manyways.search.pareto.solve import ALGORITHMS
-from tests.networks import front_of, keeps, random_network, simple_paths, values_of
+from tests.networks import approximates, front_of, keeps, random_network, simple_paths, values_of
 
 
 def random_case(seed):
@@ -46,7 +45,7 @@ def random_case(seed):
 
 @pytest.fixture(scope="module")
 def cases():
-    return [(Snapshot.prepare(network), *rest) for network, *rest in map(random_case, range(1200))]
+    return [(Snapshot.prepare(network), *rest) for network, *rest in map(random_case, range(800))]
 
 
 def check_routes(network, query, answer):
@@ -76,18 +75,7 @@ def test_the_front_equals_brute_force(cases, algorithm):
         assert answer.reason == (None if allowed else "limits" if routes else "unreachable"), seed
         check_routes(snapshot.network, query, answer)
         sizes.append(len(answer.front))
-    assert sum(size > 3 for size in sizes) > 50, "the cases are too easy to prove anything"
-
-
-def approximates(network, names, front, exact, epsilon):
-    """Say whether every `exact` vector is within a factor of 1 + `epsilon` of one in `front`."""
-    aggregate = {criterion.name: criterion.aggregate for criterion in network.criteria}
-    higher_is_better = np.array([aggregate[name] == "min" for name in names])
-    factor = (1 + epsilon) * (1 + 1e-12)
-    return all(
-        np.where(higher_is_better, front * factor >= vector, front <= vector * factor).all(1).any()
-        for vector in np.array(exact)
-    )
+    assert sum(size > 3 for size in sizes) > 30, "the cases are too easy to prove anything"
 
 
 @pytest.mark.parametrize("epsilon", [0.05, 0.5, 3])

@@ -4,6 +4,7 @@ A scrap is a car park that is mapped apart from its street, or a one-way trap: a
 sizeable strongly connected component. Real islands are large, or far from any other street.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,15 +35,21 @@ class Snapper:
         index = index_arcs(network)
         return cls(index, _scraps(network) if len(index.arc) else network.arcs.removed)
 
-    def snap(self, network: Network, point: Point, unusable: Flags) -> list[Foot]:
+    def snap(
+        self, network: Network, point: Point, unusable: Flags, *, off_scraps: bool = True
+    ) -> list[Foot]:
         """Return the nearest point on each direction of one street; nothing if no arc is usable."""
         feet = nearest_arcs(network, self.index, point, unusable)
-        if feet and all(self.scrap[foot.arc] for foot in feet):
+        if off_scraps and self.on_scrap(feet):
             street = nearest_arcs(network, self.index, point, unusable | self.scrap)
             if street and street[0].distance_m <= feet[0].distance_m + ABOUT_AS_NEAR_M:
                 feet = street
         feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))
         return [foot for foot in feet if _same_street(network, foot, feet[0])]
+
+    def on_scrap(self, feet: Sequence[Foot]) -> bool:
+        """Say whether there are feet, and all lie on scraps."""
+        return bool(feet) and all(self.scrap[foot.arc] for foot in feet)
 
 
 def _same_street(network: Network, foot: Foot, other: Foot) -> bool:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Floats
+from manyways.arrays import Floats, Integers
+from manyways.network.model import Network
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.front import Front, find_front
 from manyways.planning.query import MOST_ROUTES, Query, check_choice, check_range, columns_named
@@ -86,8 +87,7 @@ def describe_front(
     """Make the answer for a front whose search `started` at that `time.perf_counter`."""
     network = trip.snapshot.network
     criteria = [network.criteria[column] for column in columns]
-    units = units_of(network, columns, front.costs)
-    order = np.lexsort(units.T[::-1])
+    values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
     rows = spread(costs, max_routes)
     best = costs.argmin(axis=0).tolist() if len(costs) else []
@@ -122,12 +122,22 @@ def describe_front(
         reason=reason,
         stats=stats,
         criteria=[criterion.name for criterion in criteria],
-        front=np.ascontiguousarray(units[order] / [10**each.decimals for each in criteria]),
+        front=values,
     )
 
 
+def front_values(
+    network: Network, columns: Sequence[int], costs: Integers
+) -> tuple[Floats, Integers]:
+    """Return the values of rows of costs, sorted, and which row each of them was."""
+    units = units_of(network, columns, costs)
+    order = np.lexsort(units.T[::-1])
+    scale = [10 ** network.criteria[column].decimals for column in columns]
+    return np.ascontiguousarray(units[order] / scale), order
+
+
 def _cut_short(epsilon: float | None) -> str:
-    proven = "" if epsilon is None else f" None that is missing is over {epsilon:.1%} better."
+    proven = "" if epsilon is None else f" Each is within {epsilon:.1%} of one in `front`."
     return (
         f"The search ran out of time or memory, so trade-offs may be missing.{proven} "
         "Raise `timeout_ms` or `epsilon`, or ask for fewer criteria."

@@ -57,7 +57,9 @@ class Waypoint:
         }
 
 
-def locate(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> Waypoint:
+def locate(
+    snapshot: Snapshot, place: Place, unusable: Flags, *, field: str, off_scraps: bool = True
+) -> Waypoint:
     """Find the place that a query gave in `field`. A point does not snap to `unusable` arcs."""
     network = snapshot.network
     if not isinstance(place, Point):
@@ -71,7 +73,7 @@ def locate(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> 
         return Waypoint(network=network, location=location)
 
     check_point(snapshot, place, field=field)
-    feet = snapshot.snapper.snap(network, place, unusable)
+    feet = snapshot.snapper.snap(network, place, unusable, off_scraps=off_scraps)
     if not feet or feet[0].distance_m > TOO_FAR_M:
         # If closures alone put it out of reach, the answer is "no route" and not "bad point".
         regardless = snapshot.snapper.snap(network, place, network.arcs.removed)

@@ -37,12 +37,23 @@ class Trip:
 
     @classmethod
     def of(cls, snapshot: Snapshot, query: Query) -> Self:
-        """Check a query against a snapshot, and snap its places."""
+        """Check a query against a snapshot, and snap its places.
+
+        A point snaps to its nearest arc, unless that is a scrap and leaves the trip with no route.
+        """
+        trip = cls._snapped(snapshot, query, off_scraps=False)
+        on_scrap = any(snapshot.snapper.on_scrap(waypoint.feet) for waypoint in trip.waypoints)
+        if on_scrap and not trip.without_limits().is_connected():
+            return cls._snapped(snapshot, query, off_scraps=True)
+        return trip
+
+    @classmethod
+    def _snapped(cls, snapshot: Snapshot, query: Query, *, off_scraps: bool) -> Self:
         limits = highest_costs(snapshot.network.criteria, query.limits)
         avoided = avoided_arcs(snapshot, query.avoid)
         unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
         waypoints = {
-            field: locate(snapshot, place, unusable, field=field)
+            field: locate(snapshot, place, unusable, field=field, off_scraps=off_scraps)
             for field, place in query.places().items()
         }
         warnings = [
