@@ -1,6 +1,9 @@
 from pathlib import Path
 
+import pytest
+
 from manyways.demo import DEMO_FILE
+from tests.formats.osm.test_download import servers  # noqa: F401
 
 
 def test_a_map_is_imported_with_progress_and_a_report(manyways, store):
@@ -11,6 +14,13 @@ def test_a_map_is_imported_with_progress_and_a_report(manyways, store):
     assert result.stdout.startswith("Created city from OpenStreetMap, at version 1")
     for part in (f"{len(network.arcs):,} arcs", "Criteria: time, distance", "Kept:", "Skipped:"):
         assert part in result.stdout
+
+
+@pytest.mark.usefixtures("servers")
+@pytest.mark.parametrize("area", ["--place Town", "--bbox 9.99,0.49,10.01,0.51"])
+def test_an_area_is_downloaded(manyways, store, area):
+    assert manyways(f"import town {area} --profile bike").exit_code == 0
+    assert store.snapshot("town").network.profile == "bike"
 
 
 def test_a_network_is_replaced_only_when_asked(manyways, store):
@@ -34,8 +44,9 @@ def test_every_fault_is_printed_and_nothing_is_stored(manyways, store):
 
 def test_a_wrong_command_line_says_what_is_missing(manyways):
     for line, advice in [
-        ("import hops", "Missing argument"),
+        ("import hops", "files, --place or --bbox"),
         ("import hops gone.csv", "does not exist"),
+        ("import hops --bbox 1,2,3", "west,south,east,north"),
     ]:
         result = manyways(line)
         assert result.exit_code == 2

@@ -11,6 +11,7 @@ from manyways.errors import ManywaysError
 COMMANDS = {
     "serve": "serve",
     "import": "import_",
+    "export": "export",
 }
 """Each command, and the module here that holds it as `command`. Only the one that runs loads."""
 

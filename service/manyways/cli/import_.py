@@ -1,10 +1,11 @@
-"""`manyways import`: store a network from files."""
+"""`manyways import`: store a network from files, or from a download."""
 
 from pathlib import Path
 from typing import Any
 
 import click
 
+from manyways.api.contents import Box, parse_box
 from manyways.api.import_job import aggregates_of
 from manyways.api.networks import offered_criteria
 from manyways.cli.progress import show_progress
@@ -21,8 +22,10 @@ _PATH = click.Path(exists=True, path_type=Path)
 
 @click.command("import")
 @click.argument("name")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.argument("files", metavar="[FILE]...", nargs=-1, type=_PATH)
 @click.option("--replace", is_flag=True, help="Replace the network if there is one by that name.")
+@click.option("--place", help='Download a place from OpenStreetMap: "Piedmont, California".')
+@click.option("--bbox", type=parse_box, metavar="W,S,E,N", help="Download a box, in degrees.")
 @click.option("--profile", type=click.Choice(list(PROFILES)), help="Maps: who travels.")
 @click.option("--elevation", multiple=True, type=_PATH, help="Maps: an SRTM or GeoTIFF file.")
 @click.option("--aggregate", multiple=True, metavar="COLUMN=min", help="Tables: sum, max or min.")
@@ -54,15 +57,19 @@ def command(
     name: str,
     files: tuple[Path, ...],
     replace: bool,
+    place: str | None,
+    bbox: Box | None,
     elevation: tuple[Path, ...],
     aggregate: tuple[str, ...],
     **choices: Any,
 ) -> None:
-    """Store a network under NAME, from files.
+    """Store a network under NAME, from files or from a download.
 
     The format is found from the files' content and names. A running server answers from the new
     network as soon as this ends.
     """
+    if sum(map(bool, (files, place, bbox))) != 1:
+        raise click.UsageError("After the name, give one of these: files, --place or --bbox.")
     check_name(name)
     options = ReadOptions(
         elevation=list(map(str, elevation)), aggregates=aggregates_of(aggregate), **choices
@@ -72,7 +79,15 @@ def command(
         with Store(Settings.from_environment()) as store:
             if not replace:
                 store.check_free(name)
-            imported = read_network(files, options, progress)
+            if files:
+                imported = read_network(files, options, progress)
+            else:
+                from manyways.formats.osm.download import download_osm  # Loads osmnx, slowly.
+
+                profile = options.profile or "car"
+                imported = download_osm(
+                    place=place, bbox=bbox, profile=profile, elevation=elevation, progress=progress
+                )
             saved = store.save(name, imported.network, overwrite=replace, progress=progress)
     click.echo(_described(name, saved, imported.report))
 

@@ -1,0 +1,28 @@
+"""`manyways export`: write a stored network to a file."""
+
+from pathlib import Path
+
+import click
+
+from manyways.formats.writing import write_network
+from manyways.settings import Settings
+from manyways.storage.store import Store
+
+
+@click.command("export")
+@click.argument("name")
+@click.argument("file", type=click.Path(dir_okay=False, writable=True, path_type=Path))
+def command(name: str, file: Path) -> None:
+    """Write the network NAME to FILE.
+
+    The ending of FILE gives the format: .json, .csv, .graphml or .geojson. Add .gz to compress.
+    """
+    with Store(Settings.from_environment()) as store:
+        snapshot = store.snapshot(name)
+    try:
+        notes = write_network(snapshot.network, file)
+    except OSError as error:
+        raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from error
+    click.echo(f"Wrote version {snapshot.version} of {name} to {file}")
+    for note in notes:
+        click.echo(f"Note: {note}")
