@@ -58,7 +58,6 @@ def test_a_map_reads_the_same_however_it_was_saved(tmp_path, content):
         (XML.replace("</way>", "</wa>", 1).encode(), "line 6"),
         (XML.replace('lat="0.5', 'lat="north', 1).encode(), "north"),
         (XML.replace('id="1000"', 'id="first"').encode(), "first"),
-        (XML.replace('lat="0.5', 'lat="95.5', 1).encode(), "not on the Earth"),
         (b"from,to,time\na,b,1\n", "not an OpenStreetMap file"),
         (b'<osmChange version="0.6"></osmChange>', "not an OpenStreetMap file"),
     ],
@@ -67,6 +66,11 @@ def test_a_map_reads_the_same_however_it_was_saved(tmp_path, content):
 def test_a_bad_file_is_explained(tmp_path, content, message):
     with pytest.raises(InvalidInputError, match=message):
         read(tmp_path, content)
+
+
+def test_a_node_off_the_earth_counts_as_missing(tmp_path):
+    imported = read(tmp_path, XML.replace('lat="0.5', 'lat="95.5', 1).encode())
+    assert imported.network.arcs.ids.tolist() == ["1001f0", "1001b0"]
 
 
 def test_entities_are_never_resolved(tmp_path):
@@ -89,4 +93,4 @@ def test_the_limit_on_expansion(tmp_path):
 def test_progress_is_told(tmp_path):
     told = []
     read(tmp_path, PBF, progress=lambda stage, done: told.append((stage, done)))
-    assert ("Reading ways", pytest.approx(1, abs=0.01)) in told
+    assert ("Reading roads", None) in told

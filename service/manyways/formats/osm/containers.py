@@ -41,9 +41,6 @@ def explained(error: Exception, path: Path) -> InvalidInputError:
     reason = str(error)
     if "entities" in reason:
         return wrong_kind(path, "declares XML entities, which are never resolved", "Remove them.")
-    if reason == "invalid location":
-        mend = "Give degrees: lat from -90 to 90 and lon from -180 to 180."
-        return wrong_kind(path, "has a road with a node that is not on the Earth", mend)
     return damaged(path, _CUT_SHORT if reason.endswith(_XML_CUT_SHORT) else reason[:200])
 
 
