@@ -20,6 +20,8 @@ SCRAP_BELOW_SHARE = 0.1
 """Of the largest component, so that a small network is not all scraps."""
 SMALLEST_MAINLAND = 5
 ABOUT_AS_NEAR_M = 250
+CLIPPED_REACH_M = 4000
+"""On a map extract most scraps are stubs that its edge has cut off, often far from any street."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,8 @@ class Snapper:
         feet = nearest_arcs(network, self.index, point, unusable)
         if off_scraps and self.on_scrap(feet):
             street = nearest_arcs(network, self.index, point, unusable | self.scrap)
-            if street and street[0].distance_m <= feet[0].distance_m + ABOUT_AS_NEAR_M:
+            reach_m = CLIPPED_REACH_M if network.profile else ABOUT_AS_NEAR_M
+            if street and street[0].distance_m <= feet[0].distance_m + reach_m:
                 feet = street
         feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))
         return [foot for foot in feet if _same_street(network, foot, feet[0])]
@@ -65,11 +68,15 @@ def _scraps(network: Network) -> Flags:
     from scipy.sparse.csgraph import connected_components
 
     arcs, count = network.arcs, len(network.locations)
-    links = coo_array((np.ones(len(arcs), np.bool_), (arcs.tail, arcs.head)), (count, count))
+    terminal = network.locations.terminal
+    through = ~terminal[arcs.tail]
+    links = coo_array((through[through], (arcs.tail[through], arcs.head[through])), (count, count))
     component = connected_components(links, connection="strong")[1]
     size = np.bincount(component)
     if size.max() < SMALLEST_MAINLAND:
         return np.zeros(len(arcs), np.bool_)
     least = max(min(SCRAP_BELOW_LOCATIONS, size.max() * SCRAP_BELOW_SHARE), SMALLEST_MAINLAND)
-    inside = component[arcs.tail] == component[arcs.head]
-    return np.asarray(~inside | (size[component[arcs.tail]] < least))
+    # A terminal location is a component by itself, so an arc to or from one goes by its other end.
+    one = component[np.where(through, arcs.tail, arcs.head)]
+    other = component[np.where(terminal[arcs.head], arcs.tail, arcs.head)]
+    return np.asarray((one != other) | (size[one] < least))

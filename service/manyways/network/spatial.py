@@ -69,7 +69,7 @@ def index_arcs(network: Network) -> ArcIndex:
     bulge = ((boxes[:, _HIGH] - boxes[:, _LOW]) ** 2).sum(axis=1, keepdims=True) / 4
     boxes[:, _LOW] -= bulge
     boxes[:, _HIGH] += bulge
-    order = _z_order(points[first[:-1]])
+    order = z_order(points[first[:-1]])
     levels = [boxes[order]]
     while len(below := levels[-1]) > 1:
         levels.append(_boxes(below[:, _LOW], below[:, _HIGH], np.arange(0, len(below), FANOUT)))
@@ -115,7 +115,8 @@ def _boxes(low: Floats, high: Floats, starts: Integers) -> Floats:
     return np.stack([np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)], axis=1)
 
 
-def _z_order(points: Floats) -> Integers:
+def z_order(points: Floats) -> Integers:
+    """Return the order of `points` along a curve that keeps neighbours close together."""
     cells = (points - points.min(axis=0)) / (np.ptp(points, axis=0) + 1e-9) * 0xFFFF
     spread = cells.astype(np.uint32)
     for shift, mask in (8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555):
