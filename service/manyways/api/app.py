@@ -8,6 +8,7 @@ from flask import Flask
 from flask_swagger_ui import get_swaggerui_blueprint
 
 from manyways.api import (
+    alternatives,
     browse,
     health,
     imports,
@@ -25,6 +26,7 @@ from manyways.storage.store import Store
 ENDPOINTS = (
     ranked.endpoints,
     pareto.endpoints,
+    alternatives.endpoints,
     networks.endpoints,
     browse.endpoints,
     imports.endpoints,

@@ -9,8 +9,9 @@ from manyways.planning.route import GeometryForm, Route
 
 SomeRoute = TypeVar("SomeRoute", bound=Route, covariant=True)
 
-Reason = Literal["unreachable", "limits", "timeout"]
-"""Why there is no route: none exists, none keeps the limits, or the search was cut short."""
+Reason = Literal["unreachable", "limits", "timeout", "no_alternative"]
+"""Why there is no route: none exists, none keeps the limits, the search was cut short, or the
+caller knows all that would do."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from manyways.network.criteria import Criterion
 from manyways.network.geodesy import Point
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import Texts
+from manyways.planning.alternatives import MODES, AlternativesQuery, plan_alternatives
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.snapshot import Snapshot
@@ -67,6 +68,15 @@ def _pareto(snapshot: Snapshot) -> None:
             plan_pareto(snapshot, query).document()
 
 
+def _alternatives(snapshot: Snapshot) -> None:
+    for mode in MODES:
+        query = AlternativesQuery(
+            origin=_ORIGIN, destination=_DESTINATION, mode=mode, timeout_ms=float("inf")
+        )
+        plan_alternatives(snapshot, query).document()
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "Pareto search": _pareto,
+    "alternatives": _alternatives,
 }

@@ -1,0 +1,22 @@
+"""Other ways to go: the k cheapest routes, or a few good ones that really differ."""
+
+from manyways.planning.alternatives.plan import (
+    AlternativeRoute,
+    AlternativesQuery,
+    Found,
+    find_alternatives,
+    plan_alternatives,
+)
+from manyways.planning.alternatives.wanted import ALGORITHMS, LARGEST_STRETCH, MODES, Wanted
+
+__all__ = [
+    "ALGORITHMS",
+    "LARGEST_STRETCH",
+    "MODES",
+    "AlternativeRoute",
+    "AlternativesQuery",
+    "Found",
+    "Wanted",
+    "find_alternatives",
+    "plan_alternatives",
+]

@@ -1,0 +1,151 @@
+"""The nodes that a path can visit if it costs little more than the best.
+
+A* on exact lower bounds closes nodes in the order of the cheapest whole path through each. So every
+path that costs less than the key at the top of its queue lies among the closed nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways import heap
+from manyways.arrays import NONE, Flags, Indices, Integers
+from manyways.compiled import inline, kernel, wide
+from manyways.network.criteria import INFINITY
+from manyways.search.bounds import Bounds, bound, bounds_at, lower_bounds
+from manyways.search.budget import DONE, PAUSED, Resumable
+from manyways.search.problem import Endpoints, Problem
+from manyways.workspace import Workspace
+
+QUEUE_SIZE, CLOSED_COUNT, REACH = range(3)
+TAIL, HEAD, ARC = range(3)
+
+
+class _State(NamedTuple):
+    first_out: Indices
+    head: Indices
+    cost: Integers
+    blocked: Flags
+    column: int
+    queue: Integers
+    estimate: Integers
+    """By node: the cost of the best whole path known through it, where `reached` holds `stamp`."""
+    reached: Integers
+    stamp: int
+    number: Indices
+    """By reached node: its place in `closed`, or `NONE`."""
+    closed: Indices
+    counts: Integers
+
+
+class Ellipse(Resumable):
+    """The nodes near the best path of a problem's first lane. It starts empty, and only widens."""
+
+    def __init__(self, problem: Problem, space: Workspace) -> None:
+        graph, sources, column = problem.graph, problem.sources, int(problem.columns[0])
+        self._space, self._least_count = space, 0
+        self._bounds = lower_bounds(problem, space)
+        reached, stamp = space.stamps(graph.node_count)
+        number, closed = space.empty(np.int32, 2, graph.node_count)
+        self._state = _State(
+            *(graph.first_out, graph.head, graph.cost, graph.blocked, column),
+            space.empty(np.int64, len(graph.head) + len(sources.node), 2),
+            space.empty(np.int64, graph.node_count),
+            *(reached, stamp, number, closed),
+            np.zeros(3, np.int64),
+        )
+        _start(self._state, sources, bounds_at(self._bounds, sources.node))
+
+    @property
+    def nodes(self) -> Indices:
+        """The nodes inside, each at its number."""
+        return self._state.closed[: self._state.counts[CLOSED_COUNT]]
+
+    @property
+    def frontier(self) -> int:
+        """No path that leaves the ellipse costs less. At first this is the best path's cost."""
+        state = self._state
+        return int(state.queue[0, heap.KEY]) if state.counts[QUEUE_SIZE] else INFINITY
+
+    def aim(self, reach: int, least_count: int) -> None:
+        """Have `run` take in all paths that cost up to `reach`, and `least_count` nodes or more."""
+        self._state.counts[REACH] = max(self._state.counts[REACH], min(reach, INFINITY))
+        self._least_count = least_count
+
+    def advance(self, effort: int) -> int:
+        """Close nodes."""
+        return _widen(self._state, self._bounds, self._least_count, effort)
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Refuse, since there is room for the whole graph from the start."""
+        return False
+
+    def number_of(self, node: int) -> int:
+        """Return the place of a node in `nodes`, or `NONE`."""
+        state = self._state
+        return int(state.number[node]) if state.reached[node] == state.stamp else NONE
+
+    def arcs(self, left_out: Indices) -> Indices:
+        """Return three rows for the arcs inside: their ends, by number, and the arcs themselves."""
+        rows = self._space.empty(np.int32, 3, len(self._state.head))
+        return rows[:, : _list_arcs(self._state, left_out, rows)].copy()
+
+
+@kernel
+def _start(state: _State, sources: Endpoints, ahead: Integers) -> None:
+    for entry in range(len(sources.node)):
+        estimate = sources.cost[entry, state.column] + ahead[entry, 0]
+        _offer(state, wide(sources.node[entry]), estimate)
+
+
+@kernel
+def _widen(state: _State, bounds: Bounds, least_count: int, effort: int) -> int:
+    counts = state.counts
+    for _ in range(effort):
+        if not counts[QUEUE_SIZE]:
+            return DONE
+        if state.queue[0, heap.KEY] > counts[REACH] and counts[CLOSED_COUNT] >= least_count:
+            return DONE
+        estimate, node, counts[QUEUE_SIZE] = heap.pop(state.queue, counts[QUEUE_SIZE])
+        if state.number[node] != NONE:
+            continue
+        state.number[node], state.closed[counts[CLOSED_COUNT]] = counts[CLOSED_COUNT], node
+        counts[CLOSED_COUNT] += 1
+        counts[REACH] = max(counts[REACH], estimate)
+        behind = estimate - bound(bounds, wide(0), node)
+        for arc in range(state.first_out[node], state.first_out[node + 1]):
+            head = wide(state.head[arc])
+            if not state.blocked[arc] and not _is_closed(state, head):
+                ahead = state.cost[arc, state.column] + bound(bounds, wide(0), head)
+                _offer(state, head, behind + ahead)
+    return PAUSED
+
+
+@inline
+def _offer(state: _State, node: int, estimate: int) -> None:
+    known = state.estimate[node] if state.reached[node] == state.stamp else INFINITY
+    if estimate < known:
+        state.estimate[node], state.reached[node], state.number[node] = estimate, state.stamp, NONE
+        state.counts[QUEUE_SIZE] = heap.push(state.queue, state.counts[QUEUE_SIZE], estimate, node)
+
+
+@inline
+def _is_closed(state: _State, node: int) -> bool:
+    return bool(state.reached[node] == state.stamp and state.number[node] != NONE)
+
+
+@kernel
+def _list_arcs(state: _State, left_out: Indices, rows: Indices) -> int:
+    count = 0
+    for tail in range(state.counts[CLOSED_COUNT]):
+        node = state.closed[tail]
+        for arc in range(state.first_out[node], state.first_out[node + 1]):
+            head = wide(state.head[arc])
+            wanted = not state.blocked[arc] and _is_closed(state, head)
+            for other in left_out:
+                wanted &= arc != other
+            if wanted:
+                rows[TAIL, count], rows[HEAD, count] = tail, state.number[head]
+                rows[ARC, count] = arc
+                count += 1
+    return count
