@@ -55,6 +55,22 @@ def test_costs_of_a_kilometre(profile, tags, expected):
     assert {name: costs[name] for name in expected} == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("road", "traffic"),
+    [("highway=primary, foot=no", 210), ("highway=primary, tunnel=yes", 0), ("highway=service", 0)],
+)
+def test_a_pavement_mapped_apart_from_its_road_is_still_beside_the_traffic(road, traffic):
+    drawn = AsciiMap(
+        """
+        a-------------------b
+        c-------------------d-------------------e
+        """,
+        {"ab": road, "cde": "highway=footway"},
+        cell_m=10,
+    )
+    assert drawn.load("foot").route("c", "e").costs["traffic"] == pytest.approx(traffic, abs=10)
+
+
 def test_limits_and_signals_may_differ_by_direction():
     tags = "highway=primary, maxspeed=50, maxspeed:backward=25"
     assert [kilometre(tags, trip=trip)["time"] for trip in ("ab", "ba")] == [90, 180]

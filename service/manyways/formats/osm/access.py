@@ -10,7 +10,7 @@ DIRECTIONS = ("forward", "backward")
 
 _OPEN = words("yes designated permissive official public dismount discouraged")
 _LOCAL = words("destination private customers delivery residents permit use_sidepath")
-_CLOSED = words("no agricultural forestry emergency military restricted psv bus taxi foot")
+_CLOSED = words("no agricultural forestry emergency military restricted psv bus taxi")
 _ONE_WAY = {"yes": FORWARD, "true": FORWARD, "1": FORWARD, "-1": BACKWARD, "reverse": BACKWARD}
 _CYCLE_SPACE = words("lane track share_busway shared_lane")
 _CYCLEWAY_KEYS = ("cycleway", "cycleway:both", "cycleway:left", "cycleway:right")
@@ -47,9 +47,10 @@ def access_keys(profile: Profile) -> frozenset[str]:
 
 def kind_of(tags: Tags) -> str:
     """Return a way's `highway`, or `ferry`, `pier` or `platform`, or nothing."""
-    others = (kind for (key, value), kind in _PSEUDO_HIGHWAYS.items() if tags.get(key) == value)
-    other = next(others, "")
-    return other if other == "ferry" else tags.get("highway", other)
+    for (key, value), kind in _PSEUDO_HIGHWAYS.items():
+        if tags.get(key) == value:
+            return kind if kind == "ferry" else tags.get("highway", kind)
+    return tags.get("highway", "")
 
 
 def is_for(profile: Profile, tags: Tags) -> bool:

@@ -6,6 +6,7 @@ from manyways.arrays import Floats, offsets, ranges
 from manyways.errors import InvalidInputError
 from manyways.formats.elevation import Terrain
 from manyways.formats.osm.access import BACKWARD, FORWARD
+from manyways.formats.osm.beside import metres_beside
 from manyways.formats.osm.costs import DISTANCE, TIME, Lines, price, units_of
 from manyways.formats.osm.extract import ATTRIBUTION, Extract
 from manyways.formats.osm.junctions import Junctions, ends_apart_at_barriers, with_enclaves
@@ -49,6 +50,9 @@ def build_network(
     )
     heights = heights_along(lines, terrain, report, progress) if terrain else None
     values = price(profile, lines, heights)
+    for criterion, column in values.items():
+        if kinds := profile.beside.get(criterion.name):
+            np.maximum(column, metres_beside(extract, kinds, lines), out=column)
     junctions = Junctions(streets, lines.column("rank"))
     _keep_ferry_times(extract, streets, lines, values)
     values[TIME] += _node_delays_s(extract, profile, streets, lines) + junctions.delays_s(profile)

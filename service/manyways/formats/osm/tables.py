@@ -102,3 +102,5 @@ class Profile:
     """For arriving at a junction with another road of the same class."""
     measures: Mapping[Criterion, Table]
     """The criteria beyond time and distance: for each metre if they are sums, else as they are."""
+    beside: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    """Measures that also count the metres of a path near roads of these kinds, by name."""

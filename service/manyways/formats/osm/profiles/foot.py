@@ -19,6 +19,7 @@ from manyways.formats.osm.tables import Profile, by, first, lowest, words
 from manyways.network.criteria import Criterion
 
 _ALPINE = "alpine_hiking demanding_alpine_hiking difficult_alpine_hiking"
+_BUSY_ROADS = MOTORWAYS | MAIN_ROADS
 
 FOOT = Profile(
     name="foot",
@@ -46,8 +47,9 @@ FOOT = Profile(
         by("highway", {"elevator": 30}),
         by("barrier", {"stile turnstile kissing_gate": 5}),
     ),
+    beside={"traffic": _BUSY_ROADS},
     measures={
-        Criterion("traffic", "m", decimals=1): by("highway", {" ".join(MOTORWAYS | MAIN_ROADS): 1}),
+        Criterion("traffic", "m", decimals=1): by("highway", {" ".join(_BUSY_ROADS): 1}),
         Criterion("stairs", "m", decimals=1): by("highway", {"steps": 1}),
         # Where lighting is not mapped, streets count as lit, and tracks and paths do not.
         Criterion("unlit", "m", decimals=1): first(
