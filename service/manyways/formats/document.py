@@ -107,9 +107,10 @@ def assemble(
     header: Header, links: Records, places: Records | None, *, timetabled: bool = False
 ) -> Network:
     """Make a network of records, or raise their first faults. Any times make it timetabled."""
-    criteria, timetable = header.criteria, None
+    criteria = header.criteria
     locations = None if places is None else locations_of(places)
-    if timetabled or any(links.given(name).any() for name in ("departs", "arrives", "duration_s")):
+    timetabled |= any(links.given(name).any() for name in ("departs", "arrives", "duration_s"))
+    if timetabled:
         criteria = tuple(each for each in criteria if each.name not in DERIVED_CRITERIA)
         for name in DERIVED_CRITERIA:
             why = (
@@ -117,7 +118,6 @@ def assemble(
                 "cost or give it another name; an arc with no timetable takes duration_s."
             )
             links.refuse(np.flatnonzero(links.given(f"costs.{name}")), f"costs.{name}", why)
-        timetable = timetable_of(links, header.schedule)
     else:
         _refuse_timetable(links)
         if not criteria:
@@ -126,6 +126,7 @@ def assemble(
         detail = f"A network has at most {MAX_CRITERIA} criteria, not {len(criteria)}."
         raise InvalidInputError(detail, field="criteria")
     arcs, locations = arcs_of(links, criteria, locations)
+    timetable = timetable_of(links, header.schedule) if timetabled else None
     links.faults.check()
     return Network(
         criteria=criteria,

@@ -20,7 +20,7 @@ _CODE_PAGES = [
 _CELL_BEYOND_ASCII = re.compile(rb"[^,;\t\r\n\x80-\xff]{0,30}[\x80-\xff][^,;\t\r\n]{0,200}")
 # Other alphabets read as Windows-1252 give long runs of accents, or signs in the middle of words.
 _NOT_WESTERN = re.compile(
-    "[\xc0-\xff]{4}|[\x80-\xbf\xd7\xf7\u0100-\uffff]{3}"
+    "[\x80-\uffff]{4}|[\x80-\xbf\xd7\xf7\u0100-\uffff]{3}"
     "|[\xa1-\xac\xae\xaf\xb1-\xb3\xb6\xb8\xb9\xbc-\xbe\u0192\u02c6\u02dc\u2020\u2021\u201a\u2030]"
     "(?<![\xa1\xa3])[a-z]"
 )

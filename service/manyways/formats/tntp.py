@@ -71,7 +71,7 @@ def _split(lines: Iterator[tuple[int, str]]) -> tuple[dict[str, int], Iterator[R
     for number, line in lines:
         if tag := _METADATA.match(line):
             stated[tag[1]] = int(tag[2] or 0)
-        elif line.partition("~")[0].strip():
+        elif line.partition("~")[0].strip() and "<" not in line:
             first = [(number, line)]
             break
     rows = (

@@ -1,6 +1,7 @@
 """Giving the text of a sheet the types that the same fields have in the JSON document."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from itertools import islice
@@ -24,6 +25,7 @@ _TRUTHS = {
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
 }
 _DEGREES = ("lat", "lon", "from_lat", "from_lon", "to_lat", "to_lon")
+_IDS = ("id", "from", "to", "trip")
 _SECONDS = ("duration_s", "transfer_s")
 _FLAGS = (
     *("closed", "local", "terminal", "from_terminal", "to_terminal"),
@@ -55,7 +57,8 @@ class Table:
             if field in _SECONDS:
                 self.take_numbers(field, index)
                 continue
-            self.records.columns[field] = _texts(sheet.cells[index])
+            cells = sheet.cells[index]
+            self.records.columns[field] = _texts(_whole_ids(cells) if field in _IDS else cells)
             if parse := _parser(field):
                 self.records.columns[field] = self.records.read(field, parse, None)
 
@@ -79,8 +82,9 @@ class Table:
         mark = (delimiter and self._decimal) or self._mark_of(index)
         parsed = numbers.plain_numbers(cells, mark or ("," if delimiter == ";" else "."))
         if parsed is None:
+            blanks = numbers.MISSING if column in _SECONDS else ("",)
             self.records.columns[column] = [
-                None if cell.lower() in numbers.MISSING else cell for cell in cells
+                None if cell.lower() in blanks else cell for cell in cells
             ]
             parse = partial(self._number, mark=mark)
             parsed = np.array(self.records.read(column, parse, np.nan), float)
@@ -126,9 +130,19 @@ def _is_numeric(field: str) -> bool:
 
 def _texts(cells: list[str]) -> Sequence[str | None]:
     joined = "".join(cells)
+    if not joined.isascii():
+        # macOS writes an accent as a character of its own, which would make another id.
+        cells = [unicodedata.normalize("NFC", cell) for cell in cells]
     if "'" in joined or '="' in joined:
         cells = list(map(unguarded, cells))
     return cells if all(cells) else [cell or None for cell in cells]
+
+
+def _whole_ids(cells: list[str]) -> list[str]:
+    """Undo the `12.0` that pandas makes of a column of whole numbers."""
+    if all(re.fullmatch(r"(\d+\.0)?", cell) for cell in cells):
+        return [cell.removesuffix(".0") for cell in cells]
+    return cells
 
 
 def _parser(field: str) -> Callable[[str], Any] | None:

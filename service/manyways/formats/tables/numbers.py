@@ -5,6 +5,7 @@ then those of the file, then its delimiter. Where nothing does, the user is aske
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -16,7 +17,7 @@ from manyways.formats.faults import shown
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
 _CURRENCIES = "$€£¥₹₽₩"
-_SPACES = "[ \xa0\u202f\u2009'\u2019]"
+_SPACES = "[ '\u2019]"
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
 _DURATION = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -89,7 +90,7 @@ def number_of(cell: str, mark: str | None, delimiter: str | None) -> float:
 
 
 def _bare(cell: str) -> str:
-    return cell.strip(_CURRENCIES + " \xa0\u202f").replace("\u2212", "-")
+    return unicodedata.normalize("NFKC", cell).strip(f"{_CURRENCIES} ").replace("\u2212", "-")
 
 
 def _marks_that_fit(bare: str) -> list[str]:
