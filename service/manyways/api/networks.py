@@ -12,7 +12,7 @@ from manyways.api.document import CriterionSchema, NetworkDocumentSchema
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Schema, about
 from manyways.formats.document import read_document
-from manyways.network.criteria import Criterion
+from manyways.network import schedule
 from manyways.network.model import Network
 from manyways.network.timetable import DERIVED_CRITERIA
 from manyways.planning.snapshot import Snapshot
@@ -124,8 +124,7 @@ def summary(name: str, snapshot: Snapshot) -> dict[str, Any]:
 
 def offered_criteria(network: Network) -> list[dict[str, Any]]:
     """Return the criteria on a network's arcs, and then those that its timetable gives."""
-    criteria = {criterion.name: asdict(criterion) for criterion in network.criteria}
-    for derived in DERIVED_CRITERIA if network.timetable else ():
-        criterion = Criterion(derived, None if derived == "transfers" else "s", decimals=0)
-        criteria.setdefault(derived, asdict(criterion) | {"derived": True})
-    return list(criteria.values())
+    offered = list(schedule.offered_criteria(network))
+    offered.insert(0, offered.pop(schedule.default_column(network)))
+    derived = DERIVED_CRITERIA if network.timetable else ()
+    return [asdict(each) | ({"derived": True} if each.name in derived else {}) for each in offered]

@@ -16,7 +16,7 @@ from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=Query)
 
-_PRESENTATION = {"geometry"}
+_PRESENTATION = {"geometry", "steps"}
 """The fields that shape an answer's document and are no part of its query."""
 
 
@@ -79,6 +79,9 @@ class TripSchema(Schema):
         metadata=about("For a timetabled network. With no offset, it is in the network's zone."),
     )
     geometry = geometry_form()
+    steps = fields.Boolean(
+        load_default=False, metadata=about("On a timetabled network, adds `legs` to each route.")
+    )
     timeout_ms = Whole(
         1,
         metadata=about(
@@ -107,7 +110,7 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
 
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
-    return json_response(answer.document(body["geometry"]))
+    return json_response(answer.document(body["geometry"], steps=body["steps"]))
 
 
 class WaypointSchema(Schema):
@@ -130,12 +133,41 @@ class WaypointSchema(Schema):
     }
 
 
+class StopSchema(Schema):
+    """A place on a journey."""
+
+    location = fields.String(allow_none=True, metadata=about("Null for a point that was given."))
+    name = fields.String(allow_none=True)
+    lat = fields.Float(allow_none=True)
+    lon = fields.Float(allow_none=True)
+
+
+class LegSchema(Schema):
+    """A ride on one vehicle, or a walk."""
+
+    mode = fields.String(required=True, metadata=about("`walk`, `ride`, or a feed's own: `bus`."))
+    start = fields.Nested(StopSchema, data_key="from", required=True)
+    end = fields.Nested(StopSchema, data_key="to", required=True)
+    departs_at = fields.DateTime(required=True)
+    arrives_at = fields.DateTime(required=True)
+    duration_s = fields.Integer(required=True)
+    arcs = fields.List(fields.String(), required=True)
+    distance_m = fields.Integer(metadata=about("Of a walk from or to a given point."))
+    line = fields.String(allow_none=True)
+    headsign = fields.String(allow_none=True)
+    trip = fields.String(allow_none=True)
+    stops = fields.List(fields.Nested(StopSchema), metadata=about("Those that a ride passes."))
+
+
 class RouteSchema(Schema):
     """One way to make the trip."""
 
     id = fields.String(required=True, metadata=about("The same for the same arcs in any answer."))
     costs = Named(fields.Float(), required=True, metadata=about("For every criterion."))
     arcs = fields.List(fields.String(), required=True)
+    departs_at = fields.DateTime(metadata=about("On a timetabled network."))
+    arrives_at = fields.DateTime(metadata=about("On a timetabled network."))
+    legs = fields.List(fields.Nested(LegSchema), metadata=about("There too, with `steps`."))
     geometry = geometry()
 
 

@@ -9,9 +9,9 @@ from manyways.planning.route import GeometryForm, Route
 
 SomeRoute = TypeVar("SomeRoute", bound=Route, covariant=True)
 
-Reason = Literal["unreachable", "limits", "timeout", "no_alternative"]
-"""Why there is no route: none exists, none keeps the limits, the search was cut short, or the
-caller knows all that would do."""
+Reason = Literal["unreachable", "limits", "timeout", "no_alternative", "heuristic"]
+"""Why there is no route: none exists, none keeps the limits, the search was cut short, the
+caller knows all that would do, or a beam has lost one that exists."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,9 @@ class Answer(Generic[SomeRoute]):
     reason: Reason | None
     stats: Stats
 
-    def document(self, geometry: GeometryForm = "geojson") -> dict[str, Any]:
+    def document(
+        self, geometry: GeometryForm = "geojson", *, steps: bool = False
+    ) -> dict[str, Any]:
         """Return the answer as the HTTP interface gives it. Coordinates stay NumPy arrays."""
         return {
             "version": self.version,
@@ -45,7 +47,7 @@ class Answer(Generic[SomeRoute]):
             "waypoints": [waypoint.document() for waypoint in self.waypoints],
             "warnings": list(self.warnings),
             **self.particulars(),
-            "routes": [route.document(geometry) for route in self.routes],
+            "routes": [route.document(geometry, steps=steps) for route in self.routes],
             "stats": vars(self.stats) | {"search_ms": round(self.stats.search_ms, 3)},
         }
 

@@ -9,8 +9,11 @@ import numpy as np
 
 from manyways.arrays import Floats, Integers
 from manyways.network.model import Network
+from manyways.network.schedule import offered_criteria
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.front import Front, find_front
+from manyways.planning.journeys.fronts import JourneyFront, find_journey_front
+from manyways.planning.journeys.outing import Outing
 from manyways.planning.query import MOST_ROUTES, Query, check_choice, check_range, columns_named
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
@@ -73,11 +76,14 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     """Answer a query for trade-offs."""
     budget = query.start_budget()
     query.check()
-    columns = columns_named(snapshot.network.criteria, query.criteria, field="criteria")
-    trip = Trip.of(snapshot, query)
+    columns = columns_named(offered_criteria(snapshot.network), query.criteria, field="criteria")
+    trip = (Outing if snapshot.schedule else Trip).of(snapshot, query)
     started = time.perf_counter()
     with Workspace() as space:
-        front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
+        if isinstance(trip, Outing):
+            front: Front = find_journey_front(trip, columns, budget, space, query.algorithm)
+        else:
+            front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
         return describe_front(trip, columns, front, query.max_routes, started)
 
 
@@ -86,7 +92,7 @@ def describe_front(
 ) -> ParetoAnswer:
     """Make the answer for a front whose search `started` at that `time.perf_counter`."""
     network = trip.snapshot.network
-    criteria = [network.criteria[column] for column in columns]
+    criteria = [offered_criteria(network)[column] for column in columns]
     values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
     rows = spread(costs, max_routes)
@@ -96,6 +102,7 @@ def describe_front(
             network=network,
             waypoints=trip.waypoints,
             sections=front.sections(int(order[row])),
+            journey=front.journey(int(order[row])) if isinstance(front, JourneyFront) else None,
             tags=[f"best {criteria[lane].name}" for lane, at in enumerate(best) if at == row],
         )
         for row in rows.tolist()
@@ -132,7 +139,7 @@ def front_values(
     """Return the values of rows of costs, sorted, and which row each of them was."""
     units = units_of(network, columns, costs)
     order = np.lexsort(units.T[::-1])
-    scale = [10 ** network.criteria[column].decimals for column in columns]
+    scale = [10 ** offered_criteria(network)[column].decimals for column in columns]
     return np.ascontiguousarray(units[order] / scale), order
 
 

@@ -2,24 +2,31 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from manyways.arrays import NONE
-from manyways.planning.answer import Answer, Stats
+from manyways.network.schedule import default_column, offered_criteria
+from manyways.planning.answer import Answer, Reason, Stats
+from manyways.planning.journeys.finding import USUAL_BEAM_WIDTH
+from manyways.planning.journeys.outing import Outing
 from manyways.planning.query import Query, check_choice, check_range
 from manyways.planning.ranking.candidates import choose
+from manyways.planning.ranking.fallback import nearest_routes
+from manyways.planning.ranking.gathering import Wish, gather
 from manyways.planning.ranking.preferences import Preferences, weigh
-from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring
-from manyways.planning.ranking.streets import exact_candidates
+from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_routes
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.trip import Trip
+from manyways.search.budget import Budget
 from manyways.workspace import Workspace
 
 ALGORITHMS = ("auto", "beam", "greedy")
 MOST_RANKED_ROUTES = 100
 WIDEST_BEAM = 10_000
+
+_CUT_SHORT = "The search ran out of time or memory, so better routes may exist. Raise `timeout_ms`."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +36,7 @@ class RankedQuery(Query):
     preferences: Preferences | None = None
     max_routes: int = 3
     scoring: Scoring = "proportional"
-    beam_width: int = 32
+    beam_width: int = USUAL_BEAM_WIDTH
 
     def check(self) -> None:
         """Refuse settings that are wrong whatever the network."""
@@ -61,7 +68,7 @@ class RankedRoute(Route):
     @classmethod
     def of(cls, route: Route, score: Score, **shortfall: Any) -> "RankedRoute":
         """Give a route its score."""
-        own = {field.name: getattr(route, field.name) for field in fields(Route)}
+        own = {each.name: getattr(route, each.name) for each in fields(Route)}
         return cls(**own, score=score, **shortfall)
 
     @property
@@ -94,30 +101,87 @@ class RankedAnswer(Answer[RankedRoute]):
 
 def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
     """Answer a query for the routes that suit a traveller best."""
-    budget = query.start_budget()
+    budget, network = query.start_budget(), snapshot.network
     query.check()
-    weighting = weigh(snapshot.network.criteria, query.preferences)
-    trip = Trip.of(snapshot, query)
+    weighting = weigh(offered_criteria(network), query.preferences, default_column(network))
+    trip = (Outing if snapshot.schedule else Trip).of(snapshot, query)
     started = time.perf_counter()
-    with Workspace() as space:
-        found = exact_candidates(trip, weighting.columns, query.max_routes, budget, space)
-        chosen = choose(trip, found, weighting, query.scoring, query.max_routes)
-    reason, warnings = None, [*trip.warnings, *weighting.warnings]
-    if not chosen:
-        reason, advice = trip.why_no_route(complete=found.complete)
-        warnings.append(advice)
+    wish = Wish(
+        weighting=weighting,
+        count=query.max_routes,
+        algorithm=query.algorithm,
+        beam_width=query.beam_width,
+    )
+    result = _search(trip, wish, query.scoring, budget)
+    if not result.routes:
+        result = _fall_back(trip, query, wish, result, budget)
+    if not result.complete and result.routes:
+        result.warnings.append(_CUT_SHORT)
     return RankedAnswer(
         version=snapshot.version,
-        complete=found.complete,
+        complete=result.complete,
         waypoints=trip.waypoints,
-        routes=[RankedRoute.of(*scored) for scored in chosen],
-        warnings=warnings,
-        reason=reason,
+        routes=result.routes,
+        warnings=[*trip.warnings, *weighting.warnings, *result.warnings],
+        reason=result.reason,
         stats=Stats(
             algorithm=query.algorithm,
             search_ms=(time.perf_counter() - started) * 1000,
-            expansions=found.expansions,
+            expansions=result.expansions,
         ),
         weights=weighting.by_name,
         consistency_ratio=weighting.consistency_ratio,
     )
+
+
+@dataclass
+class _Result:
+    routes: list[RankedRoute]
+    complete: bool
+    expansions: int
+    reason: Reason | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def _search(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> _Result:
+    with Workspace() as space:
+        found = gather(trip, wish, budget, space)
+        chosen = choose(trip, found, wish.weighting, scoring, wish.count)
+    return _Result([RankedRoute.of(*each) for each in chosen], found.complete, found.expansions)
+
+
+def _fall_back(
+    trip: Trip, query: RankedQuery, wish: Wish, failed: _Result, budget: Budget
+) -> _Result:
+    """Say why nothing was found. Only once it is proven that no route exists, offer others."""
+    if wish.algorithm != "auto":
+        wish = replace(wish, algorithm="auto")
+        proof = _search(trip, replace(wish, count=1), query.scoring, budget)
+        if proof.routes and failed.complete:
+            advice = f"A route exists, but {query.algorithm!r} has lost it. Use 'auto'."
+            return _Result([], False, failed.expansions, "heuristic", [advice])
+        failed.complete = proof.complete and not proof.routes
+    reason, advice = trip.why_no_route(complete=failed.complete)
+    if reason == "timeout":
+        return _Result([], False, failed.expansions, reason, [advice])
+    breaking = _Result([], True, 0)
+    if reason == "limits":
+        breaking = _search(trip.without_limits(), wish, query.scoring, budget.share(0.4))
+    nearest = nearest_routes(trip, wish, query.scoring, budget)
+    scores = dict(
+        rank_routes([miss.route for miss in nearest.misses], wish.weighting, query.scoring)
+    )
+    routes = [
+        RankedRoute.of(route, scores[place], reaches_destination=False, gap_m=gap_m)
+        for place, (route, gap_m) in enumerate(nearest.misses)
+    ]
+    routes += [replace(each, violations=_violations(trip, query, each)) for each in breaking.routes]
+    expansions = failed.expansions + breaking.expansions + nearest.expansions
+    return _Result(routes, breaking.complete and nearest.complete, expansions, reason, [advice])
+
+
+def _violations(trip: Trip, query: RankedQuery, route: Route) -> list[Violation]:
+    criteria = offered_criteria(route.network)
+    broken = [criteria[each].name for each in trip.limited if route.cost[each] > trip.limits[each]]
+    limits = {name: query.limits[name].max or query.limits[name].min or 0 for name in broken}
+    return [Violation(name, limit, route.costs[name]) for name, limit in limits.items()]

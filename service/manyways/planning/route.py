@@ -9,11 +9,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polyline
 
-from manyways.arrays import Floats, Indices, Integers
+from manyways.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.graph import costs_of
 from manyways.network.model import Network, polylines
+from manyways.network.schedule import offered_criteria
 from manyways.network.spatial import Foot
+from manyways.planning.journeys.journey import Journey
 from manyways.planning.places import Waypoint
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
@@ -34,6 +36,8 @@ class Route:
     network: Network
     waypoints: tuple[Waypoint, ...]
     sections: tuple[Section, ...]
+    journey: Journey | None = None
+    """Its times, on a network that has a timetable."""
 
     @cached_property
     def stored_arcs(self) -> Indices:
@@ -58,13 +62,13 @@ class Route:
     @cached_property
     def cost(self) -> Integers:
         """Its cost by criterion, as searches compare it."""
-        return cost_of_sections(self.network, self.sections)
+        return self.journey.cost if self.journey else cost_of_sections(self.network, self.sections)
 
     @cached_property
     def costs(self) -> dict[str, float]:
         """Its value for each criterion of the network."""
         units = units_of(self.network, range(len(self.cost)), self.cost[None])[0].tolist()
-        pairs = zip(self.network.criteria, units, strict=True)
+        pairs = zip(offered_criteria(self.network), units, strict=True)
         return {criterion.name: to_value(criterion, whole) for criterion, whole in pairs}
 
     @cached_property
@@ -85,14 +89,20 @@ class Route:
             kept[: start.segment if start else 0] = False
             kept[first[-2] + end.segment + 2 if end else len(kept) :] = False
             line = points[kept]
-        for row, waypoint in zip((0, -1), self.waypoints[number:], strict=False):
-            point = waypoint.point
-            line[row] = (point.lon, point.lat) if point else np.nan
+        ends = self.waypoints[number : number + 2]
+        if self.journey:  # A walk joins a given point to the stop where the arcs begin or end.
+            walks = [int(end.location == NONE and len(arcs) > 0) for end in ends]
+            line = np.pad(line, (walks, (0, 0)))
+        line[0], line[-1] = coordinates_of(ends)
         return line
 
-    def document(self, geometry: GeometryForm = "geojson") -> dict[str, Any]:
+    def document(
+        self, geometry: GeometryForm = "geojson", *, steps: bool = False
+    ) -> dict[str, Any]:
         """Return the route as the HTTP interface gives it. Coordinates stay a NumPy array."""
         document = {"id": self.id, "costs": self.costs, "arcs": self.arcs, **self.particulars()}
+        if self.journey:
+            document |= self.journey.document(legs=steps)
         if geometry != "none":
             line = self.coordinates
             document["geometry"] = None if line is None else encode_line(line, geometry)
@@ -101,6 +111,18 @@ class Route:
     def particulars(self) -> dict[str, Any]:
         """Return what this kind of route adds to its document."""
         return {}
+
+
+def sections_of(journey: Journey) -> tuple[Section, ...]:
+    """Divide a journey's arcs at its via points."""
+    stages = range(len(journey.waypoints) - 1)
+    return tuple(Section(journey.arcs[journey.stages == stage]) for stage in stages)
+
+
+def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
+    """Return a row of longitude and latitude for each waypoint; NaN where they are not known."""
+    points = [waypoint.point for waypoint in waypoints]
+    return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
 
 
 def encode_line(line: Floats, form: GeometryForm) -> dict[str, Any] | str:
@@ -137,7 +159,7 @@ def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integ
     """
     units = costs.copy()
     for lane, column in enumerate(columns):
-        criterion = network.criteria[column]
+        criterion = offered_criteria(network)[column]
         if criterion.aggregate == "min":
             units[:, lane] = flip(criterion, costs[:, lane])
             if not costs[:, lane].all():

@@ -8,6 +8,7 @@ import numpy as np
 from manyways.arrays import Flags, Indices, ranges
 from manyways.network.graph import Graph, Layout, build_graph, costs_of
 from manyways.network.model import Network
+from manyways.network.schedule import Schedule
 from manyways.network.snapping import Snapper
 from manyways.search.hierarchy.metric import Hierarchy, build_hierarchy, recustomized
 
@@ -22,6 +23,7 @@ class Snapshot:
     layout: Layout
     snapper: Snapper
     hierarchy: Hierarchy | None
+    schedule: Schedule | None
     unusable: Flags
     """By stored arc: closed or removed."""
 
@@ -58,6 +60,9 @@ class Snapshot:
             graph=graph,
             snapper=Snapper.prepare(network) if moved else self.snapper,
             hierarchy=self.hierarchy and recustomized(self.hierarchy, self.graph, graph, arcs),
+            schedule=self.schedule
+            if cost is self.graph.cost
+            else Schedule.prepare(network, graph, self.layout),
             unusable=unusable,
         )
 
@@ -81,5 +86,6 @@ class Snapshot:
             layout=layout,
             snapper=Snapper.prepare(network),
             hierarchy=None if network.timetable else build_hierarchy(graph, rank),
+            schedule=Schedule.prepare(network, graph, layout),
             unusable=network.arcs.closed | network.arcs.removed,
         )

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from manyways.arrays import Flags, Integers
+from manyways.errors import InvalidInputError
 from manyways.network.criteria import INFINITY, flip
 from manyways.network.graph import Graph
 from manyways.planning.answer import Reason
@@ -41,6 +42,9 @@ class Trip:
 
         A point snaps to its nearest arc, unless that is a scrap and leaves the trip with no route.
         """
+        if snapshot.network.timetable:
+            detail = "This network has a timetable, which only `routes` and `routes/pareto` search."
+            raise InvalidInputError(f"{detail} Ask one of those.", code="timetabled_network")
         trip = cls._snapped(snapshot, query, off_scraps=False)
         on_scrap = any(snapshot.snapper.on_scrap(waypoint.feet) for waypoint in trip.waypoints)
         if on_scrap and not trip.without_limits().is_connected():
@@ -61,7 +65,7 @@ class Trip:
             for field, waypoint in waypoints.items()
             if waypoint.distance_m > FAR_SNAP_M
         ]
-        if query.depart_at and not snapshot.network.timetable:
+        if query.depart_at:
             warnings.append("`depart_at` has no effect, since this network has no timetable.")
         return cls(
             snapshot=snapshot,

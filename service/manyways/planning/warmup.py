@@ -1,6 +1,7 @@
 """Compiling every kernel ahead of the first request, by planning small trips on a toy network."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from manyways.network.texts import Texts
 from manyways.planning.alternatives import MODES, AlternativesQuery, plan_alternatives
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
+from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from manyways.search.pareto.solve import ALGORITHMS
 
@@ -76,7 +78,14 @@ def _alternatives(snapshot: Snapshot) -> None:
         plan_alternatives(snapshot, query).document()
 
 
+def _ranked(snapshot: Snapshot) -> None:
+    query = RankedQuery(origin=_ORIGIN, destination=_DESTINATION, timeout_ms=float("inf"))
+    for algorithm in "auto", "beam":
+        plan_ranked(snapshot, replace(query, algorithm=algorithm)).document()
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "Pareto search": _pareto,
     "alternatives": _alternatives,
+    "beam and timetable search": _ranked,
 }

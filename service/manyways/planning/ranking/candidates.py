@@ -30,15 +30,21 @@ class Candidates:
     complete: bool
     expansions: int
 
-    def joined(self, other: "Candidates") -> "Candidates":
-        """Return these candidates, followed by the others."""
-        count = len(self.costs)
-        return Candidates(
-            costs=np.concatenate([self.costs, other.costs]),
-            route=lambda row: self.route(row) if row < count else other.route(row - count),
-            complete=self.complete and other.complete,
-            expansions=self.expansions + other.expansions,
-        )
+
+def merged(parts: Sequence[Candidates]) -> Candidates:
+    """Return the candidates of several searches, each route once."""
+    distinct: dict[bytes, tuple[Integers, Route]] = {}
+    for part in parts:
+        for row, cost in enumerate(part.costs):
+            route = part.route(row)
+            distinct.setdefault(route.stored_arcs.tobytes(), (cost, route))
+    costs, routes = [cost for cost, _ in distinct.values()], [way for _, way in distinct.values()]
+    return Candidates(
+        costs=np.array(costs, np.int64).reshape(-1, parts[0].costs.shape[1]),
+        route=routes.__getitem__,
+        complete=all(part.complete for part in parts),
+        expansions=sum(part.expansions for part in parts),
+    )
 
 
 def choose(

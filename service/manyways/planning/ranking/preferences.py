@@ -61,10 +61,12 @@ class Weighting:
         return {each.name: weight for each, weight in zip(self.criteria, self.weights, strict=True)}
 
 
-def weigh(offered: Sequence[Criterion], preferences: Preferences | None) -> Weighting:
-    """Check preferences and turn them into weights. With none, the first criterion is all."""
+def weigh(
+    offered: Sequence[Criterion], preferences: Preferences | None, default: int = 0
+) -> Weighting:
+    """Check preferences and turn them into weights. With none, the column `default` is all."""
     if preferences is None:
-        return Weighting(offered[:1], [0], [1.0])
+        return Weighting([offered[default]], [default], [1.0])
     if sum(form is not None for form in vars(preferences).values()) != 1:
         detail = 'Give exactly one of order, weights and pairwise, as in {"order": ["time"]}.'
         raise InvalidInputError(detail, field="preferences")

@@ -1,25 +1,198 @@
 """Candidates on a network that has no timetable."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from manyways.planning.front import Front, find_front
-from manyways.planning.ranking.candidates import Candidates
-from manyways.planning.route import Route
+import numpy as np
+
+from manyways.arrays import Indices, Integers
+from manyways.network.schedule import Clock, Departures
+from manyways.planning.alternatives import Wanted, find_alternatives
+from manyways.planning.front import Front, find_front, join_legs
+from manyways.planning.legs import Leg
+from manyways.planning.ranking.candidates import Candidates, merged
+from manyways.planning.route import Route, coordinates_of
 from manyways.planning.trip import Trip
+from manyways.search.bounds import bounds_at, lower_bounds
 from manyways.search.budget import Budget
+from manyways.search.pareto.search import Solutions
+from manyways.search.pareto.solve import Outcome
+from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem
+from manyways.search.tree.labels import FIRST_ARC_LANE
+from manyways.search.tree.moves import Ways
+from manyways.search.tree.search import Steering, Terrain, TreeSearch, towards
 from manyways.workspace import Workspace
 
 EXACT_UP_TO_ARCS = 5000
 EPSILON = 0.02
+TINY_ARCS = 500
+TRIED_PER_ROUTE = 4
+TIE_SHARE = 0.01
+"""What the first sum weighs in a beam when it is not asked for."""
 
 
 def exact_candidates(
-    trip: Trip, columns: Sequence[int], count: int, budget: Budget, space: Workspace
+    trip: Trip, shares: Mapping[int, float], count: int, budget: Budget, space: Workspace
 ) -> Candidates:
     """Return the front, which on a large network may lack routes within `EPSILON` of another."""
+    columns = list(shares)
+    if len(columns) == 1 and count > 1:
+        return _with_runners_up(trip, columns[0], count, budget, space)
     exact = len(columns) == 1 or len(trip.graph.head) <= EXACT_UP_TO_ARCS
     return _of_front(
         trip, find_front(trip, columns, budget, space, epsilon=0 if exact else EPSILON)
+    )
+
+
+def _with_runners_up(
+    trip: Trip, column: int, count: int, budget: Budget, space: Workspace
+) -> Candidates:
+    """Return the optimum and other ways to go, which only a sum can be searched for."""
+    bottleneck = trip.graph.bottleneck
+    ruler = int(bottleneck.argmin()) if bottleneck[column] else column
+    found: list[Candidates] = []
+    if bottleneck[column] or trip.limited:
+        found.append(_of_front(trip, find_front(trip, [column], budget, space)))
+        if not len(found[0].costs):
+            return found[0]
+    if bottleneck[ruler]:
+        found.append(
+            beam_candidates(trip, {column: 1}, budget, space, width=count, spare=count - 1)
+        )
+        return merged(found)
+    name = trip.snapshot.network.criteria[ruler].name
+    searches = [Wanted(criterion=name, k=count)]
+    if len(trip.graph.head) <= TINY_ARCS:  # Here even a far dearer route is one of few choices.
+        searches.append(Wanted(criterion=name, k=TRIED_PER_ROUTE * count, mode="shortest"))
+    for wanted in searches:
+        others = find_alternatives(trip, wanted, budget)
+        found.append(
+            Candidates(
+                costs=np.array([route.cost[column] for route in others.routes], np.int64)[:, None],
+                route=others.routes.__getitem__,
+                complete=others.complete,
+                expansions=others.expansions,
+            )
+        )
+    return merged(found)
+
+
+def beam_candidates(
+    trip: Trip,
+    shares: Mapping[int, float],
+    budget: Budget,
+    space: Workspace,
+    *,
+    width: int,
+    spare: int = 0,
+) -> Candidates:
+    """Return what a beam finds under the direction rule. With via points, each leg has its own."""
+    columns, snapshot = list(shares), trip.snapshot
+    places = snapshot.network.locations.coordinates[snapshot.layout.location]
+    stage_after, outcomes = {0: 1}, []
+    for leg in trip.legs:
+        stage = stage_after[leg.start]
+        stage_after[leg.end] = stage + 1
+        problem = trip.problem(leg, columns)
+        terrain = _terrain(trip, problem)
+        lanes = range(FIRST_ARC_LANE, len(terrain.limits))
+        weights = {lane: shares.get(terrain.columns[lane - lanes[0]], TIE_SHARE) for lane in lanes}
+        steering = Steering(
+            goals=lanes[: problem.judged],
+            weights=terrain.weights(weights),
+            spare=spare,
+            beam_width=width,
+        )
+        steering = towards(terrain, steering, places, coordinates_of([trip.waypoints[stage]]))
+        outcomes.append(_outcome(problem, TreeSearch(terrain, steering, space), budget))
+    if len(trip.waypoints) > 2 or trip.legs[0].direct:
+        return _of_front(trip, join_legs(trip, columns, outcomes, budget, space))
+    found, (leg,) = outcomes[0].solutions, trip.legs  # Joining would drop the runners-up.
+    costs = found.costs[:, : len(columns)]
+    return _of_front(
+        trip, Front(costs, lambda row: (leg.section(found.path(row)),), outcomes, None)
+    )
+
+
+def locations_reached(trip: Trip, budget: Budget, space: Workspace) -> tuple[Indices, bool]:
+    """Return the locations reached within the limits, and whether the search finished.
+
+    Turn rules at the last via point are forgotten, so after one there may be a few too many.
+    """
+    columns = trip.judged_columns([]) or [0]
+    last_legs = [leg for leg in trip.legs if leg.end == trip.legs[-1].end]
+    if not last_legs:
+        return np.empty(0, np.int32), True
+    spent, complete = np.zeros((1, len(columns)), np.int64), True
+    if len(trip.waypoints) > 2:
+        front = find_front(replace(trip, waypoints=trip.waypoints[:-1]), columns, budget, space)
+        spent, complete = front.costs, front.complete
+    sources = _setting_out(trip, last_legs, columns, spent)
+    nowhere = Endpoints.at(trip.graph, [])
+    problem = replace(trip.problem(last_legs[0], columns), sources=sources, targets=nowhere)
+    search = TreeSearch(
+        _terrain(trip, problem, bounded=False),
+        Steering(goals=[FIRST_ARC_LANE], weights={FIRST_ARC_LANE: 1}),
+        space,
+    )
+    complete &= search.run(budget)
+    return trip.snapshot.layout.location[search.nodes_reached()], complete
+
+
+def costs_to_go(trip: Trip) -> Integers:
+    """Return, by node, the least of the first sum that it costs to reach the destination."""
+    problem = trip.problem(trip.legs[-1], [int(trip.graph.bottleneck.argmin())])
+    return _terrain(trip, problem).ahead[0, :, FIRST_ARC_LANE]
+
+
+def _setting_out(
+    trip: Trip, legs: Sequence[Leg], columns: Sequence[int], spent: Integers
+) -> Endpoints:
+    """Return the sources of `legs` once for each row of what has been `spent` before them."""
+    nodes = np.concatenate([leg.sources.node for leg in legs])
+    cost = np.tile(np.concatenate([leg.sources.cost for leg in legs]), (len(spent), 1))
+    before = np.repeat(spent, len(nodes), axis=0)
+    cost[:, columns] += np.where(trip.graph.bottleneck[columns], 0, before)
+    return Endpoints(np.tile(nodes, len(spent)), cost)
+
+
+def _terrain(trip: Trip, problem: Problem, *, bounded: bool = True) -> Terrain:
+    graph, order = problem.graph, problem.targets.node.argsort(kind="stable")
+    ahead = np.zeros((1, graph.node_count, FIRST_ARC_LANE + len(problem.columns)), np.int64)
+    if bounded:
+        with Workspace() as space:
+            everywhere = np.arange(graph.node_count, dtype=np.int32)
+            ahead[0, :, FIRST_ARC_LANE:] = bounds_at(lower_bounds(problem, space), everywhere)
+    return Terrain(
+        ways=Ways(
+            *(graph.first_out, graph.head, graph.cost, graph.blocked),
+            *(Departures.none(graph), Clock(), False, problem.sources),
+            Endpoints(problem.targets.node[order], problem.targets.cost[order]),
+        ),
+        layout=trip.snapshot.layout,
+        columns=problem.columns.tolist(),
+        bottleneck=np.concatenate([[False] * FIRST_ARC_LANE, graph.bottleneck[problem.columns]]),
+        limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_LANE, problem.limits]),
+        ahead=ahead,
+    )
+
+
+def _outcome(problem: Problem, search: TreeSearch, budget: Budget) -> Outcome:
+    complete = search.run(budget)
+    numbers, costs = search.solutions()
+    entries = problem.targets.node.argsort(kind="stable")
+
+    def path(row: int) -> Path:
+        trace = search.trace(numbers[row])
+        return Path(trace.source, trace.arcs, int(entries[trace.target]))
+
+    return Outcome(
+        solutions=Solutions(costs[:, FIRST_ARC_LANE : FIRST_ARC_LANE + problem.judged], path),
+        complete=complete,
+        epsilon=None,
+        algorithm="beam",
+        expansions=search.expansions,
+        peak_labels=search.label_count,
     )
 
 

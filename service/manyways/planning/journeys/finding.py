@@ -1,0 +1,230 @@
+"""The searches that find journeys, and the order in which they are run.
+
+The earliest arrival within the limits is found first. It settles whether there is any journey, and
+it fixes the horizon for the other searches, which would otherwise offer next week's bargains.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from manyways.arrays import Indices, Integers
+from manyways.network.criteria import INFINITY
+from manyways.network.schedule import is_feed
+from manyways.network.timetable import DAY_S
+from manyways.planning.journeys.ends import direct_walk
+from manyways.planning.journeys.journey import Journey
+from manyways.planning.journeys.outing import EARLIEST, Outing
+from manyways.planning.route import coordinates_of
+from manyways.search.budget import Budget
+from manyways.search.problem import NO_LIMIT
+from manyways.search.tree.growth import MOST_NODES_COMPARED
+from manyways.search.tree.labels import FIRST_ARC_LANE, RIDES, TIME, WAIT
+from manyways.search.tree.search import Steering, Terrain, TreeSearch, towards
+from manyways.workspace import Workspace
+
+LEAST_HORIZON_S = 2 * DAY_S
+AFTER_EARLIEST_S = DAY_S
+USUAL_BEAM_WIDTH = 32
+MOST_GROUPS = 3
+PULL = 0.5
+"""A beam expects this much waiting for each second that is still to be ridden."""
+QUICK_WORK = 1_000_000
+"""In moves and comparisons: what a search gets when another can stand in for it."""
+VISITS_WORK = 20 * QUICK_WORK
+TIME_SHARE = 0.05
+"""What time weighs in steering when it is not asked for, so that a beam does not dawdle."""
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A row of costs for each journey, in the criteria asked for, and the journeys on demand."""
+
+    costs: Integers
+    journeys: Sequence[Callable[[], Journey]]
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def __add__(self, other: "Found") -> "Found":
+        return Found(np.concatenate([self.costs, other.costs]), [*self.journeys, *other.journeys])
+
+
+class Finder:
+    """Runs the searches for one outing, and keeps count. Its journeys need `space` to be open."""
+
+    def __init__(
+        self,
+        outing: Outing,
+        shares: Mapping[int, float],
+        budget: Budget,
+        space: Workspace,
+        beam_width: int = USUAL_BEAM_WIDTH,
+    ) -> None:
+        """Get ready to judge by the criteria in `shares`, which says how much each matters."""
+        self.outing, self.columns = outing, list(shares)
+        self.complete, self.expansions, self.peak_labels = True, 0, 0
+        self._budget, self._space, self._beam_width = budget, space, beam_width
+        self._most_work = 0
+        self._terrain = outing.terrain(self.columns)
+        self._lanes = [outing.lane_of(self._terrain, column) for column in self.columns]
+        self._shares = {TIME: TIME_SHARE} | dict(zip(self._lanes, shares.values(), strict=True))
+
+    def front(self, *, exact: bool) -> Found:
+        """Return journeys that hold the front. Unless `exact`, a large one is only sampled."""
+        if not len(earliest := self._earliest):
+            return earliest if self.complete else self.beam()
+        weights = self._terrain.weights(self._shares)
+        steering = Steering(goals=self._lanes, weights=weights, most_work=QUICK_WORK)
+        search = self._run(self._terrain, steering)
+        if search.exhaustive:
+            return self._found(search) + earliest
+        found = earliest + self.beam()
+        for lane in set(self._lanes) - {TIME}:
+            most_work = float("inf") if exact else QUICK_WORK
+            steering = Steering(goals=[lane], weights={lane: 1}, most_work=most_work)
+            found += self._found(self._run(self._terrain, steering, share=0.3 if exact else 1))
+        if exact:
+            self.expansions -= search.expansions
+            search.most_work = float("inf")
+            self.complete = search.run(self._budget)
+            self._count(search)
+        return self._found(search) + found
+
+    def best(self, count: int) -> Found:
+        """Return the optimum of a single criterion, and runners-up: `count` journeys if it can."""
+        found, (lane,) = self._earliest, self._lanes
+        steering = Steering(goals=[lane], weights={lane: 1})
+        if len(found) and lane != TIME:
+            found = self._found(self._run(self._terrain, steering, share=0.9)) + found
+        if not self.complete:
+            found += self.beam()
+        if not len(found):
+            return found
+        best = found.journeys[int(found.costs.argmin())]()
+        journeys = [self._polished(self._terrain, best)]
+        steering = replace(steering, most_work=self._most_work * 2 + QUICK_WORK)
+        terrain = self._terrain
+        while len(journeys) < count and (next_best := self._other(terrain, steering, journeys[-1])):
+            terrain, journey = next_best
+            journeys.append(self._polished(terrain, journey))
+        return self._of(journeys) + self._walk()
+
+    def beam(self, *, spare: int = 0, directed: bool = False) -> Found:
+        """Return what a beam finds, with the direction rule if it is `directed`."""
+        terrain, snapshot = self._terrain, self.outing.snapshot
+        weights = terrain.weights(self._shares)
+        pull = PULL * (weights[TIME] + weights.get(WAIT, 0))
+        steering = Steering(
+            goals=self._lanes, weights=weights, pull=pull, spare=spare, beam_width=self._beam_width
+        )
+        if directed:
+            places = snapshot.network.locations.coordinates[snapshot.layout.location]
+            steering = towards(terrain, steering, places, coordinates_of(self.outing.waypoints[1:]))
+        return self._found(self._run(terrain, steering)) + self._walk()
+
+    def locations_reached(self) -> Indices:
+        """Return the locations at which some journey within the limits can end."""
+        terrain = self.outing.terrain([], anywhere=True)
+        search = self._run(terrain, replace(EARLIEST, goals=[]))
+        return terrain.layout.location[search.nodes_reached()]
+
+    @cached_property
+    def _earliest(self) -> Found:
+        """The earliest arrival. Once it is known, the horizon closes in."""
+        search = self._run(self._terrain, EARLIEST, share=0.7)
+        found = self._found(search) + self._walk()
+        soonest = search.solutions()[1][:, TIME].min(initial=INFINITY)
+        limits = self._terrain.limits.copy()
+        limits[TIME] = min(limits[TIME], max(LEAST_HORIZON_S, soonest + AFTER_EARLIEST_S))
+        self._terrain = replace(self._terrain, limits=limits)
+        return found
+
+    def _other(
+        self, terrain: Terrain, steering: Steering, journey: Journey
+    ) -> tuple[Terrain, Journey] | None:
+        """Find the best journey that does without one of the main rides of another."""
+        timetable, stored_arc = self.outing.schedule.timetable, terrain.layout.stored_arc
+        for arcs in _main_rides(journey):
+            if self._budget.spent:
+                break
+            banned = np.zeros(len(timetable.trip), np.bool_)
+            if timetable.trip.codes[arcs].any() and is_feed(timetable):
+                trips = np.zeros(len(timetable.trip.vocabulary), np.bool_)
+                trips[timetable.trip.codes[arcs]] = True
+                trips[0] = False
+                banned = trips[timetable.trip.codes]
+            banned[arcs] = True
+            blocked = terrain.ways.blocked | banned[stored_arc]
+            without = replace(terrain, ways=terrain.ways._replace(blocked=blocked))
+            if len(found := self._found(self._run(without, steering))):
+                return without, found.journeys[0]()
+        return None
+
+    def _polished(self, terrain: Terrain, journey: Journey) -> Journey:
+        """Of the journeys as good and as early, take one with fewest rides and least waiting."""
+        if not journey.rides.any() or self._budget.spent:
+            return journey
+        limits, (lane,) = terrain.limits.copy(), self._lanes
+        limits[lane] = journey.cost[self.columns[0]] + (lane == RIDES)
+        limits[TIME] = journey.cost[self.outing.derived[TIME]]
+        goals = [RIDES, FIRST_ARC_LANE, WAIT] if terrain.columns else [RIDES, WAIT]
+        weights = terrain.weights(dict.fromkeys(goals, 1.0) | {TIME: 1.0})
+        steering = Steering(goals=goals, weights=weights, most_work=QUICK_WORK // 4)
+        search = self._run(replace(terrain, limits=limits), steering)
+        numbers, costs = search.solutions()
+        if not search.exhaustive or not numbers:
+            return journey
+        return self.outing.journey(search.trace(numbers[np.lexsort(costs[:, goals].T[::-1])[0]]))
+
+    def _run(self, terrain: Terrain, steering: Steering, share: float = 1) -> TreeSearch:
+        waits = WAIT in steering.goals or terrain.limits[WAIT] < NO_LIMIT
+        small = terrain.ahead.shape[1] <= MOST_NODES_COMPARED and not terrain.ways.feed
+        tries = [steering]
+        if waits and small and not steering.beam_width:
+            tries.insert(0, replace(steering, compare_visits=True, most_work=VISITS_WORK))
+        for attempt in tries:
+            search = TreeSearch(terrain, attempt, self._space)
+            finished = search.run(self._budget.share(share))
+            self._count(search)
+            if search.exhaustive:
+                break
+        self.complete &= finished
+        return search
+
+    def _count(self, search: TreeSearch) -> None:
+        self.expansions += search.expansions
+        self.peak_labels = max(self.peak_labels, search.label_count)
+        self._most_work = max(self._most_work, search.work)
+
+    def _found(self, search: TreeSearch) -> Found:
+        numbers, costs = search.solutions()
+        costs[:, RIDES] = np.maximum(costs[:, RIDES] - 1, 0)
+
+        def journey_of(number: int) -> Callable[[], Journey]:
+            return cache(lambda: self.outing.journey(search.trace(number)))
+
+        return Found(costs[:, self._lanes], [journey_of(number) for number in numbers])
+
+    def _walk(self) -> Found:
+        outing = self.outing
+        walk = direct_walk(*outing.waypoints) if len(outing.waypoints) == 2 else None
+        journeys = [outing.on_foot(walk)] if walk else []
+        return self._of([each for each in journeys if (each.cost <= outing.limits).all()])
+
+    def _of(self, journeys: Sequence[Journey]) -> Found:
+        costs = np.array([journey.cost[self.columns] for journey in journeys], np.int64)
+        getters = [cache(lambda journey=journey: journey) for journey in journeys]
+        return Found(costs.reshape(-1, len(self.columns)), getters)
+
+
+def _main_rides(journey: Journey) -> list[Indices]:
+    """Group a journey's legs, longest first, so that no group is a negligible part of it."""
+    legs = [leg for leg in journey.stretches if len(leg.arcs)]
+    legs.sort(key=lambda leg: (not leg.ride, leg.leaves - leg.arrives))
+    size = math.ceil(len(legs) / MOST_GROUPS) or 1
+    groups = [legs[first : first + size] for first in range(0, len(legs), size)]
+    return [np.concatenate([leg.arcs for leg in group]) for group in groups]

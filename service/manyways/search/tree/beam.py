@@ -1,0 +1,90 @@
+"""Beam and greedy search: Sagula and Teseyra, "Algoritmo de búsqueda de rutas con preferencias".
+
+A neighbour is *most promising* if it is nearer the destination in both latitude and longitude,
+*promising* if in one, and dropped otherwise. Of the partial routes with the same number of arcs,
+the beam extends `width`: the most promising before the promising, and within each set by estimated
+cost. Greedy search is the beam of width 1.
+
+The others are set aside. If the beam dies out with nothing found they are taken up, nearest to the
+destination first and one for each node, so that only the direction rule loses a destination.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import Floats, Indices, Integers
+from manyways.compiled import inline, wide
+from manyways.network.geodesy import LON
+from manyways.search.tree.labels import DEPTH, NODE, PROMISE, STAGE
+
+MOST_PROMISING, PROMISING, UNPROMISING = range(3)
+SET_ASIDE = 1 << 62
+"""Keys from this one up belong to labels that the beam had no room for."""
+
+_COST_BITS = 40
+
+
+class Beam(NamedTuple):
+    """The state of a beam. One of width 0 stands for a search that has none."""
+
+    width: int = 0
+    distance: Floats = np.empty((0, 0, 0))
+    """By stage, node and axis: how far off the next waypoint is. If empty, all is promising."""
+    level_is_promising: bool = False
+    """For axes that are lower bounds, which an arc that costs nothing leaves as they are."""
+    compass_lane: int = 0
+    """The lane whose lower bound says how near the destination a label is."""
+    taken_at_depth: Indices = np.empty(0, np.int32)
+    taken_at_node: Indices = np.empty((0, 0), np.int32)
+    """By stage and node."""
+
+
+def degrees_apart(coordinates: Floats, goal: Floats) -> Floats:
+    """Return the differences in longitude and latitude, the short way round the Earth."""
+    apart = np.abs(coordinates - goal)
+    apart[..., LON] = np.minimum(apart[..., LON], 360 - apart[..., LON])
+    return np.asarray(apart)
+
+
+@inline
+def promise_of(beam: Beam, stage: int, tail: int, head: int) -> int:
+    """Apply the direction rule to one arc."""
+    if not len(beam.distance):
+        return wide(MOST_PROMISING)
+    axes, nearer, level = beam.distance.shape[2], 0, 0
+    for axis in range(axes):
+        before, after = beam.distance[stage, tail, axis], beam.distance[stage, head, axis]
+        nearer += after < before
+        level += after == before
+    if nearer == axes:
+        return wide(MOST_PROMISING)
+    promising = nearer or level == axes or (level and beam.level_is_promising)
+    return wide(PROMISING if promising else UNPROMISING)
+
+
+@inline
+def beam_key(label: Integers, cost: float) -> int:
+    """Order labels by their number of arcs, then by their promise, then by `cost`."""
+    rank = 2 * label[DEPTH] + label[PROMISE]
+    return wide((rank << _COST_BITS) + int(min(cost, 2.0**_COST_BITS - 1)))
+
+
+@inline
+def aside_key(beam: Beam, ahead: Integers, label: Integers) -> int:
+    """Order the labels that are set aside."""
+    left = min(ahead[label[STAGE], label[NODE], beam.compass_lane], 1 << 60)
+    return wide(SET_ASIDE + (label[PROMISE] << 61) + left)
+
+
+@inline
+def take(beam: Beam, label: Integers, key: int, aboard: bool) -> bool:
+    """Give a label a place in the beam if there is one, and say whether there was."""
+    depth = min(label[DEPTH], len(beam.taken_at_depth) - 1)
+    if key < SET_ASIDE and beam.taken_at_depth[depth] >= beam.width:
+        return False
+    if key >= SET_ASIDE and not aboard and beam.taken_at_node[label[STAGE], label[NODE]]:
+        return False
+    beam.taken_at_depth[depth] += 1
+    beam.taken_at_node[label[STAGE], label[NODE]] += not aboard
+    return True

@@ -1,0 +1,266 @@
+"""The loop that grows a tree of labels.
+
+Labels come up by a weighted sum of their estimates, or in the order of a beam. The order decides
+only how soon solutions are found: a label is dropped when it is beaten, never because of its key.
+So without a beam the solutions at the end are exactly the front.
+"""
+
+from typing import NamedTuple
+
+from manyways import heap
+from manyways.arrays import NONE, Floats, Indices, Integers
+from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.network.graph import combine
+from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.tree import moves
+from manyways.search.tree.beam import (
+    MOST_PROMISING,
+    PROMISING,
+    SET_ASIDE,
+    UNPROMISING,
+    Beam,
+    aside_key,
+    beam_key,
+    promise_of,
+    take,
+)
+from manyways.search.tree.labels import (
+    ARC,
+    BAG,
+    BEATEN,
+    COST,
+    CURSOR,
+    DEPARTED,
+    DEPTH,
+    EXPANSIONS,
+    FIRST_ARC_LANE,
+    LABEL_COUNT,
+    NODE,
+    NOMINAL,
+    PARENT,
+    PROMISE,
+    QUEUE_SIZE,
+    READY,
+    RESUMES,
+    RIDES,
+    SOLUTION,
+    STAGE,
+    STATE,
+    TIME,
+    UNDER_WAY,
+    VISITED,
+    WAIT,
+    WALKED,
+    WORK,
+    Judge,
+    Tree,
+    estimate,
+    is_outdone,
+    keep_if_unbeaten,
+    keep_solution,
+    keeps_limits,
+)
+from manyways.search.tree.moves import (
+    ALL_TRIED,
+    ARRIVES,
+    BOARD,
+    KIND,
+    LEAVES,
+    SET_OUT,
+    STAY,
+    UNTRIED,
+    WALK,
+    Ways,
+    is_aboard,
+    list_moves,
+    seconds_of,
+)
+
+LOOPS_LOSE, LOOPS_REFUSED, VISITS_COMPARED = range(3)
+"""How loops are kept out. Mostly they are simply beaten. But a ride in a circle saves waiting, and
+a runner-up need not win, so there they are refused. That can cost a route whose way on leads
+through a node that the label which beat it had visited, unless visits are compared too."""
+MOST_NODES_COMPARED = 63
+
+_TIME_BITS = 20
+
+
+class Plan(NamedTuple):
+    """The rest of what one search goes by."""
+
+    columns: Integers
+    """By lane, from `FIRST_ARC_LANE` on: the column of the graph's costs."""
+    weights: Floats
+    ideal: Integers
+    pull: float
+    """The weight of the time still to go, by which a beam reckons with the waits to come."""
+    via: Indices
+    """By stage: the location that ends it, or `NONE` for the last."""
+    location: Indices
+    onward: Indices
+    first_target: Indices
+    """By node: its first entry in the targets, which are sorted by node, or `NONE`."""
+    loops: int
+    marks: Integers
+    """By node: twice the last label whose route it was found on, plus 1 if on its current ride."""
+    moves: Integers
+    room: int
+    """The most labels that one expansion can add."""
+
+
+@kernel
+def grow(
+    ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, queue: Integers, work: int
+) -> int:
+    """Expand labels until about `work` moves and comparisons have been made."""
+    counts, work = tree.counts, tree.counts[WORK] + work
+    while counts[QUEUE_SIZE]:
+        if counts[WORK] >= work:
+            return PAUSED
+        if counts[LABEL_COUNT] + plan.room >= len(tree.labels):
+            return FULL
+        key, number, counts[QUEUE_SIZE] = heap.pop(queue, counts[QUEUE_SIZE])
+        label, first_child = tree.labels[number], counts[LABEL_COUNT]
+        if key >= SET_ASIDE and counts[SOLUTION] != NONE:
+            break
+        if number and (label[BEATEN] > judge.spare or not _is_worthwhile(tree, judge, label)):
+            continue
+        needs_place = beam.width and number and label[CURSOR] == UNTRIED
+        if needs_place and not take(beam, label, key, is_aboard(ways, label[BAG])):
+            if key < SET_ASIDE:
+                _enqueue(tree, queue, aside_key(beam, judge.ahead, label), number)
+            continue
+        _expand(ways, judge, plan, beam, tree, number)
+        for child in range(first_child, counts[LABEL_COUNT]):
+            _arrive(ways, judge, plan, tree, child)
+            _enqueue(tree, queue, _key(judge, plan, beam, tree, tree.labels[child]), child)
+        if label[CURSOR] != ALL_TRIED:
+            _enqueue(tree, queue, _key(judge, plan, beam, tree, label), number)
+    return DONE
+
+
+@inline
+def _expand(ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, number: int) -> None:
+    label = tree.labels[number]
+    if plan.loops != LOOPS_LOSE:
+        _mark_route(ways, plan, tree, number)
+    move_count = list_moves(ways, label, plan.moves)
+    tree.counts[EXPANSIONS] += 1
+    tree.counts[WORK] += moves.BATCH + move_count
+    for place in range(move_count):
+        move, draft = plan.moves[place], tree.labels[unsigned(tree.counts[LABEL_COUNT])]
+        aboard = is_aboard(ways, move[moves.BAG])
+        _place(plan, number, label, move, draft, aboard)
+        _price(ways, judge, plan, label, move, draft, aboard)
+        if draft[STAGE] == label[STAGE] and number:
+            mark = plan.marks[unsigned(draft[NODE])]
+            # A vehicle of a feed may call at a stop twice, and carry its passengers round.
+            if mark >> 1 == number and not (mark & 1 and aboard and ways.feed):
+                continue
+            if plan.first_target[unsigned(draft[NODE])] == NONE:
+                promise = promise_of(beam, label[STAGE], label[NODE], draft[NODE])
+                draft[PROMISE] = min(promise, PROMISING) if move[KIND] == STAY else promise
+        if draft[PROMISE] != UNPROMISING and _is_worthwhile(tree, judge, draft):
+            keep_if_unbeaten(tree, judge, aboard)
+
+
+@inline
+def _place(
+    plan: Plan, parent: int, label: Integers, move: Integers, draft: Integers, aboard: bool
+) -> None:
+    """Write where a move leads."""
+    node, stage, visited = move[moves.HEAD], label[STAGE], label[VISITED]
+    while plan.via[stage] != NONE and plan.via[stage] == plan.location[node]:
+        node, stage, visited = node if aboard else wide(plan.onward[node]), stage + 1, 0
+    draft[PARENT], draft[DEPTH], draft[ARC] = parent, label[DEPTH] + 1, move[moves.ARC]
+    draft[NODE], draft[STAGE], draft[BAG] = node, stage, move[moves.BAG] if aboard else node
+    draft[VISITED] = visited | 1 << node if plan.loops == VISITS_COMPARED else 0
+    draft[PROMISE], draft[CURSOR] = MOST_PROMISING, UNTRIED
+
+
+@inline
+def _price(
+    ways: Ways,
+    judge: Judge,
+    plan: Plan,
+    label: Integers,
+    move: Integers,
+    draft: Integers,
+    aboard: bool,
+) -> None:
+    """Write what a route has cost after a move, and when it can go on."""
+    kind, arrives = move[KIND], move[ARRIVES]
+    idle = move[LEAVES] - label[COST + TIME] if kind == BOARD and label[STATE] & UNDER_WAY else 0
+    draft[COST + TIME], draft[COST + WAIT] = arrives, label[COST + WAIT] + idle
+    draft[COST + RIDES] = label[COST + RIDES] + (kind == BOARD)
+    cost = ways.sources.cost if kind == SET_OUT else ways.cost
+    _add_row(judge, plan, label, cost[unsigned(move[moves.ARC])], draft)
+    draft[DEPARTED], draft[NOMINAL], draft[RESUMES] = move[LEAVES], move[moves.NOMINAL], arrives
+    if kind >= BOARD:
+        changing = 0 if aboard else ways.departures.transfer_s[unsigned(move[moves.HEAD])]
+        draft[STATE], draft[READY] = UNDER_WAY, arrives + changing
+    elif ways.feed and arrives > move[LEAVES]:  # The walk is all the time that a change needs.
+        draft[STATE], draft[READY] = label[STATE] | WALKED, arrives
+    else:
+        under_way = UNDER_WAY if kind == WALK and not ways.feed else 0
+        draft[STATE], draft[READY] = label[STATE] | under_way, max(label[READY], arrives)
+
+
+@inline
+def _add_row(judge: Judge, plan: Plan, label: Integers, row: Integers, draft: Integers) -> None:
+    for lane in range(FIRST_ARC_LANE, len(plan.columns)):
+        more = row[unsigned(plan.columns[lane])]
+        draft[COST + lane] = combine(judge.bottleneck[lane], label[COST + lane], more)
+
+
+@inline
+def _arrive(ways: Ways, judge: Judge, plan: Plan, tree: Tree, number: int) -> None:
+    """Make a solution of each way in which a label's route can end where it is."""
+    label, targets = tree.labels[number], ways.targets
+    entry = wide(plan.first_target[label[NODE]])
+    if entry == NONE or plan.via[label[STAGE]] != NONE or is_aboard(ways, label[BAG]):
+        return
+    while entry < len(targets.node) and targets.node[entry] == label[NODE]:
+        draft = tree.labels[tree.counts[LABEL_COUNT]]
+        draft[PARENT], draft[ARC] = number, entry
+        draft[COST + TIME] = label[COST + TIME] + seconds_of(ways, targets, entry)
+        draft[COST + WAIT], draft[COST + RIDES] = label[COST + WAIT], label[COST + RIDES]
+        _add_row(judge, plan, label, targets.cost[entry], draft)
+        if keeps_limits(judge, draft[COST:]) and not is_outdone(tree, judge, draft[COST:]):
+            keep_solution(tree, judge)
+        entry += 1
+
+
+@inline
+def _mark_route(ways: Ways, plan: Plan, tree: Tree, number: int) -> None:
+    """Mark the nodes that a label's route has visited since its last via point."""
+    label, stage, riding = tree.labels[number], tree.labels[number, STAGE], True
+    while label[NODE] != NONE and label[STAGE] == stage:
+        plan.marks[label[NODE]] = 2 * number + (
+            riding and is_aboard(ways, tree.labels[number, BAG])
+        )
+        riding &= is_aboard(ways, label[BAG])
+        label = tree.labels[label[PARENT]]
+        tree.counts[WORK] += 1
+
+
+@inline
+def _is_worthwhile(tree: Tree, judge: Judge, label: Integers) -> bool:
+    return estimate(tree, judge, label) and not is_outdone(tree, judge, tree.estimate)
+
+
+@inline
+def _key(judge: Judge, plan: Plan, beam: Beam, tree: Tree, label: Integers) -> int:
+    estimate(tree, judge, label)
+    cost = plan.pull * judge.ahead[label[STAGE], label[NODE], TIME]
+    for lane in range(len(plan.weights)):
+        cost += plan.weights[lane] * (tree.estimate[lane] - plan.ideal[lane])
+    if beam.width:
+        return beam_key(label, cost)
+    time = min(tree.estimate[TIME], (1 << _TIME_BITS) - 1)
+    return wide((int(min(cost, 2.0**41)) << _TIME_BITS) + time)
+
+
+@inline
+def _enqueue(tree: Tree, queue: Integers, key: int, number: int) -> None:
+    tree.counts[QUEUE_SIZE] = heap.push(queue, tree.counts[QUEUE_SIZE], key, number)

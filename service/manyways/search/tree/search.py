@@ -1,0 +1,255 @@
+"""Setting a tree search up, running it within a budget, and reading its routes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags, Floats, Indices, Integers, grown
+from manyways.network.criteria import INFINITY, MAX_UNITS
+from manyways.network.graph import Layout
+from manyways.search.budget import DONE, PAUSED, Resumable
+from manyways.search.problem import NO_LIMIT
+from manyways.search.tree import growth, labels, moves
+from manyways.search.tree.beam import Beam, degrees_apart
+from manyways.search.tree.labels import COST, FIRST_ARC_LANE, RIDES, TIME, WAIT, Judge, Tree
+from manyways.search.tree.moves import Ways
+from manyways.workspace import Workspace
+
+_FIRST_CAPACITY = 1 << 16
+_WORK_PER_EFFORT = 100
+_KEY_RESOLUTION = 1e6
+_USUAL_RIDES = 2
+_SAMPLED_ARCS = 1000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Terrain:
+    """What all the searches for one trip share. The targets of `ways` are sorted by node."""
+
+    ways: Ways
+    layout: Layout
+    columns: Sequence[int]
+    """Of the graph's costs, for the lanes from `FIRST_ARC_LANE` on."""
+    bottleneck: Flags
+    """By lane, as are `limits` and the last axis of `ahead`."""
+    limits: Integers
+    ahead: Integers
+    via: Sequence[int] = ()
+
+    @cached_property
+    def ideal(self) -> Integers:
+        """By lane: no route costs less."""
+        sources = self.ways.sources
+        start = np.zeros((len(sources.node), len(self.limits)), np.int64)
+        start[:, FIRST_ARC_LANE:] = sources.cost[:, list(self.columns)]
+        rest = self.ahead[0, sources.node]
+        whole = np.where(self.bottleneck, np.maximum(start, rest), start + rest)
+        return np.asarray(whole.min(axis=0, initial=INFINITY))
+
+    def weights(self, shares: Mapping[int, float]) -> dict[int, float]:
+        """Turn each lane's share of importance into a weight for one unit of its cost."""
+        usual = np.where(
+            self.bottleneck, np.minimum(self.ideal, MAX_UNITS - self.ideal), self.ideal
+        )
+        usual[WAIT], usual[RIDES] = usual[TIME] // 2, _USUAL_RIDES
+        sample = self.ways.cost[:: len(self.ways.cost) // _SAMPLED_ARCS + 1]
+        for lane, column in enumerate(self.columns, start=FIRST_ARC_LANE):
+            if not usual[lane] and len(sample):
+                usual[lane] = np.ptp(sample[:, column])
+        return {
+            lane: _KEY_RESOLUTION * share / max(int(usual[lane]), 1)
+            for lane, share in shares.items()
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Steering:
+    """What one search is after, and how hard it tries."""
+
+    goals: Sequence[int]
+    """The lanes that solutions are judged by."""
+    weights: Mapping[int, float]
+    """By lane, for one unit of cost: what is tried first."""
+    pull: float = 0
+    spare: int = 0
+    beam_width: int = 0
+    distance: Floats = field(default_factory=lambda: Beam().distance)
+    """For the direction rule of a beam."""
+    level_is_promising: bool = False
+    compare_visits: bool = False
+    most_work: float = float("inf")
+    """The search gives up after this many moves and comparisons, whatever the time."""
+
+
+class Trace(NamedTuple):
+    """A solution's arcs of the graph, with when each is left and reached and the rides so far."""
+
+    source: int
+    arcs: Indices
+    target: int
+    leaves: Integers
+    arrives: Integers
+    rides: Integers
+    stages: Integers
+    """By arc: how many via points lie before it."""
+    cost: Integers
+    """Of the whole, by lane."""
+
+
+class TreeSearch(Resumable):
+    """One search. It is `exhaustive` if it ended because there was nothing left to try."""
+
+    def __init__(self, terrain: Terrain, steering: Steering, space: Workspace) -> None:
+        self.exhaustive, self.most_work = False, steering.most_work
+        self._ways, self._judge = terrain.ways, _judge(terrain, steering)
+        self._plan = _plan(terrain, steering, self._judge)
+        self._beam = _beam(terrain, steering) if steering.beam_width else Beam()
+        capacity, lanes = max(_FIRST_CAPACITY, 2 * self._plan.room), len(terrain.limits)
+        bags = len(terrain.ways.first_out) + len(terrain.ways.departures.links)
+        self._tree = Tree(
+            labels=space.empty(np.int64, capacity, COST + lanes),
+            counts=np.array([1, 1, NONE, 0, 0]),
+            first_in_bag=space.empty(np.int32, bags),
+            estimate=np.zeros(lanes, np.int64),
+        )
+        self._queue = space.empty(np.int64, capacity, 2)
+        self._tree.labels[0] = self._queue[0] = 0
+        self._tree.labels[0, [labels.PARENT, labels.NODE, labels.BAG]] = NONE
+
+    @property
+    def expansions(self) -> int:
+        """How many times a label has been extended."""
+        return int(self._tree.counts[labels.EXPANSIONS])
+
+    @property
+    def label_count(self) -> int:
+        """How many labels have been made."""
+        return int(self._tree.counts[labels.LABEL_COUNT])
+
+    @property
+    def work(self) -> int:
+        """How many moves and comparisons have been made."""
+        return int(self._tree.counts[labels.WORK])
+
+    def advance(self, effort: int) -> int:
+        """Grow the tree for a while."""
+        left = self.most_work - self.work
+        work = int(min(effort * _WORK_PER_EFFORT, left))
+        state = self._ways, self._judge, self._plan, self._beam, self._tree, self._queue
+        status = growth.grow(*state, work)
+        self.exhaustive = status == DONE
+        return DONE if status == PAUSED and work == left else status
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Double the room for labels, or take what is left of `memory_bytes`."""
+        pool = self._tree.labels
+        row_bytes = pool.strides[0] + self._queue.strides[0]
+        rows = min(2 * len(pool), memory_bytes // row_bytes - len(pool), 2**31 - 1)
+        if rows > len(pool):
+            self._tree = self._tree._replace(labels=grown(pool, rows))
+            self._queue = grown(self._queue, rows)
+        return rows > len(pool)
+
+    def solutions(self) -> tuple[list[int], Integers]:
+        """Return the solutions in the order they were found, and their costs by lane."""
+        numbers, number = [], int(self._tree.counts[labels.SOLUTION])
+        while number != NONE:
+            numbers.append(number)
+            number = self._tree.labels.item(number, labels.NEXT)
+        numbers.sort()
+        return numbers, self._tree.labels[numbers, COST:]
+
+    def trace(self, solution: int) -> Trace:
+        """Return the route of a solution."""
+        pool, numbers = self._tree.labels, [solution]
+        while parent := pool.item(numbers[-1], labels.PARENT):
+            numbers.append(parent)
+        route = pool[numbers[::-1]]
+        steps = route[1:-1]
+        return Trace(
+            source=int(route[0, labels.ARC]),
+            arcs=steps[:, labels.ARC].astype(np.int32),
+            target=int(route[-1, labels.ARC]),
+            leaves=steps[:, labels.DEPARTED],
+            arrives=steps[:, COST + TIME],
+            rides=steps[:, COST + RIDES],
+            stages=route[:-2, labels.STAGE],
+            cost=route[-1, COST:],
+        )
+
+    def nodes_reached(self) -> Integers:
+        """Return the nodes, some more than once, at which a route could end after every via."""
+        made = self._tree.labels[1 : self.label_count]
+        at_stop = made[:, labels.BAG] == made[:, labels.NODE]
+        past_every_via = made[:, labels.STAGE] == len(self._plan.via) - 1
+        return np.asarray(made[at_stop & past_every_via, labels.NODE])
+
+
+def towards(terrain: Terrain, steering: Steering, places: Floats, goals: Floats) -> Steering:
+    """Add the direction rule, given the coordinates of each node and of each stage's end.
+
+    If any are missing, the lower bounds of the sums that are weighed stand in for them.
+    """
+    if not (np.isnan(places).any() or np.isnan(goals).any()):
+        return replace(steering, distance=degrees_apart(places, goals[:, None]))
+    telling = ~terrain.bottleneck & (terrain.ideal > 0)
+    lanes = [lane for lane in steering.weights if telling[lane]] or np.flatnonzero(telling).tolist()
+    distance = np.ascontiguousarray(terrain.ahead[:, :, lanes], np.float64)
+    return replace(steering, distance=distance, level_is_promising=True)
+
+
+def _judge(terrain: Terrain, steering: Steering) -> Judge:
+    limited = np.flatnonzero((terrain.limits < NO_LIMIT) & ~terrain.bottleneck).tolist()
+    compared = [lane for lane in dict.fromkeys([*steering.goals, *limited]) if lane != TIME]
+    return Judge(
+        goals=np.array(steering.goals, np.int64),
+        compared=np.array(compared, np.int64),
+        limits=terrain.limits,
+        bottleneck=terrain.bottleneck,
+        ahead=terrain.ahead,
+        spare=steering.spare,
+    )
+
+
+def _plan(terrain: Terrain, steering: Steering, judge: Judge) -> growth.Plan:
+    ways, node_count = terrain.ways, len(terrain.ways.first_out) - 1
+    nodes, entries, repeats = np.unique(ways.targets.node, return_index=True, return_counts=True)
+    first_target = np.full(node_count, NONE, np.int32)
+    first_target[nodes] = entries
+    degree = int(np.diff(ways.first_out).max(initial=0))
+    most_moves = 2 * (degree + moves.BATCH) + len(ways.sources.node)
+    weights = np.zeros(len(terrain.limits))
+    weights[list(steering.weights)] = list(steering.weights.values())
+    loops = growth.LOOPS_REFUSED if steering.spare or steering.beam_width else growth.LOOPS_LOSE
+    if WAIT in judge.compared:
+        loops = growth.VISITS_COMPARED if steering.compare_visits else growth.LOOPS_REFUSED
+    return growth.Plan(
+        columns=np.array([*[NONE] * FIRST_ARC_LANE, *terrain.columns], np.int64),
+        weights=weights,
+        ideal=np.where(terrain.ideal < INFINITY, terrain.ideal, 0),
+        pull=float(steering.pull),
+        via=np.array([*terrain.via, NONE], np.int32),
+        location=terrain.layout.location,
+        onward=terrain.layout.onward,
+        first_target=first_target,
+        loops=loops,
+        marks=np.full(node_count, NONE),
+        moves=np.zeros((most_moves, moves.NOMINAL + 1), np.int64),
+        room=most_moves * (1 + int(repeats.max(initial=0))) + 1,
+    )
+
+
+def _beam(terrain: Terrain, steering: Steering) -> Beam:
+    stages, node_count, _ = terrain.ahead.shape
+    sums = np.flatnonzero(~terrain.bottleneck & (terrain.ideal > 0)).tolist()
+    return Beam(
+        width=steering.beam_width,
+        distance=steering.distance,
+        level_is_promising=steering.level_is_promising,
+        compass_lane=sums[0] if sums else TIME,
+        taken_at_depth=np.zeros(stages * node_count + 1, np.int32),
+        taken_at_node=np.zeros((stages, node_count), np.int32),
+    )
