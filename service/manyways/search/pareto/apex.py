@@ -39,8 +39,10 @@ from manyways.search.pareto.search import LAST_ROW, Record, add_solution, add_to
 from manyways.search.problem import NO_LIMIT, Problem
 from manyways.workspace import Workspace
 
-_SIBLING = -1
-"""The last column: the next label that waits at the same node. Before it is the representative."""
+_NEWER, _OLDER = -2, -1
+"""The last columns, after the representative: the neighbours among the labels at the same node."""
+_MERGE_TRIES = 8
+"""Only the newest labels are tried. Older ones seldom fit, and a node can have thousands."""
 _SAFETY = 1 - 1e-9  # Keeps rounding in the products below on the side of the guarantee.
 
 
@@ -62,15 +64,15 @@ class Apex(LabelSetting):
         epsilon: float,
     ) -> None:
         super().__init__(problem, bounds, lanes, judged, space)
-        self.queue.labels[0, ESTIMATE + len(lanes) : _SIBLING] = self.corridor.ideal
+        self.queue.labels[0, ESTIMATE + len(lanes) : _NEWER] = self.corridor.ideal
         exact: Flags = self.corridor.bottleneck | (self.corridor.limits < NO_LIMIT)
         self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
         self.waiting = space.empty(np.int32, len(self.corridor.nodes))
         self.waiting.fill(NONE)
 
     def label_width(self) -> int:
-        """Add the representative and the sibling."""
-        return super().label_width() + len(self.corridor.ideal) + 1
+        """Add the representative and the two links."""
+        return super().label_width() + len(self.corridor.ideal) + 2
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
@@ -142,7 +144,7 @@ def _generate(
     fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
     useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], judged)
     if useful and not _absorbed(queue, waiting, slack, fields, judged):
-        fields[_SIBLING], waiting[head] = waiting[head], label
+        _link(queue, waiting, head, label)
         enqueue(queue, label, lanes)
     else:
         release(queue, label)
@@ -155,7 +157,9 @@ def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judg
     The old one keeps its place in the queue unless the first lane of its apex would fall.
     """
     label = wide(waiting[new[NODE]])
-    while label != NONE:
+    for _ in range(_MERGE_TRIES):
+        if label == NONE:
+            break
         old = queue.labels[unsigned(label)]
         strain_of_old = _strain(old, new, slack, judged)
         strain_of_new = _strain(new, old, slack, judged)
@@ -167,7 +171,7 @@ def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judg
             _unlink(queue, waiting, new[NODE], label)
             old[NODE] = NONE
             return False
-        label = wide(old[_SIBLING])
+        label = wide(old[_OLDER])
     return False
 
 
@@ -204,11 +208,19 @@ def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, judged: int
 
 
 @inline
+def _link(queue: Queue, waiting: Indices, node: int, label: int) -> None:
+    queue.labels[label, _NEWER], queue.labels[label, _OLDER] = NONE, waiting[node]
+    if waiting[node] != NONE:
+        queue.labels[waiting[node], _NEWER] = label
+    waiting[node] = label
+
+
+@inline
 def _unlink(queue: Queue, waiting: Indices, node: int, label: int) -> None:
-    earlier, after = wide(waiting[node]), queue.labels[label, _SIBLING]
-    if earlier in (label, NONE):  # The source's label is on no list.
-        waiting[node] = after
-        return
-    while queue.labels[unsigned(earlier), _SIBLING] != label:
-        earlier = queue.labels[unsigned(earlier), _SIBLING]
-    queue.labels[earlier, _SIBLING] = after
+    newer, older = queue.labels[label, _NEWER], queue.labels[label, _OLDER]
+    if older != NONE:
+        queue.labels[older, _NEWER] = newer
+    if newer != NONE:
+        queue.labels[newer, _OLDER] = older
+    else:
+        waiting[node] = older
