@@ -14,6 +14,9 @@ from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.timeline import Timeline
+from manyways.planning.watch import Watch, WatchQuery
+from manyways.search.incremental.search import SMALL_BATCH
 from manyways.search.pareto.solve import ALGORITHMS
 
 _SIDE = 4
@@ -84,8 +87,25 @@ def _ranked(snapshot: Snapshot) -> None:
         plan_ranked(snapshot, replace(query, algorithm=algorithm)).document()
 
 
+def _watch(snapshot: Snapshot) -> None:
+    """Follow a watch through a fall in cost that no quick proof clears, and a graph built anew."""
+    watch, timeline = Watch(), Timeline(snapshot)
+    query = WatchQuery(origin="0", destination="1", criteria=["time", "fare"], timeout_ms=np.inf)
+    routes = watch.answer(timeline, query).routes
+    arcs = snapshot.network.arcs
+    on_routes = np.concatenate([route.stored_arcs for route in routes])
+    others = np.setdiff1d(np.arange(len(arcs), dtype=np.int32), on_routes)[:SMALL_BATCH]
+    units = arcs.units.copy()
+    units[others] = 0
+    network = replace(snapshot.network, arcs=replace(arcs, units=units))
+    for later in (snapshot.updated(network, 2, others), Snapshot.prepare(network, 3)):
+        timeline = timeline.then(later, others)
+        watch.answer(timeline, query)
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "Pareto search": _pareto,
+    "incremental search": _watch,
     "alternatives": _alternatives,
     "beam and timetable search": _ranked,
 }

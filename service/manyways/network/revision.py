@@ -1,0 +1,119 @@
+"""How one version of a network becomes a later one. Nothing moves: see `model`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manyways.arrays import Flags, Floats, Indices, Integers, Scalar
+from manyways.network.model import Arcs, Locations, Network, Shapes
+from manyways.network.texts import CodedTexts, Texts
+from manyways.network.timetable import Timetable
+
+Table = TypeVar("Table", Arcs, Locations, Timetable)
+
+
+class ArcValues(NamedTuple):
+    """All that can change about some stored arcs."""
+
+    positions: Indices
+    units: Integers
+    closed: Flags
+    removed: Flags
+
+
+class LocationValues(NamedTuple):
+    """All that can change about some locations."""
+
+    positions: Indices
+    names: Sequence[str]
+    coordinates: Floats
+    removed: Flags
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Additions:
+    """What goes at the end of a network."""
+
+    locations: Locations | None = None
+    arcs: Arcs | None = None
+    timetable: Timetable | None = None
+    """Of the new arcs. Its calendars begin with the network's own."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Revision:
+    """New values for what a network has, and what is added to it."""
+
+    arcs: ArcValues
+    locations: LocationValues
+    additions: Additions
+
+
+def revised(network: Network, revision: Revision) -> Network:
+    """Return the later version. It shares every column that has not changed with the earlier."""
+    arcs, values = network.arcs, revision.arcs
+    arcs = replace(
+        arcs,
+        units=_with(arcs.units, values.positions, values.units),
+        closed=_with(arcs.closed, values.positions, values.closed),
+        removed=_with(arcs.removed, values.positions, values.removed),
+    )
+    locations, places = network.locations, revision.locations
+    if len(places.positions):
+        locations = replace(
+            locations,
+            names=_renamed(locations.names, places.positions, places.names),
+            coordinates=_with(locations.coordinates, places.positions, places.coordinates),
+            removed=_with(locations.removed, places.positions, places.removed),
+        )
+    return extended(replace(network, arcs=arcs, locations=locations), revision.additions)
+
+
+def extended(network: Network, additions: Additions) -> Network:
+    """Return a network with more locations and arcs."""
+    if additions.locations:
+        network = replace(network, locations=_joined(network.locations, additions.locations))
+    if additions.arcs:
+        network = replace(network, arcs=_joined(network.arcs, additions.arcs))
+        if network.timetable and additions.timetable:
+            network = replace(network, timetable=_joined(network.timetable, additions.timetable))
+    return network
+
+
+def _with(column: NDArray[Scalar], positions: Indices, values: NDArray[Scalar]) -> NDArray[Scalar]:
+    if np.array_equal(column[positions], values, equal_nan=column.dtype.kind == "f"):
+        return column
+    column = column.copy()
+    column[positions] = values
+    return column
+
+
+def _renamed(names: CodedTexts, positions: Indices, new: Sequence[str]) -> CodedTexts:
+    longer = names.extended(new)
+    codes = _with(names.codes, positions, longer.codes[len(names) :])
+    return CodedTexts(codes, longer.vocabulary)
+
+
+def _joined(table: Table, more: Table) -> Table:
+    columns = {
+        field.name: _joined_column(getattr(table, field.name), getattr(more, field.name))
+        for field in fields(table)
+    }
+    return type(table)(**columns)
+
+
+def _joined_column(column: Any, more: Any) -> Any:
+    if isinstance(column, np.ndarray):
+        return np.concatenate([column, more], dtype=column.dtype)
+    if isinstance(column, Texts | CodedTexts):
+        return column.extended(more.tolist())
+    if isinstance(column, Shapes):
+        return Shapes(
+            _joined_column(column.first, more.first[1:] + column.first[-1]),
+            _joined_column(column.coordinates, more.coordinates),
+            _joined_column(column.osm_nodes, more.osm_nodes),
+        )
+    return more  # A timetable's header.

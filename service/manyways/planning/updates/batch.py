@@ -1,0 +1,246 @@
+"""A batch of changes to arcs or to locations, checked whole before any of it counts."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, TypeVar
+
+import numpy as np
+
+from manyways.arrays import NONE
+from manyways.errors import InvalidInputError
+from manyways.network.criteria import MAX_UNITS, column_of, why_unfit
+from manyways.network.model import Network
+from manyways.network.revision import Additions
+from manyways.planning.updates.overrides import (
+    CLOSED,
+    CLOSED_AT,
+    COST,
+    NAME,
+    POINT,
+    SPEED,
+    STOPPED,
+    Edit,
+    Key,
+    Kind,
+)
+from manyways.planning.updates.segments import (
+    segment_lengths_m,
+    speed_fields,
+    time_column,
+    why_unfit_speed,
+)
+from manyways.planning.updates.settling import Draft
+
+Entry = TypeVar("Entry")
+Adder = Callable[[Network], Additions]
+"""Reads what a batch adds. It gets the network less what is removed, so ids can be reused."""
+
+_MOST_FAULTS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    """What to change. `reset` comes first, and all of it is undone at `expires_at`."""
+
+    id: str | None = None
+    closed: bool | None = None
+    reset: bool = False
+    expires_at: datetime | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArcUpdate(Update):
+    """For one arc, or with `osm_way` for every arc on a way."""
+
+    osm_way: int | None = None
+    costs: Mapping[str, float] = field(default_factory=dict)
+    speed_kmh: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocationUpdate(Update):
+    """For one location. To close it is to close the arcs into and out of it."""
+
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+
+def draft_arcs(
+    network: Network,
+    updates: Sequence[ArcUpdate],
+    remove: Sequence[str] = (),
+    add: Adder | None = None,
+    *,
+    now: float,
+) -> Draft:
+    """Check a batch of changes to arcs. `now` is in seconds since the epoch."""
+    ways = [update.osm_way for update in updates if update.osm_way is not None]
+    on_way = _arcs_by(network, ways, network.arcs.osm_way)
+    edits = _each(updates, "updates", lambda update: _edit_arcs(network, update, on_way, now))
+    removed = _each(remove, "remove", lambda arc_id: [_find(network, "arc", arc_id, "")])
+    return _draft(network, edits, removed, add)
+
+
+def draft_locations(
+    network: Network,
+    updates: Sequence[LocationUpdate],
+    remove: Sequence[str] = (),
+    add: Adder | None = None,
+    *,
+    now: float,
+) -> Draft:
+    """Check a batch of changes to locations. One that is removed takes its arcs with it."""
+    named = [network.locations.find(each) for each in (*(u.id or "" for u in updates), *remove)]
+    arcs_at = _arcs_by(network, named, network.arcs.tail, network.arcs.head)
+
+    def with_arcs(location_id: str) -> list[Key]:
+        key = _find(network, "location", location_id, "")
+        return [key, *(("arc", arc) for arc in arcs_at[key[1]])]
+
+    edits = _each(updates, "updates", lambda update: _edit_location(network, update, arcs_at, now))
+    return _draft(network, edits, _each(remove, "remove", with_arcs), add)
+
+
+def expiry_of(expires_at: datetime | None, now: float) -> float | None:
+    """Return an expiry in seconds since the epoch, or refuse it."""
+    if expires_at is None:
+        return None
+    if expires_at.tzinfo is None:
+        detail = "Give the time with its offset, such as 2027-01-05T18:00:00Z."
+        raise InvalidInputError(detail, field="expires_at")
+    if expires_at.timestamp() <= now:
+        detail = f"{expires_at.isoformat()} has passed. Give a time in the future."
+        raise InvalidInputError(detail, field="expires_at")
+    return expires_at.timestamp()
+
+
+def _edit_arcs(
+    network: Network, update: ArcUpdate, on_way: Mapping[int, list[int]], now: float
+) -> Iterator[Edit]:
+    arcs, expires = _arcs_named(network, update, on_way), expiry_of(update.expires_at, now)
+    values = dict(_cost_field(network, *named) for named in update.costs.items())
+    drops = [""] if update.reset else []
+    if "time" in update.costs:
+        drops.append(SPEED)
+    if update.closed is not None:
+        values[CLOSED] = update.closed
+        drops += [] if update.closed else [STOPPED, CLOSED_AT]
+    if not values and not drops and update.speed_kmh is None:
+        detail = "Say what to change: `costs`, `speed_kmh`, `closed` or `reset`."
+        raise InvalidInputError(detail, field="")
+    for arc, speeds in zip(arcs, _speeds(network, update, arcs), strict=True):
+        yield Edit(("arc", arc), values | speeds, tuple(drops), expires)
+
+
+def _arcs_named(network: Network, update: ArcUpdate, on_way: Mapping[int, list[int]]) -> list[int]:
+    if update.id is not None and update.osm_way is None:
+        return [_find(network, "arc", update.id, "id")[1]]
+    if update.id is not None or update.osm_way is None:
+        raise InvalidInputError("Give either `id` or `osm_way`.", field="id")
+    if not update.osm_way or not on_way[update.osm_way]:
+        detail = f"No arc of this network lies on the OpenStreetMap way {update.osm_way}."
+        raise InvalidInputError(detail, code="unknown_way", field="osm_way")
+    return on_way[update.osm_way]
+
+
+def _cost_field(network: Network, name: str, value: float) -> tuple[str, int]:
+    column = column_of(network.criteria, name, field=f"costs.{name}")
+    criterion = network.criteria[column]
+    if not 0 <= value <= MAX_UNITS / 10**criterion.decimals:
+        raise InvalidInputError(why_unfit(criterion, value), field=f"costs.{name}")
+    return f"{COST}{column}", round(value * 10**criterion.decimals)
+
+
+def _speeds(network: Network, update: ArcUpdate, arcs: list[int]) -> list[dict[str, Any]]:
+    if update.speed_kmh is None:
+        return [{}] * len(arcs)
+    time_column(network, field="speed_kmh")
+    fault = why_unfit_speed(update.speed_kmh)
+    if "time" in update.costs:
+        fault = "Give either `speed_kmh` or a cost for 'time'."
+    # Only an arc with no coordinates can lack a length, and asking for lengths is slow.
+    places, ends = network.locations.coordinates, (network.arcs.tail, network.arcs.head)
+    if any(np.isnan(places[end[arc], 0]) for end in ends for arc in arcs):
+        lengths = segment_lengths_m(network, np.array(arcs, np.int32), network.arcs.units[arcs])[1]
+        if np.isnan(lengths).any():
+            fault = "This arc has no coordinates and no 'distance' in m or km. Set `costs` instead."
+    if fault:
+        raise InvalidInputError(fault, field="speed_kmh")
+    first = network.arcs.shapes.first
+    return [speed_fields(range(first[arc + 1] - first[arc] + 1), update.speed_kmh) for arc in arcs]
+
+
+def _edit_location(
+    network: Network, update: LocationUpdate, arcs_at: Mapping[int, list[int]], now: float
+) -> Iterator[Edit]:
+    key = _find(network, "location", update.id or "", "id")
+    expires = expiry_of(update.expires_at, now)
+    values: dict[str, Any] = {} if update.name is None else {NAME: update.name}
+    if (update.lat is None) != (update.lon is None):
+        missing = "lat" if update.lat is None else "lon"
+        raise InvalidInputError("Give `lat` and `lon` together.", field=missing)
+    if update.lat is not None:
+        values[POINT] = [update.lon, update.lat]
+    if not values and update.closed is None and not update.reset:
+        detail = "Say what to change: `name`, `lat` and `lon`, `closed` or `reset`."
+        raise InvalidInputError(detail, field="")
+    yield Edit(key, values, ("",) if update.reset else (), expires)
+    if update.closed is not None or update.reset:
+        closure = {f"{CLOSED_AT}{key[1]}": update.closed or None}
+        yield from (Edit(("arc", arc), closure, (), expires) for arc in arcs_at[key[1]])
+
+
+def _draft(network: Network, edits: list[Edit], removed: list[Key], add: Adder | None) -> Draft:
+    additions = Additions()
+    if add is not None:
+        arcs, locations = network.arcs.removed.copy(), network.locations.removed.copy()
+        for kind, position in removed:
+            (arcs if kind == "arc" else locations)[position] = True
+        left = replace(
+            network,
+            arcs=replace(network.arcs, removed=arcs),
+            locations=replace(network.locations, removed=locations),
+        )
+        additions = add(left)
+    return Draft(edits=edits, removed=frozenset(removed), additions=additions)
+
+
+def _find(network: Network, kind: Kind, wanted: str, field: str) -> Key:
+    position = (network.arcs if kind == "arc" else network.locations).find(wanted)
+    if position == NONE:
+        detail = f"There is no {kind} {wanted[:80]!r}. Use an id from this network's {kind}s."
+        raise InvalidInputError(detail, code=f"unknown_{kind}", field=field)
+    return kind, position
+
+
+def _arcs_by(network: Network, wanted: list[int], *columns: np.ndarray) -> Mapping[int, list[int]]:
+    """Return the arcs, other than removed ones, that have each wanted value in some column."""
+    found = defaultdict(list)
+    for column in columns if wanted else ():
+        arcs = np.flatnonzero(np.isin(column, wanted) & ~network.arcs.removed)
+        for value, arc in zip(column[arcs].tolist(), arcs.tolist(), strict=True):
+            found[value].append(arc)
+    return found
+
+
+def _each(
+    entries: Sequence[Entry], name: str, check: Callable[[Entry], Iterable[Any]]
+) -> list[Any]:
+    """Join what `check` gives for each entry, or refuse them all with the positions at fault."""
+    results: list[Any] = []
+    faults: dict[str, InvalidInputError] = {}
+    for number, entry in enumerate(entries):
+        try:
+            results += check(entry)
+        except InvalidInputError as fault:
+            faults[f"{name}.{number}.{next(iter(fault.errors))}".rstrip(".")] = fault
+            if len(faults) == _MOST_FAULTS:
+                break
+    for place, first in faults.items():
+        errors = {field: [fault.detail] for field, fault in faults.items()}
+        detail = f"{place}: {first.detail} Nothing was changed."
+        raise InvalidInputError(detail, code=first.code, errors=errors)
+    return results

@@ -1,0 +1,346 @@
+"""The main loop of MOLPA*: NAMOA*, carried on from the labels that a change has spared.
+
+Invariant: each way to extend a living label by an open arc is a label, a sleeper whose witness
+beats it, or in the queue. So once the queue is empty, the labels at the goal hold the whole front.
+
+A sleeper wakes with the estimate that it had, which is still a lower bound. Exact bounds for the
+new version are worked out only where no solution beats that estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import NONE, Integers, grown
+from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.network.criteria import INFINITY
+from manyways.network.graph import Graph, combine
+from manyways.search.bounds import Bounds
+from manyways.search.budget import DONE, FULL, PAUSED, Resumable
+from manyways.search.incremental.labels import (
+    LABEL_COUNT,
+    LABELS,
+    NODE,
+    OUT_OF_REACH,
+    PARENT,
+    SLEEPER_COUNT,
+    SLEEPERS,
+    STEP,
+    WITNESS,
+    Labels,
+    Lanes,
+    bytes_of,
+    grown_labels,
+)
+from manyways.search.incremental.sweep import (
+    AHEAD,
+    Sweep,
+    new_sweep,
+    pass_kept,
+    settle,
+    visit,
+    witness_at,
+)
+from manyways.search.pareto.queue import (
+    BY_STEP,
+    ESTIMATE,
+    FROM_ROW,
+    Queue,
+    allocate,
+    dequeue,
+    enqueue,
+    free_labels,
+    new_queue,
+    release,
+)
+from manyways.search.problem import Endpoints, Problem
+from manyways.workspace import Workspace
+
+EXPANSIONS, _SHORT_OF = 0, 1
+_QUEUE, _FRONTS = 2, 3
+"""The pools that can run short, beside `LABELS` and `SLEEPERS`."""
+_FIRST_CAPACITY = 1 << 14
+
+
+class _Task(NamedTuple):
+    graph: Graph
+    sources: Endpoints
+    targets: Endpoints
+    lanes: Lanes
+    bounds: Bounds
+    cost: Integers
+    """Scratch rows: the cost of the path in hand, and of the next one."""
+    counts: Integers
+
+
+class Repair(Resumable):
+    """One run of the loop, from the last `awake` sleepers. `bounds` are from the sources."""
+
+    def __init__(
+        self,
+        labels: Labels,
+        awake: int,
+        problem: Problem,
+        lanes: Lanes,
+        bounds: Bounds,
+        space: Workspace,
+    ) -> None:
+        width = len(lanes.columns)
+        self.labels = labels
+        self._task = _Task(
+            *(problem.graph, problem.sources, problem.targets, lanes, bounds),
+            cost=np.empty((2, width), np.int64),
+            counts=np.zeros(2, np.int64),
+        )
+        self._sweep = new_sweep(labels, lanes.judged, 16 * _FIRST_CAPACITY, space)
+        ideal = np.full(width, INFINITY)
+        _find_ideal(self._task, labels, self._sweep, ideal)
+        self._queue = new_queue(awake + _FIRST_CAPACITY, ESTIMATE + width, ideal[0], space)
+        _enqueue_awake(labels, lanes, self._queue, awake, ideal)
+
+    @property
+    def expansions(self) -> int:
+        """How many labels this run has made."""
+        return int(self._task.counts[EXPANSIONS])
+
+    def advance(self, effort: int) -> int:
+        """Settle or put to sleep `effort` paths."""
+        return _advance(self._task, self.labels, self._sweep, self._queue, effort)
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Double the pool that ran short."""
+        pool, rows, waiting = self._task.counts[_SHORT_OF], self._sweep.rows, self._queue.labels
+        spare = memory_bytes - rows.nbytes - waiting.nbytes
+        if pool in (LABELS, SLEEPERS):
+            larger = grown_labels(self.labels, pool, spare)
+            self.labels = larger or self.labels
+            return larger is not None
+        if 2 * (waiting if pool == _QUEUE else rows).nbytes > spare - bytes_of(self.labels):
+            return False
+        if pool == _QUEUE:
+            labels, heap = (
+                grown(waiting, 2 * len(waiting)),
+                grown(self._queue.heap, 2 * len(waiting)),
+            )
+            self._queue = self._queue._replace(labels=labels, heap=heap)
+        else:
+            self._sweep = self._sweep._replace(rows=grown(rows, 2 * len(rows)))
+        return True
+
+
+@kernel
+def _find_ideal(task: _Task, labels: Labels, sweep: Sweep, ideal: Integers) -> None:
+    """Find the least estimate that any path has in each lane."""
+    lanes, targets = task.lanes, task.targets
+    visit(sweep, labels, lanes, task.bounds, len(labels.first) - 1)
+    for entry in range(len(targets.node)):
+        visit(sweep, labels, lanes, task.bounds, wide(targets.node[entry]))
+        ahead = sweep.nodes[targets.node[entry], AHEAD:]
+        for lane, column in enumerate(lanes.columns):
+            estimate = combine(lanes.bottleneck[lane], targets.cost[entry, column], ahead[lane])
+            ideal[lane] = min(ideal[lane], estimate)
+
+
+@kernel
+def _enqueue_awake(labels: Labels, lanes: Lanes, queue: Queue, awake: int, ideal: Integers) -> None:
+    labels.counts[SLEEPER_COUNT] -= awake
+    for sleeper in range(labels.counts[SLEEPER_COUNT], labels.counts[SLEEPER_COUNT] + awake):
+        path = allocate(queue)
+        fields, row = queue.labels[path], labels.sleepers[sleeper]
+        fields[FROM_ROW], fields[BY_STEP] = row[PARENT], row[STEP]
+        for lane in range(len(ideal)):
+            fields[ESTIMATE + lane] = max(labels.estimate[sleeper, lane], ideal[lane])
+        enqueue(queue, path, len(ideal))
+
+
+@kernel
+def _advance(task: _Task, labels: Labels, sweep: Sweep, queue: Queue, effort: int) -> int:
+    # With the number of lanes a constant, the compiler unrolls every loop over them.
+    lanes, judged = len(task.lanes.columns), task.lanes.judged
+    if lanes == judged == 2:
+        return _search(task, labels, sweep, queue, wide(2), wide(2), effort)
+    return _search(task, labels, sweep, queue, lanes, judged, effort)
+
+
+@inline
+def _search(
+    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, lanes: int, judged: int, effort: int
+) -> int:
+    goal, cost = len(labels.first) - 1, task.cost[0]
+    for _ in range(effort):
+        path = dequeue(queue, lanes)
+        if path == NONE:
+            return DONE
+        fields = queue.labels[unsigned(path)]
+        parent, step, estimate = fields[FROM_ROW], fields[BY_STEP], fields[ESTIMATE:]
+        node = _node_after(task, parent, step, goal)
+        if _is_full(task, labels, queue, node, goal) or not pass_kept(
+            sweep, labels, goal, estimate[0], lanes, judged
+        ):
+            enqueue(queue, path, lanes)
+            return FULL
+        witness = _witness_at_goal(task, labels, sweep, estimate, lanes, judged)
+        if witness == NONE and (step < 0 or not task.graph.blocked[unsigned(step)]):
+            _price(task, labels, parent, step, cost, lanes)
+            if _raise_estimate(task, labels, sweep, node, cost, estimate, lanes):
+                enqueue(queue, path, lanes)
+                continue
+            if not pass_kept(sweep, labels, node, cost[0], lanes, judged):
+                enqueue(queue, path, lanes)
+                return FULL
+            witness = witness_at(sweep, labels, node, cost, lanes, judged)
+            if witness == NONE:
+                label = _add_label(labels, parent, step, node, cost, lanes)
+                settle(sweep, labels, node, label, judged)
+                _expand(task, labels, sweep, queue, label, lanes, judged)
+        if witness != NONE:
+            _put_to_sleep(labels, parent, step, witness, estimate, lanes)
+        release(queue, path)
+    return PAUSED
+
+
+@inline
+def _expand(
+    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, label: int, lanes: int, judged: int
+) -> None:
+    """Offer each step from a label towards the sources."""
+    graph, node, parent = task.graph, labels.links[label, NODE], labels.links[label, PARENT]
+    task.counts[EXPANSIONS] += 1
+    if node == len(labels.first) - 1:
+        return
+    for entry in range(len(task.sources.node)):
+        if task.sources.node[entry] == node:
+            path = allocate(queue)
+            fields = queue.labels[path]
+            fields[FROM_ROW], fields[BY_STEP] = label, ~entry
+            _price(task, labels, label, ~entry, fields[ESTIMATE:], lanes)
+            enqueue(queue, path, lanes)
+    behind = NONE if parent == NONE else labels.links[unsigned(parent), NODE]
+    for link in range(graph.first_in[unsigned(node)], graph.first_in[unsigned(node + 1)]):
+        arc = wide(graph.in_arc[unsigned(link)])
+        # Turning straight back is beaten by the parent, which cannot die without this label.
+        if not graph.blocked[unsigned(arc)] and graph.tail[unsigned(arc)] != behind:
+            _generate(task, labels, sweep, queue, label, arc, lanes, judged)
+
+
+@inline
+def _generate(
+    task: _Task,
+    labels: Labels,
+    sweep: Sweep,
+    queue: Queue,
+    parent: int,
+    arc: int,
+    lanes: int,
+    judged: int,
+) -> None:
+    path, node, cost = allocate(queue), wide(task.graph.tail[unsigned(arc)]), task.cost[1]
+    fields = queue.labels[unsigned(path)]
+    estimate = fields[ESTIMATE:]
+    for lane in range(lanes):
+        more = task.graph.cost[unsigned(arc), unsigned(task.lanes.columns[lane])]
+        cost[lane] = combine(task.lanes.bottleneck[lane], task.cost[0, lane], more)
+    _raise_estimate(task, labels, sweep, node, cost, estimate, lanes)
+    # A witness at the same node is preferred, since it holds whatever happens further on.
+    witness = witness_at(sweep, labels, node, cost, lanes, judged)
+    if witness == NONE:
+        witness = _witness_at_goal(task, labels, sweep, estimate, lanes, judged)
+    if witness == NONE:
+        fields[FROM_ROW], fields[BY_STEP] = parent, arc
+        enqueue(queue, path, lanes)
+    else:
+        _put_to_sleep(labels, parent, arc, witness, estimate, lanes)
+        release(queue, path)
+
+
+@inline
+def _witness_at_goal(
+    task: _Task, labels: Labels, sweep: Sweep, estimate: Integers, lanes: int, judged: int
+) -> int:
+    within = True
+    for lane in range(lanes):
+        within &= estimate[lane] <= task.lanes.limits[lane]
+    if not within:
+        return OUT_OF_REACH
+    return witness_at(sweep, labels, len(labels.first) - 1, estimate, lanes, judged)
+
+
+@inline
+def _node_after(task: _Task, parent: int, step: int, goal: int) -> int:
+    if step >= 0:
+        return wide(task.graph.tail[unsigned(step)])
+    return wide(task.targets.node[~step]) if parent == NONE else goal
+
+
+@inline
+def _price(task: _Task, labels: Labels, parent: int, step: int, cost: Integers, lanes: int) -> None:
+    """Write the cost of a label and one step more to `cost`."""
+    ends = task.targets if parent == NONE else task.sources
+    more = task.graph.cost[unsigned(step)] if step >= 0 else ends.cost[~step]
+    for lane in range(lanes):
+        so_far = 0 if parent == NONE else labels.cost[unsigned(parent), lane]
+        column = unsigned(task.lanes.columns[lane])
+        cost[lane] = combine(task.lanes.bottleneck[lane], so_far, more[column])
+
+
+@inline
+def _raise_estimate(
+    task: _Task,
+    labels: Labels,
+    sweep: Sweep,
+    node: int,
+    cost: Integers,
+    estimate: Integers,
+    lanes: int,
+) -> bool:
+    """Make an estimate exact for this version, and say whether it was lower."""
+    visit(sweep, labels, task.lanes, task.bounds, node)
+    ahead, raised = sweep.nodes[unsigned(node), AHEAD:], False
+    for lane in range(lanes):
+        exact = min(combine(task.lanes.bottleneck[lane], cost[lane], ahead[lane]), INFINITY)
+        raised |= exact > estimate[lane]
+        estimate[lane] = exact
+    return raised
+
+
+@inline
+def _add_label(
+    labels: Labels, parent: int, step: int, node: int, cost: Integers, lanes: int
+) -> int:
+    label = wide(labels.counts[LABEL_COUNT])
+    labels.counts[LABEL_COUNT] += 1
+    row = labels.links[unsigned(label)]
+    row[PARENT], row[STEP], row[NODE] = parent, step, node
+    for lane in range(lanes):
+        labels.cost[unsigned(label), lane] = cost[lane]
+    return label
+
+
+@inline
+def _put_to_sleep(
+    labels: Labels, parent: int, step: int, witness: int, estimate: Integers, lanes: int
+) -> None:
+    if step >= 0:
+        sleeper = unsigned(labels.counts[SLEEPER_COUNT])
+        labels.counts[SLEEPER_COUNT] += 1
+        row = labels.sleepers[sleeper]
+        row[PARENT], row[STEP], row[WITNESS] = parent, step, witness
+        for lane in range(lanes):
+            labels.estimate[sleeper, lane] = estimate[lane]
+
+
+@inline
+def _is_full(task: _Task, labels: Labels, queue: Queue, node: int, goal: int) -> bool:
+    """Say whether some pool is too small to expand at `node`. If none is, blame the fronts."""
+    steps = 1 + len(task.sources.node)
+    if node != goal:
+        steps += task.graph.first_in[unsigned(node + 1)] - task.graph.first_in[unsigned(node)]
+    short_of = _FRONTS
+    if labels.counts[LABEL_COUNT] == len(labels.links):
+        short_of = LABELS
+    elif labels.counts[SLEEPER_COUNT] + steps > len(labels.sleepers):
+        short_of = SLEEPERS
+    elif free_labels(queue) < steps:
+        short_of = _QUEUE
+    task.counts[_SHORT_OF] = short_of
+    return short_of != _FRONTS

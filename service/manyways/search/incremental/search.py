@@ -1,0 +1,251 @@
+"""One problem, solved again and again as its graph changes, by whichever way is cheapest.
+
+`benchmarks.watches` and `benchmarks.molpa_grid` measure the turning points that are set here.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from manyways.arrays import NONE, Indices, Integers
+from manyways.search.bounds import Bounds, lower_bounds
+from manyways.search.budget import Budget
+from manyways.search.incremental.carrying import forget_solutions, renumber
+from manyways.search.incremental.difference import Difference
+from manyways.search.incremental.labels import (
+    LABEL_COUNT,
+    LOST_SOLUTIONS,
+    SLEEPER_COUNT,
+    SLEEPERS,
+    Labels,
+    Lanes,
+    grown_labels,
+    list_solutions,
+    new_labels,
+    take_changes,
+    trace,
+    wake,
+)
+from manyways.search.incremental.molpa import Repair
+from manyways.search.incremental.screen import (
+    Detours,
+    could_matter,
+    note_falls,
+    sift_by_table,
+    survey_detours,
+)
+from manyways.search.pareto.dominance import non_dominated
+from manyways.search.pareto.search import Solutions
+from manyways.search.pareto.solve import Outcome, solve
+from manyways.search.problem import Endpoints, Path, Problem
+from manyways.workspace import Workspace
+
+Mode = Literal["unchanged", "incremental", "fresh"]
+"""How a front came about: by a proof that it stands, by a repair, or by a whole search."""
+
+ALGORITHM = "molpa"
+
+SMALL_BATCH = 32
+"""Up to this many changed arcs, labels are always repaired, or made again if there are none."""
+MOST_HITS = 0.3
+"""A larger batch is repaired while a route can expect fewer changed arcs on it than this.
+Past that most labels die, and a search that keeps nothing is faster."""
+_MOST_GROWTH = 4
+"""Repairs leave useless labels behind. At this many times its first size, a search restarts."""
+_SHARE_OF_TIME = 0.4
+"""What MOLPA* may take of a budget. If it fails, the rest is for a search that needs no labels."""
+_NODES_PER_PROOF = 1000
+"""The table of detours costs one exact proof for this many nodes."""
+_NODES_PER_LABEL = 32
+"""A new search makes that table at once if the graph is no larger than this, next to the search."""
+_FIRST_CAPACITY = 1 << 12
+
+
+def _from_sources(problem: Problem, space: Workspace) -> Bounds:
+    return lower_bounds(problem, space, from_sources=True)
+
+
+class LifelongSearch:
+    """Keeps the labels of a problem whose lanes and limits stay the same.
+
+    `heuristic` gives consistent lower bounds on the cost from the sources to each node.
+    """
+
+    def __init__(
+        self,
+        heuristic: Callable[[Problem, Workspace], Bounds] = _from_sources,
+        most_hits: float = MOST_HITS,
+    ) -> None:
+        self._heuristic, self._most_hits = heuristic, most_hits
+        self._labels: Labels | None = None
+        self._detours: Detours | None = None
+        self._unlabelled: Outcome | None = None
+        self._too_large = False
+        self._expansions = self._exact_proofs = 0
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return sum(array.nbytes for array in (*(self._labels or ()), *(self._detours or ())))
+
+    def update(
+        self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
+    ) -> Mode:
+        """Solve the problem. `difference` is to the graph of the last call; None for the first.
+
+        Unless the front is unchanged, take the `outcome` before the workspace closes.
+        """
+        self._order, self._expansions = _sum_first(problem), 0
+        own, own_budget = problem, budget.share(_SHARE_OF_TIME)
+        if self._order is not None:
+            columns, limits = problem.columns[self._order], problem.limits[self._order]
+            own = replace(problem, columns=columns, limits=limits)
+        changed = 0 if difference is None else len(difference.arcs)
+        mode: Mode | None = None
+        if self._labels is not None and difference is not None:
+            hits = changed * self._route_length / max(len(problem.graph.tail), 1)
+            if changed <= SMALL_BATCH or hits < self._most_hits:
+                mode = self._carry_on(own, difference, own_budget, space)
+        if mode is None:
+            self._labels, mode = None, "fresh"
+            self._detours = None
+            if changed <= SMALL_BATCH and not self._too_large:
+                self._start(own, own_budget, space, survey=difference is None)
+        if self._labels is None:
+            self._unlabelled = solve(problem, budget, space)
+        self._ends = problem.sources, problem.targets
+        return mode
+
+    def outcome(self, space: Workspace) -> Outcome:
+        """Return the front. Its paths can be traced until the next `update`."""
+        if self._labels is None:
+            # It refers to its graph, which must not be kept alive.
+            outcome, self._unlabelled = self._unlabelled, None
+            assert outcome is not None
+            return outcome
+        labels, solutions, judged = self._labels, self._solutions, self._lanes.judged
+        steps = space.empty(np.int32, len(labels.first) + 1)
+
+        def path(row: int) -> Path:
+            last = trace(labels.links, int(solutions[row]), steps) - 1
+            return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
+
+        lanes = slice(judged) if self._order is None else np.argsort(self._order)[:judged]
+        return Outcome(
+            solutions=Solutions(self._front[:-1, lanes], path),
+            complete=True,
+            epsilon=0,
+            algorithm=ALGORITHM,
+            expansions=self._expansions,
+            peak_labels=_size(labels),
+        )
+
+    def _start(self, problem: Problem, budget: Budget, space: Workspace, *, survey: bool) -> None:
+        graph = problem.graph
+        self._lanes = Lanes(
+            problem.columns, graph.bottleneck[problem.columns], problem.limits, problem.judged
+        )
+        self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
+        if not self._repair(problem, budget, space):
+            self._labels, self._too_large = None, True
+            return
+        self._first_size, self._route_length = _size(self._labels), 0
+        if len(self._solutions):
+            self._route_length = len(self.outcome(space).solutions.path(0).arcs)
+        if survey and graph.node_count <= _NODES_PER_LABEL * self._first_size:
+            self._survey(problem, space)
+
+    def _carry_on(
+        self, problem: Problem, difference: Difference, budget: Budget, space: Workspace
+    ) -> Mode | None:
+        """Bring the labels up to this version, or return None if starting afresh is better."""
+        assert self._labels is not None
+        graph, (sources, targets) = problem.graph, self._ends
+        if (numbers := difference.renumbering) is not None:
+            self._labels, self._detours = renumber(self._labels, numbers, graph.node_count), None
+            sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
+        if not _same(targets, problem.targets):
+            return None
+        changes, fallen = (graph, self._lanes, *difference[:3]), np.empty_like(difference.arcs)
+        count = self._with_room(lambda labels: take_changes(labels, *changes, fallen), budget)
+        if count == NONE or _size(self._labels) > _MOST_GROWTH * self._first_size + _FIRST_CAPACITY:
+            return None
+        if not _same(sources, problem.sources):
+            forget_solutions(self._labels, _living_solutions(self._labels, space))
+            self._detours, self._exact_proofs = None, 0
+        if count and self._detours is not None and not note_falls(self._detours, *changes):
+            self._detours = None
+        if not self._labels.counts[LOST_SOLUTIONS] and self._stands(problem, fallen[:count], space):
+            return "unchanged"
+        return "incremental" if self._repair(problem, budget, space) else None
+
+    def _stands(self, problem: Problem, fallen: Indices, space: Workspace) -> bool:
+        """Say whether the front is proven to stand, although these arcs have become cheaper."""
+        graph, lanes = problem.graph, self._lanes
+        if len(fallen) and self._detours is not None:
+            fallen = fallen[: sift_by_table(self._detours, graph, lanes, fallen, self._front)]
+        if not len(fallen) or len(fallen) > SMALL_BATCH:
+            return not len(fallen)
+        before, after = _from_sources(problem, space), lower_bounds(problem, space)
+        if could_matter(graph, lanes, fallen, before, after, self._front):
+            return False
+        # A new table is made once the proofs that it might have saved have cost as much.
+        self._exact_proofs += 1
+        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= graph.node_count:
+            self._survey(problem, space)
+        return True
+
+    def _survey(self, problem: Problem, space: Workspace) -> None:
+        self._exact_proofs = 0
+        if not self._lanes.bottleneck.any():
+            before, after = _from_sources(problem, space), lower_bounds(problem, space)
+            self._detours = survey_detours(problem.graph.node_count, before, after)
+
+    def _repair(self, problem: Problem, budget: Budget, space: Workspace) -> bool:
+        """Run the search from what has woken, and say whether it ended within the budget."""
+        lanes, ends = self._lanes, (problem.sources, problem.targets)
+        awake = self._with_room(lambda labels: wake(labels, lanes, *ends), budget)
+        if self._labels is None or awake == NONE:
+            return False
+        repair = Repair(self._labels, awake, problem, lanes, self._heuristic(problem, space), space)
+        if not repair.run(budget):
+            return False
+        labels = self._labels = repair.labels
+        found = _living_solutions(labels, space)
+        if len(lanes.columns) > lanes.judged:
+            found = found[np.argsort(labels.cost[found, lanes.judged], kind="stable")]
+        self._solutions = found[non_dominated(labels.cost[found, : lanes.judged])]
+        # The row after the solutions is the scratch that `screen` asks for.
+        self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
+        self._expansions = repair.expansions
+        return True
+
+    def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:
+        """Run a kernel that adds sleepers, and grow their table while it returns `NONE`."""
+        while self._labels is not None and (result := work(self._labels)) == NONE:
+            self._labels = grown_labels(self._labels, SLEEPERS, budget.memory_bytes)
+        return result
+
+
+def _sum_first(problem: Problem) -> Integers | None:
+    """Return an order of the lanes that begins with a sum if it can, or None to keep theirs."""
+    bottleneck = problem.graph.bottleneck
+    if not bottleneck[problem.columns[0]]:
+        return None
+    judged = np.argsort(bottleneck[problem.columns[: problem.judged]], kind="stable")
+    return np.concatenate([judged, np.arange(problem.judged, len(problem.columns))])
+
+
+def _same(old: Endpoints, new: Endpoints) -> bool:
+    return old.node.tobytes() == new.node.tobytes() and old.cost.tobytes() == new.cost.tobytes()
+
+
+def _size(labels: Labels) -> int:
+    return int(labels.counts[LABEL_COUNT] + labels.counts[SLEEPER_COUNT])
+
+
+def _living_solutions(labels: Labels, space: Workspace) -> Indices:
+    found = space.empty(np.int32, int(labels.counts[LABEL_COUNT]))
+    return found[: list_solutions(labels, found)]
