@@ -55,6 +55,10 @@ class Settings:
     search_memory_mb: int = _setting(DEFAULT_MEMORY_BYTES // MEGABYTE, _count)
     max_body_mb: int = _setting(4, _count)
     max_upload_mb: int = _setting(1024, _count)
+    changes_kept: int = _setting(10_000, _count)
+    watch_ttl_s: int = _setting(3600, _count)
+    watch_memory_mb: int = _setting(512, _count)
+    max_waiting: int = _setting(200, _count)
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:

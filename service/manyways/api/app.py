@@ -16,6 +16,7 @@ from manyways.api import (
     pareto,
     problems,
     ranked,
+    updates,
 )
 from manyways.api.auth import admin_token, guard_admin
 from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
@@ -30,6 +31,7 @@ ENDPOINTS = (
     networks.endpoints,
     browse.endpoints,
     imports.endpoints,
+    updates.endpoints,
     health.endpoints,
 )
 """Every group of endpoints, in the order of the documentation."""

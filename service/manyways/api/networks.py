@@ -70,9 +70,15 @@ def list_networks() -> dict[str, Any]:
 
 
 @endpoints.endpoint("GET", "/v1/networks/<name>", answer=NetworkSchema)
-def get_network(name: str) -> dict[str, Any]:
-    """Describe a network."""
-    return summary(name, context.store().snapshot(name))
+def get_network(name: str) -> Response:
+    """Describe a network.
+
+    The ETag is its version, for `If-Match` on an update.
+    """
+    snapshot = context.store().snapshot(name)
+    response = json_response(summary(name, snapshot))
+    response.set_etag(str(snapshot.version))
+    return response
 
 
 @endpoints.endpoint(

@@ -21,6 +21,7 @@ from manyways.errors import (
     TooLargeError,
 )
 from manyways.settings import MEGABYTE
+from manyways.storage.changing import StaleVersionError
 from manyways.storage.errors import UnavailableError
 
 MIMETYPE = "application/problem+json"
@@ -30,6 +31,7 @@ STATUSES: dict[type[Exception], int] = {
     InvalidInputError: 422,
     NotFoundError: 404,
     ConflictError: 409,
+    StaleVersionError: 412,
     TooLargeError: 413,
     UnavailableError: 503,
     ManywaysError: 400,

@@ -59,11 +59,10 @@ def copy_in(
 
 
 def read_out(
-    connection: sa.Connection, table: sa.Table, load_id: int, names: Sequence[str]
+    connection: sa.Connection, table: sa.Table, load_id: int, names: Sequence[str], start: int = 0
 ) -> Iterator[dict[str, list[Any]]]:
-    """Yield the named columns of a load in batches, by position. There is at least one batch."""
+    """Yield the named columns of a load from position `start` on, in one batch or more."""
     connection.execute(sa.text("SET LOCAL extra_float_digits = 1"))
-    start = 0
     while True:
         within = table.c.position.between(start, start + BATCH_ROWS - 1)
         rows = sa.select(table).where(table.c.load_id == load_id, within)

@@ -50,6 +50,12 @@ class SnapshotCache:
             logger.warning("Ignoring the cached snapshot %s: %s", path, error)
             return None
 
+    def stamps(self, name: str) -> list[str]:
+        """Return the stamps of the versions of a network that have a file."""
+        ending = f"-{self._code}.snapshot"
+        files = self._folder.glob(f"{name}@*{ending}")
+        return [path.name.removeprefix(f"{name}@").removesuffix(ending) for path in files]
+
     def put(self, name: str, stamp: str, snapshot: Snapshot) -> None:
         """Keep a snapshot if the disk allows it. The service works without, only less well."""
         path = self._path(name, stamp)

@@ -44,37 +44,46 @@ def write_load(
 
 def read_load(connection: sa.Connection, load_id: int) -> Network:
     """Read a network back. The connection must be in a frozen transaction."""
-    header = connection.execute(tables.loads.select().where(tables.loads.c.id == load_id)).one()
-    criteria = tuple(Criterion(**criterion) for criterion in header.criteria)
-
-    places = _read(connection, tables.locations, load_id)
-    coordinates = np.column_stack([places.pop("lon"), places.pop("lat")])
-    locations = Locations.of(
-        places.pop("id"), names=places.pop("name"), coordinates=coordinates, **places
-    )
-
-    absent = () if header.timetable else _TIMETABLE_COLUMNS
-    links = _read(connection, tables.arcs, load_id, without=absent)
-    schedule = {name: links.pop(name) for name in _TIMETABLE_COLUMNS if name in links}
-    bends, osm_nodes = links.pop("bends"), links.pop("bend_osm_nodes")
-    links["shapes"] = Shapes(osm_nodes.first, bends.values.reshape(-1, 2), osm_nodes.values)
-    links["units"] = links["units"].values.reshape(len(links["id"]), len(criteria))
-    arcs = Arcs.of(links.pop("id"), names=links.pop("name"), **links)
-
+    header = _header(connection, load_id)
+    arcs, timetable = read_arcs(connection, load_id)
     rules = (
         TurnRule(tuple(sequence), only)
         for batch in read_out(connection, tables.turn_rules, load_id, ["arcs", "only"])
         for sequence, only in zip(batch["arcs"], batch["only"], strict=True)
     )
     return Network(
-        criteria=criteria,
-        locations=locations,
+        criteria=tuple(Criterion(**criterion) for criterion in header.criteria),
+        locations=read_locations(connection, load_id),
         arcs=arcs,
         turn_rules=tuple(rules),
-        timetable=header.timetable and _timetable(header.timetable, schedule),
+        timetable=timetable,
         profile=header.profile,
         attribution=header.attribution,
     )
+
+
+def read_locations(connection: sa.Connection, load_id: int, start: int = 0) -> Locations:
+    """Read the locations of a load from position `start` on."""
+    places = _read(connection, tables.locations, load_id, start)
+    coordinates = np.column_stack([places.pop("lon"), places.pop("lat")])
+    return Locations.of(
+        places.pop("id"), names=places.pop("name"), coordinates=coordinates, **places
+    )
+
+
+def read_arcs(
+    connection: sa.Connection, load_id: int, start: int = 0
+) -> tuple[Arcs, Timetable | None]:
+    """Read the arcs of a load from position `start` on, and their timetable."""
+    header = _header(connection, load_id)
+    absent = () if header.timetable else _TIMETABLE_COLUMNS
+    links = _read(connection, tables.arcs, load_id, start, without=absent)
+    schedule = {name: links.pop(name) for name in _TIMETABLE_COLUMNS if name in links}
+    bends, osm_nodes = links.pop("bends"), links.pop("bend_osm_nodes")
+    links["shapes"] = Shapes(osm_nodes.first, bends.values.reshape(-1, 2), osm_nodes.values)
+    links["units"] = links["units"].values.reshape(len(links["id"]), len(header.criteria))
+    arcs = Arcs.of(links.pop("id"), names=links.pop("name"), **links)
+    return arcs, header.timetable and _timetable(header.timetable, schedule)
 
 
 def delete_load(connection: sa.Connection, load_id: int) -> None:
@@ -138,6 +147,10 @@ def timetable_header(timetable: Timetable) -> dict[str, Any]:
     }
 
 
+def _header(connection: sa.Connection, load_id: int) -> sa.Row[Any]:
+    return connection.execute(tables.loads.select().where(tables.loads.c.id == load_id)).one()
+
+
 def _timetable(header: dict[str, Any], columns: dict[str, Any]) -> Timetable:
     calendars = tuple(
         Calendar(
@@ -162,13 +175,17 @@ def _rule_columns(rules: tuple[TurnRule, ...]) -> dict[str, Column]:
 
 
 def _read(
-    connection: sa.Connection, table: sa.Table, load_id: int, without: Iterable[str] = ()
+    connection: sa.Connection,
+    table: sa.Table,
+    load_id: int,
+    start: int,
+    without: Iterable[str] = (),
 ) -> dict[str, Any]:
     """Return each column of a load in the form that the model holds it in."""
     skipped = {"load_id", "position", *without}
     columns = [column for column in table.c if column.name not in skipped]
     parts = defaultdict(list)
-    for batch in read_out(connection, table, load_id, [column.name for column in columns]):
+    for batch in read_out(connection, table, load_id, [column.name for column in columns], start):
         for column in columns:
             parts[column.name].append(_packed(column, batch[column.name]))
     return {column.name: _whole(column, parts.pop(column.name)) for column in columns}

@@ -1,26 +1,34 @@
-"""The stored networks as one process sees them: save, delete, and get the current snapshot."""
+"""The stored networks as one process sees them: save, change, delete, and get their snapshots."""
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import sqlalchemy as sa
 
 from manyways.errors import ConflictError, NotFoundError, did_you_mean
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.timeline import Timeline
 from manyways.settings import Settings
 from manyways.storage import versions
 from manyways.storage.cache import SnapshotCache
+from manyways.storage.changing import Drafter, Writer
 from manyways.storage.database import Database
-from manyways.storage.loads import delete_load, read_load, write_load
+from manyways.storage.errors import UnavailableError
+from manyways.storage.loads import delete_load, write_load
+from manyways.storage.log import Audit, Receipt, Request, read_entries
 from manyways.storage.migrate import migrate
+from manyways.storage.refreshing import Held, Refresher
 from manyways.storage.versions import Head
 
-_HEAD = "SELECT version, stamp::text, load_id FROM networks WHERE name = %s AND load_id IS NOT NULL"
+_HEAD = (
+    f"SELECT version, stamp::text, load_id, next_expiry <= {versions.NOW} FROM networks "
+    "WHERE name = %s AND load_id IS NOT NULL"
+)
 
 
 @dataclass(frozen=True)
@@ -31,13 +39,6 @@ class Saved:
     created: bool
 
 
-class Held(NamedTuple):
-    """A snapshot in this process, and the version that it shows."""
-
-    head: Head
-    snapshot: Snapshot
-
-
 class Store:
     """The networks of one database. Any number of threads may share it; close it at the end."""
 
@@ -46,6 +47,8 @@ class Store:
         self._held: dict[str, Held] = {}
         self._refreshing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self.database = Database(settings)
+        self._changes_kept = settings.changes_kept
+        self._refresher = Refresher(self.database, self._cache, settings.changes_kept)
         try:
             migrate(self.database)
         except BaseException:
@@ -72,12 +75,11 @@ class Store:
 
     def snapshot(self, name: str) -> Snapshot:
         """Return a network with every change that was acknowledged before this call."""
-        head = self._head(name)
-        held = self._held.get(name)
-        if held is None or held.head != head:
-            with self._refreshing[name]:
-                held = self._held[name] = self._refresh(name, self._held.get(name))
-        return held.snapshot
+        return self.timeline(name).snapshot
+
+    def timeline(self, name: str) -> Timeline:
+        """Return the same, with how the versions that this process had before it differed."""
+        return self._timeline_at(name, self._look_up(name))
 
     def snapshots(self) -> dict[str, Snapshot]:
         """Return all networks by name."""
@@ -127,7 +129,7 @@ class Store:
 
     def delete(self, name: str) -> None:
         """Delete a network. If the name is used again, its versions go on from here."""
-        self._head(name)
+        self._look_up(name)
         with self.database.transaction() as connection:
             old = versions.claim_name(connection, name)
             if old.load_id is None:
@@ -139,35 +141,64 @@ class Store:
                 self._cache.prune(name)
         self._held.pop(name, None)
 
-    def _head(self, name: str) -> Head:
+    def change(self, name: str, request: Request, drafter: Drafter) -> Receipt:
+        """Make the next version of a network, or none. It is durable when this returns."""
+        while True:
+            self.snapshot(name)  # Any slow catching up is done before other writers must wait.
+            with self._writing(name) as writer:
+                now, due = versions.read_clock(writer.connection, name)
+                if not due:
+                    return writer.change(request, drafter, now)
+
+    def changes(self, name: str, since: int, limit: int) -> Audit:
+        """Return the first entries of a network's log after the version `since`."""
+        self._look_up(name)
+        with self.database.transaction(frozen=True) as connection:
+            return read_entries(connection, _live_head(connection, name), since, limit)
+
+    def _look_up(self, name: str) -> Head:
+        """Return where a name stands, once every expiry that is due has taken effect."""
         row = self.database.lookup(_HEAD, name) if versions.NAME.fullmatch(name) else None
         if row is None:
             raise _unknown(name, self.names())
-        return Head(*row)
+        *head, due = row
+        if not due:
+            return Head(*head)
+        with self._writing(name) as writer:
+            writer.expire(versions.read_clock(writer.connection, name)[0])
+        return writer.head
 
-    def _refresh(self, name: str, held: Held | None) -> Held:
-        """Return the current version from the cheapest place that has it."""
-        head = self._head(name)
-        if held is not None and held.head == head:
-            return held
-        if (cached := self._cache.get(name, head.stamp)) is not None:
-            return Held(head, cached)
-        with self._cache.turn(name):
-            return self._reload(name)
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[Writer]:
+        with self.database.transaction() as connection:
+            head = _live_head(connection, name, lock=True)
+            network = self._timeline_at(name, head).snapshot.network
+            writer = Writer(connection, name, head, network, self._changes_kept)
+            yield writer
+        if writer.reshaped:
+            # The writer prepares the snapshot, so that other workers can find it in the cache.
+            with suppress(NotFoundError, UnavailableError):
+                self._timeline_at(name, writer.head)
 
-    def _reload(self, name: str) -> Held:
-        with self.database.transaction(frozen=True) as connection:
-            head = versions.read_head(connection, name)
-            if head is None or head.load_id is None:
-                raise _unknown(name, versions.live_names(connection))
-            # Another worker may have done the work while this one waited for its turn.
-            if (cached := self._cache.get(name, head.stamp)) is not None:
-                return Held(head, cached)
-            network = read_load(connection, head.load_id)
-        snapshot = Snapshot.prepare(network, version=head.version)
-        self._cache.put(name, head.stamp, snapshot)
-        self._cache.prune(name, keep=head.stamp)
-        return Held(head, self._cache.get(name, head.stamp) or snapshot)
+    def _timeline_at(self, name: str, head: Head) -> Timeline:
+        """Return the version `head`, or a later one."""
+        held = self._held.get(name)
+        if held is None or held.head != head:
+            with self._refreshing[name]:
+                held = self._held.get(name)
+                if held is None or held.head != head:
+                    held = self._refresher.refresh(name, held)
+                if held is None:
+                    raise _unknown(name, self.names())
+                self._held[name] = held
+        return held.timeline
+
+
+def _live_head(connection: sa.Connection, name: str, *, lock: bool = False) -> Head:
+    head = versions.read_head(connection, name, lock=lock)
+    if head is None or head.load_id is None:
+        raise _unknown(name, versions.live_names(connection))
+    return head
 
 
 def _taken(name: str) -> ConflictError:

@@ -8,7 +8,7 @@ arrays of `network.model` do.
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import ARRAY, JSONB
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 
 metadata = sa.MetaData()
 
@@ -27,6 +27,11 @@ def _rows_of_a_load(name: str, *columns: sa.Column[Any]) -> sa.Table:
         sa.Column("position", sa.Integer, primary_key=True),
         *columns,
     )
+
+
+def _load_id() -> sa.Column[Any]:
+    load = sa.ForeignKey("loads.id", ondelete="CASCADE")
+    return sa.Column("load_id", sa.BigInteger, load, primary_key=True)
 
 
 loads = sa.Table(
@@ -49,6 +54,8 @@ networks = sa.Table(
     required("stamp", sa.Uuid(as_uuid=False)),
     sa.Column("load_id", sa.BigInteger, sa.ForeignKey(loads.c.id)),
     required("updated_at", sa.DateTime(timezone=True), server_default=sa.func.now()),
+    # The earliest of `overrides.next_expiry`, here so that the lookup of every request sees it.
+    sa.Column("next_expiry", sa.Double),
 )
 
 locations = _rows_of_a_load(
@@ -91,4 +98,36 @@ turn_rules = _rows_of_a_load(
     "turn_rules",
     required("arcs", ARRAY(sa.Integer)),
     required("only", sa.Boolean),
+)
+
+changes = sa.Table(
+    "changes",
+    metadata,
+    _load_id(),
+    sa.Column("version", sa.BigInteger, primary_key=True),
+    required("parent_stamp", sa.Uuid(as_uuid=False)),
+    required("made_at", sa.DateTime(timezone=True)),
+    # The positions of the rows that it changed. Those that it added come after all earlier ones.
+    required("arcs", ARRAY(sa.Integer)),
+    required("locations", ARRAY(sa.Integer)),
+    required("reshapes", sa.Boolean),
+    required("kind", sa.Text),
+    required("request", JSON),
+    required("receipt", JSON),
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("fingerprint", sa.Text),
+    sa.UniqueConstraint("load_id", "idempotency_key", name="changes_by_key"),
+)
+
+# A row for each arc or location that is not as it was imported: a `planning.updates.Override`.
+overrides = sa.Table(
+    "overrides",
+    metadata,
+    _load_id(),
+    sa.Column("kind", sa.Text, primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    required("fields", JSON),
+    # In seconds since the epoch, exactly as in `fields`.
+    sa.Column("next_expiry", sa.Double),
+    sa.Index("overrides_by_expiry", "load_id", "next_expiry"),
 )

@@ -12,6 +12,8 @@ from manyways.storage.tables import networks
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 
+NOW = "extract(epoch FROM clock_timestamp())::float8"
+
 _HEAD = sa.select(networks.c.version, networks.c.stamp, networks.c.load_id)
 
 
@@ -46,6 +48,15 @@ def read_head(connection: sa.Connection, name: str, *, lock: bool = False) -> He
     return Head(*row) if row else None
 
 
+def read_clock(connection: sa.Connection, name: str) -> tuple[float, bool]:
+    """Return the database's time, which all replicas share, and whether an expiry is due by it."""
+    query = sa.select(sa.literal_column(NOW, sa.Double), networks.c.next_expiry).where(
+        networks.c.name == name
+    )
+    now, next_expiry = connection.execute(query).one()
+    return now, next_expiry is not None and next_expiry <= now
+
+
 def claim_name(connection: sa.Connection, name: str) -> Head:
     """Lock a name for this transaction, whether or not it has been used before."""
     unused = insert(networks).values(name=name, version=0, stamp=str(uuid.uuid4()))
@@ -55,13 +66,16 @@ def claim_name(connection: sa.Connection, name: str) -> Head:
     return head
 
 
-def advance(connection: sa.Connection, name: str, load_id: int | None) -> Head:
+def advance(
+    connection: sa.Connection, name: str, load_id: int | None, next_expiry: float | None = None
+) -> Head:
     """Give a locked name its next version, which is held by `load_id`."""
     update = networks.update().where(networks.c.name == name)
     update = update.values(
         version=networks.c.version + 1,
         stamp=str(uuid.uuid4()),
         load_id=load_id,
+        next_expiry=next_expiry,
         updated_at=sa.func.now(),
     )
     return Head(*connection.execute(update.returning(*_HEAD.selected_columns)).one())

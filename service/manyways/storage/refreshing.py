@@ -1,0 +1,101 @@
+"""Getting the current snapshot of a network from the cheapest place that has it.
+
+In rising cost those are: the snapshot in hand plus the log, the cache plus the log, and the tables.
+"""
+
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from manyways.network.revision import Revision, revised
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.timeline import Timeline
+from manyways.storage import log, versions
+from manyways.storage.cache import SnapshotCache
+from manyways.storage.database import Database
+from manyways.storage.loads import read_load
+from manyways.storage.revisions import read_revision
+from manyways.storage.versions import Head
+
+
+class Held(NamedTuple):
+    """A snapshot in this process, and the version that it shows."""
+
+    head: Head
+    timeline: Timeline
+    cached_version: int
+    """The latest version that is known to have been in the cache."""
+
+
+class Refresher:
+    """Keeps the cache within `changes_kept` versions of the head, so that the log leads from it."""
+
+    def __init__(self, database: Database, cache: SnapshotCache, changes_kept: int) -> None:
+        self._database, self._cache = database, cache
+        self._cache_every = max(1, changes_kept // 2)
+
+    def refresh(self, name: str, held: Held | None) -> Held | None:
+        """Return the current version, or None if there is no such network."""
+        if held is not None and (caught_up := self._catch_up(name, held)) is not None:
+            return caught_up
+        # One worker does the slow work, and the others find it in the cache when their turn comes.
+        with self._cache.turn(name):
+            return self._rebuild(name, held)
+
+    def _catch_up(self, name: str, held: Held) -> Held | None:
+        """Follow the log, if that is quick and leaves the cache recent enough."""
+        snapshot = held.timeline.snapshot
+        with self._database.transaction(frozen=True) as connection:
+            head = versions.read_head(connection, name)
+            if head == held.head:
+                return held
+            if head is None or head.load_id is None or head.load_id != held.head.load_id:
+                return None
+            gap = log.read_gap(connection, held.head, head)
+            if not gap or gap.reshapes or head.version >= held.cached_version + self._cache_every:
+                return None
+            revision = read_revision(connection, head.load_id, snapshot.network, gap)
+        timeline = held.timeline.then(_updated(snapshot, revision, head), revision.arcs.positions)
+        return Held(head, timeline, held.cached_version)
+
+    def _rebuild(self, name: str, held: Held | None) -> Held | None:
+        with self._database.transaction(frozen=True) as connection:
+            head = versions.read_head(connection, name)
+            if head is None or head.load_id is None:
+                return None
+            own_gap = held and log.read_gap(connection, held.head, head)
+            start, snapshot = self._latest_cached(connection, name, head)
+            cached_version = start.version if snapshot else -self._cache_every
+            if held and own_gap and (not snapshot or held.head.version > start.version):
+                start, snapshot = held.head, held.timeline.snapshot
+            gap = log.read_gap(connection, start, head) if snapshot else None
+            if snapshot and gap:
+                revision = read_revision(connection, head.load_id, snapshot.network, gap)
+            else:
+                network = read_load(connection, head.load_id)
+        snapshot = (
+            _updated(snapshot, revision, head)
+            if snapshot and gap
+            else Snapshot.prepare(network, version=head.version)
+        )
+        if not gap or gap.reshapes or head.version >= cached_version + self._cache_every:
+            self._cache.put(name, head.stamp, snapshot)
+            self._cache.prune(name, keep=head.stamp)
+            snapshot, cached_version = self._cache.get(name, head.stamp) or snapshot, head.version
+        if held and own_gap:
+            known = own_gap.arcs[own_gap.arcs < len(held.timeline.snapshot.network.arcs)]
+            return Held(head, held.timeline.then(snapshot, known), cached_version)
+        return Held(head, Timeline(snapshot), cached_version)
+
+    def _latest_cached(
+        self, connection: sa.Connection, name: str, head: Head
+    ) -> tuple[Head, Snapshot | None]:
+        start = log.latest_of(connection, head, self._cache.stamps(name))
+        return start or head, start and self._cache.get(name, start.stamp)
+
+
+def _updated(snapshot: Snapshot, revision: Revision, head: Head) -> Snapshot:
+    if snapshot.version == head.version:
+        return snapshot
+    network = revised(snapshot.network, revision)
+    return snapshot.updated(network, head.version, revision.arcs.positions)
