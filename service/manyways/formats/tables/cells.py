@@ -20,6 +20,8 @@ from manyways.formats.tables.sheet import Sheet
 
 _SAMPLE = 2000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_PLAIN_DEGREES = re.compile(r"-?\d{1,3}[.,]\d+")
+_ASIDE = re.compile(r"((grand )?totals?|sum)?:?", re.IGNORECASE)
 _TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -53,6 +55,7 @@ class Table:
     ) -> None:
         self.sheet, self._decimal, self._index = sheet, decimal, dict(fields)
         self.records = Records(len(sheet.lines), {}, self._place, faults)
+        self._refuse_asides([fields[end] for end in ("from", "to") if end in fields])
         for field, index in fields.items():
             if field in _SECONDS:
                 self.take_numbers(field, index)
@@ -75,8 +78,8 @@ class Table:
             spread = list(islice(filter(None, cells), _SAMPLE))
         return [cell for cell in spread if cell.lower() not in numbers.MISSING]
 
-    def take_numbers(self, column: str, index: int) -> Floats:
-        """Make a column of the sheet a column of numbers in the records."""
+    def take_numbers(self, column: str, index: int, otherwise: str = "") -> Floats:
+        """Make a column of the sheet a column of numbers. `otherwise` is a second mend."""
         self._index[column] = index
         cells, delimiter = self.sheet.cells[index], self.sheet.delimiter
         mark = (delimiter and self._decimal) or self._mark_of(index)
@@ -86,7 +89,9 @@ class Table:
             self.records.columns[column] = [
                 None if cell.lower() in blanks else cell for cell in cells
             ]
-            parse = partial(self._number, mark=mark)
+            if otherwise:
+                self.records.require(column, f"This is blank. Give every arc a number.{otherwise}")
+            parse = partial(self._number, mark=mark, otherwise=otherwise)
             parsed = np.array(self.records.read(column, parse, np.nan), float)
         self.records.columns[column] = parsed
         return parsed
@@ -103,11 +108,25 @@ class Table:
             for own, row in zip(given, rows, strict=True)
         ]
 
-    def _number(self, cell: str, mark: str | None) -> float:
+    def _refuse_asides(self, ends: Sequence[int]) -> None:
+        """Give one fault, not one for each cell, to a row that is plainly no arc."""
+        columns = [self.sheet.cells[index] for index in ends]
+        if len(columns) == 2 and not all(map(all, columns)):
+            pairs = enumerate(zip(*columns, strict=True))
+            self.records.refuse(
+                (row for row, pair in pairs if "" in pair and _ASIDE.fullmatch("".join(pair))),
+                "",
+                "This row has no from and to. Give them, or remove it if it holds totals or notes.",
+            )
+
+    def _number(self, cell: str, mark: str | None, otherwise: str) -> float:
         # In a workbook only text cells follow the user's mark: numbers are stored with a point.
         if self.sheet.delimiter is None and self._decimal:
             mark = "." if numbers.marks_shown([cell]) == {"."} else self._decimal
-        return numbers.number_of(cell, mark, self.sheet.delimiter)
+        try:
+            return numbers.number_of(cell, mark, self.sheet.delimiter)
+        except ValueError as error:
+            raise ValueError(f"{error}{'' if numbers.is_number(cell) else otherwise}") from None
 
     def _mark_of(self, index: int) -> str | None:
         marks = numbers.marks_shown(self.sample(index)) or self._marks_of_sheet
@@ -156,6 +175,8 @@ def _parser(field: str) -> Callable[[str], Any] | None:
 
 
 def _degrees(cell: str) -> float | None:
+    if _PLAIN_DEGREES.fullmatch(cell):
+        return float(cell.replace(",", "."))
     if cell.lower() in numbers.MISSING:
         return None
     # No coordinate reaches a thousand, so either mark is a decimal mark.

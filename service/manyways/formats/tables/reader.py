@@ -156,7 +156,9 @@ def _take_columns(
         elif heading.name not in as_text and (
             heading.name in aggregates or _holds_costs(heading.name, sample)
         ):
-            costs = table.take_numbers(f"costs.{heading.name}", index)
+            otherwise = f" If the column is no criterion, use --text-column {heading.name}."
+            is_sure = heading.name in headers.ALWAYS_COSTS
+            costs = table.take_numbers(f"costs.{heading.name}", index, "" if is_sure else otherwise)
             unit = heading.unit or numbers.unit_shown(sample)
             criteria.append(criterion_for(heading.name, unit, costs))
         else:

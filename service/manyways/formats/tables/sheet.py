@@ -5,11 +5,13 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from manyways.errors import InvalidInputError
 from manyways.formats.faults import MAX_FAULTS, Faults, shown
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 
+MAX_COLUMNS = 256
 # Rows are turned into columns while they are young, which spares the garbage collector.
 _BATCH = 500
 
@@ -44,6 +46,9 @@ def sheet_of(
 
     With `only`, the other columns are left empty and cells that repeat share their memory.
     """
+    if any(map(str.strip, header[MAX_COLUMNS:])):
+        raise InvalidInputError(f"{name} has more than {MAX_COLUMNS} columns. Remove some.")
+    header = header[:MAX_COLUMNS]
     sheet = Sheet(
         name, [each.strip() for each in header], [[] for _ in header], array("q"), delimiter
     )
