@@ -1,7 +1,7 @@
 import csv
 import io
 import zipfile
-from datetime import date
+from datetime import date, datetime
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,8 @@ from manyways.formats.reading import read_network
 from manyways.network.geodesy import distance_m
 from manyways.network.model import lengths_m
 from manyways.network.timetable import ANY_TIME
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import FEED, document_of, refusal, saved, zipped
 
 CALLS = "trip_id,arrival_time,departure_time,stop_id,stop_sequence,shape_dist_traveled\n"
@@ -185,3 +187,22 @@ def test_every_hop_of_a_real_feed_is_as_its_stop_times_say(data, name):
     points = network.locations.coordinates
     straight_m = distance_m(points[arcs.tail[hops]], points[arcs.head[hops]])
     assert lengths_m(network, hops).sum() < 1.4 * straight_m.sum()
+
+
+def test_a_journey_rides_past_midnight_to_a_station_on_a_day_that_was_added(feed):
+    snapshot = Snapshot.prepare(read_network(feed()).network)
+    saturday_night = datetime.fromisoformat("2026-01-10T23:40")
+    query = ParetoQuery(origin="a", destination="S", criteria=["time"], depart_at=saturday_night)
+    assert plan_pareto(snapshot, query).front.tolist() == [[50 * 60]]
+
+
+def test_newport_routes_along_its_first_trip(data):
+    network = read_network([data / "gtfs/newport-wales.zip"]).network
+    origin, destination = network.locations.ids.take(network.arcs.tail[[0, 20]])
+    query = ParetoQuery(
+        origin=origin,
+        destination=destination,
+        criteria=["time"],
+        depart_at=datetime.fromisoformat("2023-06-13T12:00"),
+    )
+    assert plan_pareto(Snapshot.prepare(network), query).routes
