@@ -14,6 +14,7 @@ from benchmarks.peers import PLACES, running_osrm
 from manyways.errors import InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.network.geodesy import Point
+from manyways.network.snapping import CLIPPED_REACH_M
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 
@@ -56,6 +57,8 @@ def compare(extract: Path, count: int, seed: int) -> Counter[str]:
                 theirs = answer["routes"][0]["distance"]
                 tally["routed"] += 1
                 tally["agreed"] += abs(ours["distance"] - theirs) <= TOLERANCE * theirs
+            elif max(waypoint["distance"] for waypoint in answer["waypoints"]) > CLIPPED_REACH_M:
+                tally["adrift"] += 1
     return tally
 
 
@@ -71,7 +74,7 @@ def rows(count: int, seed: int) -> Iterator[list[object]]:
 
 def _row(name: str, tally: Counter[str]) -> list[object]:
     shares = (f"{tally[outcome] / tally['trips']:.1%}" for outcome in ("routed", "agreed"))
-    return [name, tally["trips"], *shares]
+    return [name, tally["trips"], *shares, tally["trips"] - tally["routed"], tally["adrift"]]
 
 
 if __name__ == "__main__":
@@ -80,4 +83,5 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2024)
     options = parser.parse_args()
     header = ["Place", "Trips that OSRM routes", "Routed", "Within 10% of OSRM's length"]
+    header += ["Not routed", f"Of those, OSRM moves an end over {CLIPPED_REACH_M / 1000:g} km"]
     print_table("Agreement with OSRM, by car", header, rows(options.trips, options.seed))
