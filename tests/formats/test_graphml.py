@@ -129,8 +129,9 @@ def test_numbers_that_some_edges_lack_are_reported(graph, tmp_path):
         from_networkx(graph, criteria=["noise"])
 
 
-def test_plain_graphml(tmp_path):
-    network = written(tmp_path, PLAIN).network
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_plain_graphml(tmp_path, encoding):
+    network = written(tmp_path, PLAIN.encode(encoding)).network
     assert network.arcs.ids.tolist() == ["tram", "tram-back", "slide"]
     assert network.locations.names[network.locations.find("007")] == "Töölö"
     assert best(network, "007", "c").costs == {"minutes": 3.5}

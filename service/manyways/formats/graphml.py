@@ -5,22 +5,15 @@ from pathlib import Path
 from typing import IO, Any, NoReturn
 from xml.parsers import expat
 
-from manyways.errors import InvalidInputError, ManywaysError
+from manyways.errors import ManywaysError
 from manyways.formats.faults import Faults, shown
-from manyways.formats.files import damaged, open_expanded, wrong_kind
+from manyways.formats.files import open_expanded, wrong_kind
 from manyways.formats.graphs.plain import Edge, Node, PlainGraph, is_set
 from manyways.formats.options import MAX_EXPANDED_MB
 from manyways.formats.osm import Profile
 from manyways.formats.report import Imported, Progress, Report, silent
+from manyways.formats.xml_files import HEAD_BYTES, has_entities, malformed, xml_chunks
 
-_TRUNCATED = {
-    expat.errors.codes[message]
-    for message in (
-        expat.errors.XML_ERROR_NO_ELEMENTS,
-        expat.errors.XML_ERROR_UNCLOSED_TOKEN,
-        expat.errors.XML_ERROR_PARTIAL_CHAR,
-    )
-}
 _NUMBER_TYPES = {"int": int, "long": int, "float": float, "double": float}
 
 
@@ -75,15 +68,14 @@ class _Parser:
         """Read the whole stream."""
         graph = self._graph
         try:
-            self._expat.ParseFile(stream)
+            for chunk in xml_chunks(stream.read(HEAD_BYTES), stream):
+                self._expat.Parse(chunk)
+            self._expat.Parse(b"", True)
         except expat.ExpatError as error:
             if not self._began:
                 self._refuse_kind()
-            if error.code in _TRUNCATED:
-                raise damaged(self._path, f"it ends too early, at line {error.lineno}") from None
-            where = f"{graph.source}, line {error.lineno}, column {error.offset + 1}"
-            detail = f"{where}: {expat.ErrorString(error.code)}. Mend the XML there."
-            raise InvalidInputError(detail) from None
+            reason = expat.ErrorString(error.code)
+            raise malformed(self._path, error.lineno, error.offset, reason) from None
         except ManywaysError:
             raise
         except (LookupError, ValueError) as error:
@@ -164,6 +156,4 @@ class _Parser:
         raise wrong_kind(self._path, "is not GraphML: it does not begin with <graphml>")
 
     def _refuse_entity(self, *_: object) -> NoReturn:
-        raise wrong_kind(
-            self._path, "declares XML entities, which are never resolved", "Remove them."
-        )
+        raise has_entities(self._path)

@@ -31,12 +31,23 @@ def ways_first(xml):
         bz2.compress(XML.encode()),
         XML.encode("utf-8-sig"),
         XML.replace("UTF-8", "UTF-16").encode("utf-16"),
+        XML.encode("utf-16"),
         XML.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
         ways_first(XML).encode(),
         re.sub(r'(node id|ref)="', r'\1="-', XML).encode(),
         re.sub(r"<way.*", r"\g<0>\g<0>", XML).encode(),
     ],
-    ids=["gzip", "bzip2", "bom", "utf-16", "latin-1", "unsorted", "unsaved nodes", "ways twice"],
+    ids=[
+        "gzip",
+        "bzip2",
+        "bom",
+        "utf-16",
+        "undeclared utf-16",
+        "latin-1",
+        "unsorted",
+        "unsaved nodes",
+        "ways twice",
+    ],
 )
 def test_a_map_reads_the_same_however_it_was_saved(tmp_path, content):
     expected, arcs = (read(tmp_path, each).network.arcs for each in (XML.encode(), content))
@@ -58,6 +69,7 @@ def test_a_map_reads_the_same_however_it_was_saved(tmp_path, content):
         (XML.replace("</way>", "</wa>", 1).encode(), "line 6"),
         (XML.replace('lat="0.5', 'lat="north', 1).encode(), "north"),
         (XML.replace('id="1000"', 'id="first"').encode(), "first"),
+        (XML.encode("cp1252"), "line 6, .* save it as UTF-8"),
         (b"from,to,time\na,b,1\n", "not an OpenStreetMap file"),
         (b'<osmChange version="0.6"></osmChange>', "not an OpenStreetMap file"),
     ],

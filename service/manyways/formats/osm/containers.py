@@ -7,25 +7,31 @@ from pathlib import Path
 
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.formats.files import damaged, open_expanded, wrong_kind
+from manyways.formats.xml_files import (
+    CUT_SHORT,
+    HEAD_BYTES,
+    has_entities,
+    malformed,
+    needs_recoding,
+    xml_chunks,
+)
 
-_HEAD_BYTES = 65_536
 _XML_ROOT = re.compile(rb"<osm[\s>/]")
 _LARGEST_BLOCK_HEADER = 65_536
 _BLOCK_SIZE_FIELD, _EXPANDED_SIZE_FIELD = 3, 2
 _VARINT = 0
-_CUT_SHORT = "it ends too early"
-_XML_CUT_SHORT = ("no element found", "unclosed token", "partial character")
+_XML_ERROR = re.compile(r"XML parsing error at line (\d+), column (\d+): (.*)")
 
 
 def unpack(path: Path, scratch: Path, max_expanded_mb: int) -> tuple[Path, str]:
     """Return a file that is not compressed, under `scratch` if need be, and its format."""
     with open_expanded(path, max_expanded_mb) as stream, path.open("rb") as raw:
-        head, plain = stream.read(_HEAD_BYTES), path.absolute()
+        head, plain = stream.read(HEAD_BYTES), path.absolute()
         kind = _kind_of(head, path)
-        if raw.read(len(head)) != head:
+        if raw.read(len(head)) != head or (kind == "osm" and needs_recoding(head)):
             plain = scratch / "expanded"
             with plain.open("wb") as copy:
-                copy.write(head)
+                copy.writelines(xml_chunks(head, stream) if kind == "osm" else (head,))
                 shutil.copyfileobj(stream, copy)
     if kind == "pbf" and sum(_expanded_sizes(plain, path)) > max_expanded_mb * 2**20:
         raise TooLargeError(
@@ -40,8 +46,10 @@ def explained(error: Exception, path: Path) -> InvalidInputError:
     """Put one of osmium's errors into words that say what to do."""
     reason = str(error)
     if "entities" in reason:
-        return wrong_kind(path, "declares XML entities, which are never resolved", "Remove them.")
-    return damaged(path, _CUT_SHORT if reason.endswith(_XML_CUT_SHORT) else reason[:200])
+        return has_entities(path)
+    if at := _XML_ERROR.fullmatch(reason):
+        return malformed(path, int(at[1]), int(at[2]), at[3])
+    return damaged(path, reason[:200])
 
 
 def _kind_of(head: bytes, path: Path) -> str:
@@ -60,7 +68,7 @@ def _expanded_sizes(plain: Path, given: Path) -> Iterator[int]:
             header = file.read(min(int.from_bytes(prefix), _LARGEST_BLOCK_HEADER))
             stored = _number_field(header, _BLOCK_SIZE_FIELD)
             if not stored or file.tell() + stored > size:
-                raise damaged(given, _CUT_SHORT)
+                raise damaged(given, CUT_SHORT)
             yield max(_number_field(file.read(stored), _EXPANDED_SIZE_FIELD), stored)
 
 

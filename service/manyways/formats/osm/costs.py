@@ -92,8 +92,8 @@ def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criter
 
 def units_of(values: dict[Criterion, Floats]) -> Integers:
     """Round values to a row of units for each arc. No arc is free of time or distance."""
-    columns = [
-        to_units(criterion, column).clip(int(criterion is TIME or criterion is DISTANCE), MAX_UNITS)
-        for criterion, column in values.items()
-    ]
+    columns = []
+    for criterion, column in values.items():
+        units = to_units(criterion, np.minimum(column, MAX_UNITS / 10**criterion.decimals))
+        columns.append(units.clip(1) if criterion is TIME or criterion is DISTANCE else units)
     return np.stack(columns, axis=1)

@@ -16,8 +16,7 @@ from manyways.formats.osm.passage import LABEL_KEYS, Passage, passage_of
 from manyways.formats.osm.tables import Profile
 from manyways.formats.report import Report
 from manyways.network.geodesy import LON
-
-_CURVE_BITS = 16
+from manyways.network.spatial import z_order
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -104,7 +103,8 @@ def lay_streets(extract: Extract, profile: Profile, ways: Ways, report: Report) 
     ends = np.roll(begins, -1)
     is_location = (uses > 1) | blocked | gated
     is_location[node[begins | ends]] = True
-    order = np.lexsort((_curve_position(coordinates), ~is_location))
+    order = z_order(coordinates) if len(points) else points
+    order = order[np.argsort(~is_location[order], kind="stable")]
     number = np.empty(len(order), np.int32)
     number[order] = np.arange(len(order))
 
@@ -165,14 +165,3 @@ def _barriers(extract: Extract, profile: Profile, node_ids: Integers) -> tuple[F
     for node_id, tags in extract.node_tags.items():
         stopping[node_access(profile, tags)].append(node_id)
     return np.isin(node_ids, stopping[Access.CLOSED]), np.isin(node_ids, stopping[Access.LOCAL])
-
-
-def _curve_position(coordinates: Floats) -> Integers:
-    """Return positions along a Z-order curve, so that neighbours lie together in memory."""
-    position = np.zeros(len(coordinates), np.int64)
-    if len(coordinates):
-        shifted = coordinates - coordinates.min(axis=0)
-        cells = (shifted / (shifted.max() or 1) * (2**_CURVE_BITS - 1)).astype(np.int64)
-        for bit in range(_CURVE_BITS):
-            position |= (cells >> bit & 1) @ [1, 2] << 2 * bit
-    return position
