@@ -18,8 +18,8 @@ from manyways.formats.osm.profiles.common import (
 from manyways.formats.osm.tables import Profile, by, curve, first, lowest, product, words
 from manyways.network.criteria import Criterion
 
-# A metre of quiet residential street counts 1. The factors are those by which Mekuria, Furth and
-# Nixon's levels of traffic stress rise: speed, lanes, and the lack of a space of one's own.
+# A metre of quiet residential street counts 1. Stress rises with the speed and the lanes of the
+# traffic, and falls with a space of one's own.
 _STRESS = product(
     by(
         "highway",
