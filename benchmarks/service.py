@@ -1,0 +1,102 @@
+"""A throwaway installation, driven through the real command and real HTTP, on loopback alone."""
+
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from http.client import HTTPConnection
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+MANYWAYS = (sys.executable, "-m", "manyways.cli")
+TOKEN = secrets.token_urlsafe()
+
+
+@dataclass(frozen=True)
+class Client:
+    """One kept-alive connection, with the admin token."""
+
+    connection: HTTPConnection
+
+    def fetch(self, method: str, path: str, body: object = None) -> bytes:
+        """Return the body of the answer, or stop if it is an error."""
+        headers = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
+        self.connection.request(method, path, None if body is None else orjson.dumps(body), headers)
+        response = self.connection.getresponse()
+        content = response.read()
+        if response.status >= 400:
+            sys.exit(f"{method} {path} answered {response.status}: {content.decode()}")
+        return content
+
+    def ask(self, method: str, path: str, body: object = None) -> Any:
+        """Return the JSON of the answer."""
+        return orjson.loads(self.fetch(method, path, body))
+
+
+@dataclass(frozen=True)
+class Server:
+    """A running `manyways serve`."""
+
+    pid: int
+    port: int
+    start_s: float
+
+    @contextmanager
+    def client(self) -> Iterator[Client]:
+        """Open a connection."""
+        with closing(HTTPConnection("127.0.0.1", self.port)) as connection:
+            yield Client(connection)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """A data directory with its embedded PostgreSQL."""
+
+    folder: Path
+    environment: dict[str, str]
+
+    def run(self, *arguments: object) -> tuple[float, float]:
+        """Run a command, and return its seconds and its peak megabytes, PostgreSQL's aside."""
+        command, started = [*MANYWAYS, *map(str, arguments)], time.perf_counter()
+        with tempfile.TemporaryFile() as log:
+            with subprocess.Popen(command, env=self.environment, stdout=log, stderr=log) as process:
+                _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                log.seek(0)
+                sys.exit(f"manyways {arguments[0]} failed:\n{log.read().decode()}")
+        return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+    @contextmanager
+    def serving(self, *options: object) -> Iterator[Server]:
+        """Serve on a free port until the block ends."""
+        command = [*MANYWAYS, "serve", "--port", "0", *map(str, options)]
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        started = time.perf_counter()
+        with subprocess.Popen(command, env=self.environment, text=True, **output) as process:
+            try:
+                greeting = next((line for line in process.stdout or () if "ready at" in line), None)
+                if greeting is None:
+                    sys.exit("The service did not start. Run `manyways serve` to see why.")
+                port = int(greeting.rpartition(":")[2])
+                yield Server(process.pid, port, time.perf_counter() - started)
+            finally:
+                process.terminate()
+                process.communicate()
+
+
+@contextmanager
+def installation(*, cold: bool = False) -> Iterator[Installation]:
+    """Make an empty installation, which has no compiled kernels either if it is `cold`."""
+    with tempfile.TemporaryDirectory(prefix="manyways-benchmark-") as folder:
+        settings = {"DATA_DIR": f"{folder}/data", "DATABASE_URL": "", "ADMIN_TOKEN": TOKEN}
+        if cold:
+            settings["KERNEL_CACHE_DIR"] = f"{folder}/kernels"
+        named = {f"MANYWAYS_{name}": value for name, value in settings.items()}
+        yield Installation(Path(folder), os.environ | named)
