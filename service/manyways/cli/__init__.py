@@ -12,6 +12,7 @@ COMMANDS = {
     "serve": "serve",
     "import": "import_",
     "export": "export",
+    "route": "route",
 }
 """Each command, and the module here that holds it as `command`. Only the one that runs loads."""
 

@@ -1,0 +1,167 @@
+"""Ranked queries: at the scale of Sagula and Teseyra's paper, by bike, and on two GTFS feeds.
+
+The large timetables are generated, as the paper's arcs were. Name parts to run only those:
+`python -m benchmarks.ranking generated bike feeds`.
+"""
+
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from benchmarks.common import data_folder, print_table, random_trips
+from manyways.formats.options import ReadOptions
+from manyways.formats.reading import read_network
+from manyways.network.criteria import Criterion
+from manyways.network.geodesy import distance_m
+from manyways.network.model import Arcs, Locations, Network
+from manyways.network.schedule import offered_criteria
+from manyways.network.texts import CodedTexts, Texts
+from manyways.network.timetable import DAY_S, Calendar, Timetable
+from manyways.planning.ranked import RankedAnswer, RankedQuery, plan_ranked
+from manyways.planning.ranking.preferences import Preferences, weigh
+from manyways.planning.ranking.scoring import rank_routes
+from manyways.planning.snapshot import Snapshot
+
+LOCATIONS, DEPARTURES, TRIPS = 20_000, 9, 15
+TIMES = ["Median ms", "Slowest ms", "Median CPU ms", "Complete"]
+
+
+def generated_timetable(*, express: bool) -> Network:
+    """Join random towns to their neighbours, each way by several daily services.
+
+    With `express`, one town in 25 is also joined to the neighbouring such towns, thrice as fast.
+    """
+    rng = np.random.default_rng(0)
+    points = rng.random((LOCATIONS, 2)) * 4 + (-66, -30)
+    tiers = [(LOCATIONS, 15.0), (LOCATIONS // 25, 45.0)][: 1 + express]
+    links = []
+    for count, speed_m_s in tiers:
+        first, heads = Delaunay(points[:count]).vertex_neighbor_vertices
+        tails = np.repeat(np.arange(count), np.diff(first))
+        links.append(np.stack([tails, heads, np.full(len(heads), speed_m_s)]))
+    tail, head, speed = np.repeat(np.concatenate(links, axis=1), DEPARTURES, axis=1)
+    tail, head, count = tail.astype(np.int32), head.astype(np.int32), len(speed)
+    metres, quality = distance_m(points[tail], points[head]), rng.integers(1, 6, count)
+    cents = (50 + metres / 100 * speed / 15) * (0.6 + 0.2 * quality) * rng.uniform(0.7, 1.3, count)
+    return Network(
+        criteria=(Criterion("fare", decimals=2), Criterion("quality", None, "min", 0)),
+        locations=Locations.of(Texts.of(list(map(str, range(LOCATIONS)))), coordinates=points),
+        arcs=Arcs.of(
+            Texts.of(list(map(str, range(count)))), tail, head, np.stack([cents, quality], axis=1)
+        ),
+        timetable=Timetable(
+            timezone="America/Argentina/Cordoba",
+            clock="wall",
+            min_transfer_s=120,
+            calendars=(Calendar(),),
+            departs=(rng.integers(0, DAY_S // 60, count) * 60).astype(np.int32),
+            duration_s=(60 + metres / speed * rng.uniform(0.8, 1.3, count)).astype(np.int32),
+            calendar=np.zeros(count, np.int32),
+            trip=CodedTexts.blank(count),
+            can_board=np.ones(count, np.bool_),
+            can_alight=np.ones(count, np.bool_),
+        ),
+    )
+
+
+def timed(
+    snapshot: Snapshot, queries: Sequence[RankedQuery]
+) -> tuple[list[RankedAnswer], list[object]]:
+    """Return the answers, and the cells under `TIMES`. Making the document counts."""
+    plan_ranked(snapshot, replace(queries[0], timeout_ms=float("inf")))
+    answers, clocks = [], []
+    for query in queries:
+        started = np.array([time.perf_counter(), time.process_time()])
+        answers.append(plan_ranked(snapshot, query))
+        answers[-1].document(steps=True)
+        clocks.append(([time.perf_counter(), time.process_time()] - started) * 1000)
+    wall, cpu = np.transpose(clocks)
+    complete = f"{sum(answer.complete for answer in answers)}/{len(answers)}"
+    return answers, [float(np.median(wall)), float(wall.max()), float(np.median(cpu)), complete]
+
+
+def shortfall(
+    best: Sequence[RankedAnswer], others: Sequence[RankedAnswer], order: list[str]
+) -> str:
+    """Say how much worse the first routes of `others` are: in the one criterion, or in score."""
+    gaps = []
+    for one, other in zip(best, others, strict=True):
+        if one.reason or other.reason:
+            continue
+        routes = [one.routes[0], other.routes[0]]
+        weighting = weigh(offered_criteria(routes[0].network), Preferences(order=order))
+        scores = dict(rank_routes(routes, weighting))
+        gaps.append(scores[0].total / scores[1].total - 1)
+    return f"{np.median(gaps):+.1%} / {max(gaps):+.1%}" if gaps else "-"
+
+
+def compared(
+    snapshot: Snapshot, queries: Sequence[RankedQuery], order: list[str], algorithms: Sequence[str]
+) -> Iterator[list[object]]:
+    """Yield a row for each algorithm, measured against the first."""
+    best = None
+    for algorithm in algorithms:
+        changes = {"preferences": Preferences(order=order), "algorithm": algorithm}
+        answers, cells = timed(snapshot, [replace(query, **changes) for query in queries])
+        arrived = f"{sum(not answer.reason for answer in answers)}/{len(answers)}"
+        gap = shortfall(best, answers, order) if best else ""
+        yield [", ".join(order), algorithm, *cells, arrived, gap]
+        best = best or answers
+
+
+def report(title: str, rows: Iterator[list[object]]) -> None:
+    """Print the rows of `compared`."""
+    gap = "Worse than `auto`: median / most"
+    print_table(title, ["Preferences", "Algorithm", *TIMES, "Arrived", gap], rows)
+
+
+def generated() -> None:
+    """Measure the two generated timetables."""
+    ends = np.random.default_rng(1).integers(0, LOCATIONS, (TRIPS, 2)).astype(str).tolist()
+    start = datetime.fromisoformat("2027-01-05T08:00")
+    queries = [RankedQuery(origin=one, destination=other, depart_at=start) for one, other in ends]
+    orders = [["fare", "wait", "quality"], ["time", "fare", "quality"], ["time"]]
+    for express in True, False:
+        snapshot = Snapshot.prepare(generated_timetable(express=express))
+        report(
+            f"Generated: {LOCATIONS:,} locations and {len(snapshot.network.arcs):,} timetabled "
+            f"arcs, {'with' if express else 'without'} express services",
+            (row for each in orders for row in compared(snapshot, queries, each, ["auto", "beam"])),
+        )
+
+
+def bike() -> None:
+    """Measure Heidelberg by bike."""
+    path = data_folder() / "osm" / "heidelberg.osm.pbf"
+    snapshot = Snapshot.prepare(read_network([path], ReadOptions(profile="bike")).network)
+    trips = random_trips(snapshot.network, 4 * TRIPS)
+    queries = [RankedQuery(origin=one, destination=other) for one, other in trips]
+    orders = [["stress", "time", "unpaved"], ["time", "stress", "quality"], ["time"]]
+    report(
+        "Heidelberg by bike",
+        (row for each in orders for row in compared(snapshot, queries, each, ["auto", "beam"])),
+    )
+
+
+def feeds() -> None:
+    """Measure journeys between points at random stops, on a weekday morning."""
+    orders = [["time"], ["time", "transfers", "wait"], ["transfers", "walk", "time"]]
+    for name, day in ("caltrain", "2009-10-14"), ("heidelberg-vrn", "2022-09-14"):
+        snapshot = Snapshot.prepare(read_network([data_folder() / "gtfs" / f"{name}.zip"]).network)
+        start, trips = datetime.fromisoformat(f"{day}T08:00"), random_trips(snapshot.network, 30)
+        queries = [RankedQuery(origin=one, destination=to, depart_at=start) for one, to in trips]
+        report(
+            f"{name}: {len(snapshot.network.arcs):,} arcs",
+            (row for each in orders for row in compared(snapshot, queries, each, ["auto"])),
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (generated, bike, feeds)}
+    for chosen in sys.argv[1:] or parts:
+        parts[chosen]()

@@ -1,0 +1,165 @@
+"""`manyways route`: plan on a stored network, with no server."""
+
+import re
+from datetime import datetime
+from typing import Any
+
+import click
+import numpy as np
+import orjson
+
+from manyways.arrays import NONE
+from manyways.cli.route_table import show
+from manyways.errors import InvalidInputError, did_you_mean
+from manyways.network.criteria import column_of
+from manyways.network.geodesy import Point
+from manyways.network.model import Network
+from manyways.network.schedule import offered_criteria
+from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.answer import Answer
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.query import Limit, Place, Query
+from manyways.planning.ranked import RankedQuery, plan_ranked
+from manyways.planning.ranking.preferences import Preferences
+from manyways.planning.ranking.scoring import SCORINGS
+from manyways.planning.snapshot import Snapshot
+from manyways.settings import MEGABYTE, Settings
+from manyways.storage.store import Store
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*"
+_POINT = re.compile(f"{_NUMBER},{_NUMBER}")
+_LOCATIONS_LISTED = 5
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _numbers(pairs: list[str]) -> dict[str, float]:
+    try:
+        numbers = {name: float(value) for name, value in (pair.rsplit("=", 1) for pair in pairs)}
+    except ValueError:
+        raise ValueError("Give each criterion a number, as in time=600,fare=2.5.") from None
+    if len(numbers) < len(pairs):
+        raise ValueError("Name each criterion once.")
+    return numbers
+
+
+def _preferences(text: str) -> Preferences:
+    names = _names(text)
+    return Preferences(weights=_numbers(names)) if "=" in text else Preferences(order=names)
+
+
+# A point south of the equator begins with a minus sign, and is no option.
+@click.command("route", context_settings={"ignore_unknown_options": True})
+@click.argument("name")
+@click.argument("places", metavar="FROM TO", nargs=-1)
+@click.option(
+    "--prefer",
+    type=_preferences,
+    metavar="A,B",
+    help="Rank by these criteria, the most important first, or by weights: A=3,B=1.",
+)
+@click.option("--pareto", type=_names, metavar="A,B", help="List every best trade-off.")
+@click.option("--alternatives", type=int, metavar="K", help="List K routes that really differ.")
+@click.option("--via", multiple=True, metavar="PLACE", help="A place to pass. Repeat for more.")
+@click.option(
+    "--limit",
+    type=lambda text: _numbers(_names(text)),
+    multiple=True,
+    metavar="A=VALUE",
+    help="The worst value that a route may have.",
+)
+@click.option(
+    "--depart-at",
+    type=datetime.fromisoformat,
+    metavar="TIME",
+    help="On a timetable, such as 2027-01-05T08:30.  [default: now]",
+)
+@click.option("--max-routes", type=int, help="How many ranked routes or trade-offs to show.")
+@click.option("--scoring", type=click.Choice(SCORINGS), help="How ranked routes are scored.")
+@click.option("--algorithm", default="auto", help="Such as beam.  [default: auto]")
+@click.option("--timeout-ms", default=int(Query.timeout_ms), show_default=True)
+@click.option("--json", "as_json", is_flag=True, help="Print the answer as HTTP would give it.")
+def command(
+    name: str,
+    places: tuple[str, ...],
+    via: tuple[str, ...],
+    limit: tuple[dict[str, float], ...],
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Find routes on the network NAME.
+
+    A place is a location's id, its name, or a point as LAT,LON. The exit status is 1 if no route
+    reaches the destination within the limits.
+    """
+    _check_usage(places, choices)
+    settings = Settings.from_environment()
+    with Store(settings) as store:
+        snapshot = store.snapshot(name)
+    network = snapshot.network
+    trip = {
+        "origin": _place(network, places[0]),
+        "destination": _place(network, places[1]),
+        "via": [_place(network, place) for place in via],
+        "limits": {key: _limit(network, key, most) for each in limit for key, most in each.items()},
+        "memory_bytes": settings.search_memory_mb * MEGABYTE,
+    }
+    given = {key: value for key, value in choices.items() if value is not None}
+    answer = _plan(snapshot, trip | given)
+    if as_json:
+        click.echo(orjson.dumps(answer.document(steps=True), option=orjson.OPT_SERIALIZE_NUMPY))
+    else:
+        show(answer)
+    if answer.reason:
+        raise SystemExit(1)
+
+
+def _check_usage(places: tuple[str, ...], choices: dict[str, Any]) -> None:
+    if unknown := [place for place in places if place.startswith("--")]:
+        raise click.NoSuchOption(unknown[0])
+    if len(places) != 2:
+        raise click.UsageError("After the network's name, give two places: FROM and TO.")
+    chosen = {key for key, value in choices.items() if value is not None}
+    if len(chosen & {"prefer", "pareto", "alternatives"}) > 1:
+        raise click.UsageError("Give only one of --prefer, --pareto and --alternatives.")
+    if "scoring" in chosen and chosen & {"pareto", "alternatives"}:
+        raise click.UsageError("--scoring is for ranked routes. Use it with --prefer.")
+    if {"max_routes", "alternatives"} <= chosen:
+        raise click.UsageError("--alternatives says how many routes. Leave out --max-routes.")
+
+
+def _plan(snapshot: Snapshot, given: dict[str, Any]) -> Answer[Any]:
+    if "pareto" in given:
+        return plan_pareto(snapshot, ParetoQuery(criteria=given.pop("pareto"), **given))
+    if "alternatives" in given:
+        return plan_alternatives(snapshot, AlternativesQuery(k=given.pop("alternatives"), **given))
+    return plan_ranked(snapshot, RankedQuery(preferences=given.pop("prefer", None), **given))
+
+
+def _place(network: Network, text: str) -> Place:
+    """Read an id, else a point, else a name. Of stops that share a name, take their station."""
+    locations = network.locations
+    if locations.find(text) != NONE:
+        return text
+    if point := _POINT.fullmatch(text):
+        return Point(lat=float(point[1]), lon=float(point[2]))
+    names = locations.names.vocabulary.tolist()
+    codes = [code for code, name in enumerate(names) if code and name.casefold() == text.casefold()]
+    named = np.isin(locations.names.codes, codes) & ~locations.removed
+    stations = named & locations.terminal
+    ids = locations.ids.take(np.flatnonzero(stations if stations.any() else named))
+    if len(ids) == 1:
+        return ids[0]
+    if ids:
+        some = ", ".join(ids[:_LOCATIONS_LISTED])
+        raise InvalidInputError(f"{len(ids)} locations are called {text!r}. Give an id: {some}.")
+    detail = f"There is no location {text!r}. Give an id, a name, or a point such as 60.17,24.94."
+    raise InvalidInputError(detail + did_you_mean(text, names))
+
+
+def _limit(network: Network, name: str, value: float) -> Limit:
+    criteria = offered_criteria(network)
+    higher_is_better = criteria[column_of(criteria, name, field="--limit")].aggregate == "min"
+    return Limit(min=value) if higher_is_better else Limit(max=value)
