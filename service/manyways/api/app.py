@@ -17,6 +17,8 @@ from manyways.api import (
     problems,
     ranked,
     updates,
+    watches,
+    watching,
 )
 from manyways.api.auth import admin_token, guard_admin
 from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
@@ -32,6 +34,7 @@ ENDPOINTS = (
     browse.endpoints,
     imports.endpoints,
     updates.endpoints,
+    watches.endpoints,
     health.endpoints,
 )
 """Every group of endpoints, in the order of the documentation."""
@@ -56,6 +59,7 @@ def create_app(store: Store, settings: Settings) -> Flask:
     app.register_blueprint(get_swaggerui_blueprint("/docs", "/openapi.json", swagger))
     problems.handle_errors(app)
     guard_admin(app, admin_token(settings))
+    watching.install(app, store, settings)
     return app
 
 

@@ -88,14 +88,22 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
 
 
 def describe_front(
-    trip: Trip, columns: Sequence[int], front: Front, max_routes: int, started: float
+    trip: Trip,
+    columns: Sequence[int],
+    front: Front,
+    max_routes: int,
+    started: float,
+    rows: Integers | None = None,
 ) -> ParetoAnswer:
-    """Make the answer for a front whose search `started` at that `time.perf_counter`."""
+    """Make the answer for a front whose search `started` at that `time.perf_counter`.
+
+    Its routes are an even spread, or else those `rows` of `front_values`.
+    """
     network = trip.snapshot.network
     criteria = [offered_criteria(network)[column] for column in columns]
     values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
-    rows = spread(costs, max_routes)
+    rows = spread(costs, max_routes) if rows is None else rows
     best = costs.argmin(axis=0).tolist() if len(costs) else []
     routes = [
         ParetoRoute(

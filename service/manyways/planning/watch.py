@@ -1,11 +1,12 @@
 """A query for trade-offs that is answered again and again, as the network changes under it."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from manyways.arrays import Flags, Floats
+from manyways.arrays import Flags, Floats, Integers
+from manyways.network.schedule import offered_criteria
 from manyways.planning.front import Front, find_front, join_legs
 from manyways.planning.legs import Port
 from manyways.planning.pareto import (
@@ -15,6 +16,7 @@ from manyways.planning.pareto import (
     ParetoStats,
     describe_front,
     front_values,
+    plan_pareto,
 )
 from manyways.planning.query import check_choice, columns_named
 from manyways.planning.ranking.preferences import Preferences, Weighting, weigh
@@ -22,7 +24,7 @@ from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_rou
 from manyways.planning.route import GeometryForm, Section
 from manyways.planning.timeline import Timeline
 from manyways.planning.trip import Trip
-from manyways.search.budget import Budget
+from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.incremental.difference import Difference, with_blocked
 from manyways.search.incremental.search import ALGORITHM, LifelongSearch, Mode
 from manyways.workspace import Workspace
@@ -48,6 +50,14 @@ class WatchAnswer(ParetoAnswer):
     mode: Mode
     weighting: Weighting | None = None
     scores: Sequence[Score] = ()
+    id: str | None = None
+    changes: Mapping[str, Any] | None = None
+    """For a stored watch: how the routes differ from those that its client has."""
+
+    def particulars(self) -> dict[str, Any]:
+        """Add the id and the changes of a stored watch."""
+        stored = {"id": self.id, "changes": self.changes} if self.id else {}
+        return stored | super().particulars()
 
     def document(
         self, geometry: GeometryForm = "geojson", *, steps: bool = False
@@ -76,10 +86,11 @@ class _Shown(NamedTuple):
 class Watch:
     """The searches behind one query. From call to call the query may differ in its origin alone.
 
-    It is for one thread at a time.
+    It keeps labels of up to `most_bytes`, and is for one thread at a time.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = DEFAULT_MEMORY_BYTES) -> None:
+        self._most_bytes = most_bytes
         self._version = 0
         self._searches: list[LifelongSearch] = []
         self._blocked: Flags | None = None
@@ -99,10 +110,12 @@ class Watch:
         """Answer at the latest version of `timeline`."""
         snapshot, budget = timeline.snapshot, query.start_budget()
         query.check()
-        columns = columns_named(snapshot.network.criteria, query.criteria, field="criteria")
-        weighting = (
-            weigh(snapshot.network.criteria, query.preferences) if query.preferences else None
-        )
+        offered = offered_criteria(snapshot.network)
+        columns = columns_named(offered, query.criteria, field="criteria")
+        weighting = weigh(offered, query.preferences) if query.preferences else None
+        if snapshot.schedule:
+            answer = WatchAnswer(**vars(plan_pareto(snapshot, query)), mode="fresh")
+            return _ranked(answer, query, weighting)
         trip = Trip.of(snapshot, query)
         started = time.perf_counter()
         shown, self._shown = self._shown, None
@@ -118,10 +131,9 @@ class Watch:
                     return _ranked(_again(shown, trip, query, started), query, weighting)
                 outcomes = [search.outcome(space) for search in self._searches]
                 front = join_legs(trip, columns, outcomes, budget, space)
-            described = describe_front(trip, columns, front, query.max_routes, started)
-            answer = WatchAnswer(**vars(described), mode=mode)
-            if weighting and set(weighting.columns) <= set(columns):
-                answer = _best_of_front(answer, trip, columns, front, weighting, query)
+            rows, scores = _best_of_front(trip, columns, front, weighting, query)
+            described = describe_front(trip, columns, front, query.max_routes, started, rows)
+        answer = WatchAnswer(**vars(described), mode=mode, scores=scores)
         if answer.routes and answer.complete and _can_be_shown_again(trip):
             routes = [(route.sections, route.tags) for route in answer.routes]
             self._shown = _Shown(
@@ -137,7 +149,10 @@ class Watch:
         # Whatever interrupts the work, searches of mixed versions must not be used again.
         searches, self._searches = self._searches, []
         if difference is None or len(searches) != len(trip.legs):
-            searches, difference = [LifelongSearch() for _ in trip.legs], None
+            searches, difference = (
+                [LifelongSearch(self._most_bytes // len(trip.legs)) for _ in trip.legs],
+                None,
+            )
         modes = set()
         for done, (search, leg) in enumerate(zip(searches, trip.legs, strict=True)):
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
@@ -193,32 +208,16 @@ def _again(shown: _Shown, trip: Trip, query: WatchQuery, started: float) -> Watc
 
 
 def _best_of_front(
-    answer: WatchAnswer,
-    trip: Trip,
-    columns: list[int],
-    front: Front,
-    weighting: Weighting,
-    query: WatchQuery,
-) -> WatchAnswer:
-    """Rank the whole front, and show its best routes in place of an even spread."""
-    network = trip.snapshot.network
-    values, order = front_values(network, columns, front.costs)
+    trip: Trip, columns: list[int], front: Front, weighting: Weighting | None, query: WatchQuery
+) -> tuple[Integers | None, list[Score]]:
+    """Return the best rows of the sorted front and their scores, if it has all that is weighed."""
+    if weighting is None or not set(weighting.columns) <= set(columns):
+        return None, []
+    values = front_values(trip.snapshot.network, columns, front.costs)[0]
     values = values[:, [columns.index(column) for column in weighting.columns]]
-    ranking = rank_values(network, values, weighting, query.scoring)
-    rows = ranking.order[: query.max_routes].tolist()
-    best = front.costs[order].argmin(axis=0).tolist() if rows else []
-    routes = [
-        ParetoRoute(
-            network=network,
-            waypoints=trip.waypoints,
-            sections=front.sections(int(order[row])),
-            tags=[
-                f"best {name}" for name, at in zip(query.criteria, best, strict=True) if at == row
-            ],
-        )
-        for row in rows
-    ]
-    return replace(answer, routes=routes, scores=[ranking.score(row) for row in rows])
+    ranking = rank_values(trip.snapshot.network, values, weighting, query.scoring)
+    rows = ranking.order[: query.max_routes]
+    return rows, [ranking.score(row) for row in rows.tolist()]
 
 
 def _ranked(answer: WatchAnswer, query: WatchQuery, weighting: Weighting | None) -> WatchAnswer:

@@ -23,6 +23,7 @@ from manyways.storage.loads import delete_load, write_load
 from manyways.storage.log import Audit, Receipt, Request, read_entries
 from manyways.storage.migrate import migrate
 from manyways.storage.refreshing import Held, Refresher
+from manyways.storage.tables import watches
 from manyways.storage.versions import Head
 
 _HEAD = (
@@ -135,6 +136,7 @@ class Store:
             if old.load_id is None:
                 raise _unknown(name, versions.live_names(connection))
             versions.advance(connection, name, None)
+            connection.execute(watches.delete().where(watches.c.network == name))
             delete_load(connection, old.load_id)
             with self._cache.turn(name):
                 connection.commit()

@@ -131,3 +131,29 @@ overrides = sa.Table(
     sa.Column("next_expiry", sa.Double),
     sa.Index("overrides_by_expiry", "load_id", "next_expiry"),
 )
+
+watches = sa.Table(
+    "watches",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    required("network", sa.Text, sa.ForeignKey(networks.c.name)),
+    # The request as it was sent, with the latest `from`.
+    required("body", JSON),
+    required("moved_at", sa.DateTime(timezone=True)),
+    required("expires_at", sa.DateTime(timezone=True)),
+    sa.Index("watches_by_expiry", "expires_at"),
+)
+
+# The last few different answers of each watch: a `planning.sightings.Sighting`.
+sightings = sa.Table(
+    "sightings",
+    metadata,
+    sa.Column(
+        "watch_id", sa.Text, sa.ForeignKey(watches.c.id, ondelete="CASCADE"), primary_key=True
+    ),
+    sa.Column("serial", sa.BigInteger, sa.Identity(), primary_key=True),
+    required("version", sa.BigInteger),
+    required("tag", sa.Text),
+    required("costs", JSON),
+    required("arcs", JSON),
+)

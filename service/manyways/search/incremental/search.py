@@ -11,7 +11,7 @@ import numpy as np
 
 from manyways.arrays import NONE, Indices, Integers
 from manyways.search.bounds import Bounds, lower_bounds
-from manyways.search.budget import Budget
+from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.incremental.carrying import forget_solutions, renumber
 from manyways.search.incremental.difference import Difference
 from manyways.search.incremental.labels import (
@@ -75,14 +75,15 @@ class LifelongSearch:
 
     def __init__(
         self,
+        most_bytes: int = DEFAULT_MEMORY_BYTES,
         heuristic: Callable[[Problem, Workspace], Bounds] = _from_sources,
         most_hits: float = MOST_HITS,
     ) -> None:
-        self._heuristic, self._most_hits = heuristic, most_hits
+        self._most_bytes, self._heuristic, self._most_hits = most_bytes, heuristic, most_hits
         self._labels: Labels | None = None
         self._detours: Detours | None = None
         self._unlabelled: Outcome | None = None
-        self._too_large = False
+        self._failures = self._updates_to_skip = 0
         self._expansions = self._exact_proofs = 0
 
     @property
@@ -98,7 +99,8 @@ class LifelongSearch:
         Unless the front is unchanged, take the `outcome` before the workspace closes.
         """
         self._order, self._expansions = _sum_first(problem), 0
-        own, own_budget = problem, budget.share(_SHARE_OF_TIME)
+        own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
+        own_budget = Budget(deadline, min(budget.memory_bytes, self._most_bytes))
         if self._order is not None:
             columns, limits = problem.columns[self._order], problem.limits[self._order]
             own = replace(problem, columns=columns, limits=limits)
@@ -109,9 +111,9 @@ class LifelongSearch:
             if changed <= SMALL_BATCH or hits < self._most_hits:
                 mode = self._carry_on(own, difference, own_budget, space)
         if mode is None:
-            self._labels, mode = None, "fresh"
-            self._detours = None
-            if changed <= SMALL_BATCH and not self._too_large:
+            self._labels, self._detours, mode = None, None, "fresh"
+            self._updates_to_skip -= 1
+            if changed <= SMALL_BATCH and self._updates_to_skip < 0:
                 self._start(own, own_budget, space, survey=difference is None)
         if self._labels is None:
             self._unlabelled = solve(problem, budget, space)
@@ -149,7 +151,9 @@ class LifelongSearch:
         )
         self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
         if not self._repair(problem, budget, space):
-            self._labels, self._too_large = None, True
+            # The problem is too large, or else the machine was busy: try again, ever more rarely.
+            self._labels, self._failures = None, self._failures + 1
+            self._updates_to_skip = 4**self._failures
             return
         self._first_size, self._route_length = _size(self._labels), 0
         if len(self._solutions):

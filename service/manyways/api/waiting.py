@@ -1,0 +1,103 @@
+"""Long polls that cost other requests nothing.
+
+A worker has more threads than it lets work. A request takes one of the working `Slots`, and a long
+poll gives its slot back while it sleeps. One thread, the `Lookout`, asks the database on behalf of
+all that sleep.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from werkzeug.exceptions import ServiceUnavailable
+
+from manyways.storage.errors import UnavailableError
+from manyways.storage.watches import State, Watches
+
+LOOK_EVERY_S = 0.05
+
+Application = Callable[[Any, Any], Iterable[bytes]]
+
+logger = logging.getLogger(__name__)
+
+
+class Slots:
+    """Wraps a WSGI application, and lets `count` requests work in it at once."""
+
+    def __init__(self, application: Application, count: int) -> None:
+        self._application, self._free = application, threading.Semaphore(count)
+
+    def __call__(self, environ: Any, start_response: Any) -> Iterable[bytes]:
+        """Answer a request once there is a slot for it."""
+        with self._free:
+            return self._application(environ, start_response)
+
+    @contextmanager
+    def given_back(self) -> Iterator[None]:
+        """Let another request work in this one's slot."""
+        self._free.release()
+        try:
+            yield
+        finally:
+            self._free.acquire()
+
+
+class _Sleeper(NamedTuple):
+    watch_id: str
+    state: State
+    woken: threading.Event
+
+
+class Lookout:
+    """Holds up to `most_waiting` long polls. Its thread runs only while there are any."""
+
+    def __init__(self, watches: Watches, slots: Slots, most_waiting: int) -> None:
+        self._watches, self._slots, self._most_waiting = watches, slots, most_waiting
+        self._sleepers: set[_Sleeper] = set()
+        self._lock = threading.Lock()
+        self._thread: threading.Thread | None = None
+        self.serving: Callable[[], bool] = lambda: True
+        """False once the worker is stopping. Polls then end, so that it need not wait for them."""
+
+    def wait(self, watch_id: str, state: State, deadline: float) -> bool:
+        """Sleep until a watch may have left `state`. Say whether it did by `time.monotonic`."""
+        if time.monotonic() >= deadline or not self.serving():
+            return False
+        sleeper = _Sleeper(watch_id, state, threading.Event())
+        with self._lock:
+            if len(self._sleepers) >= self._most_waiting:
+                raise ServiceUnavailable(
+                    "Too many requests are waiting (MANYWAYS_MAX_WAITING). "
+                    "Try again shortly, or ask without `wait`."
+                )
+            self._sleepers.add(sleeper)
+            if self._thread is None or not self._thread.is_alive():
+                self._thread = threading.Thread(target=self._keep_looking, daemon=True)
+                self._thread.start()
+        with self._slots.given_back():
+            woken = sleeper.woken.wait(deadline - time.monotonic())
+            with self._lock:
+                self._sleepers.discard(sleeper)
+        return woken
+
+    def _keep_looking(self) -> None:
+        while True:
+            time.sleep(LOOK_EVERY_S)
+            with self._lock:
+                if not (sleepers := list(self._sleepers)):
+                    self._thread = None
+                    return
+            states = self._look(sleepers) if self.serving() else {}
+            for sleeper in sleepers:
+                if states.get(sleeper.watch_id) != sleeper.state:
+                    sleeper.woken.set()
+
+    def _look(self, sleepers: list[_Sleeper]) -> dict[str, State]:
+        try:
+            return self._watches.states({sleeper.watch_id for sleeper in sleepers})
+        except UnavailableError as error:
+            logger.warning("%s", error.detail)
+            return {}

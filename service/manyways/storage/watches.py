@@ -1,0 +1,151 @@
+"""Watches as rows: the query, and what its client has seen. So any worker can answer one."""
+
+import re
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from manyways.errors import NotFoundError
+from manyways.planning.sightings import Sighting
+from manyways.storage import versions
+from manyways.storage.database import Database
+from manyways.storage.tables import networks, sightings, watches
+
+SIGHTINGS_KEPT = 32
+
+_ID = re.compile(r"[\w-]{22}", re.ASCII)
+_SPARE_LIFE = 0.1
+"""A watch is given this much more life than it needs, so that few reads have to write."""
+_MOST_SWEPT = 100
+_FIND = (
+    "SELECT network, body, moved_at, expires_at - now(), "
+    "(SELECT tag FROM sightings WHERE watch_id = id ORDER BY serial DESC LIMIT 1) "
+    "FROM watches WHERE id = %s AND expires_at > now()"
+)
+
+
+@dataclass(frozen=True)
+class StoredWatch:
+    """A watch as it stands."""
+
+    id: str
+    network: str
+    body: dict[str, Any]
+    moved_at: datetime
+    """When it was made or last moved."""
+    last_tag: str | None = None
+    """Of the last answer that was given."""
+
+
+class State(NamedTuple):
+    """All that the answer to a watch depends on."""
+
+    version: int
+    moved_at: datetime
+
+
+class Watches:
+    """The watches of one database. One that nobody has asked for in `ttl_s` seconds is gone."""
+
+    def __init__(self, database: Database, ttl_s: int) -> None:
+        self._database, self._ttl = database, timedelta(seconds=ttl_s)
+
+    def draw_up(self, network: str, body: dict[str, Any]) -> StoredWatch:
+        """Return a watch that is not stored yet, under an id that cannot be guessed."""
+        return StoredWatch(secrets.token_urlsafe(16), network, body, self.now())
+
+    def now(self) -> datetime:
+        """Return the database's time."""
+        row = self._database.lookup("SELECT now()")
+        assert row is not None
+        now: datetime = row[0]
+        return now
+
+    def create(self, watch: StoredWatch, first: Sighting) -> None:
+        """Store a new watch, and sweep away some that have expired."""
+        expired = sa.select(watches.c.id).where(watches.c.expires_at <= sa.func.now())
+        expired = expired.limit(_MOST_SWEPT).with_for_update(skip_locked=True)
+        row = {name: getattr(watch, name) for name in ("id", "network", "body", "moved_at")}
+        with self._database.transaction() as connection:
+            connection.execute(watches.delete().where(watches.c.id.in_(expired)))
+            connection.execute(watches.insert().values(**row, expires_at=self._end_of_life()))
+            _note(connection, watch.id, first)
+
+    def use(self, watch_id: str, for_s: float = 0) -> StoredWatch:
+        """Return a watch, and keep it alive from `for_s` seconds on."""
+        row = self._database.lookup(_FIND, watch_id) if _ID.fullmatch(watch_id) else None
+        if row is None:
+            raise _unknown()
+        network, body, moved_at, life, last_tag = row
+        if life < self._ttl + timedelta(seconds=for_s):
+            with self._database.transaction() as connection:
+                end = sa.func.greatest(watches.c.expires_at, self._end_of_life(for_s))
+                connection.execute(_update(watch_id).values(expires_at=end))
+        return StoredWatch(watch_id, network, body, moved_at, last_tag)
+
+    def move(self, watch: StoredWatch) -> None:
+        """Store the `body` and `moved_at` of a watch."""
+        update = _update(watch.id).values(body=watch.body, moved_at=watch.moved_at)
+        with self._database.transaction() as connection:
+            if not connection.execute(update).rowcount:
+                raise _unknown()
+
+    def delete(self, watch_id: str) -> None:
+        """End a watch."""
+        self.use(watch_id)
+        with self._database.transaction() as connection:
+            connection.execute(watches.delete().where(watches.c.id == watch_id))
+
+    def note(self, watch_id: str, sighting: Sighting) -> None:
+        """Record an answer that is about to be given."""
+        alive = sa.select(watches.c.id).where(watches.c.id == watch_id)
+        with self._database.transaction() as connection:
+            if not connection.scalar(alive.with_for_update(key_share=True)):
+                raise _unknown()
+            _note(connection, watch_id, sighting)
+
+    def seen(
+        self, watch_id: str, *, tags: Collection[str] = (), version: int | None = None
+    ) -> Sighting | None:
+        """Return the last answer given: of those with one of `tags`, or up to `version`, or all."""
+        table = sightings.c
+        query = sa.select(table.version, table.tag, table.costs, table.arcs)
+        query = query.where(table.watch_id == watch_id).order_by(table.serial.desc()).limit(1)
+        if tags:
+            query = query.where(table.tag.in_([tag for tag in tags if tag.isalnum()]))
+        elif version is not None:
+            query = query.where(table.version <= version)
+        with self._database.transaction() as connection:
+            row = connection.execute(query).first()
+        return Sighting(*row) if row else None
+
+    def states(self, watch_ids: Collection[str]) -> dict[str, State]:
+        """Return the states of watches, but not where the network has an expiry due."""
+        due = networks.c.next_expiry <= sa.literal_column(versions.NOW)
+        query = sa.select(watches.c.id, networks.c.version, watches.c.moved_at).join(networks)
+        query = query.where(watches.c.id.in_(watch_ids), due.is_not(True))
+        with self._database.transaction() as connection:
+            return {watch_id: State(*state) for watch_id, *state in connection.execute(query)}
+
+    def _end_of_life(self, after_s: float = 0) -> sa.ColumnElement[datetime]:
+        return sa.func.now() + (self._ttl * (1 + _SPARE_LIFE) + timedelta(seconds=after_s))
+
+
+def _update(watch_id: str) -> sa.Update:
+    return watches.update().where(watches.c.id == watch_id)
+
+
+def _note(connection: sa.Connection, watch_id: str, sighting: Sighting) -> None:
+    connection.execute(sightings.insert().values(watch_id=watch_id, **vars(sighting)))
+    own, serial = sightings.c.watch_id == watch_id, sightings.c.serial
+    too_old = sa.select(serial).where(own).order_by(serial.desc()).offset(SIGHTINGS_KEPT)
+    connection.execute(sightings.delete().where(own, serial.in_(too_old)))
+
+
+def _unknown() -> NotFoundError:
+    detail = "There is no such watch. It may have expired unused; make a new one."
+    return NotFoundError(detail, code="unknown_watch")
