@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from ipaddress import ip_network
 from pathlib import Path
 from typing import Any, Self
 
@@ -36,10 +37,31 @@ def _database_url(text: str) -> str:
     return f"postgresql://{rest}"
 
 
-def _token(text: str) -> str:
-    if not (text.isascii() and text.isprintable()) or " " in text:
-        raise ValueError("must be printable ASCII without spaces, as it is sent in a header")
+def _switch(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"must be true or false, not {text!r}")
+    return text.lower() in ("true", "1")
+
+
+def _tokens(text: str) -> str:
+    tokens = listed(text)
+    if not tokens or not (text.isascii() and text.isprintable()) or " " in "".join(tokens):
+        raise ValueError("must be printable ASCII without spaces, with commas between several")
     return text
+
+
+def _addresses(text: str) -> str:
+    for address in listed(text):
+        try:
+            ip_network(address)
+        except ValueError:
+            raise ValueError(f"must list addresses such as 10.0.0.0/8, not {address!r}") from None
+    return text
+
+
+def listed(text: str | None) -> list[str]:
+    """Return the entries of a setting that has commas between them."""
+    return [entry.strip() for entry in (text or "").split(",") if entry.strip()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +70,27 @@ class Settings:
 
     data_dir: Path = _setting(platformdirs.user_data_path("manyways"), _path)  # noqa: RUF009
     database_url: str | None = _setting(None, _database_url, secret=True)
-    admin_token: str | None = _setting(None, _token, secret=True)
+    admin_token: str | None = _setting(None, _tokens, secret=True)
+    read_keys: str | None = _setting(None, _tokens, secret=True)
+    trusted_proxies: str | None = _setting(None, _addresses)
+    log_requests: bool = _setting(True, _switch)
+    log_coordinates: bool = _setting(False, _switch)
     workers: int = _setting(min(os.cpu_count() or 1, 4), _count)
     threads: int = _setting(8, _count)
+    long_searches: int = _setting(4, _count)
+    max_queued: int = _setting(512, _count)
+    max_queue_ms: int = _setting(5000, _count)
+    max_requests_per_minute: int = _setting(600_000, _count)
     max_timeout_ms: int = _setting(60_000, _count)
     search_memory_mb: int = _setting(DEFAULT_MEMORY_BYTES // MEGABYTE, _count)
     max_body_mb: int = _setting(4, _count)
     max_upload_mb: int = _setting(1024, _count)
+    max_json_depth: int = _setting(64, _count)
+    max_via: int = _setting(200, _count)
+    max_routes: int = _setting(1000, _count)
+    max_polygon_vertices: int = _setting(50_000, _count)
+    max_batch: int = _setting(100_000, _count)
+    max_watches: int = _setting(100_000, _count)
     changes_kept: int = _setting(10_000, _count)
     watch_ttl_s: int = _setting(3600, _count)
     watch_memory_mb: int = _setting(512, _count)
