@@ -6,7 +6,7 @@ A *nominal* time is a day's number times `DAY_S`, plus the timetable's seconds i
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
@@ -24,6 +24,11 @@ ARC, HEAD, DEPARTS, DURATION, CALENDAR, PERMITS, FIRST_ONWARD, END_ONWARD = rang
 BOARDING, ALIGHTING = 1, 2
 """Bits of `PERMITS`."""
 
+LEAST_S, NEEDS_RIDE, USUAL_S = -3, -2, -1
+"""The columns that a skeleton has after the graph's. `USUAL_S` includes a wait, and is no bound."""
+
+_WAIT_PER_HEADWAY = 0.3
+_CHANGES_PER_CALL = 0.2
 _DERIVED = {
     name: Criterion(name, None if name == "transfers" else "s", decimals=0)
     for name in DERIVED_CRITERIA
@@ -146,7 +151,9 @@ class Schedule:
     longest_day_s: int
     """How far into its service day the last arc departs."""
     skeleton: Graph
-    """One arc for each pair of nodes, with their least costs and last their least duration."""
+    """For lower bounds: one arc for each pair of nodes, with the least of their costs."""
+    open_boarding: bool
+    """Whether every vehicle can be boarded wherever it calls."""
 
     @classmethod
     def prepare(cls, network: Network, graph: Graph, layout: Layout) -> Self | None:
@@ -155,13 +162,19 @@ class Schedule:
             return None
         own = network.locations.transfer_s[layout.location]
         transfer_s = np.where(own == NONE, timetable.min_transfer_s, own).astype(np.int32)
+        departures = _departures(timetable, graph, layout.stored_arc, transfer_s)
         return cls(
             timetable=timetable,
-            departures=_departures(timetable, graph, layout.stored_arc, transfer_s),
+            departures=departures,
             calendars=Calendars.of(timetable.calendars),
             longest_day_s=int(timetable.departs.max(initial=0)),
-            skeleton=_skeleton(graph, timetable.duration_s[layout.stored_arc]),
+            skeleton=_skeleton(graph, departures.links),
+            open_boarding=bool(timetable.can_board.all()),
         )
+
+    def repriced(self, graph: Graph) -> Self:
+        """Return the schedule of a graph that differs only in its costs."""
+        return replace(self, skeleton=_skeleton(graph, self.departures.links))
 
     def clock(self, start: datetime, horizon_s: int) -> Clock:
         """Return the clock for journeys that take at most `horizon_s` from an aware `start`."""
@@ -237,11 +250,21 @@ def _link_trips(timetable: Timetable, graph: Graph, stored: Indices, links: Indi
     return riding[order].astype(np.int32)
 
 
-def _skeleton(graph: Graph, duration_s: Indices) -> Graph:
-    pairs = graph.tail.astype(np.int64) * graph.node_count + graph.head
+def _skeleton(graph: Graph, links: Indices) -> Graph:
+    pairs = graph.tail.astype(np.int64) * graph.node_count + links[:, HEAD]
     order = np.argsort(pairs, kind="stable")
-    starts = np.flatnonzero(np.diff(pairs[order], prepend=NONE))
-    least = np.minimum.reduceat(np.column_stack([graph.cost, duration_s])[order], starts)
-    tail, head = graph.tail[order[starts]], graph.head[order[starts]]
-    bottleneck = np.append(graph.bottleneck, False)
-    return make_graph(graph.node_count, tail, head, np.ascontiguousarray(least), bottleneck)
+    links, starts = links[order], np.flatnonzero(np.diff(pairs[order], prepend=NONE))
+    timed = links[:, DEPARTS] != ANY_TIME
+    costs = np.column_stack([graph.cost[links[:, ARC]], links[:, DURATION], timed])
+    least = np.minimum.reduceat(costs, starts)
+    count = np.diff(starts, append=len(links))
+    changes = np.where(links[:, FIRST_ONWARD] < links[:, END_ONWARD], _CHANGES_PER_CALL, 1)
+    wait_s = DAY_S / count * _WAIT_PER_HEADWAY * np.add.reduceat(changes, starts) / count
+    usual_s = least[:, -2] + least[:, -1] * wait_s.astype(np.int64)
+    return make_graph(
+        graph.node_count,
+        graph.tail[order[starts]],
+        links[starts, HEAD],
+        np.ascontiguousarray(np.column_stack([least, usual_s])),
+        np.append(graph.bottleneck, [False, True, False]),
+    )

@@ -23,6 +23,7 @@ class Snapshot:
     layout: Layout
     snapper: Snapper
     hierarchy: Hierarchy | None
+    """Of the graph or, with a timetable, of the schedule's skeleton."""
     schedule: Schedule | None
     unusable: Flags
     """By stored arc: closed or removed."""
@@ -52,6 +53,13 @@ class Snapshot:
             cost = cost.copy()
             cost[arcs] = rows
         graph = self.graph._replace(cost=cost, blocked=blocked)
+        schedule, hierarchy = self.schedule, self.hierarchy
+        if schedule is None:
+            hierarchy = hierarchy and recustomized(hierarchy, self.graph, graph, arcs)
+        elif cost is not self.graph.cost:
+            before, schedule = schedule.skeleton, schedule.repriced(graph)
+            every_arc = np.arange(len(before.head), dtype=np.int32)
+            hierarchy = hierarchy and recustomized(hierarchy, before, schedule.skeleton, every_arc)
         moved = network.locations.coordinates is not old.locations.coordinates
         return replace(
             self,
@@ -59,10 +67,8 @@ class Snapshot:
             version=version,
             graph=graph,
             snapper=Snapper.prepare(network) if moved else self.snapper,
-            hierarchy=self.hierarchy and recustomized(self.hierarchy, self.graph, graph, arcs),
-            schedule=self.schedule
-            if cost is self.graph.cost
-            else Schedule.prepare(network, graph, self.layout),
+            hierarchy=hierarchy,
+            schedule=schedule,
             unusable=unusable,
         )
 
@@ -79,13 +85,14 @@ class Snapshot:
     def _assemble(
         cls, network: Network, version: int, graph: Graph, layout: Layout, rank: Indices | None
     ) -> Self:
+        schedule = Schedule.prepare(network, graph, layout)
         return cls(
             network=network,
             version=version,
             graph=graph,
             layout=layout,
             snapper=Snapper.prepare(network),
-            hierarchy=None if network.timetable else build_hierarchy(graph, rank),
-            schedule=Schedule.prepare(network, graph, layout),
+            hierarchy=build_hierarchy(schedule.skeleton if schedule else graph, rank),
+            schedule=schedule,
             unusable=network.arcs.closed | network.arcs.removed,
         )

@@ -47,8 +47,9 @@ def cases():
     return [random_case(seed) for seed in range(250)]
 
 
-@pytest.mark.parametrize("quick_work", [finding.QUICK_WORK, 50])
+@pytest.mark.parametrize("quick_work", [finding.SMALL_WORK, 50])
 def test_the_front_equals_brute_force(cases, quick_work, monkeypatch):
+    monkeypatch.setattr(finding, "SMALL_ARCS", 0)
     monkeypatch.setattr(finding, "QUICK_WORK", quick_work)
     rich_in_wait = 0
     for case in cases:

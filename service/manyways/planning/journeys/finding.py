@@ -30,11 +30,12 @@ LEAST_HORIZON_S = 2 * DAY_S
 AFTER_EARLIEST_S = DAY_S
 USUAL_BEAM_WIDTH = 32
 MOST_GROUPS = 3
-PULL = 0.5
-"""A beam expects this much waiting for each second that is still to be ridden."""
-QUICK_WORK = 1_000_000
+LEANING = 4
+"""The share of a criterion in a beam that stands in for its exact search."""
+QUICK_WORK = 400_000
 """In moves and comparisons: what a search gets when another can stand in for it."""
-VISITS_WORK = 20 * QUICK_WORK
+SMALL_ARCS, SMALL_WORK = 2000, 20_000_000
+"""On a small network it gets more, and so next to always ends."""
 TIME_SHARE = 0.05
 """What time weighs in steering when it is not asked for, so that a beam does not dawdle."""
 
@@ -68,28 +69,34 @@ class Finder:
         self.outing, self.columns = outing, list(shares)
         self.complete, self.expansions, self.peak_labels = True, 0, 0
         self._budget, self._space, self._beam_width = budget, space, beam_width
-        self._most_work = 0
+        self._most_work, self._earliest_work = 0, 0
+        self._quick_work = SMALL_WORK if len(outing.graph.head) <= SMALL_ARCS else QUICK_WORK
         self._terrain = outing.terrain(self.columns)
         self._lanes = [outing.lane_of(self._terrain, column) for column in self.columns]
         self._shares = {TIME: TIME_SHARE} | dict(zip(self._lanes, shares.values(), strict=True))
 
     def front(self, *, exact: bool) -> Found:
         """Return journeys that hold the front. Unless `exact`, a large one is only sampled."""
-        if not len(earliest := self._earliest):
-            return earliest if self.complete else self.beam()
+        if not len(found := self._earliest):
+            return found if self.complete else self._beam(self._shares, self._beam_width)
         weights = self._terrain.weights(self._shares)
-        steering = Steering(goals=self._lanes, weights=weights, most_work=QUICK_WORK)
+        quick_work = 0 if self._is_vast else self._quick_work
+        steering = Steering(goals=self._lanes, weights=weights, most_work=quick_work)
         search = self._run(self._terrain, steering)
         if search.exhaustive:
-            return self._found(search) + earliest
-        found = earliest + self.beam()
-        for lane in set(self._lanes) - {TIME}:
-            most_work = float("inf") if exact else QUICK_WORK
+            return self._found(search) + found
+        found += self._beam(self._shares, self._beam_width)
+        for lane in sorted(set(self._lanes) - {TIME}):
+            most_work = math.inf if exact else quick_work // 2
             steering = Steering(goals=[lane], weights={lane: 1}, most_work=most_work)
-            found += self._found(self._run(self._terrain, steering, share=0.3 if exact else 1))
+            extreme = self._run(self._terrain, steering, share=0.3 if exact else 1)
+            found += self._found(extreme)
+            if not extreme.exhaustive:
+                leaning = self._shares | {lane: LEANING}
+                found += self._beam(leaning, math.ceil(self._beam_width / 4), QUICK_WORK // 2)
         if exact:
             self.expansions -= search.expansions
-            search.most_work = float("inf")
+            search.most_work = math.inf
             self.complete = search.run(self._budget)
             self._count(search)
         return self._found(search) + found
@@ -101,30 +108,30 @@ class Finder:
         if len(found) and lane != TIME:
             found = self._found(self._run(self._terrain, steering, share=0.9)) + found
         if not self.complete:
-            found += self.beam()
+            found += self._beam(self._shares, self._beam_width)
         if not len(found):
             return found
         best = found.journeys[int(found.costs.argmin())]()
         journeys = [self._polished(self._terrain, best)]
-        steering = replace(steering, most_work=self._most_work * 2 + QUICK_WORK)
+        steering = replace(steering, most_work=2 * self._most_work + self._quick_work)
+        if self._is_vast:  # Runners-up need not be the very next best.
+            weights = self._terrain.weights(self._shares)
+            steering = Steering(goals=[lane], weights=weights, beam_width=self._beam_width)
         terrain = self._terrain
         while len(journeys) < count and (next_best := self._other(terrain, steering, journeys[-1])):
             terrain, journey = next_best
             journeys.append(self._polished(terrain, journey))
         return self._of(journeys) + self._walk()
 
-    def beam(self, *, spare: int = 0, directed: bool = False) -> Found:
-        """Return what a beam finds, with the direction rule if it is `directed`."""
+    def directed_beam(self, spare: int) -> Found:
+        """Return what a beam finds under the direction rule."""
         terrain, snapshot = self._terrain, self.outing.snapshot
-        weights = terrain.weights(self._shares)
-        pull = PULL * (weights[TIME] + weights.get(WAIT, 0))
-        steering = Steering(
-            goals=self._lanes, weights=weights, pull=pull, spare=spare, beam_width=self._beam_width
-        )
-        if directed:
-            places = snapshot.network.locations.coordinates[snapshot.layout.location]
-            steering = towards(terrain, steering, places, coordinates_of(self.outing.waypoints[1:]))
-        return self._found(self._run(terrain, steering)) + self._walk()
+        weights, width = terrain.weights(self._shares), self._beam_width
+        places = snapshot.network.locations.coordinates[snapshot.layout.location]
+        steering = Steering(goals=self._lanes, weights=weights, spare=spare, beam_width=width)
+        steering = towards(terrain, steering, places, coordinates_of(self.outing.waypoints[1:]))
+        found = self._found(self._run(terrain, steering)) + self._walk()
+        return found or self._found(self._run(terrain, replace(steering, set_aside=True)))
 
     def locations_reached(self) -> Indices:
         """Return the locations at which some journey within the limits can end."""
@@ -132,16 +139,29 @@ class Finder:
         search = self._run(terrain, replace(EARLIEST, goals=[]))
         return terrain.layout.location[search.nodes_reached()]
 
+    @property
+    def _is_vast(self) -> bool:
+        """Whether even the earliest arrival took so long that no quick exact search would end."""
+        return self._earliest_work > self._quick_work // 2
+
     @cached_property
     def _earliest(self) -> Found:
         """The earliest arrival. Once it is known, the horizon closes in."""
         search = self._run(self._terrain, EARLIEST, share=0.7)
-        found = self._found(search) + self._walk()
+        found, self._earliest_work = self._found(search) + self._walk(), search.work
         soonest = search.solutions()[1][:, TIME].min(initial=INFINITY)
         limits = self._terrain.limits.copy()
         limits[TIME] = min(limits[TIME], max(LEAST_HORIZON_S, soonest + AFTER_EARLIEST_S))
         self._terrain = replace(self._terrain, limits=limits)
         return found
+
+    def _beam(self, shares: Mapping[int, float], width: int, most_work: float = math.inf) -> Found:
+        """Run a beam that may go any way, since its lower bounds know better than a compass."""
+        weights = self._terrain.weights(shares)
+        steering = Steering(
+            goals=self._lanes, weights=weights, beam_width=width, most_work=most_work
+        )
+        return self._found(self._run(self._terrain, steering))
 
     def _other(
         self, terrain: Terrain, steering: Steering, journey: Journey
@@ -166,14 +186,14 @@ class Finder:
 
     def _polished(self, terrain: Terrain, journey: Journey) -> Journey:
         """Of the journeys as good and as early, take one with fewest rides and least waiting."""
-        if not journey.rides.any() or self._budget.spent:
+        if not journey.rides.any() or self._is_vast or self._budget.spent:
             return journey
         limits, (lane,) = terrain.limits.copy(), self._lanes
         limits[lane] = journey.cost[self.columns[0]] + (lane == RIDES)
         limits[TIME] = journey.cost[self.outing.derived[TIME]]
         goals = [RIDES, FIRST_ARC_LANE, WAIT] if terrain.columns else [RIDES, WAIT]
         weights = terrain.weights(dict.fromkeys(goals, 1.0) | {TIME: 1.0})
-        steering = Steering(goals=goals, weights=weights, most_work=QUICK_WORK // 4)
+        steering = Steering(goals=goals, weights=weights, most_work=self._quick_work)
         search = self._run(replace(terrain, limits=limits), steering)
         numbers, costs = search.solutions()
         if not search.exhaustive or not numbers:
@@ -185,7 +205,7 @@ class Finder:
         small = terrain.ahead.shape[1] <= MOST_NODES_COMPARED and not terrain.ways.feed
         tries = [steering]
         if waits and small and not steering.beam_width:
-            tries.insert(0, replace(steering, compare_visits=True, most_work=VISITS_WORK))
+            tries.insert(0, replace(steering, compare_visits=True, most_work=SMALL_WORK))
         for attempt in tries:
             search = TreeSearch(terrain, attempt, self._space)
             finished = search.run(self._budget.share(share))

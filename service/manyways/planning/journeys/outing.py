@@ -9,9 +9,16 @@ from typing import Self
 import numpy as np
 
 from manyways.arrays import NONE, Flags, Indices, Integers
-from manyways.network.criteria import INFINITY
 from manyways.network.graph import costs_of
-from manyways.network.schedule import Clock, Schedule, is_feed, offered_criteria
+from manyways.network.schedule import (
+    LEAST_S,
+    NEEDS_RIDE,
+    USUAL_S,
+    Clock,
+    Schedule,
+    is_feed,
+    offered_criteria,
+)
 from manyways.network.timetable import DAY_S, DERIVED_CRITERIA
 from manyways.network.walking import WALK
 from manyways.planning.answer import Reason
@@ -25,7 +32,7 @@ from manyways.planning.trip import Trip
 from manyways.search.bounds import bounds_at, lower_bounds
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
-from manyways.search.tree.labels import FIRST_ARC_LANE, RIDES, TIME
+from manyways.search.tree.labels import FIRST_ARC_LANE, RIDES, TIME, WAIT
 from manyways.search.tree.moves import Ways
 from manyways.search.tree.search import Steering, Terrain, Trace, TreeSearch
 from manyways.workspace import Workspace
@@ -100,9 +107,13 @@ class Outing(Trip):
         )
         ahead = np.zeros((len(self.waypoints) - 1, graph.node_count, len(limits)), np.int64)
         if not anywhere:
-            known = list(dict.fromkeys(bounded))
-            lanes = [TIME, *range(FIRST_ARC_LANE, FIRST_ARC_LANE + len(known))]
-            ahead[:, :, lanes] = self._bounds(targets, [len(network.criteria), *known])
+            by_lane = {TIME: LEAST_S, WAIT: USUAL_S}
+            by_lane |= dict(enumerate(dict.fromkeys(bounded), start=FIRST_ARC_LANE))
+            if self.derived[RIDES] in (*columns, *self.limited):
+                by_lane[RIDES] = NEEDS_RIDE
+            ahead[:, :, list(by_lane)] = self._bounds(targets, list(by_lane.values()))
+        waits_s = ahead[:, :, WAIT] - ahead[:, :, TIME]
+        ahead[:, :, WAIT] = 0  # The next vehicle may always be just leaving.
         return Terrain(
             ways=ways,
             layout=self.snapshot.layout,
@@ -110,6 +121,8 @@ class Outing(Trip):
             bottleneck=np.concatenate([[False] * FIRST_ARC_LANE, graph.bottleneck[own]]),
             limits=limits,
             ahead=ahead,
+            waits_s=waits_s,
+            open_boarding=self.schedule.open_boarding,
             via=[waypoint.location for waypoint in self.waypoints[1:-1]],
         )
 
@@ -163,10 +176,10 @@ class Outing(Trip):
         return sorted(ends, key=lambda end: end[0])
 
     def _endpoints(self, ends: _Ends) -> Endpoints:
-        cost = np.zeros((len(ends), len(self.snapshot.network.criteria) + 1), np.int64)
+        cost = np.zeros((len(ends), self.schedule.skeleton.cost.shape[1]), np.int64)
         for entry, (_, walk) in enumerate(ends):
             if walk:
-                cost[entry] = [*self._cost_of_walk(walk), walk.duration_s]
+                cost[entry] = [*self._cost_of_walk(walk), walk.duration_s, 0, walk.duration_s]
         return Endpoints(np.array([node for node, _ in ends], np.int32), cost)
 
     def _cost_of_walk(self, walk: Walk) -> list[int]:
@@ -182,10 +195,11 @@ class Outing(Trip):
                 targets = Endpoints.at(skeleton, nodes := layout.nodes_of(waypoint.location))
                 onward = np.minimum(stages[-1][nodes], stages[-1][layout.onward[nodes]])
                 targets.cost[:, columns] = onward
-            problem = Problem(skeleton, targets, targets, np.array(columns), len(columns), limits)
+            lanes, hierarchy = np.array(columns) % skeleton.cost.shape[1], self.snapshot.hierarchy
+            problem = Problem(skeleton, targets, targets, lanes, len(lanes), limits, hierarchy)
             with Workspace() as space:
                 stages.append(bounds_at(lower_bounds(problem, space), everywhere))
-        return np.asarray(np.minimum(stages[::-1], INFINITY))
+        return np.stack(stages[::-1])
 
     def _journey(self, trace: Trace, access: Walk | None, egress: Walk | None) -> Journey:
         network, arcs = self.snapshot.network, self.snapshot.layout.stored_arc[trace.arcs]

@@ -38,7 +38,7 @@ def gather(trip: Trip, wish: Wish, budget: Budget, space: Workspace) -> Candidat
         return streets.exact_candidates(trip, shares, wish.count, budget, space)
     finder = Finder(trip, shares, budget, space, width)
     if wish.algorithm != "auto":
-        found = finder.beam(spare=spare, directed=True)
+        found = finder.directed_beam(spare)
     else:
         found = finder.best(wish.count) if len(shares) == 1 else finder.front(exact=False)
 

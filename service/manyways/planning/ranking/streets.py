@@ -102,6 +102,7 @@ def beam_candidates(
             weights=terrain.weights(weights),
             spare=spare,
             beam_width=width,
+            set_aside=True,
         )
         steering = towards(terrain, steering, places, coordinates_of([trip.waypoints[stage]]))
         outcomes.append(_outcome(problem, TreeSearch(terrain, steering, space), budget))

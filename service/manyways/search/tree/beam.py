@@ -5,14 +5,16 @@ A neighbour is *most promising* if it is nearer the destination in both latitude
 the beam extends `width`: the most promising before the promising, and within each set by estimated
 cost. Greedy search is the beam of width 1.
 
-The others are set aside. If the beam dies out with nothing found they are taken up, nearest to the
-destination first and one for each node, so that only the direction rule loses a destination.
+The others are dropped, or else set aside. If the beam then dies out with nothing found, they are
+taken up, nearest to the destination first and one for each node. So only the direction rule loses
+a destination.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways import heap
 from manyways.arrays import Floats, Indices, Integers
 from manyways.compiled import inline, wide
 from manyways.network.geodesy import LON
@@ -38,6 +40,9 @@ class Beam(NamedTuple):
     taken_at_depth: Indices = np.empty(0, np.int32)
     taken_at_node: Indices = np.empty((0, 0), np.int32)
     """By stage and node."""
+    best_keys: Integers = np.empty((0, 2), np.int64)
+    """A heap of the lowest keys of the newest labels, negated. Those that cannot join them are
+    dropped at once. If it is empty, they are kept to be set aside."""
 
 
 def degrees_apart(coordinates: Floats, goal: Floats) -> Floats:
@@ -50,8 +55,6 @@ def degrees_apart(coordinates: Floats, goal: Floats) -> Floats:
 @inline
 def promise_of(beam: Beam, stage: int, tail: int, head: int) -> int:
     """Apply the direction rule to one arc."""
-    if not len(beam.distance):
-        return wide(MOST_PROMISING)
     axes, nearer, level = beam.distance.shape[2], 0, 0
     for axis in range(axes):
         before, after = beam.distance[stage, tail, axis], beam.distance[stage, head, axis]
@@ -68,6 +71,36 @@ def beam_key(label: Integers, cost: float) -> int:
     """Order labels by their number of arcs, then by their promise, then by `cost`."""
     rank = 2 * label[DEPTH] + label[PROMISE]
     return wide((rank << _COST_BITS) + int(min(cost, 2.0**_COST_BITS - 1)))
+
+
+@inline
+def least_child_key(label: Integers, key: int) -> int:
+    """Return about the lowest key that a label with this `key` can give to one that extends it."""
+    return wide(key + ((2 - label[PROMISE]) << _COST_BITS))
+
+
+@inline
+def may_enter(beam: Beam, key: int) -> bool:
+    """Say whether a new label with this key has a chance of a place in the beam."""
+    if not len(beam.best_keys):
+        return True
+    worst = -beam.best_keys[0, heap.KEY]
+    return bool(key < worst or _depth_of(key) > _depth_of(worst))
+
+
+@inline
+def enter(beam: Beam, key: int) -> None:
+    """Note the key of a new label, in place of the worst."""
+    if len(beam.best_keys):
+        if _depth_of(key) > _depth_of(-beam.best_keys[0, heap.KEY]):
+            beam.best_keys[:, heap.KEY] = 1 - ((_depth_of(key) + 1) << (_COST_BITS + 1))
+        size = heap.pop(beam.best_keys, len(beam.best_keys))[2]
+        heap.push(beam.best_keys, size, -key, size)
+
+
+@inline
+def _depth_of(key: int) -> int:
+    return key >> (_COST_BITS + 1)
 
 
 @inline

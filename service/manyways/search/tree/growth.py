@@ -21,6 +21,9 @@ from manyways.search.tree.beam import (
     Beam,
     aside_key,
     beam_key,
+    enter,
+    least_child_key,
+    may_enter,
     promise_of,
     take,
 )
@@ -83,6 +86,8 @@ through a node that the label which beat it had visited, unless visits are compa
 MOST_NODES_COMPARED = 63
 
 _TIME_BITS = 20
+_CAUTION = 2
+"""A route that is after something other than time waits longer than is usual."""
 
 
 class Plan(NamedTuple):
@@ -92,8 +97,10 @@ class Plan(NamedTuple):
     """By lane, from `FIRST_ARC_LANE` on: the column of the graph's costs."""
     weights: Floats
     ideal: Integers
-    pull: float
-    """The weight of the time still to go, by which a beam reckons with the waits to come."""
+    waits_s: Integers
+    """By stage and node: the waiting that is likely still to come. If empty, it is left out."""
+    lateness: float
+    """The weight of each second by which a route then seems likely to pass the limit on time."""
     via: Indices
     """By stage: the location that ends it, or `NONE` for the last."""
     location: Indices
@@ -120,7 +127,7 @@ def grow(
         if counts[LABEL_COUNT] + plan.room >= len(tree.labels):
             return FULL
         key, number, counts[QUEUE_SIZE] = heap.pop(queue, counts[QUEUE_SIZE])
-        label, first_child = tree.labels[number], counts[LABEL_COUNT]
+        label = tree.labels[number]
         if key >= SET_ASIDE and counts[SOLUTION] != NONE:
             break
         if number and (label[BEATEN] > judge.spare or not _is_worthwhile(tree, judge, label)):
@@ -130,17 +137,18 @@ def grow(
             if key < SET_ASIDE:
                 _enqueue(tree, queue, aside_key(beam, judge.ahead, label), number)
             continue
-        _expand(ways, judge, plan, beam, tree, number)
-        for child in range(first_child, counts[LABEL_COUNT]):
-            _arrive(ways, judge, plan, tree, child)
-            _enqueue(tree, queue, _key(judge, plan, beam, tree, tree.labels[child]), child)
-        if label[CURSOR] != ALL_TRIED:
-            _enqueue(tree, queue, _key(judge, plan, beam, tree, label), number)
+        _expand(ways, judge, plan, beam, tree, queue, number)
+        if label[CURSOR] != ALL_TRIED and estimate(tree, judge, label):
+            key = _key(judge, plan, beam, tree, label)
+            if may_enter(beam, least_child_key(label, key)):
+                _enqueue(tree, queue, key, number)
     return DONE
 
 
 @inline
-def _expand(ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, number: int) -> None:
+def _expand(
+    ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, queue: Integers, number: int
+) -> None:
     label = tree.labels[number]
     if plan.loops != LOOPS_LOSE:
         _mark_route(ways, plan, tree, number)
@@ -152,16 +160,34 @@ def _expand(ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, number
         aboard = is_aboard(ways, move[moves.BAG])
         _place(plan, number, label, move, draft, aboard)
         _price(ways, judge, plan, label, move, draft, aboard)
-        if draft[STAGE] == label[STAGE] and number:
-            mark = plan.marks[unsigned(draft[NODE])]
-            # A vehicle of a feed may call at a stop twice, and carry its passengers round.
-            if mark >> 1 == number and not (mark & 1 and aboard and ways.feed):
-                continue
-            if plan.first_target[unsigned(draft[NODE])] == NONE:
-                promise = promise_of(beam, label[STAGE], label[NODE], draft[NODE])
-                draft[PROMISE] = min(promise, PROMISING) if move[KIND] == STAY else promise
-        if draft[PROMISE] != UNPROMISING and _is_worthwhile(tree, judge, draft):
-            keep_if_unbeaten(tree, judge, aboard)
+        if number and draft[STAGE] == label[STAGE]:
+            draft[PROMISE] = _promise(ways, plan, beam, number, label, move)
+        if draft[PROMISE] == UNPROMISING or not _is_worthwhile(tree, judge, draft):
+            continue
+        key = _key(judge, plan, beam, tree, draft)
+        if may_enter(beam, key) and keep_if_unbeaten(tree, judge, aboard):
+            enter(beam, key)
+            _enqueue(tree, queue, key, tree.counts[LABEL_COUNT] - 1)
+            if len(ways.first_ready) and not aboard:
+                ways.first_ready[draft[NODE]] = min(ways.first_ready[draft[NODE]], draft[READY])
+            _arrive(ways, judge, plan, tree, tree.counts[LABEL_COUNT] - 1)
+
+
+@inline
+def _promise(
+    ways: Ways, plan: Plan, beam: Beam, number: int, label: Integers, move: Integers
+) -> int:
+    """Judge a move by where it leads: never in a loop, and otherwise by the direction rule."""
+    head = move[moves.HEAD]
+    if plan.loops != LOOPS_LOSE and plan.marks[unsigned(head)] >> 1 == number:
+        # A vehicle of a feed may call at a stop twice, and carry its passengers round.
+        on_this_ride = plan.marks[unsigned(head)] & 1 and is_aboard(ways, move[moves.BAG])
+        if not (ways.feed and on_this_ride):
+            return wide(UNPROMISING)
+    if not len(beam.distance) or plan.first_target[unsigned(head)] != NONE:
+        return wide(MOST_PROMISING)
+    promise = promise_of(beam, label[STAGE], label[NODE], head)
+    return min(promise, PROMISING) if move[KIND] == STAY else promise
 
 
 @inline
@@ -251,8 +277,14 @@ def _is_worthwhile(tree: Tree, judge: Judge, label: Integers) -> bool:
 
 @inline
 def _key(judge: Judge, plan: Plan, beam: Beam, tree: Tree, label: Integers) -> int:
-    estimate(tree, judge, label)
-    cost = plan.pull * judge.ahead[label[STAGE], label[NODE], TIME]
+    """Return the place in the queue of the label whose estimate was the last to be made."""
+    cost = 0.0
+    if len(plan.waits_s):
+        waits_s = plan.waits_s[label[STAGE], label[NODE]]
+        cost = (plan.weights[TIME] + plan.weights[WAIT]) * waits_s
+        cost += plan.lateness * max(
+            0, tree.estimate[TIME] + _CAUTION * waits_s - judge.limits[TIME]
+        )
     for lane in range(len(plan.weights)):
         cost += plan.weights[lane] * (tree.estimate[lane] - plan.ideal[lane])
     if beam.width:

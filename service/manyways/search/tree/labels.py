@@ -63,6 +63,8 @@ def estimate(tree: Tree, judge: Judge, label: Integers) -> bool:
     ahead, bound = judge.ahead[unsigned(label[STAGE]), unsigned(label[NODE])], tree.estimate
     for lane in range(len(bound)):
         bound[lane] = combine(judge.bottleneck[lane], label[COST + lane], ahead[lane])
+    if label[BAG] != label[NODE]:  # The ride that is still needed may be the one it is on.
+        bound[RIDES] = label[COST + RIDES]
     delay = label[RESUMES] - label[COST + TIME]
     bound[TIME] += delay
     bound[WAIT] += delay if label[STATE] & UNDER_WAY else 0
@@ -106,8 +108,8 @@ def keep_solution(tree: Tree, judge: Judge) -> None:
 
 
 @inline
-def keep_if_unbeaten(tree: Tree, judge: Judge, aboard: bool) -> None:
-    """Put the draft in its bag unless it is beaten there, and drop the labels that it beats."""
+def keep_if_unbeaten(tree: Tree, judge: Judge, aboard: bool) -> bool:
+    """Put the draft in its bag and drop the labels that it beats, or else say that it is beaten."""
     number = tree.counts[LABEL_COUNT]
     draft = tree.labels[unsigned(number)]
     first = wide(tree.first_in_bag[unsigned(draft[BAG])])
@@ -118,7 +120,7 @@ def keep_if_unbeaten(tree: Tree, judge: Judge, aboard: bool) -> None:
         draft[BEATEN] += _beats(judge, tree.labels[unsigned(other)], draft, aboard)
         tree.counts[WORK] += 1
         if draft[BEATEN] > judge.spare:
-            return
+            return False
         other = tree.labels[unsigned(other), NEXT]
     other, last = first, draft
     while other != NONE:
@@ -130,6 +132,7 @@ def keep_if_unbeaten(tree: Tree, judge: Judge, aboard: bool) -> None:
     last[NEXT] = NONE
     tree.first_in_bag[unsigned(draft[BAG])] = number
     tree.counts[LABEL_COUNT] += 1
+    return True
 
 
 @inline

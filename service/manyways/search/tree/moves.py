@@ -7,6 +7,8 @@ those of the evening cost nothing to a search that ends in the morning.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from manyways.arrays import NONE, Flags, Indices, Integers
 from manyways.compiled import inline, unsigned, wide
 from manyways.network import schedule
@@ -18,6 +20,7 @@ from manyways.network.schedule import (
     DURATION,
     END_ONWARD,
     FIRST_ONWARD,
+    LEAST_S,
     PERMITS,
     Clock,
     Departures,
@@ -40,7 +43,7 @@ UNTRIED, ALL_TRIED = -(2**62), 2**62
 class Ways(NamedTuple):
     """Where and when one traveller can go.
 
-    With a timetable, the costs of endpoints have one more column, for the seconds that they take.
+    With a timetable, the costs of endpoints have the columns of its skeleton.
     """
 
     first_out: Indices
@@ -53,6 +56,8 @@ class Ways(NamedTuple):
     """Whether walks are short links between stops, of which none may follow another."""
     sources: Endpoints
     targets: Endpoints
+    first_ready: Indices = np.empty(0, np.int32)
+    """By node, where nothing but time counts: the soonest that some label can board there."""
 
 
 @inline
@@ -79,7 +84,7 @@ def is_aboard(ways: Ways, bag: int) -> bool:
 @inline
 def seconds_of(ways: Ways, ends: Endpoints, entry: int) -> int:
     """Return how long an entry of the sources or targets takes."""
-    return wide(ends.cost[entry, ways.cost.shape[1]] if len(ways.clock.runs) else 0)
+    return wide(ends.cost[entry, LEAST_S] if len(ways.clock.runs) else 0)
 
 
 @inline
@@ -144,6 +149,9 @@ def _ride(
 ) -> int:
     """Add the moves of a link that departs at `nominal`, if it runs then. Return the new count."""
     clock, row = ways.clock, ways.departures.links[unsigned(link)]
+    soonest_there = nominal + row[DURATION] - clock.start - max(clock.change_s, 0)
+    if len(ways.first_ready) and soonest_there > ways.first_ready[unsigned(row[schedule.HEAD])]:
+        return count
     day, arc, head = (
         (nominal - row[DEPARTS]) // DAY_S,
         wide(row[schedule.ARC]),

@@ -21,7 +21,11 @@ from manyways.workspace import Workspace
 _FIRST_CAPACITY = 1 << 16
 _WORK_PER_EFFORT = 100
 _KEY_RESOLUTION = 1e6
+_NO_WAITS = np.empty((0, 0), np.int64)
 _USUAL_RIDES = 2
+_LATENESS_SHARE = 5
+_ENTRANTS = 2
+"""For each place in a beam, since some are beaten before their turn."""
 _SAMPLED_ARCS = 1000
 
 
@@ -38,6 +42,9 @@ class Terrain:
     limits: Integers
     ahead: Integers
     via: Sequence[int] = ()
+    waits_s: Integers = field(default_factory=lambda: _NO_WAITS)
+    """By stage and node: the waiting that is likely still to come."""
+    open_boarding: bool = False
 
     @cached_property
     def ideal(self) -> Integers:
@@ -49,12 +56,18 @@ class Terrain:
         whole = np.where(self.bottleneck, np.maximum(start, rest), start + rest)
         return np.asarray(whole.min(axis=0, initial=INFINITY))
 
+    @cached_property
+    def _usual_wait_s(self) -> int:
+        known = self.waits_s.size and len(self.ways.sources.node)
+        return int(self.waits_s[0, self.ways.sources.node].min()) if known else 0
+
     def weights(self, shares: Mapping[int, float]) -> dict[int, float]:
         """Turn each lane's share of importance into a weight for one unit of its cost."""
         usual = np.where(
             self.bottleneck, np.minimum(self.ideal, MAX_UNITS - self.ideal), self.ideal
         )
-        usual[WAIT], usual[RIDES] = usual[TIME] // 2, _USUAL_RIDES
+        usual[WAIT], usual[RIDES] = self._usual_wait_s, _USUAL_RIDES
+        usual[TIME] += self._usual_wait_s
         sample = self.ways.cost[:: len(self.ways.cost) // _SAMPLED_ARCS + 1]
         for lane, column in enumerate(self.columns, start=FIRST_ARC_LANE):
             if not usual[lane] and len(sample):
@@ -73,9 +86,10 @@ class Steering:
     """The lanes that solutions are judged by."""
     weights: Mapping[int, float]
     """By lane, for one unit of cost: what is tried first."""
-    pull: float = 0
     spare: int = 0
     beam_width: int = 0
+    set_aside: bool = False
+    """Whether a beam keeps what it has no room for, in case it dies out."""
     distance: Floats = field(default_factory=lambda: Beam().distance)
     """For the direction rule of a beam."""
     level_is_promising: bool = False
@@ -105,6 +119,10 @@ class TreeSearch(Resumable):
     def __init__(self, terrain: Terrain, steering: Steering, space: Workspace) -> None:
         self.exhaustive, self.most_work = False, steering.most_work
         self._ways, self._judge = terrain.ways, _judge(terrain, steering)
+        only_time = not (len(self._judge.compared) or steering.beam_width or terrain.via)
+        if only_time and terrain.open_boarding and not terrain.ways.feed:
+            never = np.full(terrain.ahead.shape[1], np.iinfo(np.int32).max, np.int32)
+            self._ways = self._ways._replace(first_ready=never)
         self._plan = _plan(terrain, steering, self._judge)
         self._beam = _beam(terrain, steering) if steering.beam_width else Beam()
         capacity, lanes = max(_FIRST_CAPACITY, 2 * self._plan.room), len(terrain.limits)
@@ -230,7 +248,8 @@ def _plan(terrain: Terrain, steering: Steering, judge: Judge) -> growth.Plan:
         columns=np.array([*[NONE] * FIRST_ARC_LANE, *terrain.columns], np.int64),
         weights=weights,
         ideal=np.where(terrain.ideal < INFINITY, terrain.ideal, 0),
-        pull=float(steering.pull),
+        waits_s=terrain.waits_s if steering.beam_width else _NO_WAITS,
+        lateness=terrain.weights({TIME: _LATENESS_SHARE})[TIME] if steering.beam_width else 0.0,
         via=np.array([*terrain.via, NONE], np.int32),
         location=terrain.layout.location,
         onward=terrain.layout.onward,
@@ -252,4 +271,7 @@ def _beam(terrain: Terrain, steering: Steering) -> Beam:
         compass_lane=sums[0] if sums else TIME,
         taken_at_depth=np.zeros(stages * node_count + 1, np.int32),
         taken_at_node=np.zeros((stages, node_count), np.int32),
+        best_keys=np.zeros(
+            (0 if steering.set_aside else _ENTRANTS * steering.beam_width, 2), np.int64
+        ),
     )
