@@ -7,11 +7,12 @@ from marshmallow import fields, post_load, validate
 
 from manyways.api import context
 from manyways.api.bodies import json_response
-from manyways.api.fields import Id, Named, Place, Schema, Whole, about
+from manyways.api.fields import Id, Named, Place, PointSchema, Schema, Whole, about
 from manyways.api.problems import invalid
 from manyways.planning.answer import Answer, Reason
 from manyways.planning.query import Avoid, Limit, Query
 from manyways.planning.route import GeometryForm
+from manyways.planning.steps.manoeuvres import Kind, Modifier
 from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=Query)
@@ -80,7 +81,8 @@ class TripSchema(Schema):
     )
     geometry = geometry_form()
     steps = fields.Boolean(
-        load_default=False, metadata=about("On a timetabled network, adds `legs` to each route.")
+        load_default=False,
+        metadata=about("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
     )
     timeout_ms = Whole(
         1,
@@ -159,6 +161,30 @@ class LegSchema(Schema):
     stops = fields.List(fields.Nested(StopSchema), metadata=about("Those that a ride passes."))
 
 
+class StepSchema(Schema):
+    """A manoeuvre, and the way from it to the next. What the network cannot tell is null."""
+
+    instruction = fields.String(required=True, metadata=about("In English, as plain text."))
+    type = fields.String(required=True, validate=validate.OneOf(get_args(Kind)))
+    modifier = fields.String(allow_none=True, metadata={"enum": [*get_args(Modifier), None]})
+    name = fields.String(allow_none=True, metadata=about("Of the road that it leads onto."))
+    ref = fields.String(metadata=about("That road's number."))
+    destinations = fields.String(metadata=about("What its signs point to."))
+    exit = fields.Integer(metadata=about("Which exit of a roundabout, counted from 1."))
+    ferry = fields.Boolean()
+    distance_m = fields.Float(allow_none=True)
+    duration_s = fields.Float(allow_none=True)
+    bearing_before = fields.Integer(allow_none=True, metadata=about("Clockwise from north."))
+    bearing_after = fields.Integer(allow_none=True)
+    point = fields.Nested(PointSchema, allow_none=True, metadata=about("Of the manoeuvre."))
+    span = fields.List(
+        fields.Integer(),
+        allow_none=True,
+        metadata=about("The indices of its first and last point in the route's `geometry`."),
+    )
+    arcs = fields.List(fields.String(), required=True)
+
+
 class RouteSchema(Schema):
     """One way to make the trip."""
 
@@ -168,6 +194,7 @@ class RouteSchema(Schema):
     departs_at = fields.DateTime(metadata=about("On a timetabled network."))
     arrives_at = fields.DateTime(metadata=about("On a timetabled network."))
     legs = fields.List(fields.Nested(LegSchema), metadata=about("There too, with `steps`."))
+    steps = fields.List(fields.Nested(StepSchema), metadata=about("Elsewhere, with `steps`."))
     geometry = geometry()
 
 

@@ -17,6 +17,8 @@ from manyways.network.schedule import offered_criteria
 from manyways.network.spatial import Foot
 from manyways.planning.journeys.journey import Journey
 from manyways.planning.places import Waypoint
+from manyways.planning.steps.course import Course
+from manyways.planning.steps.step import Step, documents_of, steps_of
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
 
@@ -96,6 +98,27 @@ class Route:
         line[0], line[-1] = coordinates_of(ends)
         return line
 
+    def course_of(self, number: int) -> Course:
+        """Lay out one section for giving directions."""
+        arcs, start, end = self.sections[number]
+        whole = self.network.arcs.units[arcs]
+        units = whole.copy()
+        if end:
+            units[-1] = [share_of(each, end) for each in whole[-1].tolist()]
+        if start:
+            units[0] -= [share_of(each, start) for each in whole[0].tolist()]
+        line, skipped = self.line_of(number), start.segment if start else 0
+        return Course(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
+
+    @cached_property
+    def steps(self) -> list[list[Step]]:
+        """Turn-by-turn steps for each section, from its departure to its arrival."""
+        last = len(self.sections)
+        return [
+            steps_of(self.course_of(stop - 1), self.waypoints[stop], stop if stop < last else None)
+            for stop in range(1, last + 1)
+        ]
+
     def document(
         self, geometry: GeometryForm = "geojson", *, steps: bool = False
     ) -> dict[str, Any]:
@@ -103,6 +126,8 @@ class Route:
         document = {"id": self.id, "costs": self.costs, "arcs": self.arcs, **self.particulars()}
         if self.journey:
             document |= self.journey.document(legs=steps)
+        elif steps:
+            document["steps"] = documents_of(self.steps)
         if geometry != "none":
             line = self.coordinates
             document["geometry"] = None if line is None else encode_line(line, geometry)
