@@ -7,13 +7,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from manyways.formats.reading import read_network
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from manyways.formats.osm import read_osm
+from manyways.formats.reading import read_network
 from manyways.network.geodesy import Point, distance_m
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
@@ -33,6 +34,17 @@ def research_graph(name: str) -> tuple[Snapshot, list[dict[str, Any]]]:
     folder = data_folder() / "graphs"
     network = read_network([folder / f"{name}.csv.gz"]).network
     return Snapshot.prepare(network), json.loads((folder / f"{name}.queries.json").read_text())
+
+
+def extract(place: str) -> Path:
+    """Return the OpenStreetMap extract of a place."""
+    return next((data_folder() / "osm").glob(f"{place}*.pbf"))
+
+
+@cache
+def city(place: str, profile: str) -> Snapshot:
+    """Import and prepare a place."""
+    return Snapshot.prepare(read_osm(extract(place), profile=profile).network)
 
 
 def yardstick_ms(name: str) -> float:
@@ -78,3 +90,28 @@ def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+class Comparison(NamedTuple):
+    """Our figure beside another from the same run, and the highest ratio that meets the target."""
+
+    work: str
+    ours: float
+    theirs: float
+    unit: str
+    against: str
+    most: float | None = None
+
+
+def print_comparisons(title: str, comparisons: Iterable[Comparison]) -> None:
+    """Print comparisons with their ratios, and whether each meets its target."""
+    header = ["Work", "Manyways", "Other", "Unit", "The other is", "Ratio", "Target"]
+    print_table(title, header, map(_verdict, comparisons))
+
+
+def _verdict(row: Comparison) -> list[object]:
+    ratio = row.ours / row.theirs
+    target = (
+        "" if row.most is None else f"≤ {row.most:.3g}, {'met' if ratio <= row.most else 'missed'}"
+    )
+    return [*row[:5], ratio, target]
