@@ -1,6 +1,7 @@
 """Settings. Each field is read from the environment variable `MANYWAYS_` plus its name."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from ipaddress import ip_network
@@ -64,6 +65,14 @@ def listed(text: str | None) -> list[str]:
     return [entry.strip() for entry in (text or "").split(",") if entry.strip()]
 
 
+def _tile_url(text: str) -> str:
+    """Check a template. Its host goes into a header, and Leaflet knows only these placeholders."""
+    form = r"https?://(\{s\}\.)?[A-Za-z0-9.-]+(:\d+)?/([^\s{}]|\{([zxyr]|-y)\})+"
+    if not re.fullmatch(form, text) or not all(part in text for part in ("{z}", "{x}", "y}")):
+        raise ValueError("must look like https://tiles.example.org/{z}/{x}/{y}.png")
+    return text
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """How one installation runs. `docs/configuration.md` describes each setting."""
@@ -95,6 +104,8 @@ class Settings:
     watch_ttl_s: int = _setting(3600, _count)
     watch_memory_mb: int = _setting(512, _count)
     max_waiting: int = _setting(200, _count)
+    tile_url: str | None = _setting(None, _tile_url)
+    tile_attribution: str = _setting("© OpenStreetMap contributors", str)
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:

@@ -13,6 +13,7 @@ from manyways.api import (
     health,
     imports,
     networks,
+    page,
     pareto,
     problems,
     ranked,
@@ -57,6 +58,7 @@ def create_app(store: Store, settings: Settings) -> Flask:
         api.register_blueprint(endpoints)
     swagger = {"app_name": "Manyways API", "layout": "BaseLayout", "validatorUrl": None}
     app.register_blueprint(get_swaggerui_blueprint("/docs", "/openapi.json", swagger))
+    app.register_blueprint(page.blueprint)
     problems.handle_errors(app)
     guard_admin(app, admin_token(settings))
     watching.install(app, store, settings)

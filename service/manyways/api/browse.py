@@ -18,6 +18,7 @@ from manyways.api.contents import (
 )
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, PointSchema, Schema, Text, Whole, about
+from manyways.api.overview import overview
 from manyways.arrays import NONE, Indices
 from manyways.errors import NotFoundError
 from manyways.network.geodesy import Point
@@ -65,6 +66,12 @@ class ArcsQuerySchema(PageQuerySchema, ArcQuerySchema):
     """Which arcs to list."""
 
     bbox = BoxField(metadata=about("Only arcs that reach into west,south,east,north."))
+    overview = fields.Boolean(
+        load_default=False,
+        metadata=about(
+            "For drawing a map: one arc for each line, closed ones first and then by class of road."
+        ),
+    )
 
 
 class NearestQuerySchema(PointSchema):
@@ -168,8 +175,9 @@ def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """List a network's arcs, or those in a box."""
     snapshot = context.store().snapshot(name)
     network, box = snapshot.network, query.get("bbox")
-    found = arcs_in_box(snapshot, box) if box else np.arange(len(network.arcs))
-    shown, page = _page(snapshot, found[~network.arcs.removed[found]], query)
+    found = arcs_in_box(snapshot, box) if box else np.arange(len(network.arcs), dtype=np.int32)
+    found = found[~network.arcs.removed[found]]
+    shown, page = _page(snapshot, overview(network, found) if query["overview"] else found, query)
     return page | {"arcs": arc_documents(network, shown, query["geometry"])}
 
 

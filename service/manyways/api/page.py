@@ -1,0 +1,45 @@
+"""The map at `/`. Its scripts are in `manyways/web`, and use only the public endpoints."""
+
+from dataclasses import asdict
+from urllib.parse import urlsplit
+
+from flask import Blueprint, Response, render_template, send_from_directory
+from xstatic.pkg import leaflet
+
+from manyways.api import context
+from manyways.demo import DEMO_TRIP
+
+blueprint = Blueprint(
+    "page", "manyways", static_folder="web", static_url_path="/assets", template_folder="web"
+)
+
+
+@blueprint.get("/")
+def page() -> Response:
+    """Give the page, with the trip that it opens on and where its tiles come from."""
+    settings = context.settings()
+    origin, destination = map(asdict, DEMO_TRIP)
+    setup = {
+        "demo": {"network": "helsinki-bike", "from": origin, "to": destination},
+        "tiles": {
+            "url": settings.tile_url,
+            "attribution": settings.tile_url and settings.tile_attribution,
+        },
+    }
+    headers = {"Content-Security-Policy": _policy(settings.tile_url), "Cache-Control": "no-cache"}
+    return Response(render_template("index.html", setup=setup), headers=headers)
+
+
+@blueprint.get("/assets/leaflet/<path:name>")
+def leaflet_file(name: str) -> Response:
+    """Give a file of Leaflet, from its wheel."""
+    return send_from_directory(leaflet.BASE_DIR, name)
+
+
+def _policy(tile_url: str | None) -> str:
+    policy = "default-src 'self'; base-uri 'none'; frame-ancestors 'none'"
+    if tile_url is None:
+        return policy
+    tiles = urlsplit(tile_url)
+    # Leaflet cancels a tile by pointing it at a blank `data:` image.
+    return f"{policy}; img-src 'self' data: {tiles.scheme}://{tiles.netloc.replace('{s}', '*')}"

@@ -1,0 +1,119 @@
+// The list of routes. The selected one opens to show every criterion, and its legs or steps.
+
+import { button, find, html, refill } from "./dom.js";
+import { amount, capitalised, clock, counted, distance, duration } from "./units.js";
+
+export class Cards {
+  #list = find("#routes");
+  #actions;
+
+  constructor(actions) {
+    this.#actions = actions;
+  }
+
+  /** `news` has a word, by route id, for each route that a change to the network has touched. */
+  show(routes, criteria, network, news) {
+    const first = network.criteria[0];
+    const compared = network.criteria.filter((each) => each === first || criteria.includes(each));
+    const others = network.criteria.filter((each) => !compared.includes(each));
+    const card = (route) =>
+      html(
+        "li",
+        {
+          class: route.fallsShort ? "card short" : "card",
+          "data-route": route.id,
+          ...route.paint,
+          onpointerenter: () => this.#actions.hover(route.id),
+          onpointerleave: () => this.#actions.hover(null),
+        },
+        button(
+          [
+            html("span", { class: "badge" }, route.number),
+            heading(route, news?.get(route.id)),
+            html("span", { class: "bars" }, compared.map((each) => bar(each, route, routes))),
+            html("span", { class: "why" }, route.why),
+          ],
+          () => this.#actions.select(route.id),
+          { "data-key": route.id, onkeydown: (event) => this.#step(event) },
+        ),
+        html("div", { class: "more" }, facts(others, route), itinerary(route)),
+      );
+    refill(this.#list, routes.map(card));
+  }
+
+  mark(selected) {
+    for (const card of this.#list.children) {
+      card.firstChild.setAttribute("aria-pressed", card.dataset.route === selected);
+    }
+  }
+
+  reveal() {
+    this.#list.querySelector(".selected")?.scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  #step(event) {
+    const card = event.target.closest("li");
+    const next = { ArrowDown: card.nextSibling, ArrowUp: card.previousSibling }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.firstChild.focus();
+    next.firstChild.click();
+  }
+}
+
+function heading(route, news) {
+  const times = route.departs_at && `${clock(route.departs_at)} – ${clock(route.arrives_at)}`;
+  const scored = route.score !== undefined && !route.fallsShort;
+  return html(
+    "span",
+    { class: "heading" },
+    html("strong", {}, route.title),
+    news && html("mark", {}, news),
+    html("span", { class: "note" }, times ?? (scored && `score ${route.score.toFixed(2)}`)),
+  );
+}
+
+function bar(criterion, route, routes) {
+  const value = route.costs[criterion.name];
+  const largest = Math.max(...routes.map((each) => each.costs[criterion.name]));
+  const broken = route.violations?.some((each) => each.criterion === criterion.name);
+  return html(
+    "span",
+    { class: broken ? "bar broken" : "bar", "--share": value / (largest || 1) },
+    html("b", {}, amount(criterion, value)),
+    ` ${criterion.name}`,
+  );
+}
+
+function facts(criteria, route) {
+  const fact = (each) =>
+    html("span", {}, html("b", {}, amount(each, route.costs[each.name])), ` ${each.name}`);
+  return criteria.length > 0 && html("p", { class: "facts" }, criteria.map(fact));
+}
+
+function itinerary({ legs, steps }) {
+  if (legs) return html("ol", { class: "legs", "aria-label": "Legs" }, legs.map(leg));
+  if (!steps) return null;
+  const step = (each) =>
+    html(
+      "li",
+      {},
+      each.instruction,
+      each.distance_m > 0 && html("span", { class: "note" }, distance(each.distance_m)),
+    );
+  const summary = html("summary", {}, counted(steps.length, "step"));
+  return html("details", {}, summary, html("ol", { class: "steps" }, steps.map(step)));
+}
+
+function leg(each) {
+  const stop = (moment, place, otherwise) =>
+    html("p", {}, html("time", {}, clock(moment)), place.name ?? place.location ?? otherwise);
+  const means = [capitalised(each.mode), each.line, each.headsign && `towards ${each.headsign}`];
+  return html(
+    "li",
+    { class: each.mode === "walk" ? "walk" : null },
+    stop(each.departs_at, each.from, "Start"),
+    html("p", { class: "note" }, `${means.filter(Boolean).join(" ")}, ${duration(each.duration_s)}`),
+    stop(each.arrives_at, each.to, "Destination"),
+  );
+}

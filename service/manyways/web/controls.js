@@ -1,0 +1,138 @@
+// The form: the kind of answer, the criteria and their order or weights, limits, and departure.
+
+import { button, find, html, refill } from "./dom.js";
+import { deciding } from "./query.js";
+import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
+
+const MOST_CRITERIA = 6;
+const MEANINGS = new Map(
+  Object.entries({
+    stress: "Metres, weighted by how stressful their traffic is",
+    traffic: "Metres beside busy roads",
+    unlit: "Metres without street lights",
+    quality: "The worst surface on the way, from 1 to 5",
+  }),
+);
+
+export class Controls {
+  #change;
+  #network;
+  #query;
+
+  /** `change` is called with the parts of the query that the user has changed. */
+  constructor(change) {
+    this.#change = change;
+    find("#trip").onsubmit = (event) => event.preventDefault();
+    find("#modes").onchange = ({ target }) => change({ mode: target.value });
+    find("#departure input").onchange = ({ target }) => change({ departAt: target.value });
+    find("#swap").onclick = () => change({ from: this.#query.to, to: this.#query.from });
+  }
+
+  show(query, network) {
+    if (network !== this.#network) this.#open(query, network);
+    this.#query = query;
+    find("#trip").elements.mode.value = query.mode;
+    showUnlessTyping(find("#departure input"), query.departAt.slice(0, 16));
+    refill(find("#criteria"), network.criteria.map((each) => this.#chip(each)));
+    network.criteria.forEach((each, position) => {
+      const value = query.limits.get(each.name) / handyUnit(each).size;
+      const text = Number.isNaN(value) ? "" : Number(value.toPrecision(6));
+      showUnlessTyping(find("#limits").querySelectorAll("input")[position], text);
+    });
+    const limits = network.criteria
+      .filter((each) => query.limits.has(each.name))
+      .map((each) => `${each.name} ${sign(each)} ${amount(each, query.limits.get(each.name))}`);
+    find("#limits .note").textContent = limits.join(", ") || "none";
+    find("#preferences").hidden = query.mode !== "ranked" || query.criteria.length < 2;
+  }
+
+  /** Show the order of the criteria, and the `shares` of the score that the service gave them. */
+  showWeights(shares) {
+    const { criteria, weights } = this.#query;
+    const percent = (name) => Math.round((shares[name] ?? 0) * 100);
+    const current = new Map(criteria.map((name) => [name, weights.get(name) ?? percent(name)]));
+    const row = (name, position) =>
+      html(
+        "li",
+        {},
+        this.#mover(name, position, -1, "↑", "up"),
+        this.#mover(name, position, 1, "↓", "down"),
+        html("span", {}, capitalised(name)),
+        html("input", {
+          type: "range",
+          min: 1,
+          value: current.get(name),
+          "aria-label": `Weight of ${name}`,
+          "data-key": `weight ${name}`,
+          onchange: ({ target }) =>
+            this.#change({ weights: new Map([...current, [name, target.valueAsNumber]]) }),
+        }),
+        html("output", {}, `${percent(name)}%`),
+      );
+    refill(find("#preferences"), criteria.map(row));
+  }
+
+  #open(query, network) {
+    this.#network = network;
+    find("#trip").hidden = false;
+    find("#departure").hidden = !network.timezone;
+    find("#departure .note").textContent = network.timezone;
+    find("#modes [value=alternatives]").parentElement.hidden = Boolean(network.timezone);
+    refill(find("#limits div"), network.criteria.map((each) => this.#limit(each)));
+    refill(find("#preferences"));
+  }
+
+  #chip(criterion) {
+    const { name } = criterion;
+    const { mode, criteria } = this.#query;
+    const chosen = deciding(this.#query, this.#network).includes(criterion);
+    const others = criteria.filter((each) => each !== name);
+    const single = mode === "alternatives";
+    if (single && criterion.aggregate !== "sum") return null;
+    const next = single ? [name, ...others] : chosen ? others : [...others, name];
+    const toggle = () => {
+      if (next.length) this.#change({ criteria: next.slice(0, MOST_CRITERIA), weights: new Map() });
+    };
+    return button(capitalised(name), toggle, {
+      class: "chip",
+      title: this.#network.profile && MEANINGS.get(name),
+      "aria-pressed": chosen,
+      "aria-disabled": next.length > MOST_CRITERIA && !single,
+      "data-key": name,
+    });
+  }
+
+  #mover(name, position, step, arrow, word) {
+    const criteria = [...this.#query.criteria];
+    const possible = position + step in criteria;
+    criteria.splice(position + step, 0, ...criteria.splice(position, 1));
+    return button(arrow, () => possible && this.#change({ criteria, weights: new Map() }), {
+      "aria-label": `Move ${name} ${word}`,
+      "aria-disabled": !possible,
+      "data-key": `${word} ${name}`,
+    });
+  }
+
+  #limit(criterion) {
+    const { label, size } = handyUnit(criterion);
+    const onchange = ({ target }) => {
+      const limits = new Map(this.#query.limits);
+      if (target.value === "") limits.delete(criterion.name);
+      else limits.set(criterion.name, Number((target.valueAsNumber * size).toPrecision(12)));
+      this.#change({ limits });
+    };
+    return html(
+      "label",
+      { class: "row" },
+      html("span", {}, `${capitalised(criterion.name)} at ${higherIsBetter(criterion) ? "least" : "most"}`),
+      html("input", { type: "number", min: 0, step: "any", placeholder: "any", onchange }),
+      html("span", { class: "note" }, label),
+    );
+  }
+}
+
+const sign = (criterion) => (higherIsBetter(criterion) ? "≥" : "≤");
+
+function showUnlessTyping(input, value) {
+  if (input !== document.activeElement) input.value = value;
+}

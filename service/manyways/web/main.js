@@ -1,0 +1,268 @@
+// The page: a query becomes a request, and its answer goes to the map, the plot and the cards.
+
+import { asCurl, ask, Problem, superseding } from "./api.js";
+import { Cards } from "./cards.js";
+import { Controls } from "./controls.js";
+import { button, find, html, refill } from "./dom.js";
+import { explain } from "./explain.js";
+import { describeRepair, Editor, watch } from "./live.js";
+import { TripMap } from "./map.js";
+import { Plot } from "./plot.js";
+import { deciding, isPoint, openingTrip, readQuery, requestOf, writeQuery } from "./query.js";
+import { PlaceField } from "./search.js";
+import { amount, decimal } from "./units.js";
+
+const ENDS = ["from", "to"];
+const setup = JSON.parse(document.body.dataset.setup);
+const [nextPlan, nextFront, nextPick] = [superseding(), superseding(), superseding()];
+
+let networks = [];
+let network, query;
+/** The answer on show, with its routes as `explain` has described them. */
+let shown = null;
+let selected = null;
+let hovered = null;
+
+const actions = {
+  change,
+  select,
+  mark,
+  fetchRoute: reporting(fetchRoute),
+  turnPlot: reporting(showPlot),
+  replan: () => plan(),
+  hover(id) {
+    if (id === hovered) return;
+    hovered = id;
+    mark();
+  },
+  editing: () => editor.isOpen,
+  editsOf: (arc) => editor.editsOf(arc),
+  closePopup: () => map.closePopup(),
+  networkChanged() {
+    map.streets.reload();
+    if (!isWatched()) plan();
+  },
+};
+const map = new TripMap(actions, setup.tiles);
+const cards = new Cards(actions);
+const plot = new Plot(actions);
+const editor = new Editor(actions);
+const controls = new Controls(change);
+const fields = ENDS.map((end) => new PlaceField(end, (place) => change({ [end]: place })));
+
+/** Make a function show its failure in the page. Being superseded is no failure. */
+function reporting(work) {
+  return async (...given) => {
+    try {
+      await work(...given);
+    } catch (error) {
+      if (error instanceof Problem) complain(error.message);
+      else if (error.name !== "AbortError") throw error;
+    }
+  };
+}
+
+function complain(text) {
+  Object.assign(find("#problem"), { textContent: text, hidden: !text });
+}
+
+async function start() {
+  ({ networks } = await ask("networks"));
+  find("#welcome").hidden = networks.length > 0;
+  find("#network").hidden = networks.length === 0;
+  document.body.classList.toggle("empty", networks.length === 0);
+  refill(find("#network"), networks.map(({ name }) => html("option", {}, name)));
+  if (networks.length) await visit(new URLSearchParams(location.search));
+}
+
+/** Show the query that some URL parameters hold, and fill in what they leave out. */
+async function visit(parameters) {
+  const named = (name) => networks.find((each) => each.name === name);
+  const wanted = parameters.get("network");
+  const opened = named(wanted) ?? named(setup.demo.network) ?? networks[0];
+  const missing = wanted !== null && !named(wanted);
+  const asked = readQuery(missing ? new URLSearchParams() : parameters, opened);
+  const signal = nextPlan();
+  if (asked.from === null && asked.to === null) {
+    Object.assign(asked, await openingTrip(opened, [query ?? {}, setup.demo]));
+    signal.throwIfAborted();
+  }
+  const fresh = opened !== network;
+  [network, query] = [opened, asked];
+  if (fresh) {
+    find("#network").value = network.name;
+    editor.open(network);
+    map.open(network);
+    clear();
+  }
+  history.replaceState(null, "", writeQuery(query, network));
+  const notice = missing ? `There is no network “${wanted}”, so this is ${network.name}.` : "";
+  await plan({ reframe: fresh, notice });
+}
+
+function change(parts) {
+  query = { ...query, ...parts };
+  history.pushState(null, "", writeQuery(query, network));
+  plan({ moved: ENDS.some((end) => end in parts) });
+}
+
+const isWatched = () => editor.isOpen && query.mode === "tradeoffs";
+
+async function plan({ reframe = false, moved = false, notice = "" } = {}) {
+  const signal = nextPlan();
+  for (const abort of [nextFront, nextPick]) abort();
+  controls.show(query, network);
+  find("#curl").hidden = true;
+  find("#copy").hidden = ENDS.some((end) => query[end] === null);
+  find("#answer").ariaBusy = true;
+  const settle = () => {
+    find("#answer").ariaBusy = false;
+    if (reframe || moved) map.frame(network, { always: reframe });
+    reframe = moved = false;
+  };
+  try {
+    if (find("#copy").hidden) throw new Problem("Choose a start and a destination.");
+    const { path, body } = requestOf(query, network);
+    const answers = isWatched() ? watch(network, body, signal) : [ask(path, { body, signal })];
+    let repaired = false;
+    for await (const answer of answers) {
+      const repair = repaired ? describeRepair(answer) : null;
+      // Ranking is asked for anew to see what comes first, so there the selection does not stay.
+      show(answer, { keep: query.mode === "tradeoffs", news: repair?.news });
+      complain(notice);
+      settle();
+      if (repair) {
+        editor.say(repair.summary);
+        map.streets.reload();
+      }
+      repaired = true;
+    }
+  } catch (error) {
+    if (signal.aborted) return;
+    if (!(error instanceof Problem)) throw error;
+    clear();
+    complain(error.message);
+    settle();
+  }
+}
+
+function clear() {
+  shown = null;
+  showEnds([]);
+  for (const part of ["#headline", "#routes", "#stats"]) refill(find(part));
+  map.ribbons.show([]);
+  plot.hide();
+}
+
+function showEnds(waypoints) {
+  ENDS.forEach((end, position) => {
+    const found = waypoints.at(-position);
+    fields[position].show(network, query[end], found?.name);
+    map.pin(end, isPoint(query[end]) ? query[end] : found);
+  });
+}
+
+function show(answer, { keep, news }) {
+  const { routes, criteria, favourite, headline, detail } = explain(answer, query, network);
+  shown = { answer, routes, query };
+  if (!keep || !routes.some((route) => route.id === selected)) selected = favourite?.id;
+  hovered = null;
+  const offersFallback = answer.reason && query.mode !== "ranked";
+  refill(
+    find("#headline"),
+    html("h2", {}, headline),
+    detail && html("p", {}, detail),
+    answer.warnings.map((text) => html("p", { class: "warning" }, text.replaceAll("`", ""))),
+    offersFallback && button("Show what comes closest", () => change({ mode: "ranked" })),
+  );
+  const work = `${decimal(answer.stats.search_ms, 1)} ms`;
+  find("#stats").textContent = answer.complete ? `Found in ${work}` : `Cut short after ${work}`;
+  if (answer.weights) controls.showWeights(answer.weights);
+  showEnds(answer.waypoints);
+  cards.show(routes, criteria, network, news);
+  const { lat = null, lon } = answer.waypoints.at(-1) ?? {};
+  const [first] = network.criteria;
+  map.ribbons.show(routes, lat === null ? null : [lat, lon], (route) =>
+    amount(first, route.costs[first.name]),
+  );
+  offerAxes();
+  actions.turnPlot();
+  mark();
+}
+
+function offerAxes() {
+  const chosen = deciding(query, network);
+  const among = (names) => network.criteria.filter(({ name }) => names.includes(name));
+  const usual = [...among(query.criteria), ...network.criteria];
+  const traded = query.mode === "tradeoffs" && chosen.length > 1;
+  plot.offer(traded ? among(query.criteria) : network.criteria, [...new Set(usual)].slice(0, 2));
+}
+
+/** Plot the routes. Where the answer has no front for the plot's axes, ask for one to lie behind. */
+async function showPlot() {
+  if (!shown) return;
+  const { answer, routes } = shown;
+  const signal = nextFront();
+  const draw = ({ criteria, front }, pickable) => {
+    const named = (row) => Object.fromEntries(criteria.map((name, lane) => [name, row[lane]]));
+    const flat = criteria.length === 2 && plot.axes[0] !== plot.axes[1];
+    plot.show({ routes, front: front.map(named), flat, pickable, network, limits: query.limits });
+  };
+  if (plot.axes.every((name) => answer.criteria?.includes(name))) return draw(answer, true);
+  draw({ criteria: [], front: [] }, false);
+  if (!routes.length || plot.axes[0] === plot.axes[1]) return;
+  const limits = answer.reason ? new Map() : query.limits;
+  const behind = { ...query, mode: "tradeoffs", criteria: plot.axes, limits };
+  const { path, body } = requestOf(behind, network);
+  draw(await ask(path, { body: { ...body, max_routes: 1, geometry: "none", steps: false }, signal }));
+}
+
+/** Add the route of a point on the front: the only one that keeps its own costs as limits. */
+async function fetchRoute(costs) {
+  const { answer } = shown;
+  const limits = new Map([...shown.query.limits, ...Object.entries(costs)]);
+  const { path, body } = requestOf({ ...shown.query, limits }, network);
+  const [found] = (await ask(path, { body, signal: nextPick() })).routes;
+  if (!found) throw new Problem("The network has changed, and that route is gone. Plan again.");
+  const others = answer.routes.filter((route) => !route.picked && route.id !== found.id);
+  const order = (one, other) =>
+    answer.criteria.reduce((sign, name) => sign || one.costs[name] - other.costs[name], 0);
+  selected = found.id;
+  const routes = [...others, { ...found, tags: [], picked: true }].sort(order);
+  show({ ...answer, routes }, { keep: true });
+}
+
+function select(id, { reveal = false } = {}) {
+  selected = id;
+  mark();
+  if (reveal) cards.reveal();
+}
+
+/** Mark the selected and the hovered route wherever they appear. */
+function mark() {
+  for (const element of document.querySelectorAll("[data-route]")) {
+    element.classList.toggle("selected", element.dataset.route === selected);
+    element.classList.toggle("hovered", element.dataset.route === hovered);
+  }
+  cards.mark(selected);
+  map.ribbons.raise(selected);
+}
+
+find("#network").onchange = reporting(({ target }) => {
+  history.pushState(null, "", location.search);
+  return visit(new URLSearchParams({ network: target.value }));
+});
+find("#copy").onclick = async ({ target }) => {
+  const command = asCurl(requestOf(query, network));
+  Object.assign(find("#curl"), { textContent: command, hidden: false });
+  try {
+    await navigator.clipboard.writeText(command);
+    target.textContent = "Copied";
+    setTimeout(() => (target.textContent = "Copy as curl"), 1500);
+  } catch {
+    // Browsers give the clipboard only to HTTPS and localhost. Elsewhere the user copies.
+    getSelection().selectAllChildren(find("#curl"));
+  }
+};
+onpopstate = reporting(() => visit(new URLSearchParams(location.search)));
+reporting(start)();

@@ -1,0 +1,118 @@
+// The map: its layers, the two ends of the trip, and what a click on it offers.
+
+import { button, find, html, refill } from "./dom.js";
+import { Ribbons } from "./ribbons.js";
+import { Streets } from "./streets.js";
+
+const NUDGES = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const NUDGE_PX = 16;
+const OPENSTREETMAP = "https://www.openstreetmap.org/copyright";
+
+export class TripMap {
+  #map = L.map("map", { zoomControl: false, attributionControl: false, zoomSnap: 0.25, maxZoom: 19 });
+  #actions;
+  #tiles;
+  #pins = {};
+  #credit = html("div", { class: "credit" });
+
+  constructor(actions, tiles) {
+    const map = this.#map.setView([0, 0], 2);
+    [this.#actions, this.#tiles] = [actions, tiles];
+    if (tiles.url) L.tileLayer(tiles.url, { maxZoom: 19 }).addTo(map);
+    L.control.zoom({ position: "topright" }).addTo(map);
+    Object.assign(L.control({ position: "bottomright" }), { onAdd: () => this.#credit }).addTo(map);
+    L.DomEvent.disableClickPropagation(this.#credit);
+    L.control.scale({ imperial: false }).addTo(map);
+
+    const hint = (text) => Object.assign(find("#hint"), { textContent: text, hidden: !text });
+    this.streets = new Streets(map, hint, { onlyClosures: Boolean(tiles.url) });
+    this.ribbons = new Ribbons(map, actions);
+    this.#pins = { from: this.#pin("from", "A", "Start"), to: this.#pin("to", "B", "Destination") };
+    map.on("click", ({ latlng }) => this.#offer(latlng));
+    map.on("keydown", ({ originalEvent: event }) => {
+      if (event.key !== "Enter" || event.target !== map.getContainer()) return;
+      event.preventDefault();
+      this.#offer(map.getCenter());
+    });
+  }
+
+  open(network) {
+    document.body.classList.toggle("mapless", !network.bbox);
+    const credits = [...new Set([network.attribution, this.#tiles.attribution])].filter(Boolean);
+    const link = (text) =>
+      text.includes("OpenStreetMap") ? html("a", { href: OPENSTREETMAP }, text) : html("span", {}, text);
+    refill(this.#credit, credits.map(link));
+    refill(find("#credit"), network.bbox ? [] : credits.map(link));
+    this.streets.open(network);
+    this.#map.closePopup().invalidateSize({ pan: false });
+  }
+
+  /** Put a pin at a place that has `lat` and `lon`, or else take it off the map. */
+  pin(end, place) {
+    if (typeof place?.lat !== "number") return this.#pins[end].remove();
+    this.#pins[end].setLatLng([place.lat, place.lon]).addTo(this.#map);
+  }
+
+  /** Bring the trip into the part of the map that the plot leaves free, unless it is there. */
+  frame(network, { always }) {
+    if (!network.bbox) return;
+    const map = this.#map;
+    const [west, south, east, north] = network.bbox;
+    const pins = Object.values(this.#pins).filter((pin) => map.hasLayer(pin));
+    const routes = this.ribbons.points;
+    const points = routes.length ? routes : [[south, west], [north, east]];
+    const bounds = L.latLngBounds([...points, ...(routes.length ? pins : []).map((pin) => pin.getLatLng())]);
+    if (!always && (!routes.length || map.getBounds().contains(bounds))) return;
+    const plot = find("#plot");
+    const covered = getComputedStyle(plot).position === "fixed" ? plot.offsetWidth : 0;
+    const margin = Math.min(56, map.getSize().y / 10);
+    map.fitBounds(bounds, {
+      paddingTopLeft: [margin, margin + 16],
+      paddingBottomRight: [margin + covered, margin],
+      maxZoom: 17,
+      animate: !always,
+    });
+  }
+
+  closePopup() {
+    this.#map.closePopup();
+  }
+
+  #pin(end, letter, title) {
+    const face = html("span", { class: end === "to" ? "pin last" : "pin" }, letter);
+    const icon = L.divIcon({ html: face, className: `handle ${end}`, iconSize: [32, 32] });
+    const pin = L.marker([0, 0], { icon, title, draggable: true, autoPan: true, zIndexOffset: 2000 });
+    pin.on("dragend", () => this.#move(end, pin.getLatLng()));
+    pin.on("keydown", ({ originalEvent: event }) => {
+      if (!NUDGES[event.key]) return;
+      L.DomEvent.stop(event);
+      const nudge = L.point(NUDGES[event.key]).multiplyBy(NUDGE_PX);
+      this.#move(end, this.#map.unproject(this.#map.project(pin.getLatLng()).add(nudge)));
+    });
+    return pin;
+  }
+
+  #move(end, latlng) {
+    const { lat, lng } = latlng.wrap();
+    this.closePopup();
+    this.#actions.change({ [end]: { lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) } });
+  }
+
+  #offer(latlng) {
+    const arc = this.streets.arcAt(latlng);
+    const byKeyboard = this.#map.getContainer().matches(":focus-visible");
+    const menu = html(
+      "div",
+      { class: "menu" },
+      arc?.name && html("strong", {}, arc.name),
+      arc && this.#actions.editsOf(arc, latlng),
+      button("Start here", () => this.#move("from", latlng)),
+      button("End here", () => this.#move("to", latlng)),
+    );
+    menu.onkeydown = ({ key }) => key === "Escape" && this.closePopup();
+    const popup = L.popup({ closeButton: false }).setLatLng(latlng).setContent(menu).openOn(this.#map);
+    if (!byKeyboard) return;
+    menu.querySelector("button").focus();
+    popup.on("remove", () => this.#map.getContainer().focus());
+  }
+}

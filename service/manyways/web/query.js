@@ -1,0 +1,116 @@
+// A query: what the address bar holds, what the controls change, and what becomes a request.
+// A place is a location's id or a point. `weights` and `limits` are Maps by criterion.
+
+import { ask, networkPath } from "./api.js";
+import { higherIsBetter } from "./units.js";
+
+const ENDPOINTS = {
+  ranked: "routes",
+  tradeoffs: "routes/pareto",
+  alternatives: "routes/alternatives",
+};
+const ROUTES_SHOWN = { ranked: 4, tradeoffs: 5, alternatives: 4 };
+const TRADED_FOR_TIME = ["stress", "traffic", "fare", "transfers", "distance"];
+const SMALL_NETWORK = 200;
+
+export const isPoint = (place) => typeof place === "object" && place !== null;
+
+export const criterionNamed = (network, name) => network.criteria.find((c) => c.name === name);
+
+export function readQuery(parameters, network) {
+  const numbers = (prefix) =>
+    new Map(
+      network.criteria
+        .map(({ name }) => [name, Number.parseFloat(parameters.get(`${prefix}.${name}`))])
+        .filter(([, value]) => Number.isFinite(value)),
+    );
+  const named = new Set(parameters.getAll("by").filter((name) => criterionNamed(network, name)));
+  const mode = parameters.get("mode");
+  const usualMode = network.criteria.length > 1 ? "tradeoffs" : "ranked";
+  return {
+    from: readPlace(parameters, "from"),
+    to: readPlace(parameters, "to"),
+    mode: Object.hasOwn(ENDPOINTS, mode) ? mode : usualMode,
+    criteria: named.size ? [...named] : usualCriteria(network),
+    weights: numbers("weight"),
+    limits: numbers("limit"),
+    departAt: parameters.get("depart_at") ?? "",
+  };
+}
+
+export function writeQuery(query, network) {
+  const parameters = new URLSearchParams({ network: network.name, mode: query.mode });
+  for (const end of ["from", "to"]) {
+    const place = query[end];
+    if (isPoint(place)) parameters.set(end, `${place.lat},${place.lon}`);
+    else if (place !== null) parameters.set(`${end}_id`, place);
+  }
+  for (const name of query.criteria) parameters.append("by", name);
+  for (const [name, weight] of query.weights) parameters.set(`weight.${name}`, weight);
+  for (const [name, limit] of query.limits) parameters.set(`limit.${name}`, limit);
+  if (query.departAt) parameters.set("depart_at", query.departAt);
+  return `?${parameters}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
+}
+
+/** The criteria that decide the answer. Alternatives go by a single sum. */
+export function deciding(query, network) {
+  const chosen = query.criteria.map((name) => criterionNamed(network, name));
+  if (query.mode !== "alternatives") return chosen;
+  return [[...chosen, ...network.criteria].find((each) => each.aggregate === "sum") ?? chosen[0]];
+}
+
+export function requestOf(query, network) {
+  const body = { from: query.from, to: query.to };
+  const count = ROUTES_SHOWN[query.mode];
+  if (query.mode === "ranked") {
+    const weights = query.criteria.map((name) => [name, query.weights.get(name) ?? 0]);
+    body.preferences = query.weights.size
+      ? { weights: Object.fromEntries(weights) }
+      : { order: query.criteria };
+    body.max_routes = count;
+  } else if (query.mode === "tradeoffs") {
+    Object.assign(body, { criteria: query.criteria, max_routes: count });
+  } else {
+    Object.assign(body, { criterion: deciding(query, network)[0].name, k: count });
+  }
+  if (query.limits.size) {
+    const side = (name) => (higherIsBetter(criterionNamed(network, name)) ? "min" : "max");
+    const limits = [...query.limits].map(([name, value]) => [name, { [side(name)]: value }]);
+    body.limits = Object.fromEntries(limits);
+  }
+  if (network.timezone && query.departAt) body.depart_at = query.departAt;
+  if (network.timezone || network.profile) body.steps = true;
+  return { path: `${networkPath(network)}/${ENDPOINTS[query.mode]}`, body };
+}
+
+/** Choose a trip to open with: the first of `trips` on the network, or two of its locations. */
+export async function openingTrip(network, trips) {
+  const [west, south, east, north] = network.bbox ?? [];
+  const inside = (place) =>
+    isPoint(place) && west <= place.lon && place.lon <= east && south <= place.lat && place.lat <= north;
+  const fitting = trips.find((trip) => inside(trip.from) && inside(trip.to));
+  if (fitting) return { from: fitting.from, to: fitting.to };
+
+  const last = network.location_count - 1;
+  const shares = last < SMALL_NETWORK ? [0, 1] : [0.45, 0.55];
+  const [from, to] = await Promise.all(
+    shares.map(async (share) => {
+      const parameters = { limit: 1, offset: Math.max(0, Math.round(share * last)) };
+      const [found] = (await ask(`${networkPath(network)}/locations`, { parameters })).locations;
+      // A point snaps past a scrap of street that leads nowhere, which an id cannot.
+      return found && network.profile ? { lat: found.lat, lon: found.lon } : (found?.id ?? null);
+    }),
+  );
+  return { from, to };
+}
+
+function readPlace(parameters, end) {
+  const [lat, lon] = (parameters.get(end) ?? "").split(",").map(Number.parseFloat);
+  return Number.isFinite(lat + lon) ? { lat, lon } : parameters.get(`${end}_id`);
+}
+
+function usualCriteria(network) {
+  const [first, ...others] = network.criteria.map(({ name }) => name);
+  const second = TRADED_FOR_TIME.find((name) => others.includes(name)) ?? others[0];
+  return second === undefined ? [first] : [first, second];
+}
