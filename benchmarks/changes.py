@@ -1,0 +1,15 @@
+"""New versions of a network, made in memory."""
+
+from dataclasses import replace
+
+from manyways.arrays import Indices, Integers
+from manyways.planning.timeline import Timeline
+
+
+def with_units(timeline: Timeline, arcs: Indices, units: Integers) -> Timeline:
+    """Return the timeline after a batch that gives `arcs` these rows of units."""
+    snapshot = timeline.snapshot
+    every_arc = snapshot.network.arcs.units.copy()
+    every_arc[arcs] = units
+    network = replace(snapshot.network, arcs=replace(snapshot.network.arcs, units=every_arc))
+    return timeline.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)
