@@ -89,7 +89,9 @@ def _options(
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
         "worker_class": "manyways.api.worker.Worker",
-        "threads": settings.threads,
+        # `api.waiting` lets only `threads` of them work at once. The others are for long polls.
+        "threads": settings.threads + settings.max_waiting,
+        "post_worker_init": _end_polls_with,
         # Longer than the minute for which proxies keep a connection, so that they close it first.
         "keepalive": 75,
         # Parsing a large network holds the interpreter, and with it the worker's heartbeat.
@@ -101,6 +103,10 @@ def _options(
         "loglevel": "warning",
         "when_ready": lambda arbiter: greet(),
     }
+
+
+def _end_polls_with(worker: Any) -> None:
+    worker.wsgi.extensions["watching"].lookout.serving = lambda: worker.alive
 
 
 def _bind(host: str, port: int) -> socket.socket:
