@@ -5,6 +5,7 @@ copies. So a path from source to sink is a route through every via point, and a 
 location again in a later leg but not in the same one.
 """
 
+import math
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from manyways.planning.route import Route, Section, cost_of_sections
 from manyways.planning.trip import Trip
 from manyways.search.alternatives.ellipse import Ellipse
 from manyways.search.alternatives.loops import Meanings, needless_loop
+from manyways.search.alternatives.plateaus import Meetings
 from manyways.search.alternatives.region import FORWARD, SINK, SOURCE, make_region
 from manyways.search.budget import Budget
 from manyways.workspace import Workspace
@@ -63,14 +65,13 @@ class Survey:
         """How many nodes the ellipses have closed."""
         return sum(len(part.ellipse.nodes) for part in self.parts)
 
-    def area(self, budget: Budget, *, reach: int = 0, growth: int = 0) -> "Area | None":
-        """Take in the routes priced up to `reach`, and at least `growth` more nodes.
+    def area(self, budget: Budget, growth: int, highest: int) -> "Area | None":
+        """Take in about `growth` more nodes, unless they serve only routes priced over `highest`.
 
         Returns None if the budget ends first.
         """
         for part in self.parts:
-            least_count = len(part.ellipse.nodes) + -(-growth // len(self.parts))
-            part.ellipse.aim(part.best + max(reach - self.least, 0), least_count)
+            part.ellipse.aim(math.ceil(growth / len(self.parts)), part.best + highest - self.least)
             if not part.ellipse.run(budget):
                 return None
         return Area(self)
@@ -131,6 +132,11 @@ class Area:
         length[: len(self._ends)] *= [end.share for end in self._ends]
         return length
 
+    @cached_property
+    def meetings(self) -> Meetings:
+        """Where the searches from both ends meet, by price."""
+        return Meetings(self.region, self.price, self.length)
+
     def cost(self, column: int) -> Integers:
         """Return each step's cost in one criterion."""
         return np.concatenate(
@@ -140,6 +146,11 @@ class Area:
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""
         return needless_loop(self.region, self._meanings, path)
+
+    def junctions(self, steps: Indices) -> Floats:
+        """Return the coordinates of the locations that some steps lead to."""
+        places = self._meanings.place[self.region.leads_to[FORWARD, steps]]
+        return self.trip.snapshot.network.locations.coordinates[places[places != NONE]]
 
     def stops(self, path: Indices) -> list[int]:
         """Return after how many steps a path is at each waypoint."""

@@ -3,249 +3,263 @@
 The candidates are the meetings of the searches from both ends, taken cheapest first. One is kept if
 it shares little enough with each route before it and makes no needless detour. When those run out,
 detours from the best route that lie well apart are joined into one route, as a trip with several
-via points needs. Under limits, more candidates come from prices that charge for what is limited.
+via points needs.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, Integers
+from manyways.arrays import NONE, Flags, Floats, Indices, offsets
 from manyways.network.criteria import INFINITY
 from manyways.planning.alternatives.area import Area, Survey
+from manyways.planning.alternatives.candidates import ROUNDING, Candidates, meetings_under_limits
 from manyways.planning.alternatives.detours import Detours
-from manyways.planning.alternatives.shortest import Priced, Shortest
+from manyways.planning.alternatives.shortest import Shortest
 from manyways.planning.alternatives.wanted import Wanted
 from manyways.planning.route import Route
-from manyways.search.alternatives.plateaus import Meetings
+from manyways.search.alternatives.hairpins import hairpin_share
 from manyways.search.budget import Budget
 
 LOCALLY_BEST = 0.15
 """Any part of a route that is shorter than this share of an average leg is a best route itself."""
 DEAREST_DETOUR = 2
-"""A detour may cost this many times what it replaces, or `max_stretch` times if that is more."""
+"""A detour should cost at most `max_stretch` times what it replaces. Failing that, this many."""
 
-_FIRST_SLACK = 0.1
-_CHARGES = (0.25, 1, 4, 64)
-_BLEND_UNITS = 2**30
-_ROUNDING = 1e-9
-_MOST_DETOURS = 256
+_NODES_A_ROUTE = 1000
+_GROWTH = 1.5
+_MOST_EXAMINED = 256
 
 
 class Way(NamedTuple):
-    """A route, and by step of its path the stored arc and the length."""
+    """A route and its price, and by step of its path the stored arc and the length."""
 
     route: Route
     price: int
     stored_arc: Indices
     length: Floats
 
+    @classmethod
+    def of(cls, area: Area, path: Indices) -> "Way":
+        """Make the way that a path stands for."""
+        price = int(area.price[path].sum())
+        return cls(area.route(path), price, area.stored_arc[path], area.length[path])
 
-@dataclass(eq=False)
-class _Candidates:
-    """The meetings under one metric, or some of them, and the totals of their paths."""
 
-    meetings: Meetings
-    steps: Indices
-    price: Floats
-    length: Floats
-    shared: list[Floats]
-    """The length that each has in common with each route held."""
+class _OutOfTimeError(Exception):
+    pass
 
 
 class Diverse:
     """Chooses the routes of a trip in ever wider areas, until it has enough or may go no wider."""
 
-    def __init__(self, survey: Survey, wanted: Wanted, known: list[Indices]) -> None:
-        self._survey, self._wanted, self._known = survey, wanted, known
-        self._limited = survey.trip.judged_columns([])
+    def __init__(
+        self, survey: Survey, wanted: Wanted, known: list[Indices], budget: Budget
+    ) -> None:
+        self._survey, self._wanted, self._known, self._budget = survey, wanted, known, budget
         self._marks = np.zeros(len(survey.trip.snapshot.network.arcs) + 1, np.bool_)
-        self._shortest = Shortest(survey, bidirectional=True)
+        self._exact = Shortest(survey, bidirectional=False)
+        self._dearest = max(DEAREST_DETOUR, wanted.max_stretch)
         self.ways: list[Way] = []
         self.complete = True
         self.stopped_by: list[str] = []
-        """If there are too few routes: the fields of the request that kept others out."""
+        """If there are too few routes: the fields of the request that shut others out."""
 
     @property
     def expansions(self) -> int:
         """How many labels were closed, besides the nodes of the survey."""
-        return self._shortest.expansions
+        return self._exact.expansions
 
-    def choose(self, budget: Budget) -> int | None:
-        """Fill `ways`, cheapest first. Return the price of the best route, if there is one."""
-        best = next(self._shortest.paths(budget, 1), None)
-        self.complete = self._shortest.complete
+    def choose(self) -> Way | None:
+        """Fill `ways`, cheapest first. Return the best route, known or not, if there is one."""
+        area, best = self._find_best()
         if best is None:
             return None
-        self.best = self._way(best)
-        self._highest = self._survey.objective.stretched(best.price, self._wanted.max_stretch)
-        self._least_span = LOCALLY_BEST * self.best.length.sum() / len(self.best.route.sections)
+        self._best, self._highest = best, self._stretched(best.price)
+        self._least_span = LOCALLY_BEST * best.length.sum() / len(best.route.sections)
         self._begin()
-        slack = int(best.price * _FIRST_SLACK) + 1
-        while len(self.ways) < self._wanted.k:
-            reach = min(best.price + slack, self._highest)
-            area = None if budget.spent else self._survey.area(budget, reach=reach)
-            if area is None or not self._choose_in(area, budget):
-                self.complete = False
-                break
-            if area.frontier > self._highest:
-                break
-            slack *= 2
-        return best.price
+        earlier = self.ways
+        try:
+            while len(self.ways) < self._wanted.k:
+                earlier, area = self.ways, area or self._wider_area()
+                self._choose_in(area)
+                if area.frontier > self._highest:
+                    break
+                area = None
+        except _OutOfTimeError:
+            self.ways, self.complete = max(self.ways, earlier, key=len), False
+        return best
 
     def overlaps(self) -> list[float]:
         """Return the most that each way shares with one before it. Known ones follow the best."""
-        before, overlaps = list(self._known), []
-        for way in self.ways:
-            others = [] if way is self.best else before
-            overlaps.append(max((self._overlap(way, other) for other in others), default=0.0))
-            before.append(way.stored_arc)
-        return overlaps
+        if not self.ways:
+            return []
+        arcs = np.concatenate([way.stored_arc for way in self.ways])
+        length = np.concatenate([way.length for way in self.ways])
+        first = offsets([len(way.length) for way in self.ways])[:-1]
+        shared = np.zeros(len(self.ways))
+        after_best = int(self.ways[0] is self._best)
+        before = [(after_best, route) for route in self._known]
+        before += [(number + 1, way.stored_arc) for number, way in enumerate(self.ways[:-1])]
+        for later, route in before:
+            more = np.add.reduceat(length * self._among(arcs, route), first)
+            shared[later:] = np.maximum(shared, more)[later:]
+        whole = np.add.reduceat(length, first)
+        return list((shared / np.where(whole, whole, 1)).tolist())
+
+    def _find_best(self) -> tuple[Area | None, Way | None]:
+        """Return the best route, and the first area to choose in if it was found there."""
+        survey, others = self._survey, self._wanted.k - 1 + bool(self._known)
+        if survey.least < INFINITY and not survey.trip.judged_columns([]):
+            growth = _NODES_A_ROUTE * min(others, 4)
+            area = survey.area(self._budget, growth, self._stretched(survey.least))
+            if area and area.needless_loop(path := area.meetings.best_path()) == NONE:
+                return area, Way.of(area, path)
+        found = next(self._exact.paths(self._budget, 1), None)
+        self.complete = self._exact.complete
+        return None, Way.of(*found) if found else None
+
+    def _wider_area(self) -> Area:
+        self._mind_the_time()
+        growth = max(_NODES_A_ROUTE, int(_GROWTH * self._survey.expansions))
+        if area := self._survey.area(self._budget, growth, self._highest):
+            return area
+        raise _OutOfTimeError
 
     def _begin(self) -> None:
         self._seen = {route.tobytes() for route in self._known}
-        self.ways = [self.best] if self._is_new(self.best.route) else []
+        self.ways = []
+        self._keep(self._best)
 
-    def _choose_in(self, area: Area, budget: Budget) -> bool:
-        """Choose afresh among all that an area offers. Return false if the budget ends first."""
-        earlier, highest = self.ways, min(area.frontier - 1, self._highest)
+    def _choose_in(self, area: Area) -> None:
+        """Choose afresh among all that an area offers."""
         self._begin()
-        everything = [Meetings(area.region, cost, area.length) for cost in self._metrics(area)]
-        pools = [
-            self._pool(area, each, each.steps[each.spans >= self._least_span], highest)
-            for each in everything
-        ]
-        rows = [
-            (price, number, row)
+        charged = meetings_under_limits(area, self._exact.limited, self._best.price)
+        pools = [Candidates(area, each, self._least_span) for each in (area.meetings, *charged)]
+        self._hold(area, pools, self._held())
+        highest = min(area.frontier - 1, self._highest)
+        rows = sorted(
+            (pool.price[row], number, row)
             for number, pool in enumerate(pools)
-            for row, price in enumerate(pool.price.tolist())
-        ]
-        fits = [self._fit(pool) for pool in pools]
-        for _, number, row in sorted(rows):
-            if fits[number][row]:
-                if budget.spent:
-                    self.ways = max(self.ways, earlier, key=len)
-                    return False
-                if self._offer(area, pools[number].meetings.path(pools[number].steps[row])):
+            for row in np.flatnonzero(pool.priced_within(highest) & pool.keeps_limits).tolist()
+        )
+        is_widest = area.frontier > self._highest
+        for dearest in (self._wanted.max_stretch, self._dearest)[: 1 + is_widest]:
+            for _, number, row in rows:
+                pool = pools[number]
+                path = self._sensible_path(area, pool, row, dearest) if pool.differs[row] else None
+                if path is not None and self._keep(Way.of(area, path)):
                     if len(self.ways) == self._wanted.k:
-                        return True
-                    for pool in pools:
-                        pool.shared.append(self._shared(area, pool, self.ways[-1].stored_arc))
-                    fits = [
-                        fit & self._fit(pool, -1) for fit, pool in zip(fits, pools, strict=True)
-                    ]
-        if area.frontier > self._highest:
-            self._join_detours(area, pools[0], budget)
+                        return
+                    self._hold(area, pools, [area.stored_arc[path]])
+        if is_widest:
+            self._join_detours(area, pools[0])
             if len(self.ways) < self._wanted.k:
-                self.stopped_by = self._obstacles(area, everything[0])
-                return not budget.spent
-        return True
+                self.stopped_by = self._obstacles(area)
 
-    def _metrics(self, area: Area) -> Iterator[Integers]:
-        yield area.price
-        limits, price = area.trip.limits, area.price / max(self.best.price, 1)
-        limited = [at for at in self._limited if at != self._survey.objective.column]
-        used = sum(area.cost(column) / max(limits[column], 1) for column in limited)
-        for charge in _CHARGES if limited else ():
-            blend = np.minimum(price + charge * used, 1000)
-            yield np.ceil(blend * _BLEND_UNITS).astype(np.int64)
-
-    def _pool(self, area: Area, meetings: Meetings, steps: Indices, highest: int) -> _Candidates:
-        """Return those of some meetings that keep the limits and are priced up to `highest`."""
-        price = meetings.totals(area.price.astype(float), steps)
-        allowed = price <= highest * (1 + _ROUNDING)
-        for column in self._limited:
-            total = meetings.totals(area.cost(column).astype(float), steps)
-            allowed &= total <= area.trip.limits[column]
-        steps = steps[allowed]
-        pool = _Candidates(meetings, steps, price[allowed], meetings.totals(area.length, steps), [])
-        held = [*self._known, *(way.stored_arc for way in self.ways)]
-        pool.shared = [self._shared(area, pool, arcs) for arcs in held]
-        return pool
-
-    def _shared(self, area: Area, pool: _Candidates, arcs: Indices) -> Floats:
-        return pool.meetings.totals(area.length * self._among(area.stored_arc, arcs), pool.steps)
-
-    def _fit(self, pool: _Candidates, first: int = 0) -> Flags:
-        most = (self._wanted.max_overlap + _ROUNDING) * pool.length
-        return np.asarray((np.array(pool.shared[first:]) <= most).all(axis=0))
-
-    def _offer(self, area: Area, path: Indices) -> bool:
-        """Keep a path if it passes every test, in exact numbers."""
+    def _sensible_path(
+        self, area: Area, pool: Candidates, row: int, dearest: float
+    ) -> Indices | None:
+        """Return a row's path, unless its detour is needless or `dearest` times what it replaces."""
+        self._mind_the_time()
+        path = pool.path(row)
+        if area.needless_loop(path) != NONE:
+            return None
         price = area.price[path]
-        way = self._way(Priced(int(price.sum()), area, path))
-        if way.price > self._highest or area.needless_loop(path) != NONE:
+        new = np.flatnonzero(~self._among(area.stored_arc[path], self._best.stored_arc))
+        detour = int(price[new].sum())
+        replaced = detour - (int(price.sum()) - self._best.price)
+        if detour > dearest * replaced * (1 + ROUNDING):
+            return None
+        # Driving out along one carriageway and back along the other makes a plateau of nothing.
+        steps = path[max(new[0] - 1, 0) : new[-1] + 1] if len(new) else path[:0]
+        wasted = hairpin_share(area.junctions(steps)) * area.length[steps[1:]].sum()
+        return path if pool.span[row] - wasted >= self._least_span else None
+
+    def _keep(self, way: Way) -> bool:
+        """Add a way to those chosen, if it is new and keeps the bounds in exact numbers."""
+        limits, arcs = self._survey.trip.limits, way.route.stored_arcs.tobytes()
+        if way.price > self._highest or arcs in self._seen:
             return False
-        detour = int(price[~self._among(way.stored_arc, self.best.stored_arc)].sum())
-        replaced = detour - (way.price - self.best.price)
-        if detour > max(DEAREST_DETOUR, self._wanted.max_stretch) * replaced:
+        if self._survey.trip.limited and (way.route.cost > limits).any():
             return False
-        if self._limited and (way.route.cost > area.trip.limits).any():
-            return False
-        if not self._is_new(way.route):
-            return False
-        # A route that comes before dearer ones must not push their overlap past the bound.
         dearer = [other for other in self.ways if other.price > way.price]
-        if any(self._overlap(other, way.stored_arc) > self._wanted.max_overlap for other in dearer):
-            return False
+        for other in dearer:
+            shared = other.length[self._among(other.stored_arc, way.stored_arc)].sum()
+            if shared > self._wanted.max_overlap * other.length.sum():
+                return False
+        self._seen.add(arcs)
         self.ways.insert(len(self.ways) - len(dearer), way)
         return True
 
-    def _join_detours(self, area: Area, pool: _Candidates, budget: Budget) -> None:
-        order = np.argsort(pool.price, kind="stable")[:_MOST_DETOURS]
-        if len(order) < 3:
+    def _join_detours(self, area: Area, pool: Candidates) -> None:
+        allowed = np.flatnonzero(pool.priced_within(self._highest) & pool.keeps_limits)
+        tried = {
+            row: self._sensible_path(area, pool, row, self._dearest)
+            for row in allowed[:_MOST_EXAMINED]
+        }
+        paths = {row: path for row, path in tried.items() if path is not None}
+        if len(paths) < 3:
             return
-        paths = [pool.meetings.path(step) for step in pool.steps[order].tolist()]
-        base = area.length[paths[0]], area.stops(paths[0])
-        detours = Detours(paths, pool.price[order], *base, apart=self._least_span)
-        while len(self.ways) < self._wanted.k and not budget.spent:
-            most = self._wanted.max_overlap * pool.length
-            path = detours.join((np.array(pool.shared) - most)[:, order], self._highest)
-            if path is None:
+        rows, base = list(paths), next(iter(paths.values()))
+        apart = self._least_span
+        detours = Detours(
+            list(paths.values()), pool.price[rows], area.length[base], area.stops(base), apart
+        )
+
+        def surplus(route: Indices) -> Floats:
+            self._mind_the_time()
+            return pool.surplus(self._among(area.stored_arc, route), self._wanted.max_overlap)[rows]
+
+        held = [surplus(route) for route in self._held()]
+        while len(self.ways) < self._wanted.k:
+            self._mind_the_time()
+            if (path := detours.join(np.array(held), self._highest)) is None:
                 return
-            if self._offer(area, path):
-                pool.shared.append(self._shared(area, pool, area.stored_arc[path]))
+            if area.needless_loop(path) == NONE and self._keep(Way.of(area, path)):
+                held.append(surplus(area.stored_arc[path]))
 
-    def _obstacles(self, area: Area, meetings: Meetings) -> list[str]:
+    def _obstacles(self, area: Area) -> list[str]:
         """Return the bounds that shut out some loopless meeting."""
+        pool = Candidates(area, area.meetings, 0)
+        self._hold(area, [pool], self._held())
 
-        def any_route(steps: Indices) -> bool:
-            paths = map(meetings.path, islice(steps.tolist(), _MOST_DETOURS))
+        def any_route(flags: Flags) -> bool:
+            rows = np.flatnonzero(flags)
+            likeliest = rows[np.argsort(-pool.span[rows])[:_MOST_EXAMINED]]
             return any(
                 area.needless_loop(path) == NONE
                 and area.route(path).stored_arcs.tobytes() not in self._seen
-                for path in paths
+                for path in map(pool.path, likeliest)
             )
 
-        steps = meetings.steps[np.argsort(-meetings.spans, kind="stable")]
-        pool = self._pool(area, meetings, steps, self._highest)
-        too_dear = meetings.totals(area.price.astype(float), steps) > self._highest
+        cheap = pool.priced_within(self._highest)
         shut_out = {
-            "max_overlap": any_route(pool.steps[~self._fit(pool)]),
-            "max_stretch": area.frontier < INFINITY or any_route(steps[too_dear]),
-            "limits": bool(self._limited)
-            and any_route(steps[~too_dear & ~np.isin(steps, pool.steps)]),
+            "max_overlap": any_route(cheap & pool.keeps_limits & ~pool.differs),
+            "max_stretch": area.frontier < INFINITY or any_route(~cheap),
+            "limits": any_route(cheap & ~pool.keeps_limits),
         }
         return [field for field, shut in shut_out.items() if shut]
 
-    def _way(self, found: Priced) -> Way:
-        price, area, path = found
-        return Way(area.route(path), price, area.stored_arc[path], area.length[path])
+    def _held(self) -> list[Indices]:
+        return [*self._known, *(way.stored_arc for way in self.ways)]
 
-    def _is_new(self, route: Route) -> bool:
-        count = len(self._seen)
-        self._seen.add(route.stored_arcs.tobytes())
-        return len(self._seen) > count
+    def _hold(self, area: Area, pools: list[Candidates], routes: list[Indices]) -> None:
+        for route in routes:
+            self._mind_the_time()
+            on_route = self._among(area.stored_arc, route)
+            for pool in pools:
+                pool.hold(on_route, self._wanted.max_overlap)
 
-    def _overlap(self, way: Way, other: Indices) -> float:
-        whole = way.length.sum()
-        return float(way.length[self._among(way.stored_arc, other)].sum() / whole) if whole else 0.0
+    def _stretched(self, price: int) -> int:
+        return self._survey.objective.stretched(price, self._wanted.max_stretch)
 
     def _among(self, arcs: Indices, others: Indices) -> Flags:
         self._marks[others] = True
         found = self._marks.take(arcs)
         self._marks[others] = False
         return found
+
+    def _mind_the_time(self) -> None:
+        if self._budget.spent:
+            raise _OutOfTimeError

@@ -127,7 +127,7 @@ def _shortest(
 ) -> Found:
     search = Shortest(survey, bidirectional=bidirectional)
     routes, seen, any_route = [], {arcs.tobytes() for arcs in known}, False
-    for _, area, path in search.paths(budget, count + len(known)):
+    for area, path in search.paths(budget, count + len(known)):
         route, any_route = area.route(path), True
         # Two paths make the same route if they differ only in which pass of a via point counts.
         if (arcs := route.stored_arcs.tobytes()) not in seen:
@@ -145,12 +145,12 @@ def _shortest(
 
 
 def _diverse(survey: Survey, wanted: Wanted, known: list[Indices], budget: Budget) -> Found:
-    search = Diverse(survey, wanted, known)
-    best = search.choose(budget)
+    search = Diverse(survey, wanted, known, budget)
+    best = search.choose()
     return Found(
         routes=[way.route for way in search.ways],
         overlaps=search.overlaps(),
-        stretches=[survey.objective.stretch(way.price, best or 0) for way in search.ways],
+        stretches=[survey.objective.stretch(way.price, best.price) for way in search.ways if best],
         any_route=best is not None,
         complete=search.complete,
         stopped_by=search.stopped_by,

@@ -1,7 +1,6 @@
 """A trip's routes in exact order of price."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,46 +14,42 @@ _NODES_A_ROUTE = 8
 _GROWTH = 2
 
 
-class Priced(NamedTuple):
-    """A path of an area, and its price."""
-
-    price: int
-    area: Area
-    path: Indices
-
-
 class Shortest:
     """Ranks the paths of an area, and widens it whenever the next one may lie outside."""
 
     def __init__(self, survey: Survey, *, bidirectional: bool) -> None:
         self._survey = survey
         trip, own = survey.trip, survey.objective.column
-        self._limited = [column for column in trip.judged_columns([]) if column != own]
+        self.limited = [column for column in trip.judged_columns([]) if column != own]
+        """The columns of the sums that have a limit, other than the price itself."""
         self._highest = NO_LIMIT if own is None else int(trip.limits[own])
-        self.bidirectional = bidirectional and not self._limited
+        self.bidirectional = bidirectional and not self.limited
         self.complete, self.expansions = True, 0
 
-    def paths(self, budget: Budget, expected: int) -> Iterator[Priced]:
-        """Yield loopless paths until there are no more, or `complete` turns false.
+    def paths(self, budget: Budget, expected: int) -> Iterator[tuple[Area, Indices]]:
+        """Yield loopless paths, each with its area, until there are no more, or `complete` turns false.
 
         About `expected` of them will be taken. Without limits the first comes whatever the budget.
         """
         survey, given_below = self._survey, self._survey.least
         if given_below > self._highest:
             return
-        area = survey.area(Budget(), growth=_NODES_A_ROUTE * (expected - 1))
+        area = survey.area(Budget(), _NODES_A_ROUTE * (expected - 1), self._highest)
         while area:
-            limits = [min(area.frontier - 1, self._highest), *survey.trip.limits[self._limited]]
-            cost = np.array([area.price, *map(area.cost, self._limited)])
+            limits = [min(area.frontier - 1, self._highest), *survey.trip.limits[self.limited]]
+            cost = np.array([area.price, *map(area.cost, self.limited)])
             ranking = Ranking(area.region, cost, np.array(limits), bidirectional=self.bidirectional)
             before = self.expansions
             for price, path in ranking.paths(budget, area.needless_loop):
                 self.expansions = before + ranking.search.expansions
                 if price >= given_below:
-                    yield Priced(price, area, path)
+                    yield area, path
             self.expansions, given_below = before + ranking.search.expansions, area.frontier
             if ranking.complete and area.frontier > self._highest:
                 return
-            stopped = budget.spent or not ranking.complete
-            area = None if stopped else survey.area(budget, growth=_GROWTH * survey.expansions + 1)
+            if budget.spent or not ranking.complete:
+                break
+            area = survey.area(
+                budget, _GROWTH * (survey.expansions + len(survey.parts)), self._highest
+            )
         self.complete = False

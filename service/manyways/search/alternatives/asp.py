@@ -31,7 +31,7 @@ NODE, PARENT, STEP, FORK, NEXT_CLOSED, COST = range(6)
 QUEUE_SIZE = 0
 """The first entries of `counts`, one for each side. The others follow."""
 LABEL_COUNT, CLOSED_COUNT, TO_THE_SINK, BEST, MET_FORWARD, MET_STEP, MET_REVERSE = range(2, 9)
-PATH_LENGTH, PATH_FORK = range(9, 11)
+PATH_LENGTH, PATH_FORK, NODES_CLOSED = range(9, 12)
 
 
 class Question(NamedTuple):
@@ -95,13 +95,18 @@ class AnotherSolution(Resumable):
             position=np.full(region.node_count, NONE, np.int32),
             banned=np.empty(len(cost), np.bool_),
             path=np.empty(region.node_count, np.int32),
-            counts=np.zeros(PATH_FORK + 1, np.int64),
+            counts=np.zeros(NODES_CLOSED + 1, np.int64),
         )
 
     @property
     def expansions(self) -> int:
         """How many labels have been closed for all questions so far, seeds not counted."""
         return int(self._state.counts[CLOSED_COUNT])
+
+    @property
+    def nodes_closed(self) -> int:
+        """Like `expansions`, but with a node counted once for each side and question."""
+        return int(self._state.counts[NODES_CLOSED])
 
     def ask(self, question: Question) -> None:
         """Set the question that `run` works on."""
@@ -153,6 +158,7 @@ def _search(region: Region, state: _State, question: Question, fresh: bool, effo
         )
         if not _is_beaten(state, side, label):
             counts[CLOSED_COUNT] += 1
+            counts[NODES_CLOSED] += state.last_closed[side, node] == NONE
             _close(state, side, label)
             _expand(region, state, side, label)
     return PAUSED

@@ -1,7 +1,7 @@
 """The nodes that a path can visit if it costs little more than the best.
 
 A* on exact lower bounds closes nodes in the order of the cheapest whole path through each. So every
-path that costs less than the key at the top of its queue lies among the closed nodes.
+loopless path that costs less than the key at the top of its queue lies among the closed nodes.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class _State(NamedTuple):
     cost: Integers
     blocked: Flags
     column: int
+    targets: Indices
     queue: Integers
     estimate: Integers
     """By node: the cost of the best whole path known through it, where `reached` holds `stamp`."""
@@ -43,12 +44,13 @@ class Ellipse(Resumable):
 
     def __init__(self, problem: Problem, space: Workspace) -> None:
         graph, sources, column = problem.graph, problem.sources, int(problem.columns[0])
-        self._space, self._least_count = space, 0
+        self._space, self._goal = space, (0, INFINITY)
         self._bounds = lower_bounds(problem, space)
         reached, stamp = space.stamps(graph.node_count)
         number, closed = space.empty(np.int32, 2, graph.node_count)
         self._state = _State(
             *(graph.first_out, graph.head, graph.cost, graph.blocked, column),
+            problem.targets.node,
             space.empty(np.int64, len(graph.head) + len(sources.node), 2),
             space.empty(np.int64, graph.node_count),
             *(reached, stamp, number, closed),
@@ -67,14 +69,16 @@ class Ellipse(Resumable):
         state = self._state
         return int(state.queue[0, heap.KEY]) if state.counts[QUEUE_SIZE] else INFINITY
 
-    def aim(self, reach: int, least_count: int) -> None:
-        """Have `run` take in all paths that cost up to `reach`, and `least_count` nodes or more."""
-        self._state.counts[REACH] = max(self._state.counts[REACH], min(reach, INFINITY))
-        self._least_count = least_count
+    def aim(self, growth: int, highest: int) -> None:
+        """Have `run` take in `growth` more nodes, but no path that costs more than `highest`.
+
+        It goes on while the next node ties with the last, or with the best path.
+        """
+        self._goal = len(self.nodes) + growth, min(highest, INFINITY)
 
     def advance(self, effort: int) -> int:
         """Close nodes."""
-        return _widen(self._state, self._bounds, self._least_count, effort)
+        return _widen(self._state, self._bounds, *self._goal, effort)
 
     def grow(self, memory_bytes: int) -> bool:
         """Refuse, since there is room for the whole graph from the start."""
@@ -96,28 +100,29 @@ def _start(state: _State, sources: Endpoints, ahead: Integers) -> None:
     for entry in range(len(sources.node)):
         estimate = sources.cost[entry, state.column] + ahead[entry, 0]
         _offer(state, wide(sources.node[entry]), estimate)
+    state.counts[REACH] = state.queue[0, heap.KEY] if state.counts[QUEUE_SIZE] else 0
 
 
 @kernel
-def _widen(state: _State, bounds: Bounds, least_count: int, effort: int) -> int:
+def _widen(state: _State, bounds: Bounds, count: int, highest: int, effort: int) -> int:
     counts = state.counts
     for _ in range(effort):
-        if not counts[QUEUE_SIZE]:
-            return DONE
-        if state.queue[0, heap.KEY] > counts[REACH] and counts[CLOSED_COUNT] >= least_count:
+        reach = highest if counts[CLOSED_COUNT] < count else min(highest, counts[REACH])
+        if not counts[QUEUE_SIZE] or state.queue[0, heap.KEY] > reach:
             return DONE
         estimate, node, counts[QUEUE_SIZE] = heap.pop(state.queue, counts[QUEUE_SIZE])
         if state.number[node] != NONE:
             continue
         state.number[node], state.closed[counts[CLOSED_COUNT]] = counts[CLOSED_COUNT], node
         counts[CLOSED_COUNT] += 1
-        counts[REACH] = max(counts[REACH], estimate)
+        counts[REACH] = estimate
         behind = estimate - bound(bounds, wide(0), node)
         for arc in range(state.first_out[node], state.first_out[node + 1]):
             head = wide(state.head[arc])
-            if not state.blocked[arc] and not _is_closed(state, head):
-                ahead = state.cost[arc, state.column] + bound(bounds, wide(0), head)
-                _offer(state, head, behind + ahead)
+            if state.blocked[arc] or _is_closed(state, head) or _is_dead_end(state, node, head):
+                continue
+            ahead = state.cost[arc, state.column] + bound(bounds, wide(0), head)
+            _offer(state, head, behind + ahead)
     return PAUSED
 
 
@@ -132,6 +137,18 @@ def _offer(state: _State, node: int, estimate: int) -> None:
 @inline
 def _is_closed(state: _State, node: int) -> bool:
     return bool(state.reached[node] == state.stamp and state.number[node] != NONE)
+
+
+@inline
+def _is_dead_end(state: _State, behind: int, node: int) -> bool:
+    """Say whether a path that comes to `node` from `behind` can only turn back."""
+    for arc in range(state.first_out[node], state.first_out[node + 1]):
+        if state.head[arc] != behind:
+            return False
+    for target in state.targets:  # noqa: SIM110 (Numba has no generator expressions)
+        if target == node:
+            return False
+    return True
 
 
 @kernel

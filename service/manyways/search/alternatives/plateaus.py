@@ -35,6 +35,10 @@ class Meetings:
         count = _find_meetings(region, self._trees, cost, length, runs, steps, spans)
         self.steps, self.spans = steps[:count], spans[:count]
 
+    def best_path(self) -> Indices:
+        """Return the best path of all, which must exist."""
+        return self.path(self._trees.parent_step[FORWARD, SINK])
+
     def path(self, step: int) -> Indices:
         """Return the path of a meeting. It may have a loop, if both halves pass one node."""
         path = np.empty(2 * self._region.node_count, np.int32)

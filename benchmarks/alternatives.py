@@ -1,0 +1,174 @@
+"""Alternative routes: `python -m benchmarks.alternatives [thesis] [shortest] [diverse]`."""
+
+import statistics
+import sys
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from benchmarks.common import (
+    data_folder,
+    print_table,
+    random_trips,
+    research_graph,
+    yardstick_ms,
+)
+from manyways.formats.osm import read_osm
+from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.snapshot import Snapshot
+from manyways.search.alternatives.asp import AnotherSolution, Question
+from manyways.search.alternatives.plateaus import Meetings
+from manyways.search.alternatives.region import (
+    FORWARD,
+    SINK,
+    Region,
+    grow_trees,
+    make_region,
+)
+from manyways.search.budget import Budget
+from manyways.search.problem import NO_LIMIT
+
+MARISTANY_YARDSTICKS = {"philadelphia": 4.30, "chicago": 4.14}
+TRIPS = 200
+
+Cell = tuple[int, int]
+
+
+def open_grid(length: int) -> Region:
+    """Make a grid with no obstacle and no edge in reach, whose ends are on one straight line."""
+    span = range(-length - 3, length + 4)
+    return _grid([(column, row) for column in span for row in span], (0, 0), (length, 0))
+
+
+def lattice(length: int) -> Region:
+    """Make a square of streets round blocks of one cell, whose ends are at opposite corners."""
+    side = length // 4 * 2
+    span = range(side + 1)
+    cells = [(column, row) for column in span for row in span if not column % 2 or not row % 2]
+    return _grid(cells, (0, 0), (side, side))
+
+
+def _grid(cells: list[Cell], source: Cell, sink: Cell) -> Region:
+    node = {cell: number for number, cell in enumerate(dict.fromkeys([source, sink, *cells]))}
+    steps = [
+        (tail, node[near])
+        for (column, row), tail in node.items()
+        for near in ((column + 1, row), (column - 1, row), (column, row + 1), (column, row - 1))
+        if near in node
+    ]
+    tail, head = np.array(steps, np.int32).T
+    return make_region(len(node), tail, head)
+
+
+def closed_nodes(region: Region) -> tuple[int, int, int, int]:
+    """Return the best path's length, and what Dijkstra and the two forms close to find the next.
+
+    As in the thesis, none has lower bounds, and Dijkstra has a step of the best path barred.
+    """
+    cost = np.ones(region.leads_to.shape[1], np.int64)
+    best = Meetings(region, cost, cost.astype(float)).best_path()
+    barred = cost.copy()
+    barred[best[len(best) // 2]] = len(cost)
+    distance = grow_trees(region, barred).distance[FORWARD]
+    counts = [int((distance < distance[SINK]).sum())]
+    for bidirectional in (False, True):
+        search = AnotherSolution(
+            region, cost[:, None], np.array([NO_LIMIT]), bidirectional=bidirectional
+        )
+        search.ask(Question(best, 0, len(best) - 1, best[:0]))
+        search.run(Budget())
+        counts.append(search.nodes_closed)
+    return len(best), counts[0], counts[1], counts[2]
+
+
+def thesis() -> None:
+    """Repeat the experiment of Martín Navarro's tables 4.1 and 4.2."""
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name, make in (("open", open_grid), ("lattice", lattice)):
+            for length in (10, 25, 50, 100):
+                *row, one_way, two_way = closed_nodes(make(length))
+                yield name, *row, one_way, two_way, two_way / one_way
+
+    header = ["Grid", "Length", "Dijkstra", "Unidirectional", "Bidirectional", "Bi / uni"]
+    print_table("Nodes closed to find the next best path", header, rows())
+
+
+def shortest() -> None:
+    """Time the 100 shortest routes of each research query, and check their sums."""
+
+    def total_ms(name: str, algorithm: str) -> float:
+        snapshot, queries = research_graph(name)
+        total = 0.0
+        for known in queries:
+            query = AlternativesQuery(
+                origin=known["from"],
+                destination=known["to"],
+                criterion="time",
+                mode="shortest",
+                k=100,
+                algorithm=algorithm,
+                timeout_ms=float("inf"),
+            )
+            answer = plan_alternatives(snapshot, query)
+            if (
+                sum(route.costs["time"] for route in answer.routes)
+                != known["time_of_100_shortest_sum"]
+            ):
+                sys.exit(f"Wrong routes on {name} from {query.origin} to {query.destination}.")
+            total += answer.stats.search_ms
+        return total
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name, peer in MARISTANY_YARDSTICKS.items():
+            for algorithm in ("asp_unidirectional", "asp_bidirectional"):
+                ours = min(total_ms(name, algorithm) for _ in range(3))
+                yardsticks = ours / yardstick_ms(name)
+                yield name, algorithm, ours, yardsticks, peer, peer / yardsticks
+
+    header = ["Graph", "Algorithm", "ms", "Yardsticks", "Maristany's k-SSP", "Times as fast"]
+    print_table("100 shortest routes, 20 queries", header, rows())
+
+
+def diverse() -> None:
+    """Ask for three diverse car routes on random trips of over 1 km."""
+
+    def rows() -> Iterator[Sequence[object]]:
+        for name in ("milan", "porto-portugal"):
+            network = read_osm(data_folder() / "osm" / f"{name}.osm.pbf", profile="car").network
+            snapshot, answers = Snapshot.prepare(network), []
+            times = []
+            for origin, destination in random_trips(network, TRIPS, least_m=1000):
+                query = AlternativesQuery(origin=origin, destination=destination)
+                started = time.perf_counter()
+                answers.append(plan_alternatives(snapshot, query))
+                times.append((time.perf_counter() - started) * 1000)
+            shares = [
+                sum(len(each.routes) >= least for each in answers) / TRIPS for least in (2, 3)
+            ]
+            search_ms = statistics.median(each.stats.search_ms for each in answers)
+            yield (
+                name,
+                *(f"{share:.1%}" for share in shares),
+                search_ms,
+                *np.percentile(times, [50, 95]).tolist(),
+            )
+
+    header = [
+        "Map",
+        "At least 2",
+        "3 routes",
+        "Search, median ms",
+        "Planning, median ms",
+        "95th percentile",
+    ]
+    print_table(f"Three diverse routes by car, {TRIPS} trips", header, rows())
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (thesis, shortest, diverse)}
+    if unknown := set(sys.argv[1:]) - set(parts):
+        sys.exit(f"There is no part {unknown.pop()!r}. Use any of: {', '.join(parts)}.")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
