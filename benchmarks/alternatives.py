@@ -4,6 +4,7 @@ import statistics
 import sys
 import time
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -42,11 +43,11 @@ def open_grid(length: int) -> Region:
 
 
 def lattice(length: int) -> Region:
-    """Make a square of streets round blocks of one cell, whose ends are at opposite corners."""
-    side = length // 4 * 2
-    span = range(side + 1)
-    cells = [(column, row) for column in span for row in span if not column % 2 or not row % 2]
-    return _grid(cells, (0, 0), (side, side))
+    """Make a rectangle of streets round blocks of one cell, whose ends are at opposite corners."""
+    width = length // 4 * 2
+    cells = product(range(width + 1), range(length - width + 1))
+    streets = [(column, row) for column, row in cells if not column % 2 or not row % 2]
+    return _grid(streets, (0, 0), (width, length - width))
 
 
 def _grid(cells: list[Cell], source: Cell, sink: Cell) -> Region:
@@ -76,7 +77,7 @@ def closed_nodes(region: Region) -> tuple[int, int, int, int]:
         search = AnotherSolution(
             region, cost[:, None], np.array([NO_LIMIT]), bidirectional=bidirectional
         )
-        search.ask(Question(best, 0, len(best) - 1, best[:0]))
+        search.ask(Question(best, 0, len(best) - 1))
         search.run(Budget())
         counts.append(search.nodes_closed)
     return len(best), counts[0], counts[1], counts[2]

@@ -5,8 +5,10 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import islice, pairwise, product
 
+import numpy as np
 import pytest
 
+from manyways.network.geodesy import Point
 from manyways.network.model import TurnRule
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.query import Avoid, Limit
@@ -17,7 +19,8 @@ FORMS = ["asp_unidirectional", "asp_bidirectional"]
 
 
 def ask(network, origin, destination, **fields):
-    query = AlternativesQuery(origin=origin, destination=destination, mode="shortest", **fields)
+    fields = {"mode": "shortest", "timeout_ms": float("inf")} | fields
+    query = AlternativesQuery(origin=origin, destination=destination, **fields)
     return plan_alternatives(Snapshot.prepare(network), query)
 
 
@@ -138,3 +141,83 @@ def test_a_location_comes_twice_only_where_a_turn_rule_forces_it(algorithm):
         assert times == sorted(times)
         forced += sum(len({rows[arc][1] for arc in route}) < len(route) for route in routes)
     assert forced > 20, "the cases are too easy to prove anything"
+
+
+def grid(side, cost=lambda: 1):
+    """Return the rows of a square of two-way streets, from "0,0" to its far corner."""
+    cells = list(product(range(side), repeat=2))
+    pairs = [(a, b) for a in cells for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1)) if max(b) < side]
+    names = [tuple(f"{column},{row}" for column, row in pair) for pair in pairs]
+    return [(*ends, cost()) for pair in names for ends in (pair, pair[::-1])]
+
+
+def test_a_gate_is_not_left_by_just_to_come_back_through_it():
+    estate = [("a", "b", 1), ("b", "a", 1), ("a", "0,0", 1), ("0,0", "a", 1)]
+    network = network_of(["time"], estate + grid(12), local=range(len(estate)))
+    answer = ask(network, "a", "b", k=5, timeout_ms=20_000)
+    assert (arcs_of(answer), answer.complete) == ([(0,)], True)
+
+    drive = [("a", "m", 1), ("m", "a", 1), ("m", "b", 1), ("m", "0,0", 1), ("0,0", "m", 1)]
+    network = network_of(["time"], drive + grid(12), local=range(len(drive)))
+    answer = ask(network, "a", "b", k=5, timeout_ms=20_000)
+    assert (arcs_of(answer), answer.complete) == ([(0, 2)], True)
+    assert answer.stats.expansions < 5000
+
+
+@pytest.mark.parametrize("algorithm", FORMS)
+def test_a_thousand_ties_are_all_different(algorithm):
+    network = network_of(["time"], grid(20))
+    answer = ask(network, "0,0", "19,19", k=1000, algorithm=algorithm, timeout_ms=20_000)
+    assert len(set(arcs_of(answer))) == 1000
+    assert {route.costs["time"] for route in answer.routes} == {38}
+
+
+def test_when_time_runs_out_the_routes_so_far_are_given():
+    answer = ask(network_of(["time"], grid(10)), "0,0", "9,9", k=1000, timeout_ms=1e-6)
+    assert not answer.complete
+    assert [route.costs["time"] for route in answer.routes] == [18]
+    assert "timeout_ms" in answer.warnings[0]
+
+
+def test_time_breaks_the_ties_of_a_criterion_that_is_mostly_zero():
+    rows = [("a", "b", 9, 0), ("a", "b", 1, 5), ("a", "b", 3, 0), ("a", "b", 6, 0)]
+    answer = ask(network_of(["time", "toll"], rows), "a", "b", criterion="toll", k=4)
+    assert arcs_of(answer) == [(2,), (3,), (0,), (1,)]
+
+
+def test_weights_too_fine_for_whole_numbers_still_rank():
+    rows = [("a", "b", 10**9, 0), ("a", "b", 0, 10**9), ("a", "b", 10**8, 10**8)]
+    network = network_of(["time", "fare"], rows)
+    for weights in ({"time": 1 / 3, "fare": 1 / 7}, {"time": 1e300, "fare": 4e299}):
+        assert arcs_of(ask(network, "a", "b", weights=weights)) == [(2,), (1,), (0,)]
+
+
+@pytest.mark.parametrize("algorithm", FORMS)
+def test_points_in_mid_street_route_as_if_they_were_locations(algorithm):
+    corners = {f"{x},{y}": (x / 1000, y / 1000) for x, y in product(range(3), repeat=2)}
+    for seed in range(60):
+        rng = random.Random(seed)
+        rows = [
+            row for row in grid(3, lambda rng=rng: 12 * rng.randint(0, 9)) if rng.random() < 0.9
+        ]
+        street = rng.choice(rows)[:2]
+        streets = [street, street if seed % 3 == 0 else rng.choice(rows)[:2]]
+        stops = list(zip("AB", streets, rng.sample([1 / 4, 2 / 3], 2), strict=True))
+        divided = []
+        for tail, head, time in rows:
+            cuts = [(0, tail), (1, head)]
+            cuts += [(part, name) for name, ends, part in stops if ends == (tail, head)]
+            cuts += [(1 - part, name) for name, ends, part in stops if ends == (head, tail)]
+            divided += [(a, b, time * (to - at)) for (at, a), (to, b) in pairwise(sorted(cuts))]
+        plain = network_of(["time"], divided)
+        expected = [values_of(plain, path)["time"] for path in simple_paths(plain, "A", "B")]
+
+        points = [
+            np.average([corners[end] for end in ends], axis=0, weights=[1 - part, part]).tolist()
+            for _, ends, part in stops
+        ]
+        ends = [Point(lon=lon, lat=lat) for lon, lat in points]
+        network = network_of(["time"], rows, points=corners)
+        answer = ask(network, *ends, k=1000, algorithm=algorithm)
+        times = [route.costs["time"] for route in answer.routes]
+        assert times == pytest.approx(sorted(expected), abs=0.01), seed

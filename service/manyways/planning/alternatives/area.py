@@ -107,7 +107,7 @@ class Area:
         move = self.stored_arc.copy()
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
         scratch = survey.space.empty(np.int32, len(self.trip.snapshot.network.locations))
-        self._meanings = Meanings(np.concatenate(places), move, scratch)
+        self.meanings = Meanings(np.concatenate(places), move, scratch)
 
     @cached_property
     def price(self) -> Integers:
@@ -145,12 +145,13 @@ class Area:
 
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""
-        return needless_loop(self.region, self._meanings, path)
+        return needless_loop(self.region, self.meanings, path)
 
     def junctions(self, steps: Indices) -> Floats:
         """Return the coordinates of the locations that some steps lead to."""
-        places = self._meanings.place[self.region.leads_to[FORWARD, steps]]
-        return self.trip.snapshot.network.locations.coordinates[places[places != NONE]]
+        places = self.meanings.place[self.region.leads_to[FORWARD, steps]]
+        coordinates = self.trip.snapshot.network.locations.coordinates
+        return coordinates.take(places[places != NONE], axis=0)
 
     def stops(self, path: Indices) -> list[int]:
         """Return after how many steps a path is at each waypoint."""

@@ -152,15 +152,17 @@ class Diverse:
                     if len(self.ways) == self._wanted.k:
                         return
                     self._hold(area, pools, [area.stored_arc[path]])
+            if is_widest or len(self._best.route.sections) > 1:
+                self._join_detours(area, pools, dearest)
+                if len(self.ways) == self._wanted.k:
+                    return
         if is_widest:
-            self._join_detours(area, pools[0])
-            if len(self.ways) < self._wanted.k:
-                self.stopped_by = self._obstacles(area)
+            self.stopped_by = self._obstacles(area)
 
     def _sensible_path(
         self, area: Area, pool: Candidates, row: int, dearest: float
     ) -> Indices | None:
-        """Return a row's path, unless its detour is needless or `dearest` times what it replaces."""
+        """Return a row's path, unless its detour is needless or over `dearest` times as dear."""
         self._mind_the_time()
         path = pool.path(row)
         if area.needless_loop(path) != NONE:
@@ -192,11 +194,13 @@ class Diverse:
         self.ways.insert(len(self.ways) - len(dearer), way)
         return True
 
-    def _join_detours(self, area: Area, pool: Candidates) -> None:
-        allowed = np.flatnonzero(pool.priced_within(self._highest) & pool.keeps_limits)
+    def _join_detours(self, area: Area, pools: list[Candidates], dearest: float) -> None:
+        pool = pools[0]
+        allowed = np.flatnonzero(
+            pool.priced_within(min(area.frontier - 1, self._highest)) & pool.keeps_limits
+        )
         tried = {
-            row: self._sensible_path(area, pool, row, self._dearest)
-            for row in allowed[:_MOST_EXAMINED]
+            row: self._sensible_path(area, pool, row, dearest) for row in allowed[:_MOST_EXAMINED]
         }
         paths = {row: path for row, path in tried.items() if path is not None}
         if len(paths) < 3:
@@ -218,6 +222,7 @@ class Diverse:
                 return
             if area.needless_loop(path) == NONE and self._keep(Way.of(area, path)):
                 held.append(surplus(area.stored_arc[path]))
+                self._hold(area, pools, [area.stored_arc[path]])
 
     def _obstacles(self, area: Area) -> list[str]:
         """Return the bounds that shut out some loopless meeting."""

@@ -27,7 +27,7 @@ class Shortest:
         self.complete, self.expansions = True, 0
 
     def paths(self, budget: Budget, expected: int) -> Iterator[tuple[Area, Indices]]:
-        """Yield loopless paths, each with its area, until there are no more, or `complete` turns false.
+        """Yield loopless paths, each with its area, until the last or `complete` turns false.
 
         About `expected` of them will be taken. Without limits the first comes whatever the budget.
         """
@@ -38,9 +38,11 @@ class Shortest:
         while area:
             limits = [min(area.frontier - 1, self._highest), *survey.trip.limits[self.limited]]
             cost = np.array([area.price, *map(area.cost, self.limited)])
-            ranking = Ranking(area.region, cost, np.array(limits), bidirectional=self.bidirectional)
+            ranking = Ranking(
+                area.region, area.meanings, cost, np.array(limits), bidirectional=self.bidirectional
+            )
             before = self.expansions
-            for price, path in ranking.paths(budget, area.needless_loop):
+            for price, path in ranking.paths(budget):
                 self.expansions = before + ranking.search.expansions
                 if price >= given_below:
                     yield area, path

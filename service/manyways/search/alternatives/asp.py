@@ -11,16 +11,17 @@ only if the path is rejoined after it was left. An earlier fork leaves more plac
 label is dropped only for one that is no dearer and forked no later. Reverse labels hold their
 position negated, so that one rule serves both sides.
 
-Under limits, the rest of the known path may no longer be the best way to finish. Labels then carry
-the limited sums as further lanes, and go forward all the way to the sink.
+Under limits, or with one of its steps barred, the rest of the known path may not be the best way to
+finish. Labels then go forward all the way to the sink, with the limited sums as further lanes.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from manyways import heap
-from manyways.arrays import NONE, Flags, Indices, Integers, grown
+from manyways.arrays import NONE, Indices, Integers, grown
 from manyways.compiled import inline, kernel, subroutine, wide
 from manyways.network.criteria import INFINITY
 from manyways.search.alternatives.region import FORWARD, REVERSE, SINK, SOURCE, Region, slots_of
@@ -33,6 +34,9 @@ QUEUE_SIZE = 0
 LABEL_COUNT, CLOSED_COUNT, TO_THE_SINK, BEST, MET_FORWARD, MET_STEP, MET_REVERSE = range(2, 9)
 PATH_LENGTH, PATH_FORK, NODES_CLOSED = range(9, 12)
 
+_OPEN, _NO_WAY_OFF, _BARRED = range(3)
+_NO_STEPS = np.empty(0, np.int32)
+
 
 class Question(NamedTuple):
     """Asks for the best path that leaves `known` at a position from `first_fork` to `last_fork`.
@@ -41,11 +45,13 @@ class Question(NamedTuple):
     the best path of all is asked for.
     """
 
-    known: Indices
-    first_fork: int
-    last_fork: int
-    banned: Indices
+    known: Indices = _NO_STEPS
+    first_fork: int = 0
+    last_fork: int = 0
+    taken: Indices = _NO_STEPS
     """Steps by which `known` may not be left."""
+    barred: Indices = _NO_STEPS
+    """Steps that the answer may not have anywhere."""
 
 
 class Solution(NamedTuple):
@@ -67,7 +73,8 @@ class _State(NamedTuple):
     """By side and node: a label, from which `NEXT_CLOSED` leads to the others closed there."""
     position: Indices
     """By node: where on the known path it lies, or `NONE`."""
-    banned: Flags
+    ban: NDArray[np.int8]
+    """By step."""
     path: Indices
     counts: Integers
 
@@ -93,7 +100,7 @@ class AnotherSolution(Resumable):
             queues=np.empty((2, rows, 2), np.int64),
             last_closed=np.full((2, region.node_count), NONE, np.int32),
             position=np.full(region.node_count, NONE, np.int32),
-            banned=np.empty(len(cost), np.bool_),
+            ban=np.empty(len(cost), np.int8),
             path=np.empty(region.node_count, np.int32),
             counts=np.zeros(NODES_CLOSED + 1, np.int64),
         )
@@ -170,7 +177,7 @@ def _forget(state: _State) -> None:
         node = state.labels[label, NODE]
         state.last_closed[FORWARD, node] = state.last_closed[REVERSE, node] = NONE
         state.position[node] = NONE
-    state.banned[:] = False
+    state.ban[:] = _OPEN
     state.counts[:CLOSED_COUNT] = 0
     state.counts[BEST], state.counts[MET_FORWARD] = state.limits[0] + 1, NONE
 
@@ -180,10 +187,13 @@ def _seed(region: Region, state: _State, question: Question) -> None:
     """Close a label of each side at the nodes of the known path, and expand them."""
     known, counts = question.known, state.counts
     counts[TO_THE_SINK] = len(state.limits) > 1 or len(known) == 0
+    for step in question.taken:
+        state.ban[step] = _NO_WAY_OFF
+    for step in question.barred:
+        state.ban[step] = _BARRED
     for step in known:
-        state.banned[step] = True
-    for step in question.banned:
-        state.banned[step] = True
+        counts[TO_THE_SINK] |= state.ban[step] == _BARRED
+        state.ban[step] = max(state.ban[step], _NO_WAY_OFF)
 
     label = _add_seed(state, wide(SINK), -max(len(known), 1), wide(NONE))
     _close(state, wide(REVERSE), label)
@@ -221,14 +231,14 @@ def _add_seed(state: _State, node: int, fork: int, step: int) -> int:
 def _expand(region: Region, state: _State, side: int, label: int) -> None:
     labels, counts = state.labels, state.counts
     is_seed, fork = labels[label, PARENT] == NONE, labels[label, FORK]
+    banning = _NO_WAY_OFF if is_seed or side == REVERSE else _BARRED
     if not is_seed:
         # Meeting at the node first means that a later meeting with a loop is never better.
         _meet(state, side, label, wide(NONE), labels[label, NODE])
     for slot in slots_of(region, side, labels[label, NODE]):
         step = wide(region.steps[side, slot])
         node, child = wide(region.leads_to[side, step]), wide(counts[LABEL_COUNT])
-        banned = state.banned[step] and (is_seed or side == REVERSE)
-        if banned or not _extend(state, label, step, child):
+        if state.ban[step] >= banning or not _extend(state, label, step, child):
             continue
         _meet(state, side, label, step, node)
         position = state.position[node]

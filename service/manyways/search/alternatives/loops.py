@@ -22,6 +22,46 @@ class Meanings(NamedTuple):
     """Scratch, by location. Never cleared: an entry counts only if the path bears it out."""
 
 
+def pointless_return(region: Region, meanings: Meanings, path: Indices) -> tuple[int, int] | None:
+    """Find a step that makes a needless loop of every path that begins like this one and takes it.
+
+    Returns how many steps they must have in common, and the position of that step.
+    """
+    nodes = region.leads_to[FORWARD, path]
+    visits: dict[int, list[int]] = {}
+    found = []
+    for position, place in enumerate(meanings.place[nodes].tolist()):
+        if place == NONE:
+            visits.clear()
+            continue
+        found += [(before + 1, position + 1) for before in visits.setdefault(place, [])]
+        visits[place].append(position)
+    for left_at, back_at in sorted(found):
+        if _allows_all_after(region, meanings, nodes[left_at - 1], path[back_at]):
+            return left_at, back_at
+    return None
+
+
+def _allows_all_after(region: Region, meanings: Meanings, node: int, step: int) -> bool:
+    """Say whether the move of `step`, and whatever can follow it, can be made from `node`."""
+    head, first = region.leads_to[FORWARD], region.first[FORWARD]
+
+    def steps_from(tail: int) -> Indices:
+        return region.steps[FORWARD, first[tail] : first[tail + 1]]
+
+    waiting, seen = [(node, step)], set()
+    while waiting:
+        node, step = waiting.pop()
+        same = [own for own in steps_from(node) if meanings.move[own] == meanings.move[step]]
+        if not same:
+            return False
+        node, other = head[same[0]], head[step]
+        if node != other and (node, other) not in seen:
+            seen.add((node, other))
+            waiting += [(node, onward) for onward in steps_from(other)]
+    return True
+
+
 @kernel
 def needless_loop(region: Region, meanings: Meanings, path: Indices) -> int:
     """Return after how many steps a path is sure to have a needless loop, or `NONE` if never."""

@@ -6,7 +6,7 @@ and none is found twice (Roditty and Zwick's reduction of k shortest paths to se
 """
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
@@ -14,10 +14,9 @@ import numpy as np
 from manyways.arrays import NONE, Indices, Integers
 from manyways.network.criteria import INFINITY
 from manyways.search.alternatives.asp import AnotherSolution, Question, Solution
+from manyways.search.alternatives.loops import Meanings, needless_loop, pointless_return
 from manyways.search.alternatives.region import FORWARD, REVERSE, SOURCE, Region, grow_trees
 from manyways.search.budget import Budget
-
-_NO_STEPS = np.empty(0, np.int32)
 
 
 class Ranking:
@@ -28,64 +27,72 @@ class Ranking:
     """
 
     def __init__(
-        self, region: Region, cost: Integers, limits: Integers, *, bidirectional: bool
+        self,
+        region: Region,
+        meanings: Meanings,
+        cost: Integers,
+        limits: Integers,
+        *,
+        bidirectional: bool,
     ) -> None:
+        self._region, self._meanings = region, meanings
         self._plain, self.complete = len(cost) == 1, True
         self._sides = 2 if bidirectional and self._plain else 1
-        reduced, least = zip(*(self._reduce(region, lane) for lane in cost), strict=True)
+        reduced, least = zip(*map(self._reduce, cost), strict=True)
         self._least = least[0]
         spare = limits - np.array(least)
         spare[0] = min(int(spare[0]) * self._sides, INFINITY - 1)
         by_step = np.stack(reduced, axis=1)
         self.search = AnotherSolution(region, by_step, spare, bidirectional=self._sides == 2)
 
-    def paths(
-        self, budget: Budget, flaw: Callable[[Indices], int]
-    ) -> Iterator[tuple[int, Indices]]:
-        """Yield each cost and path, until there are no more or `complete` turns false.
-
-        `flaw` gives `NONE` for a path that is wanted. For another it gives a number of steps such
-        that no path which begins with those is wanted.
-        """
+    def paths(self, budget: Budget) -> Iterator[tuple[int, Indices]]:
+        """Yield each cost and path with no needless loop, until the last or `complete` is false."""
         waiting: list[tuple[int, int, Solution, Question]] = []
-        questions, ties = [Question(_NO_STEPS, 0, 0, _NO_STEPS)], count(0, -1)
-        held = 0
+        questions, newest_first, held_bytes = [Question()], count(0, -1), 0
         while True:
             for question in questions:
                 self.search.ask(question)
                 # With one lane, the very first question is a plain search, which always ends soon.
-                if not self.search.run(Budget() if self._plain and not held else budget):
+                if not self.search.run(Budget() if self._plain and not held_bytes else budget):
                     self.complete = False
                     return
                 if solution := self.search.solution():
-                    heapq.heappush(waiting, (solution.cost, next(ties), solution, question))
-                    held += solution.path.nbytes
+                    heapq.heappush(waiting, (solution.cost, next(newest_first), solution, question))
+                    held_bytes += solution.path.nbytes
             if not waiting:
                 return
-            cost, _, (_, fork, path), (known, first_fork, last_fork, banned) = heapq.heappop(
-                waiting
-            )
-            flawed_at = flaw(path)
-            if flawed_at == NONE:
-                yield self._least + cost // self._sides, path
-            if budget.spent or held > budget.memory_bytes:
+            cost, _, solution, question = heapq.heappop(waiting)
+            looped_at = needless_loop(self._region, self._meanings, solution.path)
+            if looped_at == NONE:
+                yield self._least + cost // self._sides, solution.path
+            if budget.spent or held_bytes > budget.memory_bytes:
                 self.complete = False
                 return
-            last = (len(path) if flawed_at == NONE else flawed_at) - 1
-            if len(known):
-                banned = np.concatenate([banned, path[fork : fork + 1]])
-                rest = Question(known, first_fork, last_fork, banned)
-                questions = [rest, Question(path, fork + 1, last, _NO_STEPS)]
-            else:
-                questions = [Question(path, 0, last, _NO_STEPS)]
+            questions = self._split(question, solution, looped_at)
 
-    def _reduce(self, region: Region, cost: Integers) -> tuple[Integers, int]:
+    def _split(self, question: Question, solution: Solution, looped_at: int) -> list[Question]:
+        """Return the questions that between them cover the rest of a question's paths."""
+        known, first_fork, last_fork, taken, barred = question
+        _, fork, path = solution
+        rest, first, last = [], 0, (len(path) if looped_at == NONE else looped_at) - 1
+        if len(known):
+            taken = np.concatenate([taken, path[fork : fork + 1]])
+            rest, first = [Question(known, first_fork, last_fork, taken, barred)], fork + 1
+        if looped_at != NONE and (found := pointless_return(self._region, self._meanings, path)):
+            # Without this, every way round the loop would be found, and dropped, in turn.
+            left_at, back_at = found
+            more_barred = np.append(barred, path[back_at])
+            rest.append(Question(path, max(first, left_at), min(last, back_at), barred=more_barred))
+            last = min(last, left_at - 1)
+        return [*rest, Question(path, first, last, barred=barred)]
+
+    def _reduce(self, cost: Integers) -> tuple[Integers, int]:
         """Return by how much each step lengthens the best path, and that path's cost.
 
         Two sides must agree on each step's cost, so they use the sum of what each would use alone.
         """
-        distance = grow_trees(region, cost).distance
-        head, tail = region.leads_to
+        distance = grow_trees(self._region, cost).distance
+        head, tail = self._region.leads_to
         ahead, behind = distance[REVERSE, head], distance[FORWARD, tail]
         reduced = cost + ahead - distance[REVERSE, tail]
         if self._sides == 2:
