@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Floats
+from manyways.arrays import Flags, Floats
 from manyways.network.geodesy import LAT, LON
 
 
@@ -14,9 +14,9 @@ class Heading(NamedTuple):
     bearing: float
     tolerance: float
 
-    def admits(self, bearing: float) -> bool:
-        """Say whether a bearing, in whole degrees, is among them."""
-        return abs(turn_angle(self.bearing, round(bearing))) <= self.tolerance
+    def admits(self, degrees: Floats) -> Flags:
+        """Say which of some bearings, rounded to whole degrees, are among them."""
+        return np.abs((np.rint(degrees) - self.bearing + 180) % 360 - 180) <= self.tolerance
 
 
 def bearings(start: Floats, end: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from manyways.errors import InvalidInputError
 from manyways.network.criteria import Criterion
 
 _TIME_NAMES = ("time", "duration", "travel_time")
@@ -22,6 +23,15 @@ class Gauge(NamedTuple):
 def clock(criteria: Sequence[Criterion]) -> Gauge | None:
     """Return the criterion that is the time of travel. Without a unit it is in seconds."""
     return _gauge(criteria, _TIME_NAMES, SECONDS_IN)
+
+
+def required_clock(criteria: Sequence[Criterion]) -> Gauge:
+    """Return the time of travel, for work that cannot do without."""
+    if (gauge := clock(criteria)) is None:
+        detail = "This needs a criterion 'time' that adds up, in s, min or h. This network has: "
+        names = ", ".join(criterion.name for criterion in criteria)
+        raise InvalidInputError(f"{detail}{names}.", code="unknown_criterion")
+    return gauge
 
 
 def odometer(criteria: Sequence[Criterion]) -> Gauge | None:

@@ -11,9 +11,10 @@ from typing import Self
 import numpy as np
 
 from manyways.arrays import Flags
+from manyways.network.fixes import feet_near
 from manyways.network.geodesy import Point
 from manyways.network.model import Network
-from manyways.network.spatial import SAME_PLACE_M, ArcIndex, Foot, index_arcs, nearest_arcs
+from manyways.network.spatial import SAME_PLACE_M, ArcIndex, Foot, index_arcs
 
 SCRAP_BELOW_LOCATIONS = 500
 SCRAP_BELOW_SHARE = 0.1
@@ -41,9 +42,9 @@ class Snapper:
         self, network: Network, point: Point, unusable: Flags, *, off_scraps: bool = True
     ) -> list[Foot]:
         """Return the nearest point on each direction of one street; nothing if no arc is usable."""
-        feet = nearest_arcs(network, self.index, point, unusable)
+        feet = feet_near(network, self.index, point, unusable)
         if off_scraps and self.on_scrap(feet):
-            street = nearest_arcs(network, self.index, point, unusable | self.scrap)
+            street = feet_near(network, self.index, point, unusable | self.scrap)
             reach_m = CLIPPED_REACH_M if network.profile else ABOUT_AS_NEAR_M
             if street and street[0].distance_m <= feet[0].distance_m + reach_m:
                 feet = street

@@ -1,13 +1,14 @@
 """From the places that a query names to where they lie on the network."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from manyways.arrays import NONE, Flags
 from manyways.errors import InvalidInputError
+from manyways.network.fixes import Fix, feet_near
 from manyways.network.geodesy import Point, distance_m
 from manyways.network.model import Network
 from manyways.network.spatial import SAME_PLACE_M, Foot, nearest_arcs
@@ -80,13 +81,17 @@ def locate(
         check_near(snapshot, place, regardless[0].distance_m if regardless else None, field=field)
         if not feet or feet[0].distance_m > _too_far_m(network):
             feet = regardless
-    return waypoint_at(network, feet)
+    waypoint = waypoint_at(network, feet)
+    # At a location a route could set out or arrive in any direction.
+    return (
+        replace(waypoint, location=NONE) if isinstance(place, Fix) and place.heading else waypoint
+    )
 
 
 def nearest(snapshot: Snapshot, point: Point, count: int = 1) -> list[Waypoint]:
     """Return the nearest point on each of the `count` nearest open arcs, nearest first."""
     check_point(snapshot, point, field="lat")
-    feet = nearest_arcs(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
+    feet = feet_near(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
     return [waypoint_at(snapshot.network, [foot]) for foot in feet[:count]]
 
 
@@ -117,6 +122,12 @@ def check_point(snapshot: Snapshot, point: Point, *, field: str) -> None:
 
 def check_near(snapshot: Snapshot, point: Point, metres: float | None, *, field: str) -> None:
     """Refuse a point that is `metres` from the network, if that is too far to be meant."""
+    if metres is None and isinstance(point, Fix):
+        detail = (
+            f"No arc near lat {point.lat}, lon {point.lon} lies within its radius and bearing. "
+            f"Widen them, or move the point.{_swap_hint(snapshot, point)}"
+        )
+        raise InvalidInputError(detail, code="point_too_far", field=field)
     if metres is None:
         detail = "This network has no arcs left to snap to. Give a location id instead of a point."
         raise InvalidInputError(detail, code="no_coordinates", field=field)

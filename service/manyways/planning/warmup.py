@@ -14,6 +14,7 @@ from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.table import plan_table
 from manyways.planning.timeline import Timeline
 from manyways.planning.watch import Watch, WatchQuery
 from manyways.search.incremental.search import SMALL_BATCH
@@ -103,9 +104,15 @@ def _watch(snapshot: Snapshot) -> None:
         watch.answer(timeline, query)
 
 
+def _table(snapshot: Snapshot) -> None:
+    for each in snapshot, replace(snapshot, hierarchy=None):
+        plan_table(each, [_ORIGIN], [_DESTINATION])
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "Pareto search": _pareto,
     "incremental search": _watch,
     "alternatives": _alternatives,
     "beam and timetable search": _ranked,
+    "tables": _table,
 }
