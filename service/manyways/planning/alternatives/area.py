@@ -8,19 +8,16 @@ location again in a later leg but not in the same one.
 import math
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from manyways.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import INFINITY, Criterion
 from manyways.network.model import lengths_m
-from manyways.network.spatial import Foot
 from manyways.planning.alternatives.objective import Objective
-from manyways.planning.legs import Leg
-from manyways.planning.route import Route, Section, cost_of_sections
+from manyways.planning.alternatives.part import EndStep, Part
+from manyways.planning.route import Route, Section
 from manyways.planning.trip import Trip
-from manyways.search.alternatives.ellipse import Ellipse
 from manyways.search.alternatives.loops import Meanings, needless_loop
 from manyways.search.alternatives.plateaus import Meetings
 from manyways.search.alternatives.region import FORWARD, SINK, SOURCE, make_region
@@ -30,30 +27,19 @@ from manyways.workspace import Workspace
 _LENGTH_NAMES = ("distance", "length")
 
 
-class _EndStep(NamedTuple):
-    """A step from or to a passage. It covers the `share` of a stored arc that `section` names."""
-
-    tail: int
-    head: int
-    cost: Integers
-    section: Section
-    stored_arc: int
-    share: float
-
-
 class Survey:
     """Widens the ellipses of a trip's legs, and makes an `Area` of them each time."""
 
     def __init__(self, trip: Trip, objective: Objective, space: Workspace) -> None:
         self.trip, self.objective, self.space = trip, objective, space
-        self.parts: list[_Part] = []
+        self.parts: list[Part] = []
         stage, cheapest = {0: 0}, {0: 0}
         for leg in trip.legs:
             stage[leg.end] = stage[leg.start] + 1
-            if (
-                leg.start in cheapest
-                and (part := _Part(self, leg, stage[leg.start])).best < INFINITY
-            ):
+            if leg.start not in cheapest:
+                continue
+            start, end = trip.waypoints[stage[leg.start]], trip.waypoints[stage[leg.end]]
+            if (part := Part(leg, start, end, objective, space)).best < INFINITY:
                 self.parts.append(part)
                 through = cheapest[leg.start] + part.best
                 cheapest[leg.end] = min(through, cheapest.get(leg.end, INFINITY))
@@ -78,12 +64,15 @@ class Survey:
 
 
 class Area:
-    """A region that holds every route priced below `frontier`, and what its paths stand for."""
+    """A region that holds every route priced below `frontier`, and what its paths stand for.
+
+    Its first nodes are the passages, and its first steps those that touch them.
+    """
 
     def __init__(self, survey: Survey) -> None:
         self.trip, self._objective = survey.trip, survey.objective
         layout, self._passages = self.trip.snapshot.layout, self.trip.legs[-1].end + 1
-        self._ends: list[_EndStep] = []
+        self._ends: list[EndStep] = []
         self.frontier = INFINITY
         places, rows, node_count = [np.full(self._passages, NONE, np.int32)], [], self._passages
         for part in survey.parts:
@@ -105,6 +94,7 @@ class Area:
         )
         self.region = make_region(node_count, tail, head)
         move = self.stored_arc.copy()
+        # Taking part of an arc is another move than taking all of it.
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
         scratch = survey.space.empty(np.int32, len(self.trip.snapshot.network.locations))
         self.meanings = Meanings(np.concatenate(places), move, scratch)
@@ -124,9 +114,8 @@ class Area:
         column = length_column(snapshot.network.criteria)
         if column is not None:
             return self.cost(column).astype(float)
-        if len(snapshot.snapper.index.arc) < len(snapshot.network.arcs) or not len(
-            snapshot.network.arcs
-        ):
+        arcs_with_a_line = len(snapshot.snapper.index.arc)
+        if arcs_with_a_line < max(len(snapshot.network.arcs), 1):
             return self._objective.without_ties(self.price).astype(float)
         length = lengths_m(snapshot.network, self.stored_arc.clip(0))
         length[: len(self._ends)] *= [end.share for end in self._ends]
@@ -139,9 +128,8 @@ class Area:
 
     def cost(self, column: int) -> Integers:
         """Return each step's cost in one criterion."""
-        return np.concatenate(
-            [self._end_costs[:, column], self.trip.graph.cost[:, column][self._arcs]]
-        )
+        of_arcs = self.trip.graph.cost[:, column][self._arcs]
+        return np.concatenate([self._end_costs[:, column], of_arcs])
 
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""
@@ -150,8 +138,8 @@ class Area:
     def junctions(self, steps: Indices) -> Floats:
         """Return the coordinates of the locations that some steps lead to."""
         places = self.meanings.place[self.region.leads_to[FORWARD, steps]]
-        coordinates = self.trip.snapshot.network.locations.coordinates
-        return coordinates.take(places[places != NONE], axis=0)
+        locations: Indices = places[places != NONE]
+        return self.trip.snapshot.network.locations.coordinates[locations]
 
     def stops(self, path: Indices) -> list[int]:
         """Return after how many steps a path is at each waypoint."""
@@ -180,81 +168,3 @@ def length_column(criteria: tuple[Criterion, ...]) -> int | None:
     """Return the position of the criterion that is a network's length, if it has one."""
     sums = {each.name.lower(): at for at, each in enumerate(criteria) if each.aggregate == "sum"}
     return next((sums[name] for name in _LENGTH_NAMES if name in sums), None)
-
-
-class _Part:
-    """One leg's share of a survey.
-
-    A leg has no need to pass its end before it stops there, or to come back to where it began
-    with no fewer ways on. Those arcs and ports are left out.
-    """
-
-    def __init__(self, survey: Survey, leg: Leg, stage: int) -> None:
-        trip = survey.trip
-        self.leg, self._has_past = leg, stage > 0
-        self._start, self._end = trip.waypoints[stage : stage + 2]
-        self.ellipse = Ellipse(survey.objective.problem(leg), survey.space)
-        self._direct = [(way, cost_of_sections(leg.snapshot.network, [way])) for way in leg.direct]
-        prices = [int(survey.objective.price(cost[None])[0]) for _, cost in self._direct]
-        self.best = min([self.ellipse.frontier, *prices])
-
-    @cached_property
-    def needless_arcs(self) -> Indices:
-        graph, layout = self.leg.snapshot.graph, self.leg.snapshot.layout
-        arcs: list[int] = []
-        if self._end.location == NONE:
-            arcs += [arc for foot in self._end.feet for arc in layout.copies_of(foot.arc).tolist()]
-        else:
-            for node in layout.nodes_of(self._end.location).tolist():
-                arcs += range(graph.first_out[node], graph.first_out[node + 1])
-        for node, foot, _ in self.leg.departures:
-            if foot:
-                copies = layout.copies_of(foot.arc).tolist()
-                arcs += [arc for arc in copies if self._covers(node, graph.head[arc])]
-            else:
-                for again in layout.nodes_of(self._start.location).tolist():
-                    if self._covers(node, again):
-                        arcs += graph.in_arc[
-                            graph.first_in[again] : graph.first_in[again + 1]
-                        ].tolist()
-        return np.array(arcs, np.int32)
-
-    def end_steps(self, start: int, end: int, first_node: int) -> list[_EndStep]:
-        """Return the steps that join the passages at two nodes to the ellipse, or to each other."""
-        leg, steps, no_arcs = self.leg, [], np.empty(0, np.int32)
-        for way, cost in self._direct:
-            arc, share = NONE, 0.0
-            if way.start and way.end:
-                arc, share = way.start.arc, way.end.fraction - way.start.fraction
-            steps.append(_EndStep(start, end, cost, way, arc, share))
-        for (node, foot, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
-            number = self.ellipse.number_of(node)
-            if number != NONE and not any(
-                _leads_to(foot, goal) for goal in self._end.feet if self._end.location == NONE
-            ):
-                arc, share = (foot.arc, 1 - foot.fraction) if foot else (NONE, 0)
-                steps.append(
-                    _EndStep(start, first_node + number, cost, Section(no_arcs, foot), arc, share)
-                )
-        for (node, foot, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
-            number = self.ellipse.number_of(node)
-            returns = any(
-                _leads_to(way.foot, foot) and self._covers(way.node, onward)
-                for way in leg.departures
-            )
-            if number != NONE and not returns:
-                arc, share = (foot.arc, foot.fraction) if foot else (NONE, 0)
-                steps.append(
-                    _EndStep(
-                        first_node + number, end, cost, Section(no_arcs, None, foot), arc, share
-                    )
-                )
-        return steps
-
-    def _covers(self, node: int, later: int) -> bool:
-        """Say whether setting out from `node` allows all that the same place `later` does."""
-        return not self._has_past or node in (later, self.leg.snapshot.layout.onward[later])
-
-
-def _leads_to(start: Foot | None, end: Foot | None) -> bool:
-    return bool(start and end and start.arc == end.arc and start.fraction <= end.fraction)

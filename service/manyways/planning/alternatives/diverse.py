@@ -113,7 +113,8 @@ class Diverse:
         if survey.least < INFINITY and not survey.trip.judged_columns([]):
             growth = _NODES_A_ROUTE * min(others, 4)
             area = survey.area(self._budget, growth, self._stretched(survey.least))
-            if area and area.needless_loop(path := area.meetings.best_path()) == NONE:
+            path = area.meetings.best_path() if area else None
+            if area and path is not None and area.needless_loop(path) == NONE:
                 return area, Way.of(area, path)
         found = next(self._exact.paths(self._budget, 1), None)
         self.complete = self._exact.complete

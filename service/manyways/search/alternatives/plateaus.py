@@ -35,9 +35,10 @@ class Meetings:
         count = _find_meetings(region, self._trees, cost, length, runs, steps, spans)
         self.steps, self.spans = steps[:count], spans[:count]
 
-    def best_path(self) -> Indices:
-        """Return the best path of all, which must exist."""
-        return self.path(self._trees.parent_step[FORWARD, SINK])
+    def best_path(self) -> Indices | None:
+        """Return the best path of all, if there is any."""
+        last_step = self._trees.parent_step[FORWARD, SINK]
+        return None if last_step == NONE else self.path(last_step)
 
     def path(self, step: int) -> Indices:
         """Return the path of a meeting. It may have a loop, if both halves pass one node."""

@@ -1,0 +1,108 @@
+"""One leg's share of an area: its ellipse, and the steps that join that to the waypoints."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.arrays import NONE, Indices, Integers
+from manyways.network.spatial import Foot
+from manyways.planning.alternatives.objective import Objective
+from manyways.planning.legs import Leg
+from manyways.planning.places import Waypoint
+from manyways.planning.route import Section, cost_of_sections
+from manyways.search.alternatives.ellipse import Ellipse
+from manyways.workspace import Workspace
+
+_NO_ARCS = np.empty(0, np.int32)
+
+
+class EndStep(NamedTuple):
+    """A step from or to a passage, along part of a stored arc or along nothing."""
+
+    tail: int
+    head: int
+    cost: Integers
+    section: Section
+    """Holds the step's feet, and if it joins two passages its arc."""
+
+    @property
+    def stored_arc(self) -> int:
+        """The arc that it lies on, or `NONE`."""
+        foot = self.section.start or self.section.end
+        return foot.arc if foot else NONE
+
+    @property
+    def share(self) -> float:
+        """How much of that arc it covers."""
+        _, start, end = self.section
+        if not start and not end:
+            return 0
+        return (end.fraction if end else 1) - (start.fraction if start else 0)
+
+
+class Part:
+    """A leg from the waypoint `start` to `end`.
+
+    It has no need to pass its end before it stops there, or to come back to its start unless that
+    opens some way on. The arcs and ports that would do so are left out.
+    """
+
+    def __init__(
+        self, leg: Leg, start: Waypoint, end: Waypoint, objective: Objective, space: Workspace
+    ) -> None:
+        self.leg, self._start, self._end = leg, start, end
+        self._end_feet = end.feet if end.location == NONE else ()
+        self.ellipse = Ellipse(objective.problem(leg), space)
+        self._direct = [(way, cost_of_sections(leg.snapshot.network, [way])) for way in leg.direct]
+        prices = [int(objective.price(cost[None])[0]) for _, cost in self._direct]
+        self.best = min([self.ellipse.frontier, *prices])
+        """The price of the leg's best section, or `INFINITY`."""
+
+    @cached_property
+    def needless_arcs(self) -> Indices:
+        """The arcs of the graph that the leg can do without."""
+        return np.array([*self._arcs_past_the_end(), *self._arcs_back_to_the_start()], np.int32)
+
+    def end_steps(self, start: int, end: int, first_node: int) -> Iterator[EndStep]:
+        """Yield the steps that join the passages at two nodes to the ellipse, or to each other."""
+        leg = self.leg
+        for way, cost in self._direct:
+            yield EndStep(start, end, cost, way)
+        for (node, foot, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
+            number = self.ellipse.number_of(node)
+            if number != NONE and not any(_leads_to(foot, goal) for goal in self._end_feet):
+                yield EndStep(start, first_node + number, cost, Section(_NO_ARCS, foot))
+        for (node, foot, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
+            number = self.ellipse.number_of(node)
+            passed = [way.node for way in leg.departures if _leads_to(way.foot, foot)]
+            if number != NONE and not any(self._covers(each, onward) for each in passed):
+                yield EndStep(first_node + number, end, cost, Section(_NO_ARCS, None, foot))
+
+    def _arcs_past_the_end(self) -> Iterator[int]:
+        first_out, layout = self.leg.snapshot.graph.first_out, self.leg.snapshot.layout
+        for foot in self._end_feet:
+            yield from layout.copies_of(foot.arc)
+        for node in () if self._end_feet else layout.nodes_of(self._end.location):
+            yield from range(first_out[node], first_out[node + 1])
+
+    def _arcs_back_to_the_start(self) -> Iterator[int]:
+        graph, layout = self.leg.snapshot.graph, self.leg.snapshot.layout
+        for node, foot, _ in self.leg.departures:
+            if foot:
+                copies = layout.copies_of(foot.arc)
+                yield from (arc for arc in copies if self._covers(node, graph.head[arc]))
+                continue
+            for again in layout.nodes_of(self._start.location):
+                if self._covers(node, again):
+                    yield from graph.in_arc[graph.first_in[again] : graph.first_in[again + 1]]
+
+    def _covers(self, node: int, later: int) -> bool:
+        """Say whether setting out from `node` allows all that the same place `later` does."""
+        has_no_past = self.leg.start == 0
+        return has_no_past or node in (later, self.leg.snapshot.layout.onward[later])
+
+
+def _leads_to(start: Foot | None, end: Foot | None) -> bool:
+    return bool(start and end and start.arc == end.arc and start.fraction <= end.fraction)
