@@ -19,6 +19,8 @@ class Schema(marshmallow.Schema):
 
     example: ClassVar[Any] = None
     """Shown in the OpenAPI document. Every body and answer of an endpoint has one."""
+    other_forms: ClassVar[dict[str, Any]] = {}
+    """The OpenAPI content, by media type, that `Accept` may ask for in place of JSON."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)

@@ -2,13 +2,14 @@
 
 from typing import Any, TypeVar, get_args
 
-from flask import Response
+from flask import Response, request
 from marshmallow import fields, post_load, validate
 
 from manyways.api import context
 from manyways.api.bodies import json_response
 from manyways.api.fields import Id, Named, Place, PointSchema, Schema, Whole, about
 from manyways.api.problems import invalid
+from manyways.formats.answers import GPX_NAMESPACE, as_geojson, as_gpx
 from manyways.planning.answer import Answer, Reason
 from manyways.planning.query import Avoid, Limit, Query
 from manyways.planning.route import GeometryForm
@@ -17,6 +18,7 @@ from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=Query)
 
+_JSON, _GEOJSON, _GPX = "application/json", "application/geo+json", "application/gpx+xml"
 _PRESENTATION = {"geometry", "steps"}
 """The fields that shape an answer's document and are no part of its query."""
 
@@ -112,7 +114,15 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
 
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
-    return json_response(answer.document(body["geometry"], steps=body["steps"]))
+    form, steps = request.accept_mimetypes.best_match([_JSON, _GEOJSON, _GPX]), body["steps"]
+    if form == _GPX:
+        response = Response(as_gpx(answer, steps=steps), content_type=_GPX)
+    elif form == _GEOJSON:
+        response = json_response(as_geojson(answer, steps=steps), mimetype=_GEOJSON)
+    else:
+        response = json_response(answer.document(body["geometry"], steps=steps))
+    response.headers["Vary"] = "Accept"
+    return response
 
 
 class WaypointSchema(Schema):
@@ -222,3 +232,27 @@ class AnswerSchema(Schema):
     warnings = fields.List(fields.String(), required=True)
     routes = fields.List(fields.Nested(RouteSchema), required=True)
     stats = fields.Nested(StatsSchema, required=True)
+
+    other_forms = {
+        _GEOJSON: {
+            "schema": {"type": "object", "required": ["type", "features"]},
+            "example": {
+                "type": "FeatureCollection",
+                "version": 1,
+                "complete": True,
+                "features": [
+                    {
+                        "type": "Feature",
+                        "id": "9f2c41d07be3a655",
+                        "geometry": {"type": "LineString", "coordinates": [[24, 60], [25, 61]]},
+                        "properties": {"costs": {"time": 300}, "arcs": ["412", "87"]},
+                    }
+                ],
+            },
+        },
+        _GPX: {
+            "schema": {"type": "string"},
+            "example": f'<gpx xmlns="{GPX_NAMESPACE}" version="1.1" creator="Manyways"><trk>'
+            '<trkseg><trkpt lat="60" lon="24"/><trkpt lat="61" lon="25"/></trkseg></trk></gpx>',
+        },
+    }

@@ -1,0 +1,95 @@
+"""An answer's routes as GeoJSON (RFC 7946) and as GPX 1.1, for maps and navigation devices."""
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from manyways.arrays import Floats
+from manyways.errors import InvalidInputError
+from manyways.network.schedule import offered_criteria
+from manyways.planning.answer import Answer
+from manyways.planning.route import Route
+
+GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def as_geojson(answer: Answer[Route], *, steps: bool = False) -> dict[str, Any]:
+    """Return a feature for each route. The answer's other fields stay, as foreign members."""
+    document = answer.document("geojson", steps=steps)
+    features = [
+        {
+            "type": "Feature",
+            "id": route["id"],
+            "geometry": route.pop("geometry"),
+            "properties": route,
+        }
+        for route in document.pop("routes")
+    ]
+    credit = {"attribution": text} if (text := _attribution(answer)) else {}
+    return {"type": "FeatureCollection", **document, **credit, "features": features}
+
+
+def as_gpx(answer: Answer[Route], *, steps: bool = False) -> bytes:
+    """Return the waypoints, and a track for each route. With `steps`, also a route of its turns."""
+    gpx = Element("gpx", xmlns=GPX_NAMESPACE, version="1.1", creator="Manyways")
+    metadata = SubElement(gpx, "metadata")
+    _texts(metadata, desc=" ".join(answer.warnings))
+    if credit := _attribution(answer):
+        SubElement(metadata, "copyright", author=_legal(credit))
+    for waypoint in answer.waypoints:
+        if point := waypoint.point:
+            _texts(_point(gpx, "wpt", point.lon, point.lat), name=waypoint.name)
+    lines = [_line(route) for route in answer.routes]
+    labels = [_labels(route, number) for number, route in enumerate(answer.routes, start=1)]
+    # The schema wants every `rte` before the first `trk`.
+    for route, label in zip(answer.routes, labels, strict=True):
+        if steps and not route.journey:
+            turns = _texts(SubElement(gpx, "rte"), **label)
+            for step in (step for section in route.steps for step in section):
+                turn = _point(turns, "rtept", *step.course.line[step.rows[0]].tolist())
+                _texts(turn, name=step.instruction)
+    for line, label in zip(lines, labels, strict=True):
+        segment = SubElement(_texts(SubElement(gpx, "trk"), **label), "trkseg")
+        for lon, lat in line.tolist():
+            _point(segment, "trkpt", lon, lat)
+    written: bytes = tostring(gpx, "utf-8", xml_declaration=True)
+    return written + b"\n"
+
+
+def _attribution(answer: Answer[Route]) -> str | None:
+    return answer.waypoints[0].network.attribution if answer.waypoints else None
+
+
+def _line(route: Route) -> Floats:
+    if route.coordinates is None:
+        detail = "GPX needs coordinates, which this route lacks. Ask for application/json."
+        raise InvalidInputError(detail, code="no_coordinates")
+    return route.coordinates
+
+
+def _labels(route: Route, number: int) -> dict[str, str]:
+    particulars = route.particulars()
+    mark = particulars.get("summary") or ", ".join(particulars.get("tags", ()))
+    costs = (
+        f"{criterion.name} {route.costs[criterion.name]} {criterion.unit or ''}".rstrip()
+        for criterion in offered_criteria(route.network)
+    )
+    return {"name": f"Route {number}{f': {mark}' if mark else ''}", "desc": ", ".join(costs)}
+
+
+def _point(parent: Element, tag: str, lon: float, lat: float) -> Element:
+    # The schema's decimals have no exponent, and its longitudes stop short of 180.
+    lon = -180 if round(lon, 7) == 180 else lon
+    return SubElement(parent, tag, lat=f"{lat:.7f}", lon=f"{lon:.7f}")
+
+
+def _texts(parent: Element, **texts: str) -> Element:
+    for tag, text in texts.items():
+        if text:
+            SubElement(parent, tag).text = _legal(text)
+    return parent
+
+
+def _legal(text: str) -> str:
+    return _NOT_IN_XML.sub("\N{REPLACEMENT CHARACTER}", text)
