@@ -60,6 +60,14 @@ def _addresses(text: str) -> str:
     return text
 
 
+def _origins(text: str) -> str:
+    for origin in listed(text):
+        if not re.fullmatch(r"\*|none|[a-z][a-z0-9+.-]*://[^/\s*]+", origin, re.IGNORECASE):
+            forms = "must be *, none, or origins such as https://app.example.org with no path"
+            raise ValueError(f"{forms}, not {origin!r}")
+    return text
+
+
 def listed(text: str | None) -> list[str]:
     """Return the entries of a setting that has commas between them."""
     return [entry.strip() for entry in (text or "").split(",") if entry.strip()]
@@ -82,6 +90,8 @@ class Settings:
     admin_token: str | None = _setting(None, _tokens, secret=True)
     read_keys: str | None = _setting(None, _tokens, secret=True)
     trusted_proxies: str | None = _setting(None, _addresses)
+    cors_origins: str = _setting("*", _origins)
+    admin_cors_origins: str = _setting("none", _origins)
     log_requests: bool = _setting(True, _switch)
     log_coordinates: bool = _setting(False, _switch)
     workers: int = _setting(min(os.cpu_count() or 1, 4), _count)

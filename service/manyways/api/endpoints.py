@@ -21,7 +21,13 @@ PROBLEM = "Problem"
 ADMIN_SECURITY = "adminToken"
 
 _PATH_PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
-_NAME = {"description": "The network's name.", "example": "helsinki-bike"}
+_PATH = {
+    "name": ("The network's name.", "helsinki-bike"),
+    "arc_id": ("An arc's id.", "377985846b0"),
+    "job_id": ("The id of an import job.", "3f0c9a52-6c1e-4b7d-9a38-5d2e81f4c607"),
+    "watch_id": ("The id that the watch was given.", "q3Zk0v9xW1u7sHc2LmN4bA"),
+}
+"""A description and an example for each part of a path."""
 
 
 def described(
@@ -29,7 +35,7 @@ def described(
 ) -> dict[str, Any]:
     """Return the OpenAPI form of a body or an answer."""
     content = {mimetype: {"schema": schema, "example": schema.example}}
-    return {"description": description, "content": content}
+    return {"description": description, "content": content | schema.other_forms}
 
 
 class Endpoints(flask_smorest.Blueprint):  # type: ignore[misc]
@@ -48,6 +54,7 @@ class Endpoints(flask_smorest.Blueprint):  # type: ignore[misc]
         answer: type[Schema] | None = None,
         status: int = 200,
         large: bool = False,
+        path: Mapping[str, tuple[str, str]] | None = None,
         openapi: Mapping[str, Any] | None = None,
     ) -> Callable[[View], View]:
         """Declare a view. Its docstring is its summary and description in the OpenAPI document.
@@ -55,7 +62,8 @@ class Endpoints(flask_smorest.Blueprint):  # type: ignore[misc]
         The view gets the parts of the path by name, and `body` and `query` as their schemas load
         them. It returns a Response, or a document to send with `status`. The `answer` schema only
         describes that document, since dumping a route through it takes longer than finding one.
-        `large` allows a body up to the upload limit. `openapi` is merged into the operation.
+        `large` allows a body up to the upload limit. `path` describes and shows the parts of the
+        path that no other group has. `openapi` is merged into the operation.
         """
         body_schema, query_schema = body() if body else None, query() if query else None
 
@@ -75,15 +83,18 @@ class Endpoints(flask_smorest.Blueprint):  # type: ignore[misc]
             documented = self.doc(operationId=view.__name__, **operation)(handle)
             if openapi:
                 documented = self.doc(**openapi)(documented)
-            self.add_url_rule(rule, None, documented, methods=[method], parameters=_path(rule))
+            parts = _path(rule, {**_PATH, **(path or {})})
+            self.add_url_rule(rule, None, documented, methods=[method], parameters=parts)
             return view
 
         return declare
 
 
-def _path(rule: str) -> list[dict[str, Any]]:
-    named = "name" in _PATH_PARAMETER.findall(rule)
-    return [{"in": "path", "name": "name", **_NAME}] if named else []
+def _path(rule: str, known: Mapping[str, tuple[str, str]]) -> list[dict[str, Any]]:
+    return [
+        {"in": "path", "name": name, "description": known[name][0], "example": known[name][1]}
+        for name in _PATH_PARAMETER.findall(rule)
+    ]
 
 
 def _operation(

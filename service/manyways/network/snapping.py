@@ -49,14 +49,14 @@ class Snapper:
             if street and street[0].distance_m <= feet[0].distance_m + reach_m:
                 feet = street
         feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))
-        return [foot for foot in feet if _same_street(network, foot, feet[0])]
+        return [foot for foot in feet if same_street(network, foot, feet[0])]
 
     def on_scrap(self, feet: Sequence[Foot]) -> bool:
         """Say whether there are feet, and all lie on scraps."""
         return bool(feet) and all(self.scrap[foot.arc] for foot in feet)
 
 
-def _same_street(network: Network, foot: Foot, other: Foot) -> bool:
+def same_street(network: Network, foot: Foot, other: Foot) -> bool:
     """Tell the directions of a street from a bridge above it, or a crescent across from it."""
     tail, head = network.arcs.tail, network.arcs.head
     same_ends = {tail[foot.arc], head[foot.arc]} == {tail[other.arc], head[other.arc]}

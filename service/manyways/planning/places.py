@@ -11,8 +11,10 @@ from manyways.errors import InvalidInputError
 from manyways.network.fixes import Fix, feet_near
 from manyways.network.geodesy import Point, distance_m
 from manyways.network.model import Network
+from manyways.network.snapping import same_street
 from manyways.network.spatial import SAME_PLACE_M, Foot, nearest_arcs
-from manyways.planning.query import Place
+from manyways.planning.avoid import avoided_arcs
+from manyways.planning.query import Avoid, Place
 from manyways.planning.snapshot import Snapshot
 
 TOO_FAR_M = 5000
@@ -93,6 +95,20 @@ def nearest(snapshot: Snapshot, point: Point, count: int = 1) -> list[Waypoint]:
     check_point(snapshot, point, field="lat")
     feet = feet_near(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
     return [waypoint_at(snapshot.network, [foot]) for foot in feet[:count]]
+
+
+def nearest_streets(snapshot: Snapshot, fix: Fix, count: int, avoid: Avoid) -> list[Waypoint]:
+    """Like `nearest`, but a street's two directions count as one, and there is at least one."""
+    network, avoided = snapshot.network, avoided_arcs(snapshot, avoid)
+    check_point(snapshot, fix, field="lat")
+    unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
+    feet: list[Foot] = []
+    for foot in feet_near(network, snapshot.snapper.index, fix, unusable, 2 * count):
+        tied = (other for other in feet if foot.distance_m - other.distance_m <= SAME_PLACE_M)
+        if not any(same_street(network, foot, other) for other in tied):
+            feet.append(foot)
+    check_near(snapshot, fix, feet[0].distance_m if feet else None, field="lat")
+    return [waypoint_at(network, [foot]) for foot in feet[:count]]
 
 
 def waypoint_at(network: Network, feet: list[Foot]) -> Waypoint:

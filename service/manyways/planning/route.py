@@ -98,8 +98,12 @@ class Route:
         line[0], line[-1] = coordinates_of(ends)
         return line
 
-    def course_of(self, number: int) -> Course:
-        """Lay out one section for giving directions."""
+    @cached_property
+    def courses(self) -> list[Course]:
+        """Its sections, laid out for giving directions."""
+        return [self._course_of(number) for number in range(len(self.sections))]
+
+    def _course_of(self, number: int) -> Course:
         arcs, start, end = self.sections[number]
         whole = self.network.arcs.units[arcs]
         units = whole.copy()
@@ -115,7 +119,7 @@ class Route:
         """Turn-by-turn steps for each section, from its departure to its arrival."""
         last = len(self.sections)
         return [
-            steps_of(self.course_of(stop - 1), self.waypoints[stop], stop if stop < last else None)
+            steps_of(self.courses[stop - 1], self.waypoints[stop], stop if stop < last else None)
             for stop in range(1, last + 1)
         ]
 

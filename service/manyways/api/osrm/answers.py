@@ -1,0 +1,148 @@
+"""Waypoints, routes and legs as OSRM writes them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from manyways.api.osrm.directions import joined, rounded, steps_of_leg
+from manyways.arrays import Floats, Integers
+from manyways.network.gauges import required_clock
+from manyways.network.model import Network
+from manyways.planning.alternatives.summary import summaries
+from manyways.planning.places import Waypoint
+from manyways.planning.route import Route, coordinates_of, encode_line
+from manyways.planning.steps.course import Course
+
+_OVERVIEW_PIXELS = 1000
+"""A simplified line is true to a pixel on a map of the whole route that is this wide."""
+
+
+def waypoints_of(waypoints: Sequence[Waypoint], options: dict[str, Any]) -> list[dict[str, Any]]:
+    """Describe where points have snapped."""
+    hint = {"hint": ""} if options["generate_hints"] else {}
+    return [
+        {
+            "name": waypoint.network.arcs.names[waypoint.feet[0].arc],
+            "location": location,
+            "distance": round(waypoint.distance_m, 2),
+            **hint,
+        }
+        for waypoint, location in zip(
+            waypoints, rounded(coordinates_of(waypoints)).tolist(), strict=True
+        )
+    ]
+
+
+def routes_of(
+    routes: Sequence[Route], stops: Sequence[int], options: dict[str, Any]
+) -> list[dict[str, Any]]:
+    """Describe routes whose legs run between the waypoints numbered `stops`."""
+    legs = [slice(*ends) for ends in pairwise(stops)]
+    names = [summaries([_part(route, leg) for route in routes]) for leg in legs]
+    return [
+        _route(route, legs, own, options)
+        for route, own in zip(routes, zip(*names, strict=True), strict=True)
+    ]
+
+
+def osm_nodes(network: Network, arc: int) -> Integers:
+    """Return the OpenStreetMap node at each point of an arc, or 0."""
+    arcs, ids = network.arcs, network.locations.ids
+    ends = (
+        ids[location] if arcs.osm_way[arc] else "" for location in (arcs.tail[arc], arcs.head[arc])
+    )
+    tail, head = (int(end) if end.isdecimal() and len(end) < 19 else 0 for end in ends)
+    bends = arcs.shapes.osm_nodes[arcs.shapes.first[arc] : arcs.shapes.first[arc + 1]]
+    return np.concatenate([[tail], bends, [head]])
+
+
+def _part(route: Route, leg: slice) -> Route:
+    ends = route.waypoints[leg.start : leg.stop + 1]
+    return Route(network=route.network, waypoints=ends, sections=route.sections[leg])
+
+
+def _route(
+    route: Route, legs: Sequence[slice], names: Sequence[str], options: dict[str, Any]
+) -> dict[str, Any]:
+    form, overview, documents = options["geometries"], options["overview"], []
+    for leg, summary in zip(legs, names, strict=True):
+        courses = route.courses[leg]
+        steps = steps_of_leg(route.steps[leg], form) if options["steps"] else []
+        document = {**_totals(courses), "summary": summary, "steps": steps}
+        if wanted := options.get("annotations"):
+            document["annotation"] = _annotation(courses, wanted)
+        if overview == "by_legs":
+            line = joined([course.line for course in courses])
+            document["geometry"] = encode_line(rounded(line), form)
+        documents.append(document)
+    whole = {**_totals(route.courses), "weight_name": "duration", "legs": documents}
+    if overview in ("simplified", "full"):
+        lines = [course.line for course in route.courses]
+        line = joined(_simplified(lines) if overview == "simplified" else lines)
+        whole["geometry"] = encode_line(rounded(line), form)
+    return whole
+
+
+def _totals(courses: Sequence[Course]) -> dict[str, Any]:
+    metres, seconds = np.sum([_readings(course)[:, -1] for course in courses], axis=0).tolist()
+    return {
+        "distance": round(metres, 1),
+        "duration": round(seconds, 1),
+        "weight": round(seconds, 1),
+    }
+
+
+def _readings(course: Course) -> Floats:
+    """Return metres and seconds by mark."""
+    assert course.metres is not None
+    return np.array([course.metres, course.reading(required_clock(course.network.criteria))])
+
+
+def _simplified(lines: Sequence[Floats]) -> list[Floats]:
+    """Thin out each line by itself, so that every waypoint stays a vertex."""
+    import shapely  # Slow to load, and not every server has OSRM clients.
+
+    tolerance = np.ptp(np.concatenate(lines), axis=0).max() / _OVERVIEW_PIXELS
+    thinned = (shapely.simplify(shapely.linestrings(line), tolerance, False) for line in lines)
+    found = [shapely.get_coordinates(line) for line in thinned]
+    return [new if len(new) > 1 else old for old, new in zip(lines, found, strict=True)]
+
+
+def _annotation(courses: Sequence[Course], wanted: Sequence[str]) -> dict[str, Any]:
+    """Describe each straight piece of a leg. An arc's time is spread over it by length."""
+    metres, seconds = np.concatenate([_by_piece(course) for course in courses], axis=1)
+    speed = np.divide(metres, seconds, out=np.zeros(len(metres)), where=seconds > 0)
+    columns = {
+        "distance": metres.round(3),
+        "duration": seconds.round(3),
+        "weight": seconds.round(3),
+        "speed": speed.round(1),
+        "datasources": np.zeros(len(metres), np.int64),
+    }
+    annotation: dict[str, Any] = {name: columns[name] for name in wanted if name in columns}
+    if "nodes" in wanted:
+        first, *others = map(_nodes, courses)
+        annotation["nodes"] = np.concatenate([first, *(nodes[1:] for nodes in others)])
+    return annotation
+
+
+def _by_piece(course: Course) -> Floats:
+    lengths = np.diff(course.along_m)
+    if not len(course.arcs):
+        return np.zeros((2, len(lengths)))
+    pieces = np.diff(course.vertex)
+    of_arc = np.diff(course.along_m[course.vertex]).repeat(pieces)
+    share = np.divide(lengths, of_arc, out=1 / pieces.repeat(pieces), where=of_arc > 0)
+    by_piece: Floats = np.diff(_readings(course)).repeat(pieces, axis=1) * share
+    return by_piece
+
+
+def _nodes(course: Course) -> Integers:
+    """Return a node for each point of a line. At its ends these are the nodes just beyond."""
+    if not len(course.arcs):
+        return np.zeros(len(course.line), np.int64)
+    first, *others = (osm_nodes(course.network, arc) for arc in course.arcs.tolist())
+    nodes = np.concatenate([first, *(each[1:] for each in others)])
+    return nodes[course.skipped :][: len(course.line)]

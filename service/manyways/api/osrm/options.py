@@ -1,0 +1,219 @@
+"""The coordinates and options of a request. Faults carry the codes that OSRM gives them."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+from typing import Any, ClassVar
+
+import numpy as np
+import polyline
+from marshmallow import ValidationError, fields, validate
+
+from manyways.api.fields import Schema, about
+from manyways.errors import InvalidInputError, TooLargeError
+from manyways.network.bearings import Heading
+from manyways.network.fixes import Fix
+from manyways.network.model import Network
+from manyways.planning.query import Avoid
+from manyways.planning.steps.roads import roads_of
+
+ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
+ALTERNATIVES_IF_TRUE = 2
+
+_ENCODED = re.compile(r"polyline(6?)\(([?-~]*)\)")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_IGNORED = "Accepted, and ignored."
+
+
+class _Option(fields.Field[Any]):
+    """Text that `parse` reads. `form` completes "Give ..." for when it raises a ValueError."""
+
+    openapi: ClassVar[dict[str, Any]] = {"type": "string"}
+
+    def __init__(self, parse: Callable[[str], Any], form: str, name: str | None = None) -> None:
+        super().__init__(data_key=name, metadata=about(f"{form[0].upper()}{form[1:]}."))
+        self._parse, self._form = parse, form
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError:
+            raise ValidationError(f"Give {self._form}.") from None
+
+
+def _flag(description: str, *, default: bool = False) -> fields.Boolean:
+    return fields.Boolean(
+        truthy={"true"},
+        falsy={"false"},
+        load_default=default,
+        error_messages={"invalid": "Give true or false."},
+        metadata=about(description),
+    )
+
+
+def _choice(*choices: str) -> fields.String:
+    return fields.String(load_default=choices[0], validate=validate.OneOf(choices))
+
+
+def _each(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    """Read an element for each coordinate, of which an empty one is None."""
+    return lambda text: [parse(element) if element else None for element in text.split(";")]
+
+
+def _number(text: str) -> float:
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
+def _whole(text: str) -> int:
+    if not (text.isascii() and text.isdecimal()):
+        raise ValueError(text)
+    return int(text)
+
+
+def _pair(text: str) -> tuple[float, float]:
+    one, other = map(_number, text.split(","))
+    return one, other
+
+
+def _radius(text: str) -> float:
+    return math.inf if text == "unlimited" else _number(text)
+
+
+def _indices(text: str) -> list[int] | None:
+    return None if text == "all" else [_whole(index) for index in text.split(";")]
+
+
+def _among(choices: Sequence[str], text: str) -> list[str]:
+    if not set(text.split(",")) <= set(choices):
+        raise ValueError(text)
+    return text.split(",")
+
+
+def _annotations(text: str) -> Sequence[str]:
+    return ANNOTATIONS if text == "true" else () if text == "false" else _among(ANNOTATIONS, text)
+
+
+def _alternatives(text: str) -> int:
+    return ALTERNATIVES_IF_TRUE if text == "true" else 0 if text == "false" else _whole(text)
+
+
+class GeneralOptions(Schema):
+    """What every service takes."""
+
+    bearings = _Option(_each(_pair), "`bearing,range` in degrees for each coordinate, apart by `;`")
+    radiuses = _Option(_each(_radius), "metres or `unlimited` for each coordinate, apart by `;`")
+    classes = _Option(lambda text: text.split(","), "classes such as `toll,ferry`", "exclude")
+    skip_waypoints = _flag("Leaves the waypoints out of the answer.")
+    generate_hints = _flag("Gives each waypoint a `hint`, which is empty.", default=True)
+    hints = fields.String(metadata=about(_IGNORED))
+    approaches = fields.String(metadata=about(_IGNORED))
+    snapping = fields.String(metadata=about(_IGNORED))
+
+
+class RouteOptions(GeneralOptions):
+    """What `route` takes."""
+
+    alternatives = _Option(_alternatives, "`true`, `false`, or how many routes beyond the best")
+    steps = _flag("Adds turn-by-turn steps to each leg.")
+    geometries = _choice("polyline", "polyline6", "geojson")
+    overview = _choice("simplified", "full", "false", "by_legs")
+    annotations = _Option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
+    waypoints = _Option(_indices, "the indices of the coordinates that end legs, apart by `;`")
+    continue_straight = fields.String(
+        validate=validate.OneOf(["default", "true", "false"]), metadata=about(_IGNORED)
+    )
+
+
+class NearestOptions(GeneralOptions):
+    """What `nearest` takes."""
+
+    number = _Option(_whole, "how many streets, from 1")
+
+
+class TableOptions(GeneralOptions):
+    """What `table` takes."""
+
+    sources = _Option(_indices, "`all`, or indices of coordinates, apart by `;`")
+    destinations = _Option(_indices, "`all`, or indices of coordinates, apart by `;`")
+    annotations = _Option(
+        lambda text: _among(("duration", "distance"), text),
+        "`duration`, `distance` or `duration,distance`",
+    )
+    scale_factor = _Option(_number, "a number by which to multiply the durations")
+    fallback_speed = _Option(_number, "metres a second as the crow flies, for cells with no route")
+    fallback_coordinate = _choice("input", "snapped")
+
+
+def wrong(detail: str, code: str = "InvalidOptions") -> InvalidInputError:
+    """Make the error for a request that reads well but cannot be met."""
+    return InvalidInputError(detail, code=code)
+
+
+def at_most(count: int, most: int, what: str) -> None:
+    """Refuse a request for too much."""
+    if count > most:
+        raise TooLargeError(f"Ask for at most {most:,} {what}, not {count:,}.")
+
+
+def fixes_of(coordinates: str, options: dict[str, Any], *, most: int) -> list[Fix]:
+    """Return a request's one point, or its two to `most`, each with its bearing and radius."""
+    points = _points(coordinates.removesuffix(".json"))
+    if len(points) != 1 if most == 1 else len(points) < 2:
+        raise wrong(f"Give {'one coordinate' if most == 1 else 'two or more coordinates'}.")
+    at_most(len(points), most, "coordinates")
+    bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
+    for name, given in ("bearings", bearings), ("radiuses", radiuses):
+        if given and len(given) != len(points):
+            raise wrong(f"Give {len(points)} {name}, one for each coordinate, not {len(given)}.")
+    fixes = []
+    for (lon, lat), bearing, radius in zip_longest(points, bearings, radiuses):
+        if not (abs(lon) <= 180 and abs(lat) <= 90):
+            raise wrong(f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue")
+        if bearing and not (0 <= bearing[0] <= 360 and 0 <= bearing[1] <= 180):
+            raise wrong("A bearing lies from 0 to 360, and its range from 0 to 180.")
+        heading = Heading(*bearing) if bearing and bearing[1] < 180 else None
+        # OSRM takes a negative radius as unlimited.
+        radius_m = math.inf if radius is None or radius < 0 else radius
+        fixes.append(Fix(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
+    return fixes
+
+
+def indices_of(options: dict[str, Any], name: str, count: int) -> list[int]:
+    """Return the coordinates that an option picks out of `count`: by default, all."""
+    indices: list[int] = options.get(name) or list(range(count))
+    if max(indices) >= count:
+        raise wrong(f"The indices in {name} lie from 0 to {count - 1}, not at {max(indices)}.")
+    return indices
+
+
+def excluded(network: Network, options: dict[str, Any]) -> Avoid:
+    """Return the arcs of the classes in `exclude`: ferries, or those that add to a criterion."""
+    if "classes" not in options:
+        return Avoid()
+    arcs, out = network.arcs, np.zeros(len(network.arcs), np.bool_)
+    sums = {each.name: at for at, each in enumerate(network.criteria) if each.aggregate == "sum"}
+    for name in options["classes"]:
+        if name in sums:
+            out |= arcs.units[:, sums[name]] > 0
+        elif name == "ferry":
+            _, samples, kind = np.unique(
+                arcs.attributes.codes, return_index=True, return_inverse=True
+            )
+            roads = roads_of(network, samples.astype(np.int32))
+            out |= np.array([road.ferry for road in roads], np.bool_)[kind]
+        else:
+            raise wrong(f"Exclude some of: ferry, {', '.join(sums)}.", "InvalidValue")
+    return Avoid(arcs=arcs.ids.take(np.flatnonzero(out & ~arcs.removed)))
+
+
+def _points(text: str) -> list[tuple[float, float]]:
+    try:
+        if encoded := _ENCODED.fullmatch(text):
+            return list(polyline.decode(encoded[2], int(encoded[1] or 5), geojson=True))
+        return [_pair(pair) for pair in text.split(";")]
+    except (ValueError, IndexError, OverflowError):
+        detail = "Give the coordinates as lon,lat;lon,lat, as polyline(...) or as polyline6(...)."
+        raise wrong(detail, "InvalidQuery") from None

@@ -1,0 +1,96 @@
+"""The answers, for the OpenAPI document. OSRM's own documentation describes every field."""
+
+from marshmallow import fields
+
+from manyways.api.fields import Schema, about
+from manyways.api.routing import geometry
+
+_WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distance": 3.2, "hint": ""}
+
+
+class OsrmErrorSchema(Schema):
+    """What went wrong, as OSRM says it."""
+
+    code = fields.String(required=True, metadata=about("Such as `NoSegment` or `NoRoute`."))
+    message = fields.String(required=True)
+
+    example = {"code": "InvalidOptions", "message": "Give two or more coordinates."}
+
+
+class OsrmWaypointSchema(Schema):
+    """Where a coordinate has snapped."""
+
+    name = fields.String(required=True)
+    location = fields.List(fields.Float(), required=True, metadata=about("Longitude first."))
+    distance = fields.Float(required=True, metadata=about("In metres, from the coordinate."))
+    hint = fields.String()
+    nodes = fields.List(fields.Integer(), metadata=about("From `nearest`: on either side of it."))
+
+
+class _Measured(Schema):
+    distance = fields.Float(required=True, metadata=about("In metres."))
+    duration = fields.Float(required=True, metadata=about("In seconds."))
+    weight = fields.Float(required=True, metadata=about("The same as `duration`."))
+    geometry = geometry()
+
+
+class OsrmLegSchema(_Measured):
+    """From one waypoint to the next."""
+
+    summary = fields.String(required=True)
+    steps = fields.List(fields.Dict(), required=True, metadata=about("OSRM's RouteStep objects."))
+    annotation = fields.Dict()
+
+
+class OsrmRouteSchema(_Measured):
+    """A route through all the waypoints."""
+
+    weight_name = fields.String(required=True)
+    legs = fields.List(fields.Nested(OsrmLegSchema), required=True)
+
+
+class OsrmNearestSchema(Schema):
+    """Places on the nearest streets, nearest first."""
+
+    code = fields.String(required=True)
+    waypoints = fields.List(fields.Nested(OsrmWaypointSchema))
+
+    example = {"code": "Ok", "waypoints": [_WAYPOINT | {"nodes": [25345665, 314026765]}]}
+
+
+class OsrmRoutesSchema(OsrmNearestSchema):
+    """The fastest route, and then any alternatives."""
+
+    routes = fields.List(fields.Nested(OsrmRouteSchema), required=True)
+
+    _totals = {"distance": 304.2, "duration": 41.5, "weight": 41.5}
+    example = {
+        "code": "Ok",
+        "waypoints": [_WAYPOINT, _WAYPOINT | {"location": [24.950244, 60.175857]}],
+        "routes": [
+            _totals
+            | {
+                "weight_name": "duration",
+                "geometry": "aqgnJwchwCaPv@",
+                "legs": [_totals | {"summary": "Unioninkatu", "steps": []}],
+            }
+        ],
+    }
+
+
+class OsrmTableSchema(Schema):
+    """A row for each source and a column for each destination; null where there is no route."""
+
+    code = fields.String(required=True)
+    durations = fields.List(fields.List(fields.Float(allow_none=True)))
+    distances = fields.List(fields.List(fields.Float(allow_none=True)))
+    sources = fields.List(fields.Nested(OsrmWaypointSchema))
+    destinations = fields.List(fields.Nested(OsrmWaypointSchema))
+    fallback_speed_cells = fields.List(fields.List(fields.Integer()))
+
+    example = {
+        "code": "Ok",
+        "durations": [[0, 41.5]],
+        "sources": [_WAYPOINT],
+        "destinations": [_WAYPOINT, _WAYPOINT | {"location": [24.950244, 60.175857]}],
+    }

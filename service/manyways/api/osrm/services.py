@@ -1,0 +1,183 @@
+"""The three services, and OSRM's form of error."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from flask import Response
+from marshmallow import ValidationError
+
+from manyways.api import context, routing
+from manyways.api.bodies import json_response
+from manyways.api.endpoints import Endpoints, View, described
+from manyways.api.fields import Schema
+from manyways.api.osrm import answers, options, schemas
+from manyways.api.osrm.options import at_most, excluded, fixes_of, indices_of, wrong
+from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
+from manyways.network.fixes import Fix
+from manyways.network.gauges import required_clock
+from manyways.network.geodesy import distance_m
+from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.answer import Answer
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.places import nearest_streets
+from manyways.planning.route import Route, coordinates_of
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.table import Table, plan_table
+from manyways.search.budget import Budget
+
+PREFIX = "/osrm"
+MOST_ALTERNATIVES, MOST_NEAREST = 10, 100
+MOST_TABLE_COORDINATES, MOST_TABLE_CELLS = 2000, 250_000
+
+endpoints = Endpoints("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
+
+_SERVICES = ("route", "nearest", "table")
+_CODES = {"point_too_far": "NoSegment", "no_coordinates": "NoSegment"}
+_TRIP = "24.9472,60.1760;24.9382,60.1667"
+
+
+def _service(
+    name: str, query: type[Schema], answer: type[Schema], example: str
+) -> Callable[[View], View]:
+    return endpoints.endpoint(
+        "GET",
+        f"{PREFIX}/{name}/v1/<name>/<coordinates>",
+        query=query,
+        answer=answer,
+        path={"coordinates": ("`lon,lat;lon,lat`, `polyline(...)` or `polyline6(...)`.", example)},
+        openapi={"responses": {"400": described(schemas.OsrmErrorSchema, "An error")}},
+    )
+
+
+@_service("route", options.RouteOptions, schemas.OsrmRoutesSchema, _TRIP)
+def osrm_route(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
+    """Find the fastest route through some coordinates, and perhaps alternatives."""
+    fixes = fixes_of(coordinates, query, most=context.settings().max_via + 2)
+    stops = indices_of(query, "waypoints", len(fixes))
+    if (stops[0], stops[-1]) != (0, len(fixes) - 1) or any(at >= to for at, to in pairwise(stops)):
+        detail = "List waypoints in rising order, from the first coordinate to the last."
+        raise wrong(detail, "InvalidValue")
+    answer = _plan(_snapshot(name), fixes, query)
+    if not answer.routes:
+        raise wrong("No open arcs join these coordinates.", "NoRoute")
+    if any(route.coordinates is None for route in answer.routes):
+        detail = f"The route passes locations without coordinates. Ask /v1/networks/{name}/routes."
+        raise wrong(detail, "InvalidValue")
+    waypoints = answers.waypoints_of([answer.waypoints[stop] for stop in stops], query)
+    return _ok(
+        {"routes": answers.routes_of(answer.routes, stops, query)}, query, waypoints=waypoints
+    )
+
+
+@_service("nearest", options.NearestOptions, schemas.OsrmNearestSchema, _TRIP.partition(";")[0])
+def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
+    """Snap a coordinate onto the nearest streets."""
+    (fix,), number = fixes_of(coordinates, query, most=1), query.get("number", 1)
+    if not number:
+        raise wrong("Set number to 1 or more.")
+    at_most(number, MOST_NEAREST, "streets")
+    snapshot = context.store().snapshot(name)
+    found = nearest_streets(snapshot, fix, number, excluded(snapshot.network, query))
+    waypoints = answers.waypoints_of(found, query)
+    for waypoint, (foot,) in zip(waypoints, (each.feet for each in found), strict=True):
+        waypoint["nodes"] = answers.osm_nodes(snapshot.network, foot.arc)[foot.segment :][:2]
+    return _ok({}, query, waypoints=waypoints)
+
+
+@_service("table", options.TableOptions, schemas.OsrmTableSchema, _TRIP)
+def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
+    """Find the duration and distance of the fastest route between each pair of coordinates."""
+    fixes = fixes_of(coordinates, query, most=MOST_TABLE_COORDINATES)
+    sources, destinations = (
+        [fixes[index] for index in indices_of(query, side, len(fixes))]
+        for side in ("sources", "destinations")
+    )
+    at_most(len(sources) * len(destinations), MOST_TABLE_CELLS, "cells")
+    if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
+        raise wrong("Set scale_factor and fallback_speed above 0, and below a billion.")
+    snapshot, budget = _snapshot(name), Budget.of(context.settings().max_timeout_ms)
+    table = plan_table(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
+    document = _fall_back(table, sources, destinations, query) if "fallback_speed" in query else {}
+    columns = {"duration": table.seconds * query.get("scale_factor", 1), "distance": table.metres}
+    for wanted in query.get("annotations", ["duration"]):
+        document[f"{wanted}s"] = np.ascontiguousarray(columns[wanted].round(1))
+    return _ok(
+        document,
+        query,
+        sources=answers.waypoints_of(table.sources, query),
+        destinations=answers.waypoints_of(table.destinations, query),
+    )
+
+
+def _snapshot(name: str) -> Snapshot:
+    snapshot = context.store().snapshot(name)
+    if snapshot.network.timetable:
+        detail = f"OSRM's interface knows no timetables. Ask /v1/networks/{name}/routes."
+        raise wrong(detail, "InvalidValue")
+    return snapshot
+
+
+def _plan(snapshot: Snapshot, fixes: Sequence[Fix], query: dict[str, Any]) -> Answer[Route]:
+    network, (origin, *via, destination) = snapshot.network, fixes
+    time = network.criteria[required_clock(network.criteria).column].name
+    trip = {"origin": origin, "destination": destination, "via": via}
+    body = {**trip, "avoid": excluded(network, query)}
+    if others := query.get("alternatives"):
+        at_most(others, MOST_ALTERNATIVES, "alternatives")
+        wanted = routing.query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
+        return plan_alternatives(snapshot, wanted)
+    return plan_pareto(snapshot, routing.query_of(ParetoQuery, body | {"criteria": [time]}))
+
+
+def _fall_back(
+    table: Table, sources: Sequence[Fix], destinations: Sequence[Fix], query: dict[str, Any]
+) -> dict[str, Any]:
+    """Fill the cells that have no route with straight lines, and say which those are."""
+    if query["fallback_coordinate"] == "snapped":
+        starts, ends = coordinates_of(table.sources), coordinates_of(table.destinations)
+    else:
+        starts, ends = (
+            np.array([(at.lon, at.lat) for at in side]) for side in (sources, destinations)
+        )
+    row, column = np.nonzero(np.isnan(table.seconds))
+    table.metres[row, column] = distance_m(starts[row], ends[column])
+    table.seconds[row, column] = table.metres[row, column] / query["fallback_speed"]
+    return {"fallback_speed_cells": np.stack([row, column], axis=1)}
+
+
+def _ok(document: dict[str, Any], query: dict[str, Any], **waypoints: Any) -> dict[str, Any]:
+    return {"code": "Ok", **document, **({} if query["skip_waypoints"] else waypoints)}
+
+
+def _unknown(path: str) -> Response:
+    """Say which part of a path that is none of the services is wrong."""
+    service, *rest = path.split("/")
+    code = "InvalidUrl"
+    if len(rest) == 3:
+        code = "InvalidService" if service not in _SERVICES else "InvalidVersion"
+    return _error(code, f"Ask for {PREFIX}/{{{'|'.join(_SERVICES)}}}/v1/NETWORK/COORDINATES.")
+
+
+def _error(code: str, message: str) -> Response:
+    return json_response({"code": code, "message": message}, 400)
+
+
+def _from_options(error: ValidationError) -> Response:
+    faults = (f"{option}: {' '.join(texts)}" for option, texts in error.messages_dict.items())
+    return _error("InvalidQuery", " ".join(faults))
+
+
+def _from_planning(error: InvalidInputError) -> Response:
+    is_osrm_code = error.code[0].isupper()
+    return _error(
+        error.code if is_osrm_code else _CODES.get(error.code, "InvalidValue"), error.detail
+    )
+
+
+endpoints.register_error_handler(ValidationError, _from_options)
+endpoints.register_error_handler(InvalidInputError, _from_planning)
+endpoints.register_error_handler(NotFoundError, lambda error: _error("InvalidUrl", error.detail))
+endpoints.register_error_handler(TooLargeError, lambda error: _error("TooBig", error.detail))
+endpoints.record(lambda setup: setup.app.add_url_rule(f"{PREFIX}/<path:path>", "osrm", _unknown))
