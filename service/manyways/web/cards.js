@@ -12,9 +12,8 @@ export class Cards {
   }
 
   /** `news` has a word, by route id, for each route that a change to the network has touched. */
-  show(routes, criteria, network, news) {
-    const first = network.criteria[0];
-    const compared = network.criteria.filter((each) => each === first || criteria.includes(each));
+  show(routes, chosen, network, news) {
+    const compared = network.criteria.filter(({ name }, place) => !place || chosen.includes(name));
     const others = network.criteria.filter((each) => !compared.includes(each));
     const card = (route) =>
       html(
@@ -80,14 +79,18 @@ function bar(criterion, route, routes) {
   return html(
     "span",
     { class: broken ? "bar broken" : "bar", "--share": value / (largest || 1) },
-    html("b", {}, amount(criterion, value)),
-    ` ${criterion.name}`,
+    named(criterion, value),
   );
 }
 
+function named(criterion, value) {
+  const { name, aggregate } = criterion;
+  const figure = html("b", {}, amount(criterion, value));
+  return aggregate === "sum" ? [figure, ` ${name}`] : [`${name} `, figure];
+}
+
 function facts(criteria, route) {
-  const fact = (each) =>
-    html("span", {}, html("b", {}, amount(each, route.costs[each.name])), ` ${each.name}`);
+  const fact = (each) => html("span", {}, named(each, route.costs[each.name]));
   return criteria.length > 0 && html("p", { class: "facts" }, criteria.map(fact));
 }
 

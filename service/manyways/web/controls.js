@@ -76,7 +76,7 @@ export class Controls {
     this.#network = network;
     find("#trip").hidden = false;
     find("#departure").hidden = !network.timezone;
-    find("#departure .note").textContent = network.timezone;
+    find("#departure .note").textContent = network.timezone?.split("/").at(-1).replaceAll("_", " ");
     find("#modes [value=alternatives]").parentElement.hidden = Boolean(network.timezone);
     refill(find("#limits div"), network.criteria.map((each) => this.#limit(each)));
     refill(find("#preferences"));

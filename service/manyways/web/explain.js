@@ -2,7 +2,7 @@
 
 import { paint } from "./colours.js";
 import { criterionNamed, deciding } from "./query.js";
-import { amount, counted, distance, higherIsBetter, isDuration } from "./units.js";
+import { amount, capitalised, counted, decimal, distance, higherIsBetter, isDuration } from "./units.js";
 
 const SUPERLATIVES = new Map(
   Object.entries({
@@ -19,51 +19,66 @@ const NO_ROUTE = {
   limits: "No route keeps your limits",
   timeout: "The search ran out of time",
 };
+const FALLBACKS_OF_A_KIND = 2;
 const list = (phrases) => new Intl.ListFormat("en-GB").format(phrases);
 
 /** Return the headline, its `detail`, the routes with their words, and the one to show first. */
 export function explain(answer, query, network) {
   const criteria = deciding(query, network);
-  const routes = answer.routes.map((route, position) => ({
+  const [first] = network.criteria;
+  const worthShowing = answer.reason ? closest(answer.routes) : answer.routes;
+  const routes = worthShowing.map((route, position) => ({
     ...route,
     number: position + 1,
-    paint: paint(position, answer.routes.length),
+    paint: paint(position, worthShowing.length),
+    caption: amount(first, route.costs[first.name]),
   }));
   const tell = answer.reason ? fallback : { ranked, tradeoffs, alternatives }[query.mode];
-  return { routes, criteria, favourite: routes[0], ...tell({ answer, routes, criteria, network }) };
+  return { routes, favourite: routes[0], ...tell({ answer, routes, criteria, network }) };
+}
+
+function closest(routes) {
+  const arriving = (wanted) => routes.filter((route) => route.reaches_destination === wanted);
+  return [false, true].flatMap((wanted) => arriving(wanted).slice(0, FALLBACKS_OF_A_KIND));
 }
 
 function tradeoffs({ answer, routes, criteria }) {
   const [first] = routes;
-  const favourite = mostBalanced(routes, criteria);
+  const favourite = mostBalanced(routes.filter((route) => !route.picked), criteria);
+  const other = favourite === first ? routes.at(-1) : favourite;
   for (const route of routes) {
     const wins = criteria.filter((each) => route.tags.includes(`best ${each.name}`));
-    const rival = route === first ? routes.at(-1) : first;
-    route.title = wins.length ? superlative(wins) : route === favourite ? "Balanced" : "In between";
+    const rival = route === first ? other : first;
+    const middling = route === favourite ? "Balanced" : (byWayOf(route, routes) ?? "In between");
+    route.title = wins.length ? superlative(wins) : middling;
     route.why = route === rival ? "No route is better." : contrast(route, rival, criteria);
   }
   if (answer.front.length === 1) {
     const headline = `One route is best for ${list(criteria.map((each) => each.name))}`;
-    return { headline, detail: "Add a criterion, or move an end, to see a trade-off." };
+    return { headline, detail: "For a choice, add a criterion or move an end." };
   }
-  const other = favourite === first ? routes.at(-1) : favourite;
   const { gains, losses } = differences(other, first, criteria);
-  const headline = `${counted(answer.front.length, "route")}, each the best at its price`;
-  return { favourite, headline, detail: `Route ${other.number} gives you ${gains} for ${losses}.` };
+  const all = counted(answer.front.length, "best trade-off");
+  const found = answer.complete ? "This trip has" : "The search was cut short at";
+  const detail = `That is route ${other.number} against route 1. ${found} ${all}; pick any in the plot.`;
+  return { favourite, headline: capitalised(`${gains} for ${losses}`), detail };
 }
 
 function ranked({ answer, routes, criteria }) {
   const [first, second] = routes;
   for (const route of routes) {
     const rival = route === first ? second : routes[route.number - 2];
-    const wins = criteria.filter((each) => routes.every((other) => lead(route, other, each) >= 0));
-    route.title = route === first ? "Best match" : wins.length ? superlative(wins) : "Runner-up";
+    const wins = criteria.filter((each) =>
+      routes.every((other) => other === route || lead(route, other, each) > 0),
+    );
+    const title = wins.length ? superlative(wins) : (byWayOf(route, routes) ?? "Runner-up");
+    route.title = route === first ? "Best match" : title;
     route.why = rival ? standing(route, rival, criteria) : "The only route that was found.";
   }
   const shares = Object.entries(answer.weights).map(
     ([name, weight]) => `${name} ${Math.round(weight * 100)}%`,
   );
-  const headline = `${counted(routes.length, "route")}, ranked for you`;
+  const headline = second ? `${routes.length} routes, ranked for you` : "One route stands out";
   return { headline, detail: `Weighing ${list(shares)}.` };
 }
 
@@ -73,11 +88,14 @@ function alternatives({ routes, criteria }) {
     route.why = `${superlative(criteria)} of all.`;
     if (route.number > 1) {
       const { losses } = differences(route, routes[0], criteria);
-      const price = losses ? `${losses} than route 1` : "As good as route 1";
-      route.why = `${price}; shares at most ${Math.round(route.overlap * 100)}% with those above.`;
+      const price = capitalised(losses || "nothing extra");
+      route.why = `${price}. Shares at most ${Math.round(route.overlap * 100)}% with a route above.`;
     }
   }
-  const headline = routes.length > 1 ? `${routes.length} ways that really differ` : "One good way";
+  if (routes.length === 1) {
+    return { headline: "One good way", detail: "Any other is much the same, or a long way round." };
+  }
+  const headline = `${routes.length} ways that really differ`;
   return { headline, detail: `In order of ${criteria[0].name}.` };
 }
 
@@ -94,12 +112,14 @@ function fallback({ answer, routes, network }) {
       });
       route.why = `It gets there, but ${list(broken)}.`;
     } else {
-      route.title = route.gap_m === null ? "Stops short" : `Stops ${distance(route.gap_m)} short`;
+      route.caption = route.gap_m === null ? "short" : `${distance(route.gap_m)} short`;
+      route.title = `Stops ${route.caption}`;
       const end = route.gap_m === null ? `at ${route.ends_at}` : "near the destination";
       route.why = `It ${answer.reason === "limits" ? "keeps your limits, and " : ""}ends ${end}.`;
     }
   }
-  const detail = routes.length ? "These come closest." : "";
+  const kinds = routes.map((route) => (route.reaches_destination ? "break a limit" : "stop short"));
+  const detail = routes.length ? `The closest routes ${[...new Set(kinds)].join(" or ")}.` : "";
   return { headline: NO_ROUTE[answer.reason] ?? "No route was found", detail };
 }
 
@@ -110,6 +130,20 @@ function superlative(criteria) {
     return position ? word.charAt(0).toLowerCase() + word.slice(1) : word;
   });
   return list(words);
+}
+
+/** Name a route by its lines, or by the street that most sets it apart from the others. */
+function byWayOf(route, routes) {
+  const lines = (route.legs ?? []).map((leg) => leg.line).filter(Boolean);
+  if (lines.length) return `By ${lines.join(", then ")}`;
+  const metresOn = (name, { steps = [] }) =>
+    steps.reduce((sum, step) => sum + (step.name === name ? step.distance_m : 0), 0);
+  const own = (name) =>
+    metresOn(name, route) -
+    Math.max(...routes.map((other) => (other === route ? 0 : metresOn(name, other))));
+  const names = new Set((route.steps ?? []).map((step) => step.name).filter(Boolean));
+  const [street] = [...names].sort((one, other) => own(other) - own(one));
+  return street && own(street) > 0 ? `Via ${street}` : null;
 }
 
 /** By how much `route` is better than `rival`. */
@@ -148,11 +182,15 @@ function difference(criterion, value, base) {
   if (value === 0) return `no ${name}`;
   const gap = Math.abs(value - base);
   if (name === "transfers") return counted(gap, `${value > base ? "more" : "fewer"} transfer`);
-  const percent = Math.round((gap / base) * 100);
-  const relative = unit === "m" && name !== "distance" && percent > 0 && percent < 100;
-  const size = relative ? `${percent}%` : amount(criterion, gap);
-  const plainTime = name === "time" && isDuration(criterion);
-  return `${size} ${value > base ? "more" : "less"}${plainTime ? "" : ` ${name}`}`;
+  if (name === "time" && isDuration(criterion)) {
+    return `${amount(criterion, gap)} ${value > base ? "extra" : "saved"}`;
+  }
+  // A bare number means little by itself, and so do metres of anything but distance.
+  const abstract = !unit || (unit === "m" && name !== "distance");
+  const percent = abstract && base > 0 && Math.round((gap / base) * 100);
+  if (percent >= 100 && value > base) return `${decimal(value / base, 1)}× the ${name}`;
+  const size = percent && percent < 100 ? `${percent}%` : amount(criterion, gap);
+  return `${size} ${value > base ? "more" : "less"} ${name}`;
 }
 
 function contrast(route, rival, criteria) {

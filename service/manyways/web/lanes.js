@@ -1,12 +1,12 @@
 // Routes that share a street run side by side in it, as on a transit map, so that none is hidden.
 
-const LANE_PX = 4;
+const LANE_PX = 4.5;
 const SMOOTHING_PX = 1.5;
 const SHORTEST_PX = 5;
 
 /**
- * Cut each line into runs that the same lines share. A run has its `points`, how many lines are in
- * its `company`, and the `lane` of this one, counted from the middle.
+ * Cut each line into runs that the same lines share. A run has its `points`, and the `lane` of
+ * this line in it, counted from the middle.
  */
 export function sharedRuns(lines) {
   const users = new Map();
@@ -22,7 +22,7 @@ export function sharedRuns(lines) {
       const sharing = users.get(keyOf(line, end));
       if (runs.at(-1)?.sharing !== String(sharing)) {
         const lane = sharing.indexOf(number) - (sharing.length - 1) / 2;
-        runs.push({ sharing: String(sharing), company: sharing.length, lane, points: [line[end - 1]] });
+        runs.push({ sharing: String(sharing), lane, points: [line[end - 1]] });
       }
       runs.at(-1).points.push(line[end]);
     }

@@ -10,9 +10,10 @@ import { TripMap } from "./map.js";
 import { Plot } from "./plot.js";
 import { deciding, isPoint, openingTrip, readQuery, requestOf, writeQuery } from "./query.js";
 import { PlaceField } from "./search.js";
-import { amount, decimal } from "./units.js";
+import { decimal } from "./units.js";
 
 const ENDS = ["from", "to"];
+const LONG_HEADLINE = 60;
 const setup = JSON.parse(document.body.dataset.setup);
 const [nextPlan, nextFront, nextPick] = [superseding(), superseding(), superseding()];
 
@@ -94,6 +95,7 @@ async function visit(parameters) {
     editor.open(network);
     map.open(network);
     clear();
+    map.frame(network, { always: true });
   }
   history.replaceState(null, "", writeQuery(query, network));
   const notice = missing ? `There is no network “${wanted}”, so this is ${network.name}.` : "";
@@ -149,9 +151,9 @@ async function plan({ reframe = false, moved = false, notice = "" } = {}) {
 function clear() {
   shown = null;
   showEnds([]);
-  for (const part of ["#headline", "#routes", "#stats"]) refill(find(part));
+  for (const part of ["#advice", "#routes", "#remarks", "#stats"]) refill(find(part));
   map.ribbons.show([]);
-  plot.hide();
+  find("#insight").hidden = true;
 }
 
 function showEnds(waypoints) {
@@ -163,28 +165,24 @@ function showEnds(waypoints) {
 }
 
 function show(answer, { keep, news }) {
-  const { routes, criteria, favourite, headline, detail } = explain(answer, query, network);
+  const { routes, favourite, headline, detail } = explain(answer, query, network);
   shown = { answer, routes, query };
   if (!keep || !routes.some((route) => route.id === selected)) selected = favourite?.id;
   hovered = null;
-  const offersFallback = answer.reason && query.mode !== "ranked";
-  refill(
-    find("#headline"),
-    html("h2", {}, headline),
-    detail && html("p", {}, detail),
-    answer.warnings.map((text) => html("p", { class: "warning" }, text.replaceAll("`", ""))),
-    offersFallback && button("Show what comes closest", () => change({ mode: "ranked" })),
-  );
+  find("#insight").hidden = false;
+  const size = headline.length > LONG_HEADLINE ? "long" : null;
+  refill(find("#headline"), html("h2", { class: size }, headline), html("p", {}, detail));
+  const warnings = answer.warnings.map((text) => html("p", {}, text.replaceAll("`", "")));
+  const closest = button("Show what comes closest", () => change({ mode: "ranked" }));
+  refill(find("#advice"), answer.reason && [warnings, query.mode !== "ranked" && closest]);
+  refill(find("#remarks"), !answer.reason && warnings);
   const work = `${decimal(answer.stats.search_ms, 1)} ms`;
   find("#stats").textContent = answer.complete ? `Found in ${work}` : `Cut short after ${work}`;
   if (answer.weights) controls.showWeights(answer.weights);
   showEnds(answer.waypoints);
-  cards.show(routes, criteria, network, news);
+  cards.show(routes, [...query.criteria, ...query.limits.keys()], network, news);
   const { lat = null, lon } = answer.waypoints.at(-1) ?? {};
-  const [first] = network.criteria;
-  map.ribbons.show(routes, lat === null ? null : [lat, lon], (route) =>
-    amount(first, route.costs[first.name]),
-  );
+  map.ribbons.show(routes, lat === null ? null : [lat, lon]);
   offerAxes();
   actions.turnPlot();
   mark();

@@ -9,7 +9,7 @@ const NUDGE_PX = 16;
 const OPENSTREETMAP = "https://www.openstreetmap.org/copyright";
 
 export class TripMap {
-  #map = L.map("map", { zoomControl: false, attributionControl: false, zoomSnap: 0.25, maxZoom: 19 });
+  #map = L.map("map", { zoomControl: false, attributionControl: false, zoomSnap: 0.1, maxZoom: 19 });
   #actions;
   #tiles;
   #pins = {};
@@ -19,9 +19,9 @@ export class TripMap {
     const map = this.#map.setView([0, 0], 2);
     [this.#actions, this.#tiles] = [actions, tiles];
     if (tiles.url) L.tileLayer(tiles.url, { maxZoom: 19 }).addTo(map);
-    L.control.zoom({ position: "topright" }).addTo(map);
     Object.assign(L.control({ position: "bottomright" }), { onAdd: () => this.#credit }).addTo(map);
     L.DomEvent.disableClickPropagation(this.#credit);
+    L.control.zoom({ position: "bottomright" }).addTo(map);
     L.control.scale({ imperial: false }).addTo(map);
 
     const hint = (text) => Object.assign(find("#hint"), { textContent: text, hidden: !text });
@@ -59,12 +59,11 @@ export class TripMap {
     const map = this.#map;
     const [west, south, east, north] = network.bbox;
     const pins = Object.values(this.#pins).filter((pin) => map.hasLayer(pin));
-    const routes = this.ribbons.points;
-    const points = routes.length ? routes : [[south, west], [north, east]];
-    const bounds = L.latLngBounds([...points, ...(routes.length ? pins : []).map((pin) => pin.getLatLng())]);
-    if (!always && (!routes.length || map.getBounds().contains(bounds))) return;
-    const plot = find("#plot");
-    const covered = getComputedStyle(plot).position === "fixed" ? plot.offsetWidth : 0;
+    const points = [...this.ribbons.points, ...pins.map((pin) => pin.getLatLng())];
+    const bounds = L.latLngBounds(points.length > 1 ? points : [[south, west], [north, east]]);
+    if (!always && map.getBounds().contains(bounds)) return;
+    const card = find("#insight");
+    const covered = getComputedStyle(card).position === "fixed" ? card.offsetWidth : 0;
     const margin = Math.min(56, map.getSize().y / 10);
     map.fitBounds(bounds, {
       paddingTopLeft: [margin, margin + 16],

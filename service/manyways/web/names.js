@@ -22,7 +22,8 @@ export function drawNames(pen, lines, places, size) {
 
   [pen.fillStyle, pen.lineWidth] = ["#667080", 3];
   for (const { name, point } of places) {
-    if (name) write(pen, taken, name, point.add([0, -12]), L.point(1, 0));
+    if (!name) continue;
+    write(pen, taken, name, point.add([pen.measureText(name).width / 2 + 10, -7]), L.point(1, 0));
   }
   const streets = new Map();
   for (const { arc, points } of lines.filter((line) => visible(line.points[0]))) {

@@ -4,6 +4,7 @@ import { find, html, refill, svg } from "./dom.js";
 import { amount, capitalised, counted, decimal, handyUnit, higherIsBetter } from "./units.js";
 
 const MARGIN = { left: 46, right: 14, top: 8, bottom: 24 };
+const DISC_PX = 22;
 const REACH_PX = 28;
 
 export class Plot {
@@ -46,11 +47,8 @@ export class Plot {
     this.#shown = { routes, front, flat, pickable, axes, limits };
     this.#figure.hidden = !routes.length || network.criteria.length < 2;
     find("#plot .note").textContent = front.length ? counted(front.length, "best trade-off") : "";
+    this.#figure.classList.toggle("lone", routes.length < 2 && front.length < 2);
     this.#draw();
-  }
-
-  hide() {
-    this.#figure.hidden = true;
   }
 
   #draw() {
@@ -66,6 +64,7 @@ export class Plot {
     const dots = spaced(front.map((costs) => place(costs)));
     const stops = routes.map((route) => place(route.costs, route));
     const free = dots.filter((dot) => !stops.some(({ x, y }) => x === dot.x && y === dot.y));
+    dodge(stops, right);
     this.#points = [...stops, ...(pickable ? free : [])].sort(leftToRight);
 
     const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2 });
@@ -93,12 +92,12 @@ export class Plot {
     this.#actions.mark();
   }
 
-  #stop({ x, y, route }) {
+  #stop({ x, y, aside, route }) {
     return svg(
       "g",
       {
         class: "stop",
-        transform: `translate(${x} ${y})`,
+        transform: `translate(${x + aside} ${y})`,
         role: "button",
         tabindex: 0,
         "aria-label": `Route ${route.number}: ${this.#values(route.costs)}`,
@@ -106,6 +105,7 @@ export class Plot {
         "data-key": route.id,
         ...route.paint,
       },
+      aside !== 0 && svg("line", { class: "leader", x2: -aside }),
       svg("circle", { class: "halo", r: 15 }),
       svg("circle", { r: 10 }),
       svg("text", { y: 4 }, route.number),
@@ -120,7 +120,8 @@ export class Plot {
   #nearest({ clientX, clientY }) {
     const { left, top } = this.#canvas.getBoundingClientRect();
     // A route's disc covers the dots beneath it.
-    const gap = ({ x, y, route }) => Math.hypot(x + left - clientX, y + top - clientY) - (route ? 8 : 0);
+    const gap = ({ x, y, aside = 0, route }) =>
+      Math.hypot(x + aside + left - clientX, y + top - clientY) - (route ? 8 : 0);
     const near = this.#points.filter((point) => gap(point) < REACH_PX);
     return near.sort((one, other) => gap(one) - gap(other))[0];
   }
@@ -151,6 +152,16 @@ export class Plot {
 }
 
 const leftToRight = (one, other) => one.x - other.x || one.y - other.y;
+
+/** Set a disc `aside` from its point where it would cover an earlier one. */
+function dodge(stops, right) {
+  stops.forEach((stop, position) => {
+    const step = stop.x < right - 3 * DISC_PX ? DISC_PX : -DISC_PX;
+    const covers = ({ x, y, aside }) =>
+      Math.hypot(x + aside - stop.x - stop.aside, y - stop.y) < 0.8 * DISC_PX;
+    for (stop.aside = 0; stops.slice(0, position).some(covers); ) stop.aside += step;
+  });
+}
 
 /** Keep one point to a pixel, as a front can have many thousands. */
 function spaced(points) {

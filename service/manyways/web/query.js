@@ -9,9 +9,12 @@ const ENDPOINTS = {
   tradeoffs: "routes/pareto",
   alternatives: "routes/alternatives",
 };
-const ROUTES_SHOWN = { ranked: 4, tradeoffs: 5, alternatives: 4 };
+const ROUTES_SHOWN = { ranked: 3, tradeoffs: 5, alternatives: 3 };
 const TRADED_FOR_TIME = ["stress", "traffic", "fare", "transfers", "distance"];
 const SMALL_NETWORK = 200;
+const STOPS_RIDDEN = 20;
+const WEEKDAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"];
+const DAY_MS = 86_400_000;
 
 export const isPoint = (place) => typeof place === "object" && place !== null;
 
@@ -89,10 +92,13 @@ export async function openingTrip(network, trips) {
   const inside = (place) =>
     isPoint(place) && west <= place.lon && place.lon <= east && south <= place.lat && place.lat <= north;
   const fitting = trips.find((trip) => inside(trip.from) && inside(trip.to));
-  if (fitting) return { from: fitting.from, to: fitting.to };
+  if (fitting && !network.timezone) return { from: fitting.from, to: fitting.to };
+
+  const ride = network.timezone && (await firstRide(network));
+  if (ride) return ride;
 
   const last = network.location_count - 1;
-  const shares = last < SMALL_NETWORK ? [0, 1] : [0.45, 0.55];
+  const shares = last < SMALL_NETWORK ? [0, 1] : [0.3, 0.7];
   const [from, to] = await Promise.all(
     shares.map(async (share) => {
       const parameters = { limit: 1, offset: Math.max(0, Math.round(share * last)) };
@@ -102,6 +108,23 @@ export async function openingTrip(network, trips) {
     }),
   );
   return { from, to };
+}
+
+/** A ride that is sure to run: along the first trip, on its next day or else its first. */
+async function firstRide(network) {
+  const parameters = { limit: STOPS_RIDDEN, geometry: "none" };
+  const { arcs } = await ask(`${networkPath(network)}/arcs`, { parameters });
+  const hops = arcs.filter((arc) => arc.departs && arc.trip && arc.trip === arcs[0].trip);
+  if (!hops.length) return null;
+  const { start = "", end = "9", days, added = [] } = hops[0].calendar;
+  const today = new Date().toISOString().slice(0, 10);
+  const from = start > today || (start && end < today) ? start : today;
+  const week = WEEKDAYS.map((_, later) => new Date(Date.parse(from) + later * DAY_MS));
+  const usual = week.find((day) => days.includes(WEEKDAYS[day.getUTCDay()]));
+  const day = usual?.toISOString().slice(0, 10) ?? added.find((each) => each >= today) ?? added[0];
+  const time = hops[0].departs < "24" ? hops[0].departs.slice(0, 5) : "23:59";
+  const departAt = day ? `${day}T${time}` : "";
+  return { from: hops[0].from, to: hops.at(-1).to, departAt };
 }
 
 function readPlace(parameters, end) {

@@ -1,11 +1,12 @@
 // The routes on the map: their lines, a label for each, and the gap where one stops short.
 
 import { html } from "./dom.js";
+import { placeLabels } from "./labels.js";
 import { inLanes, sharedRuns } from "./lanes.js";
-import { distance } from "./units.js";
 
-const LABEL = L.point(110, 34);
-const PLACES_TRIED = 60;
+const LABEL_PX = 92;
+/** On a phone, only the selected route's label has more than its badge. */
+const NARROW = { screen: matchMedia("(width < 760px)"), labelPx: 13 };
 
 export class Ribbons {
   #map;
@@ -21,17 +22,11 @@ export class Ribbons {
     map.on("zoomend", () => this.#draw());
   }
 
-  /** `caption` gives the words for a route's label. */
-  show(routes, destination, caption) {
+  show(routes, destination) {
     routes = routes.filter((route) => route.geometry);
     const lines = routes.map((route) => route.geometry.coordinates.map(([lon, lat]) => [lat, lon]));
     const runs = sharedRuns(lines);
-    this.#routes = routes.map((route, position) => ({
-      ...route,
-      line: lines[position],
-      runs: runs[position],
-      caption: caption(route),
-    }));
+    this.#routes = routes.map((route, place) => ({ ...route, line: lines[place], runs: runs[place] }));
     this.#destination = destination;
     this.#draw();
   }
@@ -48,31 +43,26 @@ export class Ribbons {
     this.#layers.clearLayers();
     this.#strokes.clear();
     if (!this.#routes.length) return;
-    const { line } = this.#routes[0];
-    const taken = [line[0], this.#destination ?? line.at(-1)].map((end) => this.#map.project(end));
-    const lines = this.#routes.map((route) => {
-      const lane = inLanes(route.runs, this.#map);
-      return [route.line[0], ...lane.slice(1, -1), route.line.at(-1)];
+    const [map, routes] = [this.#map, this.#routes];
+    const lines = routes.map(({ line, runs }) => [line[0], ...inLanes(runs, map), line.at(-1)]);
+    // Layer by layer, so that neighbours in a street do not cut into each other.
+    routes.forEach((route, place) => this.#stroke(lines[place], "glow", route));
+    for (const line of lines) this.#stroke(line, "casing");
+    routes.forEach((route, place) => {
+      const strokes = ["ribbon", "grip"].map((kind) => this.#stroke(lines[place], kind, route));
+      if (route.reaches_destination === false && this.#destination) {
+        strokes.push(this.#stroke([route.line.at(-1), this.#destination], "gap", route));
+      }
+      this.#strokes.set(route.id, strokes);
     });
-    // All casings lie beneath all lines, so that neighbours in a street do not cut into each other.
-    for (const each of lines) this.#stroke(each, "casing");
-    this.#routes.forEach((route, position) => {
-      const kinds = ["glow", route.violations?.length ? "ribbon broken" : "ribbon", "grip"];
-      this.#strokes.set(route.id, kinds.map((kind) => this.#stroke(lines[position], kind, route)));
-      if (route.reaches_destination === false && this.#destination) this.#gap(route);
-      this.#label(this.#freePlace(route, taken), route, [
-        html("span", { class: "badge" }, route.number),
-        route.caption,
-      ]);
-    });
-    this.#actions.mark();
-  }
 
-  #gap(route) {
-    const ends = [route.line.at(-1), this.#destination];
-    this.#stroke(ends, "gap", route);
-    const middle = L.latLngBounds(ends).getCenter();
-    this.#label(middle, route, `${distance(route.gap_m)} to go`, "label gap-label");
+    const inPixels = (line) => line.map((point) => map.project(point));
+    const pins = inPixels([lines[0][0], this.#destination ?? lines[0].at(-1)]);
+    const width = NARROW.screen.matches ? NARROW.labelPx : LABEL_PX;
+    placeLabels(lines.map(inPixels), pins, width).forEach((place, position) =>
+      this.#label(routes[position], place),
+    );
+    this.#actions.mark();
   }
 
   #stroke(line, className, route) {
@@ -82,9 +72,13 @@ export class Ribbons {
     return stroke;
   }
 
-  #label(position, route, content, className = "label") {
-    const icon = L.divIcon({ html: html("span", {}, content), className, iconSize: null });
-    this.#bind(L.marker(position, { icon, keyboard: false }).addTo(this.#layers), route);
+  #label(route, { at, side }) {
+    const icon = L.divIcon({
+      html: html("span", {}, html("span", { class: "badge" }, route.number), route.caption),
+      className: side > 0 ? "label" : "label left",
+      iconSize: null,
+    });
+    this.#bind(L.marker(this.#map.unproject(at), { icon, keyboard: false }).addTo(this.#layers), route);
   }
 
   #bind(layer, route) {
@@ -98,26 +92,5 @@ export class Ribbons {
       L.DomEvent.stop(event);
       this.#actions.select(route.id, { reveal: true });
     });
-  }
-
-  /** Find where a route has the least company, clear of the labels in `taken`, and add it there. */
-  #freePlace(route, taken) {
-    const places = route.runs.flatMap(({ points, company }) =>
-      points.slice(1).map((point, before) => ({
-        at: this.#map.project(point).add(this.#map.project(points[before])).divideBy(2),
-        company,
-      })),
-    );
-    const stride = Math.ceil(places.length / PLACES_TRIED);
-    const merit = ({ at, company }) => {
-      const gaps = taken.map((other) => at.subtract(other).unscaleBy(LABEL));
-      const room = Math.min(...gaps.map(({ x, y }) => Math.max(Math.abs(x), Math.abs(y))));
-      return room < 1 ? room - 100 : Math.min(room, 4) / 5 - company;
-    };
-    const { at } = places
-      .filter((_, position) => position % stride === 0)
-      .reduce((best, place) => (merit(place) > merit(best) ? place : best));
-    taken.push(at);
-    return this.#map.unproject(at);
   }
 }

@@ -6,6 +6,7 @@ import { isPoint } from "./query.js";
 
 const PAUSE_MS = 120;
 const MOST_SHOWN = 7;
+const NEAR_M = 400;
 const POINT = /^\s*(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)\s*$/;
 
 export class PlaceField {
@@ -13,6 +14,8 @@ export class PlaceField {
   #list;
   #choose;
   #network;
+  #place;
+  #found;
   #label = "";
   #options = [];
   #active = 0;
@@ -36,13 +39,28 @@ export class PlaceField {
     };
   }
 
-  /** Show a place, under the name that the service found for it if there is one. */
+  /** Show a place, under the `name` that the service found: null for none, undefined if unasked. */
   show(network, place, name) {
-    const typing = this.#input.value !== this.#label;
-    this.#network = network;
+    if (network === this.#network && place === this.#place && name === this.#found) return;
+    [this.#network, this.#place, this.#found] = [network, place, name];
     const bare = isPoint(place) ? `${place.lat.toFixed(5)}, ${place.lon.toFixed(5)}` : place;
-    this.#label = name ?? bare ?? "";
-    if (!typing) this.#input.value = this.#label;
+    this.#name(name ?? bare ?? "");
+    if (name === null && isPoint(place) && network.profile) this.#nameAfterNeighbour(place);
+  }
+
+  #name(label) {
+    const typing = this.#input.value !== this.#label;
+    this.#label = label;
+    if (!typing) this.#input.value = label;
+  }
+
+  /** Paths often have no name. If this fails, the coordinates will do. */
+  async #nameAfterNeighbour(place) {
+    const parameters = { ...place, k: 100 };
+    const asking = ask(`${networkPath(this.#network)}/nearest`, { parameters });
+    const { nearest = [] } = await asking.catch(() => ({}));
+    const named = nearest.find(({ name, distance_m }) => name && distance_m < NEAR_M);
+    if (named && place === this.#place) this.#name(`Near ${named.name}`);
   }
 
   async #search() {

@@ -11,13 +11,13 @@ const EQUATOR_M = 40_075_016;
 
 /** From the bottom of the drawing to its top. A line is `metres` wide, or `least` pixels. */
 const KINDS = [
-  { highways: /^(foot|path|steps|track|bridle|corridor|pier|platform)/, metres: 1.5, least: 0.6, fill: "#d2d6d3" },
-  { highways: /^cycleway/, metres: 2.5, least: 0.8, fill: "#a9cdbb" },
+  { highways: /^(foot|path|steps|track|bridle|corridor|pier|platform)/, metres: 1.5, least: 0.6, fill: "#c6ccc9" },
+  { highways: /^cycleway/, metres: 2.5, least: 0.8, fill: "#93c2aa" },
   { highways: /^ferry/, metres: 3, least: 1, fill: "#a9c6e0" },
-  { highways: /^(service|pedestrian)/, metres: 5, least: 0.7, fill: "#fafbfb", edge: "#dde0e3" },
-  { highways: /^(residential|unclassified|living|road|bus)/, metres: 12, least: 0.9, fill: "#fff", edge: "#d3d7dc" },
-  { highways: /^(tertiary|secondary)/, metres: 16, least: 1.6, fill: "#fff", edge: "#c3c9d1" },
-  { highways: /^(primary|trunk|motorway)/, metres: 18, least: 2.2, fill: "#fff8e3", edge: "#d6cba9" },
+  { highways: /^(service|pedestrian)/, metres: 5, least: 0.7, fill: "#fafbfb", edge: "#d5d9de" },
+  { highways: /^(residential|unclassified|living|road|bus)/, metres: 12, least: 0.9, fill: "#fff", edge: "#c8cdd4" },
+  { highways: /^(tertiary|secondary)/, metres: 16, least: 1.6, fill: "#fff", edge: "#b7bec8" },
+  { highways: /^(primary|trunk|motorway)/, metres: 18, least: 2.2, fill: "#fff8e3", edge: "#cfc39c" },
   { highways: /^/, metres: 4, least: 1.8, fill: "#bcc3cd" },
 ];
 const CLOSED = { metres: 12, least: 5, fill: "#171a26", edge: "#fff", dashes: [0.1, 1.5] };

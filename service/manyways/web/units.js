@@ -18,25 +18,27 @@ export function amount(criterion, value) {
   const { unit, decimals } = criterion;
   if (isDuration(criterion)) return duration(value * SECONDS.get(unit));
   if (unit === "m") return distance(value);
-  if (unit === "l" && value < 1) return `${decimal(value * 1000)} ml`;
+  if (unit === "l" && value < 1) return unbroken(decimal(value * 1000), "ml");
   if (Intl.supportedValuesOf("currency").includes(unit)) {
     return value.toLocaleString("en", { style: "currency", currency: unit });
   }
   const digits = value >= 1000 ? 0 : value >= 1 ? Math.min(decimals, 2) : decimals;
-  return [decimal(value, digits), unit].filter(Boolean).join(" ");
+  return unbroken(decimal(value, digits), unit);
 }
 
 export function duration(seconds) {
-  if (seconds < 59.5) return `${decimal(seconds, seconds < 10 ? 1 : 0)} s`;
+  if (seconds < 59.5) return unbroken(decimal(seconds, seconds < 10 ? 1 : 0), "s");
   const [whole, large, small] =
     seconds < 3599.5 ? [Math.round(seconds), "min", "s"] : [Math.round(seconds / 60), "h", "min"];
-  return `${Math.floor(whole / 60)} ${large}${whole % 60 ? ` ${whole % 60} ${small}` : ""}`;
+  return unbroken(Math.floor(whole / 60), large, whole % 60 && unbroken(whole % 60, small));
 }
 
 export function distance(metres) {
-  if (metres < 999.5) return `${decimal(metres)} m`;
-  return `${decimal(metres / 1000, metres < 10_000 ? 2 : 1)} km`;
+  if (metres < 999.5) return unbroken(decimal(metres), "m");
+  return unbroken(decimal(metres / 1000, metres < 10_000 ? 2 : 1), "km");
 }
+
+const unbroken = (...words) => words.filter(Boolean).join("\u00a0");
 
 /** The unit in which a limit is typed and an axis is marked, and its size in the criterion's. */
 export function handyUnit({ name, unit }) {
