@@ -18,10 +18,10 @@ from manyways.api.contents import (
 )
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, PointSchema, Schema, Text, Whole, about
-from manyways.api.overview import overview
 from manyways.arrays import NONE, Indices
 from manyways.errors import NotFoundError
 from manyways.network.geodesy import Point
+from manyways.network.overview import overview
 from manyways.planning.places import nearest
 from manyways.planning.snapshot import Snapshot
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import click
@@ -81,12 +82,19 @@ def _preferences(text: str) -> Preferences:
 @click.option("--algorithm", default="auto", help="Such as beam.  [default: auto]")
 @click.option("--timeout-ms", default=int(Query.timeout_ms), show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the answer as HTTP would give it.")
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    metavar="FILE.png",
+    help="Also draw the routes and their costs.",
+)
 def command(
     name: str,
     places: tuple[str, ...],
     via: tuple[str, ...],
     limit: tuple[dict[str, float], ...],
     as_json: bool,
+    plot: Path | None,
     **choices: Any,
 ) -> None:
     """Find routes on the network NAME.
@@ -95,6 +103,8 @@ def command(
     reaches the destination within the limits.
     """
     _check_usage(places, choices)
+    if plot and plot.suffix.lower() != ".png":
+        raise click.UsageError("--plot draws a PNG. Give a file name that ends in .png.")
     settings = Settings.from_environment()
     with Store(settings) as store:
         snapshot = store.snapshot(name)
@@ -112,6 +122,8 @@ def command(
         click.echo(orjson.dumps(answer.document(steps=True), option=orjson.OPT_SERIALIZE_NUMPY))
     else:
         show(answer)
+    if plot:
+        _plot(snapshot, answer, plot)
     if answer.reason:
         raise SystemExit(1)
 
@@ -136,6 +148,19 @@ def _plan(snapshot: Snapshot, given: dict[str, Any]) -> Answer[Any]:
     if "alternatives" in given:
         return plan_alternatives(snapshot, AlternativesQuery(k=given.pop("alternatives"), **given))
     return plan_ranked(snapshot, RankedQuery(preferences=given.pop("prefer", None), **given))
+
+
+def _plot(snapshot: Snapshot, answer: Answer[Any], file: Path) -> None:
+    # Matplotlib takes longer to load than most routes take to find.
+    from manyways.cli.route_plot import as_png
+
+    if not answer.routes:
+        raise click.ClickException(f"There is no route to draw, so {file} was not written.")
+    try:
+        file.write_bytes(as_png(snapshot, answer))
+    except OSError as error:
+        raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from error
+    click.echo(f"Drew {file}", err=True)
 
 
 def _place(network: Network, text: str) -> Place:

@@ -13,11 +13,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from manyways.api.overview import overview
 from manyways.arrays import Floats
 from manyways.cli.route_table import called, remark_on
 from manyways.network.criteria import Criterion
 from manyways.network.model import polylines
+from manyways.network.overview import overview
 from manyways.network.schedule import default_column, offered_criteria
 from manyways.network.spatial import arcs_near_box
 from manyways.planning.answer import Answer
@@ -69,9 +69,9 @@ def draw(snapshot: Snapshot, answer: Answer[Any]) -> Figure:
     colours = colormaps["plasma"](np.linspace(0.03, 0.8, len(answer.routes)))
     shown = [_Shown(route, place + 1, colours[place]) for place, route in enumerate(answer.routes)]
     placed = all(route.coordinates is not None for route in answer.routes)
-    figure = Figure(figsize=(12 if placed else 8, 7), layout="constrained")
+    figure = Figure(figsize=(13 if placed else 8, 7), layout="constrained")
     figure.suptitle(textwrap.shorten(" to ".join(map(called, answer.waypoints)), 90), weight="bold")
-    panels = figure.subplots(ncols=1 + placed, squeeze=False)[0]
+    panels = [part.subplots() for part in figure.subfigures(ncols=1 + placed, squeeze=False)[0]]
     if placed:
         _draw_map(panels[0], snapshot, answer, shown)
     criteria = _axes_of(snapshot, answer)
@@ -110,7 +110,7 @@ def _draw_map(panel: Axes, snapshot: Snapshot, answer: Answer[Any], shown: list[
     panel.add_collection(LineCollection(streets, colors=_FAINT, linewidths=0.8, zorder=1))
 
     # Each route is narrower than the one beneath it, so that a shared street shows them all.
-    widths = np.linspace(1.6, min(1.6 * len(shown), 9), len(shown))
+    widths = np.linspace(1.6, min(1.6 * len(shown), 7), len(shown))
     for each, line, width in reversed(list(zip(shown, lines, widths, strict=True))):
         panel.plot(*line.T, color=each.colour, linewidth=width if len(shown) > 1 else 3)
         if not each.arrives:
@@ -154,7 +154,7 @@ def _draw_costs(
         if len(answer.criteria) == 2:
             corner = "pre" if criteria[0].aggregate == "min" else "post"
             panel.plot(*front[front[:, 0].argsort()].T, color=_FAINT, drawstyle=f"steps-{corner}")
-        panel.scatter(*front.T, s=12, color=_SOFT, zorder=2)
+        panel.scatter(front[:, 0], front[:, 1], s=12, color=_SOFT, zorder=2)
         panel.set_title(f"Best trade-offs: {len(front):,}", loc="left", size=10, color=_SOFT)
     for each in reversed(shown):
         point = [each.route.costs[criterion.name] for criterion in criteria] / sizes
@@ -183,14 +183,19 @@ def _draw_legend(panel: Axes, criteria: list[Criterion], shown: list[_Shown]) ->
         return Line2D([], [], color=each.colour, linewidth=3, label=label)
 
     entries = [entry(each) for each in shown[:_MOST_NUMBERED]]
-    below = {"loc": "upper left", "bbox_to_anchor": (0, -0.13), "borderaxespad": 0}
+    below: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, -0.14), "borderaxespad": 0}
     panel.legend(handles=entries, frameon=False, fontsize=8.5, **below)
 
 
 def _badge(panel: Axes, point: Floats, text: str, colour: Any, size: int = 16) -> None:
     panel.plot(*point, "o", color=colour, markersize=size, markeredgecolor="white", zorder=3)
     edge = patheffects.withStroke(linewidth=1, foreground=_INK, alpha=0.5)
-    look = {"color": "white", "size": size / 2, "weight": "bold", "path_effects": [edge]}
+    look: dict[str, Any] = {
+        "color": "white",
+        "size": size / 2,
+        "weight": "bold",
+        "path_effects": [edge],
+    }
     panel.annotate(text, tuple(point), ha="center", va="center_baseline", zorder=3, **look)
 
 

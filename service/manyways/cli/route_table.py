@@ -27,7 +27,7 @@ def show(answer: Answer[Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_FILE
-    click.echo(" to ".join(map(_called, answer.waypoints)))
+    click.echo(" to ".join(map(called, answer.waypoints)))
     if isinstance(answer, RankedAnswer) and len(answer.weights) > 1:
         shares = ", ".join(f"{name} {weight:.0%}" for name, weight in answer.weights.items())
         click.echo(f"Weights: {shares}")
@@ -46,7 +46,7 @@ def show(answer: Answer[Any]) -> None:
 
 def _table(answer: Answer[Any]) -> Table:
     rows = [_cells(route) for route in answer.routes]
-    remarks = [_remark(route) for route in answer.routes]
+    remarks = [remark_on(route) for route in answer.routes]
     columns = [Column(heading, justify="right", overflow="fold") for heading in ("#", *rows[0])]
     table = Table(*columns, "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
     table.padding = (0, 1, 0, 0)
@@ -71,14 +71,15 @@ def _value(criterion: Criterion, value: float) -> str:
     return f"{value:,.0f}" if criterion.unit == "m" and value > 10 else f"{value:,}"
 
 
-def _remark(route: Route) -> str:
+def remark_on(route: Route) -> str:
+    """Say what sets a route apart, or how it falls short."""
     if isinstance(route, ParetoRoute):
         return ", ".join(route.tags)
     if isinstance(route, AlternativeRoute):
         return route.summary
     if isinstance(route, RankedRoute) and not route.reaches_destination:
         short = "" if route.gap_m is None else f", {route.gap_m:,.0f} m short"
-        return f"ends at {_called(route.waypoints[-1])}{short}"
+        return f"ends at {called(route.waypoints[-1])}{short}"
     broken = route.violations if isinstance(route, RankedRoute) else ()
     return ", ".join(f"breaks the limit of {each.limit:g} on {each.criterion}" for each in broken)
 
@@ -98,6 +99,7 @@ def _clock(journey: Journey, moment: str) -> str:
     return f"{when:%H:%M}" if when.date() == journey.start.date() else f"{when:%a %d %b %H:%M}"
 
 
-def _called(waypoint: Waypoint) -> str:
+def called(waypoint: Waypoint) -> str:
+    """Return a waypoint's name, or else its id or coordinates."""
     shown = waypoint.document()
     return str(shown["name"] or shown["location"] or f"{shown['lat']:.5f},{shown['lon']:.5f}")
