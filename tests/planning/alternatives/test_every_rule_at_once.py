@@ -39,6 +39,13 @@ def random_case(seed):
     return network, {"origin": place(), "via": via, "destination": place(), "timeout_ms": math.inf}
 
 
+def test_a_via_point_is_passed_first_if_only_a_local_street_leads_round_a_turn_rule():
+    rows = [("a", "v", 1), ("v", "b", 1), ("v", "x", 1), ("x", "y", 1), ("y", "v", 1)]
+    snapshot = Snapshot.prepare(network_of(["time"], rows, rules=[(0, 1)], local=[4]))
+    query = AlternativesQuery(origin="a", via=["v"], destination="b", timeout_ms=math.inf)
+    assert [route.arcs for route in plan_alternatives(snapshot, query).routes] == [list("02341")]
+
+
 def test_every_search_starts_with_the_best_route_and_gives_only_lawful_ones():
     routed = 0
     for seed in range(CASES):

@@ -38,8 +38,7 @@ class Survey:
             stage[leg.end] = stage[leg.start] + 1
             if leg.start not in cheapest:
                 continue
-            start, end = trip.waypoints[stage[leg.start]], trip.waypoints[stage[leg.end]]
-            if (part := Part(leg, start, end, objective, space)).best < INFINITY:
+            if (part := Part(trip, leg, stage[leg.start], objective, space)).best < INFINITY:
                 self.parts.append(part)
                 through = cheapest[leg.start] + part.best
                 cheapest[leg.end] = min(through, cheapest.get(leg.end, INFINITY))

@@ -10,8 +10,8 @@ from manyways.arrays import NONE, Indices, Integers
 from manyways.network.spatial import Foot
 from manyways.planning.alternatives.objective import Objective
 from manyways.planning.legs import Leg
-from manyways.planning.places import Waypoint
 from manyways.planning.route import Section, cost_of_sections
+from manyways.planning.trip import Trip
 from manyways.search.alternatives.ellipse import Ellipse
 from manyways.workspace import Workspace
 
@@ -43,16 +43,18 @@ class EndStep(NamedTuple):
 
 
 class Part:
-    """A leg from the waypoint `start` to `end`.
+    """A leg from the trip's waypoint number `stage` to the next.
 
     It has no need to pass its end before it stops there, or to come back to its start unless that
     opens some way on. The arcs and ports that would do so are left out.
     """
 
     def __init__(
-        self, leg: Leg, start: Waypoint, end: Waypoint, objective: Objective, space: Workspace
+        self, trip: Trip, leg: Leg, stage: int, objective: Objective, space: Workspace
     ) -> None:
+        start, end = trip.waypoints[stage : stage + 2]
         self.leg, self._start, self._end = leg, start, end
+        self._has_other_passages = sum(other.start == leg.start for other in trip.legs) > 1
         self._end_feet = end.feet if end.location == NONE else ()
         self.ellipse = Ellipse(objective.problem(leg), space)
         self._direct = [(way, cost_of_sections(leg.snapshot.network, [way])) for way in leg.direct]
@@ -63,7 +65,8 @@ class Part:
     @cached_property
     def needless_arcs(self) -> Indices:
         """The arcs of the graph that the leg can do without."""
-        return np.array([*self._arcs_past_the_end(), *self._arcs_back_to_the_start()], np.int32)
+        past_the_end = self._arcs_past_the_end() if self._stops_at_once else ()
+        return np.array([*past_the_end, *self._arcs_back_to_the_start()], np.int32)
 
     def end_steps(self, start: int, end: int, first_node: int) -> Iterator[EndStep]:
         """Yield the steps that join the passages at two nodes to the ellipse, or to each other."""
@@ -72,13 +75,31 @@ class Part:
             yield EndStep(start, end, cost, way)
         for (node, foot, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
             number = self.ellipse.number_of(node)
-            if number != NONE and not any(_leads_to(foot, goal) for goal in self._end_feet):
+            passes = any(_leads_to(foot, goal) for goal in self._end_feet)
+            if number != NONE and not (passes and self._stops_at_once):
                 yield EndStep(start, first_node + number, cost, Section(_NO_ARCS, foot))
         for (node, foot, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
             number = self.ellipse.number_of(node)
             passed = [way.node for way in leg.departures if _leads_to(way.foot, foot)]
             if number != NONE and not any(self._covers(each, onward) for each in passed):
                 yield EndStep(first_node + number, end, cost, Section(_NO_ARCS, None, foot))
+
+    @cached_property
+    def _stops_at_once(self) -> bool:
+        """Whether any loop from the end back to it can be left to the next leg, if there is one.
+
+        A loop that a turn rule forces cannot, if it ends on a local arc: no leg goes on from those.
+        """
+        snapshot, arrivals = self.leg.snapshot, self.leg.arrivals
+        if not self._has_other_passages:
+            return True
+        graph, first_in = snapshot.graph, snapshot.graph.first_in
+        last_arcs = [foot.arc for foot in self._end_feet] or [
+            snapshot.layout.stored_arc[arc]
+            for node, _, _ in arrivals
+            for arc in graph.in_arc[first_in[node] : first_in[node + 1]]
+        ]
+        return not snapshot.network.arcs.local[last_arcs].any()
 
     def _arcs_past_the_end(self) -> Iterator[int]:
         first_out, layout = self.leg.snapshot.graph.first_out, self.leg.snapshot.layout
