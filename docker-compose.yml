@@ -1,27 +1,69 @@
 # Put POSTGRES_PASSWORD in a file named .env, then run `docker compose up`. See docs/deployment.md.
+# For two replicas behind nginx, run `docker compose --profile replicas up nginx`. See docs/replicas.md.
+
+x-environment: &environment
+  MANYWAYS_DATABASE_URL: postgresql://manyways@postgres/manyways
+  # Outside the URL, a password needs no escaping.
+  PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+  MANYWAYS_ADMIN_TOKEN: ${MANYWAYS_ADMIN_TOKEN:-}
+  MANYWAYS_READ_KEYS: ${MANYWAYS_READ_KEYS:-}
+  MANYWAYS_MAX_REQUESTS_PER_MINUTE: ${MANYWAYS_MAX_REQUESTS_PER_MINUTE:-}
+
+x-service: &service
+  build: .
+  depends_on:
+    postgres:
+      condition: service_healthy
+  init: true
+  restart: unless-stopped
+  # Long enough for the longest search that a request may ask for.
+  stop_grace_period: 70s
+
+x-replica: &replica
+  <<: *service
+  profiles: [replicas]
+  # Without the setting, each replica would make a token of its own.
+  command:
+    - sh
+    - -c
+    - ': "$${MANYWAYS_ADMIN_TOKEN:?Set it in .env}" && exec manyways serve --host 0.0.0.0 --demo'
+  environment:
+    <<: *environment
+    # A replica's port is not published, so only containers of this project reach it.
+    MANYWAYS_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
+    # All workers together have to stay within PostgreSQL's max_connections.
+    MANYWAYS_WORKERS: 2
+
 services:
   manyways:
-    build: .
+    <<: *service
     command: [manyways, serve, --host, 0.0.0.0, --demo]
-    environment:
-      MANYWAYS_DATABASE_URL: postgresql://manyways@postgres/manyways
-      # Outside the URL, a password needs no escaping.
-      PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
-      MANYWAYS_ADMIN_TOKEN: ${MANYWAYS_ADMIN_TOKEN:-}
+    environment: *environment
     ports:
       - "127.0.0.1:8000:8000"
     volumes:
       - manyways:/var/lib/manyways
+
+  replica-1: *replica
+  replica-2: *replica
+
+  nginx:
+    image: nginx:stable
+    profiles: [replicas]
+    ports:
+      - "127.0.0.1:8080:8080"
+    volumes:
+      - ./deploy/nginx.conf:/etc/nginx/conf.d/default.conf:ro
     depends_on:
-      postgres:
+      replica-1:
         condition: service_healthy
-    init: true
+      replica-2:
+        condition: service_healthy
     restart: unless-stopped
-    # Long enough for the longest search that a request may ask for.
-    stop_grace_period: 70s
 
   postgres:
     image: postgres:18
+    command: [postgres, -c, max_connections=400, -c, log_min_error_statement=panic]
     environment:
       POSTGRES_USER: manyways
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}

@@ -43,9 +43,15 @@ def database_url(new_database):
 
 
 @pytest.fixture
-def settings(database_url, tmp_path):
-    """Override this, or parametrize it through `dataclasses.replace`, to try other settings."""
-    return Settings(data_dir=tmp_path / "data", database_url=database_url, admin_token=TOKEN)
+def changed():
+    """Parametrize this with a dict, to try other settings."""
+    return {}
+
+
+@pytest.fixture
+def settings(database_url, tmp_path, changed):
+    usual = {"data_dir": tmp_path / "data", "database_url": database_url, "admin_token": TOKEN}
+    return Settings(**usual | changed)
 
 
 @pytest.fixture

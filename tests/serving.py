@@ -14,6 +14,7 @@ import jsonschema_rs
 import pytest
 import requests
 from flask.testing import FlaskClient
+from prometheus_client.parser import text_string_to_metric_families
 from werkzeug.exceptions import HTTPException
 
 from manyways.api.app import create_app
@@ -78,6 +79,16 @@ def faults(response, status=422, code=None):
     assert (response.status_code, response.json["status"]) == (status, status), response.text
     assert code in (None, response.json["code"])
     return {field: " ".join(texts) for field, texts in response.json["errors"].items()}
+
+
+def metric(text, name, **labels):
+    """Return the sum of the samples in an answer of `/metrics` that have a name and labels."""
+    return sum(
+        sample.value
+        for family in text_string_to_metric_families(text)
+        for sample in family.samples
+        if sample.name == f"manyways_{name}" and labels.items() <= sample.labels.items()
+    )
 
 
 def environment_of(settings):

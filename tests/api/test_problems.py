@@ -61,7 +61,7 @@ def test_a_failure_is_logged_and_not_shown(app, store, monkeypatch, caplog, erro
     def fail():
         raise error
 
-    monkeypatch.setattr(store, "names", fail)
+    monkeypatch.setattr(store, "versions", fail)
     app.testing, app.test_client_class = False, None
     response = app.test_client().get("/readyz")
     faults(response, status)

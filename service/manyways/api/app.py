@@ -12,18 +12,21 @@ from manyways.api import (
     browse,
     health,
     imports,
+    metrics,
     networks,
     page,
     pareto,
     problems,
     ranked,
     updates,
+    visit,
     watches,
     watching,
 )
-from manyways.api.auth import admin_token, guard_admin
 from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
 from manyways.api.fields import PointSchema
+from manyways.api.gate import guard
+from manyways.api.reception import Reception
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
 
@@ -37,6 +40,7 @@ ENDPOINTS = (
     updates.endpoints,
     watches.endpoints,
     health.endpoints,
+    metrics.endpoints,
 )
 """Every group of endpoints, in the order of the documentation."""
 
@@ -47,10 +51,18 @@ class _Api(flask_smorest.Api):  # type: ignore[misc]
     DEFAULT_ERROR_RESPONSE_NAME = None
 
 
+class _App(Flask):
+    def log_exception(self, exc_info: Any) -> None:
+        """Flask would name the path, which may hold coordinates."""
+        self.logger.error("A request failed", exc_info=exc_info)
+
+
 def create_app(store: Store, settings: Settings) -> Flask:
     """Make the application that serves a store."""
-    app = Flask("manyways", static_folder=None)
-    app.extensions.update(store=store, settings=settings)
+    app = _App("manyways", static_folder=None)
+    counts = metrics.Metrics()
+    app.extensions.update(store=store, settings=settings, metrics=counts)
+    store.on_stale = visit.note_stale
     app.url_map.strict_slashes = False
     app.config.update(MAX_CONTENT_LENGTH=settings.max_body_mb * MEGABYTE, OPENAPI_URL_PREFIX="/")
     api = _documented(app)
@@ -60,8 +72,9 @@ def create_app(store: Store, settings: Settings) -> Flask:
     app.register_blueprint(get_swaggerui_blueprint("/docs", "/openapi.json", swagger))
     app.register_blueprint(page.blueprint)
     problems.handle_errors(app)
-    guard_admin(app, admin_token(settings))
-    watching.install(app, store, settings)
+    guard(app, settings)
+    app.extensions["watching"] = watching.Watching(store, settings)
+    app.wsgi_app = Reception(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
     return app
 
 

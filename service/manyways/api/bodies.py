@@ -11,6 +11,7 @@ import orjson
 from flask import Response, request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
 
+from manyways.api.limits import check_depth
 from manyways.api.problems import MOST_FAULTS, invalid
 
 # curl labels a body as a form unless told otherwise, and a browser's `fetch` as text.
@@ -29,6 +30,7 @@ def read_json() -> Any:
     if mimetype not in _TAKEN_AS_JSON and not mimetype.endswith("+json"):
         raise UnsupportedMediaType(f"Send the body as application/json, not as {mimetype}.")
     body = read_bytes().removeprefix(BOM_UTF8)
+    check_depth(body)
     try:
         document = orjson.loads(body)
     except orjson.JSONDecodeError as error:

@@ -1,10 +1,13 @@
 """Whether the service is alive, and whether it is ready."""
 
+from contextlib import suppress
+
 from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Schema
+from manyways.errors import NotFoundError
 
 endpoints = Endpoints("health", "Probes for a load balancer or supervisor.")
 
@@ -31,7 +34,10 @@ def get_readiness() -> dict[str, str]:
     """Check that requests are answered at full speed.
 
     The answer is 200 once the kernels are compiled and every network is prepared, and 503 while
-    the database is away.
+    the service starts or the database is away.
     """
-    context.store().snapshots()
+    store = context.store()
+    for name in store.versions():
+        with suppress(NotFoundError):  # It may have been deleted in the meantime.
+            store.catch_up(name)
     return {"status": "ok"}

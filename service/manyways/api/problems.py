@@ -10,8 +10,11 @@ import orjson
 from flask import Flask, Response, request
 from marshmallow import ValidationError, fields
 from marshmallow.exceptions import SCHEMA
+from werkzeug.datastructures import Headers
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
+from manyways.api import context, visit
+from manyways.api.admission import OverloadedError
 from manyways.api.fields import Named, Schema, about
 from manyways.errors import (
     ConflictError,
@@ -23,9 +26,11 @@ from manyways.errors import (
 from manyways.settings import MEGABYTE
 from manyways.storage.changing import StaleVersionError
 from manyways.storage.errors import UnavailableError
+from manyways.storage.watches import TooManyWatchesError
 
 MIMETYPE = "application/problem+json"
 MOST_FAULTS = 20
+INTERNAL_FAULT = "The fault is in the service, and has been logged. Please report it."
 
 STATUSES: dict[type[Exception], int] = {
     InvalidInputError: 422,
@@ -33,7 +38,9 @@ STATUSES: dict[type[Exception], int] = {
     ConflictError: 409,
     StaleVersionError: 412,
     TooLargeError: 413,
+    TooManyWatchesError: 429,
     UnavailableError: 503,
+    OverloadedError: 503,
     ManywaysError: 400,
 }
 """An error has the status of its nearest base class here."""
@@ -83,6 +90,8 @@ def problem(
     status: int, code: str, detail: str, errors: Mapping[str, Sequence[str]] | None = None
 ) -> Response:
     """Make the response for an error."""
+    if this := visit.current.get(None):
+        this.code = code
     document = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,
@@ -117,7 +126,8 @@ def _ours(error: ManywaysError) -> Response:
     status = next(STATUSES[base] for base in type(error).__mro__ if base in STATUSES)
     if isinstance(error, UnavailableError):
         # Its detail names hosts and files, which are the operator's business only.
-        logger.warning("%s", error.detail)
+        if not context.store().database.away:  # That has been logged, once for all requests.
+            logger.warning("%s", error.detail)
         return problem(status, error.code, "The database cannot be reached. Try again shortly.")
     return problem(status, error.code, error.detail, error.errors)
 
@@ -138,7 +148,9 @@ def _dotted(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[st
 def _from_http(error: HTTPException) -> Response:
     status = error.code or 500
     response = problem(status, _CODES.get(status, HTTPStatus(status).name.lower()), _advice(error))
-    response.headers.update([pair for pair in error.get_headers() if pair[0] != "Content-Type"])
+    headers = Headers(error.get_headers())
+    del headers["Content-Type"]
+    response.headers.update(headers)
     return response
 
 
@@ -157,5 +169,5 @@ def _advice(error: HTTPException) -> str:
             "(for networks and files, MANYWAYS_MAX_UPLOAD_MB)."
         )
     if error.code == 500:
-        return "The fault is in the service, and has been logged. Please report it."
+        return INTERNAL_FAULT
     return str(error.description)

@@ -1,13 +1,15 @@
 """What the endpoints that plan routes share: the fields of a request, and the form of an answer."""
 
+from dataclasses import replace
 from typing import Any, TypeVar, get_args
 
 from flask import Response, request
-from marshmallow import fields, post_load, validate
+from marshmallow import fields, post_load, pre_load, validate
 
-from manyways.api import context
+from manyways.api import context, visit
 from manyways.api.bodies import json_response
 from manyways.api.fields import Id, Named, Place, PointSchema, Schema, Whole, about
+from manyways.api.limits import check_trip
 from manyways.api.problems import invalid
 from manyways.formats.answers import GPX_NAMESPACE, as_geojson, as_gpx
 from manyways.planning.answer import Answer, Reason
@@ -21,6 +23,7 @@ SomeQuery = TypeVar("SomeQuery", bound=Query)
 _JSON, _GEOJSON, _GPX = "application/json", "application/geo+json", "application/gpx+xml"
 _PRESENTATION = {"geometry", "steps"}
 """The fields that shape an answer's document and are no part of its query."""
+_STALE = "The database cannot be reached, so this is from the last known version of the network."
 
 
 def geometry_form(default: GeometryForm = "geojson") -> fields.String:
@@ -95,6 +98,11 @@ class TripSchema(Schema):
         ),
     )
 
+    @pre_load
+    def _check_size(self, sent: Any, **options: Any) -> Any:
+        check_trip(sent)
+        return sent
+
 
 def algorithm(names: Any) -> fields.String:
     """Make the field that chooses among an endpoint's algorithms. Planning checks the choice."""
@@ -114,6 +122,10 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
 
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
+    this = visit.current.get()
+    this.cut_short = not answer.complete
+    if this.stale:
+        answer = replace(answer, warnings=[*answer.warnings, _STALE])
     form, steps = request.accept_mimetypes.best_match([_JSON, _GEOJSON, _GPX]), body["steps"]
     if form == _GPX:
         response = Response(as_gpx(answer, steps=steps), content_type=_GPX)

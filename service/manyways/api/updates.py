@@ -13,6 +13,7 @@ from manyways.api.bodies import json_response, read_bytes, read_json
 from manyways.api.document import NewArcSchema, NewLocationSchema
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Id, Named, PointSchema, Schema, Text, Whole, about
+from manyways.api.limits import check_batch
 from manyways.api.problems import invalid
 from manyways.formats.document import read_arcs, read_locations
 from manyways.formats.speeds import read_speeds
@@ -317,6 +318,7 @@ _ARC_BATCH, _LOCATION_BATCH = (
 def _read_batch(schema: Schema) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the body as it was sent, and as it loads."""
     sent = read_json()
+    check_batch(sent)
     batch = schema.load(sent)
     if all(entries == [] for entries in batch.values()):
         raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})

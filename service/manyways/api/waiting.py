@@ -1,48 +1,21 @@
 """Long polls that cost other requests nothing.
 
-A worker has more threads than it lets work. A request takes one of the working `Slots`, and a long
-poll gives its slot back while it sleeps. One thread, the `Lookout`, asks the database on behalf of
-all that sleep.
+A long poll gives back its slot (see `admission`) while it sleeps. One thread, the `Lookout`, asks
+the database on behalf of all that sleep.
 """
 
-import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from werkzeug.exceptions import ServiceUnavailable
 
+from manyways.api.admission import asleep
 from manyways.storage.errors import UnavailableError
 from manyways.storage.watches import State, Watches
 
 LOOK_EVERY_S = 0.05
-
-Application = Callable[[Any, Any], Iterable[bytes]]
-
-logger = logging.getLogger(__name__)
-
-
-class Slots:
-    """Wraps a WSGI application, and lets `count` requests work in it at once."""
-
-    def __init__(self, application: Application, count: int) -> None:
-        self._application, self._free = application, threading.Semaphore(count)
-
-    def __call__(self, environ: Any, start_response: Any) -> Iterable[bytes]:
-        """Answer a request once there is a slot for it."""
-        with self._free:
-            return self._application(environ, start_response)
-
-    @contextmanager
-    def given_back(self) -> Iterator[None]:
-        """Let another request work in this one's slot."""
-        self._free.release()
-        try:
-            yield
-        finally:
-            self._free.acquire()
 
 
 class _Sleeper(NamedTuple):
@@ -54,8 +27,8 @@ class _Sleeper(NamedTuple):
 class Lookout:
     """Holds up to `most_waiting` long polls. Its thread runs only while there are any."""
 
-    def __init__(self, watches: Watches, slots: Slots, most_waiting: int) -> None:
-        self._watches, self._slots, self._most_waiting = watches, slots, most_waiting
+    def __init__(self, watches: Watches, most_waiting: int) -> None:
+        self._watches, self._most_waiting = watches, most_waiting
         self._sleepers: set[_Sleeper] = set()
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
@@ -77,7 +50,7 @@ class Lookout:
             if self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._keep_looking, daemon=True)
                 self._thread.start()
-        with self._slots.given_back():
+        with asleep():
             woken = sleeper.woken.wait(deadline - time.monotonic())
             with self._lock:
                 self._sleepers.discard(sleeper)
@@ -98,6 +71,5 @@ class Lookout:
     def _look(self, sleepers: list[_Sleeper]) -> dict[str, State]:
         try:
             return self._watches.states({sleeper.watch_id for sleeper in sleepers})
-        except UnavailableError as error:
-            logger.warning("%s", error.detail)
-            return {}
+        except UnavailableError:
+            return {}  # Each poll wakes, and finds that out for itself.

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from flask import Response, request, url_for
 from marshmallow import ValidationError, fields, post_load, validate
 
-from manyways.api import context, routing
+from manyways.api import context, routing, visit
 from manyways.api.bodies import read_json
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Named, Place, Schema, Whole, about
@@ -137,6 +137,7 @@ def create_watch(name: str) -> Response:
 
     The answer is that of `routes/pareto`, with an `id`. The watch lasts while it is asked for.
     """
+    watching().watches.check_room()
     watch = watching().watches.draw_up(name, read_json())
     body = _REQUEST.load(watch.body)
     try:
@@ -232,6 +233,7 @@ def _respond(
 
 
 def _tagged(response: Response, look: Look) -> Response:
+    visit.current.get().repair_mode = look.answer.mode
     # Weak, since `version`, `changes` and `stats` differ between answers with the same routes.
     response.set_etag(look.sighting.tag, weak=True)
     response.headers["Cache-Control"] = "no-store"

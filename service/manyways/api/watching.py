@@ -7,9 +7,10 @@ from datetime import datetime
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from flask import Flask, current_app
+from flask import current_app
 
-from manyways.api.waiting import Lookout, Slots
+from manyways.api.admission import OverloadedError
+from manyways.api.waiting import Lookout
 from manyways.arrays import NONE
 from manyways.errors import InvalidInputError
 from manyways.planning.pareto import ParetoStats
@@ -46,9 +47,9 @@ class _Entry:
 class Watching:
     """Answers watches. What it keeps only saves time, and the least recently used goes first."""
 
-    def __init__(self, store: Store, settings: Settings, slots: Slots) -> None:
-        self.watches = Watches(store.database, settings.watch_ttl_s)
-        self.lookout = Lookout(self.watches, slots, settings.max_waiting)
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.watches = Watches(store.database, settings.watch_ttl_s, settings.max_watches)
+        self.lookout = Lookout(self.watches, settings.max_waiting)
         self.nbytes = 0
         self._store, self._most_bytes = store, settings.watch_memory_mb * MEGABYTE
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
@@ -87,6 +88,9 @@ class Watching:
             if strict:
                 raise
             answer = _no_routes(snapshot, query, misfit.detail)
+        except OverloadedError:
+            entry.searches = Watch()  # They were stopped halfway.
+            raise
         sighting = Sighting.of(answer)
         if watch.last_tag not in (None, sighting.tag) and (seen := self.watches.seen(watch.id)):
             answer = steadied(answer, seen, snapshot, query)
@@ -106,13 +110,6 @@ class Watching:
                 entry.nbytes = nbytes
             while self.nbytes > self._most_bytes:
                 self.nbytes -= self._entries.popitem(last=False)[1].nbytes
-
-
-def install(app: Flask, store: Store, settings: Settings) -> None:
-    """Give an application what its watches need."""
-    slots = Slots(app.wsgi_app, settings.threads)
-    app.wsgi_app = slots  # type: ignore[method-assign]
-    app.extensions["watching"] = Watching(store, settings, slots)
 
 
 def watching() -> Watching:

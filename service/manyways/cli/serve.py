@@ -4,6 +4,7 @@ import errno
 import gc
 import json
 import os
+import resource
 import shlex
 import socket
 from collections.abc import Callable
@@ -15,7 +16,10 @@ from typing import Any
 import click
 from flask import Flask
 from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
 
+from manyways.api import logs, metrics, starting
+from manyways.api.admission import threads_needed
 from manyways.api.app import create_app
 from manyways.api.auth import token_file
 from manyways.cli.progress import show_progress
@@ -24,10 +28,12 @@ from manyways.errors import ConflictError
 from manyways.formats.osm import read_osm
 from manyways.formats.report import Progress
 from manyways.planning.warmup import compile_kernels
-from manyways.settings import Settings
+from manyways.settings import Settings, listed
 from manyways.storage.store import Store
 
 _MEMORY_DISK = Path("/dev/shm")
+_IDLE_CONNECTIONS = 1000
+_OPEN_FILES = 16_384
 
 
 @click.command("serve")
@@ -53,7 +59,7 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
     settings = replace(settings, workers=workers or settings.workers)
     with ExitStack() as held:
         listener = held.enter_context(_bind(host, port))
-        with show_progress() as progress:
+        with starting.answering(listener), show_progress() as progress:
             progress("Opening the database", None)
             store = held.enter_context(Store(settings))
             compile_kernels(progress)
@@ -61,8 +67,11 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
                 _load_demo(store, progress)
             progress("Loading the networks", None)
             names = list(store.snapshots())
-        app = create_app(store, settings)
+            metrics.share_between_workers(settings.folder("metrics"))
+            app = create_app(store, settings)
         greeting = _greeting(_url(listener), settings, names, demo)
+        logs.log_as_json(settings.log_coordinates)
+        _allow_many_files()
         store.database.disconnect()
         # The collector writes to each object that it visits, which would unshare workers' memory.
         gc.freeze()
@@ -82,35 +91,50 @@ class _Gunicorn(BaseApplication):  # type: ignore[misc]
         return self._app
 
 
+class _Log(Logger):  # type: ignore[misc]
+    def setup(self, cfg: Any) -> None:
+        """Hand gunicorn's messages to the log of the whole process."""
+        super().setup(cfg)
+        self.error_log.handlers.clear()
+        self.error_log.propagate = True
+
+
 def _options(
     listener: socket.socket, settings: Settings, greet: Callable[[], None]
 ) -> dict[str, Any]:
+    threads = threads_needed(settings)
     return {
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
         "worker_class": "manyways.api.worker.Worker",
-        # `api.waiting` lets only `threads` of them work at once. The others are for long polls.
-        "threads": settings.threads + settings.max_waiting,
-        "post_worker_init": _end_polls_with,
+        "threads": threads,
+        "worker_connections": threads + _IDLE_CONNECTIONS,
         # Longer than the minute for which proxies keep a connection, so that they close it first.
         "keepalive": 75,
         # Parsing a large network holds the interpreter, and with it the worker's heartbeat.
         "timeout": 120,
-        "graceful_timeout": settings.max_timeout_ms // 1000 + 5,
+        "graceful_timeout": (settings.max_timeout_ms + settings.max_queue_ms) // 1000 + 2,
         "worker_tmp_dir": str(_MEMORY_DISK) if os.access(_MEMORY_DISK, os.W_OK) else None,
         "limit_request_line": 8190,
+        "forwarded_allow_ips": ",".join(listed(settings.trusted_proxies)),
+        "forwarder_headers": "",
         "control_socket_disable": True,
+        "logger_class": _Log,
         "loglevel": "warning",
         "when_ready": lambda arbiter: greet(),
+        "child_exit": lambda arbiter, worker: metrics.forget_worker(worker.pid),
     }
 
 
-def _end_polls_with(worker: Any) -> None:
-    worker.wsgi.extensions["watching"].lookout.serving = lambda: worker.alive
+def _allow_many_files() -> None:
+    """Each connection is an open file, and the usual soft limit is below what a worker accepts."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
 
 
 def _bind(host: str, port: int) -> socket.socket:
-    """Take the port before the slow work. Connections are refused until gunicorn listens on it."""
+    """Take the port before the slow work."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:

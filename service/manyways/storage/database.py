@@ -12,12 +12,18 @@ from manyways.errors import InvalidInputError
 from manyways.settings import Settings
 from manyways.storage.embedded import EmbeddedPostgres
 from manyways.storage.errors import UnavailableError
+from manyways.storage.sentinel import Sentinel
 
 _LOST = (psycopg2.OperationalError, psycopg2.InterfaceError)
 _CONNECTION_DEFAULTS: dict[str, Any] = {
     "application_name": "manyways",
     "client_encoding": "utf8",
     "connect_timeout": 5,
+    # With these, a transaction finds out within half a minute that the server's host has vanished.
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
 }
 
 
@@ -28,6 +34,7 @@ class Database:
         url = settings.database_url
         self._address = _parse(url) if url else {}
         self._embedded = None if url else EmbeddedPostgres(settings.folder())
+        self._sentinel = Sentinel(self._connect)
         self._transactions = self._engine(
             pool_size=2, max_overflow=2 * settings.threads, pool_pre_ping=True
         )
@@ -38,6 +45,7 @@ class Database:
     @contextmanager
     def transaction(self, *, frozen: bool = False) -> Iterator[sa.Connection]:
         """Commit the block's work, or none of it. All `frozen` reads see one moment."""
+        self._check_not_away()
         try:
             with self._transactions.connect() as connection:
                 if frozen:
@@ -51,15 +59,26 @@ class Database:
 
     def lookup(self, statement: str, *parameters: object) -> tuple[Any, ...] | None:
         """Return the first row of a read, in one round trip and without SQLAlchemy's layers."""
+        self._check_not_away()
         try:
             try:
                 return self._lookup(statement, parameters)
             except _LOST:
+                self._check_not_away()
                 # The connection may only be left over from before a restart, and so may the rest.
                 self._lookups.dispose()
                 return self._lookup(statement, parameters)
-        except (*_LOST, sa.exc.TimeoutError) as error:
+        except sa.exc.TimeoutError as error:
             raise _unavailable(error) from error
+        except (*_LOST, UnavailableError) as error:
+            failure = error if isinstance(error, UnavailableError) else _unavailable(error)
+            self._sentinel.report(failure.detail)
+            raise failure from None
+
+    @property
+    def away(self) -> bool:
+        """Whether a lookup has failed, and no connection has succeeded since."""
+        return self._sentinel.away is not None
 
     @property
     def connections_in_use(self) -> int:
@@ -69,6 +88,7 @@ class Database:
 
     def disconnect(self) -> None:
         """Close the idle connections, as a process must before it forks."""
+        self._sentinel.stop()
         self._transactions.dispose()
         self._lookups.dispose()
 
@@ -78,8 +98,14 @@ class Database:
         if self._embedded:
             self._embedded.close()
 
+    def _check_not_away(self) -> None:
+        if reason := self._sentinel.away:
+            raise UnavailableError(reason)
+
     def _lookup(self, statement: str, parameters: tuple[object, ...]) -> tuple[Any, ...] | None:
         connection = self._lookups.raw_connection()
+        link, waiting = connection.dbapi_connection, self._sentinel.waiting
+        waiting[link] = [0]
         try:
             cursor = connection.cursor()
             cursor.execute(statement, parameters)
@@ -88,17 +114,23 @@ class Database:
             connection.invalidate()
             raise
         finally:
+            del waiting[link]
             connection.close()
         return row
 
     def _engine(self, **options: Any) -> sa.Engine:
         return sa.create_engine(
             "postgresql+psycopg2://",
-            creator=self._connect,
+            creator=self._connect_watched,
+            hide_parameters=True,
             pool_use_lifo=True,
             use_native_hstore=False,
             **options,
         )
+
+    def _connect_watched(self) -> Any:
+        self._sentinel.start()
+        return self._connect()
 
     def _connect(self) -> Any:
         address = self._embedded.address() if self._embedded else self._address

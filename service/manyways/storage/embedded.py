@@ -48,6 +48,9 @@ _OPTIONS = {
     "max_wal_size": "2GB",
     "jit": "off",
     "log_checkpoints": "off",
+    # A statement that fails may hold a traveller's coordinates.
+    "log_min_error_statement": "panic",
+    "log_error_verbosity": "terse",
 }
 
 

@@ -30,6 +30,7 @@ _HEAD = (
     f"SELECT version, stamp::text, load_id, next_expiry <= {versions.NOW} FROM networks "
     "WHERE name = %s AND load_id IS NOT NULL"
 )
+_VERSIONS = "SELECT json_object_agg(name, version) FROM networks WHERE load_id IS NOT NULL"
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class Store:
         self._held: dict[str, Held] = {}
         self._refreshing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self.database = Database(settings)
+        self.on_stale: Callable[[], None] | None = None
+        """Set this to let reads go on while the database is away. It is told of each that does."""
         self._changes_kept = settings.changes_kept
         self._refresher = Refresher(self.database, self._cache, settings.changes_kept)
         try:
@@ -68,11 +71,25 @@ class Store:
 
     def names(self) -> list[str]:
         """Return the names of all networks, in order."""
-        with self.database.transaction() as connection:
-            names = versions.live_names(connection)
-        for deleted in set(self._held).difference(names):
+        try:
+            return sorted(self.versions())
+        except UnavailableError:
+            if self.on_stale is None:
+                raise
+            self.on_stale()
+            return sorted(self._held.copy())
+
+    def versions(self) -> dict[str, int]:
+        """Return the database's version of each network, and let go of deleted ones."""
+        held = set(self._held)
+        (found,) = self.database.lookup(_VERSIONS) or (None,)
+        for deleted in held.difference(found or ()):
             self._held.pop(deleted, None)
-        return names
+        return found or {}
+
+    def versions_held(self) -> dict[str, int]:
+        """Return the version of each snapshot that this process has."""
+        return {name: held.head.version for name, held in self._held.copy().items()}
 
     def snapshot(self, name: str) -> Snapshot:
         """Return a network with every change that was acknowledged before this call."""
@@ -80,6 +97,16 @@ class Store:
 
     def timeline(self, name: str) -> Timeline:
         """Return the same, with how the versions that this process had before it differed."""
+        try:
+            return self.catch_up(name)
+        except UnavailableError:
+            if self.on_stale is None or (held := self._held.get(name)) is None:
+                raise
+            self.on_stale()
+            return held.timeline
+
+    def catch_up(self, name: str) -> Timeline:
+        """Return the same, and never one that the database has not just confirmed."""
         return self._timeline_at(name, self._look_up(name))
 
     def snapshots(self) -> dict[str, Snapshot]:
@@ -146,7 +173,7 @@ class Store:
     def change(self, name: str, request: Request, drafter: Drafter) -> Receipt:
         """Make the next version of a network, or none. It is durable when this returns."""
         while True:
-            self.snapshot(name)  # Any slow catching up is done before other writers must wait.
+            self.catch_up(name)  # Any slow catching up is done before other writers must wait.
             with self._writing(name) as writer:
                 now, due = versions.read_clock(writer.connection, name)
                 if not due:

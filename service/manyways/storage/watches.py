@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from manyways.errors import NotFoundError
+from manyways.errors import ManywaysError, NotFoundError
 from manyways.planning.sightings import Sighting
 from manyways.storage import versions
 from manyways.storage.database import Database
@@ -21,11 +21,18 @@ _ID = re.compile(r"[\w-]{22}", re.ASCII)
 _SPARE_LIFE = 0.1
 """A watch is given this much more life than it needs, so that few reads have to write."""
 _MOST_SWEPT = 100
+_NTH_ALIVE = "SELECT 1 FROM watches WHERE expires_at > now() OFFSET %s LIMIT 1"
 _FIND = (
     "SELECT network, body, moved_at, expires_at - now(), "
     "(SELECT tag FROM sightings WHERE watch_id = id ORDER BY serial DESC LIMIT 1) "
     "FROM watches WHERE id = %s AND expires_at > now()"
 )
+
+
+class TooManyWatchesError(ManywaysError):
+    """The database holds as many watches as it may."""
+
+    code = "too_many_watches"
 
 
 @dataclass(frozen=True)
@@ -51,8 +58,16 @@ class State(NamedTuple):
 class Watches:
     """The watches of one database. One that nobody has asked for in `ttl_s` seconds is gone."""
 
-    def __init__(self, database: Database, ttl_s: int) -> None:
-        self._database, self._ttl = database, timedelta(seconds=ttl_s)
+    def __init__(self, database: Database, ttl_s: int, most: int) -> None:
+        self._database, self._ttl, self._most = database, timedelta(seconds=ttl_s), most
+
+    def check_room(self) -> None:
+        """Refuse a further watch at the limit. Those made at the same moment may all get in."""
+        if self._database.lookup(_NTH_ALIVE, self._most - 1):
+            raise TooManyWatchesError(
+                f"The service has its {self._most:,} watches (MANYWAYS_MAX_WATCHES). "
+                "Delete one, or try again when some have expired."
+            )
 
     def draw_up(self, network: str, body: dict[str, Any]) -> StoredWatch:
         """Return a watch that is not stored yet, under an id that cannot be guessed."""
