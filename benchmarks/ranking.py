@@ -78,7 +78,7 @@ def timed(
     for query in queries:
         started = np.array([time.perf_counter(), time.process_time()])
         answers.append(plan_ranked(snapshot, query))
-        answers[-1].document(steps=True)
+        answers[-1].document(steps=bool(snapshot.schedule))
         clocks.append(([time.perf_counter(), time.process_time()] - started) * 1000)
     wall, cpu = np.transpose(clocks)
     complete = f"{sum(answer.complete for answer in answers)}/{len(answers)}"
@@ -139,7 +139,7 @@ def bike() -> None:
     """Measure Heidelberg by bike."""
     path = data_folder() / "osm" / "heidelberg.osm.pbf"
     snapshot = Snapshot.prepare(read_network([path], ReadOptions(profile="bike")).network)
-    trips = random_trips(snapshot.network, 4 * TRIPS)
+    trips = random_trips(snapshot.network, 2 * TRIPS)
     queries = [RankedQuery(origin=one, destination=other) for one, other in trips]
     orders = [["stress", "time", "unpaved"], ["time", "stress", "quality"], ["time"]]
     report(

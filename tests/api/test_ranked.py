@@ -1,7 +1,9 @@
 import pytest
 
+from manyways.formats.document import read_document
 from tests.api.town import town
 from tests.serving import faults
+from tests.timetables import arc, timetable_of
 
 PATH = "/v1/networks/town/routes"
 
@@ -52,3 +54,22 @@ def test_each_option_reaches_the_ranking(ask):
 )
 def test_a_fault_names_its_field(ask, changes, field):
     assert list(faults(ask(**changes))) == [field]
+
+
+def test_a_timetable_offers_its_own_criteria_and_gives_legs(client, store):
+    arcs = [arc("a", "b", "08:00", "08:10", trip="red"), arc("b", "c", "08:15", "08:30")]
+    store.save("rail", read_document(timetable_of(arcs, timezone="Europe/Helsinki")))
+    names = [each["name"] for each in client.get("/v1/networks/rail").json["criteria"]]
+    assert names == ["fare", "quality", "time", "wait", "transfers"]
+    trip = {"from": "a", "to": "c", "depart_at": "2027-01-05T07:55:00"}
+    (route,) = client.post("/v1/networks/rail/routes", json=trip | {"steps": True}).json["routes"]
+    assert route["costs"] == {"fare": 2, "quality": 3, "time": 2100, "wait": 300, "transfers": 1}
+    assert [(leg["trip"], leg["departs_at"]) for leg in route["legs"]] == [
+        ("red", "2027-01-05T08:00:00+02:00"),
+        (None, "2027-01-05T08:15:00+02:00"),
+    ]
+    asked = trip | {"criteria": ["wait", "fare"]}
+    assert client.post("/v1/networks/rail/routes/pareto", json=asked).json["front"] == [[300, 2]]
+    for path, body in ("routes/alternatives", trip), ("watches", asked):
+        refusal = client.post(f"/v1/networks/rail/{path}", json=body)
+        assert (refusal.status_code, refusal.json["code"]) == (422, "timetabled_network")

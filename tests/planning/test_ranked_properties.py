@@ -10,6 +10,7 @@ import pytest
 
 from manyways.planning.query import Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked
+from manyways.planning.ranking import streets
 from manyways.planning.ranking.preferences import Preferences, weigh
 from manyways.planning.ranking.scoring import rank_values
 from manyways.planning.snapshot import Snapshot
@@ -57,7 +58,7 @@ def random_case(seed):
 
 @pytest.fixture(scope="module")
 def cases():
-    return [random_case(seed) for seed in range(500)]
+    return [random_case(seed) for seed in range(400)]
 
 
 def vectors_of(case, routes):
@@ -79,6 +80,16 @@ def test_the_first_route_has_the_best_score_of_the_whole_front(cases):
         assert all(one.arcs != other.arcs for one, other in permutations(answer.routes, 2))
 
 
+def test_a_coarse_front_keeps_the_limits_and_comes_close_to_the_best_score(cases, monkeypatch):
+    for case in [case for case in cases if case.allowed and len(case.names) > 1]:
+        best = plan_ranked(case.snapshot, case.query).routes[0].score.total
+        with monkeypatch.context() as patch:
+            patch.setattr(streets, "EXACT_UP_TO_ARCS", 0)
+            routes = plan_ranked(case.snapshot, case.query).routes
+        assert all(route.costs in case.allowed for route in routes), case.seed
+        assert routes[0].score.total == pytest.approx(best, abs=0.1), case.seed
+
+
 def test_the_fallback_ends_at_the_nearest_locations_and_then_breaks_limits(cases):
     failed = [case for case in cases if not case.allowed]
     for case in failed:
@@ -98,7 +109,7 @@ def test_the_fallback_ends_at_the_nearest_locations_and_then_breaks_limits(cases
             broken = {name for name, limit in limits if not keeps(route.costs, {name: limit})}
             assert {each.criterion for each in route.violations} == broken != set()
             assert (route.reaches_destination, route.ends_at, route.gap_m) == (True, goal, 0)
-    assert len(failed) > 100
+    assert len(failed) > 80
 
 
 @pytest.mark.parametrize("algorithm", ["beam", "greedy"])

@@ -11,6 +11,7 @@ from manyways.planning.alternatives import Wanted, find_alternatives
 from manyways.planning.front import Front, find_front, join_legs
 from manyways.planning.legs import Leg
 from manyways.planning.ranking.candidates import Candidates, merged
+from manyways.planning.ranking.coarse import coarse_front
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.trip import Trip
 from manyways.search.bounds import bounds_at, lower_bounds
@@ -24,7 +25,6 @@ from manyways.search.tree.search import Steering, Terrain, TreeSearch, towards
 from manyways.workspace import Workspace
 
 EXACT_UP_TO_ARCS = 5000
-EPSILON = 0.02
 TINY_ARCS = 500
 TRIED_PER_ROUTE = 4
 TIE_SHARE = 0.01
@@ -34,14 +34,17 @@ TIE_SHARE = 0.01
 def exact_candidates(
     trip: Trip, shares: Mapping[int, float], count: int, budget: Budget, space: Workspace
 ) -> Candidates:
-    """Return the front, which on a large network may lack routes within `EPSILON` of another."""
+    """Return the front, which on a large network is a coarse one."""
     columns = list(shares)
     if len(columns) == 1 and count > 1:
         return _with_runners_up(trip, columns[0], count, budget, space)
-    exact = len(columns) == 1 or len(trip.graph.head) <= EXACT_UP_TO_ARCS
-    return _of_front(
-        trip, find_front(trip, columns, budget, space, epsilon=0 if exact else EPSILON)
-    )
+    if len(columns) == 1 or len(trip.graph.head) <= EXACT_UP_TO_ARCS:
+        return _of_front(trip, find_front(trip, columns, budget, space))
+    outcomes = []
+    for done, leg in enumerate(trip.legs):
+        problem, own_budget = trip.problem(leg, columns), budget.share(1 / (len(trip.legs) - done))
+        outcomes.append(coarse_front(problem, list(shares.values()), own_budget, space))
+    return _of_front(trip, join_legs(trip, columns, outcomes, budget, space))
 
 
 def _with_runners_up(
