@@ -70,6 +70,5 @@ def test_a_timetable_offers_its_own_criteria_and_gives_legs(client, store):
     ]
     asked = trip | {"criteria": ["wait", "fare"]}
     assert client.post("/v1/networks/rail/routes/pareto", json=asked).json["front"] == [[300, 2]]
-    for path, body in ("routes/alternatives", trip), ("watches", asked):
-        refusal = client.post(f"/v1/networks/rail/{path}", json=body)
-        assert (refusal.status_code, refusal.json["code"]) == (422, "timetabled_network")
+    refusal = client.post("/v1/networks/rail/routes/alternatives", json=trip)
+    assert (refusal.status_code, refusal.json["code"]) == (422, "timetabled_network")

@@ -5,7 +5,6 @@ A *nominal* time is a day's number times `DAY_S`, plus the timetable's seconds i
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple, Self
@@ -102,8 +101,11 @@ class Calendars:
     """Rows of day, calendar and whether it runs."""
 
     @classmethod
-    def of(cls, calendars: Sequence[Calendar]) -> Self:
-        """Hold `calendars`."""
+    def of(cls, timetable: Timetable) -> Self:
+        """Hold the calendars of a timetable. One that no departure follows never runs."""
+        used = set(np.unique(timetable.calendar[timetable.departs != ANY_TIME]).tolist())
+        never = Calendar(frozenset())
+        calendars = [each if at in used else never for at, each in enumerate(timetable.calendars)]
         weekdays = [[weekday in each.weekdays for weekday in range(7)] for each in calendars]
         season = [
             [(each.start or date.min).toordinal(), (each.end or date.max).toordinal()]
@@ -166,7 +168,7 @@ class Schedule:
         return cls(
             timetable=timetable,
             departures=departures,
-            calendars=Calendars.of(timetable.calendars),
+            calendars=Calendars.of(timetable),
             longest_day_s=int(timetable.departs.max(initial=0)),
             skeleton=_skeleton(graph, departures.links),
             open_boarding=bool(timetable.can_board.all()),

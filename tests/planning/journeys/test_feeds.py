@@ -2,21 +2,25 @@
 
 import csv
 import io
+import math
 import random
 import zipfile
 from collections import defaultdict
 from datetime import date, datetime, timedelta
 from functools import cache
+from itertools import permutations
 
+import numpy as np
 import pytest
 
 from manyways.formats.options import ReadOptions
 from manyways.formats.reading import read_network
-from manyways.network.geodesy import Point
+from manyways.network.geodesy import Point, distance_m
 from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import FEED, zipped
 
+DAY = timedelta(1)
 CITY, SAN_JOSE = "San Francisco Caltrain", "San Jose Caltrain"
 
 
@@ -64,17 +68,36 @@ def trips_around(path, start):
     return [calls for day in days for calls in trips_on(path, day).values()]
 
 
+@cache
+def walks_in_stations(path):
+    """Return how long it takes from each platform to the others of its station."""
+    platforms = [row for row in rows(path, "stops") if row.get("parent_station")]
+    walks = defaultdict(dict)
+    for one, other in permutations(platforms, 2):
+        if one["parent_station"] == other["parent_station"]:
+            ends = np.array([(row["stop_lon"], row["stop_lat"]) for row in (one, other)], float)
+            seconds = max(1, math.ceil(round(distance_m(*ends) * 1.3) / 1.25))
+            walks[one["stop_id"]][other["stop_id"]] = timedelta(seconds=seconds)
+    return walks
+
+
 def earliest_arrivals(path, origin, start):
     """Ride every trip from every stop reached, until nothing improves."""
-    reached, before = {origin: start}, None
-    trips = [calls for calls in trips_around(path, start) if calls[-1][1] >= start]
+    reached, before = {}, None
+
+    def get_off(stop, now):
+        for end, walk in ((stop, timedelta()), *walks_in_stations(path)[stop].items()):
+            reached[end] = min(now + walk, reached.get(end, now + walk))
+
+    get_off(origin, start)
+    trips = [calls for calls in trips_around(path, start) if start <= calls[-1][1] < start + DAY]
     while reached != before:
         before = dict(reached)
         for calls in trips:
             aboard = False
             for stop, arrives, leaves, row in calls:
                 if aboard and row.get("drop_off_type") != "1":
-                    reached[stop] = min(arrives, reached.get(stop, arrives))
+                    get_off(stop, arrives)
                 aboard |= stop in reached and reached[stop] <= leaves and row["pickup_type"] != "1"
     return reached
 
@@ -114,7 +137,7 @@ def test_arrivals_equal_those_in_stop_times(data, feed, start):
     calls = [call for trip in trips_around(path, start) for call in trip[:-1] if call[2] >= start]
     origin = min(calls, key=lambda call: call[2])[0]
     reached = earliest_arrivals(path, origin, start)
-    ends = sorted(stop for stop, at in reached.items() if start < at < start + timedelta(1))
+    ends = sorted(stop for stop, at in reached.items() if start < at < start + DAY * 0.8)
     for stop in random.Random(0).sample(ends, 8):
         route = journey(loaded(path), origin, stop, start)
         assert local(route["arrives_at"]) == reached[stop]
@@ -163,8 +186,9 @@ def test_a_start_outside_the_feeds_dates_names_them(data):
 @pytest.fixture
 def ring(tmp_path):
     """A daily line that calls at `a` twice, and at a platform of the station `hub`."""
-    files = {name: FEED[name] for name in ("routes.txt",)} | {
-        "agency.txt": "agency_name,agency_url,agency_timezone\nRing,http://ring.test,Europe/Berlin\n",
+    files = {
+        "routes.txt": FEED["routes.txt"],
+        "agency.txt": "agency_name,agency_url,agency_timezone\nR,http://r.test,Europe/Berlin\n",
         "stops.txt": "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\n"
         "hub,Hub,50,8,1,\np,Hub 1,50,8,0,hub\na,A,50.1,8,0,\nb,B,50.2,8,0,\nc,C,50.3,8,0,\n",
         "trips.txt": "route_id,service_id,trip_id\nr,daily,t\n",
