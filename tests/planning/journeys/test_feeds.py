@@ -191,8 +191,8 @@ def ring(tmp_path):
         "agency.txt": "agency_name,agency_url,agency_timezone\nR,http://r.test,Europe/Berlin\n",
         "stops.txt": "stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station\n"
         "hub,Hub,50,8,1,\np,Hub 1,50,8,0,hub\na,A,50.1,8,0,\nb,B,50.2,8,0,\nc,C,50.3,8,0,\n",
-        "trips.txt": "route_id,service_id,trip_id\nr,daily,t\n",
-        "calendar_dates.txt": "service_id,date,exception_type\ndaily,20270328,1\ndaily,20270330,1\n",
+        "trips.txt": "route_id,service_id,trip_id\nr,d,t\n",
+        "calendar_dates.txt": "service_id,date,exception_type\nd,20270328,1\nd,20270330,1\n",
         "stop_times.txt": "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"
         + "".join(f"t,{at}:30:00,{at}:30:00,{stop},{at}\n" for at, stop in enumerate("pabac", 1)),
     }
