@@ -1,6 +1,7 @@
 """Lanes, with searches that last exactly as long as a test wants."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -73,6 +74,26 @@ def test_a_request_waits_only_so_long_and_loses_no_slot(start, search):
     stuck.result(30)
     for path, status in [("/nothing", 404), ("/v1/networks/a", 404), ("/v1/networks", 200)]:
         assert start(path).result(30).status_code == status
+
+
+@pytest.mark.parametrize("changed", [{"threads": 1, "long_searches": 1, "max_queue_ms": 60_000}])
+def test_long_searches_take_turns_and_leave_light_requests_alone(start, search):
+    room = 1 + admission.QUEUED_PER_LONG_SEARCH
+    calls = [start("/long/60000") for _ in range(room + 2)]
+    assert "MANYWAYS_LONG_SEARCHES" in refusals(calls, 2)
+    assert start("/v1/networks").result(30).status_code == 200
+    search.running.clear()
+    time.sleep(0.05)
+    assert len(set(wait_until(lambda: search.running))) == 1
+    search.end.set()
+    assert [call.result(30).json.get("done") for call in calls].count(True) == room
+
+
+@pytest.mark.parametrize("changed", [{"threads": 1, "long_searches": 1}])
+def test_a_search_whose_turn_never_comes_answers_at_its_deadline(start, search):
+    start("/long/60000")
+    wait_until(lambda: len(search.running) > 3)
+    assert start("/long/100").result(30).json == {"done": False}
 
 
 def test_by_default_dozens_of_requests_at_once_are_all_answered(start):

@@ -15,6 +15,7 @@ from contextvars import ContextVar
 
 from manyways.api import visit
 from manyways.errors import ManywaysError
+from manyways.search.budget import between_slices
 from manyways.settings import Settings
 
 LONG_AFTER_S = 0.05
@@ -120,6 +121,7 @@ class Admission:
         """Wait until the request of this context may work. `dismiss` must follow."""
         ticket = _Ticket(self._admin if admin else self._public, self._long, self._patience_s)
         _ticket.set(ticket)
+        between_slices.set(ticket.change_lane_if_long)
         ticket.enter()
 
 

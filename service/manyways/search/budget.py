@@ -6,6 +6,8 @@ bounded amount of work, saying why. `run` is the one loop that checks the clock 
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,6 +15,11 @@ DEFAULT_MEMORY_BYTES = 512 << 20
 
 DONE, PAUSED, FULL = 0, 1, 2
 """Why a kernel returned: it has finished, it has used up its effort, or it needs more room."""
+
+between_slices: ContextVar[Callable[[float], None]] = ContextVar(
+    "between_slices", default=lambda deadline: None
+)
+"""Told the deadline of a search that is about to go on. It may make the search wait, or raise."""
 
 _FIRST_EFFORT = 2_000
 _SLICE_S = 0.004
@@ -69,3 +76,4 @@ class Resumable(ABC):
                 return False
             if status == PAUSED:
                 effort = max(1, int(effort * min(4, _SLICE_S / max(now - started, 1e-6))))
+                between_slices.get()(budget.deadline)
