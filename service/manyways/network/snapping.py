@@ -21,7 +21,7 @@ SCRAP_BELOW_SHARE = 0.1
 """Of the largest component, so that a small network is not all scraps."""
 SMALLEST_MAINLAND = 5
 ABOUT_AS_NEAR_M = 250
-CLIPPED_REACH_M = 4000
+CLIPPED_REACH_M = 25_000
 """On a map extract most scraps are stubs that its edge has cut off, often far from any street."""
 
 

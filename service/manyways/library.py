@@ -1,0 +1,122 @@
+"""Routing from Python, with no server or database."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+from manyways.errors import InvalidInputError, ManywaysError
+from manyways.formats.document import read_document
+from manyways.formats.networkx_graphs import from_networkx
+from manyways.formats.options import ReadOptions
+from manyways.formats.reading import read_network
+from manyways.formats.report import silent
+from manyways.network.criteria import Criterion
+from manyways.network.geodesy import Point
+from manyways.network.model import Network
+from manyways.network.schedule import offered_criteria
+from manyways.planning.alternatives import AlternativeRoute, AlternativesQuery, plan_alternatives
+from manyways.planning.answer import Answer
+from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
+from manyways.planning.query import Avoid, Limit, Place, Query
+from manyways.planning.ranked import RankedAnswer, RankedQuery, plan_ranked
+from manyways.planning.ranking.preferences import Pairwise, Preferences
+from manyways.planning.reach import Reach, plan_reach
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.warmup import compile_kernels
+
+__all__ = [
+    "Avoid", "Criterion", "InvalidInputError", "Limit", "ManywaysError", "Pairwise", "Point", "Router",
+]
+
+
+class Router:
+    """Answers queries on one network. Threads may share it.
+
+    A place is a location's id or a `Point`. The `options` of a query are the fields of the HTTP
+    request of the same name, with `Limit` and `Avoid` for `limits` and `avoid`.
+    """
+
+    def __init__(self, network: Network) -> None:
+        _compile_once()  # Otherwise the first query would spend its time on compiling.
+        self._snapshot = Snapshot.prepare(network)
+
+    @classmethod
+    def from_files(cls, *paths: str | os.PathLike[str], **options: Any) -> Self:
+        """Read whatever `manyways import` reads, with its options, such as `profile="bike"`."""
+        return cls(read_network([Path(path) for path in paths], ReadOptions(**options)).network)
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        *,
+        criteria: Sequence[str | Criterion] | None = None,
+        profile: str | None = None,
+    ) -> Self:
+        """Take a NetworkX or osmnx graph. By default each numeric edge attribute is a criterion."""
+        return cls(from_networkx(graph, criteria=criteria, profile=profile))
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any]) -> Self:
+        """Take the JSON document of a network, as `PUT` does."""
+        return cls(read_document(document))
+
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        """What routes can be judged by."""
+        return tuple(offered_criteria(self._snapshot.network))
+
+    def ranked(
+        self,
+        origin: Place,
+        destination: Place,
+        preferences: Sequence[str] | Mapping[str, float] | Pairwise | None = None,
+        **options: Any,
+    ) -> RankedAnswer:
+        """Rank routes by an order of criteria, by weights, or by pairwise judgements."""
+        if isinstance(preferences, Pairwise):
+            options["preferences"] = Preferences(pairwise=preferences)
+        elif isinstance(preferences, Mapping):
+            options["preferences"] = Preferences(weights=preferences)
+        elif preferences is not None:
+            options["preferences"] = Preferences(order=_names(preferences))
+        query = RankedQuery(origin=origin, destination=destination, **options)
+        return plan_ranked(self._snapshot, query)
+
+    def pareto(
+        self, origin: Place, destination: Place, criteria: Sequence[str], **options: Any
+    ) -> ParetoAnswer:
+        """Find every best trade-off between `criteria`."""
+        names = _names(criteria)
+        query = ParetoQuery(origin=origin, destination=destination, criteria=names, **options)
+        return plan_pareto(self._snapshot, query)
+
+    def pareto_to_all(
+        self,
+        origin: Place,
+        criteria: Sequence[str],
+        *,
+        limits: Mapping[str, Limit] | None = None,
+        timeout_ms: float = 60_000,
+    ) -> Reach:
+        """Find the front from `origin` to every location, by label correcting."""
+        query = Query(origin=origin, destination=origin, limits=limits or {}, timeout_ms=timeout_ms)
+        return plan_reach(self._snapshot, query, _names(criteria))
+
+    def alternatives(
+        self, origin: Place, destination: Place, **options: Any
+    ) -> Answer[AlternativeRoute]:
+        """Find other ways to go: a few that really differ, or the `k` shortest."""
+        query = AlternativesQuery(origin=origin, destination=destination, **options)
+        return plan_alternatives(self._snapshot, query)
+
+
+def _names(criteria: Sequence[str]) -> list[str]:
+    return [criteria] if isinstance(criteria, str) else list(criteria)
+
+
+@cache
+def _compile_once() -> None:
+    compile_kernels(silent)
