@@ -15,7 +15,9 @@ def router():
     graph.add_edge(1, 3, time=1, fare=9, comfort=2)
     graph.add_edge(1, 2, time=2, fare=1, comfort=5)
     graph.add_edge(2, 3, time=2, fare=1, comfort=4)
-    return Router.from_networkx(graph, criteria=["time", "fare", Criterion("comfort", aggregate="min")])
+    return Router.from_networkx(
+        graph, criteria=["time", "fare", Criterion("comfort", aggregate="min")]
+    )
 
 
 def test_a_graph_routes_between_its_own_nodes(router):
@@ -27,7 +29,12 @@ def test_a_graph_routes_between_its_own_nodes(router):
 
 @pytest.mark.parametrize(
     "preferences",
-    ["fare", ["fare", "time"], {"fare": 3, "time": 1}, Pairwise(["fare", "time"], [[1, 3], [0.33, 1]])],
+    [
+        "fare",
+        ["fare", "time"],
+        {"fare": 3, "time": 1},
+        Pairwise(["fare", "time"], [[1, 3], [0.33, 1]]),
+    ],
 )
 def test_each_form_of_preferences(router, preferences):
     assert router.ranked(1, 3, preferences).routes[0].costs["fare"] == 2
@@ -35,20 +42,34 @@ def test_each_form_of_preferences(router, preferences):
 
 
 def test_a_map_file_routes_between_points():
-    answer = Router.from_files(str(DEMO_FILE), profile="bike").pareto(*DEMO_TRIP, ["time", "stress"])
+    answer = Router.from_files(str(DEMO_FILE), profile="bike").pareto(
+        *DEMO_TRIP, ["time", "stress"]
+    )
     assert answer.complete
     assert len(answer.front) > 3
-    assert answer.routes[0].coordinates[0].tolist() == [answer.waypoints[0].point.lon, answer.waypoints[0].point.lat]
+    assert answer.routes[0].coordinates[0].tolist() == [
+        answer.waypoints[0].point.lon,
+        answer.waypoints[0].point.lat,
+    ]
 
 
 def test_a_bad_document_says_where():
     with pytest.raises(InvalidInputError) as raised:
-        Router.from_document({"criteria": [{"name": "time"}], "arcs": [{"from": "a", "to": "b", "costs": {"time": -1}}]})
+        Router.from_document(
+            {
+                "criteria": [{"name": "time"}],
+                "arcs": [{"from": "a", "to": "b", "costs": {"time": -1}}],
+            }
+        )
     assert list(raised.value.errors) == ["arcs.0.costs.time"]
 
 
 def test_every_public_name_exists_and_none_needs_the_server():
     assert all(getattr(manyways, name).__name__ == name for name in manyways.__all__)
-    script = "from manyways import Router; import sys; print({'flask', 'sqlalchemy'} & set(sys.modules))"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    script = (
+        "from manyways import Router; import sys; print({'flask', 'sqlalchemy'} & set(sys.modules))"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     assert loaded.stdout == "set()\n"

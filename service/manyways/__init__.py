@@ -9,11 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from manyways.library import (
-        Avoid, Criterion, InvalidInputError, Limit, ManywaysError, Pairwise, Point, Router,
+        Avoid,
+        Criterion,
+        InvalidInputError,
+        Limit,
+        ManywaysError,
+        Pairwise,
+        Point,
+        Router,
     )
 
 __all__ = [
-    "Avoid", "Criterion", "InvalidInputError", "Limit", "ManywaysError", "Pairwise", "Point", "Router",
+    "Avoid",
+    "Criterion",
+    "InvalidInputError",
+    "Limit",
+    "ManywaysError",
+    "Pairwise",
+    "Point",
+    "Router",
 ]
 
 

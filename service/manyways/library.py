@@ -27,7 +27,14 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.warmup import compile_kernels
 
 __all__ = [
-    "Avoid", "Criterion", "InvalidInputError", "Limit", "ManywaysError", "Pairwise", "Point", "Router",
+    "Avoid",
+    "Criterion",
+    "InvalidInputError",
+    "Limit",
+    "ManywaysError",
+    "Pairwise",
+    "Point",
+    "Router",
 ]
 
 

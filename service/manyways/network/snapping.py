@@ -45,7 +45,8 @@ class Snapper:
         feet = feet_near(network, self.index, point, unusable)
         if off_scraps and self.on_scrap(feet):
             street = feet_near(network, self.index, point, unusable | self.scrap)
-            reach_m = CLIPPED_REACH_M if network.profile else ABOUT_AS_NEAR_M
+            extract = network.profile and len(network.locations) > SCRAP_BELOW_LOCATIONS
+            reach_m = CLIPPED_REACH_M if extract else ABOUT_AS_NEAR_M
             if street and street[0].distance_m <= feet[0].distance_m + reach_m:
                 feet = street
         feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))

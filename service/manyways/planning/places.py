@@ -78,11 +78,11 @@ def locate(
     check_point(snapshot, place, field=field)
     feet = snapshot.snapper.snap(network, place, unusable, off_scraps=off_scraps)
     if not feet or feet[0].distance_m > TOO_FAR_M:
+        anywhere = snapshot.snapper.snap(network, place, network.arcs.removed, off_scraps=False)
+        check_near(snapshot, place, anywhere[0].distance_m if anywhere else None, field=field)
         # If closures alone put it out of reach, the answer is "no route" and not "bad point".
-        regardless = snapshot.snapper.snap(network, place, network.arcs.removed)
-        check_near(snapshot, place, regardless[0].distance_m if regardless else None, field=field)
-        if not feet or feet[0].distance_m > _too_far_m(network):
-            feet = regardless
+        if not feet or (unusable[anywhere[0].arc] and feet[0].distance_m > _too_far_m(network)):
+            feet = anywhere
     waypoint = waypoint_at(network, feet)
     # At a location a route could set out or arrive in any direction.
     return (

@@ -1,10 +1,17 @@
 """Compiling every kernel ahead of the first request, by planning small trips on a toy network."""
 
-from collections.abc import Callable
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from manyways.compiled import cache_directory, source_key
 from manyways.network.criteria import Criterion
 from manyways.network.geodesy import Point
 from manyways.network.model import Arcs, Locations, Network
@@ -18,7 +25,6 @@ from manyways.planning.table import plan_table
 from manyways.planning.timeline import Timeline
 from manyways.planning.watch import Watch, WatchQuery
 from manyways.search.incremental.search import SMALL_BATCH
-from manyways.search.pareto.solve import ALGORITHMS
 
 _SIDE = 4
 _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
@@ -26,11 +32,29 @@ _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
 
 def compile_kernels(progress: Callable[[str, float | None], None]) -> None:
     """Compile the kernels, or load them from their cache, telling `progress` of each stage."""
-    progress("Compiling network preparation", 0)
-    snapshot = Snapshot.prepare(_toy_network())
-    for done, (name, exercise) in enumerate(_EXERCISES.items(), start=1):
-        progress(f"Compiling {name}", done / (len(_EXERCISES) + 1))
-        exercise(snapshot)
+    filled = cache_directory() / f"filled-{source_key(__name__)}"
+    with nullcontext() if filled.exists() else _second_compiler():
+        progress("Compiling network preparation", 0)
+        snapshot = Snapshot.prepare(_toy_network())
+        for done, (name, exercise) in enumerate(_EXERCISES.items(), start=1):
+            progress(f"Compiling {name}", done / (len(_EXERCISES) + 1))
+            exercise(snapshot)
+    filled.touch()
+
+
+@contextmanager
+def _second_compiler() -> Iterator[None]:
+    """Let another core fill the cache from the far end of the list, until the two meet."""
+    if (os.cpu_count() or 1) < 2:
+        yield
+        return
+    environment = os.environ | {"MANYWAYS_KERNEL_CACHE_DIR": str(cache_directory())}
+    command = [sys.executable, "-m", __name__]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as compiler:
+        try:
+            yield
+        finally:
+            compiler.kill()
 
 
 def _toy_network() -> Network:
@@ -52,26 +76,19 @@ def _toy_network() -> Network:
     )
 
 
-def _pareto(snapshot: Snapshot) -> None:
-    criteria = ["time", "fare"]
-    for algorithm in ALGORITHMS:
-        for epsilon, limits in (
-            (0, {}),
-            (0.01, {"quality": Limit(min=0)}),
-            (0, {"fare": Limit(max=0)}),
-        ):
-            query = ParetoQuery(
-                origin=_ORIGIN,
-                destination=_DESTINATION,
-                via=["0"],
-                criteria=criteria,
-                limits=limits,
-                algorithm=algorithm,
-                epsilon=epsilon,
-                max_routes=1,
-                timeout_ms=float("inf"),
-            )
-            plan_pareto(snapshot, query).document()
+def _pareto(snapshot: Snapshot, **options: Any) -> None:
+    for limits in {}, {"quality": Limit(min=0)}, {"fare": Limit(max=0)}:
+        query = ParetoQuery(
+            origin=_ORIGIN,
+            destination=_DESTINATION,
+            via=["0"],
+            criteria=["time", "fare"],
+            limits=limits,
+            max_routes=1,
+            timeout_ms=float("inf"),
+            **options,
+        )
+        plan_pareto(snapshot, query).document()
 
 
 def _alternatives(snapshot: Snapshot) -> None:
@@ -110,9 +127,18 @@ def _table(snapshot: Snapshot) -> None:
 
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
-    "Pareto search": _pareto,
+    "label setting": _pareto,
+    "ε-fronts": partial(_pareto, epsilon=0.01),
+    "label correcting": partial(_pareto, algorithm="label_correcting"),
+    "RIPS": partial(_pareto, algorithm="rips"),
     "incremental search": _watch,
     "alternatives": _alternatives,
     "beam and timetable search": _ranked,
     "tables": _table,
 }
+
+
+if __name__ == "__main__":
+    toy = Snapshot.prepare(_toy_network())
+    for from_the_end in reversed(_EXERCISES.values()):
+        from_the_end(toy)
