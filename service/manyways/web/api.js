@@ -31,7 +31,10 @@ export async function send(path, { parameters, body, headers, ...options } = {})
   }
   if (response.status < 400) return response;
   const { detail } = await response.json().catch(() => ({}));
-  throw new Problem(detail ?? `The service answered ${response.status}. Try again.`, response.status);
+  throw new Problem(
+    detail ?? `The service answered ${response.status}. Try again.`,
+    response.status,
+  );
 }
 
 export const ask = async (path, options) => (await send(path, options)).json();

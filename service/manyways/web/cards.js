@@ -29,7 +29,11 @@ export class Cards {
           [
             html("span", { class: "badge" }, route.number),
             heading(route, news?.get(route.id)),
-            html("span", { class: "bars" }, compared.map((each) => bar(each, route, routes))),
+            html(
+              "span",
+              { class: "bars" },
+              compared.map((each) => bar(each, route, routes)),
+            ),
             html("span", { class: "why" }, route.why),
           ],
           () => this.#actions.select(route.id),
@@ -116,7 +120,11 @@ function leg(each) {
     "li",
     { class: each.mode === "walk" ? "walk" : null },
     stop(each.departs_at, each.from, "Start"),
-    html("p", { class: "note" }, `${means.filter(Boolean).join(" ")}, ${duration(each.duration_s)}`),
+    html(
+      "p",
+      { class: "note" },
+      `${means.filter(Boolean).join(" ")}, ${duration(each.duration_s)}`,
+    ),
     stop(each.arrives_at, each.to, "Destination"),
   );
 }

@@ -33,7 +33,10 @@ export class Controls {
     this.#query = query;
     find("#trip").elements.mode.value = query.mode;
     showUnlessTyping(find("#departure input"), query.departAt.slice(0, 16));
-    refill(find("#criteria"), network.criteria.map((each) => this.#chip(each)));
+    refill(
+      find("#criteria"),
+      network.criteria.map((each) => this.#chip(each)),
+    );
     network.criteria.forEach((each, position) => {
       const value = query.limits.get(each.name) / handyUnit(each).size;
       const text = Number.isNaN(value) ? "" : Number(value.toPrecision(6));
@@ -78,7 +81,10 @@ export class Controls {
     find("#departure").hidden = !network.timezone;
     find("#departure .note").textContent = network.timezone?.split("/").at(-1).replaceAll("_", " ");
     find("#modes [value=alternatives]").parentElement.hidden = Boolean(network.timezone);
-    refill(find("#limits div"), network.criteria.map((each) => this.#limit(each)));
+    refill(
+      find("#limits div"),
+      network.criteria.map((each) => this.#limit(each)),
+    );
     refill(find("#preferences"));
   }
 
@@ -124,7 +130,11 @@ export class Controls {
     return html(
       "label",
       { class: "row" },
-      html("span", {}, `${capitalised(criterion.name)} at ${higherIsBetter(criterion) ? "least" : "most"}`),
+      html(
+        "span",
+        {},
+        `${capitalised(criterion.name)} at ${higherIsBetter(criterion) ? "least" : "most"}`,
+      ),
       html("input", { type: "number", min: 0, step: "any", placeholder: "any", onchange }),
       html("span", { class: "note" }, label),
     );

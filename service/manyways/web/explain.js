@@ -2,7 +2,15 @@
 
 import { paint } from "./colours.js";
 import { criterionNamed, deciding } from "./query.js";
-import { amount, capitalised, counted, decimal, distance, higherIsBetter, isDuration } from "./units.js";
+import {
+  amount,
+  capitalised,
+  counted,
+  decimal,
+  distance,
+  higherIsBetter,
+  isDuration,
+} from "./units.js";
 
 const SUPERLATIVES = new Map(
   Object.entries({
@@ -44,7 +52,10 @@ function closest(routes) {
 
 function tradeoffs({ answer, routes, criteria }) {
   const [first] = routes;
-  const favourite = mostBalanced(routes.filter((route) => !route.picked), criteria);
+  const favourite = mostBalanced(
+    routes.filter((route) => !route.picked),
+    criteria,
+  );
   const other = favourite === first ? routes.at(-1) : favourite;
   for (const route of routes) {
     const wins = criteria.filter((each) => route.tags.includes(`best ${each.name}`));
@@ -84,7 +95,7 @@ function ranked({ answer, routes, criteria }) {
 
 function alternatives({ routes, criteria }) {
   for (const route of routes) {
-    route.title = route.summary ? `Via ${route.summary}` : `Route ${route.number}`;
+    route.title = route.summary ? `Along ${route.summary}` : `Route ${route.number}`;
     route.why = `${superlative(criteria)} of all.`;
     if (route.number > 1) {
       const { losses } = differences(route, routes[0], criteria);
@@ -143,7 +154,7 @@ function byWayOf(route, routes) {
     Math.max(...routes.map((other) => (other === route ? 0 : metresOn(name, other))));
   const names = new Set((route.steps ?? []).map((step) => step.name).filter(Boolean));
   const [street] = [...names].sort((one, other) => own(other) - own(one));
-  return street && own(street) > 0 ? `Via ${street}` : null;
+  return street && own(street) > 0 ? `Along ${street}` : null;
 }
 
 /** By how much `route` is better than `rival`. */

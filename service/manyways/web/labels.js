@@ -16,7 +16,10 @@ export function placeLabels(lines, pins, width) {
     const others = samples.filter((each) => each !== own).flat();
     const places = own.flatMap((at, position) =>
       [1, -1].map((side) => {
-        const corners = [[-side * BADGE_PX, -HEIGHT_PX / 2], [side * width, HEIGHT_PX / 2]];
+        const corners = [
+          [-side * BADGE_PX, -HEIGHT_PX / 2],
+          [side * width, HEIGHT_PX / 2],
+        ];
         const box = L.bounds(corners.map((corner) => at.add(corner)));
         const covered = (points) => points.filter((point) => box.contains(point)).length;
         const clashes = taken.filter((other) => other.intersects(box)).length;
@@ -40,7 +43,8 @@ function spread(line) {
   let ahead = step / 2;
   lengths.forEach((length, before) => {
     const along = line[before + 1].subtract(line[before]);
-    for (; ahead < length; ahead += step) points.push(line[before].add(along.multiplyBy(ahead / length)));
+    for (; ahead < length; ahead += step)
+      points.push(line[before].add(along.multiplyBy(ahead / length)));
     ahead -= length;
   });
   return points;

@@ -33,7 +33,10 @@ export function sharedRuns(lines) {
 /** The line of some runs at the map's present zoom, with each run moved into its lane. */
 export function inLanes(runs, map) {
   const shifted = runs.flatMap(({ points, lane }) => {
-    const pixels = L.LineUtil.simplify(points.map((point) => map.project(point)), SMOOTHING_PX);
+    const pixels = L.LineUtil.simplify(
+      points.map((point) => map.project(point)),
+      SMOOTHING_PX,
+    );
     return offset(withoutStubs(pixels), lane * LANE_PX);
   });
   return withoutSpikes(shifted).map((point) => map.unproject(point));
@@ -68,7 +71,8 @@ function withoutSpikes(points) {
   for (const point of points) {
     while (kept.length > 1) {
       const [arriving, leaving] = [kept.at(-1).subtract(kept.at(-2)), point.subtract(kept.at(-1))];
-      const short = Math.min(...[arriving, leaving].map(({ x, y }) => Math.hypot(x, y))) < 3 * LANE_PX;
+      const short =
+        Math.min(...[arriving, leaving].map(({ x, y }) => Math.hypot(x, y))) < 3 * LANE_PX;
       if (!short || arriving.x * leaving.x + arriving.y * leaving.y > 0) break;
       kept.pop();
     }

@@ -3,7 +3,7 @@
 
 import { ask, networkPath, send } from "./api.js";
 import { button, find, html, refill } from "./dom.js";
-import { counted, decimal } from "./units.js";
+import { counted, milliseconds } from "./units.js";
 
 const SLOWDOWN = 5;
 const WAIT_S = 25;
@@ -52,7 +52,7 @@ export class Editor {
     if (arc.closed) return [offer("Reopen", () => ({ closed: false }))];
     return [
       offer("Close", () => ({ closed: true }), "closed"),
-      slowed && !this.#network.timezone && offer(`Slow ${SLOWDOWN}×`, slow, "slowed"),
+      !this.#network.timezone && slowed && offer(`Slow ${SLOWDOWN}×`, slow, "slowed"),
       offer("Restore", restore),
     ];
   }
@@ -82,18 +82,24 @@ export class Editor {
       this.say(`${called(arc)} is ${outcome ?? "restored"}.`);
       this.#actions.networkChanged();
     } catch (error) {
-      this.say(error.status === 401 ? "That is not the admin token." : error.message, { wrong: true });
+      this.say(error.status === 401 ? "That is not the admin token." : error.message, {
+        wrong: true,
+      });
     }
   }
 
   #list() {
-    const changes = [...this.#changes.values()].filter((each) => each.network === this.#network.name);
+    const changes = [...this.#changes.values()].filter(
+      (each) => each.network === this.#network.name,
+    );
     const item = ({ arc, outcome }) =>
       html(
         "li",
         {},
         html("span", {}, `${called(arc)}, ${outcome}`),
-        button("Restore", () => this.#edit(arc, restore), { "aria-label": `Restore ${called(arc)}` }),
+        button("Restore", () => this.#edit(arc, restore), {
+          "aria-label": `Restore ${called(arc)}`,
+        }),
       );
     refill(find("#live ul"), changes.map(item));
   }
@@ -141,7 +147,7 @@ export function describeRepair({ changes, stats }) {
   const work = stats.mode === "incremental" ? "Repaired" : "Planned again";
   const counts = `${counted(added.length, "new route")}, ${removed.length} gone, ${repriced.length} repriced`;
   return {
-    summary: `${work} in ${decimal(stats.search_ms, 1)} ms: ${counts}.`,
+    summary: `${work} in ${milliseconds(stats.search_ms)}: ${counts}.`,
     news: new Map([...added.map((id) => [id, "new"]), ...repriced.map((id) => [id, "repriced"])]),
   };
 }
@@ -153,7 +159,10 @@ const called = (arc) => arc.name ?? "An unnamed way";
 /** The map draws one arc for a street. This finds them all, in both directions. */
 async function sameStreet(network, arc) {
   const [lon, lat] = arc.geometry.coordinates[0];
-  const bbox = [-1, 1].flatMap((side) => [lon + side * AROUND_DEGREES, lat + side * AROUND_DEGREES]);
+  const bbox = [-1, 1].flatMap((side) => [
+    lon + side * AROUND_DEGREES,
+    lat + side * AROUND_DEGREES,
+  ]);
   const parameters = { bbox, limit: 10_000 };
   const { arcs } = await ask(`${networkPath(network)}/arcs`, { parameters });
   const course = ({ from, to, osm_way, geometry }) =>

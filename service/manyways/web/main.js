@@ -10,7 +10,7 @@ import { TripMap } from "./map.js";
 import { Plot } from "./plot.js";
 import { deciding, isPoint, openingTrip, readQuery, requestOf, writeQuery } from "./query.js";
 import { PlaceField } from "./search.js";
-import { decimal } from "./units.js";
+import { milliseconds } from "./units.js";
 
 const ENDS = ["from", "to"];
 const LONG_HEADLINE = 60;
@@ -21,6 +21,8 @@ let networks = [];
 let network, query;
 /** The answer on show, with its routes as `explain` has described them. */
 let shown = null;
+/** Streets load after a network's first answer, whose routes decide the view. */
+let awaitingFirstAnswer = false;
 let selected = null;
 let hovered = null;
 
@@ -72,7 +74,10 @@ async function start() {
   find("#welcome").hidden = networks.length > 0;
   find("#network").hidden = networks.length === 0;
   document.body.classList.toggle("empty", networks.length === 0);
-  refill(find("#network"), networks.map(({ name }) => html("option", {}, name)));
+  refill(
+    find("#network"),
+    networks.map(({ name }) => html("option", {}, name)),
+  );
   if (networks.length) await visit(new URLSearchParams(location.search));
 }
 
@@ -96,10 +101,11 @@ async function visit(parameters) {
     map.open(network);
     clear();
     map.frame(network, { always: true });
+    awaitingFirstAnswer = true;
   }
   history.replaceState(null, "", writeQuery(query, network));
   const notice = missing ? `There is no network “${wanted}”, so this is ${network.name}.` : "";
-  await plan({ reframe: fresh, notice });
+  await plan({ moved: true, notice });
 }
 
 function change(parts) {
@@ -110,17 +116,19 @@ function change(parts) {
 
 const isWatched = () => editor.isOpen && query.mode === "tradeoffs";
 
-async function plan({ reframe = false, moved = false, notice = "" } = {}) {
+async function plan({ moved = false, notice = "" } = {}) {
   const signal = nextPlan();
   for (const abort of [nextFront, nextPick]) abort();
   controls.show(query, network);
   find("#curl").hidden = true;
   find("#copy").hidden = ENDS.some((end) => query[end] === null);
   find("#answer").ariaBusy = true;
+  find("#stats").textContent = "Planning…";
   const settle = () => {
     find("#answer").ariaBusy = false;
-    if (reframe || moved) map.frame(network, { always: reframe });
-    reframe = moved = false;
+    if (awaitingFirstAnswer) map.streets.open(network);
+    if (awaitingFirstAnswer || moved) map.frame(network, { always: awaitingFirstAnswer });
+    awaitingFirstAnswer = moved = false;
   };
   try {
     if (find("#copy").hidden) throw new Problem("Choose a start and a destination.");
@@ -176,7 +184,7 @@ function show(answer, { keep, news }) {
   const closest = button("Show what comes closest", () => change({ mode: "ranked" }));
   refill(find("#advice"), answer.reason && [warnings, query.mode !== "ranked" && closest]);
   refill(find("#remarks"), !answer.reason && warnings);
-  const work = `${decimal(answer.stats.search_ms, 1)} ms`;
+  const work = milliseconds(answer.stats.search_ms);
   find("#stats").textContent = answer.complete ? `Found in ${work}` : `Cut short after ${work}`;
   if (answer.weights) controls.showWeights(answer.weights);
   showEnds(answer.waypoints);
@@ -212,7 +220,9 @@ async function showPlot() {
   const limits = answer.reason ? new Map() : query.limits;
   const behind = { ...query, mode: "tradeoffs", criteria: plot.axes, limits };
   const { path, body } = requestOf(behind, network);
-  draw(await ask(path, { body: { ...body, max_routes: 1, geometry: "none", steps: false }, signal }));
+  draw(
+    await ask(path, { body: { ...body, max_routes: 1, geometry: "none", steps: false }, signal }),
+  );
 }
 
 /** Add the route of a point on the front: the only one that keeps its own costs as limits. */
@@ -222,7 +232,8 @@ async function fetchRoute(costs) {
   const { path, body } = requestOf({ ...shown.query, limits }, network);
   const [found] = (await ask(path, { body, signal: nextPick() })).routes;
   if (!found) throw new Problem("The network has changed, and that route is gone. Plan again.");
-  const others = answer.routes.filter((route) => !route.picked && route.id !== found.id);
+  if (answer.routes.some((route) => route.id === found.id)) return select(found.id);
+  const others = answer.routes.filter((route) => !route.picked);
   const order = (one, other) =>
     answer.criteria.reduce((sign, name) => sign || one.costs[name] - other.costs[name], 0);
   selected = found.id;

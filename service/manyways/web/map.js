@@ -9,7 +9,12 @@ const NUDGE_PX = 16;
 const OPENSTREETMAP = "https://www.openstreetmap.org/copyright";
 
 export class TripMap {
-  #map = L.map("map", { zoomControl: false, attributionControl: false, zoomSnap: 0.1, maxZoom: 19 });
+  #map = L.map("map", {
+    attributionControl: false,
+    fadeAnimation: false,
+    zoomSnap: 0.1,
+    maxZoom: 19,
+  });
   #actions;
   #tiles;
   #pins = {};
@@ -21,7 +26,6 @@ export class TripMap {
     if (tiles.url) L.tileLayer(tiles.url, { maxZoom: 19 }).addTo(map);
     Object.assign(L.control({ position: "bottomright" }), { onAdd: () => this.#credit }).addTo(map);
     L.DomEvent.disableClickPropagation(this.#credit);
-    L.control.zoom({ position: "bottomright" }).addTo(map);
     L.control.scale({ imperial: false }).addTo(map);
 
     const hint = (text) => Object.assign(find("#hint"), { textContent: text, hidden: !text });
@@ -32,7 +36,7 @@ export class TripMap {
     map.on("keydown", ({ originalEvent: event }) => {
       if (event.key !== "Enter" || event.target !== map.getContainer()) return;
       event.preventDefault();
-      this.#offer(map.getCenter());
+      this.#offer(map.getCenter(), { byKeyboard: true });
     });
   }
 
@@ -40,10 +44,12 @@ export class TripMap {
     document.body.classList.toggle("mapless", !network.bbox);
     const credits = [...new Set([network.attribution, this.#tiles.attribution])].filter(Boolean);
     const link = (text) =>
-      text.includes("OpenStreetMap") ? html("a", { href: OPENSTREETMAP }, text) : html("span", {}, text);
+      text.includes("OpenStreetMap")
+        ? html("a", { href: OPENSTREETMAP }, text)
+        : html("span", {}, text);
     refill(this.#credit, credits.map(link));
     refill(find("#credit"), network.bbox ? [] : credits.map(link));
-    this.streets.open(network);
+    this.streets.open(null);
     this.#map.closePopup().invalidateSize({ pan: false });
   }
 
@@ -60,7 +66,14 @@ export class TripMap {
     const [west, south, east, north] = network.bbox;
     const pins = Object.values(this.#pins).filter((pin) => map.hasLayer(pin));
     const points = [...this.ribbons.points, ...pins.map((pin) => pin.getLatLng())];
-    const bounds = L.latLngBounds(points.length > 1 ? points : [[south, west], [north, east]]);
+    const bounds = L.latLngBounds(
+      points.length > 1
+        ? points
+        : [
+            [south, west],
+            [north, east],
+          ],
+    );
     if (!always && map.getBounds().contains(bounds)) return;
     const card = find("#insight");
     const covered = getComputedStyle(card).position === "fixed" ? card.offsetWidth : 0;
@@ -80,7 +93,13 @@ export class TripMap {
   #pin(end, letter, title) {
     const face = html("span", { class: end === "to" ? "pin last" : "pin" }, letter);
     const icon = L.divIcon({ html: face, className: `handle ${end}`, iconSize: [32, 32] });
-    const pin = L.marker([0, 0], { icon, title, draggable: true, autoPan: true, zIndexOffset: 2000 });
+    const pin = L.marker([0, 0], {
+      icon,
+      title,
+      draggable: true,
+      autoPan: true,
+      zIndexOffset: 2000,
+    });
     pin.on("dragend", () => this.#move(end, pin.getLatLng()));
     pin.on("keydown", ({ originalEvent: event }) => {
       if (!NUDGES[event.key]) return;
@@ -97,19 +116,21 @@ export class TripMap {
     this.#actions.change({ [end]: { lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) } });
   }
 
-  #offer(latlng) {
+  #offer(latlng, { byKeyboard = false } = {}) {
     const arc = this.streets.arcAt(latlng);
-    const byKeyboard = this.#map.getContainer().matches(":focus-visible");
     const menu = html(
       "div",
       { class: "menu" },
       arc?.name && html("strong", {}, arc.name),
-      arc && this.#actions.editsOf(arc, latlng),
+      arc && this.#actions.editsOf(arc),
       button("Start here", () => this.#move("from", latlng)),
       button("End here", () => this.#move("to", latlng)),
     );
-    menu.onkeydown = ({ key }) => key === "Escape" && this.closePopup();
-    const popup = L.popup({ closeButton: false }).setLatLng(latlng).setContent(menu).openOn(this.#map);
+    menu.addEventListener("keydown", ({ key }) => key === "Escape" && this.closePopup());
+    const popup = L.popup({ closeButton: false })
+      .setLatLng(latlng)
+      .setContent(menu)
+      .openOn(this.#map);
     if (!byKeyboard) return;
     menu.querySelector("button").focus();
     popup.on("remove", () => this.#map.getContainer().focus());

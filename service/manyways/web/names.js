@@ -52,7 +52,9 @@ function straightStretch(parts) {
     .flatMap((points) => points.slice(1).map((point, before) => [points[before], point]))
     .map((ends) => ends.map((point) => point.subtract(origin)))
     .filter((ends) => ends.every(({ x, y }) => Math.abs(x * along.y - y * along.x) < STRAY_PX))
-    .map((ends) => ends.map(({ x, y }) => x * along.x + y * along.y).sort((one, other) => one - other))
+    .map((ends) =>
+      ends.map(({ x, y }) => x * along.x + y * along.y).sort((one, other) => one - other),
+    )
     .sort((one, other) => one[0] - other[0]);
   let [start, end] = spans[0] ?? [0, 0];
   for (const [from, to] of spans) {

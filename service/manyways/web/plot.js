@@ -31,7 +31,10 @@ export class Plot {
     if (offer === this.#figure.dataset.offer) return;
     this.#figure.dataset.offer = offer;
     this.#selects.forEach((select, axis) => {
-      refill(select, criteria.map(({ name }) => html("option", { value: name }, capitalised(name))));
+      refill(
+        select,
+        criteria.map(({ name }) => html("option", { value: name }, capitalised(name))),
+      );
       select.value = (usual[axis] ?? usual[0]).name;
     });
   }
@@ -71,7 +74,8 @@ export class Plot {
     const stairs = flat && dots.length && dots.map(({ x, y }) => `H${x}V${y}`).join("");
     refill(
       this.#canvas,
-      stairs && svg("path", { class: "beaten", d: `M${dots[0].x} ${top}${stairs}H${right}V${top}Z` }),
+      stairs &&
+        svg("path", { class: "beaten", d: `M${dots[0].x} ${top}${stairs}H${right}V${top}Z` }),
       across.ticks.map(({ at, text }) => [
         line("grid", at, top, at, bottom),
         svg("text", { x: at, y: bottom + 16, class: "tick" }, text),
@@ -159,7 +163,7 @@ function dodge(stops, right) {
     const step = stop.x < right - 3 * DISC_PX ? DISC_PX : -DISC_PX;
     const covers = ({ x, y, aside }) =>
       Math.hypot(x + aside - stop.x - stop.aside, y - stop.y) < 0.8 * DISC_PX;
-    for (stop.aside = 0; stops.slice(0, position).some(covers); ) stop.aside += step;
+    for (stop.aside = 0; stops.slice(0, position).some(covers);) stop.aside += step;
   });
 }
 
@@ -186,7 +190,11 @@ function scale(criterion, everything, limits, best, worst) {
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
   const ticks = [];
-  for (let count = Math.ceil(Math.max(low, 0) / size / step); count * step * size <= high; count++) {
+  for (
+    let count = Math.ceil(Math.max(low, 0) / size / step);
+    count * step * size <= high;
+    count++
+  ) {
     const number = count * step;
     const text = number < 10_000 ? `${decimal(number, 6)} ${label}` : compact(number);
     ticks.push({ at: at(number * size), text });

@@ -90,7 +90,11 @@ export function requestOf(query, network) {
 export async function openingTrip(network, trips) {
   const [west, south, east, north] = network.bbox ?? [];
   const inside = (place) =>
-    isPoint(place) && west <= place.lon && place.lon <= east && south <= place.lat && place.lat <= north;
+    isPoint(place) &&
+    west <= place.lon &&
+    place.lon <= east &&
+    south <= place.lat &&
+    place.lat <= north;
   const fitting = trips.find((trip) => inside(trip.from) && inside(trip.to));
   if (fitting && !network.timezone) return { from: fitting.from, to: fitting.to };
 

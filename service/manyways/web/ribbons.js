@@ -5,7 +5,7 @@ import { placeLabels } from "./labels.js";
 import { inLanes, sharedRuns } from "./lanes.js";
 
 const LABEL_PX = 92;
-/** On a phone, only the selected route's label has more than its badge. */
+/** On a phone, a label is only its badge. */
 const NARROW = { screen: matchMedia("(width < 760px)"), labelPx: 13 };
 
 export class Ribbons {
@@ -15,6 +15,7 @@ export class Ribbons {
   #routes = [];
   #strokes = new Map();
   #destination;
+  #raised;
 
   constructor(map, actions) {
     [this.#map, this.#actions] = [map, actions];
@@ -26,7 +27,11 @@ export class Ribbons {
     routes = routes.filter((route) => route.geometry);
     const lines = routes.map((route) => route.geometry.coordinates.map(([lon, lat]) => [lat, lon]));
     const runs = sharedRuns(lines);
-    this.#routes = routes.map((route, place) => ({ ...route, line: lines[place], runs: runs[place] }));
+    this.#routes = routes.map((route, place) => ({
+      ...route,
+      line: lines[place],
+      runs: runs[place],
+    }));
     this.#destination = destination;
     this.#draw();
   }
@@ -36,12 +41,16 @@ export class Ribbons {
   }
 
   raise(id) {
+    // Moving an element that is under the pointer would swallow its events.
+    if (id === this.#raised) return;
+    this.#raised = id;
     for (const stroke of this.#strokes.get(id) ?? []) stroke.bringToFront();
   }
 
   #draw() {
     this.#layers.clearLayers();
     this.#strokes.clear();
+    this.#raised = null;
     if (!this.#routes.length) return;
     const [map, routes] = [this.#map, this.#routes];
     const lines = routes.map(({ line, runs }) => [line[0], ...inLanes(runs, map), line.at(-1)]);
@@ -78,15 +87,18 @@ export class Ribbons {
       className: side > 0 ? "label" : "label left",
       iconSize: null,
     });
-    this.#bind(L.marker(this.#map.unproject(at), { icon, keyboard: false }).addTo(this.#layers), route);
+    this.#bind(
+      L.marker(this.#map.unproject(at), { icon, keyboard: false }).addTo(this.#layers),
+      route,
+    );
   }
 
   #bind(layer, route) {
     const element = layer.getElement();
     element.dataset.route = route.id;
     for (const [name, value] of Object.entries(route.paint)) element.style.setProperty(name, value);
-    layer.on("mouseover", () => this.#actions.hover(route.id));
-    layer.on("mouseout", () => this.#actions.hover(null));
+    element.onpointerenter = () => this.#actions.hover(route.id);
+    element.onpointerleave = () => this.#actions.hover(null);
     layer.on("click", (event) => {
       if (this.#actions.editing() && layer instanceof L.Polyline) return;
       L.DomEvent.stop(event);

@@ -92,7 +92,10 @@ export class PlaceField {
         },
         option.label,
       );
-    refill(this.#list, options.length ? options.map(item) : html("li", { class: "note" }, otherwise));
+    refill(
+      this.#list,
+      options.length ? options.map(item) : html("li", { class: "note" }, otherwise),
+    );
     this.#list.hidden = false;
     this.#input.ariaExpanded = true;
     this.#activate(0);

@@ -11,13 +11,30 @@ const EQUATOR_M = 40_075_016;
 
 /** From the bottom of the drawing to its top. A line is `metres` wide, or `least` pixels. */
 const KINDS = [
-  { highways: /^(foot|path|steps|track|bridle|corridor|pier|platform)/, metres: 1.5, least: 0.6, fill: "#c6ccc9" },
+  {
+    highways: /^(foot|path|steps|track|bridle|corridor|pier|platform)/,
+    metres: 1.5,
+    least: 0.6,
+    fill: "#c6ccc9",
+  },
   { highways: /^cycleway/, metres: 2.5, least: 0.8, fill: "#93c2aa" },
   { highways: /^ferry/, metres: 3, least: 1, fill: "#a9c6e0" },
   { highways: /^(service|pedestrian)/, metres: 5, least: 0.7, fill: "#fafbfb", edge: "#d5d9de" },
-  { highways: /^(residential|unclassified|living|road|bus)/, metres: 12, least: 0.9, fill: "#fff", edge: "#c8cdd4" },
+  {
+    highways: /^(residential|unclassified|living|road|bus)/,
+    metres: 12,
+    least: 0.9,
+    fill: "#fff",
+    edge: "#c8cdd4",
+  },
   { highways: /^(tertiary|secondary)/, metres: 16, least: 1.6, fill: "#fff", edge: "#b7bec8" },
-  { highways: /^(primary|trunk|motorway)/, metres: 18, least: 2.2, fill: "#fff8e3", edge: "#cfc39c" },
+  {
+    highways: /^(primary|trunk|motorway)/,
+    metres: 18,
+    least: 2.2,
+    fill: "#fff8e3",
+    edge: "#cfc39c",
+  },
   { highways: /^/, metres: 4, least: 1.8, fill: "#bcc3cd" },
 ];
 const CLOSED = { metres: 12, least: 5, fill: "#171a26", edge: "#fff", dashes: [0.1, 1.5] };
@@ -39,7 +56,14 @@ export class Streets {
     [this.#map, this.#report, this.#onlyClosures] = [map, report, onlyClosures];
     map.createPane("streets").style.zIndex = 300;
     // This overlay takes any element, and moves and scales it with the map.
-    this.#overlay = L.svgOverlay(this.#canvas, [[0, 0], [0, 0]], { pane: "streets" }).addTo(map);
+    this.#overlay = L.svgOverlay(
+      this.#canvas,
+      [
+        [0, 0],
+        [0, 0],
+      ],
+      { pane: "streets" },
+    ).addTo(map);
     map.on("moveend", () => {
       this.#draw();
       this.#load();
@@ -127,7 +151,12 @@ export class Streets {
     pen.scale(density, density);
     const parallel = EQUATOR_M * Math.cos((map.getCenter().lat * Math.PI) / 180);
     stroke(pen, lines, (256 * zoom) / parallel);
-    drawNames(pen, lines.filter(({ arc, kind }) => arc.name && kind.edge), places, size);
+    drawNames(
+      pen,
+      lines.filter(({ arc, kind }) => arc.name && kind.edge),
+      places,
+      size,
+    );
     canvas.dataset.lines = lines.length;
   }
 }
@@ -137,7 +166,12 @@ const kindOf = (arc) => KINDS.find(({ highways }) => highways.test(arc.attribute
 function onEarth(bounds) {
   const within = (most) => (value) => Math.min(most, Math.max(-most, value)).toFixed(6);
   const [lon, lat] = [within(180), within(90)];
-  return [lon(bounds.getWest()), lat(bounds.getSouth()), lon(bounds.getEast()), lat(bounds.getNorth())];
+  return [
+    lon(bounds.getWest()),
+    lat(bounds.getSouth()),
+    lon(bounds.getEast()),
+    lat(bounds.getNorth()),
+  ];
 }
 
 /** A list that is cut short has only scraps of its last class of road. */

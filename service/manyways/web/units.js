@@ -38,6 +38,8 @@ export function distance(metres) {
   return unbroken(decimal(metres / 1000, metres < 10_000 ? 2 : 1), "km");
 }
 
+export const milliseconds = (count) => unbroken(decimal(count, count < 10 ? 1 : 0), "ms");
+
 const unbroken = (...words) => words.filter(Boolean).join("\u00a0");
 
 /** The unit in which a limit is typed and an axis is marked, and its size in the criterion's. */
