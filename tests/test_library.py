@@ -33,7 +33,7 @@ def test_a_graph_routes_between_its_own_nodes(router):
         "fare",
         ["fare", "time"],
         {"fare": 3, "time": 1},
-        Pairwise(["fare", "time"], [[1, 3], [0.33, 1]]),
+        Pairwise(criteria=["fare", "time"], matrix=[[1, 3], [0.33, 1]]),
     ],
 )
 def test_each_form_of_preferences(router, preferences):
