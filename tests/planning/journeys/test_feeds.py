@@ -16,6 +16,7 @@ import pytest
 from manyways.formats.options import ReadOptions
 from manyways.formats.reading import read_network
 from manyways.network.geodesy import Point, distance_m
+from manyways.planning.query import Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import FEED, zipped
@@ -202,6 +203,13 @@ def ring(tmp_path):
 def test_a_station_is_an_end_and_a_vehicle_carries_its_passengers_round(ring):
     (leg,) = journey(ring, "hub", "c", datetime.fromisoformat("2027-03-30T01:00"))["legs"]
     assert [stop["name"] for stop in (leg["from"], *leg["stops"])] == ["Hub 1", "A", "B", "A"]
+
+
+def test_a_fallback_ends_at_a_platform_and_not_again_at_its_station(ring):
+    start = datetime.fromisoformat("2027-03-30T01:00")
+    limits = {"time": Limit(max=60)}
+    query = RankedQuery(origin="p", destination="c", depart_at=start, limits=limits)
+    assert [route.ends_at for route in plan_ranked(ring, query).routes] == ["c"]
 
 
 def test_a_feeds_times_count_from_twelve_hours_before_noon(ring):

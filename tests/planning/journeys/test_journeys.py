@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
+from manyways.formats.document import read_document
 from manyways.network.geodesy import Point
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked
 from manyways.planning.ranking.preferences import Preferences
+from manyways.planning.snapshot import Snapshot
+from manyways.search.tree.growth import grow
 from tests.timetables import arc, snapshot_of
 
 TUESDAY = "2027-01-05T07:50"
@@ -121,3 +124,42 @@ def test_what_cannot_search_a_timetable_says_so():
         plan_alternatives(snapshot, AlternativesQuery(**trip))
     with pytest.raises(InvalidInputError, match="cannot search a timetable"):
         plan_pareto(snapshot, ParetoQuery(**trip, criteria=["time"], algorithm="rips"))
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "beam"])
+def test_arcs_need_no_criterion(algorithm):
+    arcs = [each | {"costs": {}} for each in CHANGE]
+    document = {"criteria": [], "arcs": arcs}
+    snapshot = Snapshot.prepare(read_document(document))
+    assert ask(snapshot, algorithm=algorithm).routes[0].costs == {
+        "time": 1800,
+        "wait": 120,
+        "transfers": 1,
+    }
+    assert len(grow.signatures) == 1, "the warm-up compiles for one set of types"
+
+
+def test_a_trip_to_where_it_starts_takes_nothing():
+    (route,) = ask(snapshot_of(CHANGE), destination="a", via=["a"]).document(steps=True)["routes"]
+    assert (route["arcs"], route["legs"], route["costs"]["time"]) == ([], [], 0)
+
+
+def test_a_network_whose_arcs_are_all_closed_is_unreachable():
+    answer = ask(snapshot_of([each | {"closed": True} for each in CHANGE]))
+    assert (answer.routes, answer.reason, answer.complete) == ([], "unreachable", True)
+
+
+def test_a_search_cut_short_keeps_each_criterions_best_and_never_says_unreachable():
+    sizes = [2**stage for stage in range(30)]
+    arcs = [
+        arc(str(stage), str(stage + 1), f"08:{stage:02}", f"08:{stage + 1:02}") | {"costs": costs}
+        for stage, size in enumerate(sizes)
+        for costs in ({"x": size, "y": 0}, {"x": 0, "y": size})
+    ]
+    snapshot = snapshot_of(arcs, criteria=[{"name": name, "decimals": 0} for name in "xy"])
+    trip = {"origin": "0", "destination": "30", "timeout_ms": 20}
+    start = datetime.fromisoformat(TUESDAY)
+    answer = plan_pareto(snapshot, ParetoQuery(**trip, depart_at=start, criteria=["x", "y"]))
+    assert (answer.complete, answer.front.min(axis=0).tolist()) == (False, [0, 0])
+    limits = {"x": Limit(max=sum(sizes[::2])), "y": Limit(max=sum(sizes[1::2]) - 1)}
+    assert ask(snapshot, **trip, limits=limits).reason == "timeout"

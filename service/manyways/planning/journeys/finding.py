@@ -203,12 +203,13 @@ class Finder:
     def _run(self, terrain: Terrain, steering: Steering, share: float = 1) -> TreeSearch:
         waits = WAIT in steering.goals or terrain.limits[WAIT] < NO_LIMIT
         small = terrain.ahead.shape[1] <= MOST_NODES_COMPARED and not terrain.ways.feed
-        tries = [steering]
+        tries = [(steering, share)]
         if waits and small and not steering.beam_width:
-            tries.insert(0, replace(steering, compare_visits=True, most_work=SMALL_WORK))
-        for attempt in tries:
+            thorough = replace(steering, compare_visits=True, most_work=SMALL_WORK // 4)
+            tries.insert(0, (thorough, share / 2))
+        for attempt, own_share in tries:
             search = TreeSearch(terrain, attempt, self._space)
-            finished = search.run(self._budget.share(share))
+            finished = search.run(self._budget.share(own_share))
             self._count(search)
             if search.exhaustive:
                 break

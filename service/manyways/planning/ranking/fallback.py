@@ -13,6 +13,7 @@ import numpy as np
 from manyways.arrays import NONE, Indices
 from manyways.network.criteria import INFINITY
 from manyways.network.geodesy import distance_m
+from manyways.network.schedule import is_feed
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.candidates import choose
 from manyways.planning.ranking.gathering import Wish, costs_to_go, gather, locations_reached
@@ -67,6 +68,8 @@ def _nearest_first(trip: Trip, reached: Indices) -> Iterator[tuple[int, float | 
     locations = trip.snapshot.network.locations
     wanted = np.zeros(len(locations), np.bool_)
     wanted[reached] = True
+    if is_feed(trip.snapshot.network.timetable):
+        wanted &= ~locations.terminal  # A station would repeat the journey to its platform.
     if len(trip.waypoints) == 2 and trip.waypoints[0].location != NONE:
         wanted[trip.waypoints[0].location] = False  # Staying at home is no route.
     ends, (goal,) = np.flatnonzero(wanted), coordinates_of(trip.waypoints[-1:])
