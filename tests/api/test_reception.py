@@ -19,11 +19,19 @@ def test_every_answer_has_the_security_headers_and_an_id(client):
     answers = [client.get(path) for path in ("/healthz", "/v1/networks", "/nothing", "/v1/admin")]
     for answer in answers:
         assert answer.headers["X-Content-Type-Options"] == "nosniff"
-        assert answer.headers["X-Frame-Options"] == "DENY"
         assert answer.headers["Content-Security-Policy"].startswith("default-src 'none'")
         assert "Strict-Transport-Security" not in answer.headers
     assert len({answer.headers["X-Request-Id"] for answer in answers}) == len(answers)
     assert "Strict-Transport-Security" in client.get("https://localhost/healthz").headers
+
+
+def test_a_page_keeps_its_own_policy_and_cannot_be_framed(client):
+    for path in ("/", "/docs"):
+        with client.get(path) as page:
+            (policy,) = page.headers.getlist("Content-Security-Policy")
+            assert "'self'" in policy
+            assert page.headers["X-Frame-Options"] == "DENY"
+            assert len(page.headers.getlist("Referrer-Policy")) == 1
 
 
 def test_a_request_keeps_its_own_id_if_that_is_plain(client):

@@ -46,8 +46,7 @@ class Access:
 
     def check_reader(self, request: Request, key_in_query: str | None) -> None:
         """Where there are read keys, refuse a request that has neither one nor an admin token."""
-        # A browser's preflight cannot carry a key, and its answer holds nothing of a network.
-        if not self._read_keys or request.method == "OPTIONS":
+        if not self._read_keys:
             return
         bearer = _bearer(request)
         key = bearer or key_in_query or _password(request)

@@ -5,6 +5,7 @@ import os
 import re
 import select
 import threading
+import time
 from collections import deque
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -33,7 +34,7 @@ class _Writer:
     """
 
     def __init__(self) -> None:
-        self._lines: deque[bytes] = deque(maxlen=MOST_HELD)
+        self._lines: deque[dict[str, Any]] = deque(maxlen=MOST_HELD)
         self._ending = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -49,11 +50,10 @@ class _Writer:
             self._thread = None
 
     def write(self, entry: dict[str, Any]) -> None:
-        line = orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z)
         if self._thread:
-            self._lines.append(line)
+            self._lines.append(entry)
         else:
-            _send(line)
+            _send(_line(entry))
 
     def _keep_writing(self) -> None:
         ended = False
@@ -62,7 +62,7 @@ class _Writer:
             # Workers share the stream, and a pipe keeps only writes up to PIPE_BUF whole.
             batch = b""
             while self._lines:
-                line = self._lines.popleft()
+                line = _line(self._lines.popleft())
                 if len(batch) + len(line) > select.PIPE_BUF:
                     _send(batch)
                     batch = b""
@@ -71,6 +71,11 @@ class _Writer:
 
 
 writer = _Writer()
+
+
+def _line(entry: dict[str, Any]) -> bytes:
+    entry["time"] = datetime.fromtimestamp(entry["time"], UTC)
+    return orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_UTC_Z)
 
 
 def _send(lines: bytes) -> None:
@@ -82,7 +87,7 @@ def _send(lines: bytes) -> None:
 def log_request(this: Visit, environ: dict[str, Any], seconds: float, in_full: bool) -> None:
     """Write a request's line. Only `in_full` does it say where anybody is or wants to go."""
     entry = {
-        "time": datetime.now(UTC),
+        "time": time.time(),
         "level": "info",
         "message": "request",
         "request_id": this.id,
@@ -92,7 +97,7 @@ def log_request(this: Visit, environ: dict[str, Any], seconds: float, in_full: b
         "network": this.network and this.network[:_LONGEST_NAME],
         "status": this.status,
         "code": this.code or None,
-        "ms": round(seconds * 1000, 2),
+        "ms": int(seconds * 1e6) / 1000,
     }
     if in_full:
         entry["path"], entry["query"] = environ["PATH_INFO"], environ.get("QUERY_STRING", "")
@@ -113,7 +118,7 @@ class JsonHandler(logging.Handler):
         this = visit.current.get(None)
         writer.write(
             {
-                "time": datetime.fromtimestamp(record.created, UTC),
+                "time": record.created,
                 "level": record.levelname.lower(),
                 "message": message if self._in_full else _COORDINATE.sub("*", message),
                 "request_id": this and this.id,

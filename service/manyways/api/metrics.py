@@ -124,8 +124,11 @@ def share_between_workers(parent: Path) -> None:
     os.environ[_FOLDER_VARIABLE] = tempfile.mkdtemp(dir=parent)
     fcntl.flock(os.open(os.environ[_FOLDER_VARIABLE], os.O_RDONLY), fcntl.LOCK_SH)
     os.close(sweeping)
-    # The library would choose this itself only if the variable were set before its import.
-    values.ValueClass = values.MultiProcessValue()  # type: ignore[no-untyped-call]
+    # The library asks for the id at every count, and that would be a system call.
+    process_id = cache(os.getpid)
+    os.register_at_fork(after_in_child=process_id.cache_clear)
+    # It would choose this class itself only if the variable were set before its import.
+    values.ValueClass = values.MultiProcessValue(process_id)  # type: ignore[no-untyped-call]
 
 
 def forget_worker(pid: int) -> None:

@@ -18,16 +18,16 @@ from manyways.settings import Settings
 Application = Callable[[Any, Any], Iterable[bytes]]
 Headers = list[tuple[str, str]]
 
-SECURITY_HEADERS = [
-    ("X-Content-Type-Options", "nosniff"),
+_POLICY = "Content-Security-Policy"
+_NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
+DATA_HEADERS = [_NO_SNIFFING, (_POLICY, "default-src 'none'; frame-ancestors 'none'")]
+_PAGE_HEADERS = [
+    _NO_SNIFFING,
     ("X-Frame-Options", "DENY"),
     # Tile servers ask to be told the site, and this tells them no more.
     ("Referrer-Policy", "strict-origin-when-cross-origin"),
 ]
-POLICY = ("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
-"""For every answer but a page, which states its own."""
-STALE_HEADER = "Manyways-Stale"
-
+"""For an answer that states its own policy, as a page does."""
 _HTTPS_ONLY = ("Strict-Transport-Security", "max-age=31536000")
 _REQUEST_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
 _UNLOGGED = (*PROBES, "/metrics")
@@ -65,7 +65,7 @@ class Reception:
 
 def _request_id(environ: dict[str, Any]) -> str:
     given: str | None = environ.get("HTTP_X_REQUEST_ID")
-    return given if given and _REQUEST_ID.fullmatch(given) else random.randbytes(8).hex()
+    return given if given and _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
 
 
 def _take_key(environ: dict[str, Any]) -> str | None:
@@ -80,11 +80,14 @@ def _take_key(environ: dict[str, Any]) -> str | None:
 
 
 def _completed(headers: Headers, this: Visit, environ: dict[str, Any]) -> Headers:
-    completed = [*headers, ("X-Request-Id", this.id), *SECURITY_HEADERS]
-    if POLICY[0] not in dict(headers):
-        completed.append(POLICY)
+    own = dict(headers)
+    if _POLICY in own:
+        completed = headers + [header for header in _PAGE_HEADERS if header[0] not in own]
+    else:
+        completed = headers + DATA_HEADERS
+    completed.append(("X-Request-Id", this.id))
     if environ["wsgi.url_scheme"] == "https":
         completed.append(_HTTPS_ONLY)
     if this.stale:
-        completed.append((STALE_HEADER, "true"))
+        completed.append(("Manyways-Stale", "true"))
     return completed

@@ -16,7 +16,7 @@ from gunicorn.workers.gthread import ThreadWorker
 from manyways.api import logs
 from manyways.api.following import Follower
 from manyways.api.problems import INTERNAL_FAULT, problem
-from manyways.api.reception import POLICY, SECURITY_HEADERS
+from manyways.api.reception import DATA_HEADERS
 
 STALL_S = 30
 """A connection that sends or takes nothing for this long in the middle of a request is dropped."""
@@ -84,7 +84,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
 
 def as_last_answer(response: Response) -> bytes:
     """Return the bytes of a response after which the connection closes."""
-    response.headers.extend([*SECURITY_HEADERS, POLICY, ("Connection", "close")])
+    response.headers.extend([*DATA_HEADERS, ("Connection", "close")])
     return f"HTTP/1.1 {response.status}\r\n{response.headers}".encode() + response.get_data()
 
 
