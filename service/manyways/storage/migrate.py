@@ -32,7 +32,7 @@ def migrate(database: Database) -> None:
             )
         config.attributes["connection"] = connection
         try:
-            command.upgrade(config, "heads")
+            command.upgrade(config, "head")
         except sa.exc.ProgrammingError as error:
             reason = str(error.orig).partition("\n")[0]
             raise ConflictError(

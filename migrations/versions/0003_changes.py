@@ -5,7 +5,7 @@ from alembic import op
 from sqlalchemy.dialects.postgresql import ARRAY, JSON
 
 revision = "changes"
-down_revision = "networks"
+down_revision = "import_jobs"
 
 
 def upgrade() -> None:
