@@ -5,7 +5,6 @@ from typing import Any
 
 import flask_smorest
 from flask import Flask
-from flask_swagger_ui import get_swaggerui_blueprint
 
 from manyways.api import (
     alternatives,
@@ -18,14 +17,18 @@ from manyways.api import (
     pareto,
     problems,
     ranked,
+    reference,
     updates,
     visit,
     watches,
     watching,
 )
+from manyways.api.compression import compress
+from manyways.api.cors import allow_origins
 from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
 from manyways.api.fields import PointSchema
 from manyways.api.gate import guard
+from manyways.api.osrm import services as osrm
 from manyways.api.reception import Reception
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
@@ -39,6 +42,7 @@ ENDPOINTS = (
     imports.endpoints,
     updates.endpoints,
     watches.endpoints,
+    osrm.endpoints,
     health.endpoints,
     metrics.endpoints,
 )
@@ -68,11 +72,12 @@ def create_app(store: Store, settings: Settings) -> Flask:
     api = _documented(app)
     for endpoints in ENDPOINTS:
         api.register_blueprint(endpoints)
-    swagger = {"app_name": "Manyways API", "layout": "BaseLayout", "validatorUrl": None}
-    app.register_blueprint(get_swaggerui_blueprint("/docs", "/openapi.json", swagger))
+    app.register_blueprint(reference.blueprint)
     app.register_blueprint(page.blueprint)
     problems.handle_errors(app)
+    allow_origins(app, settings)
     guard(app, settings)
+    app.after_request(compress)
     app.extensions["watching"] = watching.Watching(store, settings)
     app.wsgi_app = Reception(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
     return app

@@ -105,7 +105,9 @@ def _simplified(lines: Sequence[Floats]) -> list[Floats]:
     import shapely  # Slow to load, and not every server has OSRM clients.
 
     tolerance = np.ptp(np.concatenate(lines), axis=0).max() / _OVERVIEW_PIXELS
-    thinned = (shapely.simplify(shapely.linestrings(line), tolerance, False) for line in lines)
+    thinned = (
+        shapely.linestrings(line).simplify(tolerance, preserve_topology=False) for line in lines
+    )
     found = [shapely.get_coordinates(line) for line in thinned]
     return [new if len(new) > 1 else old for old, new in zip(lines, found, strict=True)]
 
