@@ -2,7 +2,8 @@
 
 Corner to corner, with two costs in 1 to 10, a share of the arcs gets new costs. The paper does not
 give its grid's size; at the default one NAMOA* without a heuristic does about as much as there.
-NAMOA* is the same kernel with no labels kept. Every repair is forced, and figures are means.
+NAMOA* is the same kernel with no labels kept. Every repair is forced. Expansions are means, and
+times are medians.
 """
 
 import argparse
@@ -94,7 +95,8 @@ def rows(side: int, trials: int) -> Iterator[tuple[object, ...]]:
         trial(side, heuristic, 1, 0)  # Compiles the kernels.
         for number, percent in enumerate(PERCENTS):
             results = [trial(side, heuristic, percent, seed) for seed in range(trials)]
-            fresh, fresh_ms, repaired, repaired_ms = np.mean(results, axis=0).tolist()
+            fresh, repaired = np.mean(results, axis=0)[::2].tolist()
+            fresh_ms, repaired_ms = np.median(results, axis=0)[1::2].tolist()
             paper = IN_THE_PAPER.get(name)
             yield (
                 *(name, f"{percent}%", fresh, repaired),

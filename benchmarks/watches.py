@@ -24,7 +24,7 @@ ON_A_ROUTE = {
     "on a route, dearer": (1, 4),
     "on a route, cheaper": (0.25, 1),
 }
-BATCHES = ("10", *ON_A_ROUTE, "1", "30", "60", "100", "300", "1000", "10000")
+BATCHES = ("10", *ON_A_ROUTE, "1", "30", "100", "300", "3000")
 
 
 def series(
@@ -81,10 +81,10 @@ if __name__ == "__main__":
         "criteria",
         nargs="*",
         default=["time,length", "time,random"],
-        help="time,length,random takes minutes: try it with --steps 2",
+        help="time,length,random takes minutes: try it with --steps 1 --batches 10",
     )
     parser.add_argument("--queries", type=int, default=20)
-    parser.add_argument("--steps", type=int, default=5)
+    parser.add_argument("--steps", type=int, default=3)
     parser.add_argument("--batches", nargs="+", default=BATCHES)
     options = parser.parse_args()
     header = ["Arcs changed", "Fresh, median ms", "Watch, median ms", "Times faster"]

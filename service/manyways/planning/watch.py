@@ -127,8 +127,10 @@ class Watch:
             else:
                 mode = self._update(timeline, trip, columns, budget, space)
                 if mode == "unchanged" and shown and shown.ports == ports:
-                    self._shown = shown
-                    return _ranked(_again(shown, trip, query, started), query, weighting)
+                    self._shown, expansions = shown, sum(each.expansions for each in self._searches)
+                    return _ranked(
+                        _again(shown, trip, query, started, expansions), query, weighting
+                    )
                 outcomes = [search.outcome(space) for search in self._searches]
                 front = join_legs(trip, columns, outcomes, budget, space)
             rows, scores = _best_of_front(trip, columns, front, weighting, query)
@@ -180,11 +182,13 @@ def _can_be_shown_again(trip: Trip) -> bool:
     return not stays and not any(leg.direct for leg in trip.legs)
 
 
-def _again(shown: _Shown, trip: Trip, query: WatchQuery, started: float) -> WatchAnswer:
+def _again(
+    shown: _Shown, trip: Trip, query: WatchQuery, started: float, expansions: int
+) -> WatchAnswer:
     stats = ParetoStats(
         algorithm=ALGORITHM,
         search_ms=(time.perf_counter() - started) * 1000,
-        expansions=0,
+        expansions=expansions,
         peak_labels=shown.peak_labels,
         epsilon=0,
     )

@@ -51,9 +51,10 @@ class Labels(NamedTuple):
     cost: Integers
     sleepers: Indices
     estimate: Integers
-    """By sleeper and lane: less `slack`, a lower bound on any solution that it leads to."""
+    """By sleeper and lane: as of the last repair, a lower bound on any solution it leads to."""
     slack: Integers
-    """By lane: how far the cost of any path may have fallen since the last repair."""
+    ceiling: Integers
+    """By lane: an estimate holds today once it is cut to `ceiling`, and lowered by `slack`."""
     counts: Integers
 
 
@@ -66,6 +67,7 @@ def new_labels(node_count: int, lanes: int, capacity: int) -> Labels:
         sleepers=np.empty((2 * capacity, 3), np.int32),
         estimate=np.empty((2 * capacity, lanes), np.int64),
         slack=np.zeros(lanes, np.int64),
+        ceiling=np.full(lanes, INFINITY),
         counts=np.zeros(3, np.int64),
     )
 
@@ -93,12 +95,10 @@ def take_changes(
     arcs: Indices,
     old_cost: Integers,
     old_blocked: Flags,
-    fallen: Indices,
 ) -> int:
     """Kill the labels over changed arcs, and add a sleeper, awake, for each new way over them.
 
-    Return how many arcs are better in some lane, and put them in `fallen`. If the sleepers lack
-    room, return `NONE` with nothing changed.
+    Return how many sleepers there are. If they lack room, return `NONE` with nothing changed.
     """
     sleeper_count = wide(labels.counts[SLEEPER_COUNT])
     for row, arc in enumerate(arcs):
@@ -108,15 +108,12 @@ def take_changes(
         return NONE
     labels.counts[SLEEPER_COUNT] = sleeper_count
 
-    fallen_count, first_dead = 0, wide(labels.counts[LABEL_COUNT])
+    first_dead = wide(labels.counts[LABEL_COUNT])
     for row, arc in enumerate(arcs):
         if _differs(graph, lanes, arc, old_cost[row], old_blocked[row]):
             first_dead = min(first_dead, _kill_over(labels, wide(graph.tail[arc]), wide(arc)))
-            if _add_slack(labels, graph, lanes, arc, old_cost[row], old_blocked[row]):
-                fallen[fallen_count] = arc
-                fallen_count += 1
     bury(labels, first_dead)
-    return fallen_count
+    return sleeper_count
 
 
 @kernel
@@ -144,8 +141,8 @@ def wake(labels: Labels, lanes: Lanes, sources: Endpoints, targets: Endpoints) -
         return NONE
 
     eased = False
-    for slack in labels.slack:
-        eased |= slack > 0
+    for lane in range(len(labels.slack)):
+        eased |= labels.slack[lane] > 0 or labels.ceiling[lane] < INFINITY
     sleeper, first_awake = 0, wide(labels.counts[SLEEPER_COUNT])
     while sleeper < first_awake:
         parent, witness = labels.sleepers[sleeper, PARENT], labels.sleepers[sleeper, WITNESS]
@@ -155,14 +152,15 @@ def wake(labels: Labels, lanes: Lanes, sources: Endpoints, targets: Endpoints) -
             _swap(labels, first_awake, end)
             continue
         for lane in range(len(labels.slack) if eased else 0):
-            labels.estimate[sleeper, lane] -= labels.slack[lane]
-            labels.estimate[sleeper, lane] = max(labels.estimate[sleeper, lane], 0)
+            cut = min(labels.estimate[sleeper, lane], labels.ceiling[lane])
+            labels.estimate[sleeper, lane] = max(cut - labels.slack[lane], 0)
         if _sleeps_on(labels, lanes, sleeper, witness, eased):
             sleeper += 1
         else:
             first_awake -= 1
             _swap(labels, sleeper, first_awake)
-    labels.slack[:] = 0
+    for lane in range(len(labels.slack)):
+        labels.slack[lane], labels.ceiling[lane] = 0, INFINITY
     labels.counts[SLEEPER_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
     return end - first_awake
 
@@ -229,23 +227,6 @@ def _differs(graph: Graph, lanes: Lanes, arc: int, old_cost: Integers, old_block
 
 
 @inline
-def _add_slack(
-    labels: Labels, graph: Graph, lanes: Lanes, arc: int, old_cost: Integers, old_blocked: bool
-) -> bool:
-    """Allow for what a changed arc can save a path, and say whether that is anything."""
-    fell = False
-    for lane, column in enumerate(lanes.columns):
-        saving = old_cost[column] - graph.cost[arc, column]
-        if not graph.blocked[arc] and (old_blocked or saving > 0):
-            unbounded = old_blocked or lanes.bottleneck[lane]
-            labels.slack[lane] = (
-                INFINITY if unbounded else min(labels.slack[lane] + saving, INFINITY)
-            )
-            fell = True
-    return fell
-
-
-@inline
 def _offer(labels: Labels, end: int, node: int, step: int) -> int:
     """Add a sleeper for `step` after each living label at `node`. Return the table's new end."""
     label = wide(labels.first[node])
@@ -261,7 +242,8 @@ def _add_awake(labels: Labels, end: int, parent: int, step: int) -> int:
     if end < len(labels.sleepers):
         row = labels.sleepers[end]
         row[PARENT], row[STEP], row[WITNESS] = parent, step, AWAKE
-        labels.estimate[end] = 0
+        for lane in range(len(labels.slack)):
+            labels.estimate[end, lane] = 0
     return end + 1
 
 

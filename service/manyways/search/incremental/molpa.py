@@ -59,6 +59,8 @@ from manyways.workspace import Workspace
 EXPANSIONS, _SHORT_OF = 0, 1
 _QUEUE, _FRONTS = 2, 3
 """The pools that can run short, beside `LABELS` and `SLEEPERS`."""
+_GONE, _LATER, _NO_ROOM = range(OUT_OF_REACH - 3, OUT_OF_REACH)
+"""Verdicts on a path: its arc is blocked, its estimate has risen, or a pool is full."""
 _FIRST_CAPACITY = 1 << 14
 
 
@@ -155,17 +157,7 @@ def _enqueue_awake(labels: Labels, lanes: Lanes, queue: Queue, awake: int, ideal
 
 @kernel
 def _advance(task: _Task, labels: Labels, sweep: Sweep, queue: Queue, effort: int) -> int:
-    # With the number of lanes a constant, the compiler unrolls every loop over them.
     lanes, judged = len(task.lanes.columns), task.lanes.judged
-    if lanes == judged == 2:
-        return _search(task, labels, sweep, queue, wide(2), wide(2), effort)
-    return _search(task, labels, sweep, queue, lanes, judged, effort)
-
-
-@inline
-def _search(
-    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, lanes: int, judged: int, effort: int
-) -> int:
     goal, cost = len(labels.first) - 1, task.cost[0]
     for _ in range(effort):
         path = dequeue(queue, lanes)
@@ -173,54 +165,72 @@ def _search(
             return DONE
         fields = queue.labels[unsigned(path)]
         parent, step, estimate = fields[FROM_ROW], fields[BY_STEP], fields[ESTIMATE:]
-        node = _node_after(task, parent, step, goal)
-        if _is_full(task, labels, queue, node, goal) or not pass_kept(
-            sweep, labels, goal, estimate[0], lanes, judged
-        ):
+        node, verdict = _node_after(task, parent, step, goal), _NO_ROOM
+        if not _is_full(task, labels, queue, node, goal):
+            verdict = _judge(task, labels, sweep, parent, step, node, estimate, lanes, judged)
+        if verdict in (_LATER, _NO_ROOM):
             enqueue(queue, path, lanes)
-            return FULL
-        witness = _witness_at_goal(task, labels, sweep, estimate, lanes, judged)
-        if witness == NONE and (step < 0 or not task.graph.blocked[unsigned(step)]):
-            _price(task, labels, parent, step, cost, lanes)
-            if _raise_estimate(task, labels, sweep, node, cost, estimate, lanes):
-                enqueue(queue, path, lanes)
-                continue
-            if not pass_kept(sweep, labels, node, cost[0], lanes, judged):
-                enqueue(queue, path, lanes)
+            if verdict == _NO_ROOM:
                 return FULL
-            witness = witness_at(sweep, labels, node, cost, lanes, judged)
-            if witness == NONE:
-                label = _add_label(labels, parent, step, node, cost, lanes)
-                settle(sweep, labels, node, label, judged)
-                _expand(task, labels, sweep, queue, label, lanes, judged)
-        if witness != NONE:
-            _put_to_sleep(labels, parent, step, witness, estimate, lanes)
+            continue
+        if verdict == NONE:
+            label = _add_label(labels, parent, step, node, cost, lanes)
+            settle(sweep, labels, node, label, judged)
+            _expand(task, labels, sweep, queue, label, lanes, judged)
+        elif verdict != _GONE:
+            _put_to_sleep(labels, parent, step, verdict, estimate, lanes)
         release(queue, path)
     return PAUSED
+
+
+@inline
+def _judge(
+    task: _Task,
+    labels: Labels,
+    sweep: Sweep,
+    parent: int,
+    step: int,
+    node: int,
+    estimate: Integers,
+    lanes: int,
+    judged: int,
+) -> int:
+    """Return a path's witness or another verdict. With `NONE` it stands, at `task.cost[0]`."""
+    if step >= 0 and task.graph.blocked[unsigned(step)]:
+        return _GONE
+    if not pass_kept(sweep, labels, len(labels.first) - 1, estimate[0], lanes, judged):
+        return _NO_ROOM
+    witness, cost = _witness_at_goal(task, labels, sweep, estimate, lanes, judged), task.cost[0]
+    if witness != NONE:
+        return witness
+    _price(task, labels, parent, step, cost, lanes)
+    if _raise_estimate(task, labels, sweep, node, cost, estimate, lanes):
+        return _LATER
+    if not pass_kept(sweep, labels, node, cost[0], lanes, judged):
+        return _NO_ROOM
+    return witness_at(sweep, labels, node, cost, lanes, judged)
 
 
 @inline
 def _expand(
     task: _Task, labels: Labels, sweep: Sweep, queue: Queue, label: int, lanes: int, judged: int
 ) -> None:
-    """Offer each step from a label towards the sources."""
+    """Offer each step from a label towards the sources: into the goal, and back along an arc."""
     graph, node, parent = task.graph, labels.links[label, NODE], labels.links[label, PARENT]
     task.counts[EXPANSIONS] += 1
     if node == len(labels.first) - 1:
         return
-    for entry in range(len(task.sources.node)):
-        if task.sources.node[entry] == node:
-            path = allocate(queue)
-            fields = queue.labels[path]
-            fields[FROM_ROW], fields[BY_STEP] = label, ~entry
-            _price(task, labels, label, ~entry, fields[ESTIMATE:], lanes)
-            enqueue(queue, path, lanes)
     behind = NONE if parent == NONE else labels.links[unsigned(parent), NODE]
-    for link in range(graph.first_in[unsigned(node)], graph.first_in[unsigned(node + 1)]):
-        arc = wide(graph.in_arc[unsigned(link)])
-        # Turning straight back is beaten by the parent, which cannot die without this label.
-        if not graph.blocked[unsigned(arc)] and graph.tail[unsigned(arc)] != behind:
-            _generate(task, labels, sweep, queue, label, arc, lanes, judged)
+    first, end = wide(graph.first_in[unsigned(node)]), wide(graph.first_in[unsigned(node + 1)])
+    for number in range(-len(task.sources.node), end - first):
+        if number < 0:
+            step, usable = number, task.sources.node[~number] == node
+        else:
+            step = wide(graph.in_arc[unsigned(first + number)])
+            # Turning straight back is beaten by the parent, which cannot die without this label.
+            usable = not graph.blocked[unsigned(step)] and graph.tail[unsigned(step)] != behind
+        if usable:
+            _generate(task, labels, sweep, queue, label, step, lanes, judged)
 
 
 @inline
@@ -230,26 +240,24 @@ def _generate(
     sweep: Sweep,
     queue: Queue,
     parent: int,
-    arc: int,
+    step: int,
     lanes: int,
     judged: int,
 ) -> None:
-    path, node, cost = allocate(queue), wide(task.graph.tail[unsigned(arc)]), task.cost[1]
-    fields = queue.labels[unsigned(path)]
+    path, node = allocate(queue), _node_after(task, parent, step, len(labels.first) - 1)
+    fields, cost = queue.labels[unsigned(path)], task.cost[1]
     estimate = fields[ESTIMATE:]
-    for lane in range(lanes):
-        more = task.graph.cost[unsigned(arc), unsigned(task.lanes.columns[lane])]
-        cost[lane] = combine(task.lanes.bottleneck[lane], task.cost[0, lane], more)
+    _price(task, labels, parent, step, cost, lanes)
     _raise_estimate(task, labels, sweep, node, cost, estimate, lanes)
     # A witness at the same node is preferred, since it holds whatever happens further on.
     witness = witness_at(sweep, labels, node, cost, lanes, judged)
     if witness == NONE:
         witness = _witness_at_goal(task, labels, sweep, estimate, lanes, judged)
     if witness == NONE:
-        fields[FROM_ROW], fields[BY_STEP] = parent, arc
+        fields[FROM_ROW], fields[BY_STEP] = parent, step
         enqueue(queue, path, lanes)
     else:
-        _put_to_sleep(labels, parent, arc, witness, estimate, lanes)
+        _put_to_sleep(labels, parent, step, witness, estimate, lanes)
         release(queue, path)
 
 

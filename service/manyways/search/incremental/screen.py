@@ -14,10 +14,11 @@ from manyways.compiled import inline, kernel, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
 from manyways.search.bounds import Bounds, bound, bounds_at
-from manyways.search.incremental.labels import Lanes, beats, keeps_limits
+from manyways.search.incremental.labels import Labels, Lanes, beats, keeps_limits
 
 _THROUGH, _SAVING = 0, 1
 _MOST_FALLS = 1024
+_UNKNOWN = -1
 
 
 class Detours(NamedTuple):
@@ -32,49 +33,56 @@ class Detours(NamedTuple):
     falls: Integers
     """By lane, rows of what it cost to pass an arc and what it has fallen by, sorted."""
     fall_count: Integers
+    """By lane. It is `_UNKNOWN` once an arc has opened, or the falls are too many."""
 
 
 def survey_detours(node_count: int, before: Bounds, after: Bounds) -> Detours:
-    """Make the table from exact bounds to and from each node, for lanes that all add up."""
+    """Make the table from exact bounds to and from each node."""
     nodes, lanes = np.arange(node_count, dtype=np.int32), len(before.columns)
     through = np.minimum(bounds_at(before, nodes) + bounds_at(after, nodes), INFINITY)
     return Detours(through, np.empty((lanes, _MOST_FALLS, 2), np.int64), np.zeros(lanes, np.int64))
 
 
-@kernel
-def note_falls(
-    detours: Detours, graph: Graph, lanes: Lanes, arcs: Indices, cost: Integers, blocked: Flags
-) -> bool:
-    """Take in a `Difference`. Say whether the table still holds, as it does not if an arc opens."""
-    for row, arc in enumerate(arcs):
-        if graph.blocked[arc]:
-            continue
-        if blocked[row]:
-            return False
-        for lane, column in enumerate(lanes.columns):
-            saving = cost[row, column] - graph.cost[arc, column]
-            if saving > 0:
-                if detours.fall_count[lane] == _MOST_FALLS:
-                    return False
-                _insert(detours, lane, _through(detours, graph, arc, lane), saving)
-    return True
+def no_detours(lanes: int) -> Detours:
+    """Return a table that knows nothing."""
+    falls, count = np.empty((lanes, 0, 2), np.int64), np.full(lanes, _UNKNOWN)
+    return Detours(np.empty((0, lanes), np.int64), falls, count)
 
 
 @kernel
-def sift_by_table(
-    detours: Detours, graph: Graph, lanes: Lanes, arcs: Indices, front: Integers
+def take_falls(
+    labels: Labels,
+    detours: Detours,
+    graph: Graph,
+    lanes: Lanes,
+    arcs: Indices,
+    old_cost: Integers,
+    old_blocked: Flags,
+    front: Integers,
+    doubtful: Indices,
 ) -> int:
-    """Move the arcs that the table cannot clear to the front of `arcs`, and count them.
+    """Allow for the arcs that are cheaper or open again, in the table and in the estimates.
 
-    The last row of `front` is scratch.
+    Put those that the table cannot clear into `doubtful`, and count them. The last row of `front`
+    is scratch.
     """
-    left = 0
-    for arc in arcs:
+    for row, arc in enumerate(arcs):
         for lane in range(len(lanes.columns)):
-            front[-1, lane] = _least_now(detours, lane, _through(detours, graph, arc, lane))
-        arcs[left] = arc
-        left += _would_add(lanes, front)
-    return left
+            saving = _saving(graph, lanes, arc, lane, old_cost[row], old_blocked[row])
+            if saving:
+                _note_fall(detours, graph, arc, lane, saving)
+    count = 0
+    for row, arc in enumerate(arcs):
+        fell = False
+        for lane in range(len(lanes.columns)):
+            front[-1, lane] = _least_over(detours, graph, arc, lane)
+            saving = _saving(graph, lanes, arc, lane, old_cost[row], old_blocked[row])
+            if saving:
+                _ease(labels, front, lane, saving)
+                fell = True
+        doubtful[count] = arc
+        count += fell and _would_add(lanes, front)
+    return count
 
 
 @kernel
@@ -102,23 +110,56 @@ def _would_add(lanes: Lanes, front: Integers) -> bool:
 
 
 @inline
+def _saving(
+    graph: Graph, lanes: Lanes, arc: int, lane: int, old_cost: Integers, old_blocked: bool
+) -> int:
+    """Return the most that the change to an arc can save a path."""
+    if graph.blocked[arc]:
+        return 0
+    saving = max(old_cost[lanes.columns[lane]] - graph.cost[arc, lanes.columns[lane]], 0)
+    return INFINITY if old_blocked or (saving and lanes.bottleneck[lane]) else wide(saving)
+
+
+@inline
+def _ease(labels: Labels, front: Integers, lane: int, saving: int) -> None:
+    """Keep the estimates true of the paths over an arc, which cost at least `front[-1]`.
+
+    If that is past every solution, cutting the estimates to it wakes far fewer than lowering them.
+    """
+    distant = front[-1, lane] > 0
+    for row in range(len(front) - 1):
+        distant &= front[-1, lane] > front[row, lane]
+    if distant:
+        labels.ceiling[lane] = min(labels.ceiling[lane], front[-1, lane])
+    else:
+        labels.slack[lane] = min(labels.slack[lane] + saving, INFINITY)
+
+
+@inline
 def _through(detours: Detours, graph: Graph, arc: int, lane: int) -> int:
     return wide(max(detours.through[graph.tail[arc], lane], detours.through[graph.head[arc], lane]))
 
 
 @inline
-def _least_now(detours: Detours, lane: int, through: int) -> int:
-    """Return a lower bound on any path that cost at least `through` when the table was made."""
-    least, saved = through, 0
+def _least_over(detours: Detours, graph: Graph, arc: int, lane: int) -> int:
+    """Return a lower bound on what any path over `arc` costs today."""
+    if detours.fall_count[lane] == _UNKNOWN:
+        return 0
+    least = through = _through(detours, graph, arc, lane)
+    saved = 0
     for fall in range(detours.fall_count[lane]):
         saved += detours.falls[lane, fall, _SAVING]
         least = min(least, max(through, detours.falls[lane, fall, _THROUGH]) - saved)
-    return least
+    return max(least, 0)
 
 
 @inline
-def _insert(detours: Detours, lane: int, through: int, saving: int) -> None:
+def _note_fall(detours: Detours, graph: Graph, arc: int, lane: int, saving: int) -> None:
     falls, slot = detours.falls[lane], detours.fall_count[lane]
+    if not 0 <= slot < len(falls) or saving == INFINITY:
+        detours.fall_count[lane] = _UNKNOWN
+        return
+    through = _through(detours, graph, arc, lane)
     while slot and falls[slot - 1, _THROUGH] > through:
         falls[slot, _THROUGH] = falls[slot - 1, _THROUGH]
         falls[slot, _SAVING] = falls[slot - 1, _SAVING]

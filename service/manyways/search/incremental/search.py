@@ -30,11 +30,10 @@ from manyways.search.incremental.labels import (
 )
 from manyways.search.incremental.molpa import Repair
 from manyways.search.incremental.screen import (
-    Detours,
     could_matter,
-    note_falls,
-    sift_by_table,
+    no_detours,
     survey_detours,
+    take_falls,
 )
 from manyways.search.pareto.dominance import non_dominated
 from manyways.search.pareto.search import Solutions
@@ -43,7 +42,7 @@ from manyways.search.problem import Endpoints, Path, Problem
 from manyways.workspace import Workspace
 
 Mode = Literal["unchanged", "incremental", "fresh"]
-"""How a front came about: by a proof that it stands, by a repair, or by a whole search."""
+"""How a front came about: it is as it was, or by a repair, or by a whole search."""
 
 ALGORITHM = "molpa"
 
@@ -81,15 +80,15 @@ class LifelongSearch:
     ) -> None:
         self._most_bytes, self._heuristic, self._most_hits = most_bytes, heuristic, most_hits
         self._labels: Labels | None = None
-        self._detours: Detours | None = None
+        self._detours = no_detours(0)
         self._unlabelled: Outcome | None = None
         self._failures = self._updates_to_skip = 0
-        self._expansions = self._exact_proofs = 0
+        self.expansions = self._exact_proofs = 0
 
     @property
     def nbytes(self) -> int:
         """The memory that it holds."""
-        return sum(array.nbytes for array in (*(self._labels or ()), *(self._detours or ())))
+        return sum(array.nbytes for array in (*(self._labels or ()), *self._detours))
 
     def update(
         self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
@@ -98,7 +97,7 @@ class LifelongSearch:
 
         Unless the front is unchanged, take the `outcome` before the workspace closes.
         """
-        self._order, self._expansions = _sum_first(problem), 0
+        self._order, self.expansions = _sum_first(problem), 0
         own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
         own_budget = Budget(deadline, min(budget.memory_bytes, self._most_bytes))
         if self._order is not None:
@@ -111,7 +110,7 @@ class LifelongSearch:
             if changed <= SMALL_BATCH or hits < self._most_hits:
                 mode = self._carry_on(own, difference, own_budget, space)
         if mode is None:
-            self._labels, self._detours, mode = None, None, "fresh"
+            self._labels, self._detours, mode = None, no_detours(len(own.columns)), "fresh"
             self._updates_to_skip -= 1
             if changed <= SMALL_BATCH and self._updates_to_skip < 0:
                 self._start(own, own_budget, space, survey=difference is None)
@@ -140,7 +139,7 @@ class LifelongSearch:
             complete=True,
             epsilon=0,
             algorithm=ALGORITHM,
-            expansions=self._expansions,
+            expansions=self.expansions,
             peak_labels=_size(labels),
         )
 
@@ -150,7 +149,7 @@ class LifelongSearch:
             problem.columns, graph.bottleneck[problem.columns], problem.limits, problem.judged
         )
         self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
-        if not self._repair(problem, budget, space):
+        if not self._repair(problem, self._heuristic(problem, space), budget, space):
             # The problem is too large, or else the machine was busy: try again, ever more rarely.
             self._labels, self._failures = None, self._failures + 1
             self._updates_to_skip = 4**self._failures
@@ -168,36 +167,44 @@ class LifelongSearch:
         assert self._labels is not None
         graph, (sources, targets) = problem.graph, self._ends
         if (numbers := difference.renumbering) is not None:
-            self._labels, self._detours = renumber(self._labels, numbers, graph.node_count), None
+            self._labels = renumber(self._labels, numbers, graph.node_count)
+            self._detours = no_detours(len(problem.columns))
             sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
-        if not _same(targets, problem.targets):
-            return None
-        changes, fallen = (graph, self._lanes, *difference[:3]), np.empty_like(difference.arcs)
-        count = self._with_room(lambda labels: take_changes(labels, *changes, fallen), budget)
-        if count == NONE or _size(self._labels) > _MOST_GROWTH * self._first_size + _FIRST_CAPACITY:
+        changes, doubtful = (graph, self._lanes, *difference[:3]), np.empty_like(difference.arcs)
+        if (
+            not _same(targets, problem.targets)
+            or self._with_room(lambda labels: take_changes(labels, *changes), budget) == NONE
+            or _size(self._labels) > _MOST_GROWTH * self._first_size + _FIRST_CAPACITY
+        ):
             return None
         if not _same(sources, problem.sources):
             forget_solutions(self._labels, _living_solutions(self._labels, space))
-            self._detours, self._exact_proofs = None, 0
-        if count and self._detours is not None and not note_falls(self._detours, *changes):
-            self._detours = None
-        if not self._labels.counts[LOST_SOLUTIONS] and self._stands(problem, fallen[:count], space):
+            self._detours, self._exact_proofs = no_detours(len(problem.columns)), 0
+        count = take_falls(self._labels, self._detours, *changes, self._front, doubtful)
+        lost = self._labels.counts[LOST_SOLUTIONS]
+        if not lost and not count:
             return "unchanged"
-        return "incremental" if self._repair(problem, budget, space) else None
+        bounds, solutions = self._heuristic(problem, space), self._solutions
+        if (
+            not lost
+            and count <= SMALL_BATCH
+            and self._stands(problem, doubtful[:count], bounds, space)
+        ):
+            return "unchanged"
+        if not self._repair(problem, bounds, budget, space):
+            return None
+        return (
+            "incremental" if lost or not np.array_equal(solutions, self._solutions) else "unchanged"
+        )
 
-    def _stands(self, problem: Problem, fallen: Indices, space: Workspace) -> bool:
-        """Say whether the front is proven to stand, although these arcs have become cheaper."""
-        graph, lanes = problem.graph, self._lanes
-        if len(fallen) and self._detours is not None:
-            fallen = fallen[: sift_by_table(self._detours, graph, lanes, fallen, self._front)]
-        if not len(fallen) or len(fallen) > SMALL_BATCH:
-            return not len(fallen)
-        before, after = _from_sources(problem, space), lower_bounds(problem, space)
-        if could_matter(graph, lanes, fallen, before, after, self._front):
+    def _stands(self, problem: Problem, fallen: Indices, before: Bounds, space: Workspace) -> bool:
+        """Say whether exact bounds prove that the front stands, although these arcs are cheaper."""
+        after = lower_bounds(problem, space)
+        if could_matter(problem.graph, self._lanes, fallen, before, after, self._front):
             return False
         # A new table is made once the proofs that it might have saved have cost as much.
         self._exact_proofs += 1
-        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= graph.node_count:
+        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= problem.graph.node_count:
             self._survey(problem, space)
         return True
 
@@ -207,13 +214,13 @@ class LifelongSearch:
             before, after = _from_sources(problem, space), lower_bounds(problem, space)
             self._detours = survey_detours(problem.graph.node_count, before, after)
 
-    def _repair(self, problem: Problem, budget: Budget, space: Workspace) -> bool:
+    def _repair(self, problem: Problem, bounds: Bounds, budget: Budget, space: Workspace) -> bool:
         """Run the search from what has woken, and say whether it ended within the budget."""
         lanes, ends = self._lanes, (problem.sources, problem.targets)
         awake = self._with_room(lambda labels: wake(labels, lanes, *ends), budget)
         if self._labels is None or awake == NONE:
             return False
-        repair = Repair(self._labels, awake, problem, lanes, self._heuristic(problem, space), space)
+        repair = Repair(self._labels, awake, problem, lanes, bounds, space)
         if not repair.run(budget):
             return False
         labels = self._labels = repair.labels
@@ -223,7 +230,7 @@ class LifelongSearch:
         self._solutions = found[non_dominated(labels.cost[found, : lanes.judged])]
         # The row after the solutions is the scratch that `screen` asks for.
         self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
-        self._expansions = repair.expansions
+        self.expansions = repair.expansions
         return True
 
     def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:

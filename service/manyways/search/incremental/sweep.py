@@ -54,7 +54,8 @@ def visit(sweep: Sweep, labels: Labels, lanes: Lanes, bounds: Bounds, node: int)
 @subroutine
 def _first_visit(sweep: Sweep, labels: Labels, lanes: Lanes, bounds: Bounds, node: int) -> None:
     sweep.visited[node], state = sweep.stamp, sweep.nodes[node]
-    state[:] = 0
+    for column in range(len(state)):
+        state[column] = 0
     state[_LEAST], state[_PASSED], state[_UPCOMING] = INFINITY, NONE, labels.first[node]
     if node < len(labels.first) - 1:
         # A bound on a bottleneck in the first lane would hide the order of a node's labels.
