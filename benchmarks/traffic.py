@@ -1,0 +1,86 @@
+"""What the runs with faults share: requests that may fail, and nginx as the project sets it up."""
+
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from shutil import which
+from typing import Any, NamedTuple
+
+import orjson
+
+from benchmarks.service import TOKEN
+
+NGINX = which("nginx") or which("nginx", path="/usr/sbin")
+NO_ANSWER = 0
+
+_SITE = Path(__file__).parent.parent / "deploy/nginx.conf"
+_BUFFERS = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+
+
+class Reply(NamedTuple):
+    """What came of a request. `status` is `NO_ANSWER` if the connection failed."""
+
+    status: int
+    document: dict[str, Any]
+    seconds: float
+
+
+class Caller:
+    """A kept-alive connection to a port on loopback, which is opened again after it breaks."""
+
+    def __init__(self, port: int, timeout_s: float = 60) -> None:
+        self.connection = HTTPConnection("127.0.0.1", port, timeout=timeout_s)
+
+    def send(
+        self, method: str, path: str, body: object = None, headers: Mapping[str, str] | None = None
+    ) -> Reply:
+        """Send bytes as they are, and anything else as JSON."""
+        content = body if body is None or isinstance(body, bytes) else orjson.dumps(body)
+        headers = {"Authorization": f"Bearer {TOKEN}", **(headers or {})}
+        started = time.perf_counter()
+        try:
+            self.connection.request(method, path, content, headers)
+            response = self.connection.getresponse()
+            status, answer = response.status, response.read()
+        except (OSError, HTTPException):
+            self.connection.close()
+            status, answer = NO_ANSWER, b""
+        seconds = time.perf_counter() - started
+        return Reply(status, orjson.loads(answer) if answer.startswith(b"{") else {}, seconds)
+
+
+def free_port() -> int:
+    """Return a port on loopback that nothing listens on."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def nginx(replica_ports: Sequence[int], log: Path) -> Iterator[int]:
+    """Run `deploy/nginx.conf` with only its addresses changed, and give the port."""
+    port = free_port()
+    site = _SITE.read_text().replace("listen 8080", f"listen 127.0.0.1:{port}")
+    site = site.replace("/dev/stdout", str(log))
+    for number, replica in enumerate(replica_ports, start=1):
+        site = site.replace(f"replica-{number}:8000", f"127.0.0.1:{replica}")
+    buffers = "".join(f"{name}_temp_path {name};" for name in _BUFFERS)
+    with tempfile.TemporaryDirectory(prefix="manyways-nginx-") as folder, log.open("a") as errors:
+        Path(folder).chmod(0o755)  # Under root, its workers are another user.
+        Path(folder, "nginx.conf").write_text(
+            f"daemon off; pid nginx.pid; events {{}} http {{ access_log off; {buffers}\n{site} }}"
+        )
+        command = [str(NGINX), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]
+        with subprocess.Popen(command, stderr=errors) as process:
+            try:
+                while not Path(folder, "nginx.pid").exists():
+                    if process.poll() is not None:
+                        raise RuntimeError(f"nginx did not start: {log.read_text()}")
+                    time.sleep(0.02)
+                yield port
+            finally:
+                process.terminate()
