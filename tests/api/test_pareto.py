@@ -86,7 +86,7 @@ BAD_FIELDS = [
     ({"avoid": {"arcs": ["99"]}}, "avoid.arcs.0", "no arc"),
     ({"avoid": {"polygons": [{}]}}, "avoid.polygons.0", "GeoJSON"),
     ({"max_routes": 2.5}, "max_routes", "integer"),
-    ({"max_routes": 10**30}, "max_routes", "1000"),
+    ({"max_routes": 10**30}, "max_routes", "1,000"),
     ({"timeout_ms": 60_001}, "timeout_ms", "at most 60000"),
     ({"epsilon": -1}, "epsilon", "greater than or equal to 0"),
     ({"algorithm": "fast"}, "algorithm", "label_setting"),

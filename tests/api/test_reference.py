@@ -36,6 +36,15 @@ def example_of(part):
     return part.get("example", part["schema"].get("example"))
 
 
+def test_the_schemas_are_valid_and_only_admin_operations_need_the_token(client):
+    document = client.get("/openapi.json").json
+    for schema in document["components"]["schemas"].values():
+        jsonschema_rs.meta.validate(schema)
+    for _, path, operation, _ in operations(document):
+        assert operation["summary"]
+        assert ("security" in operation) == path.startswith("/v1/admin")
+
+
 def test_the_examples_that_change_nothing_work_on_the_demo(demo_server):
     document, statuses = demo_server.request("GET", "/openapi.json").json(), {}
     for method, path, operation, parameters in operations(document):

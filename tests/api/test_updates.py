@@ -129,7 +129,7 @@ def test_if_match_guards_against_another_writer(admin):
 
     first = close(admin.get("/v1/networks/town").headers["ETag"])
     assert first.headers["ETag"] == '"2"'
-    for stale in ('"1"', '"soon"', ""):
+    for stale in ('"1"', '"soon"', '""', ""):
         faults(close(stale), 412, "precondition_failed")
     assert [close(tag).json["version"] for tag in ("2", '"1", "3"', "*")] == [3, 4, 5]
 

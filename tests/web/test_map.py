@@ -204,9 +204,10 @@ def test_closing_a_street_repairs_the_watched_routes(page, page_faults, visit, d
 
     with asking(page, "/routes"):
         page.get_by_label("Ranked").check()
-    expect(quickest).to_contain_text("6 min time")
+    by_the_bridge = page.locator(".card", has_text="6 min time")
+    expect(by_the_bridge).to_have_count(1)
     click_the_bridge("Slow")
-    expect(quickest).to_contain_text("7 min 30 s")
+    expect(by_the_bridge).to_have_count(0)
     assert demo_server.request("GET", "/v1/networks/town/arcs/toll").json()["costs"]["time"] == 1800
 
 

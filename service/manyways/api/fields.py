@@ -87,10 +87,12 @@ class PointSchema(Schema):
         validate=validate.Range(
             -90, 90, error="A latitude lies from -90 to 90. Are latitude and longitude swapped?"
         ),
+        metadata={"example": 60.17},
     )
     lon = fields.Float(
         required=True,
         validate=validate.Range(-180, 180, error="A longitude lies from -180 to 180."),
+        metadata={"example": 24.945},
     )
 
 

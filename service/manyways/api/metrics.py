@@ -25,6 +25,7 @@ from manyways.api.visit import Visit
 _FOLDER_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 _METHODS = frozenset({"GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE"})
+_TEXT = {"schema": {"type": "string"}, "example": 'manyways_version_lag{network="city"} 0.0'}
 
 endpoints = Endpoints("metrics", "Figures for Prometheus.")
 
@@ -137,9 +138,7 @@ def forget_worker(pid: int) -> None:
 
 
 @endpoints.endpoint(
-    "GET",
-    "/metrics",
-    openapi={"responses": {"200": {"content": {"text/plain": {"schema": {"type": "string"}}}}}},
+    "GET", "/metrics", openapi={"responses": {"200": {"content": {"text/plain": _TEXT}}}}
 )
 def get_metrics() -> Response:
     """Get the metrics, summed over this service's workers."""

@@ -333,7 +333,7 @@ def _conditions(sent: object) -> dict[str, Any]:
     """Return what the request's headers say, as fields of a `Request`."""
     conditions: dict[str, Any] = {}
     if "If-Match" in request.headers and not request.if_match.star_tag:
-        tags = request.if_match.as_set(include_weak=True)
+        tags = filter(None, request.if_match.as_set(include_weak=True))  # It has None for `""`.
         conditions["if_version"] = [int(tag) for tag in tags if tag.isdecimal() and len(tag) < 20]
     if (key := request.headers.get("Idempotency-Key")) is not None:
         if not (0 < len(key) <= LONGEST_KEY and key.isprintable()):

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from manyways.arrays import Floats
 from manyways.planning.alternatives.area import length_column
-from manyways.planning.route import Route
+from manyways.planning.route import Route, Section
 
 _MOST_NAMES = 2
 
@@ -18,11 +19,15 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     if not routes:
         return []
     network = routes[0].network
-    arcs = np.concatenate([route.stored_arcs for route in routes])
-    owner = np.repeat(np.arange(len(routes)), [len(route.stored_arcs) for route in routes])
+    sections = [section for route in routes for section in route.sections]
+    arcs = np.concatenate([section.arcs for section in sections])
+    sizes = [sum(len(section.arcs) for section in route.sections) for route in routes]
+    owner = np.repeat(np.arange(len(routes)), sizes)
     names, codes = network.arcs.names, network.arcs.names.codes[arcs]
     column = length_column(network.criteria)
-    length = np.ones(len(arcs)) if column is None else network.arcs.units[arcs, column] + 1.0
+    length = np.concatenate([_shares_used(section) for section in sections])
+    if column is not None:
+        length *= network.arcs.units[arcs, column] + 1
     if not codes.any():
         names = network.locations.names
         goes_on = np.append(owner[1:] == owner[:-1], False)[: len(arcs)]
@@ -48,3 +53,12 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     ):
         words[number].append(word)
     return [", ".join(each) for each in words]
+
+
+def _shares_used(section: Section) -> Floats:
+    shares = np.ones(len(section.arcs))
+    if section.end:
+        shares[-1] = section.end.fraction
+    if section.start:
+        shares[0] -= section.start.fraction
+    return shares
