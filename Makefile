@@ -7,7 +7,7 @@ run: install  ## Serve the demo
 	$(BIN)/manyways serve --demo
 
 test: .venv/.dev  ## Run the tests
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4
 
 lint: .venv/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff check .
