@@ -9,15 +9,16 @@ from itertools import product
 import numpy as np
 
 from benchmarks.common import (
-    data_folder,
+    Comparison,
+    city,
+    print_comparisons,
     print_table,
     random_trips,
     research_graph,
     yardstick_ms,
 )
-from manyways.formats.osm import read_osm
+from benchmarks.peers import solver
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
-from manyways.planning.snapshot import Snapshot
 from manyways.search.alternatives.asp import AnotherSolution, Question
 from manyways.search.alternatives.plateaus import Meetings
 from manyways.search.alternatives.region import (
@@ -96,40 +97,33 @@ def thesis() -> None:
     print_table("Nodes closed to find the next best path", header, rows())
 
 
-def shortest() -> None:
+def _shortest_ms(name: str, algorithm: str) -> float:
     """Time the 100 shortest routes of each research query, and check their sums."""
+    (snapshot, queries), total = research_graph(name), 0.0
+    fields = {"criterion": "time", "mode": "shortest", "k": 100, "algorithm": algorithm}
+    for known in queries:
+        ends = {"origin": known["from"], "destination": known["to"]}
+        answer = plan_alternatives(snapshot, AlternativesQuery(**ends, **fields, timeout_ms=60_000))
+        if sum(each.costs["time"] for each in answer.routes) != known["time_of_100_shortest_sum"]:
+            sys.exit(f"Wrong routes on {name} from {known['from']} to {known['to']}.")
+        total += answer.stats.search_ms
+    return total
 
-    def total_ms(name: str, algorithm: str) -> float:
-        snapshot, queries = research_graph(name)
-        total = 0.0
-        for known in queries:
-            query = AlternativesQuery(
-                origin=known["from"],
-                destination=known["to"],
-                criterion="time",
-                mode="shortest",
-                k=100,
-                algorithm=algorithm,
-                timeout_ms=float("inf"),
-            )
-            answer = plan_alternatives(snapshot, query)
-            if (
-                sum(route.costs["time"] for route in answer.routes)
-                != known["time_of_100_shortest_sum"]
-            ):
-                sys.exit(f"Wrong routes on {name} from {query.origin} to {query.destination}.")
-            total += answer.stats.search_ms
-        return total
 
-    def rows() -> Iterator[Sequence[object]]:
-        for name, peer in MARISTANY_YARDSTICKS.items():
-            for algorithm in ("asp_unidirectional", "asp_bidirectional"):
-                ours = min(total_ms(name, algorithm) for _ in range(3))
-                yardsticks = ours / yardstick_ms(name)
-                yield name, algorithm, ours, yardsticks, peer, peer / yardsticks
+def comparisons(algorithm: str = "auto") -> Iterator[Comparison]:
+    """Compare the best of three runs with Maristany's solver."""
+    for name, yardsticks in MARISTANY_YARDSTICKS.items():
+        work, ours = f"{name}: 100 shortest", min(_shortest_ms(name, algorithm) for _ in range(3))
+        estimate = yardsticks * yardstick_ms(name)
+        yield Comparison(work, ours, estimate, "ms", "Maristany's k-SSP, by yardstick", 1)
+        if theirs := solver.total_ms(100, name, ["time"], [100] * len(research_graph(name)[1])):
+            yield Comparison(work, ours, theirs, "ms", "C++, side by side", 1)
 
-    header = ["Graph", "Algorithm", "ms", "Yardsticks", "Maristany's k-SSP", "Times as fast"]
-    print_table("100 shortest routes, 20 queries", header, rows())
+
+def shortest() -> None:
+    """Compare each form of the search."""
+    for algorithm in ("asp_unidirectional", "asp_bidirectional"):
+        print_comparisons(f"`{algorithm}`, 20 queries", comparisons(algorithm))
 
 
 def diverse() -> None:
@@ -137,10 +131,8 @@ def diverse() -> None:
 
     def rows() -> Iterator[Sequence[object]]:
         for name in ("milan", "porto-portugal"):
-            network = read_osm(data_folder() / "osm" / f"{name}.osm.pbf", profile="car").network
-            snapshot, answers = Snapshot.prepare(network), []
-            times = []
-            for origin, destination in random_trips(network, TRIPS, least_m=1000):
+            snapshot, answers, times = city(name, "car"), [], []
+            for origin, destination in random_trips(snapshot.network, TRIPS, least_m=1000):
                 query = AlternativesQuery(origin=origin, destination=destination)
                 started = time.perf_counter()
                 answers.append(plan_alternatives(snapshot, query))

@@ -19,6 +19,8 @@ from manyways.network.geodesy import Point, distance_m
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
 
+PLACES = ("liechtenstein", "heidelberg", "newport-wales", "milan", "porto-portugal")
+
 
 def data_folder() -> Path:
     """Return the folder of real networks, or stop with a message."""
@@ -97,7 +99,8 @@ class Comparison(NamedTuple):
 
     work: str
     ours: float
-    theirs: float
+    theirs: float | None
+    """None where the other is not installed."""
     unit: str
     against: str
     most: float | None = None
@@ -110,6 +113,8 @@ def print_comparisons(title: str, comparisons: Iterable[Comparison]) -> None:
 
 
 def _verdict(row: Comparison) -> list[object]:
+    if row.theirs is None:
+        return [row.work, row.ours, "not installed", row.unit, row.against, "", ""]
     ratio = row.ours / row.theirs
     target = (
         "" if row.most is None else f"≤ {row.most:.3g}, {'met' if ratio <= row.most else 'missed'}"

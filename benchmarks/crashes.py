@@ -23,8 +23,8 @@ from typing import Any
 import psutil
 
 from benchmarks.common import print_table
-from benchmarks.service import Installation, Server, installation
-from benchmarks.traffic import Caller, free_port
+from benchmarks.service import Installation, Server, free_port, installation
+from benchmarks.traffic import Caller
 
 BATCHES, ARCS_IN_A_BATCH, UPDATERS = 10_000, 10, 2
 ARCS_IN_AN_IMPORT = 4000

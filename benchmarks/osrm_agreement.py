@@ -1,4 +1,4 @@
-"""How often the fastest car route is about as long as OSRM's. `peers.py` says how to find OSRM."""
+"""How often the fastest car route is about as long as OSRM's."""
 
 import argparse
 import math
@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import osmium
 
-from benchmarks.common import data_folder, print_table
-from benchmarks.peers import PLACES, running_osrm
+from benchmarks.common import PLACES, extract, print_table
+from benchmarks.peers import osrm
 from manyways.errors import InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.network.geodesy import Point
@@ -21,9 +21,9 @@ from manyways.planning.snapshot import Snapshot
 TOLERANCE = 0.1
 
 
-def trips_between_ways(extract: Path, count: int, seed: int) -> list[tuple[Point, Point]]:
+def trips_between_ways(path: Path, count: int, seed: int) -> list[tuple[Point, Point]]:
     """Choose ends on highways of any kind, straight from the file, so that neither router picks."""
-    ways = osmium.FileProcessor(extract).with_locations()
+    ways = osmium.FileProcessor(path).with_locations()
     ways.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
     ways.with_filter(osmium.filter.KeyFilter("highway"))
     middles = (way.nodes[len(way.nodes) // 2].location for way in ways)
@@ -44,12 +44,13 @@ def fastest(snapshot: Snapshot, origin: Point, destination: Point) -> dict[str, 
     return routes[0].costs if routes else None
 
 
-def compare(extract: Path, count: int, seed: int) -> Counter[str]:
+def compare(path: Path, count: int, seed: int) -> Counter[str]:
     """Count the trips that OSRM routes, that we route too, and on whose length we agree."""
-    snapshot = Snapshot.prepare(read_osm(extract, profile="car").network)
-    trips, tally = trips_between_ways(extract, count, seed), Counter()
-    with running_osrm(extract) as osrm:
-        answers = [osrm.route(*trip) for trip in trips]
+    snapshot = Snapshot.prepare(read_osm(path, profile="car").network)
+    trips, tally = trips_between_ways(path, count, seed), Counter()
+    with osrm.running(path) as client:
+        paths = (osrm.route_path(trip, "overview=false") for trip in trips)
+        answers = [client.ask("GET", path, allow=400) for path in paths]
     for trip, answer in zip(trips, answers, strict=True):
         if answer["code"] == "Ok":
             tally["trips"] += 1
@@ -66,7 +67,7 @@ def rows(count: int, seed: int) -> Iterator[list[object]]:
     """Yield a row for each place, and one for all together."""
     total = Counter()
     for place in PLACES:
-        tally = compare(data_folder() / "osm" / f"{place}.osm.pbf", count, seed)
+        tally = compare(extract(place), count, seed)
         total += tally
         yield _row(place, tally)
     yield _row("all", total)

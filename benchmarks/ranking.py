@@ -13,8 +13,7 @@ from datetime import datetime
 import numpy as np
 from scipy.spatial import Delaunay
 
-from benchmarks.common import data_folder, print_table, random_trips
-from manyways.formats.options import ReadOptions
+from benchmarks.common import city, data_folder, print_table, random_trips
 from manyways.formats.reading import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geodesy import distance_m
@@ -137,8 +136,7 @@ def generated() -> None:
 
 def bike() -> None:
     """Measure Heidelberg by bike."""
-    path = data_folder() / "osm" / "heidelberg.osm.pbf"
-    snapshot = Snapshot.prepare(read_network([path], ReadOptions(profile="bike")).network)
+    snapshot = city("heidelberg", "bike")
     trips = random_trips(snapshot.network, 2 * TRIPS)
     queries = [RankedQuery(origin=one, destination=other) for one, other in trips]
     orders = [["stress", "time", "unpaved"], ["time", "stress", "quality"], ["time"]]

@@ -21,8 +21,8 @@ import numpy as np
 import psutil
 
 from benchmarks.common import print_table
-from benchmarks.service import Server, installation
-from benchmarks.traffic import NGINX, Caller, Reply, free_port, nginx
+from benchmarks.service import Server, free_port, installation
+from benchmarks.traffic import NGINX, Caller, Reply, nginx
 from manyways.demo import DEMO_TRIP
 from manyways.storage.embedded import EmbeddedPostgres
 

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import socket
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,13 @@ import orjson
 
 MANYWAYS = (sys.executable, "-m", "manyways.cli")
 TOKEN = secrets.token_urlsafe()
+_HEADERS = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
+
+
+def free_port() -> int:
+    """Return a port on loopback that nothing listens on."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 @dataclass(frozen=True)
@@ -25,19 +33,24 @@ class Client:
 
     connection: HTTPConnection
 
-    def fetch(self, method: str, path: str, body: object = None) -> bytes:
-        """Return the body of the answer, or stop if it is an error."""
-        headers = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
-        self.connection.request(method, path, None if body is None else orjson.dumps(body), headers)
-        response = self.connection.getresponse()
+    def fetch(self, method: str, path: str, body: object = None, *, allow: int = 200) -> bytes:
+        """Return the body of the answer, or stop at an error whose status is not `allow`."""
+        request = method, path, None if body is None else orjson.dumps(body), _HEADERS
+        try:
+            self.connection.request(*request)
+            response = self.connection.getresponse()
+        except ConnectionError:  # The server has hung up on a connection that was idle.
+            self.connection.close()
+            self.connection.request(*request)
+            response = self.connection.getresponse()
         content = response.read()
-        if response.status >= 400:
+        if response.status >= 400 and response.status != allow:
             sys.exit(f"{method} {path} answered {response.status}: {content.decode()}")
         return content
 
-    def ask(self, method: str, path: str, body: object = None) -> Any:
+    def ask(self, method: str, path: str, body: object = None, *, allow: int = 200) -> Any:
         """Return the JSON of the answer."""
-        return orjson.loads(self.fetch(method, path, body))
+        return orjson.loads(self.fetch(method, path, body, allow=allow))
 
 
 @dataclass(frozen=True)

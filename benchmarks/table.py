@@ -1,48 +1,42 @@
-"""A 100 x 100 table by car over HTTP, snapping included, beside OSRM's. See `peers.py` for OSRM."""
+"""A 100 x 100 table by car over HTTP, snapping included, beside OSRM's."""
 
 import argparse
 import json
 from collections.abc import Iterator
-from http.client import HTTPConnection
 from statistics import median
+from typing import Any
 
 import numpy as np
 
-from benchmarks.common import data_folder, elapsed_ms, print_table
+from benchmarks.common import PLACES, elapsed_ms, extract, print_table
 from benchmarks.osrm_agreement import TOLERANCE, trips_between_ways
-from benchmarks.peers import PLACES, running_osrm
-from benchmarks.service import installation
+from benchmarks.peers import osrm
+from benchmarks.service import Client, installation
 
 
-def timed(connection: HTTPConnection, path: str) -> tuple[float, dict[str, object]]:
+def timed(client: Client, path: str) -> tuple[float, Any]:
     """Return how long it takes to receive an answer, and the answer."""
     bodies = []
-
-    def fetch() -> None:
-        connection.request("GET", path)
-        bodies.append(connection.getresponse().read())
-
-    return elapsed_ms(fetch), json.loads(bodies[0])
+    return elapsed_ms(lambda: bodies.append(client.fetch("GET", path))), json.loads(bodies[0])
 
 
 def rows(place: str, size: int, tables: int) -> Iterator[list[object]]:
     """Yield a row for durations alone and one with distances. Every table has other points."""
-    extract = data_folder() / "osm" / f"{place}.osm.pbf"
-    points = [origin for origin, _ in trips_between_ways(extract, size * tables, seed=0)]
+    points = [origin for origin, _ in trips_between_ways(extract(place), size * tables, seed=0)]
     texts = [f"{point.lon:.6f},{point.lat:.6f}" for point in points]
     with installation() as ours:
-        ours.run("import", "car", extract, "--profile", "car")
+        ours.run("import", "car", extract(place), "--profile", "car")
         with (
             ours.serving("--workers", 1) as server,
             server.client() as client,
-            running_osrm(extract) as osrm,
+            osrm.running(extract(place)) as theirs,
         ):
             for annotations in "duration", "duration,distance":
                 our_ms, their_ms, agreed = [], [], []
                 for first in range(0, len(texts), size):
                     places = ";".join(texts[first : first + size])
                     path = f"/table/v1/car/{places}?annotations={annotations}"
-                    answers = timed(client.connection, f"/osrm{path}"), timed(osrm.connection, path)
+                    answers = timed(client, f"/osrm{path}"), timed(theirs, path)
                     our_ms.append(answers[0][0])
                     their_ms.append(answers[1][0])
                     if "distance" in annotations:

@@ -1,6 +1,5 @@
 """What the runs with faults share: requests that may fail, and nginx as the project sets it up."""
 
-import socket
 import subprocess
 import tempfile
 import time
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from benchmarks.service import TOKEN
+from benchmarks.service import TOKEN, free_port
 
 NGINX = which("nginx") or which("nginx", path="/usr/sbin")
 NO_ANSWER = 0
@@ -52,12 +51,6 @@ class Caller:
             status, answer = NO_ANSWER, b""
         seconds = time.perf_counter() - started
         return Reply(status, orjson.loads(answer) if answer.startswith(b"{") else {}, seconds)
-
-
-def free_port() -> int:
-    """Return a port on loopback that nothing listens on."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @contextmanager

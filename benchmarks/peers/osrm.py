@@ -1,94 +1,61 @@
-"""Other routers to compare with. They are used where they are installed, and never installed here.
+"""OSRM's server, with its car profile and multi-level Dijkstra."""
 
-`MANYWAYS_OSRM` names a folder that holds OSRM's `bin/` and `share/profiles/`. `MANYWAYS_PEER_DATA`
-may name a folder in which prepared maps are kept from run to run.
-"""
-
-import json
-import os
-import socket
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
+from benchmarks.peers import folder_for, package
+from benchmarks.service import Client, free_port
 from manyways.network.geodesy import Point
 
-PLACES = ("liechtenstein", "heidelberg", "newport-wales", "milan", "porto-portugal")
+PACKAGE = "osrm-bindings"
 _LOOPBACK = "127.0.0.1"
 _START_TIMEOUT_S = 60
 
 
-@dataclass(frozen=True)
-class Osrm:
-    """A running `osrm-routed`."""
-
-    connection: HTTPConnection
-
-    def route(self, origin: Point, destination: Point, options: str = "overview=false") -> Any:
-        """Return OSRM's answer, whose `code` is `Ok` if it has `routes`."""
-        places = ";".join(f"{point.lon},{point.lat}" for point in (origin, destination))
-        path = f"/route/v1/car/{places}?{options}"
-        try:
-            self.connection.request("GET", path)
-            return json.load(self.connection.getresponse())
-        except ConnectionError:
-            # It hangs up on a connection that has been idle for a few seconds.
-            self.connection.close()
-            self.connection.request("GET", path)
-            return json.load(self.connection.getresponse())
+def route_path(trip: tuple[Point, Point], options: str) -> str:
+    """Return the request for a route by car."""
+    return f"/route/v1/car/{';'.join(f'{point.lon},{point.lat}' for point in trip)}?{options}"
 
 
-def osrm_home() -> Path:
-    """Return where OSRM is installed, or stop with a message."""
-    home = Path(os.environ.get("MANYWAYS_OSRM", ""))
-    if not (home / "bin" / "osrm-routed").is_file():
-        sys.exit("Set MANYWAYS_OSRM to a folder that holds OSRM's bin/ and share/profiles/.")
-    return home.absolute()
-
-
-def prepare_osrm(extract: Path, folder: Path) -> Path:
-    """Import an extract for cars, on one thread, unless `folder` has it. Returns the data set."""
-    home, dataset = osrm_home(), folder / f"{extract.name.partition('.')[0]}.osrm"
+def prepare(extract: Path, folder: Path) -> Path:
+    """Import an extract on one thread, unless `folder` has it. Returns the data set."""
+    dataset = folder / f"{extract.name.partition('.')[0]}.osrm"
     if not dataset.with_suffix(".osrm.cell_metrics").exists():
-        folder.mkdir(parents=True, exist_ok=True)
         copy = folder / extract.name
         copy.write_bytes(extract.read_bytes())  # OSRM writes beside its input.
         for program, *arguments in (
-            ("osrm-extract", "-p", home / "share" / "profiles" / "car.lua", copy),
+            ("osrm-extract", "-p", _home() / "share" / "profiles" / "car.lua", copy),
             ("osrm-partition", dataset),
             ("osrm-customize", dataset),
         ):
-            command = [home / "bin" / program, "-t", "1", *arguments]
+            command = [_home() / "bin" / program, "-t", "1", *arguments]
             subprocess.run(command, check=True, capture_output=True)
     return dataset
 
 
 @contextmanager
-def running_osrm(extract: Path) -> Iterator[Osrm]:
-    """Serve an extract from OSRM, on loopback alone."""
-    with TemporaryDirectory() as scratch:
-        kept = Path(os.environ.get("MANYWAYS_PEER_DATA") or scratch)
-        dataset, port = prepare_osrm(extract, kept / extract.name.partition(".")[0]), _free_port()
-        command = [osrm_home() / "bin" / "osrm-routed", "-i", _LOOPBACK, "-p", str(port)]
-        with subprocess.Popen(
-            [*command, "-a", "MLD", dataset], stdout=subprocess.DEVNULL
-        ) as server:
+def running(extract: Path) -> Iterator[Client]:
+    """Serve an extract, on loopback alone."""
+    with folder_for("osrm", extract) as folder:
+        dataset, port = prepare(extract, folder), free_port()
+        command = [_home() / "bin" / "osrm-routed", "-i", _LOOPBACK, "-p", str(port), "-a", "MLD"]
+        with subprocess.Popen([*command, dataset], stdout=subprocess.DEVNULL) as server:
             try:
-                yield Osrm(_connect(server, port))
+                with closing(_connect(server, port)) as connection:
+                    yield Client(connection)
             finally:
                 server.kill()
 
 
-def _free_port() -> int:
-    with socket.create_server((_LOOPBACK, 0)) as probe:
-        return probe.getsockname()[1]
+def _home() -> Path:
+    if not (found := package(PACKAGE)):
+        sys.exit(f"Set MANYWAYS_PEER_PYTHON to a Python that has the package {PACKAGE}.")
+    return found.site / "osrm"
 
 
 def _connect(server: subprocess.Popen[bytes], port: int) -> HTTPConnection:
