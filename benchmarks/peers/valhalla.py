@@ -16,8 +16,8 @@ extract, trips = sys.argv[1], json.load(sys.stdin)
 config = pathlib.Path("config.json")
 config.write_text(json.dumps(valhalla.get_config(tile_extract="", tile_dir=".")))
 if not any(pathlib.Path().rglob("*.gph")):
-    build = [sys.executable, "-m", "valhalla", "valhalla_build_tiles", "-c", config, extract]
-    subprocess.run(build, check=True, capture_output=True)
+    program = pathlib.Path(valhalla.__file__).with_name("bin") / "valhalla_build_tiles"
+    subprocess.run([program, "-c", config, extract], check=True, stdout=subprocess.DEVNULL)
 actor, times = valhalla.Actor(config), []
 for trip in trips * 2:  # The first time round reads the tiles.
     request = json.dumps({"locations": trip, "costing": "auto", "directions_type": "none"})

@@ -168,7 +168,7 @@ def get_watch(watch_id: str, query: dict[str, Any]) -> Response:
     """
     deadline, watches = time.monotonic() + query["wait"], watching().watches
     watch = watches.use(watch_id, query["wait"])
-    known = request.if_none_match.as_set(include_weak=True)
+    known = set(filter(None, request.if_none_match.as_set(include_weak=True)))
     seen = None if known else watches.seen(watch_id, version=query.get("since"))
     standing = known or ({seen.tag} if seen else set())
     while True:
