@@ -2,7 +2,7 @@
 
 A `kernel` and its helpers are compiled without Numba's runtime. They cannot allocate, and in return
 passing arrays, or named tuples of arrays, costs no reference counting. Python owns every array and
-grows it between calls. A `builder` may allocate; it is for work done once per network.
+grows it between calls. A `builder` may allocate; it is for work that is done in one call.
 
 Numba's own cache watches only the file that a function stands in, and so misses an edit to a helper
 or constant in another file. Ours is keyed on every module of the package that the file imports.

@@ -1,4 +1,4 @@
-"""Lower bounds, with and without a hierarchy, against Bellman-Ford."""
+"""Lower bounds, with and without a hierarchy, and its best paths, against Bellman-Ford."""
 
 from dataclasses import replace
 
@@ -12,6 +12,7 @@ from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
 from manyways.search.bounds import bounds_at, lower_bounds
 from manyways.search.hierarchy.metric import build_hierarchy
+from manyways.search.hierarchy.query import best_path
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
 from manyways.workspace import Workspace
 from tests.networks import network_of
@@ -61,6 +62,35 @@ def test_bounds_are_exact(with_hierarchy, from_sources):
         snapshot = Snapshot.prepare(random_streets(rng))
         assert snapshot.hierarchy
         check_bounds(snapshot, snapshot.hierarchy if with_hierarchy else None, rng, from_sources)
+
+
+@pytest.mark.parametrize("free_share", [0, 0.7])
+def test_the_hierarchy_gives_a_best_path_with_no_loop(free_share):
+    found = 0
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        graph = Snapshot.prepare(random_streets(rng)).graph
+        graph.cost[rng.random(len(graph.cost)) < free_share] = 0
+        hierarchy = build_hierarchy(graph)
+        for sizes in rng.integers(4, size=(12, 2)):
+            sources, targets = (
+                Endpoints(
+                    rng.integers(graph.node_count, size=size, dtype=np.int32),
+                    rng.integers(0, 3, (size, 3)) * 1000,
+                )
+                for size in sizes
+            )
+            problem = Problem(graph, sources, targets, np.array([0]), 1, np.array([NO_LIMIT]))
+            cost, (source, arcs, target), _ = best_path(problem, hierarchy, Workspace())
+            totals = bellman_ford(graph, targets, False)[sources.node, 0] + sources.cost[:, 0]
+            assert cost == totals.min(initial=INFINITY)
+            if cost < INFINITY:
+                found, nodes = found + 1, [sources.node[source], *graph.head[arcs]]
+                assert nodes == [*graph.tail[arcs], targets.node[target]]
+                assert (len(set(nodes)), graph.blocked[arcs].any()) == (len(nodes), False)
+                ends = sources.cost[source, 0] + targets.cost[target, 0]
+                assert ends + graph.cost[arcs, 0].sum() == cost
+    assert found > 100
 
 
 def test_mending_a_hierarchy_equals_customizing_it_afresh():

@@ -13,6 +13,7 @@ from manyways import heap
 from manyways.arrays import NONE, Flags, Floats, Indices, Integers, offsets
 from manyways.compiled import inline, kernel, wide
 from manyways.network.geodesy import EARTH_RADIUS_M, LAT, LON, Point, unit_vectors
+from manyways.network.lines import Lines, lines_of, segment_count, vertex
 from manyways.network.model import Network, polylines
 from manyways.workspace import Workspace
 
@@ -48,14 +49,6 @@ class Foot(NamedTuple):
     lat: float
 
 
-class _Lines(NamedTuple):
-    tail: Indices
-    head: Indices
-    ends: Floats
-    first_bend: Integers
-    bends: Floats
-
-
 def index_arcs(network: Network) -> ArcIndex:
     """Index the arcs that have coordinates at both ends."""
     located = ~np.isnan(network.locations.coordinates[:, LON])
@@ -80,14 +73,11 @@ def nearest_arcs(
     network: Network, index: ArcIndex, point: Point, skipped: Flags, count: int = 1
 ) -> list[Foot]:
     """Return the `count` nearest arcs that are not `skipped`, and all that tie with the last."""
-    arcs, shapes = network.arcs, network.arcs.shapes
-    ends = network.locations.coordinates
-    lines = _Lines(arcs.tail, arcs.head, ends, shapes.first, shapes.coordinates)
     with Workspace() as space:
         queue = space.empty(np.int64, len(index.box), 2)
         feet = space.empty(np.float64, len(index.arc), len(Foot._fields))
         lon, lat = float(point.lon), float(point.lat)
-        found = _search(index, lines, lon, lat, skipped, count, queue, feet)
+        found = _search(index, lines_of(network), lon, lat, skipped, count, queue, feet)
         return [
             Foot(int(arc), int(segment), *rest) for arc, segment, *rest in feet[:found].tolist()
         ]
@@ -127,7 +117,7 @@ def z_order(points: Floats) -> Integers:
 @kernel
 def _search(
     index: ArcIndex,
-    lines: _Lines,
+    lines: Lines,
     lon: float,
     lat: float,
     skipped: Flags,
@@ -174,10 +164,10 @@ def _gap_to_box(box: Floats, point: Vector) -> float:
 
 
 @inline
-def _describe(lines: _Lines, arc: int, point: Vector, row: Floats) -> None:
+def _describe(lines: Lines, arc: int, point: Vector, row: Floats) -> None:
     nearest, chord, foot = _nearest_segment(lines, arc, point)
     before = length = 0.0
-    for segment in range(_segment_count(lines, arc)):
+    for segment in range(segment_count(lines, arc)):
         start = _vertex(lines, arc, segment)
         if segment == nearest:
             before = length + _metres(_chord(start, foot))
@@ -191,10 +181,10 @@ def _describe(lines: _Lines, arc: int, point: Vector, row: Floats) -> None:
 
 
 @inline
-def _nearest_segment(lines: _Lines, arc: int, point: Vector) -> tuple[int, float, Vector]:
+def _nearest_segment(lines: Lines, arc: int, point: Vector) -> tuple[int, float, Vector]:
     start = _vertex(lines, arc, wide(0))
     nearest, least, nearest_foot = NONE, math.inf, start
-    for segment in range(_segment_count(lines, arc)):
+    for segment in range(segment_count(lines, arc)):
         end = _vertex(lines, arc, segment + 1)
         foot = _foot(start, end, point)
         if _chord(foot, point) < least:
@@ -218,19 +208,8 @@ def _foot(start: Vector, end: Vector, point: Vector) -> Vector:
 
 
 @inline
-def _segment_count(lines: _Lines, arc: int) -> int:
-    return int(lines.first_bend[arc + 1] - lines.first_bend[arc] + 1)
-
-
-@inline
-def _vertex(lines: _Lines, arc: int, number: int) -> Vector:
-    if number == 0:
-        row = lines.ends[lines.tail[arc]]
-    elif number == _segment_count(lines, arc):
-        row = lines.ends[lines.head[arc]]
-    else:
-        row = lines.bends[lines.first_bend[arc] + number - 1]
-    return _vector(row[LON], row[LAT])
+def _vertex(lines: Lines, arc: int, number: int) -> Vector:
+    return _vector(*vertex(lines, arc, number))
 
 
 @inline

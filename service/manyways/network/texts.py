@@ -8,7 +8,8 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways.arrays import NONE, Indices, Integers, offsets, ranges
+from manyways.arrays import NONE, Indices, Integers, offsets
+from manyways.compiled import builder
 
 _END = "\0"  # PostgreSQL cannot store it, so no text of ours contains it.
 
@@ -42,8 +43,7 @@ class Texts:
 
     def take(self, positions: NDArray[np.integer]) -> list[str]:
         """Return the strings at `positions`."""
-        starts = self.first[positions]
-        return _split(self.encoded[ranges(starts, self.first[positions + 1] - starts)])
+        return _split(_gather(self.encoded, self.first, np.ascontiguousarray(positions, np.int32)))
 
     def tolist(self) -> list[str]:
         """Return all the strings."""
@@ -111,6 +111,19 @@ class CodedTexts:
         vocabulary = self.vocabulary.extended(new)
         codes = np.array([vocabulary.find(string) for string in strings], np.int32)
         return CodedTexts(np.concatenate([self.codes, codes]), vocabulary)
+
+
+@builder
+def _gather(encoded: NDArray[np.uint8], first: Integers, positions: Indices) -> NDArray[np.uint8]:
+    size = 0
+    for position in positions:
+        size += first[position + 1] - first[position]
+    gathered, size = np.empty(size, np.uint8), 0
+    for position in positions:
+        for byte in encoded[first[position] : first[position + 1]]:
+            gathered[size] = byte
+            size += 1
+    return gathered
 
 
 def _split(encoded: NDArray[np.uint8]) -> list[str]:

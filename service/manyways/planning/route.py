@@ -12,7 +12,8 @@ import polyline
 from manyways.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.graph import costs_of
-from manyways.network.model import Network, polylines
+from manyways.network.lines import line_along, lines_of
+from manyways.network.model import Network
 from manyways.network.schedule import offered_criteria
 from manyways.network.spatial import Foot
 from manyways.planning.journeys.journey import Journey
@@ -44,6 +45,8 @@ class Route:
     @cached_property
     def stored_arcs(self) -> Indices:
         """The positions of its arcs. One that a via point merely divides stands once."""
+        if len(self.sections) == 1:
+            return self.sections[0].arcs
         parts, divided = [self.sections[0].arcs[:0]], None
         for arcs, start, end in self.sections:
             if len(arcs):
@@ -83,14 +86,12 @@ class Route:
     def line_of(self, number: int) -> Floats:
         """Return the line of one section. It has at least two points, and ends at its waypoints."""
         arcs, start, end = self.sections[number]
+        segments = start.segment if start else 0, end.segment if end else -1
         line = np.empty((2, 2))
         if len(arcs):
-            first, points = polylines(self.network, arcs)
-            kept = np.ones(len(points), np.bool_)
-            kept[first[1:-1]] = False
-            kept[: start.segment if start else 0] = False
-            kept[first[-2] + end.segment + 2 if end else len(kept) :] = False
-            line = points[kept]
+            line = line_along(
+                lines_of(self.network), np.ascontiguousarray(arcs, np.int32), *segments
+            )
         ends = self.waypoints[number : number + 2]
         if self.journey:  # A walk joins a given point to the stop where the arcs begin or end.
             walks = [int(end.location == NONE and len(arcs) > 0) for end in ends]

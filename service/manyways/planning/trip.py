@@ -124,7 +124,8 @@ class Trip:
         search for the least toll would be content with any route that pays none.
         """
         judged = self.judged_columns(columns)
-        first_sum = np.flatnonzero(~self.graph.bottleneck)[:1].tolist()
+        flags = enumerate(self.graph.bottleneck.tolist())
+        first_sum = [column for column, bottleneck in flags if not bottleneck][:1]
         lanes = np.array(list(dict.fromkeys([*judged, *first_sum])), np.int64)
         return Problem(
             graph=self.graph,

@@ -91,6 +91,11 @@ def _pareto(snapshot: Snapshot, **options: Any) -> None:
         plan_pareto(snapshot, query).document()
 
 
+def _one_criterion(snapshot: Snapshot) -> None:
+    query = ParetoQuery(origin=_ORIGIN, destination=_DESTINATION, criteria=["time"])
+    plan_pareto(snapshot, query).document()
+
+
 def _alternatives(snapshot: Snapshot) -> None:
     for mode in MODES:
         query = AlternativesQuery(
@@ -128,6 +133,7 @@ def _table(snapshot: Snapshot) -> None:
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
+    "single routes": _one_criterion,
     "ε-fronts": partial(_pareto, epsilon=0.01),
     "label correcting": partial(_pareto, algorithm="label_correcting"),
     "RIPS": partial(_pareto, algorithm="rips"),

@@ -14,6 +14,7 @@ from manyways.arrays import NONE, Flags, Indices, Integers
 from manyways.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
+from manyways.search.hierarchy.contraction import next_ancestor, parent_of
 from manyways.search.hierarchy.metric import DOWN, UP
 from manyways.search.problem import Endpoints, Problem
 from manyways.workspace import Workspace
@@ -78,7 +79,7 @@ def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = Fal
             neighbour=hierarchy.edges.upper,
             cost=hierarchy.cost[DOWN if from_sources else UP],
             rank=hierarchy.edges.rank,
-            trail=space.empty(np.int32, graph.node_count),
+            trail=space.empty(np.int32, graph.node_count + len(roots.node)),
         )
     _start(bounds, roots, down)
     return bounds
@@ -122,10 +123,13 @@ def _start(bounds: Bounds, roots: Endpoints, down: Integers) -> None:
         for entry in range(len(roots.node)):
             node, cost = wide(roots.node[entry]), roots.cost[entry, column]
             if len(bounds.rank):
-                _climb(bounds, lane, wide(bounds.rank[node]), cost, down[column])
+                bounds.trail[entry] = bounds.rank[node]
+                _improve(bounds, lane, wide(bounds.rank[node]), cost)
             elif _improve(bounds, lane, node, cost):
                 size = bounds.queue_size[lane]
                 bounds.queue_size[lane] = heap.push(bounds.queue[lane], size, cost, node)
+        if len(bounds.rank):
+            _climb(bounds, lane, bounds.trail[: len(roots.node)], down[column])
 
 
 @subroutine
@@ -137,16 +141,16 @@ def _settle(bounds: Bounds, lane: int, slot: int) -> None:
 
 
 @inline
-def _climb(bounds: Bounds, lane: int, slot: int, cost: int, down: Integers) -> None:
-    """Give each ancestor of a root the cost of its best path that only descends to that root."""
-    _improve(bounds, lane, slot, cost)
+def _climb(bounds: Bounds, lane: int, roots: Indices, down: Integers) -> None:
+    """Give each ancestor of the roots the cost of its best path that only descends to one."""
+    slot = next_ancestor(bounds.first_link, bounds.neighbour, roots)
     while slot != NONE:
         cost = _so_far(bounds, lane, slot)
         if cost < INFINITY:
             for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
                 through = combine(bounds.bottleneck[lane], cost, down[edge])
                 _improve(bounds, lane, wide(bounds.neighbour[edge]), through)
-        slot = _parent(bounds, slot)
+        slot = next_ancestor(bounds.first_link, bounds.neighbour, roots)
 
 
 @inline
@@ -157,7 +161,7 @@ def _descend(bounds: Bounds, lane: int, slot: int) -> None:
     while slot != NONE and bounds.settled[lane, slot] != bounds.stamp:
         bounds.trail[depth] = slot
         depth += 1
-        slot = _parent(bounds, slot)
+        slot = parent_of(bounds.first_link, bounds.neighbour, slot)
     for level in range(depth - 1, -1, -1):
         slot = wide(bounds.trail[level])
         best = _so_far(bounds, lane, slot)
@@ -185,12 +189,6 @@ def _resume_dijkstra(bounds: Bounds, lane: int, wanted: int) -> None:
     bounds.queue_size[lane] = size
     bounds.value[lane, wanted] = _so_far(bounds, lane, wanted)
     bounds.settled[lane, wanted] = bounds.stamp
-
-
-@inline
-def _parent(bounds: Bounds, slot: int) -> int:
-    first = bounds.first_link[slot]
-    return wide(bounds.neighbour[first]) if first < bounds.first_link[slot + 1] else NONE
 
 
 @inline

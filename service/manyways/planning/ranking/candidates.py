@@ -8,7 +8,7 @@ import numpy as np
 
 from manyways.arrays import Floats, Integers
 from manyways.planning.ranking.preferences import Weighting
-from manyways.planning.ranking.scoring import Ranking, Score, Scoring, rank_values
+from manyways.planning.ranking.scoring import Ranking, Score, Scoring, rank_values, unrivalled
 from manyways.planning.route import Route, units_of
 from manyways.planning.trip import Trip
 from manyways.search.pareto.dominance import non_dominated
@@ -55,6 +55,8 @@ def choose(
     With one criterion the best beats all others, so there they stay as runners-up.
     """
     network, costs = trip.snapshot.network, candidates.costs
+    if len(costs) == 1:
+        return [(candidates.route(0), unrivalled(weighting, scoring))]
     rows = non_dominated(costs) if len(weighting.columns) > 1 else np.arange(len(costs))
     scales = [10**criterion.decimals for criterion in weighting.criteria]
     values = units_of(network, weighting.columns, costs[rows]) / scales

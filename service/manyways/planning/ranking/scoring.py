@@ -70,8 +70,9 @@ def rank_values(
     Equal scores go by proportional merit, and then stay in the order given.
     """
     if len(values) < 2:
-        merit = np.full(values.shape, QUARTILE_MERIT[0] if scoring == "quartiles" else 1.0)
-        return Ranking(weighting, merit, np.arange(len(values)))
+        return Ranking(
+            weighting, np.full(values.shape, _top_merit(scoring)), np.arange(len(values))
+        )
     lanes = list(zip(weighting.criteria, values.T, strict=True))
     merit = proportional = np.column_stack([_proportional(network, *lane) for lane in lanes])
     if scoring == "quartiles":
@@ -79,6 +80,15 @@ def rank_values(
     weights = np.array(weighting.weights)
     order = np.lexsort([-proportional @ weights, -(merit @ weights).round(12)])
     return Ranking(weighting, merit, order)
+
+
+def unrivalled(weighting: Weighting, scoring: Scoring) -> Score:
+    """Return the score of a route that is the only one."""
+    return Score({name: weight * _top_merit(scoring) for name, weight in weighting.by_name.items()})
+
+
+def _top_merit(scoring: Scoring) -> float:
+    return float(QUARTILE_MERIT[0]) if scoring == "quartiles" else 1.0
 
 
 def least_noticed(network: Network, criterion: Criterion) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from manyways.search.bounds import Bounds, bounds_at, lower_bounds
 from manyways.search.budget import Budget
+from manyways.search.hierarchy.query import Best, best_path
 from manyways.search.pareto.apex import Apex
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
@@ -55,9 +56,12 @@ def solve(
 
     If the budget ends first, the best path for each lane is still among the solutions.
     """
+    name = "label_setting" if algorithm == "auto" else algorithm
+    one_sum = len(problem.columns) == 1 and not problem.graph.bottleneck[problem.columns[0]]
+    if one_sum and problem.hierarchy and algorithm == "auto":
+        return _off_the_hierarchy(name, best_path(problem, problem.hierarchy, space), problem)
     bounds = lower_bounds(problem, space)
     lanes = _finest_first(problem, bounds)
-    name = "label_setting" if algorithm == "auto" else algorithm
     if name != "label_setting" or problem.judged == 1:
         epsilon = 0
     start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
@@ -134,6 +138,18 @@ def _outcome(
         algorithm=name,
         expansions=sum(worker.expansions for worker in workers),
         peak_labels=sum(worker.peak_labels for worker in workers),
+    )
+
+
+def _off_the_hierarchy(name: str, best: Best, problem: Problem) -> Outcome:
+    costs = np.array([[best.cost]])[: int(best.cost <= problem.limits[0])]
+    return Outcome(
+        solutions=Solutions(costs, lambda _: best.path),
+        complete=True,
+        epsilon=0,
+        algorithm=name,
+        expansions=best.visited,
+        peak_labels=best.visited,
     )
 
 
