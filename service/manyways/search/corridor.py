@@ -45,13 +45,20 @@ class Corridor(NamedTuple):
     limits: Integers
 
 
-class Survey(NamedTuple):
-    """What is needed to unfold a corridor further, and to turn its steps back into arcs."""
+class Links(NamedTuple):
+    """As much of a problem as decides where a step ends."""
 
     first_out: Indices
     head: Indices
-    cost: Integers
     blocked: Flags
+    targets: Indices
+
+
+class Survey(NamedTuple):
+    """What is needed to unfold a corridor further."""
+
+    links: Links
+    cost: Integers
     sources: Endpoints
     targets: Endpoints
     bounds: Bounds
@@ -75,8 +82,8 @@ def open_corridor(
         limits=problem.limits[order],
     )
     survey = Survey(
-        *(graph.first_out, graph.head, graph.cost, graph.blocked),
-        *(problem.sources, problem.targets, bounds, order),
+        Links(graph.first_out, graph.head, graph.blocked, problem.targets.node),
+        *(graph.cost, problem.sources, problem.targets, bounds, order),
         space.empty(np.int32, graph.node_count),
     )
     _unfold_source(corridor, survey)
@@ -152,8 +159,9 @@ def _unfold(corridor: Corridor, survey: Survey, node: int) -> None:
         if survey.targets.node[entry] == tail:
             _begin_step(corridor, survey, entry, survey.targets.cost[entry])
             _finish_step(corridor, survey, tail, wide(NONE))
-    for first_arc in range(wide(survey.first_out[tail]), wide(survey.first_out[tail + 1])):
-        if not survey.blocked[first_arc]:
+    first_out = survey.links.first_out
+    for first_arc in range(wide(first_out[tail]), wide(first_out[tail + 1])):
+        if not survey.links.blocked[first_arc]:
             _begin_step(corridor, survey, first_arc, survey.cost[first_arc])
             head = _run_on(corridor, survey, tail, first_arc)
             if head != NONE and head != tail:
@@ -172,15 +180,15 @@ def _begin_step(corridor: Corridor, survey: Survey, first_arc: int, cost: Intege
 @inline
 def _run_on(corridor: Corridor, survey: Survey, tail: int, arc: int) -> int:
     """Lengthen the step begun while there is no choice. Return its head; `NONE` at a dead end."""
-    step, head = corridor.steps[corridor.counts[STEP_COUNT]], wide(survey.head[arc])
+    step, head = corridor.steps[corridor.counts[STEP_COUNT]], wide(survey.links.head[arc])
     for _ in range(LONGEST_STEP):
-        arc = only_way_on(survey, tail, head)
+        arc = only_way_on(survey.links, tail, head)
         if arc < 0:
             return head if arc == _CHOICE else NONE
         for lane in range(len(corridor.ideal)):
             more = survey.cost[arc, column_of_lane(survey, lane)]
             step[REDUCED + lane] = combine(corridor.bottleneck[lane], step[REDUCED + lane], more)
-        tail, head = head, wide(survey.head[arc])
+        tail, head = head, wide(survey.links.head[arc])
     return head
 
 
@@ -211,14 +219,14 @@ def _admit(corridor: Corridor, survey: Survey, graph_node: int) -> int:
 
 
 @inline
-def only_way_on(survey: Survey, behind: int, node: int) -> int:
+def only_way_on(links: Links, behind: int, node: int) -> int:
     """Return the one arc out of `node` that does not lead back, or a negative number."""
-    for target in survey.targets.node:
+    for target in links.targets:
         if target == node:
             return _CHOICE
     way_on = _DEAD_END
-    for arc in range(wide(survey.first_out[node]), wide(survey.first_out[node + 1])):
-        if not survey.blocked[arc] and survey.head[arc] != behind:
+    for arc in range(wide(links.first_out[node]), wide(links.first_out[node + 1])):
+        if not links.blocked[arc] and links.head[arc] != behind:
             if way_on != _DEAD_END:
                 return _CHOICE
             way_on = arc

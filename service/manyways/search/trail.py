@@ -11,6 +11,7 @@ from manyways.search.corridor import (
     HEAD,
     LONGEST_STEP,
     Corridor,
+    Links,
     Survey,
     column_of_lane,
     only_way_on,
@@ -34,7 +35,7 @@ class Tracer:
     def path(self, trail: Indices, row: int) -> Path:
         """Return the path that ends with `row`, less any loop in it."""
         scratch = self._arcs, self._position
-        source, start, target = _trace(self._corridor, self._survey, trail, row, *scratch)
+        source, start, target = _trace(self._corridor, self._survey.links, trail, row, *scratch)
         return Path(source, self._arcs[start:].copy(), target)
 
     def costs(self, trail: Indices, rows: Integers) -> Integers:
@@ -55,7 +56,7 @@ def _price(
     costs: Integers,
 ) -> None:
     for number in range(len(rows)):
-        source, start, target = _trace(corridor, survey, trail, rows[number], arcs, position)
+        source, start, target = _trace(corridor, survey.links, trail, rows[number], arcs, position)
         for lane in range(len(corridor.ideal)):
             column, bottleneck = column_of_lane(survey, lane), corridor.bottleneck[lane]
             ends = survey.sources.cost[source, column], survey.targets.cost[target, column]
@@ -67,7 +68,7 @@ def _price(
 
 @kernel
 def _trace(
-    corridor: Corridor, survey: Survey, trail: Indices, row: int, arcs: Indices, position: Indices
+    corridor: Corridor, links: Links, trail: Indices, row: int, arcs: Indices, position: Indices
 ) -> tuple[int, int, int]:
     """Fill `arcs` from its end. Return the source entry, the first arc's place, the target entry.
 
@@ -81,17 +82,17 @@ def _trace(
         # The front of `arcs` is free, and holds this step's arcs while they are turned round.
         arcs[0], behind, length = corridor.steps[trail[row, STEP], FIRST_ARC], tail, 1
         while length <= LONGEST_STEP:
-            node = wide(survey.head[arcs[length - 1]])
-            arc = only_way_on(survey, behind, node)
+            node = wide(links.head[arcs[length - 1]])
+            arc = only_way_on(links, behind, node)
             if arc < 0:
                 break
             arcs[length], behind, length = arc, node, length + 1
         for number in range(length - 1, -1, -1):
             start -= 1
-            arcs[start], position[survey.head[arcs[number]]] = arcs[number], start
-            node = wide(survey.head[arcs[number - 1]]) if number else tail
+            arcs[start], position[links.head[arcs[number]]] = arcs[number], start
+            node = wide(links.head[arcs[number - 1]]) if number else tail
             again = wide(position[node])
-            if start <= again < len(arcs) and survey.head[arcs[again]] == node:
+            if start <= again < len(arcs) and links.head[arcs[again]] == node:
                 start = again + 1
         row = before
     return corridor.steps[trail[row, STEP], FIRST_ARC], start, target

@@ -97,7 +97,7 @@ class Repair(Resumable):
         self._sweep = new_sweep(labels, lanes.judged, 16 * _FIRST_CAPACITY, space)
         ideal = np.full(width, INFINITY)
         _find_ideal(self._task, labels, self._sweep, ideal)
-        self._queue = new_queue(awake + _FIRST_CAPACITY, ESTIMATE + width, ideal[0], space)
+        self._queue = new_queue(awake + _FIRST_CAPACITY, ESTIMATE + width, space)
         _enqueue_awake(labels, lanes, self._queue, awake, ideal)
 
     @property
@@ -152,7 +152,7 @@ def _enqueue_awake(labels: Labels, lanes: Lanes, queue: Queue, awake: int, ideal
         fields[FROM_ROW], fields[BY_STEP] = row[PARENT], row[STEP]
         for lane in range(len(ideal)):
             fields[ESTIMATE + lane] = max(labels.estimate[sleeper, lane], ideal[lane])
-        enqueue(queue, path, len(ideal))
+        enqueue(queue, path)
 
 
 @kernel
@@ -169,7 +169,7 @@ def _advance(task: _Task, labels: Labels, sweep: Sweep, queue: Queue, effort: in
         if not _is_full(task, labels, queue, node, goal):
             verdict = _judge(task, labels, sweep, parent, step, node, estimate, lanes, judged)
         if verdict in (_LATER, _NO_ROOM):
-            enqueue(queue, path, lanes)
+            enqueue(queue, path)
             if verdict == _NO_ROOM:
                 return FULL
             continue
@@ -255,7 +255,7 @@ def _generate(
         witness = _witness_at_goal(task, labels, sweep, estimate, lanes, judged)
     if witness == NONE:
         fields[FROM_ROW], fields[BY_STEP] = parent, step
-        enqueue(queue, path, lanes)
+        enqueue(queue, path)
     else:
         _put_to_sleep(labels, parent, step, witness, estimate, lanes)
         release(queue, path)

@@ -19,7 +19,6 @@ from manyways.search.corridor import HEAD, NODE_COUNT, SINK, Corridor, Survey, e
 from manyways.search.pareto.fronts import Fronts, prepare, settle
 from manyways.search.pareto.label_setting import (
     LabelSetting,
-    count_expansion,
     covers_the_rest,
     is_covered,
     is_full,
@@ -34,6 +33,7 @@ from manyways.search.pareto.queue import (
     dequeue,
     enqueue,
     release,
+    spare,
 )
 from manyways.search.pareto.search import LAST_ROW, Record, add_solution, add_to_trail
 from manyways.search.problem import NO_LIMIT, Problem
@@ -107,7 +107,7 @@ def _advance(
         if node != NONE and not is_covered(fronts, node, apex, judged):
             first, end = steps_of(corridor, survey, node)
             if is_full(corridor, queue, fronts, record, node, end - first, judged):
-                enqueue(queue, label, lanes)
+                enqueue(queue, label)
                 return FULL
             row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
@@ -118,7 +118,6 @@ def _advance(
             settle(fronts, node, apex, judged)
             for step in range(first, end):
                 _generate(corridor, queue, fronts, waiting, slack, fields, row, step, judged)
-            count_expansion(queue, record)
         if node != NONE:
             _unlink(queue, waiting, node, label)
         release(queue, label)
@@ -137,7 +136,7 @@ def _generate(
     step: int,
     judged: int,
 ) -> None:
-    lanes, label = len(corridor.ideal), allocate(queue)
+    lanes, label = len(corridor.ideal), spare(queue)
     fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
     extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], lanes)
     allowed = extend(corridor, parent[ESTIMATE + lanes :], step, fields[ESTIMATE + lanes :], lanes)
@@ -145,9 +144,7 @@ def _generate(
     useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], judged)
     if useful and not _absorbed(queue, waiting, slack, fields, judged):
         _link(queue, waiting, head, label)
-        enqueue(queue, label, lanes)
-    else:
-        release(queue, label)
+        enqueue(queue, allocate(queue))
 
 
 @inline

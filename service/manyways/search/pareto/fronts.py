@@ -21,7 +21,8 @@ from manyways.memory import move
 from manyways.network.criteria import INFINITY
 from manyways.workspace import Workspace
 
-_LEAST, _START, _SIZE, _CAPACITY = 0, 1, 2, 3
+LEAST, _START, _SIZE, _CAPACITY = 0, 1, 2, 3
+"""Columns of a header. `LEAST` is the least last cost, which for two lanes is the whole front."""
 _NODES_READY, _POOL_USED = 0, 1
 _FIRST_CAPACITY = 4
 _CHUNK = 16
@@ -51,7 +52,7 @@ def prepare(fronts: Fronts, node_count: int) -> None:
     """Give an empty front to each of the first `node_count` nodes that has none."""
     for node in range(fronts.counts[_NODES_READY], node_count):
         for column in range(fronts.header.shape[1]):
-            fronts.header[node, column] = INFINITY if column == _LEAST else 0
+            fronts.header[node, column] = INFINITY if column == LEAST else 0
     fronts.counts[_NODES_READY] = node_count
 
 
@@ -59,7 +60,7 @@ def prepare(fronts: Fronts, node_count: int) -> None:
 def covers(fronts: Fronts, node: int, vector: Integers, judged: int) -> bool:
     """Say whether a vector settled at `node` is at least as good as `vector` in every lane."""
     header = fronts.header[unsigned(node)]
-    if vector[judged - 1] < header[_LEAST]:
+    if vector[judged - 1] < header[LEAST]:
         return False
     if judged <= 2:
         return True
@@ -92,7 +93,7 @@ def can_settle(fronts: Fronts, node: int, judged: int) -> bool:
 def settle(fronts: Fronts, node: int, vector: Integers, judged: int) -> None:
     """Add a vector that the front does not cover, and drop those that it covers."""
     header = fronts.header[unsigned(node)]
-    header[_LEAST] = min(header[_LEAST], vector[judged - 1])
+    header[LEAST] = min(header[LEAST], vector[judged - 1])
     if judged <= 2:
         return
     if header[_SIZE] == header[_CAPACITY]:

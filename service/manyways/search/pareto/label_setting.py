@@ -1,9 +1,10 @@
-"""Label setting: BOA* for two criteria, and NAMOA* with dimensionality reduction beyond.
+"""Label setting: NAMOA* with dimensionality reduction, for which see `fronts`.
 
-The two differ only in the fronts that nodes keep, for which see `fronts`.
+Two sums have a loop of their own in `boa`, on the same state.
 
-Labels are settled in lexicographic order of their estimates. So a label that no settled one covers,
-at its own node or at the sink, can never be beaten later, and each solution is final when found.
+Labels are settled in order of their estimates' first lane. So a label that no settled one covers,
+at its own node or at the sink, can be beaten later only by one that ties with it there. Where lanes
+break ties, or only the first solution is wanted, the order is lexicographic and none ever is.
 """
 
 from manyways.arrays import NONE, Indices, Integers
@@ -20,6 +21,7 @@ from manyways.search.corridor import (
     extend,
     steps_of,
 )
+from manyways.search.pareto.boa import advance_boa
 from manyways.search.pareto.fronts import (
     Fronts,
     can_settle,
@@ -29,10 +31,11 @@ from manyways.search.pareto.fronts import (
     settle,
 )
 from manyways.search.pareto.queue import (
+    BEHIND,
     BY_STEP,
     ESTIMATE,
+    EVER_USED,
     FROM_ROW,
-    IN_USE,
     NODE,
     Queue,
     allocate,
@@ -41,23 +44,24 @@ from manyways.search.pareto.queue import (
     free_labels,
     new_queue,
     release,
+    spare,
 )
 from manyways.search.pareto.search import (
-    EXPANSIONS,
     FIRST_CAPACITY,
     FRONTS,
     LABELS,
-    PEAK_LABELS,
     TRAIL_LENGTH,
     ParetoSearch,
     Record,
-    add_solution,
     add_to_trail,
     lacks,
     record_is_full,
+    replace_beaten_ties,
 )
 from manyways.search.problem import Problem
 from manyways.workspace import Workspace
+
+_UNSORTED_TIES = 2048
 
 
 class LabelSetting(ParetoSearch):
@@ -75,10 +79,11 @@ class LabelSetting(ParetoSearch):
     ) -> None:
         super().__init__(problem, bounds, lanes, judged, space)
         self.first_only = first_only
-        ideal = self.corridor.ideal
-        self.queue = new_queue(FIRST_CAPACITY, self.label_width(), ideal[0], space)
+        patience = 0 if first_only or len(lanes) > judged else _UNSORTED_TIES
+        self._two_sums = patience and judged == 2 and not any(self.corridor.bottleneck.tolist())
+        self.queue = new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
         self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, judged, space)
-        _start(self.queue, ideal)
+        _start(self.queue, self.corridor.ideal)
 
     def label_width(self) -> int:
         """Return how many columns a label has."""
@@ -87,7 +92,19 @@ class LabelSetting(ParetoSearch):
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
         state = self.corridor, self.survey, self.queue, self.fronts, self.record
+        if self._two_sums:
+            return advance_boa(*state, effort)
         return _advance(*state, self.judged, self.first_only, effort)
+
+    @property
+    def expansions(self) -> int:
+        """How many labels have been extended along their steps."""
+        return int(self.record.counts[TRAIL_LENGTH])
+
+    @property
+    def peak_labels(self) -> int:
+        """The labels settled, and the most that waited at once."""
+        return self.expansions + int(self.queue.counts[EVER_USED])
 
     def pools(self) -> dict[int, Indices | Integers]:
         """Return the arrays that can run short."""
@@ -114,7 +131,7 @@ def _start(queue: Queue, ideal: Integers) -> None:
     row[NODE] = SOURCE
     for lane in range(len(ideal)):
         row[ESTIMATE + lane] = ideal[lane]
-    enqueue(queue, label, len(ideal))
+    enqueue(queue, label)
 
 
 @kernel
@@ -130,8 +147,6 @@ def _advance(
 ) -> int:
     # With the number of lanes a constant, the compiler unrolls every loop over them.
     state, lanes = (corridor, survey, queue, fronts, record), len(corridor.ideal)
-    if lanes == judged == 2:
-        return _search(*state, wide(2), wide(2), first_only, effort)
     if lanes == judged == 3:
         return _search(*state, wide(3), wide(3), first_only, effort)
     if lanes == judged == 4:
@@ -161,17 +176,18 @@ def _search(
         if not is_covered(fronts, node, estimate, judged):
             first, end = steps_of(corridor, survey, node)
             if is_full(corridor, queue, fronts, record, node, end - first, judged):
-                enqueue(queue, label, lanes)
+                enqueue(queue, label)
                 return FULL
             settle(fronts, node, estimate, judged)
             row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
-                add_solution(record, row, estimate)
+                replace_beaten_ties(record, row, estimate, judged)
                 if first_only or covers_the_rest(corridor, estimate, judged):
                     return DONE
             for step in range(first, end):
-                _generate(corridor, queue, fronts, estimate, row, step, lanes, judged)
-            count_expansion(queue, record)
+                # Turning straight back is beaten by the label that this one came from.
+                if corridor.steps[unsigned(step), HEAD] != fields[BEHIND]:
+                    _generate(corridor, queue, fronts, fields, row, step, lanes, judged)
         release(queue, label)
     return PAUSED
 
@@ -181,20 +197,26 @@ def _generate(
     corridor: Corridor,
     queue: Queue,
     fronts: Fronts,
-    estimate: Integers,
+    parent: Integers,
     row: int,
     step: int,
     lanes: int,
     judged: int,
 ) -> None:
-    label = allocate(queue)
-    fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
-    within_limits = extend(corridor, estimate, step, fields[ESTIMATE:], lanes)
-    if within_limits and not is_covered(fronts, head, fields[ESTIMATE:], judged):
-        fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
-        enqueue(queue, label, lanes)
-    else:
-        release(queue, label)
+    fields, head = queue.labels[unsigned(spare(queue))], corridor.steps[unsigned(step), HEAD]
+    if not extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], lanes):
+        return
+    # A label with the current key comes straight out again, and is tested then.
+    if fields[ESTIMATE] == parent[ESTIMATE] or not is_covered(
+        fronts, head, fields[ESTIMATE:], judged
+    ):
+        fields[NODE], fields[BEHIND], fields[FROM_ROW], fields[BY_STEP] = (
+            head,
+            parent[NODE],
+            row,
+            step,
+        )
+        enqueue(queue, allocate(queue))
 
 
 @inline
@@ -229,11 +251,3 @@ def is_full(
         or lacks(record, wide(LABELS), free_labels(queue) >= step_count)
         or lacks(record, wide(FRONTS), can_settle(fronts, node, judged))
     )
-
-
-@inline
-def count_expansion(queue: Queue, record: Record) -> None:
-    """Count one expansion, and the labels that are settled or waiting after it."""
-    record.counts[EXPANSIONS] += 1
-    held = record.counts[TRAIL_LENGTH] + queue.counts[IN_USE]
-    record.counts[PEAK_LABELS] = max(record.counts[PEAK_LABELS], held)

@@ -1,8 +1,12 @@
-"""The open labels of a search, given out in lexicographic order of their estimates.
+"""The open labels of a search, given out in order of their estimates' first lane, the *key*.
 
-Estimates never fall, so this is a bucket queue on the first lane. Bucket widths grow with the
-distance from the ideal cost, as the steps of a floating-point number do, so costs of any scale and
-range need no tuning. Only the bucket being emptied is kept in order, in a small binary heap.
+Keys never fall, so this is a radix queue. A label waits in the bucket for the highest digit in
+which its key differs from the current one, and moves down when that bucket is opened. A bucket of
+the lowest digit holds one key exactly, so costs of any scale and range need no tuning.
+
+Labels of one key come out newest first for as long as the queue has *patience*, and after that in
+lexicographic order, from a binary heap. Sorting takes most of a search's time and seldom saves an
+expansion, but where nearly all keys tie it keeps the search from going exponential.
 """
 
 from typing import NamedTuple
@@ -14,12 +18,15 @@ from manyways.arrays import NONE, Indices, Integers
 from manyways.compiled import inline, unsigned, wide
 from manyways.workspace import Workspace
 
-NEXT, NODE, FROM_ROW, BY_STEP, ESTIMATE = 0, 1, 2, 3, 4
+NEXT, NODE, BEHIND, FROM_ROW, BY_STEP, ESTIMATE = range(6)
 """Columns of a label, with one `ESTIMATE` for each lane. A search may add more after those."""
-IN_USE, _EVER_USED, _FIRST_FREE, _BUCKET, _HEAP_SIZE, _LOWEST_KEY = range(6)
+IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
-_PRECISION_BITS = 13
-_BUCKET_COUNT = (63 - _PRECISION_BITS) << _PRECISION_BITS
+_DIGIT_BITS = 9
+_RADIX = 1 << _DIGIT_BITS
+_DIGIT = _RADIX - 1
+_BUCKET_COUNT = 63 // _DIGIT_BITS * _RADIX
+_NO_LABELS = np.full(_BUCKET_COUNT, NONE, np.int32)
 
 
 class Queue(NamedTuple):
@@ -29,18 +36,18 @@ class Queue(NamedTuple):
     heap: Indices
     first_in_bucket: Indices
     occupied: Integers
-    """One bit for each bucket: whether `first_in_bucket` means anything."""
+    """A bit for each bucket that may hold labels. `counts[_WORDS]` has a bit for each word here."""
     counts: Integers
 
 
-def new_queue(capacity: int, width: int, lowest_key: int, space: Workspace) -> Queue:
-    """Make an empty queue for labels of `width` columns."""
+def new_queue(capacity: int, width: int, space: Workspace, *, patience: int = 0) -> Queue:
+    """Make an empty queue for labels of `width` columns. By default its order is lexicographic."""
     return Queue(
         space.empty(np.int64, capacity, width),
         space.empty(np.int32, capacity),
-        space.empty(np.int32, _BUCKET_COUNT),
+        _NO_LABELS.copy(),
         np.zeros(_BUCKET_COUNT // 64, np.int64),
-        np.array([0, 0, NONE, 0, 0, lowest_key], np.int64),
+        np.array([0, 0, NONE, 0, 0, patience, 0, 0], np.int64),
     )
 
 
@@ -51,13 +58,20 @@ def free_labels(queue: Queue) -> int:
 
 
 @inline
+def spare(queue: Queue) -> int:
+    """Return the label that `allocate` will give next. Its fields but `NEXT` may be written."""
+    label = queue.counts[_FIRST_FREE]
+    return wide(queue.counts[EVER_USED] if label == NONE else label)
+
+
+@inline
 def allocate(queue: Queue) -> int:
     """Return an unused label: the one released last, since it is likely to be in the cache."""
     queue.counts[IN_USE] += 1
     label = wide(queue.counts[_FIRST_FREE])
     if label == NONE:
-        queue.counts[_EVER_USED] += 1
-        return wide(queue.counts[_EVER_USED] - 1)
+        queue.counts[EVER_USED] += 1
+        return wide(queue.counts[EVER_USED] - 1)
     queue.counts[_FIRST_FREE] = queue.labels[unsigned(label), NEXT]
     return label
 
@@ -71,47 +85,70 @@ def release(queue: Queue, label: int) -> None:
 
 
 @inline
-def enqueue(queue: Queue, label: int, lanes: int) -> None:
-    """Let a label wait. Its first lane may not be below that of the label given out last."""
-    bucket = _bucket_of(queue.labels[unsigned(label), ESTIMATE] - queue.counts[_LOWEST_KEY])
-    if bucket == queue.counts[_BUCKET]:
-        _push(queue, label, lanes)
-        return
-    word, bit = unsigned(bucket >> 6), 1 << (bucket & 63)
-    follower = queue.first_in_bucket[unsigned(bucket)] if queue.occupied[word] & bit else NONE
-    queue.labels[unsigned(label), NEXT] = follower
+def enqueue(queue: Queue, label: int) -> None:
+    """Let a label wait. Its key may not be below that of the label given out last."""
+    key = queue.labels[unsigned(label), ESTIMATE]
+    highest_difference = 63 - leading_zeros((key ^ queue.counts[_KEY]) | 1)
+    place = wide(unsigned(highest_difference) // unsigned(_DIGIT_BITS))
+    bucket = place * _RADIX + ((key >> (place * _DIGIT_BITS)) & _DIGIT)
+    queue.labels[unsigned(label), NEXT] = queue.first_in_bucket[unsigned(bucket)]
     queue.first_in_bucket[unsigned(bucket)] = label
-    queue.occupied[word] |= bit
+    queue.occupied[unsigned(bucket >> 6)] |= 1 << (bucket & 63)
+    queue.counts[_WORDS] |= 1 << (bucket >> 6)
 
 
 @inline
 def dequeue(queue: Queue, lanes: int) -> int:
-    """Return the least waiting label, or `NONE`. It stays allocated."""
+    """Return the next waiting label, or `NONE`. It stays allocated."""
+    while not queue.counts[_HEAP_SIZE] and _first_tie(queue) == NONE:
+        if not queue.counts[_WORDS]:
+            return NONE
+        _open_next_bucket(queue)
+    queue.counts[_TIES_GIVEN] += 1
     if not queue.counts[_HEAP_SIZE]:
-        label = _open_next_bucket(queue)
-        if label == NONE or queue.labels[unsigned(label), NEXT] == NONE:
-            return label
-        while label != NONE:
-            _push(queue, label, lanes)
-            label = wide(queue.labels[unsigned(label), NEXT])
+        is_alone = queue.labels[unsigned(_first_tie(queue)), NEXT] == NONE
+        if is_alone | (queue.counts[_TIES_GIVEN] <= queue.counts[_PATIENCE]):
+            return _take_tie(queue)
+    while _first_tie(queue) != NONE:
+        _push(queue, _take_tie(queue), lanes)
     return _pop(queue, lanes)
 
 
 @inline
-def _bucket_of(key: int) -> int:
-    dropped_bits = max(63 - _PRECISION_BITS - wide(leading_zeros(key | 1)), 0)
-    return (dropped_bits << _PRECISION_BITS) + (key >> dropped_bits)
+def _first_tie(queue: Queue) -> int:
+    """Return the newest label that has the current key and is not in the heap, or `NONE`."""
+    return wide(queue.first_in_bucket[unsigned(queue.counts[_KEY] & _DIGIT)])
 
 
 @inline
-def _open_next_bucket(queue: Queue) -> int:
-    for word in range(queue.counts[_BUCKET] >> 6, len(queue.occupied)):
-        bits = queue.occupied[unsigned(word)]
-        if bits:
-            queue.occupied[unsigned(word)] = bits & (bits - 1)
-            queue.counts[_BUCKET] = (word << 6) + trailing_zeros(bits)
-            return wide(queue.first_in_bucket[unsigned(queue.counts[_BUCKET])])
-    return NONE
+def _take_tie(queue: Queue) -> int:
+    label = _first_tie(queue)
+    follower = queue.labels[unsigned(label), NEXT]
+    queue.first_in_bucket[unsigned(queue.counts[_KEY] & _DIGIT)] = follower
+    return label
+
+
+@inline
+def _open_next_bucket(queue: Queue) -> None:
+    """Raise the current key to that of the lowest marked bucket, and sort its labels out."""
+    word = wide(trailing_zeros(queue.counts[_WORDS]))
+    bits = queue.occupied[unsigned(word)]
+    bucket = (word << 6) + trailing_zeros(bits)
+    queue.occupied[unsigned(word)] = bits & (bits - 1)
+    queue.counts[_WORDS] ^= wide(bits & (bits - 1) == 0) << word
+    label = wide(queue.first_in_bucket[unsigned(bucket)])
+    if label == NONE:
+        return
+    key, queue.counts[_TIES_GIVEN] = queue.labels[unsigned(label), ESTIMATE], 0
+    finer_bits = (bucket >> _DIGIT_BITS) * _DIGIT_BITS
+    is_alone = queue.labels[unsigned(label), NEXT] == NONE
+    queue.counts[_KEY] = key if is_alone else key >> finer_bits << finer_bits
+    if finer_bits:
+        queue.first_in_bucket[unsigned(bucket)] = NONE
+        while label != NONE:
+            follower = wide(queue.labels[unsigned(label), NEXT])
+            enqueue(queue, label)
+            label = follower
 
 
 @inline

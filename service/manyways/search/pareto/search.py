@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.arrays import Indices, Integers
-from manyways.compiled import inline, unsigned, wide
+from manyways.compiled import inline, subroutine, unsigned, wide
 from manyways.search.bounds import Bounds
 from manyways.search.budget import Resumable
 from manyways.search.corridor import open_corridor
@@ -161,6 +161,19 @@ def add_solution(record: Record, row: int, cost: Integers) -> None:
     solution[LAST_ROW] = row
     assign(solution[COST:], cost)
     record.counts[SOLUTION_COUNT] += 1
+
+
+@subroutine
+def replace_beaten_ties(record: Record, row: int, cost: Integers, judged: int) -> None:
+    """Add a solution, in place of those that it beats. They tie with it in the first lane."""
+    for number in range(record.counts[SOLUTION_COUNT] - 1, -1, -1):
+        earlier = record.solutions[number]
+        if earlier[COST] != cost[0]:
+            break
+        if is_as_good(cost, earlier[COST:], judged):
+            record.counts[SOLUTION_COUNT] -= 1
+            assign(earlier, record.solutions[record.counts[SOLUTION_COUNT]])
+    add_solution(record, row, cost)
 
 
 @inline

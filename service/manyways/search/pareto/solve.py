@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from manyways.search.bounds import Bounds, bounds_at, lower_bounds
+from manyways.search.bounds import Bounds, lower_bounds
 from manyways.search.budget import Budget
 from manyways.search.hierarchy.query import Best, best_path
 from manyways.search.pareto.apex import Apex
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
 from manyways.search.pareto.label_setting import LabelSetting
+from manyways.search.pareto.lanes import for_epsilon_front, for_exact_front
 from manyways.search.pareto.recursive import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Recursive
 from manyways.search.pareto.search import ParetoSearch, Solutions
 from manyways.search.problem import Problem
@@ -61,11 +62,8 @@ def solve(
     if one_sum and problem.hierarchy and algorithm == "auto":
         return _off_the_hierarchy(name, best_path(problem, problem.hierarchy, space), problem)
     bounds = lower_bounds(problem, space)
-    lanes = _finest_first(problem, bounds)
     if name != "label_setting" or problem.judged == 1:
         epsilon = 0
-    start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
-    search = start(problem, bounds, lanes, problem.judged, space)
     if problem.judged == 1 and name == "label_setting":
         budget = Budget()  # One label a node is all that the fallback below would do.
 
@@ -73,12 +71,17 @@ def solve(
     if anytime:
         spare = replace(budget, memory_bytes=int(budget.memory_bytes * _LADDER_MEMORY_SHARE))
         budget = replace(budget, memory_bytes=budget.memory_bytes - spare.memory_bytes)
+    ends = cache(lambda: extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space))
+    lanes = for_exact_front(problem, bounds)
+    if epsilon:
+        lanes = for_epsilon_front(problem, lanes, ends().costs)
+    start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
+    search = start(problem, bounds, lanes, problem.judged, space)
     complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
     if complete and not epsilon:
         return _outcome(name, search.solutions(), True, 0, search)
 
-    ends = extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space)
-    ladder = _Ladder(problem, bounds, lanes, floor=epsilon)
+    ladder = _Ladder(problem, bounds, for_epsilon_front(problem, lanes, ends().costs), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
             complete = search.run(budget)
@@ -92,7 +95,7 @@ def solve(
     else:
         found, proven = search.solutions(), None
     if proven != 0:
-        found = ends.joined(found).sifted()
+        found = ends().joined(found).sifted()
     return _outcome(name, found, complete, proven, search, ladder)
 
 
@@ -151,21 +154,3 @@ def _off_the_hierarchy(name: str, best: Best, problem: Problem) -> Outcome:
         expansions=best.visited,
         peak_labels=best.visited,
     )
-
-
-def _finest_first(problem: Problem, bounds: Bounds) -> list[int]:
-    """Order the judged lanes by how many different values paths are likely to have in each.
-
-    The first lane then has few ties for the queue to sort, and the coarse lanes that remain after
-    it is dropped make small fronts. This halves the time of some searches.
-    """
-    lanes = list(range(len(problem.columns)))
-    if problem.judged > 1 and len(problem.sources.node) and len(problem.graph.cost):
-        cost = problem.graph.cost
-        grain = np.gcd.reduce(cost[:: len(cost) // 32 + 1])[problem.columns]
-        ideal = bounds_at(bounds, problem.sources.node[:1])[0]
-        fineness = np.where(
-            bounds.bottleneck | (grain == 0), 0, ideal // np.maximum(grain, 1)
-        ).tolist()
-        lanes[: problem.judged] = sorted(lanes[: problem.judged], key=lambda lane: -fineness[lane])
-    return lanes

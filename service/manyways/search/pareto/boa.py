@@ -1,0 +1,85 @@
+"""BOA* (Hernández, Yeoh, Baier, Zhang, Suazo and Koenig): label setting for two sums.
+
+Labels come out in order of their first cost. So a node need keep only the least second cost that it
+has settled, and a label is beaten unless it is below that, and below the sink's.
+"""
+
+from manyways.arrays import NONE, Integers
+from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.corridor import HEAD, NODE_COUNT, REDUCED, SINK, Corridor, Survey, steps_of
+from manyways.search.pareto.fronts import LEAST, Fronts, prepare
+from manyways.search.pareto.queue import (
+    BY_STEP,
+    ESTIMATE,
+    FROM_ROW,
+    NODE,
+    Queue,
+    allocate,
+    dequeue,
+    enqueue,
+    free_labels,
+    release,
+)
+from manyways.search.pareto.search import (
+    LABELS,
+    Record,
+    add_to_trail,
+    lacks,
+    record_is_full,
+    replace_beaten_ties,
+)
+
+FIRST, SECOND = 0, 1
+
+
+@kernel
+def advance_boa(
+    corridor: Corridor, survey: Survey, queue: Queue, fronts: Fronts, record: Record, effort: int
+) -> int:
+    """Settle or discard `effort` labels."""
+    prepare(fronts, corridor.counts[NODE_COUNT])
+    least = fronts.header[:, LEAST]
+    least[SINK] = min(least[SINK], corridor.limits[SECOND] + 1)
+    for _ in range(effort):
+        label = dequeue(queue, wide(2))
+        if label == NONE:
+            return DONE
+        fields = queue.labels[unsigned(label)]
+        node, first, second = fields[NODE], fields[ESTIMATE + FIRST], fields[ESTIMATE + SECOND]
+        if first > corridor.limits[FIRST]:
+            return DONE
+        if second >= min(least[unsigned(node)], least[SINK]):
+            release(queue, label)
+            continue
+        start, end = steps_of(corridor, survey, node)
+        prepare(fronts, corridor.counts[NODE_COUNT])
+        room = free_labels(queue) >= end - start
+        if record_is_full(record, wide(1)) or lacks(record, wide(LABELS), room):
+            enqueue(queue, label)
+            return FULL
+        least[unsigned(node)] = second
+        row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+        if node == SINK:
+            replace_beaten_ties(record, row, fields[ESTIMATE:], wide(2))
+            if second == corridor.ideal[SECOND]:
+                return DONE
+        release(queue, label)
+        for step in range(start, end):
+            _generate(corridor, queue, least, first, second, row, step)
+    return PAUSED
+
+
+@inline
+def _generate(
+    corridor: Corridor, queue: Queue, least: Integers, first: int, second: int, row: int, step: int
+) -> None:
+    own = corridor.steps[unsigned(step)]
+    head, second = own[HEAD], second + own[REDUCED + SECOND]
+    if second < min(least[unsigned(head)], least[SINK]):
+        first += own[REDUCED + FIRST]
+        label = allocate(queue)
+        fields = queue.labels[unsigned(label)]
+        fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
+        fields[ESTIMATE + FIRST], fields[ESTIMATE + SECOND] = first, second
+        enqueue(queue, label)
