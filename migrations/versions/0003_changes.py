@@ -34,7 +34,12 @@ def upgrade() -> None:
         sa.Column("position", sa.Integer, primary_key=True),
         sa.Column("fields", JSON, nullable=False),
         sa.Column("next_expiry", sa.Double),
-        sa.Index("overrides_by_expiry", "load_id", "next_expiry"),
+        sa.Index(
+            "overrides_by_expiry",
+            "load_id",
+            "next_expiry",
+            postgresql_where=sa.text("next_expiry IS NOT NULL"),
+        ),
     )
 
 

@@ -116,7 +116,7 @@ def _parameters_as_object(operation):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder))
+        settings = Settings(data_dir=Path(folder), log_requests=False)
         with Store(settings) as store:
             current = create_app(store, settings).test_client().get("/openapi.json").json
     if COMMITTED.exists() and (found := breaks(json.loads(COMMITTED.read_text()), current)):

@@ -47,7 +47,7 @@ def test_a_follower_reports_its_lag_until_it_has_caught_up(
 
     follower, catch_up, meanwhile = Follower(store, app.extensions["metrics"]), store.catch_up, []
     monkeypatch.setattr(
-        store, "catch_up", lambda name: (meanwhile.append(gauges()), catch_up(name))
+        store, "catch_up", lambda name: meanwhile.append(gauges()) or catch_up(name)
     )
     for saves in (1, 2, 0):
         for _ in range(saves):

@@ -1,5 +1,6 @@
 """Lower bounds, with and without a hierarchy, and its best paths, against Bellman-Ford."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from manyways.network.model import Arcs
 from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
 from manyways.search.bounds import bounds_at, lower_bounds
+from manyways.search.hierarchy import metric
 from manyways.search.hierarchy.metric import build_hierarchy
 from manyways.search.hierarchy.query import best_path
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
@@ -93,7 +95,9 @@ def test_the_hierarchy_gives_a_best_path_with_no_loop(free_share):
     assert found > 100
 
 
-def test_mending_a_hierarchy_equals_customizing_it_afresh():
+@pytest.mark.parametrize("at_once_bytes", [0, 10**9])
+def test_mending_a_hierarchy_equals_customizing_it_afresh(monkeypatch, at_once_bytes):
+    monkeypatch.setattr(metric, "_MENDED_AT_ONCE_BYTES", at_once_bytes)
     for seed in range(15):
         rng = np.random.default_rng(seed)
         first = snapshot = Snapshot.prepare(random_streets(rng))
@@ -106,7 +110,9 @@ def test_mending_a_hierarchy_equals_customizing_it_afresh():
             network = replace(snapshot.network, arcs=replace(arcs, units=units, closed=closed))
             snapshot = snapshot.updated(network, version, changed)
             afresh = build_hierarchy(Snapshot.prepare(network).graph, first.hierarchy.edges.rank)
-            assert np.array_equal(snapshot.hierarchy.cost, afresh.cost)
+            asked = np.flatnonzero(rng.random(3) < 0.3)
+            assert np.array_equal(snapshot.hierarchy.cost(asked)[:, asked], afresh.cost()[:, asked])
+        assert np.array_equal(pickle.loads(pickle.dumps(snapshot)).hierarchy.cost(), afresh.cost())
         check_bounds(first, first.hierarchy, rng)
 
 

@@ -71,7 +71,9 @@ def main():
     if (DUMPS / f"{NEWEST_SCHEMA}.sql").exists():
         sys.exit(f"There is a dump of {NEWEST_SCHEMA} already.")
     with tempfile.TemporaryDirectory() as folder:
-        settings = Settings(data_dir=Path(folder), admin_token=TOKEN, watch_ttl_s=10**10)
+        settings = Settings(
+            data_dir=Path(folder), admin_token=TOKEN, watch_ttl_s=10**10, log_requests=False
+        )
         with Store(settings) as store:
             client = create_app(store, settings).test_client()
             answers = {path: client.get(path).json for path in fill(client, store)}

@@ -43,7 +43,8 @@ class Follower:
             for name, version in versions.items():
                 if version != self._reported.get(name):
                     with suppress(NotFoundError):
-                        self._store.catch_up(name)
+                        if hierarchy := self._store.catch_up(name).snapshot.hierarchy:
+                            hierarchy.cost()
                     metrics.lag.labels(name).set(0)
             self._reported = versions
         metrics.database_away.set(self._store.database.away)

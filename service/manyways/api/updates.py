@@ -319,10 +319,26 @@ def _read_batch(schema: Schema) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the body as it was sent, and as it loads."""
     sent = read_json()
     check_batch(sent)
-    batch = schema.load(sent)
+    updates = sent.get("updates") if isinstance(sent, dict) else None
+    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
+        batch = schema.load(sent | {"updates": []}) | {"updates": updates}
+    else:
+        batch = schema.load(sent)
     if all(entries == [] for entries in batch.values()):
         raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
     return sent, batch
+
+
+def _is_plain(update: object) -> bool:
+    """Say whether the schema would take an update as it is. Asking it takes twenty times longer."""
+    return (
+        isinstance(update, dict)
+        and update.keys() <= {"id", "costs", "closed"}
+        and isinstance(update.get("id"), str)
+        and isinstance(update.get("closed", True), bool)
+        and isinstance(costs := update.get("costs", {}), dict)
+        and all(type(cost) in (int, float) for cost in costs.values())
+    )
 
 
 def _receipt(changed: int, added: Sequence[str]) -> Receipt:

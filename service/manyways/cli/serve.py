@@ -34,6 +34,8 @@ from manyways.storage.store import Store
 _MEMORY_DISK = Path("/dev/shm")
 _IDLE_CONNECTIONS = 1000
 _OPEN_FILES = 16_384
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+"""At the usual 700, a large batch of updates spends much of its time in the collector."""
 
 
 @click.command("serve")
@@ -75,6 +77,7 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
         store.database.disconnect()
         # The collector writes to each object that it visits, which would unshare workers' memory.
         gc.freeze()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         _Gunicorn(app, _options(listener, settings, lambda: click.echo(greeting))).run()
 
 

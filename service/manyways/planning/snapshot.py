@@ -10,7 +10,7 @@ from manyways.network.graph import Graph, Layout, build_graph, costs_of
 from manyways.network.model import Network
 from manyways.network.schedule import Schedule
 from manyways.network.snapping import Snapper
-from manyways.search.hierarchy.metric import Hierarchy, build_hierarchy, recustomized
+from manyways.search.hierarchy.metric import Hierarchy, build_hierarchy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,11 +55,11 @@ class Snapshot:
         graph = self.graph._replace(cost=cost, blocked=blocked)
         schedule, hierarchy = self.schedule, self.hierarchy
         if schedule is None:
-            hierarchy = hierarchy and recustomized(hierarchy, self.graph, graph, arcs)
+            hierarchy = hierarchy and hierarchy.then(graph, arcs)
         elif cost is not self.graph.cost:
-            before, schedule = schedule.skeleton, schedule.repriced(graph)
-            every_arc = np.arange(len(before.head), dtype=np.int32)
-            hierarchy = hierarchy and recustomized(hierarchy, before, schedule.skeleton, every_arc)
+            schedule = schedule.repriced(graph)
+            every_arc = np.arange(len(schedule.skeleton.head), dtype=np.int32)
+            hierarchy = hierarchy and hierarchy.then(schedule.skeleton, every_arc)
         moved = network.locations.coordinates is not old.locations.coordinates
         return replace(
             self,

@@ -72,12 +72,13 @@ def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = Fal
             queue_size=np.zeros(lanes, np.int64),
         )
     else:
-        down = hierarchy.cost[UP if from_sources else DOWN]
+        cost = hierarchy.cost(problem.columns)
+        down = cost[UP if from_sources else DOWN]
         bounds = Bounds(
             *shared,
             first_link=hierarchy.edges.first_edge,
             neighbour=hierarchy.edges.upper,
-            cost=hierarchy.cost[DOWN if from_sources else UP],
+            cost=cost[DOWN if from_sources else UP],
             rank=hierarchy.edges.rank,
             trail=space.empty(np.int32, graph.node_count + len(roots.node)),
         )

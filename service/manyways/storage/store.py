@@ -26,10 +26,8 @@ from manyways.storage.refreshing import Held, Refresher
 from manyways.storage.tables import watches
 from manyways.storage.versions import Head
 
-_HEAD = (
-    f"SELECT version, stamp::text, load_id, next_expiry <= {versions.NOW} FROM networks "
-    "WHERE name = %s AND load_id IS NOT NULL"
-)
+# PostgreSQL plans this for every request, and each further operator in it can be measured.
+_HEAD = "SELECT version, stamp::text, load_id, next_expiry, now() FROM networks WHERE name = %s"
 _VERSIONS = "SELECT json_object_agg(name, version) FROM networks WHERE load_id IS NOT NULL"
 
 
@@ -120,7 +118,7 @@ class Store:
     def check_free(self, name: str) -> None:
         """Refuse a name that a new network cannot have, before the work of reading one."""
         versions.check_name(name)
-        if self.database.lookup(_HEAD, name):
+        if name in self.versions():
             raise _taken(name)
 
     def save(
@@ -188,11 +186,11 @@ class Store:
     def _look_up(self, name: str) -> Head:
         """Return where a name stands, once every expiry that is due has taken effect."""
         row = self.database.lookup(_HEAD, name) if versions.NAME.fullmatch(name) else None
-        if row is None:
+        if row is None or (head := Head(*row[:3])).load_id is None:
             raise _unknown(name, self.names())
-        *head, due = row
-        if not due:
-            return Head(*head)
+        next_expiry, now = row[3:]
+        if next_expiry is None or next_expiry > now.timestamp():
+            return head
         with self._writing(name) as writer:
             writer.expire(versions.read_clock(writer.connection, name)[0])
         return writer.head

@@ -129,7 +129,12 @@ overrides = sa.Table(
     required("fields", JSON),
     # In seconds since the epoch, exactly as in `fields`.
     sa.Column("next_expiry", sa.Double),
-    sa.Index("overrides_by_expiry", "load_id", "next_expiry"),
+    sa.Index(
+        "overrides_by_expiry",
+        "load_id",
+        "next_expiry",
+        postgresql_where=sa.text("next_expiry IS NOT NULL"),
+    ),
 )
 
 watches = sa.Table(

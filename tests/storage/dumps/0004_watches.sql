@@ -144,9 +144,9 @@ INSERT INTO public.arcs VALUES (1, 2, '2', 0, 2, '{30000,0,2000}', '', NULL, NUL
 INSERT INTO public.arcs VALUES (1, 3, '3', 2, 3, '{30000,10,3000}', '', NULL, NULL, 0, false, '', false, true, NULL, NULL, NULL, NULL, NULL, NULL);
 INSERT INTO public.arcs VALUES (1, 5, 'n', 3, 0, '{1000,200,3000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL);
 INSERT INTO public.arcs VALUES (4, 0, '1', 0, 1, '{5000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL);
-INSERT INTO public.changes VALUES (1, 2, 'cb568278-3bf7-4965-9c23-d43b7711ebe7', '2026-12-20 21:21:12.507883+00', '{0,2,3}', '{}', true, 'arcs', '{"add": [{"costs": {"fare": 2, "quality": 3, "time": 1}, "from": "7", "id": "n", "to": "a"}], "remove": ["3"], "updates": [{"costs": {"time": 15}, "id": "0"}, {"closed": true, "expires_at": "2999-01-01T00:00:00Z", "id": "2"}]}', '{"version": 2, "changed": 4, "added": ["n"]}', 'once', 'e618bda87a5b4717be17ee195b0fce931ed102664ede12b3ded94d7b29bc2ab7');
-INSERT INTO public.changes VALUES (1, 3, '54da4e59-e69f-442c-8bf1-292100c7ecbf', '2026-12-20 21:21:12.589344+00', '{}', '{1}', false, 'locations', '{"updates": [{"id": "b", "name": "Renamed"}]}', '{"version": 3, "changed": 1}', NULL, NULL);
-INSERT INTO public.import_jobs VALUES ('6658e413-b19d-4182-98b3-adacfaab64aa', 'table', '["arcs.csv"]', 'succeeded', NULL, NULL, 1, '{"format": "table", "kept": {"locations": 2, "arcs": 1}, "skipped": {}, "notes": []}', NULL, '2026-12-20 21:21:12.616972+00', '2026-12-20 21:21:15.379409+00');
+INSERT INTO public.changes VALUES (1, 2, 'c50728b4-0892-4107-a4f6-ee6e6e143bd8', '2026-12-21 01:33:17.839776+00', '{0,2,3}', '{}', true, 'arcs', '{"add": [{"costs": {"fare": 2, "quality": 3, "time": 1}, "from": "7", "id": "n", "to": "a"}], "remove": ["3"], "updates": [{"costs": {"time": 15}, "id": "0"}, {"closed": true, "expires_at": "2999-01-01T00:00:00Z", "id": "2"}]}', '{"version": 2, "changed": 4, "added": ["n"]}', 'once', 'e618bda87a5b4717be17ee195b0fce931ed102664ede12b3ded94d7b29bc2ab7');
+INSERT INTO public.changes VALUES (1, 3, 'ea5fd13e-e43d-41eb-a018-77c25deab9f4', '2026-12-21 01:33:17.869233+00', '{}', '{1}', false, 'locations', '{"updates": [{"id": "b", "name": "Renamed"}]}', '{"version": 3, "changed": 1}', NULL, NULL);
+INSERT INTO public.import_jobs VALUES ('42be80d0-ee1d-4ce3-ad40-d9a981c74ecf', 'table', '["arcs.csv"]', 'succeeded', NULL, NULL, 1, '{"format": "table", "kept": {"locations": 2, "arcs": 1}, "skipped": {}, "notes": []}', NULL, '2026-12-21 01:33:17.883616+00', '2026-12-21 01:33:19.476071+00');
 INSERT INTO public.loads VALUES (1, '[{"name": "time", "unit": null, "decimals": 3, "aggregate": "sum"}, {"name": "fare", "unit": "EUR", "decimals": 2, "aggregate": "sum"}, {"name": "quality", "unit": null, "decimals": 3, "aggregate": "min"}]', NULL, NULL, NULL);
 INSERT INTO public.loads VALUES (3, '[{"name": "fare", "unit": "€", "decimals": 2, "aggregate": "sum"}, {"name": "Seat Quality", "unit": null, "decimals": 0, "aggregate": "min"}]', '{"clock": "elapsed", "timezone": "Europe/Helsinki", "calendars": [{"end": "2026-06-30", "added": ["2026-07-01"], "start": "2026-01-01", "removed": ["2026-01-03"], "weekdays": [5]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 4]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 1, 2, 3, 4, 5, 6]}], "min_transfer_s": 120}', 'foot', '© Someone <&>');
 INSERT INTO public.loads VALUES (4, '[{"name": "time", "unit": null, "decimals": 3, "aggregate": "sum"}]', NULL, NULL, NULL);
@@ -159,18 +159,18 @@ INSERT INTO public.locations VALUES (3, 2, '-c', '', NULL, NULL, false, -1, '', 
 INSERT INTO public.locations VALUES (1, 1, 'b', 'Renamed', 24.91, 60.11, false, -1, '', false);
 INSERT INTO public.locations VALUES (4, 0, 'x', '', NULL, NULL, false, -1, '', false);
 INSERT INTO public.locations VALUES (4, 1, 'y', '', NULL, NULL, false, -1, '', false);
-INSERT INTO public.networks VALUES ('deleted', 2, '6b490ed3-09d4-49bb-9684-14479777a181', NULL, '2026-12-20 21:21:12.162482+00', NULL);
-INSERT INTO public.networks VALUES ('trams', 1, 'a4e85e1a-592e-472a-ba64-30ace77faac4', 3, '2026-12-20 21:21:12.456978+00', NULL);
-INSERT INTO public.networks VALUES ('town', 3, 'c662659d-456e-46e9-a08e-36d885950199', 1, '2026-12-20 21:21:12.575781+00', 32472144000);
-INSERT INTO public.networks VALUES ('table', 1, '9675e603-1638-46c0-8a01-cae0d79d6d24', 4, '2026-12-20 21:21:15.341807+00', NULL);
+INSERT INTO public.networks VALUES ('deleted', 2, '0cb63ca5-ff91-4f83-ab9e-5f5f33566faa', NULL, '2026-12-21 01:33:17.699752+00', NULL);
+INSERT INTO public.networks VALUES ('trams', 1, 'b6fd2ce3-1f43-4caf-a3a9-dc3979ce48d5', 3, '2026-12-21 01:33:17.816123+00', NULL);
+INSERT INTO public.networks VALUES ('town', 3, 'ff40b9b4-dde7-442b-b705-fa0bf5de647b', 1, '2026-12-21 01:33:17.862891+00', 32472144000);
+INSERT INTO public.networks VALUES ('table', 1, '690bac8b-0e3b-4516-884a-30f203dde7b7', 4, '2026-12-21 01:33:19.460092+00', NULL);
 INSERT INTO public.overrides VALUES (1, 'arc', 0, '{"imported":{"cost:0":10000,"cost:1":250,"cost:2":5000,"closed":false},"lasting":{"cost:0":15000},"passing":{}}', NULL);
 INSERT INTO public.overrides VALUES (1, 'arc', 2, '{"imported":{"cost:0":30000,"cost:1":0,"cost:2":2000,"closed":false},"lasting":{},"passing":{"closed":[true,32472144000.0]}}', 32472144000);
 INSERT INTO public.overrides VALUES (1, 'location', 1, '{"imported":{"name":"Töölö","point":[24.91,60.11]},"lasting":{"name":"Renamed"},"passing":{}}', NULL);
-INSERT INTO public.sightings VALUES ('dqDdzEUb20Ot-qmdQdQnyQ', 1, 1, 'e81081b4327fd5bf895a2a76', '{"3b8494aa05e48385": {"time": 20, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}, "944a0a47e44c04c4": {"time": 60, "fare": 0.1, "quality": 2}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]], "944a0a47e44c04c4": [[2, 3]]}');
-INSERT INTO public.sightings VALUES ('dqDdzEUb20Ot-qmdQdQnyQ', 2, 3, 'fe48a915bcf3fcfec8380d0f', '{"3b8494aa05e48385": {"time": 25, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]]}');
+INSERT INTO public.sightings VALUES ('fgnbXyoQDfICmFYwxADh8w', 1, 1, 'e81081b4327fd5bf895a2a76', '{"3b8494aa05e48385": {"time": 20, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}, "944a0a47e44c04c4": {"time": 60, "fare": 0.1, "quality": 2}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]], "944a0a47e44c04c4": [[2, 3]]}');
+INSERT INTO public.sightings VALUES ('fgnbXyoQDfICmFYwxADh8w', 2, 3, 'fe48a915bcf3fcfec8380d0f', '{"3b8494aa05e48385": {"time": 25, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]]}');
 INSERT INTO public.turn_rules VALUES (3, 0, '{0,1}', true);
 INSERT INTO public.turn_rules VALUES (3, 1, '{0,1,2}', false);
-INSERT INTO public.watches VALUES ('dqDdzEUb20Ot-qmdQdQnyQ', 'town', '{"criteria": ["time", "fare"], "from": "a", "to": "7"}', '2026-12-20 21:21:12.183478+00', '2375-07-19 16:54:32.409989+00');
+INSERT INTO public.watches VALUES ('fgnbXyoQDfICmFYwxADh8w', 'town', '{"criteria": ["time", "fare"], "from": "a", "to": "7"}', '2026-12-21 01:33:17.70903+00', '2375-07-19 21:06:37.784166+00');
 SELECT pg_catalog.setval('public.loads_id_seq', 4, true);
 SELECT pg_catalog.setval('public.sightings_serial_seq', 2, true);
 ALTER TABLE ONLY public.alembic_version
@@ -197,7 +197,7 @@ ALTER TABLE ONLY public.turn_rules
     ADD CONSTRAINT turn_rules_pkey PRIMARY KEY (load_id, "position");
 ALTER TABLE ONLY public.watches
     ADD CONSTRAINT watches_pkey PRIMARY KEY (id);
-CREATE INDEX overrides_by_expiry ON public.overrides USING btree (load_id, next_expiry);
+CREATE INDEX overrides_by_expiry ON public.overrides USING btree (load_id, next_expiry) WHERE (next_expiry IS NOT NULL);
 CREATE INDEX watches_by_expiry ON public.watches USING btree (expires_at);
 ALTER TABLE ONLY public.changes
     ADD CONSTRAINT changes_load_id_fkey FOREIGN KEY (load_id) REFERENCES public.loads(id) ON DELETE CASCADE;

@@ -46,13 +46,15 @@ class Override:
     @property
     def current(self) -> dict[str, Any]:
         """The values that hold."""
-        passing = {name: value for name, (value, _) in self.passing.items()}
-        return self.imported | self.lasting | passing
+        current = self.imported | self.lasting
+        for name, (value, _) in self.passing.items():
+            current[name] = value
+        return current
 
     @property
     def next_expiry(self) -> float | None:
         """When the first of its passing values ends."""
-        return min((expires for _, expires in self.passing.values()), default=None)
+        return min(expires for _, expires in self.passing.values()) if self.passing else None
 
     def apply(self, edit: Edit) -> None:
         """Take in an edit."""

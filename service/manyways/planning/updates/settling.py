@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Draft:
     removed: frozenset[Key] = frozenset()
     additions: Additions = field(default_factory=Additions)
 
-    @property
+    @cached_property
     def keys(self) -> set[Key]:
         """The existing arcs and locations that it names."""
         return {edit.key for edit in self.edits} | self.removed

@@ -5,6 +5,8 @@ the graph, or two edges that meet at a lower rank. So the edges up from one rank
 from the ranks below it, and a change need only be followed upwards for as long as it has an effect.
 """
 
+import threading
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +19,73 @@ from manyways.search.hierarchy.contraction import Contraction, contract
 from manyways.search.hierarchy.order import dissection_ranks, neighbours
 
 UP, DOWN = 0, 1
+_MENDED_AT_ONCE_BYTES = 16 << 20
 
 
-class Hierarchy(NamedTuple):
-    """A contraction with the costs of one graph."""
+class Hierarchy:
+    """A contraction with the costs of one graph. Any number of threads may share it.
 
-    edges: Contraction
+    A large one that follows another mends each criterion only when that is first asked for. So the
+    first route after a closure waits for one criterion, and not for all.
+    """
+
+    def __init__(self, edges: Contraction, graph: Graph, owed: dict[int, "_Owed"]) -> None:
+        self.edges, self._graph, self._owed = edges, graph, owed
+        self._cost = np.empty((2, graph.cost.shape[1], len(edges.upper)), np.int64)
+        self._mending = threading.Lock()
+
+    def __getstate__(self) -> tuple[Contraction, Graph, Integers]:
+        return self.edges, self._graph, self.cost()
+
+    def __setstate__(self, state: tuple[Contraction, Graph, Integers]) -> None:
+        self.edges, self._graph, self._cost = state
+        self._owed, self._mending = {}, threading.Lock()
+
+    def cost(self, columns: Iterable[int] | None = None) -> Integers:
+        """Return costs by direction, criterion and edge. Only those of `columns` may be read.
+
+        The direction is `UP` from an edge's lower end, or `DOWN` to it.
+        """
+        if self._owed:
+            for column in range(self._cost.shape[1]) if columns is None else columns:
+                self._mend(int(column))
+        return self._cost
+
+    def then(self, graph: Graph, arcs: Indices) -> "Hierarchy":
+        """Return the hierarchy of a graph that differs from this one's in the costs of `arcs`."""
+        old, new = (
+            np.where(each.blocked[arcs, None], INFINITY, each.cost[arcs])
+            for each in (self._graph, graph)
+        )
+        lower_end = np.minimum(self.edges.rank[graph.tail[arcs]], self.edges.rank[graph.head[arcs]])
+        owed, unmended = {}, self._owed.copy()
+        for column, changed in enumerate((old != new).T):
+            earlier = unmended.get(column)
+            stale = earlier.stale.copy() if earlier else np.zeros(graph.node_count, np.bool_)
+            stale[lower_end[changed]] = True
+            owed[column] = _Owed(earlier.cost if earlier else self._cost[:, column], stale)
+        later = Hierarchy(self.edges, graph, owed)
+        if self._cost.nbytes <= _MENDED_AT_ONCE_BYTES:
+            later.cost()
+        return later
+
+    def _mend(self, column: int) -> None:
+        if column not in self._owed:
+            return
+        with self._mending:
+            if owed := self._owed.get(column):
+                self._cost[:, column] = owed.cost
+                up, down = self._cost[:, column]
+                best = np.empty((self._graph.node_count, 2), np.int64)
+                _customize(self.edges, self._graph, column, up, down, owed.stale.copy(), best)
+                del self._owed[column]
+
+
+class _Owed(NamedTuple):
+    """A criterion's costs as they last were, and by rank where they may have changed since."""
+
     cost: Integers
-    """By direction (`UP` from the lower end, or `DOWN` to it), criterion and edge."""
+    stale: Flags
 
 
 def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | None:
@@ -35,33 +96,10 @@ def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | No
         edges = None if rank is None else contract(graph, rank)
     if edges is None or not graph.node_count:
         return None
-    criteria = graph.cost.shape[1]
-    hierarchy = Hierarchy(edges, np.full((2, criteria, len(edges.upper)), INFINITY))
-    _mend(hierarchy, graph, np.ones((criteria, graph.node_count), np.bool_))
+    afresh = _Owed(np.full((2, 1), INFINITY), np.ones(graph.node_count, np.bool_))
+    hierarchy = Hierarchy(edges, graph, dict.fromkeys(range(graph.cost.shape[1]), afresh))
+    hierarchy.cost()
     return hierarchy
-
-
-def recustomized(hierarchy: Hierarchy, before: Graph, after: Graph, arcs: Indices) -> Hierarchy:
-    """Return the hierarchy of a graph that differs from the one `before` in the costs of `arcs`."""
-    old, new = (
-        np.where(graph.blocked[arcs, None], INFINITY, graph.cost[arcs]) for graph in (before, after)
-    )
-    row, column = np.nonzero(old != new)
-    if not len(row):
-        return hierarchy
-    rank = hierarchy.edges.rank
-    stale = np.zeros((after.cost.shape[1], after.node_count), np.bool_)
-    stale[column, np.minimum(rank[after.tail[arcs]], rank[after.head[arcs]])[row]] = True
-    mended = hierarchy._replace(cost=hierarchy.cost.copy())
-    _mend(mended, after, stale)
-    return mended
-
-
-def _mend(hierarchy: Hierarchy, graph: Graph, stale: Flags) -> None:
-    best = np.empty((graph.node_count, 2), np.int64)
-    for column in range(len(stale)):
-        up, down = hierarchy.cost[UP, column], hierarchy.cost[DOWN, column]
-        _customize(hierarchy.edges, graph, column, up, down, stale[column], best)
 
 
 @kernel

@@ -51,7 +51,7 @@ def best_path(problem: Problem, hierarchy: Hierarchy, space: Workspace) -> Best:
     count, ends = problem.graph.node_count, (problem.sources, problem.targets)
     by_rank = space.empty(np.int32, 4, count)
     query = _Query(
-        *(hierarchy.edges, hierarchy.cost, int(problem.columns[0]), ends),
+        *(hierarchy.edges, hierarchy.cost(problem.columns), int(problem.columns[0]), ends),
         np.empty(len(problem.sources.node) + len(problem.targets.node), np.int32),
         *(space.empty(np.int64, 2, count), by_rank[:2], by_rank[2], by_rank[3]),
     )
