@@ -115,6 +115,7 @@ def test_the_ends_move_by_drag_click_and_search(page, visit):
     assert dragged["sent"]["to"]["lat"] > float(opening["to"][0].split(",")[0])
 
     page.mouse.click(470, 620)
+    expect(page.locator(".leaflet-pan-anim, .leaflet-zoom-anim")).to_have_count(0)
     with asking(page, "/routes/pareto") as clicked:
         page.get_by_role("button", name="Start here").click()
     assert address(page)["from"] == ["{lat},{lon}".format(**clicked["sent"]["from"])]
