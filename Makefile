@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint install
+.PHONY: run test lint bench install
 
 run: install  ## Serve the demo
 	$(BIN)/manyways serve --demo
@@ -14,6 +14,9 @@ lint: .venv/.dev  ## Check style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: install  ## Compare with other routers and solvers
+	$(BIN)/python -m benchmarks
 
 install: .venv/.installed  ## Leave the command in .venv/bin/manyways
 

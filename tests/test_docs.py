@@ -10,6 +10,7 @@ import re
 import shlex
 import shutil
 import subprocess
+from dataclasses import fields
 from pathlib import Path
 from textwrap import dedent
 
@@ -128,3 +129,22 @@ def test_no_request_stands_where_it_would_not_be_run():
     for page in PAGES:
         elsewhere = set(blocks(page)) - set(blocks(page, "sh"))
         assert not [block for block in elsewhere if _CURL.search(block)], page.name
+
+
+def test_every_setting_has_a_row_with_its_default():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    rows = dict(re.findall(r"^\| `MANYWAYS_(\w+)` \| ([^|]+) \|", text, re.MULTILINE))
+    for setting in fields(Settings):
+        shown = rows[setting.name.upper()]
+        if type(setting.default) is int and setting.name != "workers":
+            assert shown == str(setting.default), setting.name
+
+
+@pages_with(lambda page: True)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
