@@ -13,7 +13,7 @@ from manyways.search.incremental.labels import (
     SLEEPER_COUNT,
     STEP,
     Labels,
-    bury,
+    pass_down,
 )
 
 
@@ -37,7 +37,7 @@ def renumber(labels: Labels, numbers: Renumbering, node_count: int) -> Labels:
     links[:, NODE] = renumbered(links[:, NODE], node)
     links[(links[:, STEP] >= 0) & (steps == NONE), NODE] = DEAD
     links[:, STEP] = steps
-    bury(labels, 0)
+    pass_down(labels, 0)
 
     sleepers = labels.sleepers[: labels.counts[SLEEPER_COUNT]]
     sleepers[:, STEP] = renumbered(sleepers[:, STEP], numbers.arc)

@@ -16,18 +16,17 @@ from manyways.arrays import NONE, Flags, Indices, Integers, grown
 from manyways.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
-from manyways.search.problem import Endpoints
 
 PARENT, STEP, NODE, NEXT = range(4)
 """Columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry` of
-the endpoints. `NODE` is `DEAD` once the path has changed. `NEXT` lists a node's labels by their
+the endpoints. `NODE` is `DEAD` once the path has closed. `NEXT` lists a node's labels by their
 first cost. A label comes after its parent."""
 WITNESS = 2
 """The column of `Labels.sleepers` after `PARENT` and `STEP`."""
 DEAD = -1
 AWAKE, OUT_OF_REACH = -1, -2
 """In place of a witness: the sleeper has to be looked at, or it cannot keep the limits."""
-LABEL_COUNT, SLEEPER_COUNT, LOST_SOLUTIONS = range(3)
+LABEL_COUNT, SLEEPER_COUNT, LOST_SOLUTIONS, FIRST_STALE = range(4)
 LABELS, SLEEPERS = 0, 1
 """The tables that can run short."""
 _MOST_ROWS = 2**31 - 1
@@ -49,6 +48,8 @@ class Labels(NamedTuple):
     """By node, and last for the goal: the head of its list of labels."""
     links: Indices
     cost: Integers
+    stale: Flags
+    """By label: an arc of its path has changed since `cost` was worked out."""
     sleepers: Indices
     estimate: Integers
     """By sleeper and lane: as of the last repair, a lower bound on any solution it leads to."""
@@ -64,11 +65,12 @@ def new_labels(node_count: int, lanes: int, capacity: int) -> Labels:
         first=np.full(node_count + 1, NONE, np.int32),
         links=np.empty((capacity, 4), np.int32),
         cost=np.empty((capacity, lanes), np.int64),
+        stale=np.empty(capacity, np.bool_),
         sleepers=np.empty((2 * capacity, 3), np.int32),
         estimate=np.empty((2 * capacity, lanes), np.int64),
         slack=np.zeros(lanes, np.int64),
         ceiling=np.full(lanes, INFINITY),
-        counts=np.zeros(3, np.int64),
+        counts=np.array([0, 0, 0, INFINITY]),
     )
 
 
@@ -79,7 +81,7 @@ def bytes_of(labels: Labels) -> int:
 
 def grown_labels(labels: Labels, pool: int, memory_bytes: int) -> Labels | None:
     """Double the room for `LABELS` or `SLEEPERS`, unless that takes more than `memory_bytes`."""
-    names = ("links", "cost") if pool == LABELS else ("sleepers", "estimate")
+    names = ("links", "cost", "stale") if pool == LABELS else ("sleepers", "estimate")
     tables = {name: getattr(labels, name) for name in names}
     rows, more_bytes = 2 * len(tables[names[0]]), sum(table.nbytes for table in tables.values())
     if rows > _MOST_ROWS or bytes_of(labels) + more_bytes > memory_bytes:
@@ -96,73 +98,37 @@ def take_changes(
     old_cost: Integers,
     old_blocked: Flags,
 ) -> int:
-    """Kill the labels over changed arcs, and add a sleeper, awake, for each new way over them.
+    """Kill the labels over closed arcs, and mark those over other changed arcs as stale.
 
-    Return how many sleepers there are. If they lack room, return `NONE` with nothing changed.
+    Add a sleeper, awake, for each way over a changed arc, and return how many sleepers there are.
+    If they lack room, return `NONE` with nothing changed.
     """
     sleeper_count = wide(labels.counts[SLEEPER_COUNT])
     for row, arc in enumerate(arcs):
         if not graph.blocked[arc] and _differs(graph, lanes, arc, old_cost[row], old_blocked[row]):
-            sleeper_count = _offer(labels, sleeper_count, wide(graph.head[arc]), wide(arc))
+            sleeper_count = offer(labels, sleeper_count, wide(graph.head[arc]), wide(arc))
     if sleeper_count > len(labels.sleepers):
         return NONE
     labels.counts[SLEEPER_COUNT] = sleeper_count
 
-    first_dead = wide(labels.counts[LABEL_COUNT])
+    first = wide(labels.counts[LABEL_COUNT])
     for row, arc in enumerate(arcs):
         if _differs(graph, lanes, arc, old_cost[row], old_blocked[row]):
-            first_dead = min(first_dead, _kill_over(labels, wide(graph.tail[arc]), wide(arc)))
-    bury(labels, first_dead)
+            tail, closed = wide(graph.tail[arc]), graph.blocked[arc]
+            first = min(first, _mark_over(labels, tail, wide(arc), closed))
+    pass_down(labels, first)
     return sleeper_count
 
 
 @kernel
-def bury(labels: Labels, first_dead: int) -> None:
-    """Kill the descendants of dead labels, none of which comes before `first_dead`."""
-    for label in range(first_dead, labels.counts[LABEL_COUNT]):
+def pass_down(labels: Labels, first: int) -> None:
+    """Mark the descendants of dead and of stale labels alike. None of those is before `first`."""
+    for label in range(first, labels.counts[LABEL_COUNT]):
         parent = labels.links[unsigned(label), PARENT]
-        if parent != NONE and labels.links[unsigned(parent), NODE] == DEAD:
-            _kill(labels, label)
-
-
-@kernel
-def wake(labels: Labels, lanes: Lanes, sources: Endpoints, targets: Endpoints) -> int:
-    """Move the sleepers that have to be looked at to the end of their table, and count them.
-
-    The steps at the two ends never sleep, since endpoints come and go, so they are added here.
-    If the sleepers lack room for them, return `NONE` with nothing changed.
-    """
-    end = wide(labels.counts[SLEEPER_COUNT])
-    for entry in range(len(targets.node)):
-        end = _add_awake(labels, end, wide(NONE), ~entry)
-    for entry in range(len(sources.node)):
-        end = _offer(labels, end, wide(sources.node[entry]), ~entry)
-    if end > len(labels.sleepers):
-        return NONE
-
-    eased = False
-    for lane in range(len(labels.slack)):
-        eased |= labels.slack[lane] > 0 or labels.ceiling[lane] < INFINITY
-    sleeper, first_awake = 0, wide(labels.counts[SLEEPER_COUNT])
-    while sleeper < first_awake:
-        parent, witness = labels.sleepers[sleeper, PARENT], labels.sleepers[sleeper, WITNESS]
-        if labels.links[unsigned(parent), NODE] == DEAD:
-            first_awake, end = first_awake - 1, end - 1
-            _swap(labels, sleeper, first_awake)
-            _swap(labels, first_awake, end)
-            continue
-        for lane in range(len(labels.slack) if eased else 0):
-            cut = min(labels.estimate[sleeper, lane], labels.ceiling[lane])
-            labels.estimate[sleeper, lane] = max(cut - labels.slack[lane], 0)
-        if _sleeps_on(labels, lanes, sleeper, witness, eased):
-            sleeper += 1
-        else:
-            first_awake -= 1
-            _swap(labels, sleeper, first_awake)
-    for lane in range(len(labels.slack)):
-        labels.slack[lane], labels.ceiling[lane] = 0, INFINITY
-    labels.counts[SLEEPER_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
-    return end - first_awake
+        if parent != NONE:
+            dead = labels.links[unsigned(parent), NODE] == DEAD
+            if dead | labels.stale[unsigned(parent)]:
+                _mark(labels, label, dead)
 
 
 @kernel
@@ -174,6 +140,36 @@ def list_solutions(labels: Labels, found: Indices) -> int:
         count += labels.links[label, NODE] != DEAD
         label = labels.links[label, NEXT]
     return count
+
+
+@inline
+def list_front(labels: Labels, found: Indices, lanes: int, judged: int) -> int:
+    """Do the same, but leave out each that the one before it beats."""
+    count, label = 0, wide(labels.first[-1])
+    while label != NONE:
+        if labels.links[label, NODE] != DEAD and not (
+            count and beats(labels.cost[found[count - 1]], labels.cost[label], lanes, judged)
+        ):
+            found[count] = label
+            count += 1
+        label = wide(labels.links[label, NEXT])
+    return count
+
+
+@inline
+def nearest_witness(
+    labels: Labels, front: Indices, estimate: Integers, lanes: int, judged: int
+) -> int:
+    """Return the last of `front` that is no worse in the first lane, if it beats `estimate`."""
+    if not len(front):
+        return NONE
+    start, size = 0, len(front)
+    while size > 1:
+        half = size >> 1
+        start += half * (labels.cost[unsigned(front[unsigned(start + half)]), 0] <= estimate[0])
+        size -= half
+    label = wide(front[unsigned(start)])
+    return label if beats(labels.cost[unsigned(label)], estimate, lanes, judged) else NONE
 
 
 @kernel
@@ -206,17 +202,6 @@ def keeps_limits(lanes: Lanes, estimate: Integers) -> bool:
 
 
 @inline
-def _sleeps_on(labels: Labels, lanes: Lanes, sleeper: int, witness: int, eased: bool) -> bool:
-    if witness < 0:
-        return witness == OUT_OF_REACH and not keeps_limits(lanes, labels.estimate[sleeper])
-    node = labels.links[unsigned(witness), NODE]
-    if eased and node == len(labels.first) - 1:
-        solution, estimate = labels.cost[unsigned(witness)], labels.estimate[sleeper]
-        return beats(solution, estimate, len(lanes.columns), lanes.judged)
-    return bool(node != DEAD)
-
-
-@inline
 def _differs(graph: Graph, lanes: Lanes, arc: int, old_cost: Integers, old_blocked: bool) -> bool:
     if graph.blocked[arc] or old_blocked:
         return bool(graph.blocked[arc] != old_blocked)
@@ -227,18 +212,19 @@ def _differs(graph: Graph, lanes: Lanes, arc: int, old_cost: Integers, old_block
 
 
 @inline
-def _offer(labels: Labels, end: int, node: int, step: int) -> int:
+def offer(labels: Labels, end: int, node: int, step: int) -> int:
     """Add a sleeper for `step` after each living label at `node`. Return the table's new end."""
     label = wide(labels.first[node])
     while label != NONE:
         if labels.links[label, NODE] != DEAD:
-            end = _add_awake(labels, end, label, step)
+            end = add_awake(labels, end, label, step)
         label = wide(labels.links[label, NEXT])
     return end
 
 
 @inline
-def _add_awake(labels: Labels, end: int, parent: int, step: int) -> int:
+def add_awake(labels: Labels, end: int, parent: int, step: int) -> int:
+    """Add one sleeper, awake, if there is room. Return the table's new end in any case."""
     if end < len(labels.sleepers):
         row = labels.sleepers[end]
         row[PARENT], row[STEP], row[WITNESS] = parent, step, AWAKE
@@ -248,29 +234,22 @@ def _add_awake(labels: Labels, end: int, parent: int, step: int) -> int:
 
 
 @inline
-def _kill_over(labels: Labels, node: int, arc: int) -> int:
-    """Kill the labels at `node` whose step is `arc`, and return the first of them."""
-    first_dead, label = wide(labels.counts[LABEL_COUNT]), wide(labels.first[node])
+def _mark_over(labels: Labels, node: int, arc: int, dead: bool) -> int:
+    """Mark the labels at `node` whose step is `arc`, and return the first of them."""
+    first, label = wide(labels.counts[LABEL_COUNT]), wide(labels.first[node])
     while label != NONE:
         if labels.links[label, STEP] == arc:
-            _kill(labels, label)
-            first_dead = min(first_dead, label)
+            _mark(labels, label, dead)
+            first = min(first, label)
         label = wide(labels.links[label, NEXT])
-    return first_dead
+    return first
 
 
 @inline
-def _kill(labels: Labels, label: int) -> None:
-    node = labels.links[unsigned(label), NODE]
-    labels.counts[LOST_SOLUTIONS] += node == len(labels.first) - 1
-    labels.links[unsigned(label), NODE] = DEAD
-
-
-@inline
-def _swap(labels: Labels, sleeper: int, other: int) -> None:
-    rows, estimate = labels.sleepers, labels.estimate
-    here, there = unsigned(sleeper), unsigned(other)
-    for column in range(WITNESS + 1):
-        rows[here, column], rows[there, column] = rows[there, column], rows[here, column]
-    for lane in range(estimate.shape[1]):
-        estimate[here, lane], estimate[there, lane] = estimate[there, lane], estimate[here, lane]
+def _mark(labels: Labels, label: int, dead: bool) -> None:
+    labels.counts[LOST_SOLUTIONS] += labels.links[unsigned(label), NODE] == len(labels.first) - 1
+    if dead:
+        labels.links[unsigned(label), NODE] = DEAD
+    else:
+        labels.stale[unsigned(label)] = True
+        labels.counts[FIRST_STALE] = min(labels.counts[FIRST_STALE], label)

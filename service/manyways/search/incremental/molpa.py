@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Integers, grown
+from manyways.arrays import NONE, Indices, Integers, grown
 from manyways.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
@@ -31,6 +31,8 @@ from manyways.search.incremental.labels import (
     Lanes,
     bytes_of,
     grown_labels,
+    list_front,
+    nearest_witness,
 )
 from manyways.search.incremental.sweep import (
     AHEAD,
@@ -45,6 +47,7 @@ from manyways.search.pareto.queue import (
     BY_STEP,
     ESTIMATE,
     FROM_ROW,
+    UNSORTED_TIES,
     Queue,
     allocate,
     dequeue,
@@ -52,6 +55,7 @@ from manyways.search.pareto.queue import (
     free_labels,
     new_queue,
     release,
+    spare,
 )
 from manyways.search.problem import Endpoints, Problem
 from manyways.workspace import Workspace
@@ -72,6 +76,8 @@ class _Task(NamedTuple):
     bounds: Bounds
     cost: Integers
     """Scratch rows: the cost of the path in hand, and of the next one."""
+    solutions: Indices
+    """Scratch for those that were kept."""
     counts: Integers
 
 
@@ -92,13 +98,18 @@ class Repair(Resumable):
         self._task = _Task(
             *(problem.graph, problem.sources, problem.targets, lanes, bounds),
             cost=np.empty((2, width), np.int64),
+            solutions=space.empty(np.int32, int(labels.counts[LABEL_COUNT])),
             counts=np.zeros(2, np.int64),
         )
         self._sweep = new_sweep(labels, lanes.judged, 16 * _FIRST_CAPACITY, space)
-        ideal = np.full(width, INFINITY)
-        _find_ideal(self._task, labels, self._sweep, ideal)
-        self._queue = new_queue(awake + _FIRST_CAPACITY, ESTIMATE + width, space)
-        _enqueue_awake(labels, lanes, self._queue, awake, ideal)
+        self._queue = new_queue(
+            awake + _FIRST_CAPACITY,
+            ESTIMATE + width,
+            space,
+            patience=UNSORTED_TIES if width == lanes.judged else 0,
+        )
+        labels.counts[SLEEPER_COUNT] -= awake
+        self._awake = awake
 
     @property
     def expansions(self) -> int:
@@ -107,7 +118,8 @@ class Repair(Resumable):
 
     def advance(self, effort: int) -> int:
         """Settle or put to sleep `effort` paths."""
-        return _advance(self._task, self.labels, self._sweep, self._queue, effort)
+        awake, self._awake = self._awake, 0
+        return _advance(self._task, self.labels, self._sweep, self._queue, awake, effort)
 
     def grow(self, memory_bytes: int) -> bool:
         """Double the pool that ran short."""
@@ -130,10 +142,11 @@ class Repair(Resumable):
         return True
 
 
-@kernel
+@inline
 def _find_ideal(task: _Task, labels: Labels, sweep: Sweep, ideal: Integers) -> None:
     """Find the least estimate that any path has in each lane."""
     lanes, targets = task.lanes, task.targets
+    ideal[:] = INFINITY
     visit(sweep, labels, lanes, task.bounds, len(labels.first) - 1)
     for entry in range(len(targets.node)):
         visit(sweep, labels, lanes, task.bounds, wide(targets.node[entry]))
@@ -143,21 +156,56 @@ def _find_ideal(task: _Task, labels: Labels, sweep: Sweep, ideal: Integers) -> N
             ideal[lane] = min(ideal[lane], estimate)
 
 
-@kernel
-def _enqueue_awake(labels: Labels, lanes: Lanes, queue: Queue, awake: int, ideal: Integers) -> None:
-    labels.counts[SLEEPER_COUNT] -= awake
+@inline
+def _enqueue_awake(
+    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, lanes: int, judged: int
+) -> None:
+    """Queue the sleepers that woke, but for the many that some kept solution is seen to beat."""
+    ideal, cost, goal = task.cost[0], task.cost[1], len(labels.first) - 1
+    _find_ideal(task, labels, sweep, ideal)
+    kept = task.solutions[: list_front(labels, task.solutions, lanes, judged)]
     for sleeper in range(labels.counts[SLEEPER_COUNT], labels.counts[SLEEPER_COUNT] + awake):
-        path = allocate(queue)
-        fields, row = queue.labels[path], labels.sleepers[sleeper]
-        fields[FROM_ROW], fields[BY_STEP] = row[PARENT], row[STEP]
-        for lane in range(len(ideal)):
-            fields[ESTIMATE + lane] = max(labels.estimate[sleeper, lane], ideal[lane])
-        enqueue(queue, path)
+        parent, step = wide(labels.sleepers[sleeper, PARENT]), wide(labels.sleepers[sleeper, STEP])
+        fields = queue.labels[unsigned(spare(queue))]
+        fields[FROM_ROW], fields[BY_STEP], estimate = parent, step, fields[ESTIMATE:]
+        for lane in range(lanes):
+            estimate[lane] = max(labels.estimate[sleeper, lane], ideal[lane])
+        witness = nearest_witness(labels, kept, estimate, lanes, judged)
+        if witness == NONE:
+            _price(task, labels, parent, step, cost, lanes)
+            node = _node_after(task, parent, step, goal)
+            _raise_estimate(task, labels, sweep, node, cost, estimate, lanes)
+            witness = nearest_witness(labels, kept, estimate, lanes, judged)
+        if witness == NONE:
+            enqueue(queue, allocate(queue))
+        else:
+            _put_to_sleep(labels, parent, step, witness, estimate, lanes)
 
 
 @kernel
-def _advance(task: _Task, labels: Labels, sweep: Sweep, queue: Queue, effort: int) -> int:
+def _advance(
+    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, effort: int
+) -> int:
+    # With the number of lanes a constant, the compiler unrolls every loop over them.
     lanes, judged = len(task.lanes.columns), task.lanes.judged
+    if lanes == judged == 2:
+        return _search(task, labels, sweep, queue, awake, wide(2), wide(2), effort)
+    return _search(task, labels, sweep, queue, awake, lanes, judged, effort)
+
+
+@inline
+def _search(
+    task: _Task,
+    labels: Labels,
+    sweep: Sweep,
+    queue: Queue,
+    awake: int,
+    lanes: int,
+    judged: int,
+    effort: int,
+) -> int:
+    if awake:
+        _enqueue_awake(task, labels, sweep, queue, awake, lanes, judged)
     goal, cost = len(labels.first) - 1, task.cost[0]
     for _ in range(effort):
         path = dequeue(queue, lanes)
@@ -319,6 +367,7 @@ def _add_label(
     labels.counts[LABEL_COUNT] += 1
     row = labels.links[unsigned(label)]
     row[PARENT], row[STEP], row[NODE] = parent, step, node
+    labels.stale[unsigned(label)] = False
     for lane in range(lanes):
         labels.cost[unsigned(label), lane] = cost[lane]
     return label

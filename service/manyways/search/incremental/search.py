@@ -26,7 +26,6 @@ from manyways.search.incremental.labels import (
     new_labels,
     take_changes,
     trace,
-    wake,
 )
 from manyways.search.incremental.molpa import Repair
 from manyways.search.incremental.screen import (
@@ -35,6 +34,7 @@ from manyways.search.incremental.screen import (
     survey_detours,
     take_falls,
 )
+from manyways.search.incremental.waking import wake
 from manyways.search.pareto.dominance import non_dominated
 from manyways.search.pareto.search import Solutions
 from manyways.search.pareto.solve import Outcome, solve
@@ -50,7 +50,7 @@ SMALL_BATCH = 32
 """Up to this many changed arcs, labels are always repaired, or made again if there are none."""
 MOST_HITS = 0.3
 """A larger batch is repaired while a route can expect fewer changed arcs on it than this.
-Past that most labels die, and a search that keeps nothing is faster."""
+Past that most labels change, and a search that keeps nothing is faster."""
 _MOST_GROWTH = 4
 """Repairs leave useless labels behind. At this many times its first size, a search restarts."""
 _SHARE_OF_TIME = 0.4
@@ -216,8 +216,10 @@ class LifelongSearch:
 
     def _repair(self, problem: Problem, bounds: Bounds, budget: Budget, space: Workspace) -> bool:
         """Run the search from what has woken, and say whether it ended within the budget."""
-        lanes, ends = self._lanes, (problem.sources, problem.targets)
-        awake = self._with_room(lambda labels: wake(labels, lanes, *ends), budget)
+        assert self._labels is not None
+        lanes, given = self._lanes, (problem.graph.cost, problem.sources, problem.targets)
+        shift = space.empty(np.int64, int(self._labels.counts[LABEL_COUNT]) + 1, len(lanes.columns))
+        awake = self._with_room(lambda labels: wake(labels, lanes, *given, shift), budget)
         if self._labels is None or awake == NONE:
             return False
         repair = Repair(self._labels, awake, problem, lanes, bounds, space)

@@ -37,6 +37,7 @@ from manyways.search.pareto.queue import (
     EVER_USED,
     FROM_ROW,
     NODE,
+    UNSORTED_TIES,
     Queue,
     allocate,
     dequeue,
@@ -61,8 +62,6 @@ from manyways.search.pareto.search import (
 from manyways.search.problem import Problem
 from manyways.workspace import Workspace
 
-_UNSORTED_TIES = 2048
-
 
 class LabelSetting(ParetoSearch):
     """The exact front or, with `first_only`, just its lexicographically least vector."""
@@ -79,7 +78,7 @@ class LabelSetting(ParetoSearch):
     ) -> None:
         super().__init__(problem, bounds, lanes, judged, space)
         self.first_only = first_only
-        patience = 0 if first_only or len(lanes) > judged else _UNSORTED_TIES
+        patience = 0 if first_only or len(lanes) > judged else UNSORTED_TIES
         self._two_sums = patience and judged == 2 and not any(self.corridor.bottleneck.tolist())
         self.queue = new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
         self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, judged, space)

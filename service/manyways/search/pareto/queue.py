@@ -22,6 +22,9 @@ NEXT, NODE, BEHIND, FROM_ROW, BY_STEP, ESTIMATE = range(6)
 """Columns of a label, with one `ESTIMATE` for each lane. A search may add more after those."""
 IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
+UNSORTED_TIES = 2048
+"""The patience of a search that does not need its ties in order."""
+
 _DIGIT_BITS = 9
 _RADIX = 1 << _DIGIT_BITS
 _DIGIT = _RADIX - 1
