@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
@@ -33,6 +33,14 @@ class StaleVersionError(ConflictError):
     code = "precondition_failed"
 
 
+class Step(NamedTuple):
+    """How one version led to the next."""
+
+    parent: Head
+    head: Head
+    revision: Revision
+
+
 @dataclass
 class Writer:
     """Writes versions of a network whose row this transaction has locked at `head`."""
@@ -43,6 +51,7 @@ class Writer:
     network: Network
     changes_kept: int
     reshaped: bool = False
+    last_step: Step | None = None
 
     def change(self, request: Request, drafter: Drafter, now: float) -> Receipt:
         """Make the change that is asked for, unless it was made before or names nothing."""
@@ -100,6 +109,7 @@ class Writer:
         moves = not np.array_equal(before, places.coordinates, equal_nan=True)
         reshapes = bool(moves or revision.additions.arcs or revision.additions.locations)
         self.reshaped |= reshapes
+        self.last_step = Step(parent, self.head, revision)
         receipt = {"version": self.head.version, **receipt}
         log.append(
             connection,

@@ -1,6 +1,7 @@
 """Getting the current snapshot of a network from the cheapest place that has it.
 
-In rising cost those are: the snapshot in hand plus the log, the cache plus the log, and the tables.
+In rising cost those are: the snapshot in hand plus this process's own last change, that snapshot
+plus the log, the cache plus the log, and the tables.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.timeline import Timeline
 from manyways.storage import log, versions
 from manyways.storage.cache import SnapshotCache
+from manyways.storage.changing import Step
 from manyways.storage.database import Database
 from manyways.storage.loads import read_load
 from manyways.storage.revisions import read_revision
@@ -33,9 +35,14 @@ class Refresher:
     def __init__(self, database: Database, cache: SnapshotCache, changes_kept: int) -> None:
         self._database, self._cache = database, cache
         self._cache_every = max(1, changes_kept // 2)
+        self.own_steps: dict[str, Step] = {}
+        """By name: a change that this process has committed, and so need not read back."""
 
-    def refresh(self, name: str, held: Held | None) -> Held | None:
-        """Return the current version, or None if there is no such network."""
+    def refresh(self, name: str, held: Held | None, head: Head) -> Held | None:
+        """Return the version `head` or a later one, or None if there is no such network."""
+        own = self.own_steps.pop(name, None)
+        if held and own and own[:2] == (held.head, head) and self._cache_is_recent(held, head):
+            return _followed(held, own.revision, head)
         if held is not None and (caught_up := self._catch_up(name, held)) is not None:
             return caught_up
         # One worker does the slow work, and the others find it in the cache when their turn comes.
@@ -52,11 +59,13 @@ class Refresher:
             if head is None or head.load_id is None or head.load_id != held.head.load_id:
                 return None
             gap = log.read_gap(connection, held.head, head)
-            if not gap or gap.reshapes or head.version >= held.cached_version + self._cache_every:
+            if not gap or gap.reshapes or not self._cache_is_recent(held, head):
                 return None
             revision = read_revision(connection, head.load_id, snapshot.network, gap)
-        timeline = held.timeline.then(_updated(snapshot, revision, head), revision.arcs.positions)
-        return Held(head, timeline, held.cached_version)
+        return _followed(held, revision, head)
+
+    def _cache_is_recent(self, held: Held, head: Head) -> bool:
+        return head.version < held.cached_version + self._cache_every
 
     def _rebuild(self, name: str, held: Held | None) -> Held | None:
         with self._database.transaction(frozen=True) as connection:
@@ -92,6 +101,11 @@ class Refresher:
     ) -> tuple[Head, Snapshot | None]:
         start = log.latest_of(connection, head, self._cache.stamps(name))
         return start or head, start and self._cache.get(name, start.stamp)
+
+
+def _followed(held: Held, revision: Revision, head: Head) -> Held:
+    later = _updated(held.timeline.snapshot, revision, head)
+    return Held(head, held.timeline.then(later, revision.arcs.positions), held.cached_version)
 
 
 def _updated(snapshot: Snapshot, revision: Revision, head: Head) -> Snapshot:

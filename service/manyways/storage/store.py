@@ -206,6 +206,8 @@ class Store:
             # The writer prepares the snapshot, so that other workers can find it in the cache.
             with suppress(NotFoundError, UnavailableError):
                 self._timeline_at(name, writer.head)
+        elif writer.last_step:
+            self._refresher.own_steps[name] = writer.last_step
 
     def _timeline_at(self, name: str, head: Head) -> Timeline:
         """Return the version `head`, or a later one."""
@@ -214,7 +216,7 @@ class Store:
             with self._refreshing[name]:
                 held = self._held.get(name)
                 if held is None or held.head != head:
-                    held = self._refresher.refresh(name, held)
+                    held = self._refresher.refresh(name, held, head)
                 if held is None:
                     raise _unknown(name, self.names())
                 self._held[name] = held
