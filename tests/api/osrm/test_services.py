@@ -72,9 +72,7 @@ def test_a_route_is_the_one_that_the_service_itself_finds(ask, client):
     costs = client.post("/v1/networks/town/routes", json=body).json["routes"][0]["costs"]
     expected = costs["time"], costs["distance"]
     assert (route["duration"], route["distance"]) == pytest.approx(expected, abs=0.3)
-    assert [(leg["summary"], leg["steps"]) for leg in route["legs"]] == [
-        ("Toll Road, Mill Lane", [])
-    ]
+    assert [(leg["summary"], leg["steps"]) for leg in route["legs"]] == [("", [])]
     assert answer["waypoints"][0]["name"] == "Toll Road"
 
 
@@ -136,7 +134,7 @@ def test_a_trip_to_the_same_place_is_a_route_of_no_length(ask):
 
 def test_alternatives_follow_the_best_route(ask):
     for letters in "zy", "zay":
-        routes = ask("route", letters, alternatives="true")["routes"]
+        routes = ask("route", letters, alternatives="true", steps="true")["routes"]
         assert "Toll Road" in routes[0]["legs"][-1]["summary"]
         assert "Ring Road" in routes[1]["legs"][-1]["summary"]
         assert routes[0]["duration"] < routes[1]["duration"]

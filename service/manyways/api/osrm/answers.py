@@ -40,7 +40,12 @@ def routes_of(
 ) -> list[dict[str, Any]]:
     """Describe routes whose legs run between the waypoints numbered `stops`."""
     legs = [slice(*ends) for ends in pairwise(stops)]
-    names = [summaries([_part(route, leg) for route in routes]) for leg in legs]
+    names = [
+        summaries([_part(route, leg) for route in routes])
+        if options["steps"]
+        else [""] * len(routes)
+        for leg in legs
+    ]
     return [
         _route(route, legs, own, options)
         for route, own in zip(routes, zip(*names, strict=True), strict=True)
@@ -67,17 +72,18 @@ def _route(
     route: Route, legs: Sequence[slice], names: Sequence[str], options: dict[str, Any]
 ) -> dict[str, Any]:
     form, overview, documents = options["geometries"], options["overview"], []
+    sums = [_readings(course)[:, -1].tolist() for course in route.courses]
     for leg, summary in zip(legs, names, strict=True):
         courses = route.courses[leg]
         steps = steps_of_leg(route.steps[leg], form) if options["steps"] else []
-        document = {**_totals(courses), "summary": summary, "steps": steps}
+        document = {**_totals(sums[leg]), "summary": summary, "steps": steps}
         if wanted := options.get("annotations"):
             document["annotation"] = _annotation(courses, wanted)
         if overview == "by_legs":
             line = joined([course.line for course in courses])
             document["geometry"] = encode_line(rounded(line), form)
         documents.append(document)
-    whole = {**_totals(route.courses), "weight_name": "duration", "legs": documents}
+    whole = {**_totals(sums), "weight_name": "duration", "legs": documents}
     if overview in ("simplified", "full"):
         lines = [course.line for course in route.courses]
         line = joined(_simplified(lines) if overview == "simplified" else lines)
@@ -85,8 +91,8 @@ def _route(
     return whole
 
 
-def _totals(courses: Sequence[Course]) -> dict[str, Any]:
-    metres, seconds = np.sum([_readings(course)[:, -1] for course in courses], axis=0).tolist()
+def _totals(by_course: Sequence[Sequence[float]]) -> dict[str, Any]:
+    metres, seconds = map(sum, zip(*by_course, strict=True))
     return {
         "distance": round(metres, 1),
         "duration": round(seconds, 1),

@@ -72,7 +72,7 @@ class OsrmRoutesSchema(OsrmNearestSchema):
             | {
                 "weight_name": "duration",
                 "geometry": "aqgnJwchwCaPv@",
-                "legs": [_totals | {"summary": "Unioninkatu", "steps": []}],
+                "legs": [_totals | {"summary": "", "steps": []}],
             }
         ],
     }
