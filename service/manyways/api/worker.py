@@ -14,6 +14,7 @@ from gunicorn.util import close_graceful, write_nonblock
 from gunicorn.workers.gthread import ThreadWorker
 
 from manyways.api import logs
+from manyways.api.balance import Balance
 from manyways.api.following import Follower
 from manyways.api.problems import INTERNAL_FAULT, problem
 from manyways.api.reception import DATA_HEADERS
@@ -30,6 +31,9 @@ logger = logging.getLogger(__name__)
 class Worker(ThreadWorker):  # type: ignore[misc]
     """The process that answers requests."""
 
+    balance: Balance
+    seat: int
+
     def run(self) -> None:
         """Serve until told to stop, with the threads that each worker has beside its requests."""
         extensions = self.wsgi.extensions
@@ -40,6 +44,17 @@ class Worker(ThreadWorker):  # type: ignore[misc]
                 listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", STALL_S, 0))
         with logs.writer:
             super().run()
+
+    def accept(self, listener: socket.socket) -> None:
+        """Take a connection, unless a worker that holds fewer does."""
+        self.balance.give_way(self.seat, listener)
+        super().accept(listener)
+        self.balance.report(self.seat, self.nr_conns)
+
+    def wait_for_and_dispatch_events(self, timeout: float) -> None:
+        """Let the other workers know of the connections that have closed."""
+        self.balance.report(self.seat, self.nr_conns)
+        super().wait_for_and_dispatch_events(timeout)
 
     def handle(self, conn: Any) -> Any:
         """Answer requests until the client pauses, and say whether to keep its connection.

@@ -22,6 +22,8 @@ from manyways.api import logs, metrics, starting
 from manyways.api.admission import threads_needed
 from manyways.api.app import create_app
 from manyways.api.auth import token_file
+from manyways.api.balance import Balance
+from manyways.api.worker import Worker
 from manyways.cli.progress import show_progress
 from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
 from manyways.errors import ConflictError
@@ -105,7 +107,12 @@ class _Log(Logger):  # type: ignore[misc]
 def _options(
     listener: socket.socket, settings: Settings, greet: Callable[[], None]
 ) -> dict[str, Any]:
-    threads = threads_needed(settings)
+    threads, balance = threads_needed(settings), Balance(settings.workers)
+
+    def seat(arbiter: Any, worker: Worker) -> None:
+        taken = (other.seat for other in arbiter.WORKERS.values())
+        worker.balance, worker.seat = balance, balance.free_seat(taken)
+
     return {
         "bind": f"fd://{listener.detach()}",
         "workers": settings.workers,
@@ -124,6 +131,7 @@ def _options(
         "control_socket_disable": True,
         "logger_class": _Log,
         "loglevel": "warning",
+        "pre_fork": seat,
         "when_ready": lambda arbiter: greet(),
         "child_exit": lambda arbiter, worker: metrics.forget_worker(worker.pid),
     }
