@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
+from itertools import tee
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -106,10 +107,12 @@ class Comparison(NamedTuple):
     most: float | None = None
 
 
-def print_comparisons(title: str, comparisons: Iterable[Comparison]) -> None:
-    """Print comparisons with their ratios, and whether each meets its target."""
+def print_comparisons(title: str, comparisons: Iterable[Comparison]) -> list[Comparison]:
+    """Print comparisons with their ratios and whether each meets its target, and return them."""
+    shown, kept = tee(comparisons)
     header = ["Work", "Manyways", "Other", "Unit", "The other is", "Ratio", "Target"]
-    print_table(title, header, map(_verdict, comparisons))
+    print_table(title, header, map(_verdict, shown))
+    return list(kept)
 
 
 def _verdict(row: Comparison) -> list[object]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
-from benchmarks.common import Comparison, print_comparisons, research_graph, yardstick_ms
+from benchmarks.common import Comparison, research_graph, yardstick_ms
 from benchmarks.peers import solver
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
 
@@ -81,7 +81,3 @@ def comparisons() -> Iterator[Comparison]:
         )
     for case, speed_up in MORE_CRITERIA.items():
         yield from _compare(case, speed_up)
-
-
-if __name__ == "__main__":
-    print_comparisons("Exact Pareto fronts", comparisons())

@@ -12,7 +12,7 @@ from dataclasses import asdict
 from functools import partial
 from statistics import median
 
-from benchmarks.common import Comparison, city, elapsed_ms, extract, print_comparisons, random_trips
+from benchmarks.common import Comparison, city, elapsed_ms, extract, random_trips
 from benchmarks.peers import osmnx, osrm, package, valhalla
 from benchmarks.service import Client, installation
 from manyways.network.geodesy import Point
@@ -83,7 +83,3 @@ def comparisons() -> Iterator[Comparison]:
             ("three diverse routes", "OSRM, 3 alternatives asked for", 3),
         ):
             yield Comparison(f"{place}: {ours}", times[ours], times.get(theirs), "ms", theirs, most)
-
-
-if __name__ == "__main__":
-    print_comparisons("Car routes over HTTP", comparisons())

@@ -19,7 +19,6 @@ from benchmarks.common import (
     city,
     data_folder,
     extract,
-    print_comparisons,
     random_trips,
     research_graph,
 )
@@ -162,7 +161,3 @@ def comparisons() -> Iterator[Comparison]:
     """Compare both."""
     yield from workers()
     yield from large_map()
-
-
-if __name__ == "__main__":
-    print_comparisons("More workers and larger maps", comparisons())
