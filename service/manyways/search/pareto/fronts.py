@@ -27,6 +27,8 @@ _NODES_READY, _POOL_USED = 0, 1
 _FIRST_CAPACITY = 4
 _CHUNK = 16
 """Rows compared at once. A chunk may reach back before its block, so the pool begins with a gap."""
+_EMPTY = (INFINITY, _CHUNK, 0, 0)
+"""The header of an empty front. It starts after that gap, as the row before it may be read."""
 
 
 class Fronts(NamedTuple):
@@ -52,7 +54,7 @@ def prepare(fronts: Fronts, node_count: int) -> None:
     """Give an empty front to each of the first `node_count` nodes that has none."""
     for node in range(fronts.counts[_NODES_READY], node_count):
         for column in range(fronts.header.shape[1]):
-            fronts.header[node, column] = INFINITY if column == LEAST else 0
+            fronts.header[node, column] = _EMPTY[column]
     fronts.counts[_NODES_READY] = node_count
 
 
