@@ -107,3 +107,16 @@ def test_the_default_timeout_gives_way_to_a_lower_maximum(ask, store, settings):
     client = create_app(store, replace(settings, max_timeout_ms=1000)).test_client()
     assert client.post(PATH, json=TRIP).status_code == 200
     assert "timeout_ms" in faults(client.post(PATH, json=TRIP | {"timeout_ms": 1001}))
+
+
+@pytest.mark.parametrize("endpoint", ["routes", "routes/pareto", "routes/alternatives", "watches"])
+def test_a_via_point_on_an_arc_past_a_limit_is_not_dropped(client, store, endpoint):
+    store.save("town", town())
+    trip = {"from": "a", "via": ["b", {"lat": 60.105, "lon": 24.915}], "to": "7"}
+    trip |= {"criteria": ["time"]} if endpoint in ("routes/pareto", "watches") else {}
+    limits = {"limits": {"quality": {"min": 5}}}
+    answer = client.post(f"/v1/networks/town/{endpoint}", json=trip | limits).json
+    assert answer["reason"] == "limits"
+    assert [(route["arcs"], len(route["violations"])) for route in answer["routes"]] == (
+        [(["0", "1"], 1)] if endpoint == "routes" else []
+    )

@@ -63,13 +63,18 @@ class Leg:
 def legs_between(
     snapshot: Snapshot, waypoints: Sequence[Waypoint], usable: Callable[[int], bool]
 ) -> list[Leg]:
-    """Return the legs through `waypoints`, in order, on the stored arcs that are `usable`."""
+    """Return the legs through `waypoints`, in order, on the stored arcs that are `usable`.
+
+    There are none if some via point has no way through it.
+    """
     feet = [[foot for foot in waypoint.feet if usable(foot.arc)] for waypoint in waypoints]
     numbers = count(1)
     stages = [[_Passage(0, (), _departures(snapshot, waypoints[0], feet[0]))]]
     for waypoint, own_feet in zip(waypoints[1:-1], feet[1:-1], strict=True):
         stages.append(_passages(snapshot, waypoint, own_feet, numbers))
     stages.append([_Passage(next(numbers), _arrivals(snapshot, waypoints[-1], feet[-1]), ())])
+    if not all(stages):
+        return []
     return [
         Leg(
             snapshot=snapshot,
