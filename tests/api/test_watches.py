@@ -269,3 +269,27 @@ def test_long_polls_leave_the_threads_free_and_are_limited(first, other_worker):
         assert (refused.status_code, "Retry-After" in refused.headers) == (503, True)
         assert worker.patch(first.location, json={"from": "b"}).status_code == 200
         assert [poll.result(10).json["front"] for poll in polls] == [[[10, 2.5]]] * 2
+
+
+@pytest.mark.parametrize(("before", "after"), [([], ["b", "7", "a"]), (["b", "7", "a"], [])])
+def test_a_move_may_change_how_many_via_points_are_left(client, admin, before, after):
+    back = {"from": "7", "to": "a", "costs": {"time": 1, "fare": 0, "quality": 5}}
+    admin.patch("/v1/admin/networks/town/arcs", json={"add": [back]})
+    trip = {"from": "a", "to": "b", "criteria": ["time"], "via": before}
+    watch = client.post("/v1/networks/town/watches", json=trip)
+    (route,) = client.patch(watch.location, json={"from": "a", "via": after}).json["routes"]
+    assert route["costs"]["time"] == (31 if after else 10)
+
+
+def test_the_tag_follows_the_whole_front_and_the_lines(client, admin):
+    trip = {"from": "a", "to": "7", "criteria": ["time", "fare"], "max_routes": 1}
+    answer = client.post("/v1/networks/town/watches", json=trip)
+    location, routes = answer.location, [route["id"] for route in answer.json["routes"]]
+    for what, update in (
+        ("arcs", {"id": "4", "costs": {"time": 41}}),
+        ("locations", {"id": "b", "lat": 60.2, "lon": 24.91}),
+    ):
+        admin.patch(f"/v1/admin/networks/town/{what}", json={"updates": [update]})
+        answer = client.get(location, headers={"If-None-Match": answer.headers["ETag"]})
+        assert answer.status_code == 200, what
+        assert [route["id"] for route in answer.json["routes"]] == routes

@@ -23,7 +23,7 @@ class Sighting:
 
     version: int
     tag: str
-    """The same for as long as the waypoints, the routes and their costs are."""
+    """The same for as long as the waypoints, the front, and the routes' lines and costs are."""
     costs: dict[str, dict[str, float]]
     """By route id."""
     arcs: dict[str, list[list[int]]]
@@ -35,6 +35,7 @@ class Sighting:
         costs = {route.id: route.costs for route in answer.routes}
         places = [waypoint.document() for waypoint in answer.waypoints]
         shown = orjson.dumps([places, costs, answer.reason], option=orjson.OPT_SERIALIZE_NUMPY)
+        shown += answer.front.tobytes() + b"".join(map(_junctions, answer.routes))
         arcs = {
             route.id: [part.arcs.tolist() for part in route.sections] for route in answer.routes
         }
@@ -51,6 +52,12 @@ class Sighting:
                 route for route, costs in self.costs.items() if before.get(route, costs) != costs
             ],
         }
+
+
+def _junctions(route: ParetoRoute) -> bytes:
+    """Return where a route's locations lie, which is all of its line that can move."""
+    network = route.network
+    return network.locations.coordinates[network.arcs.head[route.stored_arcs]].tobytes()
 
 
 def steadied(
@@ -85,6 +92,8 @@ def steadied(
 
 def _followed_again(trip: Trip, arcs: list[list[int]]) -> ParetoRoute | None:
     """Return the route along `arcs`, if it can still be taken on this trip."""
+    if len(arcs) != len(trip.waypoints) - 1:
+        return None
     sections = []
     for positions, ends in zip(arcs, pairwise(trip.waypoints), strict=True):
         if (section := _section(trip, positions, *ends)) is None:
