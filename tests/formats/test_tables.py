@@ -226,3 +226,20 @@ def test_a_workbook_gives_arcs_and_locations(tmp_path):
     arcs["E4"] = "free"
     book.save(path)
     assert list(refusal([path]).errors) == ["town.xlsx, sheet Rides, row 4, column Fare"]
+
+
+def test_a_duration_takes_the_unit_of_its_heading(tmp_path):
+    table = "from,to,time (min),wait\na,b,0:05:30,0:05:30\nb,c,7,7\n"
+    arcs = document_of(saved(tmp_path, {"arcs.csv": table}))["arcs"]
+    assert [arc["costs"] for arc in arcs] == [{"time": 5.5, "wait": 330}, {"time": 7, "wait": 7}]
+
+
+@pytest.mark.parametrize(
+    ("table", "fault"),
+    [
+        ("fare\na,b,$5\nb,c,€7", "line 3, column fare: '€7' is not in $"),
+        ("length (km)\na,b,0:05:30", "is a duration, but the column is in km"),
+    ],
+)
+def test_a_column_has_one_unit(tmp_path, table, fault):
+    assert fault in refusal(saved(tmp_path, {"arcs.csv": f"from,to,{table}\n"})).detail

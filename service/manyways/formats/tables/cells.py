@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -78,7 +78,9 @@ class Table:
             spread = list(islice(filter(None, cells), _SAMPLE))
         return [cell for cell in spread if cell.lower() not in numbers.MISSING]
 
-    def take_numbers(self, column: str, index: int, otherwise: str = "") -> Floats:
+    def take_numbers(
+        self, column: str, index: int, unit: str | None = None, otherwise: str = ""
+    ) -> Floats:
         """Make a column of the sheet a column of numbers. `otherwise` is a second mend."""
         self._index[column] = index
         cells, delimiter = self.sheet.cells[index], self.sheet.delimiter
@@ -91,7 +93,11 @@ class Table:
             ]
             if otherwise:
                 self.records.require(column, f"This is blank. Give every arc a number.{otherwise}")
-            parse = partial(self._number, mark=mark, otherwise=otherwise)
+            currency = numbers.currency_shown([unit or "", *self.sample(index)])
+
+            def parse(cell: str) -> float:
+                return numbers.in_unit(cell, self._number(cell, mark, otherwise), unit, currency)
+
             parsed = np.array(self.records.read(column, parse, np.nan), float)
         self.records.columns[column] = parsed
         return parsed

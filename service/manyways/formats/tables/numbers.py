@@ -13,6 +13,7 @@ import numpy as np
 
 from manyways.arrays import Floats
 from manyways.formats.faults import shown
+from manyways.network.gauges import SECONDS_IN
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 
@@ -45,7 +46,23 @@ def unit_shown(cells: Sequence[str]) -> str | None:
     """Return the currency sign that cells have, or `s` if they are durations."""
     if any(map(_DURATION.fullmatch, cells)):
         return "s"
+    return currency_shown(cells)
+
+
+def currency_shown(cells: Iterable[str]) -> str | None:
+    """Return the first currency sign among some cells."""
     return next((sign for cell in cells for sign in _CURRENCIES if sign in cell), None)
+
+
+def in_unit(cell: str, number: float, unit: str | None, currency: str | None) -> float:
+    """Give a duration in its column's `unit`, and refuse money in another `currency`."""
+    if _DURATION.fullmatch(cell):
+        if unit not in SECONDS_IN:
+            raise ValueError(f"{shown(cell)} is a duration, but the column is in {unit}.")
+        return number / SECONDS_IN[unit]
+    if currency and currency_shown([cell]) not in (None, currency):
+        raise ValueError(f"{shown(cell)} is not in {currency}. Use one currency in a column.")
+    return number
 
 
 def plain_numbers(cells: Sequence[str], mark: str | None) -> Floats | None:

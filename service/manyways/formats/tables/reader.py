@@ -149,7 +149,7 @@ def _take_columns(
         title = unguarded(sheet.header[index])
         heading, sample = heading_of(title), table.sample(index)
         if title in declared:
-            table.take_numbers(f"costs.{declared[title].name}", index)
+            table.take_numbers(f"costs.{declared[title].name}", index, declared[title].unit)
             criteria.append(declared[title])
         elif not heading.name:
             report.notes.append(f"Column {index + 1} has no heading, and was left out.")
@@ -158,7 +158,9 @@ def _take_columns(
         ):
             otherwise = f" If the column is no criterion, use --text-column {heading.name}."
             is_sure = heading.name in headers.ALWAYS_COSTS
-            costs = table.take_numbers(f"costs.{heading.name}", index, "" if is_sure else otherwise)
+            costs = table.take_numbers(
+                f"costs.{heading.name}", index, heading.unit, "" if is_sure else otherwise
+            )
             unit = heading.unit or numbers.unit_shown(sample)
             criteria.append(criterion_for(heading.name, unit, costs))
         else:
