@@ -195,3 +195,13 @@ def test_locations_are_added_moved_reset_and_removed(update, client, store):
     exported = write_document(store.snapshot("town").network)
     assert [each["id"] for each in exported["locations"]] == ["a", "c", "7", "d"]
     assert [each["id"] for each in exported["arcs"]] == ["2", "3", "4"]
+
+
+def test_if_match_guards_replacing_and_deleting_too(admin, client):
+    document = write_document(town())
+    for send in admin.put, admin.delete:
+        faults(send(ADMIN_PATH, json=document, headers={"If-Match": '"9"'}), 412)
+    faults(admin.put(f"{ADMIN_PATH}2", json=document, headers={"If-Match": '"0"'}), 412)
+    assert version(client) == 1
+    assert admin.put(ADMIN_PATH, json=document, headers={"If-Match": '"1"'}).status_code == 200
+    assert admin.delete(ADMIN_PATH, headers={"If-Match": '"2"'}).status_code == 204

@@ -8,6 +8,7 @@ from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.bodies import json_response, read_json
+from manyways.api.conditions import IF_MATCH, versions_matched
 from manyways.api.document import CriterionSchema, NetworkDocumentSchema
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Schema, about
@@ -88,6 +89,7 @@ def get_network(name: str) -> Response:
     status=201,
     large=True,
     openapi={
+        "parameters": [IF_MATCH],
         "requestBody": described(NetworkDocumentSchema, "The whole network") | {"required": True},
         "responses": {"200": described(NetworkSchema, "Replaced")},
     },
@@ -98,17 +100,19 @@ def put_network(name: str) -> Response:
     The old one serves until the new one is whole. If the body has a fault, nothing changes.
     """
     check_name(name)
-    saved = context.store().save(name, read_document(read_json()))
+    saved = context.store().save(name, read_document(read_json()), if_version=versions_matched())
     response = json_response(summary(name, saved.snapshot), 201 if saved.created else 200)
     if saved.created:
         response.location = url_for(".get_network", name=name)
     return response
 
 
-@endpoints.endpoint("DELETE", "/v1/admin/networks/<name>", status=204)
+@endpoints.endpoint(
+    "DELETE", "/v1/admin/networks/<name>", status=204, openapi={"parameters": [IF_MATCH]}
+)
 def delete_network(name: str) -> Response:
     """Delete a network."""
-    context.store().delete(name)
+    context.store().delete(name, versions_matched())
     return Response(status=204)
 
 

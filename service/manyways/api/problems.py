@@ -24,8 +24,8 @@ from manyways.errors import (
     TooLargeError,
 )
 from manyways.settings import MEGABYTE
-from manyways.storage.changing import StaleVersionError
 from manyways.storage.errors import UnavailableError
+from manyways.storage.versions import StaleVersionError
 from manyways.storage.watches import TooManyWatchesError
 
 MIMETYPE = "application/problem+json"

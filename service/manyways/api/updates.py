@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Sequence
 from typing import Any
 
-import orjson
 from flask import Response, request
 from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.bodies import json_response, read_bytes, read_json
+from manyways.api.conditions import IDEMPOTENCY_KEY, IF_MATCH, conditions
 from manyways.api.document import NewArcSchema, NewLocationSchema
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Id, Named, PointSchema, Schema, Text, Whole, about
@@ -31,19 +31,12 @@ from manyways.planning.updates.speeds import draft_speeds
 from manyways.storage.changing import Drafter, abridged
 from manyways.storage.log import Receipt, Request
 
-LONGEST_KEY = 255
 MOST_UNMATCHED_LINES = 100
 _LAST_VERSION = 2**63 - 1
 
 endpoints = Endpoints("updates", "Changes to a network, which the very next request sees.")
 
-_HEADERS = [
-    {"in": "header", "name": name, "schema": {"type": "string"}, "description": description}
-    for name, description in {
-        "If-Match": 'Change only this version, as in "7". Otherwise the answer is 412.',
-        "Idempotency-Key": "A repeat with the same key gets the first answer and changes nothing.",
-    }.items()
-]
+_HEADERS = [IF_MATCH, IDEMPOTENCY_KEY]
 
 
 class Number(fields.Float):
@@ -218,7 +211,7 @@ def change_arcs(name: str) -> Response:
         added = draft.additions.arcs
         return draft, _receipt(draft.count("arc"), added.ids.tolist() if added else ())
 
-    return _change(name, Request(kind="arcs", summary=abridged(sent), **_conditions(sent)), drafter)
+    return _change(name, Request(kind="arcs", summary=abridged(sent), **conditions(sent)), drafter)
 
 
 @endpoints.endpoint(
@@ -245,7 +238,7 @@ def change_locations(name: str) -> Response:
         added = draft.additions.locations
         return draft, _receipt(draft.count("location"), added.ids.tolist() if added else ())
 
-    asked = Request(kind="locations", summary=abridged(sent), **_conditions(sent))
+    asked = Request(kind="locations", summary=abridged(sent), **conditions(sent))
     return _change(name, asked, drafter)
 
 
@@ -283,7 +276,7 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
         }
 
     summary = {"rows": len(lines), "sha256": hashlib.sha256(content).hexdigest(), **request.args}
-    return _change(name, Request(kind="speeds", summary=summary, **_conditions(summary)), drafter)
+    return _change(name, Request(kind="speeds", summary=summary, **conditions(summary)), drafter)
 
 
 @endpoints.endpoint(
@@ -343,20 +336,6 @@ def _is_plain(update: object) -> bool:
 
 def _receipt(changed: int, added: Sequence[str]) -> Receipt:
     return {"changed": changed, **({"added": added} if added else {})}
-
-
-def _conditions(sent: object) -> dict[str, Any]:
-    """Return what the request's headers say, as fields of a `Request`."""
-    conditions: dict[str, Any] = {}
-    if "If-Match" in request.headers and not request.if_match.star_tag:
-        tags = filter(None, request.if_match.as_set(include_weak=True))  # It has None for `""`.
-        conditions["if_version"] = [int(tag) for tag in tags if tag.isdecimal() and len(tag) < 20]
-    if (key := request.headers.get("Idempotency-Key")) is not None:
-        if not (0 < len(key) <= LONGEST_KEY and key.isprintable()):
-            raise invalid({"Idempotency-Key": [f"Use 1 to {LONGEST_KEY} printable characters."]})
-        canonical = orjson.dumps([request.endpoint, sent], option=orjson.OPT_SORT_KEYS)
-        conditions |= {"idempotency_key": key, "fingerprint": hashlib.sha256(canonical).hexdigest()}
-    return conditions
 
 
 def _change(name: str, asked: Request, drafter: Drafter) -> Response:

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from manyways.errors import ConflictError
 from manyways.network.model import Network
 from manyways.network.revision import Revision
 from manyways.planning.updates.overrides import Key, Override
@@ -25,12 +24,6 @@ MOST_AUDITED = 1000
 """Of each list in a request, the log keeps this many entries."""
 _MOST_EXPIRIES_APART = 100
 """When more moments than this are due at once, as after a long stop, the rest share a version."""
-
-
-class StaleVersionError(ConflictError):
-    """The change was meant for another version than the current one."""
-
-    code = "precondition_failed"
 
 
 class Step(NamedTuple):
@@ -57,11 +50,7 @@ class Writer:
         """Make the change that is asked for, unless it was made before or names nothing."""
         if earlier := log.earlier_receipt(self.connection, self.head, request):
             return earlier
-        if request.if_version is not None and self.head.version not in request.if_version:
-            raise StaleVersionError(
-                f"The network is at version {self.head.version}, which If-Match does not name. "
-                "Read it again, and decide whether the change still applies."
-            )
+        versions.check_version(self.head, request.if_version)
         draft, receipt = drafter(self.network, now)
         if not receipt["changed"]:
             return {"version": self.head.version, **receipt}

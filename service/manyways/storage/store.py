@@ -2,7 +2,7 @@
 
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Self
@@ -127,6 +127,7 @@ class Store:
         network: Network,
         *,
         overwrite: bool = True,
+        if_version: Collection[int] | None = None,
         progress: Callable[[str, float | None], None] = lambda stage, done: None,
         before_commit: Callable[[sa.Connection, Head], None] = lambda connection, head: None,
     ) -> Saved:
@@ -142,6 +143,7 @@ class Store:
             old = versions.claim_name(connection, name)
             if old.load_id is not None and not overwrite:
                 raise _taken(name)
+            versions.check_version(old, if_version)
             head = versions.advance(connection, name, load_id)
             if old.load_id is not None:
                 delete_load(connection, old.load_id)
@@ -153,13 +155,14 @@ class Store:
                 self._cache.prune(name, keep=head.stamp)
         return Saved(snapshot, created=old.load_id is None)
 
-    def delete(self, name: str) -> None:
+    def delete(self, name: str, if_version: Collection[int] | None = None) -> None:
         """Delete a network. If the name is used again, its versions go on from here."""
         self._look_up(name)
         with self.database.transaction() as connection:
             old = versions.claim_name(connection, name)
             if old.load_id is None:
                 raise _unknown(name, versions.live_names(connection))
+            versions.check_version(old, if_version)
             versions.advance(connection, name, None)
             connection.execute(watches.delete().where(watches.c.network == name))
             delete_load(connection, old.load_id)

@@ -2,12 +2,13 @@
 
 import re
 import uuid
+from collections.abc import Collection
 from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
-from manyways.errors import InvalidInputError
+from manyways.errors import ConflictError, InvalidInputError
 from manyways.storage.tables import networks
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -23,6 +24,22 @@ class Head(NamedTuple):
     version: int
     stamp: str
     load_id: int | None
+
+
+class StaleVersionError(ConflictError):
+    """The write was meant for another version than the current one."""
+
+    code = "precondition_failed"
+
+
+def check_version(head: Head, wanted: Collection[int] | None) -> None:
+    """Refuse a write that is only for other versions."""
+    if wanted is not None and (head.load_id is None or head.version not in wanted):
+        state = "does not exist" if head.load_id is None else f"is at version {head.version}"
+        raise StaleVersionError(
+            f"The network {state}, which is not what If-Match says. "
+            "Read it again, and decide whether the change still applies."
+        )
 
 
 def check_name(name: str) -> None:

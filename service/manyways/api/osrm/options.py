@@ -158,12 +158,14 @@ def at_most(count: int, most: int, what: str) -> None:
         raise TooLargeError(f"Ask for at most {most:,} {what}, not {count:,}.")
 
 
-def fixes_of(coordinates: str, options: dict[str, Any], *, most: int) -> list[Fix]:
+def fixes_of(
+    coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
+) -> list[Fix]:
     """Return a request's one point, or its two to `most`, each with its bearing and radius."""
     points = _points(coordinates.removesuffix(".json"))
     if len(points) != 1 if most == 1 else len(points) < 2:
         raise wrong(f"Give {'one coordinate' if most == 1 else 'two or more coordinates'}.")
-    at_most(len(points), most, "coordinates")
+    at_most(len(points), most, f"coordinates ({setting})" if setting else "coordinates")
     bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
     for name, given in ("bearings", bearings), ("radiuses", radiuses):
         if given and len(given) != len(points):

@@ -54,7 +54,9 @@ def _service(
 @_service("route", options.RouteOptions, schemas.OsrmRoutesSchema, _TRIP)
 def osrm_route(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the fastest route through some coordinates, and perhaps alternatives."""
-    fixes = fixes_of(coordinates, query, most=context.settings().max_via + 2)
+    fixes = fixes_of(
+        coordinates, query, most=context.settings().max_via + 2, setting="MANYWAYS_MAX_VIA"
+    )
     stops = indices_of(query, "waypoints", len(fixes))
     if (stops[0], stops[-1]) != (0, len(fixes) - 1) or any(at >= to for at, to in pairwise(stops)):
         detail = "List waypoints in rising order, from the first coordinate to the last."

@@ -8,14 +8,13 @@ import numpy as np
 from manyways.arrays import Floats, Indices, Integers, offsets
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import MAX_UNITS, to_units
+from manyways.network.gauges import SECONDS_IN
 from manyways.network.geodesy import distance_m
 from manyways.network.model import Network, polylines
 from manyways.planning.updates.overrides import SPEED, STOPPED
 
 SLOWEST_KMH, FASTEST_KMH = 0.001, 2000
 
-_SECONDS_IN = {None: 1, "ms": 0.001, "s": 1, "sec": 1, "seconds": 1}
-_SECONDS_IN |= {"min": 60, "minutes": 60, "h": 3600, "hours": 3600}
 _METRES_IN = {"m": 1, "km": 1000, "mi": 1609.344}
 _KMH_PER_METRE_A_SECOND = 3.6
 
@@ -23,10 +22,8 @@ _KMH_PER_METRE_A_SECOND = 3.6
 def time_column(network: Network, *, field: str) -> int:
     """Return the criterion that speeds set, or say why there is none."""
     for column, criterion in enumerate(network.criteria):
-        if (criterion.name, criterion.aggregate) == (
-            "time",
-            "sum",
-        ) and criterion.unit in _SECONDS_IN:
+        adds_time = criterion.name == "time" and criterion.aggregate == "sum"
+        if adds_time and criterion.unit in SECONDS_IN:
             return column
     detail = "A speed needs a criterion 'time' that adds up, in s, min or h. Set `costs` instead."
     raise InvalidInputError(detail, code="no_speeds", field=field)
@@ -77,7 +74,7 @@ def retime(
     before = np.repeat(units[:, column] / 10**criterion.decimals, np.diff(first))
     times, given = before * _shares(first, lengths), first[row] + segment
     seconds = lengths[given] / kmh * _KMH_PER_METRE_A_SECOND
-    times[given] = np.where(np.isnan(seconds), times[given], seconds / _SECONDS_IN[criterion.unit])
+    times[given] = np.where(np.isnan(seconds), times[given], seconds / SECONDS_IN[criterion.unit])
     total = np.minimum(np.add.reduceat(times, first[:-1]), MAX_UNITS / 10**criterion.decimals)
     units[row, column] = to_units(criterion, total[row])
 
