@@ -59,6 +59,10 @@ def random_timetable(seed):
     return timetable_of(arcs, locations=locations, **header), start
 
 
+def is_same_run(arrived, leaves):
+    return arrived <= leaves and (leaves.date() == arrived.date() or leaves < arrived + DAY / 2)
+
+
 def all_journeys(document, start, origin, horizon=2 * DAY):
     """Yield the end and values of every journey from `origin` that repeats no location."""
     zone = ZoneInfo(document["timezone"])
@@ -100,11 +104,7 @@ def all_journeys(document, start, origin, horizon=2 * DAY):
                 then = now + timedelta(seconds=each["duration_s"])
                 yield from go_on(path, then, max(ready, then), None, None, taken, wait, rides)
             for leaves, arrives, shown_leaving, shown in runs[each["id"]]:
-                if (
-                    trip
-                    and each.get("trip") == trip
-                    and shown_now <= shown_leaving < shown_now + DAY
-                ):
+                if trip and each.get("trip") == trip and is_same_run(shown_now, shown_leaving):
                     then = max(now, leaves, arrives)
                     yield from go_on(path, then, then + change, trip, shown, taken, wait, rides)
                 if leaves >= ready:

@@ -163,3 +163,37 @@ def test_a_search_cut_short_keeps_each_criterions_best_and_never_says_unreachabl
     assert (answer.complete, answer.front.min(axis=0).tolist()) == (False, [0, 0])
     limits = {"x": Limit(max=sum(sizes[::2])), "y": Limit(max=sum(sizes[1::2]) - 1)}
     assert ask(snapshot, **trip, limits=limits).reason == "timeout"
+
+
+def test_the_end_of_a_circular_trip_does_not_lead_on_to_tomorrow():
+    ring = [
+        arc("b", "c", "08:00", "08:20", trip="ring"),
+        arc("c", "a", "08:25", "08:40", trip="ring"),
+        arc("a", "b", "08:45", "09:00", trip="ring"),
+    ]
+    assert derived(ask(snapshot_of(ring)).routes[0]) == [88_200, 82_800, 1]
+
+
+@pytest.mark.parametrize("criteria", [["time"], ["fare"], ["fare", "time"]])
+def test_a_free_loop_is_not_taken_to_pass_the_time(criteria):
+    arcs = [
+        arc("a", "b", duration_s=1800),
+        arc("b", "depot", duration_s=0, fare=0),
+        arc("depot", "b", "23:35", "23:55", trip="night", fare=0),
+        arc("b", "c", "00:00", "00:20", trip="night"),
+    ]
+    start = datetime.fromisoformat(TUESDAY)
+    query = ParetoQuery(origin="a", destination="c", criteria=criteria, depart_at=start)
+    assert [route.arcs for route in plan_pareto(snapshot_of(arcs), query).routes] == [["0", "3"]]
+
+
+@pytest.mark.parametrize("criteria", [["fare"], ["fare", "transfers"]])
+def test_of_two_free_walks_the_direct_one_is_taken(criteria):
+    stops = [{"id": "a", "lat": 60, "lon": 24}, {"id": "c", "lat": 60.1, "lon": 24}]
+    snapshot = snapshot_of([arc("a", "c", "08:00", "09:00")], locations=stops)
+    ends = {"origin": Point(lat=60.03, lon=24), "destination": Point(lat=60.031, lon=24)}
+    for answer in (
+        plan_pareto(snapshot, ParetoQuery(**ends, criteria=criteria)),
+        plan_ranked(snapshot, RankedQuery(**ends, preferences=Preferences(order=criteria))),
+    ):
+        assert [route.costs["time"] for route in answer.routes] == [116]

@@ -45,13 +45,18 @@ class Found:
     """A row of costs for each journey, in the criteria asked for, and the journeys on demand."""
 
     costs: Integers
+    seconds: Integers
     journeys: Sequence[Callable[[], Journey]]
 
     def __len__(self) -> int:
         return len(self.costs)
 
     def __add__(self, other: "Found") -> "Found":
-        return Found(np.concatenate([self.costs, other.costs]), [*self.journeys, *other.journeys])
+        """Join them, earliest first, since the first of equals is the one that is taken."""
+        seconds = np.concatenate([self.seconds, other.seconds])
+        order, journeys = seconds.argsort(kind="stable"), [*self.journeys, *other.journeys]
+        costs = np.concatenate([self.costs, other.costs])
+        return Found(costs[order], seconds[order], [journeys[row] for row in order.tolist()])
 
 
 class Finder:
@@ -213,6 +218,10 @@ class Finder:
             self._count(search)
             if search.exhaustive:
                 break
+        # A loop that costs nothing wins a tie by the waiting that it saves.
+        needless = self.outing.schedule.open_boarding and not terrain.ways.feed
+        if finished and needless and not steering.refuse_loops and search.has_loop():
+            return self._run(terrain, replace(steering, refuse_loops=True), share)
         self.complete &= finished
         return search
 
@@ -228,7 +237,7 @@ class Finder:
         def journey_of(number: int) -> Callable[[], Journey]:
             return cache(lambda: self.outing.journey(search.trace(number)))
 
-        return Found(costs[:, self._lanes], [journey_of(number) for number in numbers])
+        return Found(costs[:, self._lanes], costs[:, TIME], list(map(journey_of, numbers)))
 
     def _walk(self) -> Found:
         outing = self.outing
@@ -239,7 +248,8 @@ class Finder:
     def _of(self, journeys: Sequence[Journey]) -> Found:
         costs = np.array([journey.cost[self.columns] for journey in journeys], np.int64)
         getters = [cache(lambda journey=journey: journey) for journey in journeys]
-        return Found(costs.reshape(-1, len(self.columns)), getters)
+        seconds = np.array([each.cost[self.outing.derived[TIME]] for each in journeys], np.int64)
+        return Found(costs.reshape(-1, len(self.columns)), seconds, getters)
 
 
 def _main_rides(journey: Journey) -> list[Indices]:

@@ -38,6 +38,8 @@ SET_OUT, WALK, BOARD, STAY = range(4)
 BATCH = 32
 UNTRIED, ALL_TRIED = -(2**62), 2**62
 """Two values of a label's `CURSOR`, which otherwise counts departures from the start of day 0."""
+_LONGEST_NIGHT_ABOARD_S = DAY_S // 2
+"""Without this, the end of a circular trip would lead on to its start on the next day."""
 
 
 class Ways(NamedTuple):
@@ -138,7 +140,8 @@ def _stay(ways: Ways, label: Integers, moves: Integers) -> int:
     for place in range(wide(links[came_by, FIRST_ONWARD]), wide(links[came_by, END_ONWARD])):
         link = wide(ways.departures.onward[place])
         nominal = now + (links[link, DEPARTS] - now) % DAY_S
-        if link != came_by:
+        is_next_run = nominal // DAY_S > now // DAY_S and nominal - now >= _LONGEST_NIGHT_ABOARD_S
+        if link != came_by and not is_next_run:
             count = _ride(ways, wide(STAY), link, nominal, label[COST + TIME], moves, count)
     return count
 

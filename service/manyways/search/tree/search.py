@@ -93,6 +93,7 @@ class Steering:
     distance: Floats = field(default_factory=lambda: Beam().distance)
     """For the direction rule of a beam."""
     level_is_promising: bool = False
+    refuse_loops: bool = False
     compare_visits: bool = False
     most_work: float = float("inf")
     """The search gives up after this many moves and comparisons, whatever the time."""
@@ -182,10 +183,7 @@ class TreeSearch(Resumable):
 
     def trace(self, solution: int) -> Trace:
         """Return the route of a solution."""
-        pool, numbers = self._tree.labels, [solution]
-        while parent := pool.item(numbers[-1], labels.PARENT):
-            numbers.append(parent)
-        route = pool[numbers[::-1]]
+        route = self._labels_of(solution)
         steps = route[1:-1]
         return Trace(
             source=int(route[0, labels.ARC]),
@@ -197,6 +195,20 @@ class TreeSearch(Resumable):
             stages=route[:-2, labels.STAGE],
             cost=route[-1, COST:],
         )
+
+    def has_loop(self) -> bool:
+        """Say whether some solution comes to a node twice between two waypoints."""
+        for solution in self.solutions()[0] if self._plan.loops == growth.LOOPS_LOSE else ():
+            visits = self._labels_of(solution)[:-1, [labels.STAGE, labels.NODE]].tolist()
+            if len(set(map(tuple, visits))) < len(visits):
+                return True
+        return False
+
+    def _labels_of(self, solution: int) -> Integers:
+        pool, numbers = self._tree.labels, [solution]
+        while parent := pool.item(numbers[-1], labels.PARENT):
+            numbers.append(parent)
+        return pool[numbers[::-1]]
 
     def nodes_reached(self) -> Integers:
         """Return the nodes, some more than once, at which a route could end after every via."""
@@ -241,7 +253,8 @@ def _plan(terrain: Terrain, steering: Steering, judge: Judge) -> growth.Plan:
     most_moves = 2 * (degree + moves.BATCH) + len(ways.sources.node)
     weights = np.zeros(len(terrain.limits))
     weights[list(steering.weights)] = list(steering.weights.values())
-    loops = growth.LOOPS_REFUSED if steering.spare or steering.beam_width else growth.LOOPS_LOSE
+    refuses = steering.refuse_loops or steering.spare or steering.beam_width
+    loops = growth.LOOPS_REFUSED if refuses else growth.LOOPS_LOSE
     if WAIT in judge.compared:
         loops = growth.VISITS_COMPARED if steering.compare_visits else growth.LOOPS_REFUSED
     return growth.Plan(
