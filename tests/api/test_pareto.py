@@ -117,6 +117,6 @@ def test_a_via_point_on_an_arc_past_a_limit_is_not_dropped(client, store, endpoi
     limits = {"limits": {"quality": {"min": 5}}}
     answer = client.post(f"/v1/networks/town/{endpoint}", json=trip | limits).json
     assert answer["reason"] == "limits"
-    assert [(route["arcs"], len(route["violations"])) for route in answer["routes"]] == (
-        [(["0", "1"], 1)] if endpoint == "routes" else []
+    assert [(route["arcs"], route["reaches_destination"]) for route in answer["routes"]] == (
+        [(["0"], False), (["0", "1"], True)] if endpoint == "routes" else []
     )

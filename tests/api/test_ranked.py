@@ -72,3 +72,11 @@ def test_a_timetable_offers_its_own_criteria_and_gives_legs(client, store):
     assert client.post("/v1/networks/rail/routes/pareto", json=asked).json["front"] == [[300, 2]]
     refusal = client.post("/v1/networks/rail/routes/alternatives", json=trip)
     assert (refusal.status_code, refusal.json["code"]) == (422, "timetabled_network")
+
+
+def test_the_fallback_heads_for_a_via_point_that_is_out_of_reach(client, store):
+    store.save("town", town())
+    trip = {"from": "a", "via": ["7"], "to": "c", "limits": {"time": {"max": 15}}}
+    answer = client.post("/v1/networks/town/routes", json=trip).json
+    assert [(route["ends_at"], route["arcs"]) for route in answer["routes"]] == [("b", ["0"])]
+    assert "`via.0`" in answer["warnings"][-1]

@@ -25,7 +25,7 @@ def random_case(seed):
     places, names = network.locations.ids.tolist(), [each.name for each in network.criteria]
     stops = [places[0], *rng.sample(places, seed % 5 == 0 and len(places) < 6)]
 
-    def routes_to(end):
+    def routes_to(end, stops=stops):
         legs = [list(simple_paths(network, *ends)) for ends in pairwise([*stops, end])]
         return [values_of(network, [arc for leg in way for arc in leg]) for way in product(*legs)]
 
@@ -53,6 +53,11 @@ def random_case(seed):
         exists=bool(routes[places[-1]]),
         allowed=allowed[places[-1]],
         ends=[end for end, ways in allowed.items() if ways],
+        ends_without_via=[
+            end
+            for end in places[1:]
+            if any(keeps(way, limits) for way in routes_to(end, stops[:1]))
+        ],
     )
 
 
@@ -94,7 +99,10 @@ def test_the_fallback_ends_at_the_nearest_locations_and_then_breaks_limits(cases
     failed = [case for case in cases if not case.allowed]
     for case in failed:
         answer, goal = plan_ranked(case.snapshot, case.query), case.query.destination
-        nearest = nearest_ids(case.network, case.ends, goal)[:3]
+        aim, ends = goal, case.ends
+        if case.query.via and not ends:
+            aim, ends = case.query.via[0], case.ends_without_via
+        nearest = nearest_ids(case.network, ends, aim)[:3]
         short, breaking = answer.routes[: len(nearest)], answer.routes[len(nearest) :]
         assert answer.complete
         assert answer.reason == ("limits" if case.exists else "unreachable"), case.seed
@@ -102,7 +110,7 @@ def test_the_fallback_ends_at_the_nearest_locations_and_then_breaks_limits(cases
         for route in short:
             assert (route.reaches_destination, list(route.violations)) == (False, [])
             assert keeps(route.costs, case.query.limits)
-            assert route.gap_m == pytest.approx(gap_m(case.network, route.ends_at, goal), abs=0.1)
+            assert route.gap_m == pytest.approx(gap_m(case.network, route.ends_at, aim), abs=0.1)
         assert bool(breaking) == case.exists
         for route in breaking:
             limits = case.query.limits.items()

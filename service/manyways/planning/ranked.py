@@ -177,7 +177,12 @@ def _fall_back(
     ]
     routes += [replace(each, violations=_violations(trip, query, each)) for each in breaking.routes]
     expansions = failed.expansions + breaking.expansions + nearest.expansions
-    return _Result(routes, breaking.complete and nearest.complete, expansions, reason, [advice])
+    warnings = [advice]
+    if nearest.misses and nearest.aim < len(trip.waypoints) - 1:
+        warnings.append(
+            f"No route gets past `via.{nearest.aim - 1}`, so `gap_m` is the way to that."
+        )
+    return _Result(routes, breaking.complete and nearest.complete, expansions, reason, warnings)
 
 
 def _violations(trip: Trip, query: RankedQuery, route: Route) -> list[Violation]:

@@ -171,9 +171,8 @@ def _why_too_few(query: AlternativesQuery, found: Found) -> str:
         "max_stretch": f"costs more than `max_stretch` ({query.max_stretch:g}) times the best",
         "limits": "breaks `limits`",
     }
-    why = "".join(f"{faults[field]}, or " for field in found.stopped_by)
-    loosen = "Loosen a bound, or ask" if why else "Ask"
-    return (
-        f"{count} Any other that was met {why}makes a needless detour. "
-        f'{loosen} for "mode": "shortest" to get every route.'
-    )
+    every_route = 'for "mode": "shortest" to get every route.'
+    if why := "".join(f"{faults[field]}, or " for field in found.stopped_by):
+        others = f"Any other that was met {why}makes a needless detour."
+        return f"{count} {others} Loosen a bound, or ask {every_route}"
+    return f"{count} No other was found without a needless detour. Ask {every_route}"

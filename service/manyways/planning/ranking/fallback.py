@@ -38,18 +38,31 @@ class Nearest:
     misses: list[NearMiss]
     complete: bool
     expansions: int
+    aim: int
+    """The number of the waypoint that they end near."""
 
 
 def nearest_routes(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> Nearest:
-    """Return the best route to each of the `wish.count` nearest locations that can be reached."""
+    """Return the best route to each of the `wish.count` nearest locations that can be reached.
+
+    If no route gets past the last via point, they are those nearest to that, and so on backwards.
+    """
+    nearest = _towards_the_end(trip, wish, scoring, budget)
+    while nearest.aim > 1 and nearest.complete and not nearest.misses:
+        shorter = replace(trip, waypoints=trip.waypoints[: nearest.aim])
+        nearest = _towards_the_end(shorter, wish, scoring, budget)
+    return nearest
+
+
+def _towards_the_end(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> Nearest:
     with Workspace() as space:
         reached, complete = locations_reached(trip, budget.share(0.6), space)
-    misses, expansions = list[NearMiss](), 0
+    misses, expansions, aim = list[NearMiss](), 0, len(trip.waypoints) - 1
     for location, gap_m in _nearest_first(trip, reached):
         if len(misses) == wish.count:
             break
         if misses and budget.spent:
-            return Nearest(misses, False, expansions)
+            return Nearest(misses, False, expansions, aim)
         end = Waypoint(network=trip.snapshot.network, location=location)
         shorter = replace(trip, waypoints=(*trip.waypoints[:-1], end))
         with Workspace() as space:
@@ -59,8 +72,8 @@ def nearest_routes(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> 
         misses += [NearMiss(route, gap_m) for route, _ in chosen]
         complete, expansions = complete and found.complete, expansions + found.expansions
         if not chosen and budget.spent:
-            return Nearest(misses, False, expansions)
-    return Nearest(misses, complete, expansions)
+            return Nearest(misses, False, expansions, aim)
+    return Nearest(misses, complete, expansions, aim)
 
 
 def _nearest_first(trip: Trip, reached: Indices) -> Iterator[tuple[int, float | None]]:
