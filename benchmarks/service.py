@@ -19,6 +19,12 @@ import orjson
 MANYWAYS = (sys.executable, "-m", "manyways.cli")
 TOKEN = secrets.token_urlsafe()
 _HEADERS = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
+_PEAK_KB = """import os, sys
+_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
+print(usage.ru_maxrss)
+sys.exit(bool(status))"""
+_MEASURING = (sys.executable, "-S", "-c", _PEAK_KB)
+"""A process's peak memory starts at that of its parent, which must therefore be a small one."""
 
 
 def free_port() -> int:
@@ -77,14 +83,11 @@ class Installation:
 
     def run(self, *arguments: object) -> tuple[float, float]:
         """Run a command, and return its seconds and its peak megabytes, PostgreSQL's aside."""
-        command, started = [*MANYWAYS, *map(str, arguments)], time.perf_counter()
-        with tempfile.TemporaryFile() as log:
-            with subprocess.Popen(command, env=self.environment, stdout=log, stderr=log) as process:
-                _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                log.seek(0)
-                sys.exit(f"manyways {arguments[0]} failed:\n{log.read().decode()}")
-        return time.perf_counter() - started, usage.ru_maxrss / 1024
+        command, started = [*_MEASURING, *MANYWAYS, *map(str, arguments)], time.perf_counter()
+        done = subprocess.run(command, env=self.environment, capture_output=True, text=True)
+        if done.returncode:
+            sys.exit(f"manyways {arguments[0]} failed:\n{done.stderr}")
+        return time.perf_counter() - started, int(done.stdout.split()[-1]) / 1024
 
     @contextmanager
     def serving(self, *options: object) -> Iterator[Server]:
