@@ -1,6 +1,6 @@
 """Two replicas behind nginx on one PostgreSQL, under searches, watches and updates.
 
-One replica gets SIGKILL after two fifths of the time, and is started again ten seconds later.
+One replica gets SIGKILL after a fifth of the time, and is started again ten seconds later.
 The exit status is 1 after any failure but shedding, any answer that is older than an update which
 was acknowledged before its request, an update made twice, or memory that keeps growing.
 """
@@ -30,7 +30,8 @@ NAME = "helsinki-bike"
 NETWORK = f"/v1/networks/{NAME}"
 UPDATE_EVERY_S, ARCS_IN_AN_UPDATE, DOWN_S = 0.2, 10, 10
 MOST_GROWTH = 1.1
-"""Of the replica that lives throughout, from the second fifth of the run to the last."""
+"""Of the replica that lives throughout, from the second fifth of the run to the last.
+By then it has had the threads and workspaces that the whole load takes."""
 
 
 class Load:
@@ -114,7 +115,7 @@ def run(duration_s: float, clients: int, workers: int) -> tuple[Load, float, lis
         load = Load(held.enter_context(nginx([survivor.port, victim.port], first.folder / "log")))
 
         def kill_and_restart() -> None:
-            if not load.stop.wait(0.4 * duration_s):
+            if not load.stop.wait(duration_s / 5):
                 for process in processes(victim):
                     with suppress(psutil.NoSuchProcess):
                         process.kill()

@@ -36,7 +36,7 @@ from manyways.storage.store import Store
 _MEMORY_DISK = Path("/dev/shm")
 _IDLE_CONNECTIONS = 1000
 _OPEN_FILES = 16_384
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 """At the usual 700, a large batch of updates spends much of its time in the collector."""
 
 
