@@ -15,7 +15,7 @@ import numpy as np
 from manyways.arrays import NONE, Flags, Indices, Integers, grown
 from manyways.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import Graph
+from manyways.network.graph import Graph, combine
 
 PARENT, STEP, NODE, NEXT = range(4)
 """Columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry` of
@@ -199,6 +199,43 @@ def keeps_limits(lanes: Lanes, estimate: Integers) -> bool:
     for lane in range(len(lanes.limits)):
         within &= estimate[lane] <= lanes.limits[lane]
     return within
+
+
+@inline
+def price(
+    labels: Labels, lanes: Lanes, parent: int, more: Integers, cost: Integers, width: int
+) -> None:
+    """Write to `cost` that of `parent`, which may be `NONE`, and a step whose row is `more`."""
+    for lane in range(width):
+        so_far = 0 if parent == NONE else labels.cost[unsigned(parent), lane]
+        cost[lane] = combine(lanes.bottleneck[lane], so_far, more[unsigned(lanes.columns[lane])])
+
+
+@inline
+def add_label(labels: Labels, parent: int, step: int, node: int, cost: Integers, lanes: int) -> int:
+    """Make a label, and return it. It is not yet in its node's list."""
+    label = wide(labels.counts[LABEL_COUNT])
+    labels.counts[LABEL_COUNT] += 1
+    row = labels.links[unsigned(label)]
+    row[PARENT], row[STEP], row[NODE] = parent, step, node
+    labels.stale[unsigned(label)] = False
+    for lane in range(lanes):
+        labels.cost[unsigned(label), lane] = cost[lane]
+    return label
+
+
+@inline
+def put_to_sleep(
+    labels: Labels, parent: int, step: int, witness: int, estimate: Integers, lanes: int
+) -> None:
+    """Add a sleeper, unless its step is at one of the two ends."""
+    if step >= 0:
+        sleeper = unsigned(labels.counts[SLEEPER_COUNT])
+        labels.counts[SLEEPER_COUNT] += 1
+        row = labels.sleepers[sleeper]
+        row[PARENT], row[STEP], row[WITNESS] = parent, step, witness
+        for lane in range(lanes):
+            labels.estimate[sleeper, lane] = estimate[lane]
 
 
 @inline

@@ -9,14 +9,12 @@ new version are worked out only where no solution beats that estimate.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from manyways.arrays import NONE, Indices, Integers, grown
+from manyways.arrays import NONE, Indices, Integers
 from manyways.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
 from manyways.search.bounds import Bounds
-from manyways.search.budget import DONE, FULL, PAUSED, Resumable
+from manyways.search.budget import DONE, FULL, PAUSED
 from manyways.search.incremental.labels import (
     LABEL_COUNT,
     LABELS,
@@ -26,18 +24,17 @@ from manyways.search.incremental.labels import (
     SLEEPER_COUNT,
     SLEEPERS,
     STEP,
-    WITNESS,
     Labels,
     Lanes,
-    bytes_of,
-    grown_labels,
+    add_label,
     list_front,
     nearest_witness,
+    price,
+    put_to_sleep,
 )
 from manyways.search.incremental.sweep import (
     AHEAD,
     Sweep,
-    new_sweep,
     pass_kept,
     settle,
     visit,
@@ -47,28 +44,26 @@ from manyways.search.pareto.queue import (
     BY_STEP,
     ESTIMATE,
     FROM_ROW,
-    UNSORTED_TIES,
     Queue,
     allocate,
     dequeue,
     enqueue,
     free_labels,
-    new_queue,
     release,
     spare,
 )
-from manyways.search.problem import Endpoints, Problem
-from manyways.workspace import Workspace
+from manyways.search.problem import Endpoints
 
-EXPANSIONS, _SHORT_OF = 0, 1
-_QUEUE, _FRONTS = 2, 3
+EXPANSIONS, SHORT_OF = 0, 1
+QUEUE, FRONTS = 2, 3
 """The pools that can run short, beside `LABELS` and `SLEEPERS`."""
 _GONE, _LATER, _NO_ROOM = range(OUT_OF_REACH - 3, OUT_OF_REACH)
 """Verdicts on a path: its arc is blocked, its estimate has risen, or a pool is full."""
-_FIRST_CAPACITY = 1 << 14
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
+    """What one run of the loop goes by."""
+
     graph: Graph
     sources: Endpoints
     targets: Endpoints
@@ -81,69 +76,8 @@ class _Task(NamedTuple):
     counts: Integers
 
 
-class Repair(Resumable):
-    """One run of the loop, from the last `awake` sleepers. `bounds` are from the sources."""
-
-    def __init__(
-        self,
-        labels: Labels,
-        awake: int,
-        problem: Problem,
-        lanes: Lanes,
-        bounds: Bounds,
-        space: Workspace,
-    ) -> None:
-        width = len(lanes.columns)
-        self.labels = labels
-        self._task = _Task(
-            *(problem.graph, problem.sources, problem.targets, lanes, bounds),
-            cost=np.empty((2, width), np.int64),
-            solutions=space.empty(np.int32, int(labels.counts[LABEL_COUNT])),
-            counts=np.zeros(2, np.int64),
-        )
-        self._sweep = new_sweep(labels, lanes.judged, 16 * _FIRST_CAPACITY, space)
-        self._queue = new_queue(
-            awake + _FIRST_CAPACITY,
-            ESTIMATE + width,
-            space,
-            patience=UNSORTED_TIES if width == lanes.judged else 0,
-        )
-        labels.counts[SLEEPER_COUNT] -= awake
-        self._awake = awake
-
-    @property
-    def expansions(self) -> int:
-        """How many labels this run has made."""
-        return int(self._task.counts[EXPANSIONS])
-
-    def advance(self, effort: int) -> int:
-        """Settle or put to sleep `effort` paths."""
-        awake, self._awake = self._awake, 0
-        return _advance(self._task, self.labels, self._sweep, self._queue, awake, effort)
-
-    def grow(self, memory_bytes: int) -> bool:
-        """Double the pool that ran short."""
-        pool, rows, waiting = self._task.counts[_SHORT_OF], self._sweep.rows, self._queue.labels
-        spare = memory_bytes - rows.nbytes - waiting.nbytes
-        if pool in (LABELS, SLEEPERS):
-            larger = grown_labels(self.labels, pool, spare)
-            self.labels = larger or self.labels
-            return larger is not None
-        if 2 * (waiting if pool == _QUEUE else rows).nbytes > spare - bytes_of(self.labels):
-            return False
-        if pool == _QUEUE:
-            labels, heap = (
-                grown(waiting, 2 * len(waiting)),
-                grown(self._queue.heap, 2 * len(waiting)),
-            )
-            self._queue = self._queue._replace(labels=labels, heap=heap)
-        else:
-            self._sweep = self._sweep._replace(rows=grown(rows, 2 * len(rows)))
-        return True
-
-
 @inline
-def _find_ideal(task: _Task, labels: Labels, sweep: Sweep, ideal: Integers) -> None:
+def _find_ideal(task: Task, labels: Labels, sweep: Sweep, ideal: Integers) -> None:
     """Find the least estimate that any path has in each lane."""
     lanes, targets = task.lanes, task.targets
     ideal[:] = INFINITY
@@ -158,7 +92,7 @@ def _find_ideal(task: _Task, labels: Labels, sweep: Sweep, ideal: Integers) -> N
 
 @inline
 def _enqueue_awake(
-    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, lanes: int, judged: int
+    task: Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, lanes: int, judged: int
 ) -> None:
     """Queue the sleepers that woke, but for the many that some kept solution is seen to beat."""
     ideal, cost, goal = task.cost[0], task.cost[1], len(labels.first) - 1
@@ -179,13 +113,12 @@ def _enqueue_awake(
         if witness == NONE:
             enqueue(queue, allocate(queue))
         else:
-            _put_to_sleep(labels, parent, step, witness, estimate, lanes)
+            put_to_sleep(labels, parent, step, witness, estimate, lanes)
 
 
 @kernel
-def _advance(
-    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, effort: int
-) -> int:
+def advance(task: Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, effort: int) -> int:
+    """Queue the `awake` sleepers that follow the table's end, and then judge `effort` paths."""
     # With the number of lanes a constant, the compiler unrolls every loop over them.
     lanes, judged = len(task.lanes.columns), task.lanes.judged
     if lanes == judged == 2:
@@ -195,7 +128,7 @@ def _advance(
 
 @inline
 def _search(
-    task: _Task,
+    task: Task,
     labels: Labels,
     sweep: Sweep,
     queue: Queue,
@@ -222,18 +155,18 @@ def _search(
                 return FULL
             continue
         if verdict == NONE:
-            label = _add_label(labels, parent, step, node, cost, lanes)
+            label = add_label(labels, parent, step, node, cost, lanes)
             settle(sweep, labels, node, label, judged)
             _expand(task, labels, sweep, queue, label, lanes, judged)
         elif verdict != _GONE:
-            _put_to_sleep(labels, parent, step, verdict, estimate, lanes)
+            put_to_sleep(labels, parent, step, verdict, estimate, lanes)
         release(queue, path)
     return PAUSED
 
 
 @inline
 def _judge(
-    task: _Task,
+    task: Task,
     labels: Labels,
     sweep: Sweep,
     parent: int,
@@ -261,7 +194,7 @@ def _judge(
 
 @inline
 def _expand(
-    task: _Task, labels: Labels, sweep: Sweep, queue: Queue, label: int, lanes: int, judged: int
+    task: Task, labels: Labels, sweep: Sweep, queue: Queue, label: int, lanes: int, judged: int
 ) -> None:
     """Offer each step from a label towards the sources: into the goal, and back along an arc."""
     graph, node, parent = task.graph, labels.links[label, NODE], labels.links[label, PARENT]
@@ -283,7 +216,7 @@ def _expand(
 
 @inline
 def _generate(
-    task: _Task,
+    task: Task,
     labels: Labels,
     sweep: Sweep,
     queue: Queue,
@@ -305,13 +238,13 @@ def _generate(
         fields[FROM_ROW], fields[BY_STEP] = parent, step
         enqueue(queue, path)
     else:
-        _put_to_sleep(labels, parent, step, witness, estimate, lanes)
+        put_to_sleep(labels, parent, step, witness, estimate, lanes)
         release(queue, path)
 
 
 @inline
 def _witness_at_goal(
-    task: _Task, labels: Labels, sweep: Sweep, estimate: Integers, lanes: int, judged: int
+    task: Task, labels: Labels, sweep: Sweep, estimate: Integers, lanes: int, judged: int
 ) -> int:
     within = True
     for lane in range(lanes):
@@ -322,26 +255,23 @@ def _witness_at_goal(
 
 
 @inline
-def _node_after(task: _Task, parent: int, step: int, goal: int) -> int:
+def _node_after(task: Task, parent: int, step: int, goal: int) -> int:
     if step >= 0:
         return wide(task.graph.tail[unsigned(step)])
     return wide(task.targets.node[~step]) if parent == NONE else goal
 
 
 @inline
-def _price(task: _Task, labels: Labels, parent: int, step: int, cost: Integers, lanes: int) -> None:
+def _price(task: Task, labels: Labels, parent: int, step: int, cost: Integers, lanes: int) -> None:
     """Write the cost of a label and one step more to `cost`."""
     ends = task.targets if parent == NONE else task.sources
     more = task.graph.cost[unsigned(step)] if step >= 0 else ends.cost[~step]
-    for lane in range(lanes):
-        so_far = 0 if parent == NONE else labels.cost[unsigned(parent), lane]
-        column = unsigned(task.lanes.columns[lane])
-        cost[lane] = combine(task.lanes.bottleneck[lane], so_far, more[column])
+    price(labels, task.lanes, parent, more, cost, lanes)
 
 
 @inline
 def _raise_estimate(
-    task: _Task,
+    task: Task,
     labels: Labels,
     sweep: Sweep,
     node: int,
@@ -360,44 +290,17 @@ def _raise_estimate(
 
 
 @inline
-def _add_label(
-    labels: Labels, parent: int, step: int, node: int, cost: Integers, lanes: int
-) -> int:
-    label = wide(labels.counts[LABEL_COUNT])
-    labels.counts[LABEL_COUNT] += 1
-    row = labels.links[unsigned(label)]
-    row[PARENT], row[STEP], row[NODE] = parent, step, node
-    labels.stale[unsigned(label)] = False
-    for lane in range(lanes):
-        labels.cost[unsigned(label), lane] = cost[lane]
-    return label
-
-
-@inline
-def _put_to_sleep(
-    labels: Labels, parent: int, step: int, witness: int, estimate: Integers, lanes: int
-) -> None:
-    if step >= 0:
-        sleeper = unsigned(labels.counts[SLEEPER_COUNT])
-        labels.counts[SLEEPER_COUNT] += 1
-        row = labels.sleepers[sleeper]
-        row[PARENT], row[STEP], row[WITNESS] = parent, step, witness
-        for lane in range(lanes):
-            labels.estimate[sleeper, lane] = estimate[lane]
-
-
-@inline
-def _is_full(task: _Task, labels: Labels, queue: Queue, node: int, goal: int) -> bool:
+def _is_full(task: Task, labels: Labels, queue: Queue, node: int, goal: int) -> bool:
     """Say whether some pool is too small to expand at `node`. If none is, blame the fronts."""
     steps = 1 + len(task.sources.node)
     if node != goal:
         steps += task.graph.first_in[unsigned(node + 1)] - task.graph.first_in[unsigned(node)]
-    short_of = _FRONTS
+    short_of = FRONTS
     if labels.counts[LABEL_COUNT] == len(labels.links):
         short_of = LABELS
     elif labels.counts[SLEEPER_COUNT] + steps > len(labels.sleepers):
         short_of = SLEEPERS
     elif free_labels(queue) < steps:
-        short_of = _QUEUE
-    task.counts[_SHORT_OF] = short_of
-    return short_of != _FRONTS
+        short_of = QUEUE
+    task.counts[SHORT_OF] = short_of
+    return short_of != FRONTS

@@ -27,7 +27,7 @@ from manyways.search.incremental.labels import (
     take_changes,
     trace,
 )
-from manyways.search.incremental.molpa import Repair
+from manyways.search.incremental.repair import Repair
 from manyways.search.incremental.screen import (
     could_matter,
     no_detours,

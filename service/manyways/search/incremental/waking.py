@@ -8,7 +8,6 @@ against its witness has to be looked at.
 from manyways.arrays import NONE, Integers
 from manyways.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import combine
 from manyways.search.incremental.labels import (
     DEAD,
     FIRST_STALE,
@@ -27,6 +26,7 @@ from manyways.search.incremental.labels import (
     beats,
     keeps_limits,
     offer,
+    price,
 )
 from manyways.search.problem import Endpoints
 
@@ -83,10 +83,11 @@ def _reprice(
             continue
         step = link[STEP]
         more = arc_cost[unsigned(step)] if step >= 0 else sources.cost[~step]
-        for lane in range(len(lanes.columns)):
-            so_far, old = labels.cost[unsigned(link[PARENT]), lane], cost[lane]
-            cost[lane] = combine(lanes.bottleneck[lane], so_far, more[lanes.columns[lane]])
-            shift[unsigned(label), lane] = 0 if lanes.bottleneck[lane] else cost[lane] - old
+        new = shift[-1]
+        price(labels, lanes, wide(link[PARENT]), more, new, len(new))
+        for lane in range(len(new)):
+            shift[unsigned(label), lane] = 0 if lanes.bottleneck[lane] else new[lane] - cost[lane]
+            cost[lane] = new[lane]
         if step < 0 and not keeps_limits(lanes, cost):
             link[NODE] = DEAD
 
@@ -140,10 +141,8 @@ def _sleeps_on(
         return beats(rival, estimate, width, judged)
     if node == DEAD or not (labels.stale[parent] | labels.stale[unsigned(witness)]):
         return bool(node != DEAD)
-    cost, more = shift[-1], arc_cost[unsigned(row[STEP])]
-    for lane in range(width):
-        so_far = labels.cost[parent, lane]
-        cost[lane] = combine(lanes.bottleneck[lane], so_far, more[lanes.columns[lane]])
+    cost = shift[-1]
+    price(labels, lanes, wide(parent), arc_cost[unsigned(row[STEP])], cost, width)
     return beats(rival, cost, width, judged)
 
 
