@@ -57,6 +57,8 @@ class Hierarchy:
             np.where(each.blocked[arcs, None], INFINITY, each.cost[arcs])
             for each in (self._graph, graph)
         )
+        if np.array_equal(old, new):
+            return self
         lower_end = np.minimum(self.edges.rank[graph.tail[arcs]], self.edges.rank[graph.head[arcs]])
         owed, unmended = {}, self._owed.copy()
         for column, changed in enumerate((old != new).T):
