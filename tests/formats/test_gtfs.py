@@ -10,6 +10,7 @@ import pytest
 from manyways.formats.reading import read_network
 from manyways.network.geodesy import distance_m
 from manyways.network.model import lengths_m
+from manyways.network.schedule import Calendars
 from manyways.network.timetable import ANY_TIME
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
@@ -74,8 +75,8 @@ def test_a_folder_loose_files_and_a_nested_zip_load_alike(feed, tmp_path):
 @pytest.mark.parametrize(("tables", "days"), [({}, [6, 7, 8, 9, 10]), ({"calendar": None}, [10])])
 def test_exceptions_amend_a_calendar_or_stand_alone(feed, tables, days):
     timetable = read_network(feed(**tables)).network.timetable
-    calendar = timetable.calendars[timetable.calendar[0]]
-    assert [day for day in range(4, 12) if calendar.runs_on(date(2026, 1, day))] == days
+    runs = Calendars.of(timetable).running(date(2026, 1, 4), 8)[:, timetable.calendar[0]]
+    assert [day for day in range(4, 12) if runs[day - 4]] == days
 
 
 def test_frequencies_repeat_a_trip_until_just_before_their_end(feed):

@@ -25,13 +25,6 @@ class Calendar:
     added: frozenset[date] = frozenset()
     removed: frozenset[date] = frozenset()
 
-    def runs_on(self, day: date) -> bool:
-        """Say whether the service runs on `day`."""
-        if day in self.added or day in self.removed:
-            return day in self.added
-        in_season = (self.start or day) <= day <= (self.end or day)
-        return in_season and day.weekday() in self.weekdays
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timetable:
