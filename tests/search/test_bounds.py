@@ -110,7 +110,7 @@ def test_mending_a_hierarchy_equals_customizing_it_afresh(monkeypatch, at_once_b
             network = replace(snapshot.network, arcs=replace(arcs, units=units, closed=closed))
             snapshot = snapshot.updated(network, version, changed)
             afresh = build_hierarchy(Snapshot.prepare(network).graph, first.hierarchy.edges.rank)
-            asked = np.flatnonzero(rng.random(3) < 0.3)
+            asked = np.flatnonzero(rng.random(3) < (1 if at_once_bytes else 0.3))
             assert np.array_equal(snapshot.hierarchy.cost(asked)[:, asked], afresh.cost()[:, asked])
         assert np.array_equal(pickle.loads(pickle.dumps(snapshot)).hierarchy.cost(), afresh.cost())
         check_bounds(first, first.hierarchy, rng)

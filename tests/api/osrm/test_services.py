@@ -73,6 +73,8 @@ def test_a_route_is_the_one_that_the_service_itself_finds(ask, client):
     expected = costs["time"], costs["distance"]
     assert (route["duration"], route["distance"]) == pytest.approx(expected, abs=0.3)
     assert [(leg["summary"], leg["steps"]) for leg in route["legs"]] == [("", [])]
+    (leg,) = ask("route", "me", steps="true")["routes"][0]["legs"]
+    assert leg["summary"] == "Toll Road, Mill Lane"
     assert answer["waypoints"][0]["name"] == "Toll Road"
 
 
