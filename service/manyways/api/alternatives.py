@@ -93,7 +93,7 @@ class AlternativesAnswerSchema(routing.AnswerSchema):
                 "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
             }
         ],
-        "stats": {"algorithm": "asp_bidirectional", "search_ms": 0.9, "expansions": 214},
+        "stats": {"algorithm": "plateau", "search_ms": 0.9, "expansions": 214},
     }
 
 

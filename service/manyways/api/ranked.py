@@ -130,7 +130,7 @@ class RankedAnswerSchema(routing.AnswerSchema):
                 "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
             }
         ],
-        "stats": {"algorithm": "auto", "search_ms": 0.4, "expansions": 52},
+        "stats": {"algorithm": "label_setting", "search_ms": 0.4, "expansions": 52},
     }
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from manyways.planning.query import MOST_ROUTES, Query, check_choice, check_rang
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.trip import Trip
+from manyways.search.budget import Budget
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
 from manyways.workspace import Workspace
@@ -84,7 +85,11 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
             front: Front = find_journey_front(trip, columns, budget, space, query.algorithm)
         else:
             front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
-        return describe_front(trip, columns, front, query.max_routes, started)
+        answer = describe_front(trip, columns, front, query.max_routes, started, budget)
+    if snapshot.schedule and query.algorithm != "auto":
+        used = f"The algorithm used is {answer.stats.algorithm}, because of the timetable."
+        return replace(answer, warnings=[*answer.warnings, used])
+    return answer
 
 
 def describe_front(
@@ -93,6 +98,7 @@ def describe_front(
     front: Front,
     max_routes: int,
     started: float,
+    budget: Budget,
     rows: Integers | None = None,
 ) -> ParetoAnswer:
     """Make the answer for a front whose search `started` at that `time.perf_counter`.
@@ -116,7 +122,7 @@ def describe_front(
         for row in rows.tolist()
     ]
     stats = ParetoStats(
-        algorithm=front.outcomes[0].algorithm if front.outcomes else "label_setting",
+        algorithm=front.outcomes[0].algorithm if front.outcomes else "none",
         search_ms=(time.perf_counter() - started) * 1000,
         expansions=sum(outcome.expansions for outcome in front.outcomes),
         peak_labels=max((outcome.peak_labels for outcome in front.outcomes), default=0),
@@ -124,7 +130,7 @@ def describe_front(
     )
     reason, warnings = None, list(trip.warnings)
     if not routes:
-        reason, advice = trip.why_no_route(complete=front.complete)
+        reason, advice = trip.why_no_route(budget, complete=front.complete)
         warnings.append(advice)
     elif not front.complete:
         warnings.append(_cut_short(front.epsilon))

@@ -113,6 +113,7 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
         beam_width=query.beam_width,
     )
     result = _search(trip, wish, query.scoring, budget)
+    algorithm = result.algorithm
     if not result.routes:
         result = _fall_back(trip, query, wish, result, budget)
     if not result.complete and result.routes:
@@ -125,7 +126,7 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
         warnings=[*trip.warnings, *weighting.warnings, *result.warnings],
         reason=result.reason,
         stats=Stats(
-            algorithm=query.algorithm,
+            algorithm=algorithm,
             search_ms=(time.perf_counter() - started) * 1000,
             expansions=result.expansions,
         ),
@@ -141,13 +142,19 @@ class _Result:
     expansions: int
     reason: Reason | None = None
     warnings: list[str] = field(default_factory=list)
+    algorithm: str = "none"
 
 
 def _search(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> _Result:
     with Workspace() as space:
         found = gather(trip, wish, budget, space)
         chosen = choose(trip, found, wish.weighting, scoring, wish.count)
-    return _Result([RankedRoute.of(*each) for each in chosen], found.complete, found.expansions)
+    return _Result(
+        [RankedRoute.of(*each) for each in chosen],
+        found.complete,
+        found.expansions,
+        algorithm=found.algorithm,
+    )
 
 
 def _fall_back(
@@ -161,7 +168,7 @@ def _fall_back(
             advice = f"A route exists, but {query.algorithm!r} has lost it. Use 'auto'."
             return _Result([], False, failed.expansions, "heuristic", [advice])
         failed.complete = proof.complete and not proof.routes
-    reason, advice = trip.why_no_route(complete=failed.complete)
+    reason, advice = trip.why_no_route(budget, complete=failed.complete)
     if reason == "timeout":
         return _Result([], False, failed.expansions, reason, [advice])
     breaking = _Result([], True, 0)

@@ -18,6 +18,7 @@ from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import Query, highest_costs
 from manyways.planning.snapshot import Snapshot
 from manyways.search.bounds import bounds_at, lower_bounds
+from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT, Problem
 from manyways.workspace import Workspace
 
@@ -148,7 +149,7 @@ class Trip:
                         reached.add(leg.end)
         return bool(self.legs) and self.legs[-1].end in reached
 
-    def why_no_route(self, *, complete: bool) -> tuple[Reason, str]:
+    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
         if not self.without_limits().is_connected():
             if self.unusable is not self.snapshot.unusable:

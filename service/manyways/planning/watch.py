@@ -134,7 +134,9 @@ class Watch:
                 outcomes = [search.outcome(space) for search in self._searches]
                 front = join_legs(trip, columns, outcomes, budget, space)
             rows, scores = _best_of_front(trip, columns, front, weighting, query)
-            described = describe_front(trip, columns, front, query.max_routes, started, rows)
+            described = describe_front(
+                trip, columns, front, query.max_routes, started, budget, rows
+            )
         answer = WatchAnswer(**vars(described), mode=mode, scores=scores)
         if answer.routes and answer.complete and _can_be_shown_again(trip):
             routes = [(route.sections, route.tags) for route in answer.routes]

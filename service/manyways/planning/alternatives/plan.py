@@ -90,7 +90,7 @@ def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[Al
     reason: Reason | None = None
     warnings = list(trip.warnings)
     if not found.any_route:
-        reason, advice = trip.why_no_route(complete=found.complete)
+        reason, advice = trip.why_no_route(budget, complete=found.complete)
         warnings.append(advice)
     elif len(routes) < query.k:
         if not routes:
@@ -154,7 +154,7 @@ def _diverse(survey: Survey, wanted: Wanted, known: list[Indices], budget: Budge
         any_route=best is not None,
         complete=search.complete,
         stopped_by=search.stopped_by,
-        algorithm=BIDIRECTIONAL,
+        algorithm="plateau",
         expansions=survey.expansions + search.expansions,
     )
 

@@ -39,7 +39,7 @@ class Doorstep(Waypoint):
         return self.given
 
 
-def find_end(snapshot: Snapshot, place: Place, *, field: str) -> Waypoint:
+def find_end(snapshot: Snapshot, place: Place, *, field: str, is_via: bool) -> Waypoint:
     """Find the place that a query gave in `field`. A via point stands for its nearest stop."""
     if not isinstance(place, Point):
         return locate(snapshot, place, snapshot.unusable, field=field)
@@ -53,7 +53,7 @@ def find_end(snapshot: Snapshot, place: Place, *, field: str) -> Waypoint:
     assert nearest is not None
     stops = np.flatnonzero(usable & (metres <= max(ACCESS_RADIUS_M, nearest + BEYOND_NEAREST_M)))
     stops = stops[metres[stops].argsort(kind="stable")[:MOST_STOPS]]
-    if field.startswith("via") or (nearest <= AT_LOCATION_M and not feed):
+    if is_via or (nearest <= AT_LOCATION_M and not feed):
         return Waypoint(network=network, location=int(stops[0]), distance_m=nearest)
     walks = _walks(stops.tolist(), metres[stops])
     return Doorstep(network=network, given=place, walks=walks, distance_m=nearest)

@@ -75,6 +75,7 @@ class Finder:
         self.complete, self.expansions, self.peak_labels = True, 0, 0
         self._budget, self._space, self._beam_width = budget, space, beam_width
         self._most_work, self._earliest_work = 0, 0
+        self._methods: set[str] = set()
         self._quick_work = SMALL_WORK if len(outing.graph.head) <= SMALL_ARCS else QUICK_WORK
         self._terrain = outing.terrain(self.columns)
         self._lanes = [outing.lane_of(self._terrain, column) for column in self.columns]
@@ -145,6 +146,11 @@ class Finder:
         return terrain.layout.location[search.nodes_reached()]
 
     @property
+    def algorithm(self) -> str:
+        """The methods that have run."""
+        return "+".join(sorted(self._methods, reverse=True))
+
+    @property
     def _is_vast(self) -> bool:
         """Whether even the earliest arrival took so long that no quick exact search would end."""
         return self._earliest_work > self._quick_work // 2
@@ -209,6 +215,7 @@ class Finder:
         waits = WAIT in steering.goals or terrain.limits[WAIT] < NO_LIMIT
         small = terrain.ahead.shape[1] <= MOST_NODES_COMPARED and not terrain.ways.feed
         tries = [(steering, share)]
+        self._methods.add({0: "timetable", 1: "greedy"}.get(steering.beam_width, "beam"))
         if waits and small and not steering.beam_width:
             thorough = replace(steering, compare_visits=True, most_work=SMALL_WORK // 4)
             tries.insert(0, (thorough, share / 2))

@@ -42,7 +42,7 @@ def find_journey_front(
         solutions=Solutions(found.costs[rows], lambda row: Path(0, journeys[row]().arcs, 0)),
         complete=finder.complete,
         epsilon=0 if finder.complete else None,
-        algorithm="label_correcting",
+        algorithm=finder.algorithm,
         expansions=finder.expansions,
         peak_labels=finder.peak_labels,
     )

@@ -59,7 +59,10 @@ class Outing(Trip):
         limits = highest_costs(offered_criteria(snapshot.network), query.limits)
         avoided = avoided_arcs(snapshot, query.avoid)
         places = query.places().items()
-        waypoints = {field: find_end(snapshot, place, field=field) for field, place in places}
+        waypoints = {
+            field: find_end(snapshot, place, field=field, is_via=0 < number < len(places) - 1)
+            for number, (field, place) in enumerate(places)
+        }
         return cls(
             snapshot=snapshot,
             waypoints=tuple(waypoints.values()),
@@ -138,18 +141,17 @@ class Outing(Trip):
         trace = Trace(NONE, none.astype(np.int32), NONE, none, none, none, none, derived)
         return self._journey(trace, walk, None)
 
-    def is_connected(self) -> bool:
-        """Say whether some journey joins the waypoints within the horizon, whatever it costs."""
-        with Workspace() as space:
-            search = TreeSearch(self.without_limits().terrain([]), EARLIEST, space)
-            search.run(Budget())
-            return bool(search.solutions()[0])
-
-    def why_no_route(self, *, complete: bool) -> tuple[Reason, str]:
+    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
-        if not complete:
+        connected = False
+        if complete and self.limited:
+            with Workspace() as space:
+                search = TreeSearch(self.without_limits().terrain([]), EARLIEST, space)
+                complete = search.run(budget)
+                connected = bool(search.solutions()[0])
+        if not complete and not connected:
             return "timeout", "The search was cut short before a route was found. Give it longer."
-        if self.limited and self.is_connected():
+        if connected:
             criteria = offered_criteria(self.snapshot.network)
             names = ", ".join(criteria[column].name for column in self.limited)
             return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."

@@ -29,6 +29,7 @@ class Candidates:
     route: Callable[[int], Route]
     complete: bool
     expansions: int
+    algorithm: str
 
 
 def merged(parts: Sequence[Candidates]) -> Candidates:
@@ -43,6 +44,7 @@ def merged(parts: Sequence[Candidates]) -> Candidates:
         costs=np.array(costs, np.int64).reshape(-1, parts[0].costs.shape[1]),
         route=routes.__getitem__,
         complete=all(part.complete for part in parts),
+        algorithm="+".join(dict.fromkeys(part.algorithm for part in parts)),
         expansions=sum(part.expansions for part in parts),
     )
 

@@ -56,7 +56,7 @@ def coarse_front(
         solutions=found.sifted(),
         complete=complete,
         epsilon=None,
-        algorithm="label_setting",
+        algorithm="apex",
         expansions=sum(search.expansions for search in searches),
         peak_labels=max(search.peak_labels for search in searches),
     )

@@ -50,7 +50,11 @@ def gather(trip: Trip, wish: Wish, budget: Budget, space: Workspace) -> Candidat
         )
 
     return Candidates(
-        costs=found.costs, route=route, complete=finder.complete, expansions=finder.expansions
+        costs=found.costs,
+        route=route,
+        complete=finder.complete,
+        expansions=finder.expansions,
+        algorithm=finder.algorithm,
     )
 
 

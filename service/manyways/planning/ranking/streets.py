@@ -75,6 +75,7 @@ def _with_runners_up(
                 route=others.routes.__getitem__,
                 complete=others.complete,
                 expansions=others.expansions,
+                algorithm=others.algorithm,
             )
         )
     return merged(found)
@@ -108,7 +109,7 @@ def beam_candidates(
             set_aside=True,
         )
         steering = towards(terrain, steering, places, coordinates_of([trip.waypoints[stage]]))
-        outcomes.append(_outcome(problem, TreeSearch(terrain, steering, space), budget))
+        outcomes.append(_outcome(problem, TreeSearch(terrain, steering, space), budget, width))
     if len(trip.waypoints) > 2 or trip.legs[0].direct:
         return _of_front(trip, join_legs(trip, columns, outcomes, budget, space))
     found, (leg,) = outcomes[0].solutions, trip.legs  # Joining would drop the runners-up.
@@ -181,7 +182,7 @@ def _terrain(trip: Trip, problem: Problem, *, bounded: bool = True) -> Terrain:
     )
 
 
-def _outcome(problem: Problem, search: TreeSearch, budget: Budget) -> Outcome:
+def _outcome(problem: Problem, search: TreeSearch, budget: Budget, width: int) -> Outcome:
     complete = search.run(budget)
     numbers, costs = search.solutions()
     entries = problem.targets.node.argsort(kind="stable")
@@ -194,7 +195,7 @@ def _outcome(problem: Problem, search: TreeSearch, budget: Budget) -> Outcome:
         solutions=Solutions(costs[:, FIRST_ARC_LANE : FIRST_ARC_LANE + problem.judged], path),
         complete=complete,
         epsilon=None,
-        algorithm="beam",
+        algorithm="greedy" if width == 1 else "beam",
         expansions=search.expansions,
         peak_labels=search.label_count,
     )
@@ -208,5 +209,6 @@ def _of_front(trip: Trip, front: Front) -> Candidates:
             network=network, waypoints=trip.waypoints, sections=front.sections(row)
         ),
         complete=front.complete,
+        algorithm=front.outcomes[0].algorithm if front.outcomes else "none",
         expansions=sum(outcome.expansions for outcome in front.outcomes),
     )

@@ -60,7 +60,7 @@ def solve(
     name = "label_setting" if algorithm == "auto" else algorithm
     one_sum = len(problem.columns) == 1 and not problem.graph.bottleneck[problem.columns[0]]
     if one_sum and problem.hierarchy and algorithm == "auto":
-        return _off_the_hierarchy(name, best_path(problem, problem.hierarchy, space), problem)
+        return _off_the_hierarchy(best_path(problem, problem.hierarchy, space), problem)
     bounds = lower_bounds(problem, space)
     if name != "label_setting" or problem.judged == 1:
         epsilon = 0
@@ -94,6 +94,8 @@ def solve(
         found, proven = ladder.solutions, ladder.proven
     else:
         found, proven = search.solutions(), None
+    if algorithm == "auto" and (epsilon or (not complete and ladder.solutions)):
+        name = "apex"
     if proven != 0:
         found = ends().joined(found).sifted()
     return _outcome(name, found, complete, proven, search, ladder)
@@ -144,13 +146,13 @@ def _outcome(
     )
 
 
-def _off_the_hierarchy(name: str, best: Best, problem: Problem) -> Outcome:
+def _off_the_hierarchy(best: Best, problem: Problem) -> Outcome:
     costs = np.array([[best.cost]])[: int(best.cost <= problem.limits[0])]
     return Outcome(
         solutions=Solutions(costs, lambda _: best.path),
         complete=True,
         epsilon=0,
-        algorithm=name,
+        algorithm="cch",
         expansions=best.visited,
         peak_labels=best.visited,
     )
