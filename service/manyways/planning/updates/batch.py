@@ -11,6 +11,7 @@ import numpy as np
 from manyways.arrays import NONE
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import MAX_UNITS, column_of, why_unfit
+from manyways.network.gauges import clock
 from manyways.network.model import Network
 from manyways.network.revision import Additions
 from manyways.planning.updates.overrides import (
@@ -27,8 +28,8 @@ from manyways.planning.updates.overrides import (
 )
 from manyways.planning.updates.segments import (
     segment_lengths_m,
+    speed_clock,
     speed_fields,
-    time_column,
     why_unfit_speed,
 )
 from manyways.planning.updates.settling import Draft
@@ -123,7 +124,7 @@ def _edit_arcs(
     arcs, expires = _arcs_named(network, update, on_way), expiry_of(update.expires_at, now)
     values = dict(_cost_field(network, *named) for named in update.costs.items())
     drops = [""] if update.reset else []
-    if "time" in update.costs:
+    if (duration := clock(network.criteria)) and f"{COST}{duration.column}" in values:
         drops.append(SPEED)
     if update.closed is not None:
         values[CLOSED] = update.closed
@@ -157,10 +158,10 @@ def _cost_field(network: Network, name: str, value: float) -> tuple[str, int]:
 def _speeds(network: Network, update: ArcUpdate, arcs: list[int]) -> list[dict[str, Any]]:
     if update.speed_kmh is None:
         return [{}] * len(arcs)
-    time_column(network, field="speed_kmh")
+    duration = network.criteria[speed_clock(network, field="speed_kmh").column].name
     fault = why_unfit_speed(update.speed_kmh)
-    if "time" in update.costs:
-        fault = "Give either `speed_kmh` or a cost for 'time'."
+    if duration in update.costs:
+        fault = f"Give either `speed_kmh` or a cost for {duration!r}."
     # Only an arc with no coordinates can lack a length, and asking for lengths is slow.
     places, ends = network.locations.coordinates, (network.arcs.tail, network.arcs.head)
     if any(np.isnan(places[end[arc], 0]) for end in ends for arc in arcs):

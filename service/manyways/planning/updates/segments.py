@@ -8,23 +8,20 @@ import numpy as np
 from manyways.arrays import Floats, Indices, Integers, offsets
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import MAX_UNITS, to_units
-from manyways.network.gauges import SECONDS_IN
+from manyways.network.gauges import SECONDS_IN, Gauge, clock, odometer
 from manyways.network.geodesy import distance_m
 from manyways.network.model import Network, polylines
 from manyways.planning.updates.overrides import SPEED, STOPPED
 
 SLOWEST_KMH, FASTEST_KMH = 0.001, 2000
 
-_METRES_IN = {"m": 1, "km": 1000, "mi": 1609.344}
 _KMH_PER_METRE_A_SECOND = 3.6
 
 
-def time_column(network: Network, *, field: str) -> int:
+def speed_clock(network: Network, *, field: str) -> Gauge:
     """Return the criterion that speeds set, or say why there is none."""
-    for column, criterion in enumerate(network.criteria):
-        adds_time = criterion.name == "time" and criterion.aggregate == "sum"
-        if adds_time and criterion.unit in SECONDS_IN:
-            return column
+    if duration := clock(network.criteria):
+        return duration
     detail = "A speed needs a criterion 'time' that adds up, in s, min or h. Set `costs` instead."
     raise InvalidInputError(detail, code="no_speeds", field=field)
 
@@ -55,11 +52,9 @@ def segment_lengths_m(network: Network, arcs: Indices, units: Integers) -> tuple
     lengths = np.delete(distance_m(points[:-1], points[1:]), first[1:-1] - 1)
     sizes = np.diff(first) - 1
     first = offsets(sizes)
-    for column, criterion in enumerate(network.criteria):
-        if criterion.name in ("distance", "length") and criterion.unit in _METRES_IN:
-            stated = units[:, column] / 10**criterion.decimals
-            metres = np.repeat(stated * _METRES_IN[criterion.unit], sizes)
-            return first, metres * _shares(first, lengths)
+    if distance := odometer(network.criteria):
+        metres = np.repeat(units[:, distance.column] * distance.scale, sizes)
+        return first, metres * _shares(first, lengths)
     return first, lengths
 
 
@@ -67,7 +62,7 @@ def retime(
     network: Network, arcs: Indices, units: Integers, speeds: Sequence[tuple[int, int, float]]
 ) -> None:
     """Set the time in `units` from `(row, segment, km/h)`. Other segments keep their share."""
-    column = time_column(network, field="speed_kmh")
+    column = speed_clock(network, field="speed_kmh").column
     criterion = network.criteria[column]
     row, segment, kmh = (np.array(each) for each in zip(*speeds, strict=True))
     first, lengths = segment_lengths_m(network, arcs, units)

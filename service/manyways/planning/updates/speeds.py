@@ -7,7 +7,7 @@ import numpy as np
 from manyways.arrays import Flags, Floats, Integers, offsets, ranges
 from manyways.network.model import Network
 from manyways.planning.updates.overrides import Edit
-from manyways.planning.updates.segments import speed_fields, time_column
+from manyways.planning.updates.segments import speed_clock, speed_fields
 from manyways.planning.updates.settling import Draft
 
 
@@ -23,7 +23,7 @@ def draft_speeds(
     network: Network, feed: SegmentSpeeds, expires: float | None
 ) -> tuple[Draft, Flags]:
     """Return the change that a feed makes, and which of its rows name a segment."""
-    time_column(network, field="body")
+    speed_clock(network, field="body")
     arcs, shapes = network.arcs, network.arcs.shapes
     # Number the nodes that the feed names from 1, and all others 0.
     named, number = np.unique(np.concatenate([feed.start, feed.end]), return_inverse=True)
