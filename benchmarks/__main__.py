@@ -21,7 +21,7 @@ from benchmarks.common import (
 )
 from benchmarks.peers import osrm, package, solver, valhalla
 from benchmarks.plot import draw_ratios
-from manyways.formats.report import silent
+from manyways.formats.common.report import silent
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.warmup import compile_kernels
 

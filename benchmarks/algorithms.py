@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.common import data_folder, elapsed_ms, print_table
 from benchmarks.pareto import answers, total_ms
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.network.graph import make_graph
 from manyways.search.bounds import zero_bounds
 from manyways.search.budget import Budget

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from benchmarks.common import city, data_folder, print_table, random_trips
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geodesy import distance_m
 from manyways.network.model import Arcs, Locations, Network

@@ -1,6 +1,6 @@
 """A network that changes in memory, by the same steps as a stored one."""
 
-from manyways.formats.document import read_arcs, read_locations
+from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.network.revision import Additions, revised
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.timeline import Timeline

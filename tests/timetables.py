@@ -5,7 +5,7 @@ from datetime import UTC, datetime, time, timedelta
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from manyways.network.timetable import WEEKDAYS
 from manyways.planning.snapshot import Snapshot
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from manyways.errors import InvalidInputError, ManywaysError
-from manyways.formats.document import read_document
-from manyways.formats.networkx_graphs import from_networkx
-from manyways.formats.options import ReadOptions
-from manyways.formats.reading import read_network
-from manyways.formats.report import silent
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.report import silent
+from manyways.formats.graphs.networkx_graphs import from_networkx
+from manyways.formats.json.reader import read_document
+from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geodesy import Point
 from manyways.network.model import Network

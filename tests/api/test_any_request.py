@@ -6,7 +6,7 @@ from copy import deepcopy
 
 import pytest
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from tests.api.town import town
 from tests.formats.helpers import rich_document
 

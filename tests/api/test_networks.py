@@ -2,8 +2,8 @@ import json
 from copy import deepcopy
 
 from manyways.api.document import NetworkDocumentSchema, NewArcSchema, NewLocationSchema
-from manyways.formats.assembly import ARC_FIELDS, LOCATION_FIELDS
-from manyways.formats.schedules import TIMETABLE_FIELDS
+from manyways.formats.common.assembly import ARC_FIELDS, LOCATION_FIELDS
+from manyways.formats.common.timetable_columns import TIMETABLE_FIELDS
 from tests.serving import faults
 
 ADMIN_PATH, PATH = "/v1/admin/networks/harbour", "/v1/networks/harbour"

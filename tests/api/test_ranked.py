@@ -1,6 +1,6 @@
 import pytest
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from tests.api.town import town
 from tests.serving import faults
 from tests.timetables import arc, timetable_of

@@ -7,7 +7,7 @@ from itertools import product
 import pytest
 
 from manyways.api.app import create_app
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from manyways.storage import tables
 from tests.api.town import town
 from tests.networks import network_of

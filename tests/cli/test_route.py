@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from tests.api.town import town
 from tests.timetables import arc, timetable_of
 

@@ -5,8 +5,8 @@ import zipfile
 import pytest
 
 from manyways.errors import ManywaysError
-from manyways.formats.document import write_document
-from manyways.formats.reading import ReadOptions, read_network
+from manyways.formats.json.reader import write_document
+from manyways.formats.read import ReadOptions, read_network
 
 
 def saved(folder, files):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats.document import read_arcs, read_document, read_locations, write_document
+from manyways.formats.json.reader import read_arcs, read_document, read_locations, write_document
 from manyways.network.timetable import ANY_TIME
 from tests.formats.helpers import rich_document
 

@@ -8,8 +8,8 @@ import rasterio
 from pyproj import Transformer
 
 from manyways.errors import InvalidInputError
-from manyways.formats.elevation import open_terrain
 from manyways.formats.osm import read_osm
+from manyways.formats.osm.elevation import open_elevation
 from manyways.network.geodesy import Point
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
@@ -34,7 +34,7 @@ def write_geotiff(path, cells, transform, crs, **options):
 
 
 def heights(path, *points):
-    return open_terrain([path]).sample(np.array(points, float))[0].tolist()
+    return open_elevation([path]).sample(np.array(points, float))[0].tolist()
 
 
 @pytest.mark.parametrize("packing", ["plain", "zip", "gzip", "folder"])

@@ -7,8 +7,8 @@ import osmnx
 import pytest
 
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.formats.graphml import read_graphml
-from manyways.formats.networkx_graphs import from_networkx
+from manyways.formats.graphs.graphml_reader import read_graphml
+from manyways.formats.graphs.networkx_graphs import from_networkx
 from manyways.network.criteria import Criterion
 from manyways.network.model import lengths_m
 from manyways.planning.pareto import ParetoQuery, plan_pareto

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.network.geodesy import distance_m
 from manyways.network.model import lengths_m
 from manyways.network.schedule import Calendars

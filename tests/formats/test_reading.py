@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 
 from manyways.errors import ManywaysError, TooLargeError
-from manyways.formats.document import read_document, write_document
-from manyways.formats.reading import ReadOptions, read_network
-from manyways.formats.writing import write_network
+from manyways.formats.json.reader import read_document, write_document
+from manyways.formats.read import ReadOptions, read_network
+from manyways.formats.write import write_network
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import FEED, document_of, refusal, rich_document, saved, zipped

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import document_of, refusal, saved

@@ -5,7 +5,7 @@ from datetime import time
 import openpyxl
 import pytest
 
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from tests.formats.helpers import document_of, refusal, saved, zipped
 
 PLAIN = "from,to,time,fare,surface\n007,Töölö,1200.25,2.5,old cobbles\nTöölö,7,45,0,tar\n"

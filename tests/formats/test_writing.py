@@ -5,10 +5,10 @@ import networkx as nx
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats import flat
-from manyways.formats.document import read_document, write_document
-from manyways.formats.reading import read_network
-from manyways.formats.writing import write_network
+from manyways.formats.json.reader import read_document, write_document
+from manyways.formats.read import read_network
+from manyways.formats.tables import rows
+from manyways.formats.write import write_network
 from tests.formats.helpers import document_of, rich_document
 from tests.networks import network_of, random_network
 
@@ -90,7 +90,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(rich, tmp_path, mon
     def full_disk(network):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(flat, "arc_entries", full_disk)
+    monkeypatch.setattr(rows, "arc_entries", full_disk)
     (path := tmp_path / "town.csv").write_text("old")
     with pytest.raises(InvalidInputError, match="No space left"):
         write_network(rich, path)

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.networks import approximates

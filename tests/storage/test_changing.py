@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import pytest
 import sqlalchemy as sa
 
-from manyways.formats.document import read_arcs, read_document, write_document
+from manyways.formats.json.reader import read_arcs, read_document, write_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.batch import ArcUpdate, draft_arcs

@@ -6,7 +6,7 @@ from contextlib import closing
 import psycopg2
 import pytest
 
-from manyways.formats.document import write_document
+from manyways.formats.json.reader import write_document
 from manyways.storage.store import Store
 from manyways.storage.tables import metadata
 from tests.api.town import town

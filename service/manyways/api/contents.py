@@ -10,8 +10,8 @@ import numpy as np
 import orjson
 
 from manyways.arrays import NONE, Indices, Integers
-from manyways.formats.schedules import write_calendar
-from manyways.formats.values import clock_text
+from manyways.formats.common.timetable_columns import write_calendar
+from manyways.formats.common.values import clock_text
 from manyways.network.criteria import to_value
 from manyways.network.model import Network, polylines
 from manyways.network.spatial import arcs_near_box

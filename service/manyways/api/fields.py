@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import marshmallow
 from marshmallow import ValidationError, fields, validate
 
-from manyways.formats.values import identifier
+from manyways.formats.common.values import identifier
 from manyways.network.geodesy import Point
 
 

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import get_args
 
 from manyways.errors import InvalidInputError, ManywaysError
-from manyways.formats.options import ReadOptions
-from manyways.formats.reading import read_network
-from manyways.formats.report import Progress
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.report import Progress
+from manyways.formats.read import read_network
 from manyways.network.criteria import Aggregate
 from manyways.settings import Settings
 from manyways.storage import jobs

@@ -21,7 +21,7 @@ from manyways.api.fields import Named, Schema, Text, Whole, about
 from manyways.api.import_job import Task, aggregates_of, launch
 from manyways.api.problems import invalid
 from manyways.errors import NotFoundError
-from manyways.formats.options import MAX_WALK_M, ReadOptions
+from manyways.formats.common.options import MAX_WALK_M, ReadOptions
 from manyways.formats.osm import PROFILES
 from manyways.storage import jobs
 from manyways.storage.versions import check_name

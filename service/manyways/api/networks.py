@@ -12,7 +12,7 @@ from manyways.api.conditions import IF_MATCH, versions_matched
 from manyways.api.document import CriterionSchema, NetworkDocumentSchema
 from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Schema, about
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from manyways.network import schedule
 from manyways.network.model import Network
 from manyways.network.timetable import DERIVED_CRITERIA

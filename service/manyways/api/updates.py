@@ -15,8 +15,8 @@ from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Id, Named, PointSchema, Schema, Text, Whole, about
 from manyways.api.limits import check_batch
 from manyways.api.problems import invalid
-from manyways.formats.document import read_arcs, read_locations
-from manyways.formats.speeds import read_speeds
+from manyways.formats.json.reader import read_arcs, read_locations
+from manyways.formats.segment_speeds import read_speeds
 from manyways.network.model import Network
 from manyways.network.revision import Additions
 from manyways.planning.updates.batch import (

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from manyways.formats.writing import write_network
+from manyways.formats.write import write_network
 from manyways.settings import Settings
 from manyways.storage.store import Store
 

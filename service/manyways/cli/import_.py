@@ -9,10 +9,10 @@ from manyways.api.contents import Box, parse_box
 from manyways.api.import_job import aggregates_of
 from manyways.api.networks import offered_criteria
 from manyways.cli.progress import show_progress
-from manyways.formats.options import ReadOptions
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.report import Report
 from manyways.formats.osm import PROFILES
-from manyways.formats.reading import read_network
-from manyways.formats.report import Report
+from manyways.formats.read import read_network
 from manyways.settings import Settings
 from manyways.storage.store import Saved, Store
 from manyways.storage.versions import check_name

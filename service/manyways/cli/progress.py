@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import click
 
-from manyways.formats.report import Progress
+from manyways.formats.common.report import Progress
 
 
 @contextmanager

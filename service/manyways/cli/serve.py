@@ -27,8 +27,8 @@ from manyways.api.worker import Worker
 from manyways.cli.progress import show_progress
 from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
 from manyways.errors import ConflictError
+from manyways.formats.common.report import Progress
 from manyways.formats.osm import read_osm
-from manyways.formats.report import Progress
 from manyways.planning.warmup import compile_kernels
 from manyways.settings import Settings, listed
 from manyways.storage.store import Store

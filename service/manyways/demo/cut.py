@@ -6,7 +6,7 @@ from pathlib import Path
 import osmium
 from osmium.osm import Node, Relation, Way
 
-from manyways.formats.osm.access import kind_of
+from manyways.formats.osm.access_rules import kind_of
 from manyways.formats.osm.extract import is_restriction
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from manyways.errors import InvalidInputError
 from manyways.formats.osm import PROFILES
-from manyways.formats.osm.tables import by
+from manyways.formats.osm.profile import by
 from manyways.network.criteria import Criterion
 from tests.ascii_map import AsciiMap
 

@@ -8,7 +8,7 @@ from itertools import islice
 import networkx as nx
 import pytest
 
-from manyways.formats.reading import read_network
+from manyways.formats.read import read_network
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.snapshot import Snapshot
 from tests.networks import network_of

@@ -13,8 +13,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from manyways.formats.options import ReadOptions
-from manyways.formats.reading import read_network
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.read import read_network
 from manyways.network.geodesy import Point, distance_m
 from manyways.planning.query import Limit
 from manyways.planning.ranked import RankedQuery, plan_ranked

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from manyways.network.geodesy import Point
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.pareto import ParetoQuery, plan_pareto

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
 from manyways.network.schedule import offered_criteria
 from manyways.planning.journeys import finding
 from manyways.planning.pareto import ParetoQuery, plan_pareto

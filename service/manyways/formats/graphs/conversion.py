@@ -11,9 +11,11 @@ import numpy as np
 import orjson
 
 from manyways.errors import InvalidInputError
-from manyways.formats.faults import Faults
+from manyways.formats.common.faults import Faults
+from manyways.formats.common.report import Imported, Progress, Report
 from manyways.formats.graphs.columns import STRUCTURE, Choice, edge_values
-from manyways.formats.graphs.geometry import DEGREE_COLUMNS, locate_nodes, shapes_of
+from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
+from manyways.formats.graphs.osmnx_edges import EdgeDirection, courses_of, with_access
 from manyways.formats.graphs.plain import (
     Data,
     PlainGraph,
@@ -23,14 +25,12 @@ from manyways.formats.graphs.plain import (
     number_in,
 )
 from manyways.formats.graphs.pricing import derived_values, heights_of, lines_of
-from manyways.formats.graphs.streets import Course, courses_of, with_access
 from manyways.formats.osm import PROFILES
 from manyways.formats.osm.costs import DISTANCE, units_of
 from manyways.formats.osm.extract import ATTRIBUTION
 from manyways.formats.osm.names import corner_names
+from manyways.formats.osm.profile import Profile, words
 from manyways.formats.osm.profiles import profile_named
-from manyways.formats.osm.tables import Profile, words
-from manyways.formats.report import Imported, Progress, Report
 from manyways.network.criteria import Criterion
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
@@ -84,7 +84,11 @@ def import_graph(
 
 
 def _layout(
-    graph: PlainGraph, courses: list[Course], criteria: set[str], report: Report, faults: Faults
+    graph: PlainGraph,
+    courses: list[EdgeDirection],
+    criteria: set[str],
+    report: Report,
+    faults: Faults,
 ) -> Network:
     """Make the network, all but its criteria."""
     geometry, nodes = locate_nodes(graph, report, faults), graph.nodes.values()
@@ -124,7 +128,7 @@ def _layout(
     )
 
 
-def _arc_ids(graph: PlainGraph, courses: list[Course]) -> list[str]:
+def _arc_ids(graph: PlainGraph, courses: list[EdgeDirection]) -> list[str]:
     """Use the edges' own ids if they are unique, and else `tail-head-key` as osmnx names them."""
     own = [
         _text(edge.data.get("id")) or ("" if graph.is_from_osmnx else edge.key)

@@ -7,20 +7,20 @@ import numpy as np
 
 from manyways.arrays import Floats, offsets, ranges
 from manyways.errors import InvalidInputError
-from manyways.formats.elevation import open_terrain
+from manyways.formats.common.report import Progress, Report
+from manyways.formats.graphs.osmnx_edges import EdgeDirection, tags_in
 from manyways.formats.graphs.plain import PlainGraph, number_in
-from manyways.formats.graphs.streets import Course, tags_in
-from manyways.formats.osm.access import FORWARD
-from manyways.formats.osm.costs import CLIMB, DISTANCE, TIME, Lines, price
-from manyways.formats.osm.passage import delay_s
-from manyways.formats.osm.tables import Profile
-from manyways.formats.osm.terrain import fit_heights, heights_along, terrain_for
-from manyways.formats.report import Progress, Report
+from manyways.formats.osm.access_rules import FORWARD
+from manyways.formats.osm.costs import CLIMB, DISTANCE, TIME, ArcLines, price
+from manyways.formats.osm.elevation import open_elevation
+from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.road_heights import elevation_for, fit_heights, heights_along
+from manyways.formats.osm.way_properties import delay_s
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 
 
-def lines_of(network: Network, courses: Sequence[Course]) -> Lines | None:
+def lines_of(network: Network, courses: Sequence[EdgeDirection]) -> ArcLines | None:
     """Return the arcs as lines whose first nodes are the locations, if all have coordinates."""
     arcs, coordinates = network.arcs, network.locations.coordinates
     if np.isnan(coordinates[arcs.tail] + coordinates[arcs.head]).any():
@@ -32,7 +32,7 @@ def lines_of(network: Network, courses: Sequence[Course]) -> Lines | None:
     nodes[ranges(first[:-1] + 1, bends)] = len(coordinates) + np.arange(bends.sum())
     passages = {course.verdict.passage: 0 for course in courses}
     passages.update(zip(passages, range(len(passages)), strict=True))
-    return Lines(
+    return ArcLines(
         first=first,
         nodes=nodes,
         coordinates=np.concatenate([np.nan_to_num(coordinates), arcs.shapes.coordinates]),
@@ -43,7 +43,7 @@ def lines_of(network: Network, courses: Sequence[Course]) -> Lines | None:
 
 def heights_of(
     graph: PlainGraph,
-    lines: Lines | None,
+    lines: ArcLines | None,
     profile: Profile | None,
     elevation: Sequence[Path],
     report: Report,
@@ -58,7 +58,9 @@ def heights_of(
             )
         return None
     if elevation:
-        terrain = terrain_for(profile, elevation, report) if profile else open_terrain(elevation)
+        terrain = (
+            elevation_for(profile, elevation, report) if profile else open_elevation(elevation)
+        )
         return heights_along(lines, terrain, report, progress) if terrain else None
     if not graph.is_from_osmnx or (profile and not profile.speed_by_grade):
         return None
@@ -72,8 +74,8 @@ def heights_of(
 
 def derived_values(
     graph: PlainGraph,
-    courses: Sequence[Course],
-    lines: Lines | None,
+    courses: Sequence[EdgeDirection],
+    lines: ArcLines | None,
     profile: Profile | None,
     heights: Floats | None,
 ) -> dict[Criterion, Floats]:

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from manyways.errors import InvalidInputError
-from manyways.formats import files
-from manyways.formats.encodings import encoding_of
-from manyways.formats.faults import Faults, shown
-from manyways.formats.options import ReadOptions
-from manyways.formats.records import Records
-from manyways.formats.report import Report
+from manyways.formats.common import files
+from manyways.formats.common.encodings import encoding_of
+from manyways.formats.common.faults import Faults, shown
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.records import Records
+from manyways.formats.common.report import Report
 from manyways.formats.tables.delimited import find_table
 from manyways.formats.tables.sheet import sheet_of
 

@@ -11,18 +11,18 @@ import numpy as np
 
 from manyways.arrays import Indices
 from manyways.errors import InvalidInputError
-from manyways.formats import values
-from manyways.formats.assembly import fresh_ids
+from manyways.formats.common import values
+from manyways.formats.common.assembly import fresh_ids
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.report import Imported, Progress
+from manyways.formats.gtfs.calendars import season
 from manyways.formats.gtfs.calls import Calls, read_calls
 from manyways.formats.gtfs.feed import Feed
 from manyways.formats.gtfs.runs import Hops, read_hops
-from manyways.formats.gtfs.services import season
 from manyways.formats.gtfs.shapes import read_shapes
 from manyways.formats.gtfs.stops import read_stops
 from manyways.formats.gtfs.trips import Trips, read_trips
 from manyways.formats.gtfs.walks import Walks, read_walks
-from manyways.formats.options import ReadOptions
-from manyways.formats.report import Imported, Progress
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.timetable import ANY_TIME, Calendar, Timetable

@@ -7,8 +7,8 @@ import numpy as np
 
 from manyways.arrays import Indices, Integers, ranges
 from manyways.errors import TooLargeError
-from manyways.formats import values
-from manyways.formats.assembly import positions_of
+from manyways.formats.common import values
+from manyways.formats.common.assembly import positions_of
 from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, choice
 from manyways.formats.gtfs.trips import Trips

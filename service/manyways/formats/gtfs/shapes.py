@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from manyways.arrays import Floats, Integers, offsets, ranges
-from manyways.formats.assembly import coordinates_of
+from manyways.formats.common.assembly import coordinates_of
 from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, decimal, whole
 from manyways.formats.gtfs.trips import Trips

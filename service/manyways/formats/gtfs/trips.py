@@ -7,10 +7,10 @@ import numpy as np
 
 from manyways.arrays import NONE, Indices
 from manyways.errors import InvalidInputError
-from manyways.formats import values
-from manyways.formats.assembly import positions_of
+from manyways.formats.common import values
+from manyways.formats.common.assembly import positions_of
+from manyways.formats.gtfs.calendars import read_services
 from manyways.formats.gtfs.feed import Feed, whole
-from manyways.formats.gtfs.services import read_services
 from manyways.network.timetable import Calendar
 
 _MODES = {

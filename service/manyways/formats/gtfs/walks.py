@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from manyways.arrays import NONE, Flags, Floats, Indices
-from manyways.formats import values
+from manyways.formats.common import values
 from manyways.formats.gtfs.feed import Feed, choice
 from manyways.formats.gtfs.stops import Stops
 from manyways.network.geodesy import EARTH_RADIUS_M, LON, distance_m, unit_vectors

@@ -8,11 +8,11 @@ and `building` puts it all together.
 from collections.abc import Sequence
 from pathlib import Path
 
-from manyways.formats.options import MAX_EXPANDED_MB
-from manyways.formats.osm.passage import keys_read_by
+from manyways.formats.common.options import MAX_EXPANDED_MB
+from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.profiles import PROFILES, profile_named
-from manyways.formats.osm.tables import Profile
-from manyways.formats.report import Imported, Progress, Report, silent
+from manyways.formats.osm.way_properties import keys_read_by
 
 __all__ = ["PROFILES", "Profile", "read_osm"]
 
@@ -28,11 +28,11 @@ def read_osm(
     """Read a PBF or XML file, which may be compressed. `elevation` adds `climb` and slopes."""
     # These load osmium and SciPy, which a server that only names the profiles does without.
     from manyways.formats.osm.building import build_network
+    from manyways.formats.osm.road_heights import elevation_for
     from manyways.formats.osm.scanning import read_extract
-    from manyways.formats.osm.terrain import terrain_for
 
     path, profile, report = Path(path), profile_named(profile), Report("OpenStreetMap")
-    terrain = terrain_for(profile, elevation, report)
+    terrain = elevation_for(profile, elevation, report)
     extract = read_extract(path, keys_read_by(profile), max_expanded_mb, progress)
     return build_network(
         extract, profile, terrain, source=path.name, report=report, progress=progress

@@ -4,20 +4,20 @@ import numpy as np
 
 from manyways.arrays import Floats, offsets, ranges
 from manyways.errors import InvalidInputError
-from manyways.formats.elevation import Terrain
-from manyways.formats.osm.access import BACKWARD, FORWARD
-from manyways.formats.osm.beside import metres_beside
-from manyways.formats.osm.costs import DISTANCE, TIME, Lines, price, units_of
+from manyways.formats.common.report import Imported, Progress, Report
+from manyways.formats.osm.access_rules import BACKWARD, FORWARD
+from manyways.formats.osm.costs import DISTANCE, TIME, ArcLines, price, units_of
+from manyways.formats.osm.elevation import ElevationModel
 from manyways.formats.osm.extract import ATTRIBUTION, Extract
 from manyways.formats.osm.junctions import Junctions, ends_apart_at_barriers, with_enclaves
 from manyways.formats.osm.names import corner_names
-from manyways.formats.osm.passage import attributes_of, delay_s
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.restrictions import turn_rules
-from manyways.formats.osm.streets import Streets, judge_ways, lay_streets
-from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.road_heights import heights_along
 from manyways.formats.osm.tags import duration_s
-from manyways.formats.osm.terrain import heights_along
-from manyways.formats.report import Imported, Progress, Report
+from manyways.formats.osm.topology import Topology, build_topology, usable_ways
+from manyways.formats.osm.traffic_exposure import metres_beside
+from manyways.formats.osm.way_properties import attributes_of, delay_s
 from manyways.network.criteria import Criterion
 from manyways.network.geodesy import LON
 from manyways.network.model import Arcs, Locations, Network, Shapes
@@ -27,7 +27,7 @@ from manyways.network.texts import CodedTexts, Texts
 def build_network(
     extract: Extract,
     profile: Profile,
-    terrain: Terrain | None,
+    terrain: ElevationModel | None,
     *,
     source: str,
     report: Report,
@@ -35,13 +35,13 @@ def build_network(
 ) -> Imported:
     """Make the network that a traveller sees in an extract. Errors call the extract `source`."""
     progress("Laying out streets", None)
-    ways = judge_ways(extract, profile, report)
-    streets = lay_streets(extract, profile, ways, report)
+    ways = usable_ways(extract, profile, report)
+    streets = build_topology(extract, profile, ways, report)
     if not len(streets.way):
         raise InvalidInputError(_why_no_roads(extract, profile, source), code="no_roads")
 
     progress("Pricing arcs", None)
-    lines = Lines(
+    lines = ArcLines(
         first=streets.first,
         nodes=streets.nodes,
         coordinates=streets.coordinates,
@@ -104,7 +104,7 @@ def _why_no_roads(extract: Extract, profile: Profile, source: str) -> str:
 
 
 def _keep_ferry_times(
-    extract: Extract, streets: Streets, lines: Lines, values: dict[Criterion, Floats]
+    extract: Extract, streets: Topology, lines: ArcLines, values: dict[Criterion, Floats]
 ) -> None:
     """Share a ferry's stated `duration` among its arcs, unless part of its way is clipped off."""
     ferries = np.flatnonzero(lines.column("ferry"))
@@ -119,7 +119,9 @@ def _keep_ferry_times(
             values[TIME][arcs] = lengths / (lengths.sum() or 1) * (seconds or 0)
 
 
-def _node_delays_s(extract: Extract, profile: Profile, streets: Streets, lines: Lines) -> Floats:
+def _node_delays_s(
+    extract: Extract, profile: Profile, streets: Topology, lines: ArcLines
+) -> Floats:
     """Return the time that each arc loses at the signals and gates it comes to."""
     delays = np.zeros((len(streets.node_ids), 2))
     tagged = np.flatnonzero(np.isin(streets.node_ids, list(extract.node_tags)))
@@ -131,20 +133,20 @@ def _node_delays_s(extract: Extract, profile: Profile, streets: Streets, lines: 
     return lines.total(by_step)
 
 
-def _arc_ids(extract: Extract, streets: Streets) -> Texts:
+def _arc_ids(extract: Extract, streets: Topology) -> Texts:
     """Name arcs by way, direction and place in the way: `4253174f0` is a way's first, forward."""
     columns = (extract.way_ids[streets.way], streets.direction, streets.start)
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return Texts.of([f"{way}{'fb'[direction]}{start}" for way, direction, start in rows])
 
 
-def _shapes(streets: Streets) -> Shapes:
+def _shapes(streets: Topology) -> Shapes:
     sizes = np.diff(streets.first) - 2
     bends = streets.nodes[ranges(streets.first[:-1] + 1, sizes)]
     return Shapes(offsets(sizes), streets.coordinates[bends], streets.node_ids[bends])
 
 
-def _labels(extract: Extract, streets: Streets) -> dict[str, CodedTexts]:
+def _labels(extract: Extract, streets: Topology) -> dict[str, CodedTexts]:
     courses, course_of_arc = np.unique(streets.way * 2 + streets.direction, return_inverse=True)
     tagged = [(extract.way_tags[course // 2], course % 2) for course in courses.tolist()]
     labels = {

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.formats.files import damaged, open_expanded, wrong_kind
-from manyways.formats.xml_files import (
+from manyways.formats.common.files import damaged, open_expanded, wrong_kind
+from manyways.formats.common.xml_files import (
     CUT_SHORT,
     HEAD_BYTES,
     has_entities,

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from manyways.arrays import Floats, Indices, Integers
-from manyways.formats.osm.passage import Passage
-from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.way_properties import WayProperties
 from manyways.network.criteria import MAX_UNITS, Criterion, to_units
 from manyways.network.geodesy import distance_m
 
@@ -21,14 +21,14 @@ _SEGMENTS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Lines:
+class ArcLines:
     """Arcs on the ground: each passes the nodes `nodes[first[arc]:first[arc + 1]]`."""
 
     first: Integers
     nodes: Indices
     coordinates: Floats
     """By node."""
-    passages: Sequence[Passage]
+    passages: Sequence[WayProperties]
     passage: Indices
     """By arc: a position in `passages`."""
 
@@ -66,7 +66,7 @@ class Lines:
         return np.repeat(self.column(name), np.diff(self.first))
 
 
-def price(profile: Profile, lines: Lines, heights: Floats | None) -> dict[Criterion, Floats]:
+def price(profile: Profile, lines: ArcLines, heights: Floats | None) -> dict[Criterion, Floats]:
     """Return the values of the arcs by criterion. `heights` are by node."""
     length = lines.total(lines.steps_m)
     level_length, climb = length, {}

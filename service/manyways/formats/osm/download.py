@@ -21,14 +21,14 @@ from osmnx import _overpass
 
 from manyways.arrays import offsets
 from manyways.errors import InvalidInputError, ManywaysError, TooLargeError
-from manyways.formats.osm.access import WAY_TAGS, kind_of
+from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
 from manyways.formats.osm.building import build_network
 from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
-from manyways.formats.osm.passage import keys_read_by
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.profiles import profile_named
-from manyways.formats.osm.tables import Profile
-from manyways.formats.osm.terrain import terrain_for
-from manyways.formats.report import Imported, Progress, Report, silent
+from manyways.formats.osm.road_heights import elevation_for
+from manyways.formats.osm.way_properties import keys_read_by
 
 LARGEST_AREA_KM2 = 10_000
 RETRY_WAITS_S = (5, 30)
@@ -60,7 +60,7 @@ def download_osm(
     if (place is None) == (bbox is None):
         raise InvalidInputError("Give either a place or a bbox.", field="place")
     profile, report = profile_named(profile), Report("OpenStreetMap download")
-    terrain = terrain_for(profile, elevation, report)
+    terrain = elevation_for(profile, elevation, report)
     with _osmnx_settings():
         outline = _box(bbox) if bbox is not None else _outline_of(place or "", report, progress)
         extract = _download(outline, keys_read_by(profile), progress)

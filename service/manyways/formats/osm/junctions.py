@@ -5,15 +5,15 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from manyways.arrays import Flags, Floats, Indices
-from manyways.formats.osm.passage import STREET_RANK
-from manyways.formats.osm.streets import Streets
-from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.topology import Topology
+from manyways.formats.osm.way_properties import STREET_RANK
 
 
 class Junctions:
     """The stretches that end at each location. `rank` gives the class of each arc's road."""
 
-    def __init__(self, streets: Streets, rank: Indices) -> None:
+    def __init__(self, streets: Topology, rank: Indices) -> None:
         self._streets, self._rank = streets, rank
         sample = np.unique(streets.stretch, return_index=True)[1]
         self._ends = np.concatenate([streets.tail[sample], streets.head[sample]])
@@ -43,7 +43,7 @@ class Junctions:
         return np.asarray(tail | head)
 
 
-def ends_apart_at_barriers(streets: Streets) -> tuple[Indices, Indices]:
+def ends_apart_at_barriers(streets: Topology) -> tuple[Indices, Indices]:
     """Return tails and heads in which each stretch has an end of its own at a barrier."""
     own_end = streets.location_count + 2 * streets.stretch
     tail = np.where(streets.blocked[streets.tail], own_end + streets.direction, streets.tail)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from manyways.arrays import group
+from manyways.formats.common.report import Report
 from manyways.formats.osm.extract import Extract, Relation
-from manyways.formats.osm.streets import Streets
-from manyways.formats.osm.tables import Profile
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags, first_of, values_of
-from manyways.formats.report import Report
+from manyways.formats.osm.topology import Topology
 from manyways.network.model import TurnRule
 
 Chain = tuple[int, ...]
@@ -20,7 +20,7 @@ class _UnusableError(Exception):
 
 
 def turn_rules(
-    extract: Extract, profile: Profile, streets: Streets, report: Report
+    extract: Extract, profile: Profile, streets: Topology, report: Report
 ) -> tuple[TurnRule, ...]:
     """Return the rules that bind the traveller, and count the restrictions that give none."""
     ways = _Ways(extract, streets)
@@ -64,7 +64,7 @@ def _is_mandatory(profile: Profile, tags: Tags) -> bool:
 class _Ways:
     """Finds the arcs of a way."""
 
-    def __init__(self, extract: Extract, streets: Streets) -> None:
+    def __init__(self, extract: Extract, streets: Topology) -> None:
         self.streets = streets
         self._first, self._arcs = group(streets.way, len(extract.way_ids))
         named = [member.ref for relation in extract.relations for member in relation.members]
@@ -156,7 +156,7 @@ def _through_ways(
     return [whole for chain in chains for whole in ways.continued(chain, target)]
 
 
-def _the_one_meant(streets: Streets, chains: list[Chain], tags: Tags) -> list[Chain]:
+def _the_one_meant(streets: Topology, chains: list[Chain], tags: Tags) -> list[Chain]:
     """Choose among several readings, which a way gives that was not split at the junction."""
     if len(chains) <= 1:
         return chains

@@ -11,9 +11,9 @@ import numpy as np
 import orjson
 
 from manyways.arrays import Floats
-from manyways.formats import values
-from manyways.formats.faults import Faults, shown
-from manyways.formats.records import Records
+from manyways.formats.common import values
+from manyways.formats.common.faults import Faults, shown
+from manyways.formats.common.records import Records
 from manyways.formats.tables import numbers
 from manyways.formats.tables.headers import NETWORK_COLUMN, heading_of
 from manyways.formats.tables.sheet import Sheet
@@ -47,7 +47,7 @@ def unguarded(cell: str) -> str:
     return cell[2:-1] if len(cell) > 3 and cell[:2] == '="' and cell[-1] == '"' else cell
 
 
-class Table:
+class TypedSheet:
     """A sheet whose known fields are typed as `records`. Other columns are taken one by one."""
 
     def __init__(

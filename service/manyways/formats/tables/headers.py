@@ -72,7 +72,7 @@ _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]", re.DOTALL)
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnHeading:
     """`Travel Time (min)` has the name `travel_time` and the unit `min`."""
 
     name: str
@@ -84,12 +84,12 @@ class Heading:
         return re.sub(r"[\W_]", "", self.name)
 
 
-def heading_of(text: str) -> Heading:
+def heading_of(text: str) -> ColumnHeading:
     """Split a heading into its name and unit."""
     text = unicodedata.normalize("NFC", text[:200]).strip().lstrip("#\ufeff")
     match = _WITH_UNIT.fullmatch(text)
     name, unit = (match[1], match[2].strip()) if match else (text, None)
-    return Heading("_".join(name.lower().split()), unit)
+    return ColumnHeading("_".join(name.lower().split()), unit)
 
 
 def fields_of(header: Sequence[str], aliases: Aliases) -> dict[str, int]:

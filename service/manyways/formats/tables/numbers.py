@@ -12,7 +12,7 @@ from contextlib import suppress
 import numpy as np
 
 from manyways.arrays import Floats
-from manyways.formats.faults import shown
+from manyways.formats.common.faults import shown
 from manyways.network.gauges import SECONDS_IN
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})

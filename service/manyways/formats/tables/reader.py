@@ -5,20 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from manyways.errors import InvalidInputError, did_you_mean
-from manyways.formats import values
-from manyways.formats.document import Header, assemble, read_header
-from manyways.formats.encodings import encoding_of
-from manyways.formats.faults import Faults, shown
-from manyways.formats.files import is_zip, read_expanded, wrong_kind
-from manyways.formats.measures import criterion_for
-from manyways.formats.options import ReadOptions
-from manyways.formats.records import Records
-from manyways.formats.report import Imported, Progress, Report
+from manyways.formats.common import values
+from manyways.formats.common.encodings import encoding_of
+from manyways.formats.common.faults import Faults, shown
+from manyways.formats.common.files import is_zip, read_expanded, wrong_kind
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.precision import criterion_for
+from manyways.formats.common.records import Records
+from manyways.formats.common.report import Imported, Progress, Report
+from manyways.formats.json.reader import Header, assemble, read_header
 from manyways.formats.tables import headers, numbers
-from manyways.formats.tables.cells import Table, unguarded
+from manyways.formats.tables.cells import TypedSheet, unguarded
 from manyways.formats.tables.delimited import find_table
-from manyways.formats.tables.ends import described_ends
 from manyways.formats.tables.headers import NETWORK_COLUMN, fields_of, heading_of
+from manyways.formats.tables.inline_locations import described_ends
 from manyways.formats.tables.sheet import Sheet, sheet_of
 from manyways.formats.tables.two_way import with_arcs_back
 from manyways.network.criteria import Criterion
@@ -100,12 +100,12 @@ def _location_records(sheet: Sheet, options: ReadOptions, faults: Faults) -> Rec
     fields = fields_of(sheet.header, headers.LOCATION_COLUMNS)
     if "id" not in fields:
         fields["id"] = fields["name"]
-    table = Table(sheet, fields, options.decimal, faults)
+    table = TypedSheet(sheet, fields, options.decimal, faults)
     table.take_attributes([index for index in table.others() if sheet.header[index]])
     return table.records
 
 
-def _arc_table(sheet: Sheet, options: ReadOptions, faults: Faults) -> Table:
+def _arc_table(sheet: Sheet, options: ReadOptions, faults: Faults) -> TypedSheet:
     fields = fields_of(sheet.header, headers.ARC_COLUMNS)
     if "departs" in fields or "arrives" in fields:
         fields |= fields_of(sheet.header, headers.TIMETABLE_COLUMNS)
@@ -115,7 +115,7 @@ def _arc_table(sheet: Sheet, options: ReadOptions, faults: Faults) -> Table:
         for field, index in fields.items()
         if field in ("from", "to") or heading_of(sheet.header[index]).name not in as_text
     }
-    return Table(sheet, fields, options.decimal, faults)
+    return TypedSheet(sheet, fields, options.decimal, faults)
 
 
 def _header(links: Records, options: ReadOptions, report: Report) -> Header:
@@ -133,7 +133,7 @@ def _header(links: Records, options: ReadOptions, report: Report) -> Header:
 
 
 def _take_columns(
-    table: Table, header: Header, options: ReadOptions, report: Report
+    table: TypedSheet, header: Header, options: ReadOptions, report: Report
 ) -> tuple[Criterion, ...]:
     """Make each further column a criterion if it holds numbers, and an attribute if not."""
     sheet = table.sheet

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from manyways.errors import InvalidInputError
-from manyways.formats.faults import MAX_FAULTS, Faults, shown
+from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""

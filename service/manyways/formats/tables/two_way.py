@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from manyways.arrays import Flags, Integers, offsets, ranges
-from manyways.formats.assembly import fresh_ids
-from manyways.formats.report import Report
+from manyways.formats.common.assembly import fresh_ids
+from manyways.formats.common.report import Report
 from manyways.network.model import Arcs, Network, Shapes
 from manyways.network.texts import CodedTexts
 from manyways.network.timetable import ANY_TIME

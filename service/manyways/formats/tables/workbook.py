@@ -12,12 +12,12 @@ import openpyxl
 from defusedxml import DefusedXmlException
 
 from manyways.errors import ManywaysError
-from manyways.formats.faults import Faults
-from manyways.formats.files import damaged, open_zip, wrong_kind
-from manyways.formats.report import Report
+from manyways.formats.common.faults import Faults
+from manyways.formats.common.files import damaged, open_zip, wrong_kind
+from manyways.formats.common.report import Report
+from manyways.formats.common.values import clock_text
 from manyways.formats.tables.delimited import HEADER_WITHIN
 from manyways.formats.tables.sheet import Row, Sheet, sheet_of
-from manyways.formats.values import clock_text
 
 _MAX_ROWS = 2**20
 _EXCEL_EPOCH = datetime(1899, 12, 31)  # noqa: DTZ001

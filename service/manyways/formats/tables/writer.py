@@ -6,11 +6,11 @@ from typing import TextIO
 import numpy as np
 import orjson
 
-from manyways.formats.document_writer import header_entry
-from manyways.formats.flat import END_FIELDS, arc_rows, cost_headings, well_known_text
-from manyways.formats.schedules import TIMETABLE_FIELDS
+from manyways.formats.common.timetable_columns import TIMETABLE_FIELDS
+from manyways.formats.json.writer import header_entry
 from manyways.formats.tables.cells import guarded
 from manyways.formats.tables.headers import NETWORK_COLUMN, NEVER_COSTS, heading_of
+from manyways.formats.tables.rows import END_FIELDS, arc_rows, cost_headings, well_known_text
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 

@@ -1,10 +1,10 @@
 """The travellers that a map can be read for. Each is a page of tables; copy one to make another."""
 
 from manyways.errors import InvalidInputError, did_you_mean
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.profiles.bike import BIKE
 from manyways.formats.osm.profiles.car import CAR
 from manyways.formats.osm.profiles.foot import FOOT
-from manyways.formats.osm.tables import Profile
 
 PROFILES = {profile.name: profile for profile in (CAR, BIKE, FOOT)}
 

@@ -1,5 +1,6 @@
 """An everyday bicycle, ridden at 18 km/h on good, level ground."""
 
+from manyways.formats.osm.profile import Profile, by, curve, first, lowest, product, words
 from manyways.formats.osm.profiles.common import (
     COBBLED,
     FIRM,
@@ -15,7 +16,6 @@ from manyways.formats.osm.profiles.common import (
     UNPAVED,
     WALLS,
 )
-from manyways.formats.osm.tables import Profile, by, curve, first, lowest, product, words
 from manyways.network.criteria import Criterion
 
 # A metre of quiet residential street counts 1. Stress rises with the speed and the lanes of the

@@ -1,5 +1,6 @@
 """A private car, in light traffic."""
 
+from manyways.formats.osm.profile import Profile, by, curve, first, lowest, product, words
 from manyways.formats.osm.profiles.common import (
     COBBLED,
     FIRM,
@@ -13,7 +14,6 @@ from manyways.formats.osm.profiles.common import (
     SOFT,
     STREETS,
 )
-from manyways.formats.osm.tables import Profile, by, curve, first, lowest, product, words
 from manyways.network.criteria import Criterion
 
 _SPEED_BY_CLASS = by(

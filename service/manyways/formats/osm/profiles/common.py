@@ -1,6 +1,6 @@
 """What the profiles have in common."""
 
-from manyways.formats.osm.tables import by, first, words
+from manyways.formats.osm.profile import by, first, words
 from manyways.network.criteria import Criterion
 
 QUALITY = Criterion("quality", aggregate="min", decimals=0)

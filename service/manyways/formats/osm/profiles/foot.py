@@ -2,6 +2,7 @@
 
 import math
 
+from manyways.formats.osm.profile import Profile, by, first, lowest, words
 from manyways.formats.osm.profiles.common import (
     COBBLED,
     FIRM,
@@ -15,7 +16,6 @@ from manyways.formats.osm.profiles.common import (
     STREETS,
     WALLS,
 )
-from manyways.formats.osm.tables import Profile, by, first, lowest, words
 from manyways.network.criteria import Criterion
 
 _ALPINE = "alpine_hiking demanding_alpine_hiking difficult_alpine_hiking"

@@ -1,0 +1,1 @@
+"""What the readers of all formats share: opening files, checking records, and reporting."""

@@ -1,0 +1,115 @@
+"""Where the nodes and edges of a graph lie, in WGS 84 whatever they were projected to."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+
+from manyways.arrays import Floats, Indices, offsets, ranges
+from manyways.errors import InvalidInputError
+from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
+from manyways.formats.common.report import Report
+from manyways.formats.graphs.plain import Edge, PlainGraph, is_blank, number_in
+from manyways.network.geodesy import distance_m
+from manyways.network.model import Shapes
+
+DEGREE_COLUMNS = (("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
+_LIMITS = (180, 90)
+_DECIMALS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The coordinates of the nodes, NaN where there are none, and how to read further ones."""
+
+    coordinates: Floats
+    to_degrees: Callable[[Floats], Floats]
+
+
+def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> Geometry:
+    """Read `x` and `y` in the graph's `crs`, or else longitude and latitude by those names."""
+    nodes, to_degrees = list(graph.nodes.values()), _unprojector(graph)
+    present = {column for node in nodes for column in node.data}
+    choices = (
+        [("x", "y"), *DEGREE_COLUMNS] if "crs" in graph.data else [*DEGREE_COLUMNS, ("x", "y")]
+    )
+    columns = next((pair for pair in choices if present.issuperset(pair)), ("lon", "lat"))
+    cells = [[node.data.get(column) for column in columns] for node in nodes]
+    given = np.array([[number_in(cell) for cell in pair] for pair in cells]).reshape(-1, 2)
+    coordinates = to_degrees(given) if columns == ("x", "y") else given
+    on_earth = abs(coordinates) <= _LIMITS
+    if columns == ("x", "y") and "crs" not in graph.data:
+        if (abs(given) > _LIMITS).any():
+            report.notes.append(
+                "x and y are not degrees and the graph has no crs, so they are unused."
+            )
+            return Geometry(np.full_like(given, np.nan), to_degrees)
+        report.notes.append("The graph has no crs, so x and y are taken as longitude and latitude.")
+    for row, axis in np.argwhere(~on_earth).tolist():
+        if not all(map(is_blank, cells[row])):
+            detail = (
+                f"{shown(cells[row][axis])} is not on the Earth. Check it, and the graph's crs."
+            )
+            faults.add(graph.place(nodes[row], columns[axis]), detail, (0, nodes[row].line))
+    return Geometry(np.where(on_earth.all(axis=1, keepdims=True), coordinates, np.nan), to_degrees)
+
+
+def shapes_of(
+    graph: PlainGraph,
+    edges: Sequence[Edge],
+    tail: Indices,
+    head: Indices,
+    geometry: Geometry,
+    faults: Faults,
+) -> Shapes:
+    """Return the bends of the `geometry` of each of `edges`, in order from `tail` to `head`."""
+    given = [edge.data.get("geometry") for edge in edges]
+    lines = np.array([_line_in(value) for value in given], object)
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    points, sizes = geometry.to_degrees(points), np.bincount(owner, minlength=len(edges))
+    start, end = geometry.coordinates[tail], geometry.coordinates[head]
+    located = ~np.isnan(start + end).any(axis=1)
+
+    faulty = np.array([not is_blank(value) for value in given]) & (sizes < 2)
+    faulty[owner[~(abs(points) <= _LIMITS).all(axis=1)]] = True
+    for arc in np.flatnonzero(faulty & located)[:MAX_FAULTS].tolist():
+        detail = f"{shown(given[arc])} is not a LINESTRING in the graph's crs. Mend or remove it."
+        faults.add(graph.place(edges[arc], "geometry"), detail, (0, edges[arc].line))
+
+    bent = np.flatnonzero((sizes > 2) & located & ~faulty)
+    first, last = offsets(sizes)[bent], offsets(sizes)[bent + 1] - 1
+    along = distance_m(points[first], start[bent]) + distance_m(points[last], end[bent])
+    against = distance_m(points[last], start[bent]) + distance_m(points[first], end[bent])
+    inner = sizes[bent] - 2
+    steps = ranges(np.ones_like(inner), inner) * np.repeat(np.where(against < along, -1, 1), inner)
+    bends = points[np.repeat(np.where(against < along, last, first), inner) + steps]
+    counts = np.zeros(len(edges), np.int64)
+    counts[bent] = inner
+    return Shapes(offsets(counts), bends, np.zeros(len(bends), np.int64))
+
+
+def _line_in(value: object) -> object:
+    if isinstance(value, str):
+        is_line = value.lstrip()[:10].upper() == "LINESTRING"
+        with np.errstate(invalid="ignore", over="ignore"):
+            return shapely.from_wkt(value, on_invalid="ignore") if is_line else None
+    return value if isinstance(value, shapely.LineString) else None
+
+
+def _unprojector(graph: PlainGraph) -> Callable[[Floats], Floats]:
+    try:
+        transformer = Transformer.from_crs(graph.data.get("crs", 4326), 4326, always_xy=True)
+    except ProjError as error:
+        detail = f"{graph.source} has the crs {shown(graph.data['crs'])}, which is not known."
+        raise InvalidInputError(f"{detail} Use a name such as EPSG:4326.", field="crs") from error
+
+    def to_degrees(points: Floats) -> Floats:
+        degrees = np.column_stack(
+            transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
+        )
+        return degrees.round(_DECIMALS)
+
+    return to_degrees

@@ -1,0 +1,146 @@
+"""The edges of an osmnx graph, seen through a profile.
+
+osmnx merges the ways between two junctions into one edge, and lists their differing tags in no
+order. Such an edge is taken as equal parts, one for each listed value: it is closed if any part is.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import fmean, harmonic_mean
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.errors import InvalidInputError
+from manyways.formats.common.report import Report
+from manyways.formats.graphs.plain import Data, Edge, PlainGraph, is_blank, is_set, items_in
+from manyways.formats.osm.access_rules import (
+    BACKWARD,
+    FORWARD,
+    AccessLevel,
+    is_for,
+    node_access,
+    way_access,
+)
+from manyways.formats.osm.junctions import with_enclaves
+from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.way_properties import (
+    LABEL_KEYS,
+    WayProperties,
+    keys_read_by,
+    properties_of,
+)
+from manyways.network.model import Network
+
+_ACROSS_PARTS: dict[str, Callable[[list[float]], float]] = {"sum": fmean, "max": max, "min": min}
+
+
+class Verdict(NamedTuple):
+    """One direction of an edge that the traveller may use."""
+
+    passage: WayProperties
+    local: bool
+
+
+class EdgeDirection(NamedTuple):
+    """One direction of the edge at position `row`. It becomes an arc."""
+
+    row: int
+    edge: Edge
+    backward: bool
+    verdict: Verdict
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        """The ids of its tail and head."""
+        return (self.edge.head, self.edge.tail) if self.backward else self.edge[:2]
+
+
+def courses_of(graph: PlainGraph, profile: Profile | None, report: Report) -> list[EdgeDirection]:
+    """Return the directions that may be travelled. With no profile, all that the graph gives."""
+    judge = _Judge(profile) if profile else None
+    courses = []
+    for row, edge in enumerate(graph.edges):
+        along, against = judge.verdicts(edge.data) if judge else (_as_given(edge.data), None)
+        verdicts = enumerate((along, against if edge.directed else along))
+        courses += [
+            EdgeDirection(row, edge, bool(back), verdict) for back, verdict in verdicts if verdict
+        ]
+    if profile and not courses:
+        detail = (
+            f"{graph.source} has no roads for the profile {profile.name!r}, going by the `highway` "
+            "of its edges. Choose another profile, or none to keep the edges as they are."
+        )
+        raise InvalidInputError(detail, code="no_roads")
+    if profile and (closed := len(graph.edges) - len({course.row for course in courses})):
+        report.skipped[f"edges closed to {profile.name}"] = closed
+    return courses
+
+
+def _as_given(data: Data) -> Verdict:
+    on_ground = all(is_blank(data.get(key)) or data[key] == "no" for key in ("bridge", "tunnel"))
+    passage = WayProperties(speed_kmh=1, measures=(), rank=0, on_ground=on_ground, ferry=False)
+    return Verdict(passage, is_set(data.get("local")))
+
+
+def with_access(graph: PlainGraph, network: Network, profile: Profile) -> Network:
+    """Apply the barriers on the nodes, and keep every street within reach."""
+    keys, arcs = keys_read_by(profile), network.arcs
+    access = np.array(
+        [node_access(profile, tags_in(node.data, keys)[0]) for node in graph.nodes.values()]
+    )
+    local = with_enclaves(arcs.tail, arcs.head, arcs.local)
+    return replace(
+        network,
+        locations=replace(network.locations, terminal=access == AccessLevel.CLOSED),
+        arcs=replace(arcs, local=local),
+        profile=profile.name,
+    )
+
+
+def tags_in(data: Data, keys: frozenset[str]) -> list[dict[str, str]]:
+    """Return the tags of each part of an edge, or of a node."""
+    listed = {key: items for key in data if key in keys and (items := items_in(data[key]))}
+    if "oneway" in listed:
+        # osmnx has turned the tag into a flag, and laid the edge the way that traffic runs.
+        listed["oneway"] = ["yes" if any(map(is_set, listed["oneway"])) else "no"]
+    count = max(map(len, listed.values()), default=1)
+    return [
+        {key: items[part % len(items)] for key, items in listed.items()} for part in range(count)
+    ]
+
+
+class _Judge:
+    """Looks edges up in a profile. Edges that are tagged alike are looked up once."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.profile, self.keys = profile, keys_read_by(profile) - LABEL_KEYS
+        self._known: dict[object, tuple[Verdict | None, Verdict | None]] = {}
+
+    def verdicts(self, data: Data) -> tuple[Verdict | None, Verdict | None]:
+        """Judge an edge as it lies, and the other way if the graph has no edge for that."""
+        reverse = is_set(data.get("reversed"))
+        kind = (reverse, *((key, str(value)) for key, value in data.items() if key in self.keys))
+        if kind not in self._known:
+            parts = tags_in(data, self.keys)
+            if parts[0].get("oneway") == "yes":
+                self._known[kind] = self._verdict(parts, FORWARD), self._verdict(parts, BACKWARD)
+            else:
+                parts = [part | {"oneway": "no"} for part in parts]
+                self._known[kind] = self._verdict(parts, BACKWARD if reverse else FORWARD), None
+        return self._known[kind]
+
+    def _verdict(self, parts: list[dict[str, str]], direction: int) -> Verdict | None:
+        profile = self.profile
+        access = {way_access(profile, tags, direction) for tags in parts}
+        if AccessLevel.CLOSED in access or not all(is_for(profile, tags) for tags in parts):
+            return None
+        passages = [properties_of(profile, tags, direction) for tags in parts]
+        passage = passages[0]._replace(
+            speed_kmh=harmonic_mean([each.speed_kmh for each in passages]),
+            measures=tuple(
+                _ACROSS_PARTS[criterion.aggregate]([each.measures[column] for each in passages])
+                for column, criterion in enumerate(profile.measures)
+            ),
+        )
+        return Verdict(passage, AccessLevel.LOCAL in access)

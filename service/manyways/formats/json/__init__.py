@@ -1,0 +1,1 @@
+"""The JSON document, which is the native format of a network."""

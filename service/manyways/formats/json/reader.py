@@ -1,0 +1,245 @@
+"""Reading the JSON document of a network, and lists of arcs or locations in its form."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count, pairwise
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from manyways.errors import InvalidInputError
+from manyways.formats.common import values
+from manyways.formats.common.assembly import ARC_FIELDS, LOCATION_FIELDS, arcs_of, locations_of
+from manyways.formats.common.faults import Faults, shown
+from manyways.formats.common.records import Records
+from manyways.formats.common.timetable_columns import (
+    TIMETABLE_FIELDS,
+    TimetableColumns,
+    read_calendar,
+    timetable_of,
+)
+from manyways.formats.json.writer import write_document
+from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
+from manyways.network.model import Arcs, Locations, Network, TurnRule
+from manyways.network.timetable import DERIVED_CRITERIA, Calendar, Timetable
+
+__all__ = [
+    "Header",
+    "assemble",
+    "read_arcs",
+    "read_document",
+    "read_header",
+    "read_locations",
+    "write_document",
+]
+
+MAX_CRITERIA = 64
+MAX_RULE_ARCS = 200
+_HEADER_FIELDS = (
+    *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
+    *("profile", "attribution"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """What a document says of the whole network."""
+
+    criteria: tuple[Criterion, ...] = ()
+    schedule: TimetableColumns = TimetableColumns()  # noqa: RUF009
+    profile: str | None = None
+    attribution: str | None = None
+
+
+def read_document(document: object) -> Network:
+    """Check a parsed JSON document and return its network, or raise its first faults."""
+    faults = Faults()
+    top = Records.of_object(document, (*_HEADER_FIELDS, "locations", "arcs", "turn_rules"), faults)
+    top.require("arcs", "Give the network a list of arcs.")
+    header = _header(top)
+    faults.check()
+    given = {name: cells[0] for name, cells in top.columns.items() if cells[0] is not None}
+    places = None
+    if given.get("locations", []) != []:
+        places = Records.of_objects(given["locations"], "locations", LOCATION_FIELDS, faults)
+    links = _arc_records(given["arcs"], "arcs", header.criteria, faults)
+    if given["arcs"] == [] and places is None:
+        faults.add("arcs", "Give the network at least one arc.")
+    network = assemble(header, links, places, timetabled="clock" in given)
+    rules = Records.of_objects(given.get("turn_rules", []), "turn_rules", ("arcs", "only"), faults)
+    return replace(network, turn_rules=_turn_rules(rules, network.arcs))
+
+
+def read_header(document: object) -> Header:
+    """Check the part of a document that has no arcs, locations or turn rules."""
+    top = Records.of_object(document, _HEADER_FIELDS, faults := Faults())
+    header = _header(top)
+    faults.check()
+    return header
+
+
+def read_locations(entries: object, network: Network, field: str = "add") -> Locations:
+    """Check a list of locations to add to a network, and return those alone."""
+    records = Records.of_objects(entries, field, LOCATION_FIELDS, faults := Faults())
+    locations = locations_of(records, network.locations)
+    faults.check()
+    return locations
+
+
+def read_arcs(
+    entries: object, network: Network, field: str = "add"
+) -> tuple[Arcs, Timetable | None]:
+    """Check a list of arcs to add to a network, and return those alone.
+
+    Their ends are positions among the network's locations. Their timetable holds the network's
+    calendars, followed by any new ones.
+    """
+    records = _arc_records(entries, field, network.criteria, faults := Faults())
+    arcs, _ = arcs_of(records, network.criteria, network.locations, network.arcs)
+    timetable = None
+    if network.timetable:
+        schedule = TimetableColumns.of(network.timetable)
+        strict = replace(schedule, clock=None) if schedule.clock == "wall" else schedule
+        timetable = timetable_of(records, strict)
+    else:
+        _refuse_timetable(records)
+    faults.check()
+    return arcs, timetable
+
+
+def assemble(
+    header: Header, links: Records, places: Records | None, *, timetabled: bool = False
+) -> Network:
+    """Make a network of records, or raise their first faults. Any times make it timetabled."""
+    criteria = header.criteria
+    locations = None if places is None else locations_of(places)
+    timetabled |= any(links.given(name).any() for name in ("departs", "arrives", "duration_s"))
+    if timetabled:
+        criteria = tuple(each for each in criteria if each.name not in DERIVED_CRITERIA)
+        for name in DERIVED_CRITERIA:
+            why = (
+                f"On a timetabled network {name!r} is worked out from the timetable. Remove this "
+                "cost or give it another name; an arc with no timetable takes duration_s."
+            )
+            links.refuse(np.flatnonzero(links.given(f"costs.{name}")), f"costs.{name}", why)
+    else:
+        _refuse_timetable(links)
+        if not criteria:
+            links.faults.add("criteria", 'Name at least one criterion, as in [{"name": "time"}].')
+    if len(criteria) > MAX_CRITERIA:
+        detail = f"A network has at most {MAX_CRITERIA} criteria, not {len(criteria)}."
+        raise InvalidInputError(detail, field="criteria")
+    arcs, locations = arcs_of(links, criteria, locations)
+    timetable = timetable_of(links, header.schedule) if timetabled else None
+    links.faults.check()
+    return Network(
+        criteria=criteria,
+        locations=locations,
+        arcs=arcs,
+        timetable=timetable,
+        profile=header.profile,
+        attribution=header.attribution,
+    )
+
+
+def _arc_records(
+    entries: object, field: str, criteria: Sequence[Criterion], faults: Faults
+) -> Records:
+    records = Records.of_objects(entries, field, (*ARC_FIELDS, *TIMETABLE_FIELDS), faults)
+    records.unpack("costs", [criterion.name for criterion in criteria], "criterion")
+    return records
+
+
+def _refuse_timetable(records: Records) -> None:
+    why = "This belongs to a timetabled network, whose arcs have departs and arrives. Remove it."
+    for column in TIMETABLE_FIELDS:
+        records.refuse(np.flatnonzero(records.given(column)), column, why)
+
+
+def _header(top: Records) -> Header:
+    def one(column: str, parse: Callable[[Any], Any], default: Any = None) -> Any:
+        return top.read(column, parse, default)[0]
+
+    fields = ("name", "unit", "aggregate", "decimals")
+    criteria = Records.of_objects(
+        one("criteria", _criteria_list, []), "criteria", fields, top.faults
+    )
+    return Header(
+        criteria=_criteria(criteria),
+        schedule=TimetableColumns(
+            timezone=one("timezone", values.timezone, TimetableColumns.timezone),
+            clock=one("clock", partial(_one_of, Literal["wall", "elapsed"])),
+            min_transfer_s=one("min_transfer_s", values.seconds, 0),
+            calendars=one("calendars", _calendars, {}),
+        ),
+        profile=one("profile", partial(_one_of, Literal["car", "bike", "foot"])),
+        attribution=one("attribution", values.text),
+    )
+
+
+def _criteria_list(value: object) -> list[object]:
+    if len(entries := values.listed(value)) > MAX_CRITERIA:
+        raise ValueError(f"A network has at most {MAX_CRITERIA} criteria, not {len(entries)}.")
+    return entries
+
+
+def _criteria(records: Records) -> tuple[Criterion, ...]:
+    records.require("name", "Give the criterion a name.")
+    names = records.read("name", _criterion_name, "")
+    records.refuse_repeats("name", names)
+    columns = zip(
+        names,
+        records.read("unit", values.text, None),
+        records.read("aggregate", partial(_one_of, Aggregate), Criterion.aggregate),
+        records.read(
+            "decimals", partial(values.whole, low=0, high=MAX_DECIMALS), Criterion.decimals
+        ),
+        strict=True,
+    )
+    return tuple(Criterion(*row) for row in columns if row[0])
+
+
+def _criterion_name(value: object) -> str:
+    if not (name := values.text(value)).strip():
+        raise ValueError("Give the criterion a name.")
+    return name
+
+
+def _one_of(choices: Any, value: object) -> Any:
+    if value not in get_args(choices):
+        raise ValueError(f"Use one of {', '.join(get_args(choices))}, not {shown(value)}.")
+    return value
+
+
+def _calendars(value: object) -> dict[str, Calendar]:
+    if not isinstance(value, dict):
+        raise ValueError(f"Give an object of calendars by name, not {shown(value)}.")
+    calendars = {}
+    for name, entry in value.items():
+        try:
+            calendars[values.identifier(name)] = read_calendar(entry)
+        except ValueError as error:
+            raise ValueError(f"In calendar {shown(name)}: {error}") from None
+    return calendars
+
+
+def _turn_rules(records: Records, arcs: Arcs) -> tuple[TurnRule, ...]:
+    position = dict(zip(arcs.ids.tolist(), count())) if records.count else {}
+
+    def sequence(value: object) -> tuple[int, ...]:
+        ids = list(map(values.identifier, values.listed(value)))
+        if not 2 <= len(ids) <= MAX_RULE_ARCS:
+            raise ValueError(f"A turn rule lists 2 to {MAX_RULE_ARCS} arcs, not {len(ids)}.")
+        if unknown := [each for each in ids if each not in position]:
+            raise ValueError(f"There is no arc {shown(unknown[0])}. Add it, or correct the id.")
+        for before, after in pairwise(ids):
+            if arcs.head[position[before]] != arcs.tail[position[after]]:
+                raise ValueError(f"Arc {shown(after)} must start where arc {shown(before)} ends.")
+        return tuple(position[each] for each in ids)
+
+    records.require("arcs", "List the ids of the arcs that the rule is about.")
+    sequences: list[tuple[int, ...]] = records.read("arcs", sequence, ())
+    only = records.flags("only").tolist()
+    records.faults.check()
+    return tuple(map(TurnRule, sequences, only))

@@ -1,0 +1,178 @@
+"""From ways to arcs: which ways a traveller may use, and where they meet.
+
+A *point* is one node of one way. A *stretch* runs along a way from one location to the next, and
+each direction in which it may be travelled is an arc. A way is cut where a node is missing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from manyways.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.formats.common.report import Report
+from manyways.formats.osm.access_rules import (
+    BACKWARD,
+    FORWARD,
+    AccessLevel,
+    is_for,
+    node_access,
+    way_access,
+)
+from manyways.formats.osm.extract import Extract
+from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.way_properties import LABEL_KEYS, WayProperties, properties_of
+from manyways.network.geodesy import LON
+from manyways.network.spatial import z_order
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UsableWays:
+    """What a profile makes of the ways of an extract: a row for each, a column by direction."""
+
+    passages: list[WayProperties]
+    passage: Indices
+    """A position in `passages`, or `NONE` where the way is closed."""
+    local: Flags
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Topology:
+    """The nodes in use, of which the first `location_count` are locations, and the arcs."""
+
+    node_ids: Integers
+    coordinates: Floats
+    location_count: int
+    blocked: Flags
+    """By node: a barrier that the traveller cannot pass."""
+    gated: Flags
+    """By node: a barrier that only local traffic may pass."""
+
+    way: Indices
+    """By arc: a position in the extract."""
+    direction: Indices
+    start: Indices
+    """By arc: how many nodes of the way come before the stretch."""
+    stretch: Indices
+    first: Integers
+    nodes: Indices
+    """An arc passes `nodes[first[arc]:first[arc + 1]]`, ends included."""
+
+    @cached_property
+    def tail(self) -> Indices:
+        """By arc."""
+        return self.nodes[self.first[:-1]]
+
+    @cached_property
+    def head(self) -> Indices:
+        """By arc."""
+        return self.nodes[self.first[1:] - 1]
+
+
+def usable_ways(extract: Extract, profile: Profile, report: Report) -> UsableWays:
+    """Look up every way in the profile. Ways that are tagged alike are looked up once."""
+    kinds: dict[tuple[tuple[str, str], ...], int] = {}
+    kind_of_way = np.empty(len(extract.way_ids), np.int32)
+    for way, tags in enumerate(extract.way_tags):
+        telling = tuple([tag for tag in tags.items() if tag[0] not in LABEL_KEYS])
+        kind_of_way[way] = kinds.setdefault(telling, len(kinds))
+
+    passages: dict[WayProperties, int] = {}
+    passage, local = np.full((len(kinds), 2), NONE, np.int32), np.zeros((len(kinds), 2), np.bool_)
+    suitable = np.zeros(len(kinds), np.bool_)
+    for kind, tags in enumerate(map(dict, kinds)):
+        suitable[kind] = is_for(profile, tags)
+        for direction in (FORWARD, BACKWARD) if suitable[kind] else ():
+            if (access := way_access(profile, tags, direction)) is not AccessLevel.CLOSED:
+                found = properties_of(profile, tags, direction)
+                passage[kind, direction] = passages.setdefault(found, len(passages))
+                local[kind, direction] = access is AccessLevel.LOCAL
+
+    passage, suitable = passage[kind_of_way], suitable[kind_of_way]
+    closed = suitable & (passage == NONE).all(axis=1)
+    repeated = _repeats(extract.way_ids)
+    passage[repeated] = NONE
+    report.skipped[f"ways of a kind that {profile.name} does not use"] = int((~suitable).sum())
+    report.skipped[f"ways closed to {profile.name}"] = int(closed.sum())
+    report.skipped["ways that the file repeats"] = int(repeated.sum())
+    return UsableWays(passages=list(passages), passage=passage, local=local[kind_of_way])
+
+
+def build_topology(
+    extract: Extract, profile: Profile, ways: UsableWays, report: Report
+) -> Topology:
+    """Cut the open ways into arcs, sorted by tail, between locations that follow a curve."""
+    points, way_of_point, begins = _points(extract, (ways.passage != NONE).any(axis=1), report)
+    node_ids, sample, node, uses = np.unique(
+        extract.nodes[points], return_index=True, return_inverse=True, return_counts=True
+    )
+    coordinates = extract.coordinates[points[sample]]
+    blocked, gated = _barriers(extract, profile, node_ids)
+
+    ends = np.roll(begins, -1)
+    is_location = (uses > 1) | blocked | gated
+    is_location[node[begins | ends]] = True
+    order = z_order(coordinates) if len(points) else points
+    order = order[np.argsort(~is_location[order], kind="stable")]
+    number = np.empty(len(order), np.int32)
+    number[order] = np.arange(len(order))
+
+    cuts = np.flatnonzero(is_location[node])
+    low, high = cuts[:-1][~ends[cuts[:-1]]], cuts[1:][~ends[cuts[:-1]]]
+    stretch, direction = np.nonzero(ways.passage[way_of_point[low]] != NONE)
+    tail_point = np.where(direction == FORWARD, low[stretch], high[stretch])
+    by_tail = np.argsort(number[node[tail_point]], kind="stable")
+    stretch, direction, tail_point = stretch[by_tail], direction[by_tail], tail_point[by_tail]
+
+    sizes = (high - low + 1)[stretch]
+    steps = ranges(np.zeros_like(sizes), sizes) * np.repeat(1 - 2 * direction, sizes)
+    way = way_of_point[low[stretch]]
+    return Topology(
+        node_ids=node_ids[order],
+        coordinates=coordinates[order],
+        location_count=int(is_location.sum()),
+        blocked=blocked[order],
+        gated=gated[order],
+        way=way,
+        direction=direction.astype(np.int32),
+        start=(points[low[stretch]] - extract.first[way]).astype(np.int32),
+        stretch=stretch.astype(np.int32),
+        first=offsets(sizes),
+        nodes=number[node[np.repeat(tail_point, sizes) + steps]],
+    )
+
+
+def _repeats(ids: Integers) -> Flags:
+    """Mark all but the last of equal ids, as extracts that were joined together have them."""
+    repeated = np.ones(len(ids), np.bool_)
+    repeated[len(ids) - 1 - np.unique(ids[::-1], return_index=True)[1]] = False
+    return repeated
+
+
+def _points(extract: Extract, is_open: Flags, report: Report) -> tuple[Integers, Indices, Flags]:
+    """Return the usable points, the way of each, and whether an unbroken run begins with it."""
+    way = np.repeat(np.arange(len(is_open), dtype=np.int32), np.diff(extract.first))
+    missing = np.isnan(extract.coordinates[:, LON])
+    follows = np.zeros(len(way), np.bool_)
+    follows[1:] = (way[1:] == way[:-1]) & ~missing[:-1]
+    stutters = follows & (extract.nodes == np.roll(extract.nodes, 1))
+    points = np.flatnonzero(is_open[way] & ~missing & ~stutters)
+    begins = ~follows[points]
+    alone = begins & np.roll(begins, -1)
+    points, begins = points[~alone], begins[~alone]
+
+    kept = len(np.unique(way[points]))
+    report.kept["ways"] = kept
+    report.skipped["ways without two nodes in a row"] = int(is_open.sum()) - kept
+    clipped = np.unique(extract.nodes[missing & is_open[way]])
+    report.skipped["nodes that ways name but the extract lacks"] = len(clipped)
+    return points, way[points], begins
+
+
+def _barriers(extract: Extract, profile: Profile, node_ids: Integers) -> tuple[Flags, Flags]:
+    stopping: dict[AccessLevel, list[int]] = {access: [] for access in AccessLevel}
+    for node_id, tags in extract.node_tags.items():
+        stopping[node_access(profile, tags)].append(node_id)
+    return np.isin(node_ids, stopping[AccessLevel.CLOSED]), np.isin(
+        node_ids, stopping[AccessLevel.LOCAL]
+    )

@@ -1,0 +1,176 @@
+"""The one way in for files of every format. Each reader is imported only when it is needed."""
+
+import shutil
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import orjson
+
+from manyways.errors import InvalidInputError
+from manyways.formats.common import files
+from manyways.formats.common.encodings import encoding_of
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.precision import with_aggregates
+from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.detect import Kind, holds_gtfs, kind_of
+from manyways.formats.json.reader import read_document
+
+__all__ = ["ReadOptions", "read_network"]
+
+MAX_ARCHIVE_FILES = 100
+_DEFAULTS = ReadOptions()
+_OF_SEVERAL_FILES = (Kind.TABLE, Kind.TNTP, Kind.DIMACS)
+_READERS_OF_OPTION = {
+    "profile": (Kind.OSM, Kind.GRAPHML),
+    "text_columns": (Kind.TABLE, Kind.GRAPHML),
+    "two_way": (Kind.TABLE,),
+    "decimal": (Kind.TABLE,),
+    "timezone": (Kind.TABLE,),
+    "min_transfer_s": (Kind.TABLE, Kind.GTFS),
+    "max_walk_m": (Kind.GTFS,),
+}
+
+
+def read_network(
+    paths: Sequence[Path], options: ReadOptions = _DEFAULTS, progress: Progress = silent
+) -> Imported:
+    """Read the files of one network, in whatever format they are."""
+    with ExitStack() as stack:
+        kinds = _kinds(list(map(Path, paths)), options, stack)
+        elevation = list(map(Path, options.elevation))
+        elevation += [path for path, kind in kinds.items() if kind is Kind.ELEVATION]
+        sources = [path for path, kind in kinds.items() if kind is not Kind.ELEVATION]
+        kind = _common_kind(sources, kinds)
+        imported = _read(kind, sources, elevation, options, progress)
+
+    network, report = with_aggregates(imported.network, options.aggregates), imported.report
+    unused = [
+        name
+        for name, readers in _READERS_OF_OPTION.items()
+        if kind not in readers and (getattr(options, name) or 0) != (getattr(_DEFAULTS, name) or 0)
+    ]
+    if kind not in _READERS_OF_OPTION["profile"]:
+        unused += ["elevation"] if elevation else []
+        report.kept.update(locations=len(network.locations), arcs=len(network.arcs))
+    if kind is Kind.OSM and options.profile is None:
+        report.notes.append("This network is for cars. Choose bike or foot with --profile.")
+    report.notes.extend(f"The option {name} does not apply to {kind}." for name in unused)
+    return Imported(network, report)
+
+
+def _kinds(paths: list[Path], options: ReadOptions, stack: ExitStack) -> dict[Path, Kind]:
+    """Return the kind of each file. An archive of no special kind gives way to its files."""
+    if holds_gtfs(paths):
+        return dict.fromkeys(paths, Kind.GTFS)
+    kinds: dict[Path, Kind] = {}
+    for path in paths:
+        if (kind := kind_of(path, options.max_expanded_mb)) is not Kind.ARCHIVE:
+            kinds[path] = kind
+            continue
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="manyways-")))
+        for inner in _unpack(path, folder, options):
+            kinds[inner] = kind_of(inner, options.max_expanded_mb)
+            if kinds[inner] is Kind.ARCHIVE:
+                raise files.wrong_kind(path, "holds another archive", "Unpack it first.")
+    return kinds
+
+
+def _unpack(path: Path, folder: Path, options: ReadOptions) -> list[Path]:
+    unpacked = []
+    with files.open_zip(path, options.max_expanded_mb) as archive:
+        if len(inside := files.members(archive)) > MAX_ARCHIVE_FILES:
+            mend = "Unpack it, and name the files of the network."
+            raise files.wrong_kind(path, f"holds more than {MAX_ARCHIVE_FILES} files", mend)
+        for number, member in enumerate(inside):
+            target = folder / str(number) / files.member_name(member)
+            if not target.name.lower().startswith(("readme", "license", "licence")):
+                target.parent.mkdir()
+                with archive.open(member) as packed, target.open("wb") as plain:
+                    shutil.copyfileobj(packed, plain)
+                unpacked.append(target)
+    return unpacked
+
+
+def _common_kind(sources: list[Path], kinds: dict[Path, Kind]) -> Kind:
+    if not sources:
+        what = "Elevation alone is no network." if kinds else "There is no file to read."
+        raise InvalidInputError(f"{what} Give a map, a table or a feed.", code="wrong_kind_of_file")
+    first, kind = sources[0], kinds[sources[0]]
+    for other in sources[1:]:
+        if kinds[other] is not kind or not (kind in _OF_SEVERAL_FILES or holds_gtfs(sources)):
+            raise InvalidInputError(
+                f"{first.name} is {kind} and {other.name} is {kinds[other]}, which cannot be "
+                "joined. Import each as a network of its own.",
+                code="wrong_kind_of_file",
+            )
+    return kind
+
+
+def _read(
+    kind: Kind, paths: list[Path], elevation: list[Path], options: ReadOptions, progress: Progress
+) -> Imported:
+    match kind:
+        case Kind.TABLE:
+            from manyways.formats.tables.reader import read_tables
+
+            return read_tables(paths, options, progress)
+        case Kind.OSM:
+            from manyways.formats.osm import read_osm
+
+            return read_osm(
+                paths[0],
+                profile=options.profile or "car",
+                elevation=elevation,
+                max_expanded_mb=options.max_expanded_mb,
+                progress=progress,
+            )
+        case Kind.GRAPHML:
+            from manyways.formats.graphs.graphml_reader import read_graphml
+
+            return read_graphml(
+                paths[0],
+                profile=options.profile,
+                elevation=elevation,
+                text_columns=options.text_columns,
+                max_expanded_mb=options.max_expanded_mb,
+                progress=progress,
+            )
+        case Kind.GTFS:
+            from manyways.formats.gtfs.reader import read_gtfs
+
+            return read_gtfs(paths, options, progress)
+        case Kind.TNTP:
+            from manyways.formats.research.tntp import read_tntp
+
+            return read_tntp(paths, options, progress)
+        case Kind.DIMACS:
+            from manyways.formats.research.dimacs import read_dimacs
+
+            return read_dimacs(paths, options, progress)
+        case _:
+            return _read_json(paths[0], options, progress)
+
+
+def _read_json(path: Path, options: ReadOptions, progress: Progress) -> Imported:
+    report = Report("JSON")
+    progress("Reading the document", None)
+    content = files.read_expanded(path, options.max_expanded_mb)
+    text = content.decode(encoding_of(content, path.name, options.encoding, report.notes))
+    try:
+        document = orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()):
+            raise files.damaged(path, f"its JSON stops short at line {error.lineno}") from None
+        raise InvalidInputError(
+            f"{path.name}, line {error.lineno}, column {error.colno}: this is not JSON "
+            f"({error.msg}), at {text[error.pos : error.pos + 20]!r}. Correct it."
+        ) from None
+    if isinstance(document, dict) and "features" in document:
+        mend = "Give a network document with criteria and arcs, or a table of arcs."
+        raise files.wrong_kind(path, "is GeoJSON, which is written but not read", mend)
+    try:
+        return Imported(read_document(document), report)
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{path.name}, {error.detail}", errors=error.errors) from None

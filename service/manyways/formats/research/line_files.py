@@ -1,0 +1,52 @@
+"""What the TNTP and DIMACS readers share: lines of fields that are parted by white space."""
+
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from manyways.arrays import Floats
+from manyways.formats.common.encodings import encoding_of
+from manyways.formats.common.faults import Faults
+from manyways.formats.common.files import damaged, read_expanded
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.records import Records
+from manyways.formats.common.report import Report
+from manyways.formats.tables.cells import TypedSheet
+from manyways.formats.tables.sheet import Row, sheet_of
+
+
+def numbered_lines(path: Path, options: ReadOptions, report: Report) -> Iterator[tuple[int, str]]:
+    """Return the lines of a text file, counted from 1."""
+    content = read_expanded(path, options.max_expanded_mb)
+    encoding = encoding_of(content, path.name, options.encoding, report.notes)
+    return enumerate(io.TextIOWrapper(io.BytesIO(content), encoding), 1)
+
+
+def table_of(path: Path, header: Sequence[str], rows: Iterator[Row], faults: Faults) -> TypedSheet:
+    """Hold rows whose first columns are the fields `from` and `to`, or `id`."""
+    sheet = sheet_of(path.name, list(header), rows, " ", faults)
+    fields = {name: index for index, name in enumerate(header[:2]) if name in ("from", "to", "id")}
+    return TypedSheet(sheet, fields, ".", faults)
+
+
+def check_count(path: Path, found: int, stated: int, things: str) -> None:
+    """Refuse a file that holds fewer entries than its header states."""
+    if found < stated:
+        raise damaged(path, f"its header states {stated} {things}, and it has {found}")
+
+
+def places_of(table: TypedSheet, x: Floats, y: Floats, report: Report) -> Records:
+    """Return locations at longitude `x` and latitude `y`, if that is what those can be."""
+    places = table.records
+    places.require("x", "Give the node an x.")
+    places.require("y", "Give the node a y.")
+    if (np.abs(x) > 180).any() or (np.abs(y) > 90).any():
+        report.notes.append(
+            f"The coordinates in {table.sheet.name} are not longitude and latitude, and were left "
+            "out. Routes can be asked for by node number."
+        )
+    else:
+        places.columns |= {"lon": x, "lat": y}
+    return places
