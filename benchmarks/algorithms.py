@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.common import data_folder, elapsed_ms, print_table
 from benchmarks.pareto import answers, total_ms
 from manyways.formats.read import read_network
+from manyways.kernels.workspace import Workspace
 from manyways.network.graph import make_graph
-from manyways.search.bounds import zero_bounds
 from manyways.search.budget import Budget
 from manyways.search.pareto.label_correcting import one_to_all
 from manyways.search.pareto.solve import SEARCHES
+from manyways.search.potentials import zero_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
-from manyways.workspace import Workspace
 
 ROAD_TIMEOUT_MS = 500
 TREE_TIMEOUT_MS = 2000

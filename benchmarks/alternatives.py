@@ -21,7 +21,7 @@ from benchmarks.peers import solver
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.search.alternatives.asp import AnotherSolution, Question
 from manyways.search.alternatives.plateaus import Meetings
-from manyways.search.alternatives.region import (
+from manyways.search.alternatives.subgraph import (
     FORWARD,
     SINK,
     Region,

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from manyways.arrays import Indices, Integers
-from manyways.planning.timeline import Timeline
+from manyways.kernels.arrays import Indices, Integers
+from manyways.planning.watches.history import SnapshotHistory
 
 
-def with_units(timeline: Timeline, arcs: Indices, units: Integers) -> Timeline:
+def with_units(timeline: SnapshotHistory, arcs: Indices, units: Integers) -> SnapshotHistory:
     """Return the timeline after a batch that gives `arcs` these rows of units."""
     snapshot = timeline.snapshot
     every_arc = snapshot.network.arcs.units.copy()

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from manyways.formats.osm import read_osm
 from manyways.formats.read import read_network
-from manyways.network.geodesy import Point, distance_m
+from manyways.network.geometry import Point, distance_m
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
 

@@ -14,18 +14,18 @@ import numpy as np
 
 from benchmarks.changes import with_units
 from benchmarks.common import print_table
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import Criterion
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.timeline import Timeline
-from manyways.search.bounds import Bounds, lower_bounds, zero_bounds
+from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
-from manyways.search.incremental.search import LifelongSearch
+from manyways.search.molpa.driver import MolpaSearch
+from manyways.search.potentials import Potentials, lower_bounds, zero_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
-from manyways.workspace import Workspace
 
-Heuristic = Callable[[Problem, Workspace], Bounds]
+Heuristic = Callable[[Problem, Workspace], Potentials]
 
 PERCENTS = (1, 3, 5, 6, 8, 10)
 IN_THE_PAPER = {
@@ -35,7 +35,7 @@ IN_THE_PAPER = {
 """Expansions of NAMOA*, and of MOLPA* for each of `PERCENTS`."""
 
 
-def grid(side: int, rng: np.random.Generator) -> Timeline:
+def grid(side: int, rng: np.random.Generator) -> SnapshotHistory:
     """Make a grid whose cells have arcs to their four neighbours."""
     cells = np.array([divmod(cell, side) for cell in range(side**2)])
     tail, head = np.nonzero(np.abs(cells[:, None] - cells).sum(axis=2) == 1)
@@ -49,7 +49,7 @@ def grid(side: int, rng: np.random.Generator) -> Timeline:
             rng.integers(1, 11, (len(tail), 2)),
         ),
     )
-    return Timeline(Snapshot.prepare(network))
+    return SnapshotHistory(Snapshot.prepare(network))
 
 
 def heuristics(side: int) -> dict[str, Heuristic]:
@@ -63,7 +63,7 @@ def heuristics(side: int) -> dict[str, Heuristic]:
     }
 
 
-def run(search: LifelongSearch, timeline: Timeline, since: int) -> tuple[int, float, list[int]]:
+def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int, float, list[int]]:
     """Bring a search up from a version, and return its expansions, milliseconds and front."""
     graph, hierarchy = timeline.snapshot.graph, timeline.snapshot.hierarchy
     ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [graph.node_count - 1])
@@ -78,13 +78,13 @@ def run(search: LifelongSearch, timeline: Timeline, since: int) -> tuple[int, fl
 def trial(side: int, heuristic: Heuristic, percent: int, seed: int) -> tuple[float, ...]:
     """Return the expansions and milliseconds of NAMOA*, and then of MOLPA*, after one change."""
     rng = np.random.default_rng(seed)
-    timeline, search = grid(side, rng), LifelongSearch(heuristic=heuristic, most_hits=np.inf)
+    timeline, search = grid(side, rng), MolpaSearch(heuristic=heuristic, most_hits=np.inf)
     run(search, timeline, 1)
     count = len(timeline.snapshot.network.arcs)
     arcs = rng.choice(count, round(count * percent / 100), replace=False).astype(np.int32)
     timeline = with_units(timeline, arcs, rng.integers(1, 11, (len(arcs), 2)))
     *repaired, front = run(search, timeline, 1)
-    *fresh, expected = run(LifelongSearch(heuristic=heuristic), timeline, 2)
+    *fresh, expected = run(MolpaSearch(heuristic=heuristic), timeline, 2)
     assert front == expected, seed
     return *fresh, *repaired
 

@@ -13,7 +13,7 @@ from benchmarks.common import PLACES, extract, print_table
 from benchmarks.peers import osrm
 from manyways.errors import InvalidInputError
 from manyways.formats.osm import read_osm
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.network.snapping import CLIPPED_REACH_M
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot

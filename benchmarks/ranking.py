@@ -16,13 +16,13 @@ from scipy.spatial import Delaunay
 from benchmarks.common import city, data_folder, print_table, random_trips
 from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import distance_m
+from manyways.network.geometry import distance_m
 from manyways.network.model import Arcs, Locations, Network
-from manyways.network.schedule import offered_criteria
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import DAY_S, Calendar, Timetable
-from manyways.planning.ranked import RankedAnswer, RankedQuery, plan_ranked
-from manyways.planning.ranking.preferences import Preferences, weigh
+from manyways.network.transit.departures import offered_criteria
+from manyways.network.transit.timetable import DAY_S, Calendar, Timetable
+from manyways.planning.ranking.ahp import Preferences, weigh
+from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
 from manyways.planning.ranking.scoring import rank_routes
 from manyways.planning.snapshot import Snapshot
 

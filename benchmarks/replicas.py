@@ -29,7 +29,7 @@ from manyways.storage.embedded import EmbeddedPostgres
 NAME = "helsinki-bike"
 NETWORK = f"/v1/networks/{NAME}"
 UPDATE_EVERY_S, ARCS_IN_AN_UPDATE, DOWN_S = 0.2, 10, 10
-MOST_GROWTH = 1.1
+MAX_GROWTH = 1.1
 """Of the replica that lives throughout, from the second fifth of the run to the last.
 By then it has had the threads and workspaces that the whole load takes."""
 
@@ -161,7 +161,7 @@ def main() -> None:
     fifths = [f"{fifth}/5" for fifth in range(1, 6)]
     print_table("The surviving replica's workers, MB", fifths, [memory])
     failed = outcomes.total() - outcomes["right"] - outcomes["shed"]
-    sys.exit(bool(failed) or memory[-1] > MOST_GROWTH * memory[1])
+    sys.exit(bool(failed) or memory[-1] > MAX_GROWTH * memory[1])
 
 
 if __name__ == "__main__":

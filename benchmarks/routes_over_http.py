@@ -15,7 +15,7 @@ from statistics import median
 from benchmarks.common import Comparison, city, elapsed_ms, extract, random_trips
 from benchmarks.peers import osmnx, osrm, package, valhalla
 from benchmarks.service import Client, installation
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 
 PLACES = ("milan", "porto")
 TRIPS, ROUNDS, OSMNX_TRIPS = 100, 5, 20

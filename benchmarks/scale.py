@@ -24,7 +24,7 @@ from benchmarks.common import (
 )
 from benchmarks.routes_over_http import Trip, ask_for, median_ms
 from benchmarks.service import Server, installation
-from manyways.network.geodesy import Point, distance_m
+from manyways.network.geometry import Point, distance_m
 
 COPIES, LINKS, DEGREES_APART = 10, 8, 0.5
 SHORT_TRIP_M = (1000, 3000)

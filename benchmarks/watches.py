@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks.changes import with_units
 from benchmarks.common import print_table, research_graph
 from manyways.planning.pareto import plan_pareto
-from manyways.planning.timeline import Timeline
-from manyways.planning.watch import Watch, WatchQuery
+from manyways.planning.watches.history import SnapshotHistory
+from manyways.planning.watches.plan import Watch, WatchQuery
 
 ON_A_ROUTE = {
     "on a route": (0.5, 2),
@@ -28,7 +28,7 @@ BATCHES = ("10", *ON_A_ROUTE, "1", "30", "100", "300", "3000")
 
 
 def series(
-    timeline: Timeline, query: WatchQuery, batch: str, steps: int, rng: np.random.Generator
+    timeline: SnapshotHistory, query: WatchQuery, batch: str, steps: int, rng: np.random.Generator
 ) -> Iterator[tuple[float, float, str]]:
     """Yield the milliseconds of a fresh search and of the watch, and the watch's mode."""
     watch = Watch()
@@ -64,7 +64,7 @@ def rows(criteria: list[str], options: argparse.Namespace) -> Iterator[tuple[obj
         results = [
             result
             for query in queries
-            for result in series(Timeline(snapshot), query, batch, options.steps, rng)
+            for result in series(SnapshotHistory(snapshot), query, batch, options.steps, rng)
         ]
         fresh, watched, modes = zip(*results, strict=True)
         counts = Counter(modes)

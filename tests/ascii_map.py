@@ -18,7 +18,7 @@ from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
 from manyways.formats.osm import read_osm
-from manyways.network.geodesy import EARTH_RADIUS_M, Point
+from manyways.network.geometry import EARTH_RADIUS_M, Point
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 

@@ -3,14 +3,14 @@
 from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.network.revision import Additions, revised
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.timeline import Timeline
+from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.batch import ArcUpdate, LocationUpdate, draft_arcs, draft_locations
-from manyways.planning.updates.settling import settle
+from manyways.planning.watches.history import SnapshotHistory
 
 
 class Changing:
     def __init__(self, network):
-        self.timeline, self._overrides = Timeline(Snapshot.prepare(network)), {}
+        self.timeline, self._overrides = SnapshotHistory(Snapshot.prepare(network)), {}
 
     @property
     def snapshot(self):
@@ -32,7 +32,7 @@ class Changing:
         self._apply(draft_locations(self.network, updates, remove, adder, now=0))
 
     def _apply(self, draft):
-        revision = settle(self.network, draft, self._overrides)
+        revision = apply_changes(self.network, draft, self._overrides)
         network, arcs = revised(self.network, revision), revision.arcs.positions
         later = self.snapshot.updated(network, self.snapshot.version + 1, arcs)
         self.timeline = self.timeline.then(later, arcs)

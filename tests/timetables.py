@@ -6,7 +6,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from manyways.formats.json.reader import read_document
-from manyways.network.timetable import WEEKDAYS
+from manyways.network.transit.timetable import WEEKDAYS
 from manyways.planning.snapshot import Snapshot
 
 CRITERIA = [{"name": "fare", "decimals": 1}, {"name": "quality", "aggregate": "min"}]

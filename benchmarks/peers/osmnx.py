@@ -10,7 +10,7 @@ import osmnx
 
 from benchmarks.common import elapsed_ms
 from benchmarks.peers import folder_for
-from manyways.network.geodesy import Point, distance_m
+from manyways.network.geometry import Point, distance_m
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 _ROADS = (*_MAIN_ROADS, *(f"{road}_link" for road in _MAIN_ROADS), "unclassified", "residential")

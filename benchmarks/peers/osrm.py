@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.peers import folder_for, package
 from benchmarks.service import Client, free_port
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 
 PACKAGE = "osrm-bindings"
 _LOOPBACK = "127.0.0.1"

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from benchmarks.peers import PYTHON, folder_for
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 
 PACKAGE = "pyvalhalla"
 

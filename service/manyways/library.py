@@ -13,16 +13,16 @@ from manyways.formats.graphs.networkx_graphs import from_networkx
 from manyways.formats.json.reader import read_document
 from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.network.schedule import offered_criteria
+from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativeRoute, AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
+from manyways.planning.one_to_all import Reach, plan_reach
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit, Place, Query
-from manyways.planning.ranked import RankedAnswer, RankedQuery, plan_ranked
-from manyways.planning.ranking.preferences import Pairwise, Preferences
-from manyways.planning.reach import Reach, plan_reach
+from manyways.planning.ranking.ahp import Pairwise, Preferences
+from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.warmup import compile_kernels
 

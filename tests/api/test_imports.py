@@ -88,7 +88,7 @@ def test_a_bad_upload_is_refused_at_once(admin, settings):
 
 
 def test_a_long_queue_turns_uploads_away(admin, store):
-    for _ in range(imports.MOST_UNFINISHED):
+    for _ in range(imports.MAX_UNFINISHED):
         jobs.create(store.database, uuid.uuid4(), "other", [])
     response = upload(admin, ARCS)
     faults(response, 429)

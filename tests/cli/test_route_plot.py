@@ -10,7 +10,7 @@ from manyways.cli.route_plot import draw
 from manyways.network.texts import CodedTexts
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
-from manyways.planning.ranked import RankedQuery, plan_ranked
+from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from tests.api.town import POINTS, town
 from tests.networks import network_of
 

@@ -7,7 +7,7 @@ import pytest
 
 from manyways.errors import InvalidInputError
 from manyways.formats.json.reader import read_arcs, read_document, read_locations, write_document
-from manyways.network.timetable import ANY_TIME
+from manyways.network.transit.timetable import ANY_TIME
 from tests.formats.helpers import rich_document
 
 

@@ -10,7 +10,7 @@ from pyproj import Transformer
 from manyways.errors import InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.formats.osm.elevation import open_elevation
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.ascii_map import AsciiMap

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from manyways.formats.read import read_network
-from manyways.network.geodesy import distance_m
+from manyways.network.geometry import distance_m
 from manyways.network.model import lengths_m
-from manyways.network.schedule import Calendars
-from manyways.network.timetable import ANY_TIME
+from manyways.network.transit.departures import Calendars
+from manyways.network.transit.timetable import ANY_TIME
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.formats.helpers import FEED, document_of, refusal, saved, zipped

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from manyways.arrays import NONE
+from manyways.kernels.arrays import NONE
 from manyways.network.texts import CodedTexts, Texts
 
 WORDS = ["007", "", "Тверская", "plumless", "buckeroo", "007"]  # Two of them share a CRC-32.

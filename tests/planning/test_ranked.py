@@ -1,10 +1,10 @@
 import pytest
 
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.planning.query import Limit
-from manyways.planning.ranked import RankedQuery, plan_ranked
-from manyways.planning.ranking.preferences import Preferences
+from manyways.planning.ranking.ahp import Preferences
+from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from tests.networks import network_of
 

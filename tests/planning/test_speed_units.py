@@ -2,9 +2,9 @@
 
 import pytest
 
-from manyways.formats.document import read_document
+from manyways.formats.json.reader import read_document
+from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.batch import ArcUpdate, draft_arcs
-from manyways.planning.updates.settling import settle
 
 
 @pytest.mark.parametrize("duration", ["time", "travel_time", "duration"])
@@ -17,5 +17,7 @@ def test_a_speed_sets_the_duration_by_the_stated_length(duration, unit, seconds)
             "arcs": [{"id": "ab", "from": "a", "to": "b", "costs": {duration: 1, "length": 1000}}],
         }
     )
-    revision = settle(network, draft_arcs(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {})
+    revision = apply_changes(
+        network, draft_arcs(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {}
+    )
     assert revision.arcs.units[0, 0] / 10 ** network.criteria[0].decimals == seconds

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.planning.pareto import plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.watch import Watch, WatchQuery
+from manyways.planning.watches.plan import Watch, WatchQuery
 from tests.changes import Changing, living, random_batch
 from tests.networks import front_of, keeps, network_of, random_network, simple_paths, values_of
 

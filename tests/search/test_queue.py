@@ -5,9 +5,9 @@ import random
 import numba
 import pytest
 
-from manyways.arrays import NONE
+from manyways.kernels.arrays import NONE
+from manyways.kernels.workspace import Workspace
 from manyways.search.pareto.queue import ESTIMATE, allocate, dequeue, enqueue, new_queue, release
-from manyways.workspace import Workspace
 
 
 @numba.njit(_nrt=False)

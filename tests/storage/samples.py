@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
-from manyways.arrays import offsets
+from manyways.kernels.arrays import offsets
 from manyways.network.criteria import MAX_UNITS, Criterion
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import Calendar, Timetable
+from manyways.network.transit.timetable import Calendar, Timetable
 
 WORDS = ["", " ", "a\tb", "a\r\nb", "\\N", "\\.", "null", "Töölö 🚲", '{"a": "\\""}', "],[", "\x01"]
 CRITERIA = (

@@ -143,7 +143,7 @@ def test_a_search_under_way_keeps_its_version_and_no_longer(store):
 
 @pytest.mark.usefixtures("three_arcs")
 def test_expiries_that_fell_due_during_a_stop_happen_once(store, settings, monkeypatch):
-    monkeypatch.setattr(changing, "_MOST_EXPIRIES_APART", 2)
+    monkeypatch.setattr(changing, "_MAX_EXPIRIES_APART", 2)
     start = time.time() + 0.4
     ends = [datetime.fromtimestamp(start + arc / 100, UTC) for arc in range(3)]
     change(

@@ -15,7 +15,7 @@ from manyways.planning.alternatives import (
     AlternativesQuery,
     plan_alternatives,
 )
-from manyways.planning.query import MOST_ROUTES
+from manyways.planning.query import MAX_ROUTES
 
 endpoints = Endpoints("alternatives", "The next best routes, or good ones that really differ.")
 
@@ -32,7 +32,7 @@ class AlternativesRequestSchema(routing.TripSchema):
     )
     k = Whole(
         1,
-        MOST_ROUTES,
+        MAX_ROUTES,
         load_default=AlternativesQuery.k,
         metadata=about("How many routes, counting the best."),
     )
@@ -53,7 +53,7 @@ class AlternativesRequestSchema(routing.TripSchema):
     )
     known = fields.List(
         fields.List(Id()),
-        metadata=about("Routes not to return, each as its arc ids.", maxItems=MOST_ROUTES),
+        metadata=about("Routes not to return, each as its arc ids.", maxItems=MAX_ROUTES),
     )
     algorithm = routing.algorithm(ALGORITHMS)
 

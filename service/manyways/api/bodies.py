@@ -12,7 +12,7 @@ from flask import Response, request
 from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
 
 from manyways.api.limits import check_depth
-from manyways.api.problems import MOST_FAULTS, invalid
+from manyways.api.problems import MAX_FAULTS, invalid
 
 # curl labels a body as a form unless told otherwise, and a browser's `fetch` as text.
 _TAKEN_AS_JSON = ("application/json", "", "application/x-www-form-urlencoded", "text/plain")
@@ -56,7 +56,7 @@ def read_bytes() -> bytes:
 def _refuse_unfit_values(body: bytes) -> None:
     """Name the fields at fault. The standard parser, unlike orjson, reads past NaN and 1e999."""
     try:
-        faults = dict(islice(_unfit(json.loads(body, parse_int=float), ()), MOST_FAULTS))
+        faults = dict(islice(_unfit(json.loads(body, parse_int=float), ()), MAX_FAULTS))
     except (ValueError, RecursionError):
         return
     if faults:

@@ -18,15 +18,15 @@ from manyways.api.contents import (
 )
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, PointSchema, Schema, Text, Whole, about
-from manyways.arrays import NONE, Indices
 from manyways.errors import NotFoundError
-from manyways.network.geodesy import Point
+from manyways.kernels.arrays import NONE, Indices
+from manyways.network.geometry import Point
 from manyways.network.overview import overview
 from manyways.planning.places import nearest
 from manyways.planning.snapshot import Snapshot
 
 LARGEST_PAGE = 10_000
-MOST_NEAREST = 100
+MAX_NEAREST = 100
 
 endpoints = Endpoints("locations and arcs", "What a network is made of.")
 
@@ -77,7 +77,7 @@ class ArcsQuerySchema(PageQuerySchema, ArcQuerySchema):
 class NearestQuerySchema(PointSchema):
     """A point, and how much to find near it."""
 
-    k = Whole(1, MOST_NEAREST, load_default=1, metadata=about("How many arcs to find."))
+    k = Whole(1, MAX_NEAREST, load_default=1, metadata=about("How many arcs to find."))
 
 
 class LocationSchema(Schema):

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import orjson
 
-from manyways.arrays import NONE, Indices, Integers
 from manyways.formats.common.timetable_columns import write_calendar
 from manyways.formats.common.values import clock_text
+from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.network.criteria import to_value
 from manyways.network.model import Network, polylines
-from manyways.network.spatial import arcs_near_box
-from manyways.network.timetable import ANY_TIME, Timetable
+from manyways.network.rtree import arcs_near_box
+from manyways.network.transit.timetable import ANY_TIME, Timetable
 from manyways.planning.route import GeometryForm, encode_line
 from manyways.planning.snapshot import Snapshot
 

@@ -10,7 +10,7 @@ from marshmallow import fields, validate
 
 from manyways.api.fields import Id, Named, Schema, Whole, about
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
-from manyways.network.timetable import WEEKDAYS
+from manyways.network.transit.timetable import WEEKDAYS
 
 
 class CriterionSchema(Schema):

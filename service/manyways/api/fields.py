@@ -6,7 +6,7 @@ import marshmallow
 from marshmallow import ValidationError, fields, validate
 
 from manyways.formats.common.values import identifier
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 
 
 def about(description: str, **openapi: Any) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from manyways.formats.osm import PROFILES
 from manyways.storage import jobs
 from manyways.storage.versions import check_name
 
-MOST_UNFINISHED = 8
+MAX_UNFINISHED = 8
 _MULTIPART = "multipart/form-data"
 _ABANDONED_AFTER_S = 3600
 _LONGEST_FILE_NAME = 255
@@ -159,7 +159,7 @@ def start_import(name: str) -> Response:
         **form,
     )
     unfinished = jobs.unfinished(database)
-    if len(unfinished) >= MOST_UNFINISHED:
+    if len(unfinished) >= MAX_UNFINISHED:
         raise TooManyRequests(f"{len(unfinished)} imports are unfinished. Wait for one to end.")
     _sweep(uploads, unfinished)
 

@@ -16,7 +16,7 @@ import orjson
 from manyways.api import visit
 from manyways.api.visit import Visit
 
-MOST_HELD = 10_000
+MAX_HELD = 10_000
 """Lines. When the log's reader falls this far behind, the oldest are dropped."""
 
 _STANDARD_ERROR = 2
@@ -34,7 +34,7 @@ class _Writer:
     """
 
     def __init__(self) -> None:
-        self._lines: deque[dict[str, Any]] = deque(maxlen=MOST_HELD)
+        self._lines: deque[dict[str, Any]] = deque(maxlen=MAX_HELD)
         self._ending = threading.Event()
         self._thread: threading.Thread | None = None
 

@@ -11,7 +11,7 @@ from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Whole, about
 from manyways.demo import DEMO_TRIP
 from manyways.planning.pareto import LARGEST_EPSILON, ParetoQuery, plan_pareto
-from manyways.planning.query import MOST_CRITERIA, MOST_ROUTES
+from manyways.planning.query import MAX_CRITERIA, MAX_ROUTES
 from manyways.search.pareto.solve import ALGORITHMS
 
 endpoints = Endpoints("trade-offs", "Routes of which none beats another on every criterion.")
@@ -24,11 +24,11 @@ class ParetoRequestSchema(routing.TripSchema):
         fields.String(),
         required=True,
         error_messages={"required": 'Name the criteria to trade off, as in ["time", "distance"].'},
-        metadata=about("Names of the network's criteria.", minItems=1, maxItems=MOST_CRITERIA),
+        metadata=about("Names of the network's criteria.", minItems=1, maxItems=MAX_CRITERIA),
     )
     max_routes = Whole(
         1,
-        MOST_ROUTES,
+        MAX_ROUTES,
         load_default=ParetoQuery.max_routes,
         metadata=about("Past this many, the best for each criterion and an even spread between."),
     )

@@ -29,7 +29,7 @@ from manyways.storage.versions import StaleVersionError
 from manyways.storage.watches import TooManyWatchesError
 
 MIMETYPE = "application/problem+json"
-MOST_FAULTS = 20
+MAX_FAULTS = 20
 INTERNAL_FAULT = "The fault is in the service, and has been logged. Please report it."
 
 STATUSES: dict[type[Exception], int] = {
@@ -133,7 +133,7 @@ def _ours(error: ManywaysError) -> Response:
 
 
 def _from_schema(error: ValidationError) -> Response:
-    return _ours(invalid(dict(islice(_dotted(error.messages, ()), MOST_FAULTS))))
+    return _ours(invalid(dict(islice(_dotted(error.messages, ()), MAX_FAULTS))))
 
 
 def _dotted(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:

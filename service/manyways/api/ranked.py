@@ -8,14 +8,14 @@ from marshmallow import fields, post_load
 from manyways.api import context, routing
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, Schema, Whole, about
-from manyways.planning.ranked import (
+from manyways.planning.ranking.ahp import Pairwise, Preferences
+from manyways.planning.ranking.plan import (
     ALGORITHMS,
-    MOST_RANKED_ROUTES,
+    MAX_RANKED_ROUTES,
     WIDEST_BEAM,
     RankedQuery,
     plan_ranked,
 )
-from manyways.planning.ranking.preferences import Pairwise, Preferences
 from manyways.planning.ranking.scoring import SCORINGS
 
 endpoints = Endpoints("routes", "The routes that suit a traveller best.")
@@ -60,7 +60,7 @@ class RankedRequestSchema(routing.TripSchema):
     preferences = fields.Nested(
         PreferencesSchema, metadata=about("Without them, the network's first criterion decides.")
     )
-    max_routes = Whole(1, MOST_RANKED_ROUTES, load_default=RankedQuery.max_routes)
+    max_routes = Whole(1, MAX_RANKED_ROUTES, load_default=RankedQuery.max_routes)
     scoring = scoring()
     algorithm = routing.algorithm(ALGORITHMS)
     beam_width = Whole(

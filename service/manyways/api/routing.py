@@ -13,9 +13,9 @@ from manyways.api.limits import check_trip
 from manyways.api.problems import invalid
 from manyways.formats.answers import GPX_NAMESPACE, as_geojson, as_gpx
 from manyways.planning.answer import Answer, Reason
+from manyways.planning.guidance.manoeuvres import Kind, Modifier
 from manyways.planning.query import Avoid, Limit, Query
 from manyways.planning.route import GeometryForm
-from manyways.planning.steps.manoeuvres import Kind, Modifier
 from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=Query)

@@ -19,6 +19,7 @@ from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.formats.segment_speeds import read_speeds
 from manyways.network.model import Network
 from manyways.network.revision import Additions
+from manyways.planning.updates.apply import ChangeSet
 from manyways.planning.updates.batch import (
     ArcUpdate,
     LocationUpdate,
@@ -26,12 +27,11 @@ from manyways.planning.updates.batch import (
     draft_locations,
     expiry_of,
 )
-from manyways.planning.updates.settling import Draft
 from manyways.planning.updates.speeds import draft_speeds
 from manyways.storage.changing import Drafter, abridged
 from manyways.storage.log import Receipt, Request
 
-MOST_UNMATCHED_LINES = 100
+MAX_UNMATCHED_LINES = 100
 _LAST_VERSION = 2**63 - 1
 
 endpoints = Endpoints("updates", "Changes to a network, which the very next request sees.")
@@ -134,7 +134,7 @@ class SpeedReceiptSchema(Schema):
     matched = fields.Integer(required=True, metadata=about("Rows that name a segment."))
     unmatched = fields.Integer(required=True)
     unmatched_lines = fields.List(
-        fields.Integer(), required=True, metadata=about(f"The first {MOST_UNMATCHED_LINES}.")
+        fields.Integer(), required=True, metadata=about(f"The first {MAX_UNMATCHED_LINES}.")
     )
 
     example = {"version": 9, "changed": 2, "matched": 5, "unmatched": 1, "unmatched_lines": [4]}
@@ -205,7 +205,7 @@ def change_arcs(name: str) -> Response:
         arcs, timetable = read_arcs(sent["add"], network)
         return Additions(arcs=arcs, timetable=timetable)
 
-    def drafter(network: Network, now: float) -> tuple[Draft, Receipt]:
+    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
         draft = draft_arcs(network, updates, batch.get("remove", ()), adder, now=now)
         added = draft.additions.arcs
@@ -232,7 +232,7 @@ def change_locations(name: str) -> Response:
     def add(network: Network) -> Additions:
         return Additions(locations=read_locations(sent["add"], network))
 
-    def drafter(network: Network, now: float) -> tuple[Draft, Receipt]:
+    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
         draft = draft_locations(network, updates, batch.get("remove", ()), adder, now=now)
         added = draft.additions.locations
@@ -266,13 +266,13 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     content = upload.read() if upload else read_bytes()
     feed, lines = read_speeds(content)
 
-    def drafter(network: Network, now: float) -> tuple[Draft, Receipt]:
+    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         draft, matched = draft_speeds(network, feed, expiry_of(query.get("expires_at"), now))
         return draft, {
             "changed": draft.count("arc"),
             "matched": int(matched.sum()),
             "unmatched": int((~matched).sum()),
-            "unmatched_lines": lines[~matched][:MOST_UNMATCHED_LINES].tolist(),
+            "unmatched_lines": lines[~matched][:MAX_UNMATCHED_LINES].tolist(),
         }
 
     summary = {"rows": len(lines), "sha256": hashlib.sha256(content).hexdigest(), **request.args}

@@ -20,9 +20,9 @@ from manyways.api.pareto import (
 from manyways.api.ranked import PreferencesSchema, scoring
 from manyways.api.watching import Look, watching
 from manyways.errors import ManywaysError
-from manyways.planning.sightings import Sighting
-from manyways.planning.watch import WatchQuery
-from manyways.search.incremental.search import Mode
+from manyways.planning.watches.changes import AnswerDigest
+from manyways.planning.watches.plan import WatchQuery
+from manyways.search.molpa.driver import Mode
 from manyways.storage.watches import State, StoredWatch
 
 LONGEST_WAIT_S = 300
@@ -219,14 +219,16 @@ def _stored_query(body: dict[str, Any]) -> WatchQuery:
     return routing.query_of(WatchQuery, body | {"timeout_ms": timeout_ms})
 
 
-def _give(watch: StoredWatch, body: dict[str, Any], look: Look, seen: Sighting | None) -> Response:
+def _give(
+    watch: StoredWatch, body: dict[str, Any], look: Look, seen: AnswerDigest | None
+) -> Response:
     if look.sighting.tag != watch.last_tag:
         watching().watches.note(watch.id, look.sighting)
     return _respond(watch, body, look, seen)
 
 
 def _respond(
-    watch: StoredWatch, body: dict[str, Any], look: Look, seen: Sighting | None
+    watch: StoredWatch, body: dict[str, Any], look: Look, seen: AnswerDigest | None
 ) -> Response:
     answer = replace(look.answer, id=watch.id, changes=look.sighting.changes_since(seen))
     return _tagged(routing.render(answer, body), look)

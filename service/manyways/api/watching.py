@@ -11,12 +11,12 @@ from flask import current_app
 
 from manyways.api.admission import OverloadedError
 from manyways.api.waiting import Lookout
-from manyways.arrays import NONE
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoStats
-from manyways.planning.sightings import Sighting, steadied
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.watch import Watch, WatchAnswer, WatchQuery
+from manyways.planning.watches.changes import AnswerDigest, keep_previous_ties
+from manyways.planning.watches.plan import Watch, WatchAnswer, WatchQuery
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
 from manyways.storage.watches import StoredWatch, Watches
@@ -32,7 +32,7 @@ class Look:
 
     moved_at: datetime
     answer: WatchAnswer
-    sighting: Sighting
+    sighting: AnswerDigest
 
 
 @dataclass
@@ -91,10 +91,10 @@ class Watching:
         except OverloadedError:
             entry.searches = Watch()  # They were stopped halfway.
             raise
-        sighting = Sighting.of(answer)
+        sighting = AnswerDigest.of(answer)
         if watch.last_tag not in (None, sighting.tag) and (seen := self.watches.seen(watch.id)):
-            answer = steadied(answer, seen, snapshot, query)
-            sighting = Sighting.of(answer)
+            answer = keep_previous_ties(answer, seen, snapshot, query)
+            sighting = AnswerDigest.of(answer)
         look = Look(watch.moved_at, answer, sighting)
         entry.looks = WeakKeyDictionary({snapshot: look})
         return look

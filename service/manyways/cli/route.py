@@ -9,19 +9,19 @@ import click
 import numpy as np
 import orjson
 
-from manyways.arrays import NONE
 from manyways.cli.route_table import show
 from manyways.errors import InvalidInputError, did_you_mean
+from manyways.kernels.arrays import NONE
 from manyways.network.criteria import column_of
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.network.schedule import offered_criteria
+from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit, Place, Query
-from manyways.planning.ranked import RankedQuery, plan_ranked
-from manyways.planning.ranking.preferences import Preferences
+from manyways.planning.ranking.ahp import Preferences
+from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.ranking.scoring import SCORINGS
 from manyways.planning.snapshot import Snapshot
 from manyways.settings import MEGABYTE, Settings

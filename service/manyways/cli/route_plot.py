@@ -13,21 +13,21 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from manyways.arrays import Floats
 from manyways.cli.route_table import called, remark_on
+from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion
 from manyways.network.model import polylines
 from manyways.network.overview import overview
-from manyways.network.schedule import default_column, offered_criteria
-from manyways.network.spatial import arcs_near_box
+from manyways.network.rtree import arcs_near_box
+from manyways.network.transit.departures import default_column, offered_criteria
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoAnswer
-from manyways.planning.ranked import RankedAnswer, RankedRoute
+from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.snapshot import Snapshot
 
-_MOST_NUMBERED = 12
-_MOST_STREETS = 40_000
+_MAX_NUMBERED = 12
+_MAX_STREETS = 40_000
 _INK, _SOFT, _FAINT = "#171a26", "#5b6474", "#d3d7dc"
 _STYLE: Any = {
     # A name with dollar signs in it is no formula.
@@ -116,8 +116,8 @@ def _draw_map(panel: Axes, snapshot: Snapshot, answer: Answer[Any], shown: list[
         if not each.arrives:
             panel.plot(*np.array([line[-1], ends[-1]]).T, color=each.colour, linestyle="--")
     taken = list(ends)
-    for each, line in list(zip(shown, lines, strict=True))[:_MOST_NUMBERED]:
-        others = [other for other in lines[:_MOST_NUMBERED] if other is not line]
+    for each, line in list(zip(shown, lines, strict=True))[:_MAX_NUMBERED]:
+        others = [other for other in lines[:_MAX_NUMBERED] if other is not line]
         taken.append(_own_point(line, others, np.array(taken), squeeze))
         _badge(panel, taken[-1], str(each.number), each.colour)
     for letter, end in zip("AB", ends[[0, -1]], strict=True):
@@ -127,7 +127,7 @@ def _draw_map(panel: Axes, snapshot: Snapshot, answer: Answer[Any], shown: list[
 def _streets(snapshot: Snapshot, *box: float) -> list[Floats]:
     network = snapshot.network
     near = np.unique(arcs_near_box(snapshot.snapper.index, *box))
-    drawn = overview(network, near[~network.arcs.removed[near]])[:_MOST_STREETS]
+    drawn = overview(network, near[~network.arcs.removed[near]])[:_MAX_STREETS]
     first, points = polylines(network, drawn)
     return np.split(points, first[1:-1])
 
@@ -158,7 +158,7 @@ def _draw_costs(
         panel.set_title(f"Best trade-offs: {len(front):,}", loc="left", size=10, color=_SOFT)
     for each in reversed(shown):
         point = [each.route.costs[criterion.name] for criterion in criteria] / sizes
-        if each.number <= _MOST_NUMBERED:
+        if each.number <= _MAX_NUMBERED:
             _badge(panel, point, str(each.number), each.colour)
         else:
             panel.plot(*point, "o", color=each.colour, markersize=5)
@@ -182,7 +182,7 @@ def _draw_legend(panel: Axes, criteria: list[Criterion], shown: list[_Shown]) ->
         label = f"{each.number}  {values}" + (f" ({remark})" if remark else "")
         return Line2D([], [], color=each.colour, linewidth=3, label=label)
 
-    entries = [entry(each) for each in shown[:_MOST_NUMBERED]]
+    entries = [entry(each) for each in shown[:_MAX_NUMBERED]]
     below: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, -0.14), "borderaxespad": 0}
     panel.legend(handles=entries, frameon=False, fontsize=8.5, **below)
 

@@ -10,14 +10,14 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from manyways.network.criteria import Criterion
-from manyways.network.schedule import offered_criteria
+from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativeRoute
 from manyways.planning.answer import Answer
-from manyways.planning.journeys.journey import Journey
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
-from manyways.planning.ranked import RankedAnswer, RankedRoute
+from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
 from manyways.planning.route import Route
+from manyways.planning.transit.journey import Journey
 
 _WIDTH_IN_A_FILE = 200
 

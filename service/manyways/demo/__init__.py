@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 
 DEMO_FILE = Path(__file__).with_name("helsinki.osm.pbf")
 DEMO_NETWORKS = {"helsinki-car": "car", "helsinki-bike": "bike", "helsinki-foot": "foot"}

@@ -4,9 +4,9 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from manyways.arrays import Floats
 from manyways.errors import InvalidInputError
-from manyways.network.schedule import offered_criteria
+from manyways.kernels.arrays import Floats
+from manyways.network.transit.departures import offered_criteria
 from manyways.planning.answer import Answer
 from manyways.planning.route import Route
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from manyways.arrays import Integers
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import Integers
 from manyways.planning.updates.segments import why_unfit_speed
 from manyways.planning.updates.speeds import SegmentSpeeds
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Flags, Floats
-from manyways.network.geodesy import LAT, LON
+from manyways.kernels.arrays import Flags, Floats
+from manyways.network.geometry import LAT, LON
 
 
 class Heading(NamedTuple):

@@ -13,8 +13,8 @@ from typing import Literal, TypeVar, get_args
 
 import numpy as np
 
-from manyways.arrays import Floats, Integers
 from manyways.errors import InvalidInputError, did_you_mean
+from manyways.kernels.arrays import Floats, Integers
 
 Aggregate = Literal["sum", "max", "min"]
 Whole = TypeVar("Whole", int, Integers)

@@ -5,39 +5,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manyways.arrays import Flags, Indices
+from manyways.kernels.arrays import Flags, Indices
 from manyways.network.bearings import Heading, bearings
-from manyways.network.geodesy import LAT, LON, Point, distance_m
+from manyways.network.geometry import LAT, LON, Point, distance_m
 from manyways.network.model import Network, polylines
-from manyways.network.spatial import SAME_PLACE_M, ArcIndex, Foot, nearest_arcs
+from manyways.network.rtree import SAME_PLACE_M, ArcIndex, Snap, nearest_arcs
 
 _WIDENING = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fix(Point):
+class SnapRequest(Point):
     """A point that snaps no further than `radius_m`, onto a piece of arc that has its `heading`."""
 
     radius_m: float = math.inf
     heading: Heading | None = None
 
 
-def feet_near(
+def snaps_near(
     network: Network, index: ArcIndex, point: Point, skipped: Flags, count: int = 1
-) -> list[Foot]:
-    """Return what `nearest_arcs` does, among the feet that the point admits if it is a fix."""
-    if not isinstance(point, Fix):
+) -> list[Snap]:
+    """Return what `nearest_arcs` does, among the snaps that the point admits if it is a fix."""
+    if not isinstance(point, SnapRequest):
         return nearest_arcs(network, index, point, skipped, count)
     if point.heading is None:
-        feet = nearest_arcs(network, index, point, skipped, count)
+        snaps = nearest_arcs(network, index, point, skipped, count)
     else:
-        feet = _with_heading(network, index, point, point.heading, skipped, count)
-    return [foot for foot in feet if foot.distance_m <= point.radius_m + SAME_PLACE_M]
+        snaps = _with_heading(network, index, point, point.heading, skipped, count)
+    return [snap for snap in snaps if snap.distance_m <= point.radius_m + SAME_PLACE_M]
 
 
 def _with_heading(
-    network: Network, index: ArcIndex, fix: Fix, heading: Heading, skipped: Flags, count: int
-) -> list[Foot]:
+    network: Network,
+    index: ArcIndex,
+    fix: SnapRequest,
+    heading: Heading,
+    skipped: Flags,
+    count: int,
+) -> list[Snap]:
     """Look at ever more arcs, until those beyond them are too far to matter."""
     wanted = count
     while True:
@@ -45,14 +50,14 @@ def _with_heading(
         near = nearest_arcs(network, index, fix, skipped, wanted)
         if not near:
             return []
-        feet = _admitted(network, np.array([foot.arc for foot in near], np.int32), fix, heading)
-        reach_m = feet[count - 1].distance_m + SAME_PLACE_M if len(feet) >= count else math.inf
+        snaps = _admitted(network, np.array([snap.arc for snap in near], np.int32), fix, heading)
+        reach_m = snaps[count - 1].distance_m + SAME_PLACE_M if len(snaps) >= count else math.inf
         if len(near) < wanted or near[-1].distance_m > min(reach_m, fix.radius_m):
-            return [foot for foot in feet if foot.distance_m <= reach_m]
+            return [snap for snap in snaps if snap.distance_m <= reach_m]
 
 
-def _admitted(network: Network, arcs: Indices, point: Point, heading: Heading) -> list[Foot]:
-    """Return each arc's nearest foot on a piece that has the heading, nearest first.
+def _admitted(network: Network, arcs: Indices, point: Point, heading: Heading) -> list[Snap]:
+    """Return each arc's nearest snap on a piece that has the heading, nearest first.
 
     A piece is taken as straight on a flat map around the point, which is exact enough for streets.
     """
@@ -64,9 +69,9 @@ def _admitted(network: Network, arcs: Indices, point: Point, heading: Heading) -
     along, towards = (end - start + 180) % 360 - 180, (here - start + 180) % 360 - 180
     squares = ((along * flat) ** 2).sum(axis=1)
     share = ((along * towards * flat**2).sum(axis=1) / np.where(squares, squares, 1)).clip(0, 1)
-    foot = start + along * share[:, None]
-    foot[:, LON] -= 360 * np.round(foot[:, LON] / 360)
-    away_m, piece_m = distance_m(foot, here), distance_m(start, end)
+    snap = start + along * share[:, None]
+    snap[:, LON] -= 360 * np.round(snap[:, LON] / 360)
+    away_m, piece_m = distance_m(snap, here), distance_m(start, end)
 
     fitting = np.flatnonzero(heading.admits(bearings(start, end)) & (squares > 0))
     fitting = fitting[np.argsort(away_m[fitting], kind="stable")]
@@ -77,6 +82,6 @@ def _admitted(network: Network, arcs: Indices, point: Point, heading: Heading) -
     come_m = before_m[nearest] - before_m[nearest - segment] + (share * piece_m)[nearest]
     columns = (
         *(arcs[arc], segment, (come_m / length_m[arc]).clip(0, 1), length_m[arc]),
-        *(away_m[nearest], foot[nearest, LON], foot[nearest, LAT]),
+        *(away_m[nearest], snap[nearest, LON], snap[nearest, LAT]),
     )
-    return [Foot(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    return [Snap(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Flags, Indices, Integers, group
-from manyways.compiled import inline
+from manyways.kernels.arrays import Flags, Indices, Integers, group
+from manyways.kernels.compiled import inline
 from manyways.network.criteria import flip
 from manyways.network.model import Network
 from manyways.network.turns import Split, split_junctions
@@ -43,7 +43,7 @@ class Graph(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Layout:
+class GraphMapping:
     """Which nodes and arcs of a graph stand for which locations and stored arcs."""
 
     location: Indices
@@ -72,7 +72,7 @@ def combine(bottleneck: bool, cost: int, more: int) -> int:
     return max(cost, more) if bottleneck else cost + more
 
 
-def build_graph(network: Network) -> tuple[Graph, Layout]:
+def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     """Compile a network. Closed and removed arcs stay in the graph, blocked."""
     split, onward = _separate_ends(network, split_junctions(network))
     order = np.argsort(split.tail, kind="stable")
@@ -86,7 +86,7 @@ def build_graph(network: Network) -> tuple[Graph, Layout]:
     )
     first_node, nodes = group(split.location, len(network.locations))
     first_copy, copies = group(stored_arc, len(network.arcs))
-    layout = Layout(
+    mapping = GraphMapping(
         location=split.location,
         stored_arc=stored_arc,
         onward=onward,
@@ -96,7 +96,7 @@ def build_graph(network: Network) -> tuple[Graph, Layout]:
         copies=copies,
     )
     blocked = (network.arcs.closed | network.arcs.removed)[stored_arc]
-    return graph._replace(blocked=blocked), layout
+    return graph._replace(blocked=blocked), mapping
 
 
 def make_graph(
@@ -123,7 +123,7 @@ def _separate_ends(network: Network, split: Split) -> tuple[Split, Indices]:
 
     A route starts on a *leaving* copy of its node, and stays on such copies while it takes local
     arcs. Any later local arc leads to an *entering* copy, which only local arcs leave. A terminal
-    location is left from its leaving copy alone. Also returns `Layout.onward`.
+    location is left from its leaving copy alone. Also returns `GraphMapping.onward`.
     """
     location, tail, head, stored_arc = split
     node_count = len(location)

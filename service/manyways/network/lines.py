@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Floats, Indices, Integers
-from manyways.compiled import builder, inline, wide
-from manyways.network.geodesy import LAT, LON
+from manyways.kernels.arrays import Floats, Indices, Integers
+from manyways.kernels.compiled import builder, inline, wide
+from manyways.network.geometry import LAT, LON
 from manyways.network.model import Network
 
 

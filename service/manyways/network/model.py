@@ -12,11 +12,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import LON, distance_m
+from manyways.network.geometry import LON, distance_m
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import Timetable
+from manyways.network.transit.timetable import Timetable
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

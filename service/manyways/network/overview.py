@@ -3,7 +3,7 @@
 import numpy as np
 import orjson
 
-from manyways.arrays import Indices
+from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
 
 _ROAD_CLASSES = """

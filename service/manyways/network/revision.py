@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways.arrays import Flags, Floats, Indices, Integers, Scalar
+from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar
 from manyways.network.model import Arcs, Locations, Network, Shapes
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import Timetable
+from manyways.network.transit.timetable import Timetable
 
 Table = TypeVar("Table", Arcs, Locations, Timetable)
 

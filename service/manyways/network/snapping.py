@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from manyways.arrays import Flags
-from manyways.network.fixes import feet_near
-from manyways.network.geodesy import Point
+from manyways.kernels.arrays import Flags
+from manyways.network.fixes import snaps_near
+from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.network.spatial import SAME_PLACE_M, ArcIndex, Foot, index_arcs
+from manyways.network.rtree import SAME_PLACE_M, ArcIndex, Snap, index_arcs
 
 SCRAP_BELOW_LOCATIONS = 500
 SCRAP_BELOW_SHARE = 0.1
@@ -39,29 +39,29 @@ class Snapper:
         return cls(index, _scraps(network) if len(index.arc) else network.arcs.removed)
 
     def snap(
-        self, network: Network, point: Point, unusable: Flags, *, off_scraps: bool = True
-    ) -> list[Foot]:
+        self, network: Network, point: Point, unusable: Flags, *, skip_small_components: bool = True
+    ) -> list[Snap]:
         """Return the nearest point on each direction of one street; nothing if no arc is usable."""
-        feet = feet_near(network, self.index, point, unusable)
-        if off_scraps and self.on_scrap(feet):
-            street = feet_near(network, self.index, point, unusable | self.scrap)
+        snaps = snaps_near(network, self.index, point, unusable)
+        if skip_small_components and self.in_small_component(snaps):
+            street = snaps_near(network, self.index, point, unusable | self.scrap)
             extract = network.profile and len(network.locations) > SCRAP_BELOW_LOCATIONS
             reach_m = CLIPPED_REACH_M if extract else ABOUT_AS_NEAR_M
-            if street and street[0].distance_m <= feet[0].distance_m + reach_m:
-                feet = street
-        feet.sort(key=lambda foot: bool(self.scrap[foot.arc]))
-        return [foot for foot in feet if same_street(network, foot, feet[0])]
+            if street and street[0].distance_m <= snaps[0].distance_m + reach_m:
+                snaps = street
+        snaps.sort(key=lambda snap: bool(self.scrap[snap.arc]))
+        return [snap for snap in snaps if same_street(network, snap, snaps[0])]
 
-    def on_scrap(self, feet: Sequence[Foot]) -> bool:
-        """Say whether there are feet, and all lie on scraps."""
-        return bool(feet) and all(self.scrap[foot.arc] for foot in feet)
+    def in_small_component(self, snaps: Sequence[Snap]) -> bool:
+        """Say whether there are snaps, and all lie on scraps."""
+        return bool(snaps) and all(self.scrap[snap.arc] for snap in snaps)
 
 
-def same_street(network: Network, foot: Foot, other: Foot) -> bool:
+def same_street(network: Network, snap: Snap, other: Snap) -> bool:
     """Tell the directions of a street from a bridge above it, or a crescent across from it."""
     tail, head = network.arcs.tail, network.arcs.head
-    same_ends = {tail[foot.arc], head[foot.arc]} == {tail[other.arc], head[other.arc]}
-    return same_ends and abs(foot.length_m - other.length_m) <= SAME_PLACE_M
+    same_ends = {tail[snap.arc], head[snap.arc]} == {tail[other.arc], head[other.arc]}
+    return same_ends and abs(snap.length_m - other.length_m) <= SAME_PLACE_M
 
 
 def _scraps(network: Network) -> Flags:

@@ -8,8 +8,8 @@ from zlib import crc32
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways.arrays import NONE, Indices, Integers, offsets
-from manyways.compiled import builder
+from manyways.kernels.arrays import NONE, Indices, Integers, offsets
+from manyways.kernels.compiled import builder
 
 _END = "\0"  # PostgreSQL cannot store it, so no text of ours contains it.
 

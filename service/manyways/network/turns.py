@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Indices, group
+from manyways.kernels.arrays import Indices, group
 from manyways.network.model import Network, lengths_m
 
 NO_U_TURN_WITHIN_M = 100

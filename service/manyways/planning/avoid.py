@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Indices
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import NONE, Flags, Indices
 from manyways.network.model import polylines
-from manyways.network.spatial import arcs_near_box
+from manyways.network.rtree import arcs_near_box
 from manyways.planning.query import Avoid
 from manyways.planning.snapshot import Snapshot
 

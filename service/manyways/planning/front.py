@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manyways.arrays import Integers
+from manyways.kernels.arrays import Integers
+from manyways.kernels.workspace import Workspace
 from manyways.network.graph import make_graph
-from manyways.planning.legs import Leg
-from manyways.planning.route import Section, cost_of_sections
-from manyways.planning.trip import Trip
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import RouteLeg, cost_of_legs
+from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
-from manyways.search.pareto.dominance import non_dominated
+from manyways.search.dominance import pareto_filter
 from manyways.search.pareto.solve import Outcome, solve
 from manyways.search.problem import Endpoints, Problem
-from manyways.workspace import Workspace
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Front:
     """
 
     costs: Integers
-    sections: Callable[[int], tuple[Section, ...]]
+    sections: Callable[[int], tuple[RouteLeg, ...]]
     outcomes: Sequence[Outcome]
     """Of every search that went into it."""
     epsilon: float | None
@@ -42,7 +42,7 @@ class Front:
 
 
 def find_front(
-    trip: Trip,
+    trip: ResolvedQuery,
     columns: Sequence[int],
     budget: Budget,
     space: Workspace,
@@ -63,7 +63,7 @@ def find_front(
 
 
 def join_legs(
-    trip: Trip,
+    trip: ResolvedQuery,
     columns: Sequence[int],
     outcomes: Sequence[Outcome],
     budget: Budget,
@@ -83,18 +83,20 @@ def join_legs(
     )
     if len(judged) == len(columns) and not trip.legs[0].direct:
         return front
-    rows = non_dominated(front.costs[:, : len(columns)])
+    rows = pareto_filter(front.costs[:, : len(columns)])
     costs = front.costs[rows, : len(columns)]
     return Front(costs, lambda row: front.sections(int(rows[row])), front.outcomes, front.epsilon)
 
 
-def _front_of_leg(trip: Trip, leg: Leg, judged: list[int], outcome: Outcome) -> Front:
+def _front_of_leg(
+    trip: ResolvedQuery, leg: LegProblem, judged: list[int], outcome: Outcome
+) -> Front:
     """Put a leg's direct sections before its solutions. Some of either may then be beaten."""
-    priced = [(way, cost_of_sections(trip.snapshot.network, [way])) for way in leg.direct]
+    priced = [(way, cost_of_legs(trip.snapshot.network, [way])) for way in leg.direct]
     direct = [(way, cost[judged]) for way, cost in priced if (cost <= trip.limits).all()]
     found = outcome.solutions
 
-    def sections(row: int) -> tuple[Section]:
+    def sections(row: int) -> tuple[RouteLeg]:
         return (
             direct[row][0] if row < len(direct) else leg.section(found.path(row - len(direct))),
         )
@@ -104,7 +106,7 @@ def _front_of_leg(trip: Trip, leg: Leg, judged: list[int], outcome: Outcome) -> 
 
 
 def _chain(
-    trip: Trip,
+    trip: ResolvedQuery,
     judged: list[int],
     fronts: list[Front],
     budget: Budget,
@@ -125,7 +127,7 @@ def _chain(
     problem = Problem(graph, *ends, np.arange(len(judged)), len(judged), trip.limits[judged])
     outcome = solve(problem, budget, space, epsilon=epsilon)
 
-    def sections(row: int) -> tuple[Section, ...]:
+    def sections(row: int) -> tuple[RouteLeg, ...]:
         arcs = outcome.solutions.path(row).arcs
         chosen = zip(leg_of_arc[arcs].tolist(), arcs - first_arc[leg_of_arc[arcs]], strict=True)
         return tuple(fronts[leg].sections(int(number))[0] for leg, number in chosen)

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Floats, Integers
+from manyways.kernels.arrays import Floats, Integers
+from manyways.kernels.workspace import Workspace
 from manyways.network.model import Network
-from manyways.network.schedule import offered_criteria
+from manyways.network.transit.departures import offered_criteria
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.front import Front, find_front
-from manyways.planning.journeys.fronts import JourneyFront, find_journey_front
-from manyways.planning.journeys.outing import Outing
-from manyways.planning.query import MOST_ROUTES, Query, check_choice, check_range, columns_named
+from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.trip import Trip
+from manyways.planning.transit.fronts import JourneyFront, find_journey_front
+from manyways.planning.transit.query import TransitQuery
 from manyways.search.budget import Budget
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
-from manyways.workspace import Workspace
 
 LARGEST_EPSILON = 10
 
@@ -37,7 +37,7 @@ class ParetoQuery(Query):
     def check(self) -> None:
         """Refuse settings that are wrong whatever the network."""
         check_choice(self.algorithm, ALGORITHMS, field="algorithm")
-        check_range(self.max_routes, 1, MOST_ROUTES, field="max_routes")
+        check_range(self.max_routes, 1, MAX_ROUTES, field="max_routes")
         check_range(self.epsilon, 0, LARGEST_EPSILON, field="epsilon")
 
 
@@ -78,10 +78,10 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     budget = query.start_budget()
     query.check()
     columns = columns_named(offered_criteria(snapshot.network), query.criteria, field="criteria")
-    trip = (Outing if snapshot.schedule else Trip).of(snapshot, query)
+    trip = (TransitQuery if snapshot.schedule else ResolvedQuery).of(snapshot, query)
     started = time.perf_counter()
     with Workspace() as space:
-        if isinstance(trip, Outing):
+        if isinstance(trip, TransitQuery):
             front: Front = find_journey_front(trip, columns, budget, space, query.algorithm)
         else:
             front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
@@ -93,7 +93,7 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
 
 
 def describe_front(
-    trip: Trip,
+    trip: ResolvedQuery,
     columns: Sequence[int],
     front: Front,
     max_routes: int,
@@ -117,7 +117,9 @@ def describe_front(
             waypoints=trip.waypoints,
             sections=front.sections(int(order[row])),
             journey=front.journey(int(order[row])) if isinstance(front, JourneyFront) else None,
-            tags=[f"best {criteria[lane].name}" for lane, at in enumerate(best) if at == row],
+            tags=[
+                f"best {criteria[objective].name}" for objective, at in enumerate(best) if at == row
+            ],
         )
         for row in rows.tolist()
     ]

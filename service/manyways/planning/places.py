@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags
 from manyways.errors import InvalidInputError
-from manyways.network.fixes import Fix, feet_near
-from manyways.network.geodesy import Point, distance_m
+from manyways.kernels.arrays import NONE, Flags
+from manyways.network.fixes import SnapRequest, snaps_near
+from manyways.network.geometry import Point, distance_m
 from manyways.network.model import Network
+from manyways.network.rtree import SAME_PLACE_M, Snap, nearest_arcs
 from manyways.network.snapping import same_street
-from manyways.network.spatial import SAME_PLACE_M, Foot, nearest_arcs
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.query import Avoid, Place
 from manyways.planning.snapshot import Snapshot
@@ -23,11 +23,11 @@ TOO_FAR_M = 5000
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Waypoint:
-    """A place on the network: at a location, or else at `feet` in the middle of a street."""
+    """A place on the network: at a location, or else at `snaps` in the middle of a street."""
 
     network: Network
     location: int = NONE
-    feet: tuple[Foot, ...] = ()
+    snaps: tuple[Snap, ...] = ()
     """One for each arc that runs along the street."""
     distance_m: float = 0.0
     """From the point that was asked for."""
@@ -37,7 +37,7 @@ class Waypoint:
         """Where it is, if that is known."""
         if self.location == NONE:
             # Nine decimals are a tenth of a millimetre; the rest is noise from the projection.
-            return Point(lat=round(self.feet[0].lat, 9), lon=round(self.feet[0].lon, 9))
+            return Point(lat=round(self.snaps[0].lat, 9), lon=round(self.snaps[0].lon, 9))
         lon, lat = self.network.locations.coordinates[self.location].tolist()
         return None if math.isnan(lon) else Point(lat=lat, lon=lon)
 
@@ -45,14 +45,14 @@ class Waypoint:
     def name(self) -> str:
         """The name of the location or street, which may be empty."""
         own = self.network.locations.names[self.location] if self.location != NONE else ""
-        return own or (self.network.arcs.names[self.feet[0].arc] if self.feet else "")
+        return own or (self.network.arcs.names[self.snaps[0].arc] if self.snaps else "")
 
     def document(self) -> dict[str, Any]:
         """Return the waypoint as the HTTP interface gives it."""
         point, at_location = self.point, self.location != NONE
         return {
             "location": self.network.locations.ids[self.location] if at_location else None,
-            "arc": self.network.arcs.ids[self.feet[0].arc] if self.feet else None,
+            "arc": self.network.arcs.ids[self.snaps[0].arc] if self.snaps else None,
             "name": self.name or None,
             "lat": point.lat if point else None,
             "lon": point.lon if point else None,
@@ -61,7 +61,12 @@ class Waypoint:
 
 
 def locate(
-    snapshot: Snapshot, place: Place, unusable: Flags, *, field: str, off_scraps: bool = True
+    snapshot: Snapshot,
+    place: Place,
+    unusable: Flags,
+    *,
+    field: str,
+    skip_small_components: bool = True,
 ) -> Waypoint:
     """Find the place that a query gave in `field`. A point does not snap to `unusable` arcs."""
     network = snapshot.network
@@ -76,50 +81,58 @@ def locate(
         return Waypoint(network=network, location=location)
 
     check_point(snapshot, place, field=field)
-    feet = snapshot.snapper.snap(network, place, unusable, off_scraps=off_scraps)
-    if not feet or feet[0].distance_m > TOO_FAR_M:
-        anywhere = snapshot.snapper.snap(network, place, network.arcs.removed, off_scraps=False)
+    snaps = snapshot.snapper.snap(
+        network, place, unusable, skip_small_components=skip_small_components
+    )
+    if not snaps or snaps[0].distance_m > TOO_FAR_M:
+        anywhere = snapshot.snapper.snap(
+            network, place, network.arcs.removed, skip_small_components=False
+        )
         check_near(snapshot, place, anywhere[0].distance_m if anywhere else None, field=field)
         # If closures alone put it out of reach, the answer is "no route" and not "bad point".
-        if not feet or (unusable[anywhere[0].arc] and feet[0].distance_m > _too_far_m(network)):
-            feet = anywhere
-    waypoint = waypoint_at(network, feet)
+        if not snaps or (unusable[anywhere[0].arc] and snaps[0].distance_m > _too_far_m(network)):
+            snaps = anywhere
+    waypoint = waypoint_at(network, snaps)
     # At a location a route could set out or arrive in any direction.
     return (
-        replace(waypoint, location=NONE) if isinstance(place, Fix) and place.heading else waypoint
+        replace(waypoint, location=NONE)
+        if isinstance(place, SnapRequest) and place.heading
+        else waypoint
     )
 
 
 def nearest(snapshot: Snapshot, point: Point, count: int = 1) -> list[Waypoint]:
     """Return the nearest point on each of the `count` nearest open arcs, nearest first."""
     check_point(snapshot, point, field="lat")
-    feet = feet_near(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
-    return [waypoint_at(snapshot.network, [foot]) for foot in feet[:count]]
+    snaps = snaps_near(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
+    return [waypoint_at(snapshot.network, [snap]) for snap in snaps[:count]]
 
 
-def nearest_streets(snapshot: Snapshot, fix: Fix, count: int, avoid: Avoid) -> list[Waypoint]:
+def nearest_streets(
+    snapshot: Snapshot, fix: SnapRequest, count: int, avoid: Avoid
+) -> list[Waypoint]:
     """Like `nearest`, but a street's two directions count as one, and there is at least one."""
     network, avoided = snapshot.network, avoided_arcs(snapshot, avoid)
     check_point(snapshot, fix, field="lat")
     unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
-    feet: list[Foot] = []
-    for foot in feet_near(network, snapshot.snapper.index, fix, unusable, 2 * count):
-        tied = (other for other in feet if foot.distance_m - other.distance_m <= SAME_PLACE_M)
-        if not any(same_street(network, foot, other) for other in tied):
-            feet.append(foot)
-    check_near(snapshot, fix, feet[0].distance_m if feet else None, field="lat")
-    return [waypoint_at(network, [foot]) for foot in feet[:count]]
+    snaps: list[Snap] = []
+    for snap in snaps_near(network, snapshot.snapper.index, fix, unusable, 2 * count):
+        tied = (other for other in snaps if snap.distance_m - other.distance_m <= SAME_PLACE_M)
+        if not any(same_street(network, snap, other) for other in tied):
+            snaps.append(snap)
+    check_near(snapshot, fix, snaps[0].distance_m if snaps else None, field="lat")
+    return [waypoint_at(network, [snap]) for snap in snaps[:count]]
 
 
-def waypoint_at(network: Network, feet: list[Foot]) -> Waypoint:
-    """Return the waypoint at `feet`, which is at a location if they are at an end of their arc."""
-    foot, location = feet[0], NONE
-    if foot.fraction * foot.length_m <= SAME_PLACE_M:
-        location = int(network.arcs.tail[foot.arc])
-    elif (1 - foot.fraction) * foot.length_m <= SAME_PLACE_M:
-        location = int(network.arcs.head[foot.arc])
+def waypoint_at(network: Network, snaps: list[Snap]) -> Waypoint:
+    """Return the waypoint at `snaps`, which is at a location if they are at an end of their arc."""
+    snap, location = snaps[0], NONE
+    if snap.fraction * snap.length_m <= SAME_PLACE_M:
+        location = int(network.arcs.tail[snap.arc])
+    elif (1 - snap.fraction) * snap.length_m <= SAME_PLACE_M:
+        location = int(network.arcs.head[snap.arc])
     return Waypoint(
-        network=network, location=location, feet=tuple(feet), distance_m=foot.distance_m
+        network=network, location=location, snaps=tuple(snaps), distance_m=snap.distance_m
     )
 
 
@@ -138,7 +151,7 @@ def check_point(snapshot: Snapshot, point: Point, *, field: str) -> None:
 
 def check_near(snapshot: Snapshot, point: Point, metres: float | None, *, field: str) -> None:
     """Refuse a point that is `metres` from the network, if that is too far to be meant."""
-    if metres is None and isinstance(point, Fix):
+    if metres is None and isinstance(point, SnapRequest):
         detail = (
             f"No arc near lat {point.lat}, lon {point.lon} lies within its radius and bearing. "
             f"Widen them, or move the point.{_swap_hint(snapshot, point)}"
@@ -165,7 +178,7 @@ def _too_far_m(network: Network) -> float:
 def _swap_hint(snapshot: Snapshot, point: Point) -> str:
     if abs(point.lon) <= 90 and abs(point.lat) <= 180:
         network, swapped = snapshot.network, Point(lat=point.lon, lon=point.lat)
-        feet = nearest_arcs(network, snapshot.snapper.index, swapped, network.arcs.removed)
-        if feet and feet[0].distance_m <= _too_far_m(network):
+        snaps = nearest_arcs(network, snapshot.snapper.index, swapped, network.arcs.removed)
+        if snaps and snaps[0].distance_m <= _too_far_m(network):
             return f" Latitude and longitude look swapped: try lat {point.lon}, lon {point.lat}."
     return ""

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Integers
 from manyways.errors import InvalidInputError, did_you_mean
+from manyways.kernels.arrays import Integers
 from manyways.network.criteria import Criterion, column_of, highest_cost
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.problem import NO_LIMIT
 
 Place = str | Point
 """The id of a location, or a point to be snapped onto the network."""
 
-MOST_CRITERIA = 6
-MOST_ROUTES = 1000
+MAX_CRITERIA = 6
+MAX_ROUTES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,11 +65,11 @@ class Query:
 
 
 def columns_named(criteria: Sequence[Criterion], names: Sequence[str], *, field: str) -> list[int]:
-    """Return the positions of 1 to `MOST_CRITERIA` different criteria."""
+    """Return the positions of 1 to `MAX_CRITERIA` different criteria."""
     columns = [column_of(criteria, name, field=field) for name in names]
-    if not 1 <= len(names) <= MOST_CRITERIA:
+    if not 1 <= len(names) <= MAX_CRITERIA:
         known = ", ".join(criterion.name for criterion in criteria)
-        detail = f"Name 1 to {MOST_CRITERIA} criteria, not {len(names)}. This network has: {known}."
+        detail = f"Name 1 to {MAX_CRITERIA} criteria, not {len(names)}. This network has: {known}."
         raise InvalidInputError(detail, field=field)
     if repeated := [name for number, name in enumerate(names) if name in names[:number]]:
         raise InvalidInputError(f"{repeated[0]!r} is named twice. Name it once.", field=field)

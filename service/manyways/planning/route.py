@@ -9,27 +9,27 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polyline
 
-from manyways.arrays import NONE, Floats, Indices, Integers
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.graph import costs_of
 from manyways.network.lines import line_along, lines_of
 from manyways.network.model import Network
-from manyways.network.schedule import offered_criteria
-from manyways.network.spatial import Foot
-from manyways.planning.journeys.journey import Journey
+from manyways.network.rtree import Snap
+from manyways.network.transit.departures import offered_criteria
+from manyways.planning.guidance.geometry import LegGeometry
+from manyways.planning.guidance.step import Step, documents_of, steps_of
 from manyways.planning.places import Waypoint
-from manyways.planning.steps.course import Course
-from manyways.planning.steps.step import Step, documents_of, steps_of
+from manyways.planning.transit.journey import Journey
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
 
 
-class Section(NamedTuple):
+class RouteLeg(NamedTuple):
     """The stored arcs between two waypoints, of which the first and last may be used in part."""
 
     arcs: Indices
-    start: Foot | None = None
-    end: Foot | None = None
+    start: Snap | None = None
+    end: Snap | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +38,7 @@ class Route:
 
     network: Network
     waypoints: tuple[Waypoint, ...]
-    sections: tuple[Section, ...]
+    sections: tuple[RouteLeg, ...]
     journey: Journey | None = None
     """Its times, on a network that has a timetable."""
 
@@ -67,7 +67,7 @@ class Route:
     @cached_property
     def cost(self) -> Integers:
         """Its cost by criterion, as searches compare it."""
-        return self.journey.cost if self.journey else cost_of_sections(self.network, self.sections)
+        return self.journey.cost if self.journey else cost_of_legs(self.network, self.sections)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -100,11 +100,11 @@ class Route:
         return line
 
     @cached_property
-    def courses(self) -> list[Course]:
+    def courses(self) -> list[LegGeometry]:
         """Its sections, laid out for giving directions."""
         return [self._course_of(number) for number in range(len(self.sections))]
 
-    def _course_of(self, number: int) -> Course:
+    def _course_of(self, number: int) -> LegGeometry:
         arcs, start, end = self.sections[number]
         whole = self.network.arcs.units[arcs]
         units = whole.copy()
@@ -113,7 +113,7 @@ class Route:
         if start:
             units[0] -= [share_of(each, start) for each in whole[0].tolist()]
         line, skipped = self.line_of(number), start.segment if start else 0
-        return Course(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
+        return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
 
     @cached_property
     def steps(self) -> list[list[Step]]:
@@ -143,10 +143,10 @@ class Route:
         return {}
 
 
-def sections_of(journey: Journey) -> tuple[Section, ...]:
+def sections_of(journey: Journey) -> tuple[RouteLeg, ...]:
     """Divide a journey's arcs at its via points."""
     stages = range(len(journey.waypoints) - 1)
-    return tuple(Section(journey.arcs[journey.stages == stage]) for stage in stages)
+    return tuple(RouteLeg(journey.arcs[journey.stages == stage]) for stage in stages)
 
 
 def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
@@ -162,7 +162,7 @@ def encode_line(line: Floats, form: GeometryForm) -> dict[str, Any] | str:
     return str(polyline.encode(line.tolist(), 6 if form == "polyline6" else 5, geojson=True))
 
 
-def cost_of_sections(network: Network, sections: Sequence[Section]) -> Integers:
+def cost_of_legs(network: Network, sections: Sequence[RouteLeg]) -> Integers:
     """Return the cost of sections by criterion. Part of an arc costs its share of a sum."""
     rows = costs_of(network, np.concatenate([section.arcs for section in sections]))
     total, highest = rows.sum(axis=0).tolist(), rows.max(axis=0, initial=0).tolist()
@@ -177,9 +177,9 @@ def cost_of_sections(network: Network, sections: Sequence[Section]) -> Integers:
     return np.asarray(np.where(sums, total, highest), np.int64)
 
 
-def share_of(units: int, foot: Foot) -> int:
-    """Return how much of an arc's `units` falls before `foot`."""
-    return round(units * foot.fraction)
+def share_of(units: int, snap: Snap) -> int:
+    """Return how much of an arc's `units` falls before `snap`."""
+    return round(units * snap.fraction)
 
 
 def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integers:
@@ -188,10 +188,12 @@ def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integ
     A route of no arcs has no lowest arc. It gets the network's best value for a `min` criterion.
     """
     units = costs.copy()
-    for lane, column in enumerate(columns):
+    for objective, column in enumerate(columns):
         criterion = offered_criteria(network)[column]
         if criterion.aggregate == "min":
-            units[:, lane] = flip(criterion, costs[:, lane])
-            if not costs[:, lane].all():
-                units[costs[:, lane] == 0, lane] = network.arcs.units[:, column].max(initial=0)
+            units[:, objective] = flip(criterion, costs[:, objective])
+            if not costs[:, objective].all():
+                units[costs[:, objective] == 0, objective] = network.arcs.units[:, column].max(
+                    initial=0
+                )
     return units

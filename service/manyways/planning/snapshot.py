@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from manyways.arrays import Flags, Indices, ranges
-from manyways.network.graph import Graph, Layout, build_graph, costs_of
+from manyways.kernels.arrays import Flags, Indices, ranges
+from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
 from manyways.network.model import Network
-from manyways.network.schedule import Schedule
 from manyways.network.snapping import Snapper
-from manyways.search.hierarchy.metric import Hierarchy, build_hierarchy
+from manyways.network.transit.departures import Schedule
+from manyways.search.cch.customization import Hierarchy, build_hierarchy
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,7 +20,7 @@ class Snapshot:
     network: Network
     version: int
     graph: Graph
-    layout: Layout
+    mapping: GraphMapping
     snapper: Snapper
     hierarchy: Hierarchy | None
     """Of the graph or, with a timetable, of the schedule's skeleton."""
@@ -41,12 +41,12 @@ class Snapshot:
         """
         old = self.network
         if len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations):
-            graph, layout = build_graph(network)
-            return self._assemble(network, version, graph, layout, self._ranks_for(layout))
-        first = self.layout.first_copy
+            graph, mapping = build_graph(network)
+            return self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
+        first = self.mapping.first_copy
         copies = ranges(first[changed_arcs], first[changed_arcs + 1] - first[changed_arcs])
-        arcs, unusable = self.layout.copies[copies], network.arcs.closed | network.arcs.removed
-        stored = self.layout.stored_arc[arcs]
+        arcs, unusable = self.mapping.copies[copies], network.arcs.closed | network.arcs.removed
+        stored = self.mapping.stored_arc[arcs]
         cost, blocked = self.graph.cost, self.graph.blocked.copy()
         blocked[arcs] = unusable[stored]
         if not np.array_equal(rows := costs_of(network, stored), cost[arcs]):
@@ -72,25 +72,30 @@ class Snapshot:
             unusable=unusable,
         )
 
-    def _ranks_for(self, layout: Layout) -> Indices | None:
+    def _ranks_for(self, mapping: GraphMapping) -> Indices | None:
         """Rank the nodes of a grown graph as their locations rank here, and new locations last."""
         if self.hierarchy is None:
             return None
-        highest = np.full(len(layout.first_node) - 1, self.graph.node_count)
-        highest[self.layout.location] = 0
-        np.maximum.at(highest, self.layout.location, self.hierarchy.edges.rank)
-        return np.argsort(np.argsort(highest[layout.location], kind="stable")).astype(np.int32)
+        highest = np.full(len(mapping.first_node) - 1, self.graph.node_count)
+        highest[self.mapping.location] = 0
+        np.maximum.at(highest, self.mapping.location, self.hierarchy.edges.rank)
+        return np.argsort(np.argsort(highest[mapping.location], kind="stable")).astype(np.int32)
 
     @classmethod
     def _assemble(
-        cls, network: Network, version: int, graph: Graph, layout: Layout, rank: Indices | None
+        cls,
+        network: Network,
+        version: int,
+        graph: Graph,
+        mapping: GraphMapping,
+        rank: Indices | None,
     ) -> Self:
-        schedule = Schedule.prepare(network, graph, layout)
+        schedule = Schedule.prepare(network, graph, mapping)
         return cls(
             network=network,
             version=version,
             graph=graph,
-            layout=layout,
+            mapping=mapping,
             snapper=Snapper.prepare(network),
             hierarchy=build_hierarchy(schedule.skeleton if schedule else graph, rank),
             schedule=schedule,

@@ -11,20 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from manyways.compiled import cache_directory, source_key
+from manyways.kernels.compiled import cache_directory, source_key
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import Texts
 from manyways.planning.alternatives import MODES, AlternativesQuery, plan_alternatives
+from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
-from manyways.planning.ranked import RankedQuery, plan_ranked
+from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.table import plan_table
-from manyways.planning.timeline import Timeline
-from manyways.planning.watch import Watch, WatchQuery
-from manyways.search.incremental.search import SMALL_BATCH
+from manyways.planning.watches.history import SnapshotHistory
+from manyways.planning.watches.plan import Watch, WatchQuery
+from manyways.search.molpa.driver import SMALL_BATCH
 
 _SIDE = 4
 _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
@@ -112,7 +112,7 @@ def _ranked(snapshot: Snapshot) -> None:
 
 def _watch(snapshot: Snapshot) -> None:
     """Follow a watch through a fall in cost that no quick proof clears, and a graph built anew."""
-    watch, timeline = Watch(), Timeline(snapshot)
+    watch, timeline = Watch(), SnapshotHistory(snapshot)
     query = WatchQuery(origin="0", destination="1", criteria=["time", "fare"], timeout_ms=np.inf)
     routes = watch.answer(timeline, query).routes
     arcs = snapshot.network.arcs
@@ -128,7 +128,7 @@ def _watch(snapshot: Snapshot) -> None:
 
 def _table(snapshot: Snapshot) -> None:
     for each in snapshot, replace(snapshot, hierarchy=None):
-        plan_table(each, [_ORIGIN], [_DESTINATION])
+        plan_matrix(each, [_ORIGIN], [_DESTINATION])
 
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {

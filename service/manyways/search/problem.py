@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from manyways.arrays import Indices, Integers
+from manyways.kernels.arrays import Indices, Integers
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
-from manyways.search.hierarchy.metric import Hierarchy
+from manyways.search.cch.customization import Hierarchy
 
 NO_LIMIT = INFINITY - 1
 
@@ -42,8 +42,8 @@ class Path(NamedTuple):
 class Problem:
     """Paths are wanted from `sources` to `targets`, judged by some of the graph's criteria.
 
-    A *lane* is a position in `columns`: searches number their criteria by lane. The first `judged`
-    lanes decide which path beats which. Any after them only break ties.
+    An *objective* is a position in `columns`: searches number their criteria by objective. The
+    first `judged` objectives decide which path beats which. Any after them only break ties.
     """
 
     graph: Graph
@@ -52,6 +52,6 @@ class Problem:
     columns: Integers
     judged: int
     limits: Integers
-    """By lane: the highest cost allowed, which is `NO_LIMIT` where there is none."""
+    """By objective: the highest cost allowed, which is `NO_LIMIT` where there is none."""
     hierarchy: Hierarchy | None = None
     """Speeds up the lower bounds. It must fit the graph's costs and blocked arcs."""

@@ -15,7 +15,7 @@ import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from manyways.arrays import Integers, ranges
+from manyways.kernels.arrays import Integers, ranges
 from manyways.network.texts import CodedTexts, Texts
 
 BATCH_ROWS = 50_000

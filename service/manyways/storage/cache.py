@@ -21,7 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
-from manyways.compiled import source_key
+from manyways.kernels.compiled import source_key
 from manyways.planning.snapshot import Snapshot
 
 _ALIGNMENT = 64

@@ -11,18 +11,18 @@ import sqlalchemy as sa
 
 from manyways.network.model import Network
 from manyways.network.revision import Revision
+from manyways.planning.updates.apply import ChangeSet, apply_changes, expire
 from manyways.planning.updates.overrides import Key, Override
-from manyways.planning.updates.settling import Draft, expire, settle
 from manyways.storage import log, revisions, versions
 from manyways.storage.log import Receipt, Request
 from manyways.storage.versions import Head
 
-Drafter = Callable[[Network, float], tuple[Draft, Receipt]]
+Drafter = Callable[[Network, float], tuple[ChangeSet, Receipt]]
 """Checks a change against a network at a time. The receipt lacks only its `version`."""
 
-MOST_AUDITED = 1000
+MAX_AUDITED = 1000
 """Of each list in a request, the log keeps this many entries."""
-_MOST_EXPIRIES_APART = 100
+_MAX_EXPIRIES_APART = 100
 """When more moments than this are due at once, as after a long stop, the rest share a version."""
 
 
@@ -56,7 +56,7 @@ class Writer:
             return {"version": self.head.version, **receipt}
         keys = draft.keys
         overrides = revisions.read_overrides(self.connection, self._load_id, keys)
-        revision = settle(self.network, draft, overrides)
+        revision = apply_changes(self.network, draft, overrides)
         return self._write(revision, keys, overrides, request, receipt)
 
     def expire(self, now: float) -> None:
@@ -68,7 +68,7 @@ class Writer:
                 if expires <= now:
                     ending[expires].add(key)
         moments = sorted(ending)
-        for moment in moments[_MOST_EXPIRIES_APART - 1 : -1]:
+        for moment in moments[_MAX_EXPIRIES_APART - 1 : -1]:
             ending[moments[-1]] |= ending.pop(moment)
         for moment, keys in sorted(ending.items()):
             overrides = {key: due[key] for key in keys}
@@ -125,8 +125,8 @@ class Writer:
 def abridged(request: dict[str, Any]) -> dict[str, Any]:
     """Return a request as the log keeps it."""
     long = {
-        name: entries[:MOST_AUDITED]
+        name: entries[:MAX_AUDITED]
         for name, entries in request.items()
-        if isinstance(entries, list) and len(entries) > MOST_AUDITED
+        if isinstance(entries, list) and len(entries) > MAX_AUDITED
     }
     return request | long | ({"truncated": True} if long else {})

@@ -11,12 +11,12 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from manyways.arrays import offsets
+from manyways.kernels.arrays import offsets
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import LAT, LON
+from manyways.network.geometry import LAT, LON
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import Calendar, Timetable
+from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.storage import tables
 from manyways.storage.bulk import Column, Ragged, copy_in, read_out
 

@@ -13,8 +13,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from manyways.arrays import Indices
 from manyways.errors import ConflictError
+from manyways.kernels.arrays import Indices
 from manyways.network.revision import Revision
 from manyways.storage.tables import changes
 from manyways.storage.versions import Head

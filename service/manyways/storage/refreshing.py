@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from manyways.network.revision import Revision, revised
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.timeline import Timeline
+from manyways.planning.watches.history import SnapshotHistory
 from manyways.storage import log, versions
 from manyways.storage.cache import SnapshotCache
 from manyways.storage.changing import Step
@@ -24,7 +24,7 @@ class Held(NamedTuple):
     """A snapshot in this process, and the version that it shows."""
 
     head: Head
-    timeline: Timeline
+    timeline: SnapshotHistory
     cached_version: int
     """The latest version that is known to have been in the cache."""
 
@@ -94,7 +94,7 @@ class Refresher:
         if held and own_gap:
             known = own_gap.arcs[own_gap.arcs < len(held.timeline.snapshot.network.arcs)]
             return Held(head, held.timeline.then(snapshot, known), cached_version)
-        return Held(head, Timeline(snapshot), cached_version)
+        return Held(head, SnapshotHistory(snapshot), cached_version)
 
     def _latest_cached(
         self, connection: sa.Connection, name: str, head: Head

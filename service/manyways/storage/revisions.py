@@ -8,7 +8,7 @@ import orjson
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from manyways.arrays import Indices
+from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
 from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
 from manyways.planning.updates.overrides import Key, Kind, Override

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from manyways.errors import ConflictError, NotFoundError, did_you_mean
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.timeline import Timeline
+from manyways.planning.watches.history import SnapshotHistory
 from manyways.settings import Settings
 from manyways.storage import versions
 from manyways.storage.cache import SnapshotCache
@@ -93,7 +93,7 @@ class Store:
         """Return a network with every change that was acknowledged before this call."""
         return self.timeline(name).snapshot
 
-    def timeline(self, name: str) -> Timeline:
+    def timeline(self, name: str) -> SnapshotHistory:
         """Return the same, with how the versions that this process had before it differed."""
         try:
             return self.catch_up(name)
@@ -103,7 +103,7 @@ class Store:
             self.on_stale()
             return held.timeline
 
-    def catch_up(self, name: str) -> Timeline:
+    def catch_up(self, name: str) -> SnapshotHistory:
         """Return the same, and never one that the database has not just confirmed."""
         return self._timeline_at(name, self._look_up(name))
 
@@ -212,7 +212,7 @@ class Store:
         elif writer.last_step:
             self._refresher.own_steps[name] = writer.last_step
 
-    def _timeline_at(self, name: str, head: Head) -> Timeline:
+    def _timeline_at(self, name: str, head: Head) -> SnapshotHistory:
         """Return the version `head`, or a later one."""
         held = self._held.get(name)
         if held is None or held.head != head:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from manyways.errors import ManywaysError, NotFoundError
-from manyways.planning.sightings import Sighting
+from manyways.planning.watches.changes import AnswerDigest
 from manyways.storage import versions
 from manyways.storage.database import Database
 from manyways.storage.tables import networks, sightings, watches
@@ -20,7 +20,7 @@ SIGHTINGS_KEPT = 32
 _ID = re.compile(r"[\w-]{22}", re.ASCII)
 _SPARE_LIFE = 0.1
 """A watch is given this much more life than it needs, so that few reads have to write."""
-_MOST_SWEPT = 100
+_MAX_SWEPT = 100
 _NTH_ALIVE = "SELECT 1 FROM watches WHERE expires_at > now() OFFSET %s LIMIT 1"
 _FIND = (
     "SELECT network, body, moved_at, expires_at - now(), "
@@ -80,10 +80,10 @@ class Watches:
         now: datetime = row[0]
         return now
 
-    def create(self, watch: StoredWatch, first: Sighting) -> None:
+    def create(self, watch: StoredWatch, first: AnswerDigest) -> None:
         """Store a new watch, and sweep away some that have expired."""
         expired = sa.select(watches.c.id).where(watches.c.expires_at <= sa.func.now())
-        expired = expired.limit(_MOST_SWEPT).with_for_update(skip_locked=True)
+        expired = expired.limit(_MAX_SWEPT).with_for_update(skip_locked=True)
         row = {name: getattr(watch, name) for name in ("id", "network", "body", "moved_at")}
         with self._database.transaction() as connection:
             connection.execute(watches.delete().where(watches.c.id.in_(expired)))
@@ -115,7 +115,7 @@ class Watches:
         with self._database.transaction() as connection:
             connection.execute(watches.delete().where(watches.c.id == watch_id))
 
-    def note(self, watch_id: str, sighting: Sighting) -> None:
+    def note(self, watch_id: str, sighting: AnswerDigest) -> None:
         """Record an answer that is about to be given."""
         alive = sa.select(watches.c.id).where(watches.c.id == watch_id)
         with self._database.transaction() as connection:
@@ -125,7 +125,7 @@ class Watches:
 
     def seen(
         self, watch_id: str, *, tags: Collection[str] = (), version: int | None = None
-    ) -> Sighting | None:
+    ) -> AnswerDigest | None:
         """Return the last answer given: of those with one of `tags`, or up to `version`, or all."""
         table = sightings.c
         query = sa.select(table.version, table.tag, table.costs, table.arcs)
@@ -136,7 +136,7 @@ class Watches:
             query = query.where(table.version <= version)
         with self._database.transaction() as connection:
             row = connection.execute(query).first()
-        return Sighting(*row) if row else None
+        return AnswerDigest(*row) if row else None
 
     def states(self, watch_ids: Collection[str]) -> dict[str, State]:
         """Return the states of watches, but not where the network has an expiry due."""
@@ -154,7 +154,7 @@ def _update(watch_id: str) -> sa.Update:
     return watches.update().where(watches.c.id == watch_id)
 
 
-def _note(connection: sa.Connection, watch_id: str, sighting: Sighting) -> None:
+def _note(connection: sa.Connection, watch_id: str, sighting: AnswerDigest) -> None:
     connection.execute(sightings.insert().values(watch_id=watch_id, **vars(sighting)))
     own, serial = sightings.c.watch_id == watch_id, sightings.c.serial
     too_old = sa.select(serial).where(own).order_by(serial.desc()).offset(SIGHTINGS_KEPT)

@@ -4,7 +4,7 @@ import math
 import random
 from itertools import pairwise, product
 
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot

@@ -8,7 +8,7 @@ from itertools import islice, pairwise, product
 import numpy as np
 import pytest
 
-from manyways.network.geodesy import Point
+from manyways.network.geometry import Point
 from manyways.network.model import TurnRule
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.query import Avoid, Limit

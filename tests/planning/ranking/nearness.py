@@ -1,4 +1,4 @@
-from manyways.network.geodesy import distance_m
+from manyways.network.geometry import distance_m
 
 
 def gap_m(network, one, other):

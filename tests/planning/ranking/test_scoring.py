@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from manyways.network.criteria import Criterion
-from manyways.planning.ranking.preferences import Preferences, weigh
+from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.scoring import rank_routes, rank_values
-from manyways.planning.route import Route, Section
+from manyways.planning.route import Route, RouteLeg
 from tests.networks import network_of
 
 CRITERIA = ("time", "fare", Criterion("quality", aggregate="min"))
@@ -48,7 +48,7 @@ def test_proportional_merit_copes_with_zeros(name, values, expected):
 
 
 def test_a_second_saved_outweighs_a_doubled_fare_only_by_quartiles():
-    sections = [Section(np.array([arc], np.int32)) for arc in (0, 1)]
+    sections = [RouteLeg(np.array([arc], np.int32)) for arc in (0, 1)]
     routes = [Route(network=NETWORK, waypoints=(), sections=(each,)) for each in sections]
     weighting = weigh(NETWORK.criteria, Preferences(order=["time", "fare"]))
     (winner, score), _ = rank_routes(routes, weighting)

@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.alternatives import closed_nodes, open_grid
 from manyways.search.alternatives.asp import AnotherSolution, Question
-from manyways.search.alternatives.region import SINK, SOURCE, make_region
+from manyways.search.alternatives.subgraph import SINK, SOURCE, make_region
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
 

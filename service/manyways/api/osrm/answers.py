@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from manyways.api.osrm.directions import joined, rounded, steps_of_leg
-from manyways.arrays import Floats, Integers
-from manyways.network.gauges import required_clock
+from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
+from manyways.network.units import required_clock
 from manyways.planning.alternatives.summary import summaries
+from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, coordinates_of, encode_line
-from manyways.planning.steps.course import Course
 
 _OVERVIEW_PIXELS = 1000
 """A simplified line is true to a pixel on a map of the whole route that is this wide."""
@@ -24,7 +24,7 @@ def waypoints_of(waypoints: Sequence[Waypoint], options: dict[str, Any]) -> list
     hint = {"hint": ""} if options["generate_hints"] else {}
     return [
         {
-            "name": waypoint.network.arcs.names[waypoint.feet[0].arc],
+            "name": waypoint.network.arcs.names[waypoint.snaps[0].arc],
             "location": location,
             "distance": round(waypoint.distance_m, 2),
             **hint,
@@ -100,7 +100,7 @@ def _totals(by_course: Sequence[Sequence[float]]) -> dict[str, Any]:
     }
 
 
-def _readings(course: Course) -> Floats:
+def _readings(course: LegGeometry) -> Floats:
     """Return metres and seconds by mark."""
     assert course.metres is not None
     return np.array([course.metres, course.reading(required_clock(course.network.criteria))])
@@ -118,7 +118,7 @@ def _simplified(lines: Sequence[Floats]) -> list[Floats]:
     return [new if len(new) > 1 else old for old, new in zip(lines, found, strict=True)]
 
 
-def _annotation(courses: Sequence[Course], wanted: Sequence[str]) -> dict[str, Any]:
+def _annotation(courses: Sequence[LegGeometry], wanted: Sequence[str]) -> dict[str, Any]:
     """Describe each straight piece of a leg. An arc's time is spread over it by length."""
     metres, seconds = np.concatenate([_by_piece(course) for course in courses], axis=1)
     speed = np.divide(metres, seconds, out=np.zeros(len(metres)), where=seconds > 0)
@@ -136,7 +136,7 @@ def _annotation(courses: Sequence[Course], wanted: Sequence[str]) -> dict[str, A
     return annotation
 
 
-def _by_piece(course: Course) -> Floats:
+def _by_piece(course: LegGeometry) -> Floats:
     lengths = np.diff(course.along_m)
     if not len(course.arcs):
         return np.zeros((2, len(lengths)))
@@ -147,7 +147,7 @@ def _by_piece(course: Course) -> Floats:
     return by_piece
 
 
-def _nodes(course: Course) -> Integers:
+def _nodes(course: LegGeometry) -> Integers:
     """Return a node for each point of a line. At its ends these are the nodes just beyond."""
     if not len(course.arcs):
         return np.zeros(len(course.line), np.int64)

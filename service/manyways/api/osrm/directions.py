@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Floats
+from manyways.kernels.arrays import Floats
 from manyways.network.bearings import turn_angle
+from manyways.planning.guidance.manoeuvres import modifier_of
+from manyways.planning.guidance.step import Step, whole_degrees
 from manyways.planning.route import GeometryForm, encode_line
-from manyways.planning.steps.manoeuvres import modifier_of
-from manyways.planning.steps.step import Step, whole_degrees
 
 DECIMALS = 6
 _MODES = {"bike": "cycling", "foot": "walking"}

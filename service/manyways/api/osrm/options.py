@@ -13,10 +13,10 @@ from marshmallow import ValidationError, fields, validate
 from manyways.api.fields import Schema, about
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.network.bearings import Heading
-from manyways.network.fixes import Fix
+from manyways.network.fixes import SnapRequest
 from manyways.network.model import Network
+from manyways.planning.guidance.roads import roads_of
 from manyways.planning.query import Avoid
-from manyways.planning.steps.roads import roads_of
 
 ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
 ALTERNATIVES_IF_TRUE = 2
@@ -160,7 +160,7 @@ def at_most(count: int, most: int, what: str) -> None:
 
 def fixes_of(
     coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
-) -> list[Fix]:
+) -> list[SnapRequest]:
     """Return a request's one point, or its two to `most`, each with its bearing and radius."""
     points = _points(coordinates.removesuffix(".json"))
     if len(points) != 1 if most == 1 else len(points) < 2:
@@ -179,7 +179,7 @@ def fixes_of(
         heading = Heading(*bearing) if bearing and bearing[1] < 180 else None
         # OSRM takes a negative radius as unlimited.
         radius_m = math.inf if radius is None or radius < 0 else radius
-        fixes.append(Fix(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
+        fixes.append(SnapRequest(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
     return fixes
 
 

@@ -15,21 +15,21 @@ from manyways.api.fields import Schema
 from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, fixes_of, indices_of, wrong
 from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
-from manyways.network.fixes import Fix
-from manyways.network.gauges import required_clock
-from manyways.network.geodesy import distance_m
+from manyways.network.fixes import SnapRequest
+from manyways.network.geometry import distance_m
+from manyways.network.units import required_clock
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
+from manyways.planning.matrix import Matrix, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest_streets
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.table import Table, plan_table
 from manyways.search.budget import Budget
 
 PREFIX = "/osrm"
-MOST_ALTERNATIVES, MOST_NEAREST = 10, 100
-MOST_TABLE_COORDINATES, MOST_TABLE_CELLS = 2000, 250_000
+MAX_ALTERNATIVES, MAX_NEAREST = 10, 100
+MAX_TABLE_COORDINATES, MAX_TABLE_CELLS = 2000, 250_000
 
 endpoints = Endpoints("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
 
@@ -79,28 +79,28 @@ def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str
     (fix,), number = fixes_of(coordinates, query, most=1), query.get("number", 1)
     if not number:
         raise wrong("Set number to 1 or more.")
-    at_most(number, MOST_NEAREST, "streets")
+    at_most(number, MAX_NEAREST, "streets")
     snapshot = context.store().snapshot(name)
     found = nearest_streets(snapshot, fix, number, excluded(snapshot.network, query))
     waypoints = answers.waypoints_of(found, query)
-    for waypoint, (foot,) in zip(waypoints, (each.feet for each in found), strict=True):
-        waypoint["nodes"] = answers.osm_nodes(snapshot.network, foot.arc)[foot.segment :][:2]
+    for waypoint, (snap,) in zip(waypoints, (each.snaps for each in found), strict=True):
+        waypoint["nodes"] = answers.osm_nodes(snapshot.network, snap.arc)[snap.segment :][:2]
     return _ok({}, query, waypoints=waypoints)
 
 
 @_service("table", options.TableOptions, schemas.OsrmTableSchema, _TRIP)
 def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the duration and distance of the fastest route between each pair of coordinates."""
-    fixes = fixes_of(coordinates, query, most=MOST_TABLE_COORDINATES)
+    fixes = fixes_of(coordinates, query, most=MAX_TABLE_COORDINATES)
     sources, destinations = (
         [fixes[index] for index in indices_of(query, side, len(fixes))]
         for side in ("sources", "destinations")
     )
-    at_most(len(sources) * len(destinations), MOST_TABLE_CELLS, "cells")
+    at_most(len(sources) * len(destinations), MAX_TABLE_CELLS, "cells")
     if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
         raise wrong("Set scale_factor and fallback_speed above 0, and below a billion.")
     snapshot, budget = _snapshot(name), Budget.of(context.settings().max_timeout_ms)
-    table = plan_table(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
+    table = plan_matrix(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
     document = _fall_back(table, sources, destinations, query) if "fallback_speed" in query else {}
     columns = {"duration": table.seconds * query.get("scale_factor", 1), "distance": table.metres}
     for wanted in query.get("annotations", ["duration"]):
@@ -121,20 +121,23 @@ def _snapshot(name: str) -> Snapshot:
     return snapshot
 
 
-def _plan(snapshot: Snapshot, fixes: Sequence[Fix], query: dict[str, Any]) -> Answer[Route]:
+def _plan(snapshot: Snapshot, fixes: Sequence[SnapRequest], query: dict[str, Any]) -> Answer[Route]:
     network, (origin, *via, destination) = snapshot.network, fixes
     time = network.criteria[required_clock(network.criteria).column].name
     trip = {"origin": origin, "destination": destination, "via": via}
     body = {**trip, "avoid": excluded(network, query)}
     if others := query.get("alternatives"):
-        at_most(others, MOST_ALTERNATIVES, "alternatives")
+        at_most(others, MAX_ALTERNATIVES, "alternatives")
         wanted = routing.query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
         return plan_alternatives(snapshot, wanted)
     return plan_pareto(snapshot, routing.query_of(ParetoQuery, body | {"criteria": [time]}))
 
 
 def _fall_back(
-    table: Table, sources: Sequence[Fix], destinations: Sequence[Fix], query: dict[str, Any]
+    table: Matrix,
+    sources: Sequence[SnapRequest],
+    destinations: Sequence[SnapRequest],
+    query: dict[str, Any],
 ) -> dict[str, Any]:
     """Fill the cells that have no route with straight lines, and say which those are."""
     if query["fallback_coordinate"] == "snapped":

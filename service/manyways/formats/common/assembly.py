@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import NONE, Floats, Indices, Integers, offsets
 from manyways.formats.common import values
 from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers, offsets
 from manyways.network.criteria import Criterion, to_units, unfit, why_unfit
-from manyways.network.geodesy import LON
+from manyways.network.geometry import LON
 from manyways.network.model import Arcs, Locations, Shapes
 from manyways.network.texts import CodedTexts, Texts
 

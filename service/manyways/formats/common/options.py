@@ -7,7 +7,7 @@ from typing import get_args
 
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import Aggregate
-from manyways.network.walking import WALK_RADIUS_M
+from manyways.network.transit.walking import WALK_RADIUS_M
 
 MAX_EXPANDED_MB = 2048
 MAX_WALK_M = 2000

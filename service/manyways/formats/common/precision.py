@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from manyways.arrays import Floats
 from manyways.formats.tables.headers import heading_of
+from manyways.kernels.arrays import Floats
 from manyways.network.criteria import MAX_UNITS, Aggregate, Criterion, column_of
 from manyways.network.model import Network
 

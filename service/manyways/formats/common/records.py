@@ -10,10 +10,10 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from manyways.arrays import Flags, Floats
 from manyways.errors import did_you_mean
 from manyways.formats.common import values
 from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
+from manyways.kernels.arrays import Flags, Floats
 
 Parsed = TypeVar("Parsed")
 Place = Callable[[int, str], str]

@@ -6,12 +6,12 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from manyways.arrays import Indices
 from manyways.formats.common import values
 from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
+from manyways.kernels.arrays import Indices
 from manyways.network.texts import CodedTexts
-from manyways.network.timetable import ANY_TIME, DAY_S, WEEKDAYS, Calendar, Timetable
+from manyways.network.transit.timetable import ANY_TIME, DAY_S, WEEKDAYS, Calendar, Timetable
 
 TIMETABLE_FIELDS = (
     *("departs", "arrives", "duration_s", "days", "calendar", "trip"),

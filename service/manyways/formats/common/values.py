@@ -10,7 +10,7 @@ import orjson
 
 from manyways.errors import did_you_mean
 from manyways.formats.common.faults import shown
-from manyways.network.timetable import DAY_S, WEEKDAYS
+from manyways.network.transit.timetable import DAY_S, WEEKDAYS
 
 MAX_SECONDS = 2**30
 """The longest duration. A time of day can be added to it in 32 bits."""

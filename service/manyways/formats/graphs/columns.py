@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import orjson
 
-from manyways.arrays import Floats
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 from manyways.formats.common.precision import criterion_for
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import PlainGraph, number_in
 from manyways.formats.osm.profile import words
+from manyways.kernels.arrays import Floats
 from manyways.network.criteria import (
     Aggregate,
     Criterion,

@@ -8,12 +8,12 @@ import shapely
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
-from manyways.arrays import Floats, Indices, offsets, ranges
 from manyways.errors import InvalidInputError
 from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Edge, PlainGraph, is_blank, number_in
-from manyways.network.geodesy import distance_m
+from manyways.kernels.arrays import Floats, Indices, offsets, ranges
+from manyways.network.geometry import distance_m
 from manyways.network.model import Shapes
 
 DEGREE_COLUMNS = (("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))

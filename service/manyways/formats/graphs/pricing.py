@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from manyways.arrays import Floats, offsets, ranges
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Progress, Report
 from manyways.formats.graphs.osmnx_edges import EdgeDirection, tags_in
@@ -16,6 +15,7 @@ from manyways.formats.osm.elevation import open_elevation
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.road_heights import elevation_for, fit_heights, heights_along
 from manyways.formats.osm.way_properties import delay_s
+from manyways.kernels.arrays import Floats, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 

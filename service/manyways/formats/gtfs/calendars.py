@@ -6,7 +6,7 @@ from datetime import date
 
 from manyways.formats.common import values
 from manyways.formats.gtfs.feed import Feed, choice
-from manyways.network.timetable import Calendar
+from manyways.network.transit.timetable import Calendar
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ADDED, _REMOVED = 1, 2

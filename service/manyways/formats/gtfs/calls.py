@@ -5,16 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.formats.common import values
 from manyways.formats.common.assembly import positions_of
 from manyways.formats.common.records import Records
 from manyways.formats.gtfs.feed import Feed, choice, decimal, whole
 from manyways.formats.gtfs.stops import Stops
 from manyways.formats.gtfs.trips import Trips
-from manyways.network.geodesy import distance_m
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
+from manyways.network.geometry import distance_m
 from manyways.network.texts import CodedTexts
-from manyways.network.timetable import DAY_S
+from manyways.network.transit.timetable import DAY_S
 
 _NOT_AVAILABLE = 1
 """As a pickup or drop-off type. The other types are available, if only by arrangement."""

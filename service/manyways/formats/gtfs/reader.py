@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Indices
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import fresh_ids
@@ -23,10 +22,11 @@ from manyways.formats.gtfs.shapes import read_shapes
 from manyways.formats.gtfs.stops import read_stops
 from manyways.formats.gtfs.trips import Trips, read_trips
 from manyways.formats.gtfs.walks import Walks, read_walks
+from manyways.kernels.arrays import Indices
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.timetable import ANY_TIME, Calendar, Timetable
-from manyways.network.walking import WALK
+from manyways.network.transit.timetable import ANY_TIME, Calendar, Timetable
+from manyways.network.transit.walking import WALK
 
 _FARE_TABLES = ("fare_attributes.txt", "fare_products.txt")
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manyways.arrays import Indices, Integers, ranges
 from manyways.errors import TooLargeError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import positions_of
 from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, choice
 from manyways.formats.gtfs.trips import Trips
-from manyways.network.timetable import DAY_S
+from manyways.kernels.arrays import Indices, Integers, ranges
+from manyways.network.transit.timetable import DAY_S
 
 MAX_HOPS = 20_000_000
 

@@ -3,12 +3,12 @@
 import numpy as np
 import shapely
 
-from manyways.arrays import Floats, Integers, offsets, ranges
 from manyways.formats.common.assembly import coordinates_of
 from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, decimal, whole
 from manyways.formats.gtfs.trips import Trips
-from manyways.network.geodesy import EARTH_RADIUS_M, LAT
+from manyways.kernels.arrays import Floats, Integers, offsets, ranges
+from manyways.network.geometry import EARTH_RADIUS_M, LAT
 from manyways.network.model import Shapes
 from manyways.network.texts import CodedTexts
 

@@ -6,10 +6,10 @@ from itertools import compress, count
 
 import numpy as np
 
-from manyways.arrays import NONE
 from manyways.formats.common import values
 from manyways.formats.common.assembly import coordinates_of
 from manyways.formats.gtfs.feed import Feed, choice, decimal
+from manyways.kernels.arrays import NONE
 from manyways.network.model import Locations
 from manyways.network.texts import CodedTexts, Texts
 

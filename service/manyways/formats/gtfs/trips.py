@@ -5,13 +5,13 @@ from itertools import count
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import positions_of
 from manyways.formats.gtfs.calendars import read_services
 from manyways.formats.gtfs.feed import Feed, whole
-from manyways.network.timetable import Calendar
+from manyways.kernels.arrays import NONE, Indices
+from manyways.network.transit.timetable import Calendar
 
 _MODES = {
     **dict(enumerate(("tram", "metro", "rail", "bus", "ferry", "cable_tram", "aerial_lift"))),

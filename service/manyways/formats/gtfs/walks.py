@@ -6,13 +6,13 @@ from itertools import permutations, product
 import numpy as np
 from scipy.spatial import KDTree
 
-from manyways.arrays import NONE, Flags, Floats, Indices
 from manyways.formats.common import values
 from manyways.formats.gtfs.feed import Feed, choice
 from manyways.formats.gtfs.stops import Stops
-from manyways.network.geodesy import EARTH_RADIUS_M, LON, distance_m, unit_vectors
-from manyways.network.timetable import DAY_S
-from manyways.network.walking import walked_m, walking_s
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices
+from manyways.network.geometry import EARTH_RADIUS_M, LON, distance_m, unit_vectors
+from manyways.network.transit.timetable import DAY_S
+from manyways.network.transit.walking import walked_m, walking_s
 
 MAX_NEIGHBOURS = 60
 MAX_PLATFORMS = 200

@@ -22,7 +22,7 @@ from manyways.formats.common.timetable_columns import (
 from manyways.formats.json.writer import write_document
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
-from manyways.network.timetable import DERIVED_CRITERIA, Calendar, Timetable
+from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
 
 __all__ = [
     "Header",

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import orjson
 
-from manyways.arrays import NONE, Indices
 from manyways.formats.common.timetable_columns import write_calendar
 from manyways.formats.common.values import clock_text
+from manyways.kernels.arrays import NONE, Indices
 from manyways.network.criteria import to_value
 from manyways.network.model import Network
-from manyways.network.timetable import ANY_TIME, DAY_S, Calendar, Timetable
+from manyways.network.transit.timetable import ANY_TIME, DAY_S, Calendar, Timetable
 
 Entry = dict[str, Any]
 

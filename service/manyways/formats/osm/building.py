@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from manyways.arrays import Floats, offsets, ranges
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Imported, Progress, Report
 from manyways.formats.osm.access_rules import BACKWARD, FORWARD
@@ -18,8 +17,9 @@ from manyways.formats.osm.tags import duration_s
 from manyways.formats.osm.topology import Topology, build_topology, usable_ways
 from manyways.formats.osm.traffic_exposure import metres_beside
 from manyways.formats.osm.way_properties import attributes_of, delay_s
+from manyways.kernels.arrays import Floats, offsets, ranges
 from manyways.network.criteria import Criterion
-from manyways.network.geodesy import LON
+from manyways.network.geometry import LON
 from manyways.network.model import Arcs, Locations, Network, Shapes
 from manyways.network.texts import CodedTexts, Texts
 

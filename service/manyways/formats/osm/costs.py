@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from manyways.arrays import Floats, Indices, Integers
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.way_properties import WayProperties
+from manyways.kernels.arrays import Floats, Indices, Integers
 from manyways.network.criteria import MAX_UNITS, Criterion, to_units
-from manyways.network.geodesy import distance_m
+from manyways.network.geometry import distance_m
 
 TIME = Criterion("time", "s", decimals=1)
 DISTANCE = Criterion("distance", "m", decimals=1)

@@ -19,7 +19,6 @@ import requests
 import shapely
 from osmnx import _overpass
 
-from manyways.arrays import offsets
 from manyways.errors import InvalidInputError, ManywaysError, TooLargeError
 from manyways.formats.common.report import Imported, Progress, Report, silent
 from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
@@ -29,6 +28,7 @@ from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.profiles import profile_named
 from manyways.formats.osm.road_heights import elevation_for
 from manyways.formats.osm.way_properties import keys_read_by
+from manyways.kernels.arrays import offsets
 
 LARGEST_AREA_KM2 = 10_000
 RETRY_WAITS_S = (5, 30)

@@ -14,9 +14,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from manyways.arrays import Floats
 from manyways.errors import InvalidInputError
-from manyways.network.geodesy import EARTH_RADIUS_M, LAT, LON
+from manyways.kernels.arrays import Floats
+from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON
 
 _METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from manyways.arrays import Floats, Integers
 from manyways.formats.osm.tags import Tags
+from manyways.kernels.arrays import Floats, Integers
 
 ATTRIBUTION = "© OpenStreetMap contributors (ODbL)"
 NODE_KEYS = ("barrier", "highway", "crossing")

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from manyways.arrays import Flags, Floats, Indices
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.topology import Topology
 from manyways.formats.osm.way_properties import STREET_RANK
+from manyways.kernels.arrays import Flags, Floats, Indices
 
 
 class Junctions:

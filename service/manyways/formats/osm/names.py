@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from manyways.arrays import Indices
+from manyways.kernels.arrays import Indices
 from manyways.network.texts import CodedTexts
 
-_MOST_STREETS_IN_A_NAME = 3
+_MAX_STREETS_IN_A_NAME = 3
 
 
 def corner_names(
@@ -28,5 +28,5 @@ def corner_names(
         meeting.setdefault(place, []).append(words[word])
     names = [""] * location_count
     for place, street_names in meeting.items():
-        names[place] = " & ".join(sorted(street_names)[:_MOST_STREETS_IN_A_NAME])
+        names[place] = " & ".join(sorted(street_names)[:_MAX_STREETS_IN_A_NAME])
     return CodedTexts.of(names)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from manyways.arrays import group
 from manyways.formats.common.report import Report
 from manyways.formats.osm.extract import Extract, Relation
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags, first_of, values_of
 from manyways.formats.osm.topology import Topology
+from manyways.kernels.arrays import group
 from manyways.network.model import TurnRule
 
 Chain = tuple[int, ...]

@@ -15,12 +15,12 @@ from scipy.sparse import coo_array, diags_array
 from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
-from manyways.arrays import Floats
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Progress, Report
 from manyways.formats.osm.costs import ArcLines
 from manyways.formats.osm.elevation import ElevationModel, open_elevation
 from manyways.formats.osm.profile import Profile
+from manyways.kernels.arrays import Floats
 
 SMOOTHING_CELLS = 0.5
 """Bumps shorter than about this many cells of the raster are taken for noise."""

@@ -18,12 +18,12 @@ import osmium
 from osmium.filter import KeyFilter
 from osmium.osm import NODE, RELATION, WAY
 
-from manyways.arrays import Floats, Integers, offsets
 from manyways.formats.common.report import Progress
 from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
 from manyways.formats.osm.containers import explained, unpack
 from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
 from manyways.formats.osm.tags import Tags
+from manyways.kernels.arrays import Floats, Integers, offsets
 
 _OSMIUM_ERRORS = (IndexError, RuntimeError, ValueError, osmium.InvalidLocationError)
 _WKB_HEADER_BYTES = 9

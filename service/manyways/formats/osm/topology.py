@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
 from manyways.formats.common.report import Report
 from manyways.formats.osm.access_rules import (
     BACKWARD,
@@ -22,8 +21,9 @@ from manyways.formats.osm.access_rules import (
 from manyways.formats.osm.extract import Extract
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.way_properties import LABEL_KEYS, WayProperties, properties_of
-from manyways.network.geodesy import LON
-from manyways.network.spatial import z_order
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.network.geometry import LON
+from manyways.network.rtree import z_order
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

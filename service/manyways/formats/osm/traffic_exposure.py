@@ -6,15 +6,15 @@ Many towns map their pavements as ways of their own, whose tags do not say what 
 import numpy as np
 from scipy.spatial import KDTree
 
-from manyways.arrays import Floats, Integers, ranges
 from manyways.formats.osm.costs import ArcLines
 from manyways.formats.osm.extract import Extract
-from manyways.network.geodesy import EARTH_RADIUS_M, unit_vectors
+from manyways.kernels.arrays import Floats, Integers, ranges
+from manyways.network.geometry import EARTH_RADIUS_M, unit_vectors
 
 BESIDE_M = 20
 """From the middle of the road."""
 _SAMPLE_M = 10
-_MOST_SAMPLES = 200
+_MAX_SAMPLES = 200
 """For each segment, so that a node misplaced by a continent costs nothing."""
 
 
@@ -42,7 +42,7 @@ def _samples(start: Floats, end: Floats) -> tuple[Floats, Integers]:
     """Return points in space, in metres, spread evenly over segments, and how many each has."""
     start, end = unit_vectors(start) * EARTH_RADIUS_M, unit_vectors(end) * EARTH_RADIUS_M
     lengths = np.linalg.norm(end - start, axis=1)
-    counts = np.ceil(lengths / _SAMPLE_M).clip(1, _MOST_SAMPLES).astype(np.int64)
+    counts = np.ceil(lengths / _SAMPLE_M).clip(1, _MAX_SAMPLES).astype(np.int64)
     along = (ranges(np.zeros_like(counts), counts) + 0.5) / np.repeat(counts, counts)
     points = np.repeat(end - start, counts, axis=0) * along[:, None]
     return points + np.repeat(start, counts, axis=0), counts

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from manyways.arrays import Floats
 from manyways.formats.common.encodings import encoding_of
 from manyways.formats.common.faults import Faults
 from manyways.formats.common.files import damaged, read_expanded
@@ -15,6 +14,7 @@ from manyways.formats.common.records import Records
 from manyways.formats.common.report import Report
 from manyways.formats.tables.cells import TypedSheet
 from manyways.formats.tables.sheet import Row, sheet_of
+from manyways.kernels.arrays import Floats
 
 
 def numbered_lines(path: Path, options: ReadOptions, report: Report) -> Iterator[tuple[int, str]]:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import orjson
 
-from manyways.arrays import Floats
 from manyways.formats.common import values
 from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.records import Records
 from manyways.formats.tables import numbers
 from manyways.formats.tables.headers import NETWORK_COLUMN, heading_of
 from manyways.formats.tables.sheet import Sheet
+from manyways.kernels.arrays import Floats
 
 _SAMPLE = 2000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

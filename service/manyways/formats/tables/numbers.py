@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from manyways.arrays import Floats
 from manyways.formats.common.faults import shown
-from manyways.network.gauges import SECONDS_IN
+from manyways.kernels.arrays import Floats
+from manyways.network.units import SECONDS_IN
 
 MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Flags, Integers, offsets, ranges
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.report import Report
+from manyways.kernels.arrays import Flags, Integers, offsets, ranges
 from manyways.network.model import Arcs, Network, Shapes
 from manyways.network.texts import CodedTexts
-from manyways.network.timetable import ANY_TIME
+from manyways.network.transit.timetable import ANY_TIME
 
 
 def with_arcs_back(network: Network, two_way: Flags, report: Report) -> Network:

@@ -7,16 +7,21 @@ from manyways.planning.alternatives.plan import (
     find_alternatives,
     plan_alternatives,
 )
-from manyways.planning.alternatives.wanted import ALGORITHMS, LARGEST_STRETCH, MODES, Wanted
+from manyways.planning.alternatives.wanted import (
+    ALGORITHMS,
+    LARGEST_STRETCH,
+    MODES,
+    AlternativeOptions,
+)
 
 __all__ = [
     "ALGORITHMS",
     "LARGEST_STRETCH",
     "MODES",
+    "AlternativeOptions",
     "AlternativeRoute",
     "AlternativesQuery",
     "Found",
-    "Wanted",
     "find_alternatives",
     "plan_alternatives",
 ]

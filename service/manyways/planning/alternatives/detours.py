@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from manyways.arrays import Floats, Indices
+from manyways.kernels.arrays import Floats, Indices
 
 
 class Detours:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, offsets
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices, offsets
 from manyways.network.criteria import INFINITY
-from manyways.planning.alternatives.area import Area, Survey
-from manyways.planning.alternatives.candidates import ROUNDING, Candidates, meetings_under_limits
 from manyways.planning.alternatives.detours import Detours
 from manyways.planning.alternatives.shortest import Shortest
-from manyways.planning.alternatives.wanted import Wanted
+from manyways.planning.alternatives.subgraph import Area, SubgraphBuilder
+from manyways.planning.alternatives.via_paths import ROUNDING, Candidates, meetings_under_limits
+from manyways.planning.alternatives.wanted import AlternativeOptions
 from manyways.planning.route import Route
 from manyways.search.alternatives.hairpins import hairpin_share
 from manyways.search.budget import Budget
@@ -28,7 +28,7 @@ DEAREST_DETOUR = 2
 
 _NODES_A_ROUTE = 1000
 _GROWTH = 1.5
-_MOST_EXAMINED = 256
+_MAX_EXAMINED = 256
 
 
 class Way(NamedTuple):
@@ -54,7 +54,11 @@ class Diverse:
     """Chooses the routes of a trip in ever wider areas, until it has enough or may go no wider."""
 
     def __init__(
-        self, survey: Survey, wanted: Wanted, known: list[Indices], budget: Budget
+        self,
+        survey: SubgraphBuilder,
+        wanted: AlternativeOptions,
+        known: list[Indices],
+        budget: Budget,
     ) -> None:
         self._survey, self._wanted, self._known, self._budget = survey, wanted, known, budget
         self._marks = np.zeros(len(survey.trip.snapshot.network.arcs) + 1, np.bool_)
@@ -201,7 +205,7 @@ class Diverse:
             pool.priced_within(min(area.frontier - 1, self._highest)) & pool.keeps_limits
         )
         tried = {
-            row: self._sensible_path(area, pool, row, dearest) for row in allowed[:_MOST_EXAMINED]
+            row: self._sensible_path(area, pool, row, dearest) for row in allowed[:_MAX_EXAMINED]
         }
         paths = {row: path for row, path in tried.items() if path is not None}
         if len(paths) < 3:
@@ -232,7 +236,7 @@ class Diverse:
 
         def any_route(flags: Flags) -> bool:
             rows = np.flatnonzero(flags)
-            likeliest = rows[np.argsort(-pool.span[rows])[:_MOST_EXAMINED]]
+            likeliest = rows[np.argsort(-pool.span[rows])[:_MAX_EXAMINED]]
             return any(
                 area.needless_loop(path) == NONE
                 and area.route(path).stored_arcs.tobytes() not in self._seen

@@ -7,12 +7,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from manyways.arrays import Integers
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import Integers
 from manyways.network.criteria import INFINITY, Criterion, column_of
-from manyways.planning.alternatives.wanted import Wanted
-from manyways.planning.legs import Leg
-from manyways.planning.trip import Trip
+from manyways.planning.alternatives.wanted import AlternativeOptions
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.via import LegProblem
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
 
 _ROOM = INFINITY // 8
@@ -26,7 +26,7 @@ class Objective:
     the low digits of the price: otherwise any wandering route that pays nothing would do.
     """
 
-    def __init__(self, trip: Trip, wanted: Wanted) -> None:
+    def __init__(self, trip: ResolvedQuery, wanted: AlternativeOptions) -> None:
         self._trip, criteria, cost = trip, trip.snapshot.network.criteria, trip.graph.cost
         self._factors: Mapping[int, float] = _whole_factors(criteria, wanted)
         self._tie_column, self._tie_factor = int(trip.graph.bottleneck.argmin()), 0.0
@@ -62,8 +62,8 @@ class Objective:
         ties = np.asarray(costs[:, self._tie_column] * self._tie_factor, np.int64)
         return mix * self._scale + ties
 
-    def problem(self, leg: Leg) -> Problem:
-        """State a leg as a problem with the price as its one lane, and no limit."""
+    def problem(self, leg: LegProblem) -> Problem:
+        """State a leg as a problem with the price as its one objective, and no limit."""
         columns, limits = np.array([self.column or 0]), np.array([NO_LIMIT])
         if self.column is not None:
             stated = self._trip.problem(leg, [self.column])
@@ -90,7 +90,7 @@ class Objective:
         return (price // self._scale) / (best // self._scale) if best >= self._scale else 1.0
 
 
-def _whole_factors(criteria: Sequence[Criterion], wanted: Wanted) -> dict[int, int]:
+def _whole_factors(criteria: Sequence[Criterion], wanted: AlternativeOptions) -> dict[int, int]:
     """Return, by column, the least whole numbers that weigh units as the weights weigh values."""
     if wanted.weights is None:
         name = wanted.criterion

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices, Integers
-from manyways.network.spatial import Foot
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.workspace import Workspace
+from manyways.network.rtree import Snap
 from manyways.planning.alternatives.objective import Objective
-from manyways.planning.legs import Leg
-from manyways.planning.route import Section, cost_of_sections
-from manyways.planning.trip import Trip
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import RouteLeg, cost_of_legs
+from manyways.planning.via import LegProblem
 from manyways.search.alternatives.ellipse import Ellipse
-from manyways.workspace import Workspace
 
 _NO_ARCS = np.empty(0, np.int32)
 
@@ -24,14 +24,14 @@ class EndStep(NamedTuple):
     tail: int
     head: int
     cost: Integers
-    section: Section
-    """Holds the step's feet, and if it joins two passages its arc."""
+    section: RouteLeg
+    """Holds the step's snaps, and if it joins two passages its arc."""
 
     @property
     def stored_arc(self) -> int:
         """The arc that it lies on, or `NONE`."""
-        foot = self.section.start or self.section.end
-        return foot.arc if foot else NONE
+        snap = self.section.start or self.section.end
+        return snap.arc if snap else NONE
 
     @property
     def share(self) -> float:
@@ -50,14 +50,19 @@ class Part:
     """
 
     def __init__(
-        self, trip: Trip, leg: Leg, stage: int, objective: Objective, space: Workspace
+        self,
+        trip: ResolvedQuery,
+        leg: LegProblem,
+        stage: int,
+        objective: Objective,
+        space: Workspace,
     ) -> None:
         start, end = trip.waypoints[stage : stage + 2]
         self.leg, self._start, self._end = leg, start, end
         self._has_other_passages = sum(other.start == leg.start for other in trip.legs) > 1
-        self._end_feet = end.feet if end.location == NONE else ()
+        self._end_snaps = end.snaps if end.location == NONE else ()
         self.ellipse = Ellipse(objective.problem(leg), space)
-        self._direct = [(way, cost_of_sections(leg.snapshot.network, [way])) for way in leg.direct]
+        self._direct = [(way, cost_of_legs(leg.snapshot.network, [way])) for way in leg.direct]
         prices = [int(objective.price(cost[None])[0]) for _, cost in self._direct]
         self.best = min([self.ellipse.frontier, *prices])
         """The price of the leg's best section, or `INFINITY`."""
@@ -73,16 +78,16 @@ class Part:
         leg = self.leg
         for way, cost in self._direct:
             yield EndStep(start, end, cost, way)
-        for (node, foot, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
+        for (node, snap, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
             number = self.ellipse.number_of(node)
-            passes = any(_leads_to(foot, goal) for goal in self._end_feet)
+            passes = any(_leads_to(snap, goal) for goal in self._end_snaps)
             if number != NONE and not (passes and self._stops_at_once):
-                yield EndStep(start, first_node + number, cost, Section(_NO_ARCS, foot))
-        for (node, foot, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
+                yield EndStep(start, first_node + number, cost, RouteLeg(_NO_ARCS, snap))
+        for (node, snap, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
             number = self.ellipse.number_of(node)
-            passed = [way.node for way in leg.departures if _leads_to(way.foot, foot)]
+            passed = [way.node for way in leg.departures if _leads_to(way.snap, snap)]
             if number != NONE and not any(self._covers(each, onward) for each in passed):
-                yield EndStep(first_node + number, end, cost, Section(_NO_ARCS, None, foot))
+                yield EndStep(first_node + number, end, cost, RouteLeg(_NO_ARCS, None, snap))
 
     @cached_property
     def _stops_at_once(self) -> bool:
@@ -94,36 +99,36 @@ class Part:
         if not self._has_other_passages:
             return True
         graph, first_in = snapshot.graph, snapshot.graph.first_in
-        last_arcs = [foot.arc for foot in self._end_feet] or [
-            snapshot.layout.stored_arc[arc]
+        last_arcs = [snap.arc for snap in self._end_snaps] or [
+            snapshot.mapping.stored_arc[arc]
             for node, _, _ in arrivals
             for arc in graph.in_arc[first_in[node] : first_in[node + 1]]
         ]
         return not snapshot.network.arcs.local[last_arcs].any()
 
     def _arcs_past_the_end(self) -> Iterator[int]:
-        first_out, layout = self.leg.snapshot.graph.first_out, self.leg.snapshot.layout
-        for foot in self._end_feet:
-            yield from layout.copies_of(foot.arc)
-        for node in () if self._end_feet else layout.nodes_of(self._end.location):
+        first_out, mapping = self.leg.snapshot.graph.first_out, self.leg.snapshot.mapping
+        for snap in self._end_snaps:
+            yield from mapping.copies_of(snap.arc)
+        for node in () if self._end_snaps else mapping.nodes_of(self._end.location):
             yield from range(first_out[node], first_out[node + 1])
 
     def _arcs_back_to_the_start(self) -> Iterator[int]:
-        graph, layout = self.leg.snapshot.graph, self.leg.snapshot.layout
-        for node, foot, _ in self.leg.departures:
-            if foot:
-                copies = layout.copies_of(foot.arc)
+        graph, mapping = self.leg.snapshot.graph, self.leg.snapshot.mapping
+        for node, snap, _ in self.leg.departures:
+            if snap:
+                copies = mapping.copies_of(snap.arc)
                 yield from (arc for arc in copies if self._covers(node, graph.head[arc]))
                 continue
-            for again in layout.nodes_of(self._start.location):
+            for again in mapping.nodes_of(self._start.location):
                 if self._covers(node, again):
                     yield from graph.in_arc[graph.first_in[again] : graph.first_in[again + 1]]
 
     def _covers(self, node: int, later: int) -> bool:
         """Say whether setting out from `node` allows all that the same place `later` does."""
         has_no_past = self.leg.start == 0
-        return has_no_past or node in (later, self.leg.snapshot.layout.onward[later])
+        return has_no_past or node in (later, self.leg.snapshot.mapping.onward[later])
 
 
-def _leads_to(start: Foot | None, end: Foot | None) -> bool:
+def _leads_to(start: Snap | None, end: Snap | None) -> bool:
     return bool(start and end and start.arc == end.arc and start.fraction <= end.fraction)

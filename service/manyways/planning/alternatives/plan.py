@@ -6,30 +6,30 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from manyways.arrays import Indices
-from manyways.planning.alternatives.area import Survey
+from manyways.kernels.arrays import Indices
+from manyways.kernels.workspace import Workspace
 from manyways.planning.alternatives.diverse import Diverse
 from manyways.planning.alternatives.objective import Objective
 from manyways.planning.alternatives.shortest import Shortest
+from manyways.planning.alternatives.subgraph import SubgraphBuilder
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.alternatives.wanted import (
     ALGORITHMS,
     BIDIRECTIONAL,
     UNIDIRECTIONAL,
-    Wanted,
+    AlternativeOptions,
     known_arcs,
 )
 from manyways.planning.answer import Answer, Reason, Stats
 from manyways.planning.query import Query, check_choice
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.trip import Trip
 from manyways.search.budget import Budget
-from manyways.workspace import Workspace
 
 
 @dataclass(frozen=True, kw_only=True)
-class AlternativesQuery(Query, Wanted):
+class AlternativesQuery(Query, AlternativeOptions):
     """Asks for several routes of one trip."""
 
 
@@ -70,7 +70,7 @@ class Found:
 def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[AlternativeRoute]:
     """Answer a query for alternatives."""
     budget = query.start_budget()
-    trip = Trip.of(snapshot, query)
+    trip = ResolvedQuery.of(snapshot, query)
     started = time.perf_counter()
     found = find_alternatives(trip, query, budget, query.algorithm)
     search_ms = (time.perf_counter() - started) * 1000
@@ -110,20 +110,22 @@ def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[Al
     )
 
 
-def find_alternatives(trip: Trip, wanted: Wanted, budget: Budget, algorithm: str = "auto") -> Found:
+def find_alternatives(
+    trip: ResolvedQuery, wanted: AlternativeOptions, budget: Budget, algorithm: str = "auto"
+) -> Found:
     """Search a trip that is already snapped. Without limits the best route is always found."""
     wanted.check()
     check_choice(algorithm, ALGORITHMS, field="algorithm")
     objective, known = Objective(trip, wanted), known_arcs(trip, wanted.known)
     with Workspace() as space:
-        survey = Survey(trip, objective, space)
+        survey = SubgraphBuilder(trip, objective, space)
         if wanted.mode == "diverse":
             return _diverse(survey, wanted, known, budget)
         return _shortest(survey, wanted.k, known, budget, algorithm == BIDIRECTIONAL)
 
 
 def _shortest(
-    survey: Survey, count: int, known: list[Indices], budget: Budget, bidirectional: bool
+    survey: SubgraphBuilder, count: int, known: list[Indices], budget: Budget, bidirectional: bool
 ) -> Found:
     search = Shortest(survey, bidirectional=bidirectional)
     routes, seen, any_route = [], {arcs.tobytes() for arcs in known}, False
@@ -144,7 +146,9 @@ def _shortest(
     )
 
 
-def _diverse(survey: Survey, wanted: Wanted, known: list[Indices], budget: Budget) -> Found:
+def _diverse(
+    survey: SubgraphBuilder, wanted: AlternativeOptions, known: list[Indices], budget: Budget
+) -> Found:
     search = Diverse(survey, wanted, known, budget)
     best = search.choose()
     return Found(

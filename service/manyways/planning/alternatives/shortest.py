@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from manyways.arrays import Indices
-from manyways.planning.alternatives.area import Area, Survey
-from manyways.search.alternatives.ranking import Ranking
+from manyways.kernels.arrays import Indices
+from manyways.planning.alternatives.subgraph import Area, SubgraphBuilder
+from manyways.search.alternatives.k_shortest import Ranking
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
 
@@ -17,7 +17,7 @@ _GROWTH = 2
 class Shortest:
     """Ranks the paths of an area, and widens it whenever the next one may lie outside."""
 
-    def __init__(self, survey: Survey, *, bidirectional: bool) -> None:
+    def __init__(self, survey: SubgraphBuilder, *, bidirectional: bool) -> None:
         self._survey = survey
         trip, own = survey.trip, survey.objective.column
         self.limited = [column for column in trip.judged_columns([]) if column != own]

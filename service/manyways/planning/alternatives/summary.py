@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from manyways.arrays import Floats
-from manyways.planning.alternatives.area import length_column
-from manyways.planning.route import Route, Section
+from manyways.kernels.arrays import Floats
+from manyways.planning.alternatives.subgraph import length_column
+from manyways.planning.route import Route, RouteLeg
 
-_MOST_NAMES = 2
+_MAX_NAMES = 2
 
 
 def summaries(routes: Sequence[Route]) -> list[str]:
@@ -45,7 +45,7 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     beyond = own - (np.bincount(name, own)[name] - own) / max(len(routes) - 1, 1)
     order = np.lexsort((-own, -beyond, route))
     rank = np.arange(len(order)) - np.searchsorted(route[order], route[order])
-    chosen = order[(rank == 0) | ((rank < _MOST_NAMES) & (beyond[order] > 0))]
+    chosen = order[(rank == 0) | ((rank < _MAX_NAMES) & (beyond[order] > 0))]
     chosen = chosen[np.argsort(first_met[chosen])]
     words: list[list[str]] = [[] for _ in routes]
     for number, word in zip(
@@ -55,7 +55,7 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     return [", ".join(each) for each in words]
 
 
-def _shares_used(section: Section) -> Floats:
+def _shares_used(section: RouteLeg) -> Floats:
     shares = np.ones(len(section.arcs))
     if section.end:
         shares[-1] = section.end.fraction

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import NONE, Indices
 from manyways.planning.places import Waypoint
-from manyways.planning.query import MOST_ROUTES, check_choice, check_range
-from manyways.planning.trip import Trip
+from manyways.planning.query import MAX_ROUTES, check_choice, check_range
+from manyways.planning.resolve import ResolvedQuery
 
 BIDIRECTIONAL, UNIDIRECTIONAL = "asp_bidirectional", "asp_unidirectional"
 ALGORITHMS = ("auto", BIDIRECTIONAL, UNIDIRECTIONAL)
@@ -18,7 +18,7 @@ LARGEST_STRETCH = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wanted:
+class AlternativeOptions:
     """Up to `k` routes, by one `criterion` or a mix of `weights`, other than the `known` ones."""
 
     criterion: str | None = None
@@ -33,22 +33,22 @@ class Wanted:
     def check(self) -> None:
         """Refuse settings that are wrong whatever the network."""
         check_choice(self.mode, MODES, field="mode")
-        check_range(self.k, 1, MOST_ROUTES, field="k")
+        check_range(self.k, 1, MAX_ROUTES, field="k")
         check_range(self.max_overlap, 0, 1, field="max_overlap")
         check_range(self.max_stretch, 1, LARGEST_STRETCH, field="max_stretch")
         if self.criterion is not None and self.weights is not None:
             raise InvalidInputError("Give `criterion` or `weights`, not both.", field="weights")
-        if len(self.known) > MOST_ROUTES:
-            detail = f"Give at most {MOST_ROUTES:,} known routes, not {len(self.known):,}."
+        if len(self.known) > MAX_ROUTES:
+            detail = f"Give at most {MAX_ROUTES:,} known routes, not {len(self.known):,}."
             raise InvalidInputError(detail, field="known")
 
 
-def known_arcs(trip: Trip, known: Sequence[Sequence[str]]) -> list[Indices]:
+def known_arcs(trip: ResolvedQuery, known: Sequence[Sequence[str]]) -> list[Indices]:
     """Return the stored arcs of each known route. It need not be open, or keep the limits."""
     return [_checked(trip, ids, f"known.{number}") for number, ids in enumerate(known)]
 
 
-def _checked(trip: Trip, ids: Sequence[str], field: str) -> Indices:
+def _checked(trip: ResolvedQuery, ids: Sequence[str], field: str) -> Indices:
     arcs, names = trip.snapshot.network.arcs, trip.snapshot.network.locations.ids
     origin, destination = trip.waypoints[0], trip.waypoints[-1]
 
@@ -82,4 +82,4 @@ def _checked(trip: Trip, ids: Sequence[str], field: str) -> Indices:
 def _touches(waypoint: Waypoint, arc: int, its_end: int) -> bool:
     if waypoint.location != NONE:
         return bool(its_end == waypoint.location)
-    return any(foot.arc == arc for foot in waypoint.feet)
+    return any(snap.arc == arc for snap in waypoint.snaps)

@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from manyways.arrays import Floats, Integers
-from manyways.planning.ranking.preferences import Weighting
+from manyways.kernels.arrays import Floats, Integers
+from manyways.planning.ranking.ahp import Weighting
 from manyways.planning.ranking.scoring import Ranking, Score, Scoring, rank_values, unrivalled
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, units_of
-from manyways.planning.trip import Trip
-from manyways.search.pareto.dominance import non_dominated
+from manyways.search.dominance import pareto_filter
 
 NEAR_COPY_OVERLAP = 0.8
 DECISIVE_GAIN = 2
@@ -50,7 +50,7 @@ def merged(parts: Sequence[Candidates]) -> Candidates:
 
 
 def choose(
-    trip: Trip, candidates: Candidates, weighting: Weighting, scoring: Scoring, count: int
+    trip: ResolvedQuery, candidates: Candidates, weighting: Weighting, scoring: Scoring, count: int
 ) -> list[tuple[Route, Score]]:
     """Return the best `count` candidates that are neither beaten nor near-copies, best first.
 
@@ -59,7 +59,7 @@ def choose(
     network, costs = trip.snapshot.network, candidates.costs
     if len(costs) == 1:
         return [(candidates.route(0), unrivalled(weighting, scoring))]
-    rows = non_dominated(costs) if len(weighting.columns) > 1 else np.arange(len(costs))
+    rows = pareto_filter(costs) if len(weighting.columns) > 1 else np.arange(len(costs))
     scales = [10**criterion.decimals for criterion in weighting.criteria]
     values = units_of(network, weighting.columns, costs[rows]) / scales
     ranking = rank_values(network, values, weighting, scoring)
@@ -74,7 +74,7 @@ def choose(
 
 
 def _without_copies(
-    trip: Trip, ranked: Iterator[tuple[int, Route]], ranking: Ranking
+    trip: ResolvedQuery, ranked: Iterator[tuple[int, Route]], ranking: Ranking
 ) -> Iterator[tuple[int, Route]]:
     shown: list[tuple[Floats, dict[int, float]]] = []
     for place, route in ranked:
@@ -96,7 +96,7 @@ def _mostly_shared(lengths: dict[int, float], others: dict[int, float]) -> bool:
     return shared > NEAR_COPY_OVERLAP * min(sum(lengths.values()), sum(others.values()))
 
 
-def _lengths(trip: Trip, route: Route) -> Sequence[float]:
+def _lengths(trip: ResolvedQuery, route: Route) -> Sequence[float]:
     """Measure arcs in time on a timetable, and otherwise in the first sum, which is often time."""
     network, arcs = route.network, route.stored_arcs
     if network.timetable:

@@ -11,39 +11,39 @@ from functools import partial
 
 import numpy as np
 
-from manyways.arrays import Integers
-from manyways.search.bounds import lower_bounds
+from manyways.kernels.arrays import Integers
+from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
 from manyways.search.pareto.apex import Apex
+from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.extremes import extremes
-from manyways.search.pareto.search import Solutions
 from manyways.search.pareto.solve import Outcome
+from manyways.search.potentials import lower_bounds
 from manyways.search.problem import NO_LIMIT, Problem
-from manyways.workspace import Workspace
 
 ROUGH, FINE = 0.2, 0.03
 """Tolerances of the heaviest criterion, as shares of its highest value among the extremes."""
 FINE_EFFORT = 8000
 """In labels. The fine front is given up after this many, so that the clock decides no answer."""
-MOST_COARSENING = 10
+MAX_COARSENING = 10
 
 
 def coarse_front(
     problem: Problem, weights: Sequence[float], budget: Budget, space: Workspace
 ) -> Outcome:
-    """Return the best path for each judged lane, and a spread between. `weights` go by lane."""
+    """Return the best path for each objective, and a spread between them."""
     bounds, judged, first_budget = lower_bounds(problem, space), problem.judged, budget.share(0.5)
     found = extremes(problem, bounds, first_budget, space)
     complete = not (first_budget.spent and (problem.limits < NO_LIMIT).any())
-    raised, lanes = np.zeros(len(problem.columns), np.int64), list(range(len(problem.columns)))
+    raised, objectives = np.zeros(len(problem.columns), np.int64), list(range(len(problem.columns)))
     if len(found):
         heaviness = np.pad(weights, (0, judged - len(weights))) / max(weights)
-        scale = found.costs.max(axis=0) / np.maximum(heaviness, 1 / MOST_COARSENING)
+        scale = found.costs.max(axis=0) / np.maximum(heaviness, 1 / MAX_COARSENING)
         best, summed = found.costs.min(axis=0), ~bounds.bottleneck[:judged]
         raised[:judged] = (scale - best).clip(0, NO_LIMIT // 8) * summed
-        # The search is several times faster with its finest lane first.
-        lanes[:judged] = np.lexsort([raised[:judged] / (best + 1), ~summed]).tolist()
-    start = partial(Apex, _raised_by(problem, raised), bounds, lanes, judged, space)
+        # The search is several times faster with its finest objective first.
+        objectives[:judged] = np.lexsort([raised[:judged] / (best + 1), ~summed]).tolist()
+    start = partial(Apex, _raised_by(problem, raised), bounds, objectives, judged, space)
     searches = [start(epsilon=ROUGH)]
     complete &= searches[0].run(budget)
     if complete and searches[0].expansions < FINE_EFFORT // 8:

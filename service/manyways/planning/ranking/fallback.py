@@ -10,18 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices
+from manyways.kernels.arrays import NONE, Indices
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.network.geodesy import distance_m
-from manyways.network.schedule import is_feed
+from manyways.network.geometry import distance_m
+from manyways.network.transit.departures import is_feed
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.candidates import choose
-from manyways.planning.ranking.gathering import Wish, costs_to_go, gather, locations_reached
+from manyways.planning.ranking.gathering import (
+    RankingOptions,
+    costs_to_go,
+    gather,
+    locations_reached,
+)
 from manyways.planning.ranking.scoring import Scoring
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, coordinates_of
-from manyways.planning.trip import Trip
 from manyways.search.budget import Budget
-from manyways.workspace import Workspace
 
 
 class NearMiss(NamedTuple):
@@ -42,7 +47,9 @@ class Nearest:
     """The number of the waypoint that they end near."""
 
 
-def nearest_routes(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> Nearest:
+def nearest_routes(
+    trip: ResolvedQuery, wish: RankingOptions, scoring: Scoring, budget: Budget
+) -> Nearest:
     """Return the best route to each of the `wish.count` nearest locations that can be reached.
 
     If no route gets past the last via point, they are those nearest to that, and so on backwards.
@@ -54,7 +61,9 @@ def nearest_routes(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> 
     return nearest
 
 
-def _towards_the_end(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -> Nearest:
+def _towards_the_end(
+    trip: ResolvedQuery, wish: RankingOptions, scoring: Scoring, budget: Budget
+) -> Nearest:
     with Workspace() as space:
         reached, complete = locations_reached(trip, budget.share(0.6), space)
     misses, expansions, aim = list[NearMiss](), 0, len(trip.waypoints) - 1
@@ -76,7 +85,7 @@ def _towards_the_end(trip: Trip, wish: Wish, scoring: Scoring, budget: Budget) -
     return Nearest(misses, complete, expansions, aim)
 
 
-def _nearest_first(trip: Trip, reached: Indices) -> Iterator[tuple[int, float | None]]:
+def _nearest_first(trip: ResolvedQuery, reached: Indices) -> Iterator[tuple[int, float | None]]:
     """Order locations by great circle or, without coordinates, by what is left of the way."""
     locations = trip.snapshot.network.locations
     wanted = np.zeros(len(locations), np.bool_)

@@ -4,21 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from manyways.arrays import Indices, Integers
-from manyways.planning.journeys.finding import USUAL_BEAM_WIDTH, Finder
-from manyways.planning.journeys.outing import Outing
+from manyways.kernels.arrays import Indices, Integers
+from manyways.kernels.workspace import Workspace
 from manyways.planning.ranking import streets
+from manyways.planning.ranking.ahp import Weighting
 from manyways.planning.ranking.candidates import Candidates
-from manyways.planning.ranking.preferences import Weighting
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, sections_of
-from manyways.planning.trip import Trip
+from manyways.planning.transit.planner import USUAL_BEAM_WIDTH, TransitPlanner
+from manyways.planning.transit.query import TransitQuery
 from manyways.search.budget import Budget
-from manyways.search.tree.labels import TIME
-from manyways.workspace import Workspace
+from manyways.search.transit.labels import TIME
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wish:
+class RankingOptions:
     """What is wanted of a trip: about `count` routes that suit a weighting."""
 
     weighting: Weighting
@@ -27,16 +27,18 @@ class Wish:
     beam_width: int = USUAL_BEAM_WIDTH
 
 
-def gather(trip: Trip, wish: Wish, budget: Budget, space: Workspace) -> Candidates:
+def gather(
+    trip: ResolvedQuery, wish: RankingOptions, budget: Budget, space: Workspace
+) -> Candidates:
     """Return candidates that keep the limits. Only from `auto` does none mean that none exists."""
     shares = dict(zip(wish.weighting.columns, wish.weighting.weights, strict=True))
     width = 1 if wish.algorithm == "greedy" else wish.beam_width
     spare = wish.count - 1 if len(shares) == 1 else 0
-    if not isinstance(trip, Outing):
+    if not isinstance(trip, TransitQuery):
         if wish.algorithm != "auto":
             return streets.beam_candidates(trip, shares, budget, space, width=width, spare=spare)
         return streets.exact_candidates(trip, shares, wish.count, budget, space)
-    finder = Finder(trip, shares, budget, space, width)
+    finder = TransitPlanner(trip, shares, budget, space, width)
     if wish.algorithm != "auto":
         found = finder.directed_beam(spare)
     else:
@@ -58,19 +60,21 @@ def gather(trip: Trip, wish: Wish, budget: Budget, space: Workspace) -> Candidat
     )
 
 
-def locations_reached(trip: Trip, budget: Budget, space: Workspace) -> tuple[Indices, bool]:
+def locations_reached(
+    trip: ResolvedQuery, budget: Budget, space: Workspace
+) -> tuple[Indices, bool]:
     """Return locations that include every end within the limits, and whether the search ended."""
-    if not isinstance(trip, Outing):
+    if not isinstance(trip, TransitQuery):
         return streets.locations_reached(trip, budget, space)
-    finder = Finder(trip, {}, budget, space)
+    finder = TransitPlanner(trip, {}, budget, space)
     return finder.locations_reached(), finder.complete
 
 
-def costs_to_go(trip: Trip) -> Integers:
+def costs_to_go(trip: ResolvedQuery) -> Integers:
     """Return, by location, a lower bound on the time or first sum from it to the destination."""
     free = replace(trip.without_limits(), waypoints=trip.waypoints[-2:])
-    if isinstance(free, Outing):
+    if isinstance(free, TransitQuery):
         by_node = free.terrain([]).ahead[0, :, TIME]
     else:
         by_node = streets.costs_to_go(free)
-    return np.asarray(by_node[trip.snapshot.layout.onward[: len(trip.snapshot.network.locations)]])
+    return np.asarray(by_node[trip.snapshot.mapping.onward[: len(trip.snapshot.network.locations)]])

@@ -6,10 +6,10 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from manyways.arrays import Floats, Integers
+from manyways.kernels.arrays import Floats, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
-from manyways.planning.ranking.preferences import Weighting
+from manyways.planning.ranking.ahp import Weighting
 from manyways.planning.route import Route
 
 Scoring = Literal["proportional", "quartiles"]
@@ -73,10 +73,12 @@ def rank_values(
         return Ranking(
             weighting, np.full(values.shape, _top_merit(scoring)), np.arange(len(values))
         )
-    lanes = list(zip(weighting.criteria, values.T, strict=True))
-    merit = proportional = np.column_stack([_proportional(network, *lane) for lane in lanes])
+    objectives = list(zip(weighting.criteria, values.T, strict=True))
+    merit = proportional = np.column_stack(
+        [_proportional(network, *objective) for objective in objectives]
+    )
     if scoring == "quartiles":
-        merit = np.column_stack([_by_quartile(*lane) for lane in lanes])
+        merit = np.column_stack([_by_quartile(*objective) for objective in objectives])
     weights = np.array(weighting.weights)
     order = np.lexsort([-proportional @ weights, -(merit @ weights).round(12)])
     return Ranking(weighting, merit, order)

@@ -5,24 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from manyways.arrays import Indices, Integers
-from manyways.network.schedule import Clock, Departures
-from manyways.planning.alternatives import Wanted, find_alternatives
+from manyways.kernels.arrays import Indices, Integers
+from manyways.kernels.workspace import Workspace
+from manyways.network.transit.departures import Clock, Departures
+from manyways.planning.alternatives import AlternativeOptions, find_alternatives
 from manyways.planning.front import Front, find_front, join_legs
-from manyways.planning.legs import Leg
 from manyways.planning.ranking.candidates import Candidates, merged
 from manyways.planning.ranking.coarse import coarse_front
+from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, coordinates_of
-from manyways.planning.trip import Trip
-from manyways.search.bounds import bounds_at, lower_bounds
+from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
-from manyways.search.pareto.search import Solutions
+from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.solve import Outcome
+from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem
-from manyways.search.tree.labels import FIRST_ARC_LANE
-from manyways.search.tree.moves import Ways
-from manyways.search.tree.search import Steering, Terrain, TreeSearch, towards
-from manyways.workspace import Workspace
+from manyways.search.transit.driver import SearchOptions, TimetableSearch, TransitProblem, towards
+from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE
+from manyways.search.transit.moves import Ways
 
 EXACT_UP_TO_ARCS = 5000
 TINY_ARCS = 500
@@ -32,7 +32,7 @@ TIE_SHARE = 0.01
 
 
 def exact_candidates(
-    trip: Trip, shares: Mapping[int, float], count: int, budget: Budget, space: Workspace
+    trip: ResolvedQuery, shares: Mapping[int, float], count: int, budget: Budget, space: Workspace
 ) -> Candidates:
     """Return the front, which on a large network is a coarse one."""
     columns = list(shares)
@@ -48,7 +48,7 @@ def exact_candidates(
 
 
 def _with_runners_up(
-    trip: Trip, column: int, count: int, budget: Budget, space: Workspace
+    trip: ResolvedQuery, column: int, count: int, budget: Budget, space: Workspace
 ) -> Candidates:
     """Return the optimum and other ways to go, which only a sum can be searched for."""
     bottleneck = trip.graph.bottleneck
@@ -64,9 +64,11 @@ def _with_runners_up(
         )
         return merged(found)
     name = trip.snapshot.network.criteria[ruler].name
-    searches = [Wanted(criterion=name, k=count)]
+    searches = [AlternativeOptions(criterion=name, k=count)]
     if len(trip.graph.head) <= TINY_ARCS:  # Here even a far dearer route is one of few choices.
-        searches.append(Wanted(criterion=name, k=TRIED_PER_ROUTE * count, mode="shortest"))
+        searches.append(
+            AlternativeOptions(criterion=name, k=TRIED_PER_ROUTE * count, mode="shortest")
+        )
     for wanted in searches:
         others = find_alternatives(trip, wanted, budget)
         found.append(
@@ -82,7 +84,7 @@ def _with_runners_up(
 
 
 def beam_candidates(
-    trip: Trip,
+    trip: ResolvedQuery,
     shares: Mapping[int, float],
     budget: Budget,
     space: Workspace,
@@ -92,24 +94,27 @@ def beam_candidates(
 ) -> Candidates:
     """Return what a beam finds under the direction rule. With via points, each leg has its own."""
     columns, snapshot = list(shares), trip.snapshot
-    places = snapshot.network.locations.coordinates[snapshot.layout.location]
+    places = snapshot.network.locations.coordinates[snapshot.mapping.location]
     stage_after, outcomes = {0: 1}, []
     for leg in trip.legs:
         stage = stage_after[leg.start]
         stage_after[leg.end] = stage + 1
         problem = trip.problem(leg, columns)
         terrain = _terrain(trip, problem)
-        lanes = range(FIRST_ARC_LANE, len(terrain.limits))
-        weights = {lane: shares.get(terrain.columns[lane - lanes[0]], TIE_SHARE) for lane in lanes}
-        steering = Steering(
-            goals=lanes[: problem.judged],
+        objectives = range(FIRST_ARC_OBJECTIVE, len(terrain.limits))
+        weights = {
+            objective: shares.get(terrain.columns[objective - objectives[0]], TIE_SHARE)
+            for objective in objectives
+        }
+        steering = SearchOptions(
+            goals=objectives[: problem.judged],
             weights=terrain.weights(weights),
             spare=spare,
             beam_width=width,
             set_aside=True,
         )
         steering = towards(terrain, steering, places, coordinates_of([trip.waypoints[stage]]))
-        outcomes.append(_outcome(problem, TreeSearch(terrain, steering, space), budget, width))
+        outcomes.append(_outcome(problem, TimetableSearch(terrain, steering, space), budget, width))
     if len(trip.waypoints) > 2 or trip.legs[0].direct:
         return _of_front(trip, join_legs(trip, columns, outcomes, budget, space))
     found, (leg,) = outcomes[0].solutions, trip.legs  # Joining would drop the runners-up.
@@ -119,7 +124,9 @@ def beam_candidates(
     )
 
 
-def locations_reached(trip: Trip, budget: Budget, space: Workspace) -> tuple[Indices, bool]:
+def locations_reached(
+    trip: ResolvedQuery, budget: Budget, space: Workspace
+) -> tuple[Indices, bool]:
     """Return the locations reached within the limits, and whether the search finished.
 
     Turn rules at the last via point are forgotten, so after one there may be a few too many.
@@ -135,23 +142,23 @@ def locations_reached(trip: Trip, budget: Budget, space: Workspace) -> tuple[Ind
     sources = _setting_out(trip, last_legs, columns, spent)
     nowhere = Endpoints.at(trip.graph, [])
     problem = replace(trip.problem(last_legs[0], columns), sources=sources, targets=nowhere)
-    search = TreeSearch(
+    search = TimetableSearch(
         _terrain(trip, problem, bounded=False),
-        Steering(goals=[FIRST_ARC_LANE], weights={FIRST_ARC_LANE: 1}),
+        SearchOptions(goals=[FIRST_ARC_OBJECTIVE], weights={FIRST_ARC_OBJECTIVE: 1}),
         space,
     )
     complete &= search.run(budget)
-    return trip.snapshot.layout.location[search.nodes_reached()], complete
+    return trip.snapshot.mapping.location[search.nodes_reached()], complete
 
 
-def costs_to_go(trip: Trip) -> Integers:
+def costs_to_go(trip: ResolvedQuery) -> Integers:
     """Return, by node, the least of the first sum that it costs to reach the destination."""
     problem = trip.problem(trip.legs[-1], [int(trip.graph.bottleneck.argmin())])
-    return _terrain(trip, problem).ahead[0, :, FIRST_ARC_LANE]
+    return _terrain(trip, problem).ahead[0, :, FIRST_ARC_OBJECTIVE]
 
 
 def _setting_out(
-    trip: Trip, legs: Sequence[Leg], columns: Sequence[int], spent: Integers
+    trip: ResolvedQuery, legs: Sequence[LegProblem], columns: Sequence[int], spent: Integers
 ) -> Endpoints:
     """Return the sources of `legs` once for each row of what has been `spent` before them."""
     nodes = np.concatenate([leg.sources.node for leg in legs])
@@ -161,28 +168,30 @@ def _setting_out(
     return Endpoints(np.tile(nodes, len(spent)), cost)
 
 
-def _terrain(trip: Trip, problem: Problem, *, bounded: bool = True) -> Terrain:
+def _terrain(trip: ResolvedQuery, problem: Problem, *, bounded: bool = True) -> TransitProblem:
     graph, order = problem.graph, problem.targets.node.argsort(kind="stable")
-    ahead = np.zeros((1, graph.node_count, FIRST_ARC_LANE + len(problem.columns)), np.int64)
+    ahead = np.zeros((1, graph.node_count, FIRST_ARC_OBJECTIVE + len(problem.columns)), np.int64)
     if bounded:
         with Workspace() as space:
             everywhere = np.arange(graph.node_count, dtype=np.int32)
-            ahead[0, :, FIRST_ARC_LANE:] = bounds_at(lower_bounds(problem, space), everywhere)
-    return Terrain(
+            ahead[0, :, FIRST_ARC_OBJECTIVE:] = bounds_at(lower_bounds(problem, space), everywhere)
+    return TransitProblem(
         ways=Ways(
             *(graph.first_out, graph.head, graph.cost, graph.blocked),
             *(Departures.none(graph), Clock(), False, problem.sources),
             Endpoints(problem.targets.node[order], problem.targets.cost[order]),
         ),
-        layout=trip.snapshot.layout,
+        mapping=trip.snapshot.mapping,
         columns=problem.columns.tolist(),
-        bottleneck=np.concatenate([[False] * FIRST_ARC_LANE, graph.bottleneck[problem.columns]]),
-        limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_LANE, problem.limits]),
+        bottleneck=np.concatenate(
+            [[False] * FIRST_ARC_OBJECTIVE, graph.bottleneck[problem.columns]]
+        ),
+        limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_OBJECTIVE, problem.limits]),
         ahead=ahead,
     )
 
 
-def _outcome(problem: Problem, search: TreeSearch, budget: Budget, width: int) -> Outcome:
+def _outcome(problem: Problem, search: TimetableSearch, budget: Budget, width: int) -> Outcome:
     complete = search.run(budget)
     numbers, costs = search.solutions()
     entries = problem.targets.node.argsort(kind="stable")
@@ -192,7 +201,9 @@ def _outcome(problem: Problem, search: TreeSearch, budget: Budget, width: int) -
         return Path(trace.source, trace.arcs, int(entries[trace.target]))
 
     return Outcome(
-        solutions=Solutions(costs[:, FIRST_ARC_LANE : FIRST_ARC_LANE + problem.judged], path),
+        solutions=Solutions(
+            costs[:, FIRST_ARC_OBJECTIVE : FIRST_ARC_OBJECTIVE + problem.judged], path
+        ),
         complete=complete,
         epsilon=None,
         algorithm="greedy" if width == 1 else "beam",
@@ -201,7 +212,7 @@ def _outcome(problem: Problem, search: TreeSearch, budget: Budget, width: int) -
     )
 
 
-def _of_front(trip: Trip, front: Front) -> Candidates:
+def _of_front(trip: ResolvedQuery, front: Front) -> Candidates:
     network = trip.snapshot.network
     return Candidates(
         costs=front.costs,

@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from manyways.arrays import NONE
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import NONE
 from manyways.network.criteria import MAX_UNITS, column_of, why_unfit
-from manyways.network.gauges import clock
 from manyways.network.model import Network
 from manyways.network.revision import Additions
+from manyways.network.units import duration_criterion
+from manyways.planning.updates.apply import ChangeSet
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
@@ -32,13 +33,12 @@ from manyways.planning.updates.segments import (
     speed_fields,
     why_unfit_speed,
 )
-from manyways.planning.updates.settling import Draft
 
 Entry = TypeVar("Entry")
 Adder = Callable[[Network], Additions]
 """Reads what a batch adds. It gets the network less what is removed, so ids can be reused."""
 
-_MOST_FAULTS = 20
+_MAX_FAULTS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ def draft_arcs(
     add: Adder | None = None,
     *,
     now: float,
-) -> Draft:
+) -> ChangeSet:
     """Check a batch of changes to arcs. `now` is in seconds since the epoch."""
     ways = [update.osm_way for update in updates if update.osm_way is not None]
     on_way = _arcs_by(network, ways, network.arcs.osm_way)
@@ -92,7 +92,7 @@ def draft_locations(
     add: Adder | None = None,
     *,
     now: float,
-) -> Draft:
+) -> ChangeSet:
     """Check a batch of changes to locations. One that is removed takes its arcs with it."""
     named = [network.locations.find(each) for each in (*(u.id or "" for u in updates), *remove)]
     arcs_at = _arcs_by(network, named, network.arcs.tail, network.arcs.head)
@@ -124,7 +124,7 @@ def _edit_arcs(
     arcs, expires = _arcs_named(network, update, on_way), expiry_of(update.expires_at, now)
     values = dict(_cost_field(network, *named) for named in update.costs.items())
     drops = [""] if update.reset else []
-    if (duration := clock(network.criteria)) and f"{COST}{duration.column}" in values:
+    if (duration := duration_criterion(network.criteria)) and f"{COST}{duration.column}" in values:
         drops.append(SPEED)
     if update.closed is not None:
         values[CLOSED] = update.closed
@@ -194,7 +194,7 @@ def _edit_location(
         yield from (Edit(("arc", arc), closure, (), expires) for arc in arcs_at[key[1]])
 
 
-def _draft(network: Network, edits: list[Edit], removed: list[Key], add: Adder | None) -> Draft:
+def _draft(network: Network, edits: list[Edit], removed: list[Key], add: Adder | None) -> ChangeSet:
     additions = Additions()
     if add is not None:
         arcs, locations = network.arcs.removed.copy(), network.locations.removed.copy()
@@ -206,7 +206,7 @@ def _draft(network: Network, edits: list[Edit], removed: list[Key], add: Adder |
             locations=replace(network.locations, removed=locations),
         )
         additions = add(left)
-    return Draft(edits=edits, removed=frozenset(removed), additions=additions)
+    return ChangeSet(edits=edits, removed=frozenset(removed), additions=additions)
 
 
 def _find(network: Network, kind: Kind, wanted: str, field: str) -> Key:
@@ -238,7 +238,7 @@ def _each(
             results += check(entry)
         except InvalidInputError as fault:
             faults[f"{name}.{number}.{next(iter(fault.errors))}".rstrip(".")] = fault
-            if len(faults) == _MOST_FAULTS:
+            if len(faults) == _MAX_FAULTS:
                 break
     for place, first in faults.items():
         errors = {field: [fault.detail] for field, fault in faults.items()}

@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from manyways.arrays import Floats, Indices, Integers, offsets
 from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import Floats, Indices, Integers, offsets
 from manyways.network.criteria import MAX_UNITS, to_units
-from manyways.network.gauges import SECONDS_IN, Gauge, clock, odometer
-from manyways.network.geodesy import distance_m
+from manyways.network.geometry import distance_m
 from manyways.network.model import Network, polylines
+from manyways.network.units import (
+    SECONDS_IN,
+    ScaledCriterion,
+    distance_criterion,
+    duration_criterion,
+)
 from manyways.planning.updates.overrides import SPEED, STOPPED
 
 SLOWEST_KMH, FASTEST_KMH = 0.001, 2000
@@ -18,9 +23,9 @@ SLOWEST_KMH, FASTEST_KMH = 0.001, 2000
 _KMH_PER_METRE_A_SECOND = 3.6
 
 
-def speed_clock(network: Network, *, field: str) -> Gauge:
+def speed_clock(network: Network, *, field: str) -> ScaledCriterion:
     """Return the criterion that speeds set, or say why there is none."""
-    if duration := clock(network.criteria):
+    if duration := duration_criterion(network.criteria):
         return duration
     detail = "A speed needs a criterion 'time' that adds up, in s, min or h. Set `costs` instead."
     raise InvalidInputError(detail, code="no_speeds", field=field)
@@ -52,7 +57,7 @@ def segment_lengths_m(network: Network, arcs: Indices, units: Integers) -> tuple
     lengths = np.delete(distance_m(points[:-1], points[1:]), first[1:-1] - 1)
     sizes = np.diff(first) - 1
     first = offsets(sizes)
-    if distance := odometer(network.criteria):
+    if distance := distance_criterion(network.criteria):
         metres = np.repeat(units[:, distance.column] * distance.scale, sizes)
         return first, metres * _shares(first, lengths)
     return first, lengths

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Flags, Floats, Integers, offsets, ranges
+from manyways.kernels.arrays import Flags, Floats, Integers, offsets, ranges
 from manyways.network.model import Network
+from manyways.planning.updates.apply import ChangeSet
 from manyways.planning.updates.overrides import Edit
 from manyways.planning.updates.segments import speed_clock, speed_fields
-from manyways.planning.updates.settling import Draft
 
 
 class SegmentSpeeds(NamedTuple):
@@ -21,7 +21,7 @@ class SegmentSpeeds(NamedTuple):
 
 def draft_speeds(
     network: Network, feed: SegmentSpeeds, expires: float | None
-) -> tuple[Draft, Flags]:
+) -> tuple[ChangeSet, Flags]:
     """Return the change that a feed makes, and which of its rows name a segment."""
     speed_clock(network, field="body")
     arcs, shapes = network.arcs, network.arcs.shapes
@@ -54,7 +54,7 @@ def draft_speeds(
         Edit(("arc", position), speed_fields([segment], speed), expires=expires)
         for position, segment, speed in rows
     ]
-    return Draft(edits=edits), np.isin(pairs, distinct[pair])
+    return ChangeSet(edits=edits), np.isin(pairs, distinct[pair])
 
 
 def _numbers(known: Integers, wanted: Integers) -> Integers:

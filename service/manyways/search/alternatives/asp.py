@@ -12,7 +12,7 @@ label is dropped only for one that is no dearer and forked no later. Reverse lab
 position negated, so that one rule serves both sides.
 
 Under limits, or with one of its steps barred, the rest of the known path may not be the best way to
-finish. Labels then go forward all the way to the sink, with the limited sums as further lanes.
+finish. Labels then go forward all the way to the sink, with the limited sums as further objectives.
 """
 
 from typing import NamedTuple
@@ -20,15 +20,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways import heap
-from manyways.arrays import NONE, Indices, Integers, grown
-from manyways.compiled import inline, kernel, subroutine, wide
+from manyways.kernels import heap
+from manyways.kernels.arrays import NONE, Indices, Integers, grown
+from manyways.kernels.compiled import inline, kernel, subroutine, wide
 from manyways.network.criteria import INFINITY
-from manyways.search.alternatives.region import FORWARD, REVERSE, SINK, SOURCE, Region, slots_of
+from manyways.search.alternatives.subgraph import FORWARD, REVERSE, SINK, SOURCE, Region, slots_of
 from manyways.search.budget import DONE, FULL, PAUSED, Resumable
 
 NODE, PARENT, STEP, FORK, NEXT_CLOSED, COST = range(6)
-"""Columns of a label, with one `COST` for each lane. A seed has no `PARENT`."""
+"""Columns of a label, with one `COST` for each objective. A seed has no `PARENT`."""
 QUEUE_SIZE = 0
 """The first entries of `counts`, one for each side. The others follow."""
 LABEL_COUNT, CLOSED_COUNT, TO_THE_SINK, BEST, MET_FORWARD, MET_STEP, MET_REVERSE = range(2, 9)
@@ -64,7 +64,7 @@ class Solution(NamedTuple):
 
 class _State(NamedTuple):
     cost: Integers
-    """By step and lane."""
+    """By step and objective."""
     limits: Integers
     bidirectional: bool
     labels: Integers
@@ -82,8 +82,8 @@ class _State(NamedTuple):
 class AnotherSolution(Resumable):
     """Answers one question after another on a region: `ask`, `run`, and read the `solution`.
 
-    `cost` has a row for each step, and no path may pass `limits`, which are by lane. The first lane
-    is the one to make least. With further lanes the search is unidirectional.
+    `cost` has a row for each step, and no path may pass `limits`, which are by objective. The first
+    objective is the one to make least. With further objectives the search is unidirectional.
     """
 
     def __init__(
@@ -220,9 +220,11 @@ def _add_seed(state: _State, node: int, fork: int, step: int) -> int:
     """Add a seed that lies a `step` beyond the last one, or at the root if that is `NONE`."""
     label, labels = wide(state.counts[LABEL_COUNT]), state.labels
     labels[label, NODE], labels[label, PARENT], labels[label, FORK] = node, NONE, fork
-    for lane in range(len(state.limits)):
-        cost = 0 if step == NONE else labels[label - 1, COST + lane] + state.cost[step, lane]
-        labels[label, COST + lane] = cost
+    for objective in range(len(state.limits)):
+        cost = (
+            0 if step == NONE else labels[label - 1, COST + objective] + state.cost[step, objective]
+        )
+        labels[label, COST + objective] = cost
     state.counts[LABEL_COUNT] += 1
     return label
 
@@ -255,9 +257,11 @@ def _extend(state: _State, label: int, step: int, child: int) -> bool:
     """Begin the label that follows by `step`, and say whether it may yet lead to an answer."""
     labels, within = state.labels, True
     labels[child, PARENT], labels[child, STEP] = label, step
-    for lane in range(len(state.limits)):
-        labels[child, COST + lane] = labels[label, COST + lane] + state.cost[step, lane]
-        within &= labels[child, COST + lane] <= state.limits[lane]
+    for objective in range(len(state.limits)):
+        labels[child, COST + objective] = (
+            labels[label, COST + objective] + state.cost[step, objective]
+        )
+        within &= labels[child, COST + objective] <= state.limits[objective]
     return within and labels[child, COST] < state.counts[BEST]
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways import heap
-from manyways.arrays import NONE, Flags, Indices, Integers
-from manyways.compiled import inline, kernel, wide
+from manyways.kernels import heap
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.search.bounds import Bounds, bound, bounds_at, lower_bounds
 from manyways.search.budget import DONE, PAUSED, Resumable
+from manyways.search.potentials import Potentials, bound, bounds_at, lower_bounds
 from manyways.search.problem import Endpoints, Problem
-from manyways.workspace import Workspace
 
 QUEUE_SIZE, CLOSED_COUNT, REACH = range(3)
 TAIL, HEAD, ARC = range(3)
@@ -40,7 +40,7 @@ class _State(NamedTuple):
 
 
 class Ellipse(Resumable):
-    """The nodes near the best path of a problem's first lane. It starts empty, and only widens."""
+    """The nodes near a problem's best path. The set starts empty, and only widens."""
 
     def __init__(self, problem: Problem, space: Workspace) -> None:
         graph, sources, column = problem.graph, problem.sources, int(problem.columns[0])
@@ -104,7 +104,7 @@ def _start(state: _State, sources: Endpoints, ahead: Integers) -> None:
 
 
 @kernel
-def _widen(state: _State, bounds: Bounds, count: int, highest: int, effort: int) -> int:
+def _widen(state: _State, bounds: Potentials, count: int, highest: int, effort: int) -> int:
     counts = state.counts
     for _ in range(effort):
         reach = highest if counts[CLOSED_COUNT] < count else min(highest, counts[REACH])

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from manyways.arrays import Floats
-from manyways.compiled import inline, kernel
-from manyways.network.geodesy import EARTH_RADIUS_M, unit_vectors
+from manyways.kernels.arrays import Floats
+from manyways.kernels.compiled import inline, kernel
+from manyways.network.geometry import EARTH_RADIUS_M, unit_vectors
 
 BESIDE_M = 60
 

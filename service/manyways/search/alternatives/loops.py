@@ -6,9 +6,9 @@ Such a loop is needless if the steps after it can also be followed from where it
 
 from typing import NamedTuple
 
-from manyways.arrays import NONE, Indices
-from manyways.compiled import inline, kernel, wide
-from manyways.search.alternatives.region import FORWARD, Region, slots_of
+from manyways.kernels.arrays import NONE, Indices
+from manyways.kernels.compiled import inline, kernel, wide
+from manyways.search.alternatives.subgraph import FORWARD, Region, slots_of
 
 
 class Meanings(NamedTuple):

@@ -11,10 +11,10 @@ See Abraham, Delling, Goldberg and Werneck, "Alternative Routes in Road Networks
 
 import numpy as np
 
-from manyways.arrays import NONE, Floats, Indices, Integers
-from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.search.alternatives.region import (
+from manyways.search.alternatives.subgraph import (
     FORWARD,
     REVERSE,
     SINK,

@@ -1,9 +1,9 @@
 """ε-fronts by A*pex (Zhang, Salzman, Kumar, Felner, Hernández and Koenig).
 
 Label setting in which one label stands for many paths. Its estimate is their *apex*, the best of
-them all in each lane, and it keeps one of them as *representative*. Two labels that wait at a node
-merge if a representative is within a factor of 1 + ε of the joint apex. Steps add the same to both
-vectors, and it is always the apex that is compared, so the error never compounds along a path.
+them all in each objective, and it keeps one of them as *representative*. Two labels that wait at a
+node merge if a representative is within a factor of 1 + ε of the joint apex. Steps add the same to
+both vectors, and it is always the apex that is compared, so the error never compounds along a path.
 
 Invariant: every exact vector is no better than the apex of a waiting label, or is within the factor
 of a solution.
@@ -11,13 +11,13 @@ of a solution.
 
 import numpy as np
 
-from manyways.arrays import NONE, Flags, Floats, Indices, Integers
-from manyways.compiled import inline, kernel, unsigned, wide
-from manyways.search.bounds import Bounds
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED
-from manyways.search.corridor import HEAD, NODE_COUNT, SINK, Corridor, Survey, extend, steps_of
+from manyways.search.pareto.base import LAST_ROW, Record, add_solution, add_to_trail
 from manyways.search.pareto.fronts import Fronts, prepare, settle
-from manyways.search.pareto.label_setting import (
+from manyways.search.pareto.namoa import (
     LabelSetting,
     covers_the_rest,
     is_covered,
@@ -35,9 +35,17 @@ from manyways.search.pareto.queue import (
     release,
     spare,
 )
-from manyways.search.pareto.search import LAST_ROW, Record, add_solution, add_to_trail
+from manyways.search.pareto.reduced_graph import (
+    HEAD,
+    NODE_COUNT,
+    SINK,
+    GraphSource,
+    ReducedGraph,
+    extend,
+    steps_of,
+)
+from manyways.search.potentials import Potentials
 from manyways.search.problem import NO_LIMIT, Problem
-from manyways.workspace import Workspace
 
 _NEWER, _OLDER = -2, -1
 """The last columns, after the representative: the neighbours among the labels at the same node."""
@@ -49,22 +57,22 @@ _SAFETY = 1 - 1e-9  # Keeps rounding in the products below on the side of the gu
 class Apex(LabelSetting):
     """A front that is within a factor of 1 + `epsilon` of the exact one.
 
-    Lanes that have a limit stay exact, or the representative might break it when the path that it
-    stands for does not. So do bottleneck lanes, since a flipped cost is no measure of size.
+    Objectives that have a limit stay exact, or the representative might break it when the path that
+    it stands for does not. So do bottleneck objectives, since a flipped cost is no measure of size.
     """
 
     def __init__(
         self,
         problem: Problem,
-        bounds: Bounds,
-        lanes: list[int],
+        bounds: Potentials,
+        objectives: list[int],
         judged: int,
         space: Workspace,
         *,
         epsilon: float,
     ) -> None:
-        super().__init__(problem, bounds, lanes, judged, space)
-        self.queue.labels[0, ESTIMATE + len(lanes) : _NEWER] = self.corridor.ideal
+        super().__init__(problem, bounds, objectives, judged, space)
+        self.queue.labels[0, ESTIMATE + len(objectives) : _NEWER] = self.corridor.ideal
         exact: Flags = self.corridor.bottleneck | (self.corridor.limits < NO_LIMIT)
         self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
         self.waiting = space.empty(np.int32, len(self.corridor.nodes))
@@ -86,8 +94,8 @@ class Apex(LabelSetting):
 
 @kernel
 def _advance(
-    corridor: Corridor,
-    survey: Survey,
+    corridor: ReducedGraph,
+    survey: GraphSource,
     queue: Queue,
     fronts: Fronts,
     record: Record,
@@ -96,14 +104,14 @@ def _advance(
     judged: int,
     effort: int,
 ) -> int:
-    lanes = len(corridor.ideal)
+    objectives = len(corridor.ideal)
     prepare(fronts, corridor.counts[NODE_COUNT])
     for _ in range(effort):
-        label = dequeue(queue, lanes)
+        label = dequeue(queue, objectives)
         if label == NONE:
             return DONE
         fields = queue.labels[unsigned(label)]
-        node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + lanes :]
+        node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + objectives :]
         if node != NONE and not is_covered(fronts, node, apex, judged):
             first, end = steps_of(corridor, survey, node)
             if is_full(corridor, queue, fronts, record, node, end - first, judged):
@@ -126,7 +134,7 @@ def _advance(
 
 @inline
 def _generate(
-    corridor: Corridor,
+    corridor: ReducedGraph,
     queue: Queue,
     fronts: Fronts,
     waiting: Indices,
@@ -136,10 +144,12 @@ def _generate(
     step: int,
     judged: int,
 ) -> None:
-    lanes, label = len(corridor.ideal), spare(queue)
+    objectives, label = len(corridor.ideal), spare(queue)
     fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
-    extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], lanes)
-    allowed = extend(corridor, parent[ESTIMATE + lanes :], step, fields[ESTIMATE + lanes :], lanes)
+    extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives)
+    allowed = extend(
+        corridor, parent[ESTIMATE + objectives :], step, fields[ESTIMATE + objectives :], objectives
+    )
     fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
     useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], judged)
     if useful and not _absorbed(queue, waiting, slack, fields, judged):
@@ -151,7 +161,7 @@ def _generate(
 def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judged: int) -> bool:
     """Merge a new label with one that waits, if any will do, and say whether the old one lives on.
 
-    The old one keeps its place in the queue unless the first lane of its apex would fall.
+    The old one keeps its place in the queue unless the first objective of its apex would fall.
     """
     label = wide(waiting[new[NODE]])
     for _ in range(_MERGE_TRIES):
@@ -176,22 +186,22 @@ def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judg
 def _strain(label: Integers, other: Integers, slack: Floats, judged: int) -> float:
     """Return the share of the allowed error that `label`'s representative needs to serve both."""
     strain = 0.0
-    for lane in range(judged):
-        apex = min(label[unsigned(ESTIMATE + lane)], other[unsigned(ESTIMATE + lane)])
-        excess = label[unsigned(ESTIMATE + len(slack) + lane)] - apex
-        if excess > slack[lane] * apex:
+    for objective in range(judged):
+        apex = min(label[unsigned(ESTIMATE + objective)], other[unsigned(ESTIMATE + objective)])
+        excess = label[unsigned(ESTIMATE + len(slack) + objective)] - apex
+        if excess > slack[objective] * apex:
             return np.inf
         if excess:
-            strain = max(strain, excess / (slack[lane] * apex))
+            strain = max(strain, excess / (slack[objective] * apex))
     return strain
 
 
 @inline
-def _merge(kept: Integers, other: Integers, lanes: int, other_represents: bool) -> None:
-    for column in range(ESTIMATE, ESTIMATE + lanes):
+def _merge(kept: Integers, other: Integers, objectives: int, other_represents: bool) -> None:
+    for column in range(ESTIMATE, ESTIMATE + objectives):
         kept[column] = min(kept[column], other[column])
         if other_represents:
-            kept[column + lanes] = other[column + lanes]
+            kept[column + objectives] = other[column + objectives]
     if other_represents:
         kept[FROM_ROW], kept[BY_STEP] = other[FROM_ROW], other[BY_STEP]
 
@@ -199,9 +209,9 @@ def _merge(kept: Integers, other: Integers, lanes: int, other_represents: bool) 
 @inline
 def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, judged: int) -> None:
     """Lower a solution's apex to the best vector that it still approximates."""
-    for lane in range(1, judged):
-        margin = wide(actual[lane] * slack[lane] / (1 + slack[lane]))
-        apex[lane] = min(apex[lane], actual[lane] - margin)
+    for objective in range(1, judged):
+        margin = wide(actual[objective] * slack[objective] / (1 + slack[objective]))
+        apex[objective] = min(apex[objective], actual[objective] - margin)
 
 
 @inline

@@ -4,10 +4,17 @@ Labels come out in order of their first cost. So a node need keep only the least
 has settled, and a label is beaten unless it is below that, and below the sink's.
 """
 
-from manyways.arrays import NONE, Integers
-from manyways.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.arrays import NONE, Integers
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.search.budget import DONE, FULL, PAUSED
-from manyways.search.corridor import HEAD, NODE_COUNT, REDUCED, SINK, Corridor, Survey, steps_of
+from manyways.search.pareto.base import (
+    LABELS,
+    Record,
+    add_to_trail,
+    lacks,
+    record_is_full,
+    replace_beaten_ties,
+)
 from manyways.search.pareto.fronts import LEAST, Fronts, prepare
 from manyways.search.pareto.queue import (
     BY_STEP,
@@ -21,13 +28,14 @@ from manyways.search.pareto.queue import (
     free_labels,
     release,
 )
-from manyways.search.pareto.search import (
-    LABELS,
-    Record,
-    add_to_trail,
-    lacks,
-    record_is_full,
-    replace_beaten_ties,
+from manyways.search.pareto.reduced_graph import (
+    HEAD,
+    NODE_COUNT,
+    REDUCED,
+    SINK,
+    GraphSource,
+    ReducedGraph,
+    steps_of,
 )
 
 FIRST, SECOND = 0, 1
@@ -35,7 +43,12 @@ FIRST, SECOND = 0, 1
 
 @kernel
 def advance_boa(
-    corridor: Corridor, survey: Survey, queue: Queue, fronts: Fronts, record: Record, effort: int
+    corridor: ReducedGraph,
+    survey: GraphSource,
+    queue: Queue,
+    fronts: Fronts,
+    record: Record,
+    effort: int,
 ) -> int:
     """Settle or discard `effort` labels."""
     prepare(fronts, corridor.counts[NODE_COUNT])
@@ -72,7 +85,13 @@ def advance_boa(
 
 @inline
 def _generate(
-    corridor: Corridor, queue: Queue, least: Integers, first: int, second: int, row: int, step: int
+    corridor: ReducedGraph,
+    queue: Queue,
+    least: Integers,
+    first: int,
+    second: int,
+    row: int,
+    step: int,
 ) -> None:
     own = corridor.steps[unsigned(step)]
     head, second = own[HEAD], second + own[REDUCED + SECOND]

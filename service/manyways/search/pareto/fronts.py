@@ -1,28 +1,29 @@
 """The vectors that each node has settled, for a search that settles them in lexicographic order.
 
-A later vector is never better in the first lane, so that lane is dropped: the dimensionality
-reduction of Pulido, Mandow and Pérez de la Cruz. What is left of a front depends on the lanes:
+A later vector is never better in the first objective, so that objective is dropped: the
+dimensionality reduction of Pulido, Mandow and Pérez de la Cruz. What is left of a front depends on
+the objectives:
 
 - one or two: the least last cost, as in Hernández and others' BOA*;
 - three: a staircase, sorted by the second cost and so falling in the third, searched by bisection;
 - more: rows sorted by the second cost, of which only those up to the bisection need be compared.
 
-The fronts of all nodes share one pool, in blocks that double as they fill. A block is stored lane
-by lane, so that the processor compares several rows in one instruction.
+The fronts of all nodes share one pool, in blocks that double as they fill. A block is stored
+objective by objective, so that the processor compares several rows in one instruction.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import Integers
-from manyways.compiled import inline, unsigned, wide
-from manyways.memory import move
+from manyways.kernels.arrays import Integers
+from manyways.kernels.compiled import inline, unsigned, wide
+from manyways.kernels.memory import move
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.workspace import Workspace
 
 LEAST, _START, _SIZE, _CAPACITY = 0, 1, 2, 3
-"""Columns of a header. `LEAST` is the least last cost, which for two lanes is the whole front."""
+"""Columns of a header. `LEAST` is the least last cost: for two objectives, the whole front."""
 _NODES_READY, _POOL_USED = 0, 1
 _FIRST_CAPACITY = 4
 _CHUNK = 16
@@ -60,7 +61,7 @@ def prepare(fronts: Fronts, node_count: int) -> None:
 
 @inline
 def covers(fronts: Fronts, node: int, vector: Integers, judged: int) -> bool:
-    """Say whether a vector settled at `node` is at least as good as `vector` in every lane."""
+    """Say whether a vector settled at `node` is at least as good as `vector` in every objective."""
     header = fronts.header[unsigned(node)]
     if vector[judged - 1] < header[LEAST]:
         return False
@@ -105,8 +106,10 @@ def settle(fronts: Fronts, node: int, vector: Integers, judged: int) -> None:
     # The rows up to the first beaten one make way for the vector. Later ones close the gaps.
     beaten = _next_beaten(fronts, header, slot, end, vector, judged)
     _move_rows(fronts, header, slot, slot + 1, beaten - slot, judged)
-    for lane in range(1, judged):
-        fronts.pool[unsigned(slot + (lane - 1) * header[_CAPACITY])] = vector[unsigned(lane)]
+    for objective in range(1, judged):
+        fronts.pool[unsigned(slot + (objective - 1) * header[_CAPACITY])] = vector[
+            unsigned(objective)
+        ]
     kept = beaten + 1
     while beaten + 1 < end:
         run = beaten + 1
@@ -132,8 +135,8 @@ def _after(pool: Integers, start: int, size: int, second_cost: int) -> int:
 def _any_covers(fronts: Fronts, header: Integers, stop: int, vector: Integers, judged: int) -> bool:
     for row in range(max(stop - _CHUNK, header[_START]), stop):
         as_good = True
-        for lane in range(2, judged):
-            as_good &= _cost(fronts, header, row, lane) <= vector[unsigned(lane)]
+        for objective in range(2, judged):
+            as_good &= _cost(fronts, header, row, objective) <= vector[unsigned(objective)]
         if as_good:
             return True
     return False
@@ -146,16 +149,16 @@ def _next_beaten(
     # A staircase falls, so if the vector does not beat the first row it beats none after it.
     for row in range(first, min(first + 1, end) if judged == 3 else end):
         beaten = True
-        for lane in range(2, judged):
-            beaten &= vector[unsigned(lane)] <= _cost(fronts, header, row, lane)
+        for objective in range(2, judged):
+            beaten &= vector[unsigned(objective)] <= _cost(fronts, header, row, objective)
         if beaten:
             return row
     return end
 
 
 @inline
-def _cost(fronts: Fronts, header: Integers, row: int, lane: int) -> int:
-    return wide(fronts.pool[unsigned(row + (lane - 1) * header[_CAPACITY])])
+def _cost(fronts: Fronts, header: Integers, row: int, objective: int) -> int:
+    return wide(fronts.pool[unsigned(row + (objective - 1) * header[_CAPACITY])])
 
 
 @inline
@@ -163,16 +166,16 @@ def _move_rows(
     fronts: Fronts, header: Integers, source: int, target: int, count: int, judged: int
 ) -> None:
     if count and source != target:
-        for lane in range(judged - 1):
-            offset = lane * header[_CAPACITY]
+        for objective in range(judged - 1):
+            offset = objective * header[_CAPACITY]
             move(fronts.pool, source + offset, target + offset, count)
 
 
 @inline
 def _move_to_larger_block(fronts: Fronts, header: Integers, judged: int) -> None:
     start, capacity = fronts.counts[_POOL_USED], max(2 * header[_CAPACITY], _FIRST_CAPACITY)
-    for lane in range(judged - 1):
-        old = header[_START] + lane * header[_CAPACITY]
-        move(fronts.pool, old, start + lane * capacity, header[_SIZE])
+    for objective in range(judged - 1):
+        old = header[_START] + objective * header[_CAPACITY]
+        move(fronts.pool, old, start + objective * capacity, header[_SIZE])
     header[_START], header[_CAPACITY] = start, capacity
     fronts.counts[_POOL_USED] += capacity * (judged - 1)

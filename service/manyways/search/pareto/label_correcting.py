@@ -13,23 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.arrays import NONE, Indices, Integers
-from manyways.compiled import inline, kernel, unsigned, wide
-from manyways.search.bounds import Bounds, lower_bounds
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED, Budget
-from manyways.search.corridor import (
-    HEAD,
-    NODE_COUNT,
-    SINK,
-    SOURCE,
-    Corridor,
-    Survey,
-    extend,
-    steps_of,
-    unfolded_whole,
-)
-from manyways.search.pareto.extremes import extremes
-from manyways.search.pareto.search import (
+from manyways.search.pareto.base import (
     EXPANSIONS,
     FIRST_CAPACITY,
     LABELS,
@@ -44,8 +32,20 @@ from manyways.search.pareto.search import (
     lacks,
     record_is_full,
 )
+from manyways.search.pareto.extremes import extremes
+from manyways.search.pareto.reduced_graph import (
+    HEAD,
+    NODE_COUNT,
+    SINK,
+    SOURCE,
+    GraphSource,
+    ReducedGraph,
+    extend,
+    steps_of,
+    unfolded_whole,
+)
+from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Problem
-from manyways.workspace import Workspace
 
 _ROW, _ESTIMATE = 0, 1
 """Columns of a label. While it is a candidate, `_ROW` is the trail row of its parent."""
@@ -65,7 +65,12 @@ class LabelCorrecting(ParetoSearch):
     """The exact front, pruned from the start by the best path for each criterion."""
 
     def __init__(
-        self, problem: Problem, bounds: Bounds, lanes: list[int], judged: int, space: Workspace
+        self,
+        problem: Problem,
+        bounds: Potentials,
+        objectives: list[int],
+        judged: int,
+        space: Workspace,
     ) -> None:
         super().__init__(problem, bounds, list(range(judged)), judged, space)
         self._seeds = extremes(problem, bounds, Budget(deadline=0), space).sifted()
@@ -123,7 +128,9 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
 
 
 @kernel
-def _advance(corridor: Corridor, survey: Survey, sets: _Sets, record: Record, effort: int) -> int:
+def _advance(
+    corridor: ReducedGraph, survey: GraphSource, sets: _Sets, record: Record, effort: int
+) -> int:
     while sets.counts[_FIRST_WAITING] != NONE:
         if effort <= 0:
             return PAUSED
@@ -149,7 +156,7 @@ def _advance(corridor: Corridor, survey: Survey, sets: _Sets, record: Record, ef
 
 
 @inline
-def _extend_set(corridor: Corridor, sets: _Sets, node: int, step: int, into: Integers) -> int:
+def _extend_set(corridor: ReducedGraph, sets: _Sets, node: int, step: int, into: Integers) -> int:
     """Extend the labels that are new at `node`. Return how many may still lead to a solution."""
     labels, solutions, count = (
         sets.labels[_block(sets, node)],
@@ -182,18 +189,18 @@ def _merge(
 ) -> None:
     """Merge two sorted sets in one pass, and make the node wait if any candidate got in."""
     labels, count, old, new = sets.labels[_block(sets, node)], 0, 0, 0
-    first_new_row, two_lanes = record.counts[TRAIL_LENGTH], labels.shape[1] == _ESTIMATE + 2
+    first_new_row, two_objectives = record.counts[TRAIL_LENGTH], labels.shape[1] == _ESTIMATE + 2
     while old < len(labels) or new < len(candidates):
         if new == len(candidates) or (
             old < len(labels) and _goes_first(labels[old], candidates[new])
         ):
-            # With more lanes each test is a scan, and an old label need fear only the new ones.
-            rivals = merged[max(count - 1, 0) : count] if two_lanes else candidates[:new]
+            # With more objectives each test is a scan, so old labels meet only new ones.
+            rivals = merged[max(count - 1, 0) : count] if two_objectives else candidates[:new]
             if not _set_covers(rivals, labels[old, _ESTIMATE:]):
                 count = _append(merged, count, labels[old])
             old += 1
         else:
-            rivals = merged[max(count - 1, 0) if two_lanes else 0 : count]
+            rivals = merged[max(count - 1, 0) if two_objectives else 0 : count]
             if not _set_covers(rivals, candidates[new, _ESTIMATE:]):
                 candidates[new, _ROW] = add_to_trail(record, candidates[new, _ROW], step)
                 count = _append(merged, count, candidates[new])
@@ -216,7 +223,7 @@ def _goes_first(old: Integers, new: Integers) -> bool:
 def _append(merged: Integers, count: int, label: Integers) -> int:
     """Add a label in its place, and drop those it beats.
 
-    That place is the end, unless a bottleneck lane has made a run of candidates tie in front.
+    That place is the end, unless a bottleneck objective has made a run of candidates tie in front.
     """
     kept = count
     while kept and merged[kept - 1, _ESTIMATE] == label[_ESTIMATE]:

@@ -1,4 +1,4 @@
-"""The open labels of a search, given out in order of their estimates' first lane, the *key*.
+"""The open labels of a search, given out in order of their estimates' first objective, the *key*.
 
 Keys never fall, so this is a radix queue. A label waits in the bucket for the highest digit in
 which its key differs from the current one, and moves down when that bucket is opened. A bucket of
@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
-from manyways.arrays import NONE, Indices, Integers
-from manyways.compiled import inline, unsigned, wide
-from manyways.workspace import Workspace
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.compiled import inline, unsigned, wide
+from manyways.kernels.workspace import Workspace
 
 NEXT, NODE, BEHIND, FROM_ROW, BY_STEP, ESTIMATE = range(6)
-"""Columns of a label, with one `ESTIMATE` for each lane. A search may add more after those."""
+"""Columns of a label, with one `ESTIMATE` for each objective. A search may add more after those."""
 IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
 UNSORTED_TIES = 2048
@@ -101,7 +101,7 @@ def enqueue(queue: Queue, label: int) -> None:
 
 
 @inline
-def dequeue(queue: Queue, lanes: int) -> int:
+def dequeue(queue: Queue, objectives: int) -> int:
     """Return the next waiting label, or `NONE`. It stays allocated."""
     while not queue.counts[_HEAP_SIZE] and _first_tie(queue) == NONE:
         if not queue.counts[_WORDS]:
@@ -113,8 +113,8 @@ def dequeue(queue: Queue, lanes: int) -> int:
         if is_alone | (queue.counts[_TIES_GIVEN] <= queue.counts[_PATIENCE]):
             return _take_tie(queue)
     while _first_tie(queue) != NONE:
-        _push(queue, _take_tie(queue), lanes)
-    return _pop(queue, lanes)
+        _push(queue, _take_tie(queue), objectives)
+    return _pop(queue, objectives)
 
 
 @inline
@@ -155,12 +155,12 @@ def _open_next_bucket(queue: Queue) -> None:
 
 
 @inline
-def _push(queue: Queue, label: int, lanes: int) -> None:
+def _push(queue: Queue, label: int, objectives: int) -> None:
     slot = wide(queue.counts[_HEAP_SIZE])
     queue.counts[_HEAP_SIZE] += 1
     while slot:
         parent = wide(queue.heap[unsigned((slot - 1) >> 1)])
-        if not _precedes(queue, label, parent, lanes):
+        if not _precedes(queue, label, parent, objectives):
             break
         queue.heap[unsigned(slot)] = parent
         slot = (slot - 1) >> 1
@@ -168,15 +168,15 @@ def _push(queue: Queue, label: int, lanes: int) -> None:
 
 
 @inline
-def _pop(queue: Queue, lanes: int) -> int:
+def _pop(queue: Queue, objectives: int) -> int:
     heap, size = queue.heap, wide(queue.counts[_HEAP_SIZE] - 1)
     queue.counts[_HEAP_SIZE] = size
     least, label, slot = wide(heap[0]), wide(heap[unsigned(size)]), 0
     while 2 * slot + 1 < size:
         child = 2 * slot + 1
         left, right = wide(heap[unsigned(child)]), wide(heap[unsigned(child + 1)])
-        child += _precedes(queue, right, left, lanes)
-        if not _precedes(queue, wide(heap[unsigned(child)]), label, lanes):
+        child += _precedes(queue, right, left, objectives)
+        if not _precedes(queue, wide(heap[unsigned(child)]), label, objectives):
             break
         heap[unsigned(slot)] = heap[unsigned(child)]
         slot = child
@@ -185,10 +185,10 @@ def _pop(queue: Queue, lanes: int) -> int:
 
 
 @inline
-def _precedes(queue: Queue, label: int, other: int, lanes: int) -> bool:
-    # From the last lane to the first, and without a branch, since these are hard to predict.
+def _precedes(queue: Queue, label: int, other: int, objectives: int) -> bool:
+    # From the last objective to the first, and without a branch, since these are hard to predict.
     earlier = False
-    for column in range(ESTIMATE + lanes - 1, ESTIMATE - 1, -1):
+    for column in range(ESTIMATE + objectives - 1, ESTIMATE - 1, -1):
         mine = queue.labels[unsigned(label), unsigned(column)]
         theirs = queue.labels[unsigned(other), unsigned(column)]
         earlier = (mine < theirs) | ((mine == theirs) & earlier)

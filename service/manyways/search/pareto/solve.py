@@ -6,25 +6,25 @@ from functools import cache, partial
 
 import numpy as np
 
-from manyways.search.bounds import Bounds, lower_bounds
+from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
-from manyways.search.hierarchy.query import Best, best_path
+from manyways.search.cch.query import Best, best_path
 from manyways.search.pareto.apex import Apex
+from manyways.search.pareto.base import ParetoSearch, Solutions
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
-from manyways.search.pareto.label_setting import LabelSetting
-from manyways.search.pareto.lanes import for_epsilon_front, for_exact_front
-from manyways.search.pareto.recursive import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Recursive
-from manyways.search.pareto.search import ParetoSearch, Solutions
+from manyways.search.pareto.namoa import LabelSetting
+from manyways.search.pareto.objective_order import for_epsilon_front, for_exact_front
+from manyways.search.pareto.rips import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Rips
+from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Problem
-from manyways.workspace import Workspace
 
-SEARCHES: dict[str, Callable[[Problem, Bounds, list[int], int, Workspace], ParetoSearch]] = {
+SEARCHES: dict[str, Callable[[Problem, Potentials, list[int], int, Workspace], ParetoSearch]] = {
     "label_setting": LabelSetting,
     "label_correcting": LabelCorrecting,
-    "rips": partial(Recursive, order=IDEAL_POINT),
-    "moma0": partial(Recursive, order=LEXICOGRAPHIC),
-    "moma0_linear": partial(Recursive, order=LINEAR),
+    "rips": partial(Rips, order=IDEAL_POINT),
+    "moma0": partial(Rips, order=LEXICOGRAPHIC),
+    "moma0_linear": partial(Rips, order=LINEAR),
 }
 ALGORITHMS = ("auto", *SEARCHES)
 
@@ -55,7 +55,7 @@ def solve(
 ) -> Outcome:
     """Find the front, to within `epsilon` if the algorithm is `auto` or `label_setting`.
 
-    If the budget ends first, the best path for each lane is still among the solutions.
+    If the budget ends first, the best path for each objective is still among the solutions.
     """
     name = "label_setting" if algorithm == "auto" else algorithm
     one_sum = len(problem.columns) == 1 and not problem.graph.bottleneck[problem.columns[0]]
@@ -72,16 +72,16 @@ def solve(
         spare = replace(budget, memory_bytes=int(budget.memory_bytes * _LADDER_MEMORY_SHARE))
         budget = replace(budget, memory_bytes=budget.memory_bytes - spare.memory_bytes)
     ends = cache(lambda: extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space))
-    lanes = for_exact_front(problem, bounds)
+    objectives = for_exact_front(problem, bounds)
     if epsilon:
-        lanes = for_epsilon_front(problem, lanes, ends().costs)
+        objectives = for_epsilon_front(problem, objectives, ends().costs)
     start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
-    search = start(problem, bounds, lanes, problem.judged, space)
+    search = start(problem, bounds, objectives, problem.judged, space)
     complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
     if complete and not epsilon:
         return _outcome(name, search.solutions(), True, 0, search)
 
-    ladder = _Ladder(problem, bounds, for_epsilon_front(problem, lanes, ends().costs), epsilon)
+    ladder = _Ladder(problem, bounds, for_epsilon_front(problem, objectives, ends().costs), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
             complete = search.run(budget)
@@ -104,8 +104,10 @@ def solve(
 class _Ladder:
     """Ever closer ε-fronts, of which the last one finished is kept."""
 
-    def __init__(self, problem: Problem, bounds: Bounds, lanes: list[int], floor: float) -> None:
-        self._start = partial(Apex, problem, bounds, lanes, problem.judged)
+    def __init__(
+        self, problem: Problem, bounds: Potentials, objectives: list[int], floor: float
+    ) -> None:
+        self._start = partial(Apex, problem, bounds, objectives, problem.judged)
         self._rungs = [rung for rung in _LADDER if rung > floor]
         self._search: Apex | None = None
         self.solutions: Solutions | None = None

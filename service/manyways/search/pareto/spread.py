@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from manyways.arrays import Floats, Integers
-from manyways.compiled import kernel
+from manyways.kernels.arrays import Floats, Integers
+from manyways.kernels.compiled import kernel
 
 _CANDIDATES_PER_CHOICE = 20
 _ALWAYS_CONSIDERED = 2000
 
 
 def spread(costs: Integers, count: int) -> Integers:
-    """Return `count` rows in rising order: the best for each lane, then an even spread between.
+    """Return `count` rows in rising order: the best for each objective, then an even spread.
 
-    Each further row is the one farthest from all before it, with every lane scaled to its range.
+    Each further row is the one farthest from all before it, with every objective scaled to its
+    range.
     """
     if len(costs) <= count:
         return np.arange(len(costs))
@@ -32,8 +33,8 @@ def _choose_farthest(points: Floats, given: int, gap: Floats, chosen: Integers) 
         farthest = 0
         for row in range(len(points)):
             squares = 0.0
-            for lane in range(points.shape[1]):
-                squares += (points[row, lane] - points[chosen[number], lane]) ** 2
+            for objective in range(points.shape[1]):
+                squares += (points[row, objective] - points[chosen[number], objective]) ** 2
             gap[row] = min(gap[row], squares)
             if gap[row] > gap[farthest]:
                 farthest = row

@@ -1,0 +1,71 @@
+"""Scratch arrays that searches borrow, so that a short query on a large network stays cheap.
+
+Fresh memory costs a page fault for every page touched, and clearing an array costs time in
+proportion to the network. Borrowed arrays are therefore neither fresh nor cleared.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from manyways.kernels.arrays import Integers, Scalar, grown
+
+_SHELF_BYTES = 32 << 20
+"""How much is kept in arrays of one size, beyond the few that are kept however large they are."""
+_ALWAYS_KEPT = 4
+_LARGEST_GROWN_BYTES = 8 << 20
+
+_Shelf = list[NDArray[Any]]
+_shelves: defaultdict[tuple[bool, int], _Shelf] = defaultdict(list)
+_stamps = itertools.count(1)
+
+
+class Workspace:
+    """Lends arrays until the `with` block ends. Whatever must outlive the block has to be copied.
+
+    Outside a `with` block the arrays are simply never given back, and belong to the borrower.
+    """
+
+    def __init__(self) -> None:
+        self._lent: list[tuple[_Shelf, NDArray[Any]]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for shelf, memory in self._lent:
+            if len(shelf) < _ALWAYS_KEPT or len(shelf) * memory.nbytes < _SHELF_BYTES:
+                shelf.append(memory)
+        self._lent.clear()
+
+    def empty(self, dtype: type[Scalar], *shape: int) -> NDArray[Scalar]:
+        """Lend an array that holds anything at all."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        return np.ndarray(shape, dtype, self._borrow(size, stamped=False))
+
+    def grown(self, array: NDArray[Scalar], length: int) -> NDArray[Scalar]:
+        """Return a copy with `length` rows. What a heavy search grows to is not kept after it."""
+        if length * array.strides[0] > _LARGEST_GROWN_BYTES:
+            return grown(array, length)
+        larger = self.empty(array.dtype.type, length, *array.shape[1:])
+        larger[: len(array)] = array
+        return larger
+
+    def stamps(self, *shape: int) -> tuple[Integers, int]:
+        """Lend an array, and a stamp that stands nowhere in it. Write nothing but that stamp."""
+        memory = self._borrow(math.prod(shape) * 8, stamped=True)
+        return np.ndarray(shape, np.int64, memory), next(_stamps)
+
+    def _borrow(self, size: int, *, stamped: bool) -> NDArray[Any]:
+        power = max(size - 1, 63).bit_length()
+        shelf = _shelves[stamped, power]
+        try:
+            memory = shelf.pop()
+        except IndexError:
+            memory = np.zeros(1 << power, np.uint8)
+        self._lent.append((shelf, memory))
+        return memory

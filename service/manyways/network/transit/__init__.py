@@ -1,0 +1,1 @@
+"""Timetables: when arcs run, and the walks between stops."""

@@ -1,0 +1,278 @@
+"""A timetable, arranged for searching: each node's departures in order, and the days they run.
+
+A *nominal* time is a day's number times `DAY_S`, plus the timetable's seconds into that day. A
+`Clock` turns it into the seconds that really pass from a traveller's start, whatever clocks do.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.network.criteria import Criterion
+from manyways.network.graph import Graph, GraphMapping, make_graph
+from manyways.network.model import Network
+from manyways.network.transit.timetable import (
+    ANY_TIME,
+    DAY_S,
+    DERIVED_CRITERIA,
+    Calendar,
+    Timetable,
+)
+
+ARC, HEAD, DEPARTS, DURATION, CALENDAR, PERMITS, FIRST_ONWARD, END_ONWARD = range(8)
+"""Columns of `Departures.links`."""
+BOARDING, ALIGHTING = 1, 2
+"""Bits of `PERMITS`."""
+
+LEAST_S, NEEDS_RIDE, USUAL_S = -3, -2, -1
+"""The columns that a skeleton has after the graph's. `USUAL_S` includes a wait, and is no bound."""
+
+_WAIT_PER_HEADWAY = 0.3
+_CHANGES_PER_CALL = 0.2
+_DERIVED = {
+    name: Criterion(name, None if name == "transfers" else "s", decimals=0)
+    for name in DERIVED_CRITERIA
+}
+
+
+def is_feed(timetable: Timetable | None) -> bool:
+    """Say whether a timetable is modelled as in GTFS, and not arc by arc by its user."""
+    return timetable is not None and timetable.clock == "elapsed"
+
+
+def offered_criteria(network: Network) -> tuple[Criterion, ...]:
+    """Return what queries can name: the criteria on arcs, and after them a timetable's own.
+
+    One on the arcs that has the name of a derived criterion gives way to it, and keeps its place.
+    """
+    if network.timetable is None:
+        return network.criteria
+    return tuple(({each.name: each for each in network.criteria} | _DERIVED).values())
+
+
+def default_column(network: Network) -> int:
+    """Return the criterion for a query that names none: the first, but `time` on a feed."""
+    return offered_criteria(network).index(_DERIVED["time"]) if is_feed(network.timetable) else 0
+
+
+class Departures(NamedTuple):
+    """The arcs out of each node as *links*, in the same range of positions as in the graph.
+
+    Those without a timetable come first. From `first_timed` on they go by time of day. A vehicle
+    that arrives by a link goes on by those in `onward[link[FIRST_ONWARD]:link[END_ONWARD]]`.
+    """
+
+    first_timed: Indices
+    links: Indices
+    onward: Indices
+    transfer_s: Indices
+    """By node."""
+
+    @classmethod
+    def none(cls, graph: Graph) -> Self:
+        """Stand for a network with no timetable, whose links are simply its arcs."""
+        nothing = np.empty(0, np.int32)
+        return cls(graph.first_out[1:], np.empty((0, END_ONWARD + 1), np.int32), nothing, nothing)
+
+
+class Clock(NamedTuple):
+    """The days around one traveller's start. The day of the start is number 0."""
+
+    runs: Flags = np.empty((0, 0), np.bool_)
+    """By day, from `first_day` on, and by calendar."""
+    first_day: int = 0
+    start: int = 0
+    """As a nominal time, were clocks never to change."""
+    change_at: int = 0
+    change_s: int = 0
+    """How far clocks go forward at the nominal time `change_at`."""
+    wall: bool = True
+    """Whether a change applies at once, rather than to whole service days by their noon."""
+    longest_wait_s: int = DAY_S
+    """No departure is worth a longer wait."""
+
+
+@dataclass(frozen=True, eq=False)
+class Calendars:
+    """Calendars as arrays, since a feed may have thousands. Days are ordinals."""
+
+    weekdays: Flags
+    season: Integers
+    exceptions: Integers
+    """Rows of day, calendar and whether it runs."""
+
+    @classmethod
+    def of(cls, timetable: Timetable) -> Self:
+        """Hold the calendars of a timetable. One that no departure follows never runs."""
+        used = set(np.unique(timetable.calendar[timetable.departs != ANY_TIME]).tolist())
+        never = Calendar(frozenset())
+        calendars = [each if at in used else never for at, each in enumerate(timetable.calendars)]
+        weekdays = [[weekday in each.weekdays for weekday in range(7)] for each in calendars]
+        season = [
+            [(each.start or date.min).toordinal(), (each.end or date.max).toordinal()]
+            for each in calendars
+        ]
+        exceptions = [
+            (day.toordinal(), number, day in each.added)
+            for number, each in enumerate(calendars)
+            for day in each.added | each.removed
+        ]
+        return cls(
+            np.array(weekdays, np.bool_).reshape(-1, 7).T,
+            np.array(season, np.int64).reshape(-1, 2).T,
+            np.array(sorted(exceptions), np.int64).reshape(-1, 3),
+        )
+
+    def running(self, first: date, day_count: int) -> Flags:
+        """Return which calendars run on each of the days from `first` on."""
+        days = first.toordinal() + np.arange(day_count)
+        in_season = (self.season[0] <= days[:, None]) & (days[:, None] <= self.season[1])
+        runs = np.ascontiguousarray(self.weekdays[(days - 1) % 7] & in_season)
+        start, end = self.exceptions[:, 0].searchsorted([days[0], days[-1] + 1])
+        day, calendar, added = self.exceptions[start:end].T
+        runs[day - days[0], calendar] = added
+        return runs
+
+    def advice(self) -> str:
+        """Return a sentence that names the first and last day of service, if there are such."""
+        regular = self.season[:, self.weekdays.any(axis=0)].ravel()
+        days = np.concatenate([regular, self.exceptions[self.exceptions[:, 2] > 0, 0]]).tolist()
+        if not days or min(days) == date.min.toordinal() or max(days) == date.max.toordinal():
+            return ""
+        return (
+            f" Set depart_at from {date.fromordinal(min(days))} to {date.fromordinal(max(days))}."
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Schedule:
+    """What searches need of a timetable. It holds while no arc is added and no cost changes."""
+
+    timetable: Timetable
+    departures: Departures
+    calendars: Calendars
+    longest_day_s: int
+    """How far into its service day the last arc departs."""
+    skeleton: Graph
+    """For lower bounds: one arc for each pair of nodes, with the least of their costs."""
+    open_boarding: bool
+    """Whether every vehicle can be boarded wherever it calls."""
+
+    @classmethod
+    def prepare(cls, network: Network, graph: Graph, mapping: GraphMapping) -> Self | None:
+        """Arrange the timetable of a network, if it has one."""
+        if (timetable := network.timetable) is None:
+            return None
+        own = network.locations.transfer_s[mapping.location]
+        transfer_s = np.where(own == NONE, timetable.min_transfer_s, own).astype(np.int32)
+        departures = _departures(timetable, graph, mapping.stored_arc, transfer_s)
+        return cls(
+            timetable=timetable,
+            departures=departures,
+            calendars=Calendars.of(timetable),
+            longest_day_s=int(timetable.departs.max(initial=0)),
+            skeleton=_skeleton(graph, departures.links),
+            open_boarding=bool(timetable.can_board.all()),
+        )
+
+    def repriced(self, graph: Graph) -> Self:
+        """Return the schedule of a graph that differs only in its costs."""
+        return replace(self, skeleton=_skeleton(graph, self.departures.links))
+
+    def clock(self, start: datetime, horizon_s: int) -> Clock:
+        """Return the clock for journeys that take at most `horizon_s` from an aware `start`."""
+        zone = ZoneInfo(self.timetable.timezone)
+        today = start.astimezone(zone).date()
+        first_day = -(self.longest_day_s // DAY_S) - 1
+        day_count = horizon_s // DAY_S + 3 - first_day
+        first = today + timedelta(first_day)
+        opening = datetime.combine(first, time(), zone).astimezone(UTC)
+        offset, change_after_s, change_s = _clock_change(zone, opening, day_count * DAY_S)
+        midnight = datetime.combine(today, time(), UTC) - offset
+        runs = self.calendars.running(first, day_count)
+        # Where every day is like every other, tomorrow's departure offers nothing over today's.
+        repeats = not change_s and bool((runs == runs[0]).all())
+        return Clock(
+            runs=runs,
+            first_day=first_day,
+            start=round((start - midnight).total_seconds()),
+            # A time that clocks skip, or show twice, is read by the clock before the change.
+            change_at=round((opening - midnight).total_seconds())
+            + change_after_s
+            + max(change_s, 0),
+            change_s=change_s,
+            wall=self.timetable.clock == "wall",
+            longest_wait_s=DAY_S if repeats else horizon_s,
+        )
+
+
+def _clock_change(zone: ZoneInfo, opening: datetime, span_s: int) -> tuple[timedelta, int, int]:
+    """Return the zone's offset at `opening`, how long it holds, and by how much it then changes."""
+
+    def offset(after_s: int) -> timedelta:
+        return (opening + timedelta(seconds=after_s)).astimezone(zone).utcoffset() or timedelta()
+
+    before, change = offset(0), offset(span_s) - offset(0)
+    holds_s = bisect_left(range(span_s), True, key=lambda at: offset(at) != before) if change else 0
+    return before, holds_s, round(change.total_seconds())
+
+
+def _departures(
+    timetable: Timetable, graph: Graph, stored_arc: Indices, transfer_s: Indices
+) -> Departures:
+    departs = timetable.departs[stored_arc]
+    time_of_day = np.where(departs == ANY_TIME, 0, 1 + departs % DAY_S)
+    order = np.argsort(graph.tail.astype(np.int64) * (DAY_S + 1) + time_of_day, kind="stable")
+    stored = stored_arc[order]
+    links = np.zeros((len(order), END_ONWARD + 1), np.int32)
+    links[:, ARC], links[:, HEAD], links[:, DEPARTS] = order, graph.head[order], departs[order]
+    links[:, DURATION] = timetable.duration_s[stored]
+    links[:, CALENDAR] = timetable.calendar[stored]
+    links[:, PERMITS] = (
+        BOARDING * timetable.can_board[stored] + ALIGHTING * timetable.can_alight[stored]
+    )
+    untimed = np.bincount(graph.tail[departs == ANY_TIME], minlength=graph.node_count)
+    onward = _link_trips(timetable, graph, stored, links)
+    return Departures((graph.first_out[:-1] + untimed).astype(np.int32), links, onward, transfer_s)
+
+
+def _link_trips(timetable: Timetable, graph: Graph, stored: Indices, links: Indices) -> Indices:
+    """Fill in which links follow each on the same trip, and return `Departures.onward`."""
+    trip = timetable.trip.codes[stored].astype(np.int64)
+    riding = np.flatnonzero((trip > 0) & (links[:, DEPARTS] != ANY_TIME))
+    departs = links[riding, DEPARTS].astype(np.int64)
+    ends = trip[riding] * graph.node_count + np.stack([graph.tail[riding], links[riding, HEAD]])
+    leaves, reaches = np.unique(ends, return_inverse=True)[1].reshape(2, -1) << 32
+    order = np.argsort(leaves + departs, kind="stable")
+    keys = (leaves + departs)[order]
+    first, end = keys.searchsorted(reaches), keys.searchsorted(reaches + (1 << 32))
+    if is_feed(timetable):  # A trip is one run of one vehicle, and may call at a stop twice.
+        first = keys.searchsorted(reaches + departs + links[riding, DURATION])
+        end = np.minimum(end, keys.searchsorted(keys.take(first, mode="clip"), side="right"))
+    links[riding, FIRST_ONWARD], links[riding, END_ONWARD] = first, np.maximum(first, end)
+    return riding[order].astype(np.int32)
+
+
+def _skeleton(graph: Graph, links: Indices) -> Graph:
+    pairs = graph.tail.astype(np.int64) * graph.node_count + links[:, HEAD]
+    order = np.argsort(pairs, kind="stable")
+    links, starts = links[order], np.flatnonzero(np.diff(pairs[order], prepend=NONE))
+    timed = links[:, DEPARTS] != ANY_TIME
+    costs = np.column_stack([graph.cost[links[:, ARC]], links[:, DURATION], timed])
+    least = np.minimum.reduceat(costs, starts)
+    count = np.diff(starts, append=len(links))
+    changes = np.where(links[:, FIRST_ONWARD] < links[:, END_ONWARD], _CHANGES_PER_CALL, 1)
+    wait_s = DAY_S / count * _WAIT_PER_HEADWAY * np.add.reduceat(changes, starts) / count
+    usual_s = least[:, -2] + least[:, -1] * wait_s.astype(np.int64)
+    return make_graph(
+        graph.node_count,
+        graph.tail[order[starts]],
+        links[starts, HEAD],
+        np.ascontiguousarray(np.column_stack([least, usual_s])),
+        np.append(graph.bottleneck, [False, True, False]),
+    )

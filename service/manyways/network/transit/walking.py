@@ -1,0 +1,24 @@
+"""Short walks where no streets are known: between stops, and between a point and a stop."""
+
+import numpy as np
+
+from manyways.kernels.arrays import Floats, Indices
+from manyways.network.criteria import Criterion
+
+WALK = Criterion("walk", "m", decimals=0)
+"""The criterion that walks count towards, where a network has it."""
+WALK_RADIUS_M = 400
+"""How far apart, in a straight line, the ends of a walk are at most, unless a user says."""
+DETOUR = 1.3
+"""How much longer the way along streets is taken to be than the straight line."""
+SPEED_M_S = 1.25
+
+
+def walked_m(straight_m: Floats) -> Floats:
+    """Return the whole metres walked between places that are `straight_m` apart."""
+    return np.rint(straight_m * DETOUR)
+
+
+def walking_s(metres: Floats) -> Indices:
+    """Return how long walks take, rounded up."""
+    return np.asarray(np.ceil(metres / SPEED_M_S), np.int32)

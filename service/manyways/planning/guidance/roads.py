@@ -1,0 +1,89 @@
+"""What directions know of an arc: its name, and the OpenStreetMap tags in its `attributes`."""
+
+import json
+from functools import lru_cache
+from typing import NamedTuple
+
+from manyways.kernels.arrays import Indices
+from manyways.network.model import Network
+
+STREET = 2
+"""The rank of an ordinary street. Paths and service roads rank lower, and main roads higher."""
+_NOTHING = (None, False, "no")
+_RANKS = {
+    **dict.fromkeys(("footway", "path", "steps", "cycleway", "bridleway", "platform"), 0),
+    **dict.fromkeys(("corridor", "elevator"), 0),
+    **dict.fromkeys(("service", "track"), 1),
+    "tertiary": 3,
+    "secondary": 4,
+    "primary": 5,
+    "trunk": 6,
+    "motorway": 7,
+}
+
+
+class Road(NamedTuple):
+    """A street, path or ferry. What is not known is empty."""
+
+    name: str = ""
+    ref: str = ""
+    destinations: str = ""
+    """What its signs point to."""
+    highway: str = ""
+    rank: int = STREET
+    link: bool = False
+    """A ramp or slip road."""
+    roundabout: bool = False
+    ferry: bool = False
+
+    @property
+    def named(self) -> bool:
+        """Whether it has a name or a number."""
+        return bool(self.name or self.ref)
+
+    @property
+    def fast(self) -> bool:
+        """Whether it is the carriageway of a motorway or trunk road."""
+        return self.highway in ("motorway", "trunk")
+
+    def is_called_like(self, other: "Road") -> bool:
+        """Say whether both have the same name or, where a name does not tell, the same number."""
+        if self.name and other.name and not (self.fast and other.fast and self.ref):
+            return self.name == other.name or bare(self.name) == bare(other.name)
+        return bool(self.ref) and not set(self.ref.split("; ")).isdisjoint(other.ref.split("; "))
+
+
+@lru_cache(maxsize=4096)
+def bare(name: str) -> str:
+    """Return a name without the case and spacing in which its mappers differ."""
+    return "".join(name.casefold().split())
+
+
+def roads_of(network: Network, arcs: Indices) -> list[Road]:
+    """Return the road that each of `arcs` lies on."""
+    names, attributes = network.arcs.names.take(arcs), network.arcs.attributes.take(arcs)
+    on_foot = network.profile == "foot"
+    return [_road(*labels, on_foot) for labels in zip(names, attributes, strict=True)]
+
+
+@lru_cache(maxsize=16384)
+def _road(name: str, attributes: str, on_foot: bool) -> Road:
+    tags = {
+        key: str(tag) for key, tag in json.loads(attributes or "{}").items() if tag not in _NOTHING
+    }
+    highway = tags.get("highway", "")
+    return Road(
+        name=name,
+        ref="; ".join(_listed(tags.get("ref", ""))),
+        destinations=", ".join(_listed(tags.get("destination", ""))),
+        highway=highway,
+        rank=_RANKS.get(highway.removesuffix("_link"), STREET),
+        link=highway.endswith("_link"),
+        # Walkers go round either way, and count no exits.
+        roundabout=tags.get("junction") in ("roundabout", "circular") and not on_foot,
+        ferry="ferry" in tags,
+    )
+
+
+def _listed(tag: str) -> list[str]:
+    return [part.strip() for part in tag.split(";") if part.strip()]

@@ -1,0 +1,150 @@
+"""When each part of a route happens, and the legs in which travellers think of it."""
+
+import json
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.network.model import Network
+from manyways.network.transit.departures import is_feed
+from manyways.network.transit.timetable import ANY_TIME
+from manyways.planning.places import Waypoint
+
+
+class Walk(NamedTuple):
+    """Between a given point and a location, off the network's arcs."""
+
+    location: int
+    distance_m: int
+    duration_s: int
+
+
+class TransitLeg(NamedTuple):
+    """One leg: a ride on one vehicle, an arc without a timetable, or a `walk` at either end."""
+
+    start: Waypoint
+    end: Waypoint
+    leaves: int
+    arrives: int
+    arcs: Indices
+    ride: bool = False
+    walk: Walk | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Journey:
+    """Stored arcs and their times, in seconds from `start`."""
+
+    network: Network
+    waypoints: tuple[Waypoint, ...]
+    start: datetime
+    arcs: Indices
+    leaves: Integers
+    arrives: Integers
+    rides: Integers
+    """By arc: how many vehicles have been boarded so far."""
+    stages: Integers
+    """By arc: how many via points lie before it."""
+    access: Walk | None
+    egress: Walk | None
+    cost: Integers
+    """By criterion offered, derived ones and walks included."""
+
+    @cached_property
+    def stretches(self) -> list[TransitLeg]:
+        """Its legs. On a feed the walk to the first vehicle ends just as that leaves."""
+        legs, no_arcs = [], self.arcs[:0]
+        origin, destination = self.waypoints[0], self.waypoints[-1]
+        if walk := self.access:
+            end = destination if walk.location == NONE else self._stop(walk.location)
+            legs.append(TransitLeg(origin, end, 0, walk.duration_s, no_arcs, walk=walk))
+        legs += self._on_arcs()
+        if walk := self.egress:
+            now, start = legs[-1].arrives if legs else 0, self._stop(walk.location)
+            legs.append(
+                TransitLeg(start, destination, now, now + walk.duration_s, no_arcs, walk=walk)
+            )
+        first = next((number for number, leg in enumerate(legs) if leg.ride), 0)
+        if first and (is_feed(self.network.timetable) or (first == 1 and self.access)):
+            slack = legs[first].leaves - legs[first - 1].arrives
+            legs[:first] = [
+                leg._replace(leaves=leg.leaves + slack, arrives=leg.arrives + slack)
+                for leg in legs[:first]
+            ]
+        return legs
+
+    def document(self, *, legs: bool) -> dict[str, Any]:
+        """Return what a journey adds to its route's document."""
+        stretches = self.stretches
+        times = self._times(
+            *((stretches[0].leaves, stretches[-1].arrives) if stretches else (0, 0))
+        )
+        return times | {"legs": [self._leg(each) for each in stretches]} if legs else times
+
+    def moment(self, seconds: int) -> datetime:
+        """Return what the network's clocks show `seconds` after the start."""
+        return (self.start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(
+            self.start.tzinfo
+        )
+
+    def _on_arcs(self) -> list[TransitLeg]:
+        timetable, stored = self.network.timetable, self.network.arcs
+        assert timetable is not None
+        timed = timetable.departs[self.arcs] != ANY_TIME
+        starts = np.flatnonzero(~timed | (np.diff(self.rides, prepend=0) > 0)).tolist()
+        legs = [
+            TransitLeg(
+                self._stop(stored.tail[self.arcs[first]]),
+                self._stop(stored.head[self.arcs[end - 1]]),
+                int(self.leaves[first]),
+                int(self.arrives[end - 1]),
+                self.arcs[first:end],
+                ride=bool(timed[first]),
+            )
+            for first, end in pairwise([*starts, len(self.arcs)])
+        ]
+        return [leg for leg in legs if self._attributes(leg).get("mode") != "station"]
+
+    def _leg(self, stretch: TransitLeg) -> dict[str, Any]:
+        arcs, attributes = self.network.arcs, self._attributes(stretch)
+        leg = {
+            "mode": attributes.get("mode") or ("ride" if stretch.ride else "walk"),
+            "from": _place(stretch.start),
+            "to": _place(stretch.end),
+            **self._times(stretch.leaves, stretch.arrives),
+            "duration_s": stretch.arrives - stretch.leaves,
+            "arcs": arcs.ids.take(stretch.arcs),
+        }
+        if stretch.walk:
+            return leg | {"distance_m": stretch.walk.distance_m}
+        if not stretch.ride or self.network.timetable is None:
+            return leg
+        return leg | {
+            "line": arcs.names[stretch.arcs[0]] or None,
+            "headsign": attributes.get("headsign"),
+            "trip": self.network.timetable.trip[stretch.arcs[0]] or None,
+            "stops": [_place(self._stop(stop)) for stop in arcs.head[stretch.arcs[:-1]]],
+        }
+
+    def _attributes(self, stretch: TransitLeg) -> dict[str, Any]:
+        text = self.network.arcs.attributes[stretch.arcs[0]] if len(stretch.arcs) else ""
+        return dict(json.loads(text or "{}"))
+
+    def _times(self, leaves: int, arrives: int) -> dict[str, Any]:
+        return {
+            "departs_at": self.moment(leaves).isoformat(),
+            "arrives_at": self.moment(arrives).isoformat(),
+        }
+
+    def _stop(self, location: int) -> Waypoint:
+        return Waypoint(network=self.network, location=int(location))
+
+
+def _place(waypoint: Waypoint) -> dict[str, Any]:
+    document = waypoint.document()
+    return {field: document[field] for field in ("location", "name", "lat", "lon")}

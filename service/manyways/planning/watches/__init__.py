@@ -1,0 +1,1 @@
+"""Watches: queries whose answers are kept current as the network changes."""

@@ -1,0 +1,145 @@
+"""What a traveller has been shown, and how a later answer differs from it."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import orjson
+
+from manyways.kernels.arrays import NONE
+from manyways.planning.pareto import ParetoRoute
+from manyways.planning.places import Waypoint
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import RouteLeg
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.watches.plan import WatchAnswer, WatchQuery
+
+
+@dataclass(frozen=True)
+class AnswerDigest:
+    """The routes of one answer, in a form that can be stored."""
+
+    version: int
+    tag: str
+    """The same for as long as the waypoints, the front, and the routes' lines and costs are."""
+    costs: dict[str, dict[str, float]]
+    """By route id."""
+    arcs: dict[str, list[list[int]]]
+    """By route id: the stored arcs of each section."""
+
+    @classmethod
+    def of(cls, answer: WatchAnswer) -> Self:
+        """Note an answer."""
+        costs = {route.id: route.costs for route in answer.routes}
+        places = [waypoint.document() for waypoint in answer.waypoints]
+        shown = orjson.dumps([places, costs, answer.reason], option=orjson.OPT_SERIALIZE_NUMPY)
+        shown += answer.front.tobytes() + b"".join(map(_junctions, answer.routes))
+        arcs = {
+            route.id: [part.arcs.tolist() for part in route.sections] for route in answer.routes
+        }
+        return cls(answer.version, hashlib.blake2b(shown, digest_size=12).hexdigest(), costs, arcs)
+
+    def changes_since(self, earlier: "AnswerDigest | None") -> dict[str, Any]:
+        """Return the ids of the routes that have come, gone or changed in cost."""
+        before = earlier.costs if earlier else {}
+        return {
+            "since": earlier.version if earlier else None,
+            "added": [route for route in self.costs if route not in before],
+            "removed": [route for route in before if route not in self.costs],
+            "repriced": [
+                route for route, costs in self.costs.items() if before.get(route, costs) != costs
+            ],
+        }
+
+
+def _junctions(route: ParetoRoute) -> bytes:
+    """Return where a route's locations lie, which is all of its line that can move."""
+    network = route.network
+    return network.locations.coordinates[network.arcs.head[route.stored_arcs]].tobytes()
+
+
+def keep_previous_ties(
+    answer: WatchAnswer, seen: AnswerDigest, snapshot: Snapshot, query: WatchQuery
+) -> WatchAnswer:
+    """Put back each route that was seen and is as good as a new one.
+
+    Which of two equal routes a search finds depends on its past, and so on the worker. A traveller
+    should not be told to switch between them.
+    """
+    shown = {route.id for route in answer.routes}
+    gone = [arcs for route, arcs in seen.arcs.items() if route not in shown]
+    if not gone or shown <= seen.arcs.keys() or snapshot.network.timetable:
+        return answer
+    trip = ResolvedQuery.of(snapshot, query)
+    names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
+    tie_breaker = np.flatnonzero(~trip.graph.bottleneck)[:1]
+    familiar = {
+        tuple(route.costs[name] for name in names): route
+        for arcs in gone
+        if (route := _followed_again(trip, arcs)) is not None
+    }
+
+    def kept(route: ParetoRoute) -> ParetoRoute:
+        old = familiar.get(tuple(route.costs[name] for name in names))
+        if old is None or (old.cost[tie_breaker] > route.cost[tie_breaker]).any():
+            return route
+        return replace(old, tags=route.tags)
+
+    return replace(answer, routes=[kept(route) for route in answer.routes])
+
+
+def _followed_again(trip: ResolvedQuery, arcs: list[list[int]]) -> ParetoRoute | None:
+    """Return the route along `arcs`, if it can still be taken on this trip."""
+    if len(arcs) != len(trip.waypoints) - 1:
+        return None
+    sections = []
+    for positions, ends in zip(arcs, pairwise(trip.waypoints), strict=True):
+        if (section := _section(trip, positions, *ends)) is None:
+            return None
+        sections.append(section)
+    network = trip.snapshot.network
+    route = ParetoRoute(
+        network=network, waypoints=trip.waypoints, sections=tuple(sections), tags=()
+    )
+    return route if (route.cost <= trip.limits).all() and _is_permitted(trip, route) else None
+
+
+def _section(
+    trip: ResolvedQuery, positions: list[int], start: Waypoint, end: Waypoint
+) -> RouteLeg | None:
+    arcs = trip.snapshot.network.arcs
+    if not positions:
+        stays = start.location == end.location != NONE
+        return RouteLeg(np.empty(0, np.int32)) if stays else None
+    if max(positions) >= len(arcs):  # The network has been replaced.
+        return None
+    snaps = []
+    for waypoint, arc, locations in (
+        (start, positions[0], arcs.tail),
+        (end, positions[-1], arcs.head),
+    ):
+        own = [snap for snap in waypoint.snaps if snap.arc == arc and waypoint.location == NONE]
+        if not own and waypoint.location != locations[arc]:
+            return None
+        snaps.append(own[0] if own else None)
+    leaves, arrives = snaps
+    if len(positions) == 1 and leaves and arrives and leaves.fraction >= arrives.fraction:
+        return None
+    return RouteLeg(np.array(positions, np.int32), leaves, arrives)
+
+
+def _is_permitted(trip: ResolvedQuery, route: ParetoRoute) -> bool:
+    """Say whether each section is an open path of the graph, and so keeps the turn rules."""
+    graph, mapping = trip.graph, trip.snapshot.mapping
+    for section in route.sections:
+        node = NONE
+        for stored in section.arcs.tolist():
+            if node == NONE:
+                node = mapping.onward[route.network.arcs.tail[stored]]
+            copies = [arc for arc in mapping.copies_of(stored).tolist() if graph.tail[arc] == node]
+            if not copies or graph.blocked[copies[0]]:
+                return False
+            node = graph.head[copies[0]]
+    return True

@@ -1,0 +1,246 @@
+"""A query for trade-offs that is answered again and again, as the network changes under it."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from manyways.kernels.arrays import Flags, Floats, Integers
+from manyways.kernels.workspace import Workspace
+from manyways.network.transit.departures import offered_criteria
+from manyways.planning.front import Front, find_front, join_legs
+from manyways.planning.pareto import (
+    ParetoAnswer,
+    ParetoQuery,
+    ParetoRoute,
+    ParetoStats,
+    describe_front,
+    front_values,
+    plan_pareto,
+)
+from manyways.planning.query import check_choice, columns_named
+from manyways.planning.ranking.ahp import Preferences, Weighting, weigh
+from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_routes, rank_values
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import GeometryForm, RouteLeg
+from manyways.planning.via import Endpoint
+from manyways.planning.watches.history import SnapshotHistory
+from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
+from manyways.search.molpa.driver import ALGORITHM, Mode, MolpaSearch
+from manyways.search.molpa.graph_diff import Difference, with_blocked
+
+
+@dataclass(frozen=True, kw_only=True)
+class WatchQuery(ParetoQuery):
+    """With `preferences`, the routes are the best of the front, and come back ranked."""
+
+    preferences: Preferences | None = None
+    scoring: Scoring = "proportional"
+
+    def check(self) -> None:
+        """Refuse settings that are wrong whatever the network."""
+        super().check()
+        check_choice(self.scoring, SCORINGS, field="scoring")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WatchAnswer(ParetoAnswer):
+    """Adds how the front came about and, for a query with preferences, a score for each route."""
+
+    mode: Mode
+    weighting: Weighting | None = None
+    scores: Sequence[Score] = ()
+    id: str | None = None
+    changes: Mapping[str, Any] | None = None
+    """For a stored watch: how the routes differ from those that its client has."""
+
+    def particulars(self) -> dict[str, Any]:
+        """Add the id and the changes of a stored watch."""
+        stored = {"id": self.id, "changes": self.changes} if self.id else {}
+        return stored | super().particulars()
+
+    def document(
+        self, geometry: GeometryForm = "geojson", *, steps: bool = False
+    ) -> dict[str, Any]:
+        """Return the answer as the HTTP interface gives it."""
+        document = super().document(geometry, steps=steps)
+        document["stats"]["mode"] = self.mode
+        if self.weighting:
+            document["weights"] = self.weighting.by_name
+            document["consistency_ratio"] = self.weighting.consistency_ratio
+            for route, score in zip(document["routes"], self.scores, strict=True):
+                route.update(score.document())
+        return document
+
+
+class _Shown(NamedTuple):
+    """An answer without its network, which is far too much to keep for each watch."""
+
+    ports: list[tuple[Sequence[Endpoint], Sequence[Endpoint]]]
+    front: Floats
+    routes: list[tuple[tuple[RouteLeg, ...], Sequence[str]]]
+    scores: Sequence[Score]
+    peak_labels: int
+
+
+class Watch:
+    """The searches behind one query. From call to call the query may differ in its origin alone.
+
+    It keeps labels of up to `most_bytes`, and is for one thread at a time.
+    """
+
+    def __init__(self, most_bytes: int = DEFAULT_MEMORY_BYTES) -> None:
+        self._most_bytes = most_bytes
+        self._version = 0
+        self._searches: list[MolpaSearch] = []
+        self._blocked: Flags | None = None
+        self._shown: _Shown | None = None
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it holds."""
+        held = sum(search.nbytes for search in self._searches)
+        if self._shown:
+            routes = self._shown.routes
+            held += self._shown.front.nbytes
+            held += sum(section.arcs.nbytes for sections, _ in routes for section in sections)
+        return held + (0 if self._blocked is None else self._blocked.nbytes)
+
+    def answer(self, timeline: SnapshotHistory, query: WatchQuery) -> WatchAnswer:
+        """Answer at the latest version of `timeline`."""
+        snapshot, budget = timeline.snapshot, query.start_budget()
+        query.check()
+        offered = offered_criteria(snapshot.network)
+        columns = columns_named(offered, query.criteria, field="criteria")
+        weighting = weigh(offered, query.preferences) if query.preferences else None
+        if snapshot.schedule:
+            answer = WatchAnswer(**vars(plan_pareto(snapshot, query)), mode="fresh")
+            return _ranked(answer, query, weighting)
+        trip = ResolvedQuery.of(snapshot, query)
+        started = time.perf_counter()
+        shown, self._shown = self._shown, None
+        ports = [(leg.departures, leg.arrivals) for leg in trip.legs]
+        with Workspace() as space:
+            if query.epsilon or query.algorithm != "auto":
+                mode: Mode = "fresh"
+                front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
+            else:
+                mode = self._update(timeline, trip, columns, budget, space)
+                if mode == "unchanged" and shown and shown.ports == ports:
+                    self._shown, expansions = shown, sum(each.expansions for each in self._searches)
+                    return _ranked(
+                        _again(shown, trip, query, started, expansions), query, weighting
+                    )
+                outcomes = [search.outcome(space) for search in self._searches]
+                front = join_legs(trip, columns, outcomes, budget, space)
+            rows, scores = _best_of_front(trip, columns, front, weighting, query)
+            described = describe_front(
+                trip, columns, front, query.max_routes, started, budget, rows
+            )
+        answer = WatchAnswer(**vars(described), mode=mode, scores=scores)
+        if answer.routes and answer.complete and _can_be_shown_again(trip):
+            routes = [(route.sections, route.tags) for route in answer.routes]
+            self._shown = _Shown(
+                ports, answer.front, routes, answer.scores, answer.stats.peak_labels
+            )
+        return _ranked(answer, query, weighting)
+
+    def _update(
+        self,
+        timeline: SnapshotHistory,
+        trip: ResolvedQuery,
+        columns: list[int],
+        budget: Budget,
+        space: Workspace,
+    ) -> Mode:
+        """Bring the search of each leg up to this version, and return the most that one took."""
+        difference = self._difference(timeline, trip)
+        # Whatever interrupts the work, searches of mixed versions must not be used again.
+        searches, self._searches = self._searches, []
+        if difference is None or len(searches) != len(trip.legs):
+            searches, difference = (
+                [MolpaSearch(self._most_bytes // len(trip.legs)) for _ in trip.legs],
+                None,
+            )
+        modes = set()
+        for done, (search, leg) in enumerate(zip(searches, trip.legs, strict=True)):
+            share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
+            modes.add(search.update(trip.problem(leg, columns), difference, share, space))
+        self._searches, self._version = searches, timeline.snapshot.version
+        self._blocked = None if trip.graph is trip.snapshot.graph else trip.graph.blocked
+        if difference is None or "fresh" in modes:
+            return "fresh"
+        return "incremental" if "incremental" in modes else "unchanged"
+
+    def _difference(self, timeline: SnapshotHistory, trip: ResolvedQuery) -> Difference | None:
+        """Return how the trip's own graph, which may rule out more arcs, differed last time."""
+        difference = timeline.since(self._version)
+        if difference is None or (self._blocked is None) != (trip.graph is trip.snapshot.graph):
+            return None
+        if self._blocked is None:
+            return difference
+        return with_blocked(difference, self._blocked, trip.graph)
+
+
+def _can_be_shown_again(trip: ResolvedQuery) -> bool:
+    """Say whether the searches alone decide the routes. None sees a trip that stays where it is."""
+    stops = [waypoint.location for waypoint in trip.waypoints]
+    stays = stops[0] >= 0 and len(set(stops)) == 1
+    return not stays and not any(leg.direct for leg in trip.legs)
+
+
+def _again(
+    shown: _Shown, trip: ResolvedQuery, query: WatchQuery, started: float, expansions: int
+) -> WatchAnswer:
+    stats = ParetoStats(
+        algorithm=ALGORITHM,
+        search_ms=(time.perf_counter() - started) * 1000,
+        expansions=expansions,
+        peak_labels=shown.peak_labels,
+        epsilon=0,
+    )
+    network, waypoints = trip.snapshot.network, trip.waypoints
+    return WatchAnswer(
+        version=trip.snapshot.version,
+        complete=True,
+        waypoints=waypoints,
+        routes=[
+            ParetoRoute(network=network, waypoints=waypoints, sections=sections, tags=tags)
+            for sections, tags in shown.routes
+        ],
+        warnings=list(trip.warnings),
+        reason=None,
+        stats=stats,
+        criteria=list(query.criteria),
+        front=shown.front,
+        mode="unchanged",
+        scores=shown.scores,
+    )
+
+
+def _best_of_front(
+    trip: ResolvedQuery,
+    columns: list[int],
+    front: Front,
+    weighting: Weighting | None,
+    query: WatchQuery,
+) -> tuple[Integers | None, list[Score]]:
+    """Return the best rows of the sorted front and their scores, if it has all that is weighed."""
+    if weighting is None or not set(weighting.columns) <= set(columns):
+        return None, []
+    values = front_values(trip.snapshot.network, columns, front.costs)[0]
+    values = values[:, [columns.index(column) for column in weighting.columns]]
+    ranking = rank_values(trip.snapshot.network, values, weighting, query.scoring)
+    rows = ranking.order[: query.max_routes]
+    return rows, [ranking.score(row) for row in rows.tolist()]
+
+
+def _ranked(answer: WatchAnswer, query: WatchQuery, weighting: Weighting | None) -> WatchAnswer:
+    """Add the weights, and rank the routes among themselves unless they have their scores."""
+    if not weighting:
+        return answer
+    if not answer.scores:
+        scored = rank_routes(answer.routes, weighting, query.scoring)
+        routes = [answer.routes[position] for position, _ in scored]
+        answer = replace(answer, routes=routes, scores=[score for _, score in scored])
+    return replace(answer, weighting=weighting, warnings=[*answer.warnings, *weighting.warnings])

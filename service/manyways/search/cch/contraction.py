@@ -1,0 +1,98 @@
+"""The edges of a hierarchy: the graph's own, and the shortcuts that contracting its nodes adds.
+
+Contracting a node joins all its higher neighbours to each other. The lowest of them is its parent
+in the *elimination tree*, and the others are all among its ancestors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Indices, group, offsets
+from manyways.kernels.compiled import inline, kernel, wide
+from manyways.network.graph import Graph
+from manyways.search.cch.order import neighbours
+
+MAX_EDGES_PER_LINK = 12
+MAX_TRIANGLES_PER_LINK = 600
+"""Past either of these the graph has no good separators, and Dijkstra is the better way. A link is
+a pair of adjacent nodes. City streets need about 3 edges and 30 triangles for each."""
+
+
+class Contraction(NamedTuple):
+    """Edges between ranks, listed from both ends in rising order of the other end."""
+
+    rank: Indices
+    node: Indices
+    """By rank."""
+    first_edge: Indices
+    upper: Indices
+    lower: Indices
+    first_below: Indices
+    edge_below: Indices
+
+
+def contract(graph: Graph, rank: Indices) -> Contraction | None:
+    """Contract the nodes in the order of `rank`, unless that adds too many shortcuts."""
+    count = graph.node_count
+    first, adjacent = neighbours(count, rank[graph.tail], rank[graph.head])
+    links = len(adjacent) // 2
+    degree, scratch = np.zeros(count, np.int32), np.empty((2, count), np.int32)
+    if not _find_edges(first, adjacent, MAX_EDGES_PER_LINK * links, scratch, degree, degree[:0]):
+        return None
+    if (degree * (degree - 1.0)).sum() / 2 > MAX_TRIANGLES_PER_LINK * links:
+        return None
+    first_edge = offsets(degree).astype(np.int32)
+    upper = np.empty(first_edge[-1], np.int32)
+    _find_edges(first, adjacent, len(upper), scratch, first_edge[:-1].copy(), upper)
+    lower = np.repeat(np.arange(count, dtype=np.int32), degree)
+    node = np.argsort(rank).astype(np.int32)
+    return Contraction(rank, node, first_edge, upper, lower, *group(upper, count))
+
+
+@inline
+def parent_of(first_edge: Indices, upper: Indices, rank: int) -> int:
+    """Return a rank's parent in the elimination tree, or `NONE`."""
+    return wide(upper[first_edge[rank]]) if first_edge[rank] < first_edge[rank + 1] else NONE
+
+
+@inline
+def next_ancestor(first_edge: Indices, upper: Indices, cursors: Indices) -> int:
+    """Return the lowest rank that a cursor is on, or `NONE`, and move those on it to its parent.
+
+    So repeated calls give each ancestor of several ranks once, in rising order.
+    """
+    lowest = wide(NONE)
+    for rank in cursors:
+        if rank != NONE and (lowest == NONE or rank < lowest):
+            lowest = wide(rank)
+    for number in range(0 if lowest == NONE else len(cursors)):
+        if cursors[number] == lowest:
+            cursors[number] = parent_of(first_edge, upper, lowest)
+    return lowest
+
+
+@kernel
+def _find_edges(
+    first: Indices, adjacent: Indices, most: int, scratch: Indices, cursor: Indices, upper: Indices
+) -> bool:
+    """Advance the `cursor` of each edge's lower end, and write to `upper` unless that is empty.
+
+    A rank is joined to everything on the tree paths that lead up to it from its lower neighbours.
+    """
+    parent, joined_to = scratch[0], scratch[1]
+    for high in range(len(cursor)):
+        parent[high], joined_to[high] = NONE, high
+        for low in adjacent[first[high] : first[high + 1]]:
+            while low < high and joined_to[low] != high:
+                joined_to[low] = high
+                if len(upper):
+                    upper[cursor[low]] = high
+                cursor[low] += 1
+                most -= 1
+                if parent[low] == NONE:
+                    parent[low] = high
+                low = parent[low]
+        if most < 0:
+            return False
+    return True

@@ -1,0 +1,30 @@
+"""Sifting a set of cost vectors down to those that no other beats."""
+
+import numpy as np
+
+from manyways.kernels.arrays import Flags, Integers
+from manyways.kernels.compiled import kernel, wide
+from manyways.kernels.workspace import Workspace
+from manyways.search.pareto.fronts import Fronts, covers, new_fronts, prepare, settle
+
+
+def pareto_filter(costs: Integers) -> Integers:
+    """Return the rows that no other beats, sorted lexicographically. Of equals the first stays."""
+    if len(costs) < 2:
+        return np.arange(len(costs))
+    order = np.lexsort(costs.T[::-1])
+    kept = np.empty(len(costs), np.bool_)
+    with Workspace() as space:
+        # Blocks double, so all those of one front hold less than four times its size.
+        fronts = new_fronts(1, 4 * len(costs) + 4, costs.shape[1], space)
+        _sift(np.ascontiguousarray(costs[order]), fronts, kept)
+    return order[kept]
+
+
+@kernel
+def _sift(costs: Integers, fronts: Fronts, kept: Flags) -> None:
+    prepare(fronts, wide(1))
+    for row in range(len(costs)):
+        kept[row] = not covers(fronts, wide(0), costs[row], costs.shape[1])
+        if kept[row]:
+            settle(fronts, wide(0), costs[row], costs.shape[1])

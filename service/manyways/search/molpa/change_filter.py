@@ -1,0 +1,188 @@
+"""Proving that arcs which have become cheaper cannot add to a front.
+
+A new solution would pass over one of them. So it is enough that some old solution beats a lower
+bound on every path over each. Exact bounds from both ends give one, for a fraction of a search.
+A `Detours` table gives a weaker one for next to nothing, and that clears most arcs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.kernels.arrays import Flags, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, wide
+from manyways.network.criteria import INFINITY
+from manyways.network.graph import Graph, combine
+from manyways.search.molpa.labels import Labels, Objectives, beats, keeps_limits
+from manyways.search.potentials import Potentials, bound, bounds_at
+
+_THROUGH, _SAVING = 0, 1
+_MAX_FALLS = 1024
+_UNKNOWN = -1
+
+
+class Detours(NamedTuple):
+    """What it cost to pass each node at some earlier version, and the falls in cost since then.
+
+    A path that cost `through` then can only hold arcs that could be passed for that much. So it has
+    saved at most what those have fallen by, and a distant fall does not weaken a near bound.
+    """
+
+    through: Integers
+    """By node and objective."""
+    falls: Integers
+    """By objective, rows of what it cost to pass an arc and what it has fallen by, sorted."""
+    fall_count: Integers
+    """By objective. It is `_UNKNOWN` once an arc has opened, or the falls are too many."""
+
+
+def survey_detours(node_count: int, before: Potentials, after: Potentials) -> Detours:
+    """Make the table from exact bounds to and from each node."""
+    nodes, objectives = np.arange(node_count, dtype=np.int32), len(before.columns)
+    through = np.minimum(bounds_at(before, nodes) + bounds_at(after, nodes), INFINITY)
+    return Detours(
+        through, np.empty((objectives, _MAX_FALLS, 2), np.int64), np.zeros(objectives, np.int64)
+    )
+
+
+def no_detours(objectives: int) -> Detours:
+    """Return a table that knows nothing."""
+    falls, count = np.empty((objectives, 0, 2), np.int64), np.full(objectives, _UNKNOWN)
+    return Detours(np.empty((0, objectives), np.int64), falls, count)
+
+
+@kernel
+def take_falls(
+    labels: Labels,
+    detours: Detours,
+    graph: Graph,
+    objectives: Objectives,
+    arcs: Indices,
+    old_cost: Integers,
+    old_blocked: Flags,
+    front: Integers,
+    doubtful: Indices,
+) -> int:
+    """Allow for the arcs that are cheaper or open again, in the table and in the estimates.
+
+    Put those that the table cannot clear into `doubtful`, and count them. The last row of `front`
+    is scratch.
+    """
+    for row, arc in enumerate(arcs):
+        for objective in range(len(objectives.columns)):
+            saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
+            if saving:
+                _note_fall(detours, graph, arc, objective, saving)
+    count = 0
+    for row, arc in enumerate(arcs):
+        fell = False
+        for objective in range(len(objectives.columns)):
+            front[-1, objective] = _least_over(detours, graph, arc, objective)
+            saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
+            if saving:
+                _ease(labels, front, objective, saving)
+                fell = True
+        doubtful[count] = arc
+        count += fell and _would_add(objectives, front)
+    return count
+
+
+@kernel
+def could_matter(
+    graph: Graph,
+    objectives: Objectives,
+    arcs: Indices,
+    before: Potentials,
+    after: Potentials,
+    front: Integers,
+) -> bool:
+    """Say whether exact bounds leave any of `arcs` in doubt. The last row of `front` is scratch."""
+    for arc in arcs:
+        for objective, column in enumerate(objectives.columns):
+            to_head = bound(before, objective, graph.tail[arc])
+            to_head = combine(objectives.bottleneck[objective], to_head, graph.cost[arc, column])
+            onward = bound(after, objective, graph.head[arc])
+            front[-1, objective] = combine(objectives.bottleneck[objective], to_head, onward)
+        if _would_add(objectives, front):
+            return True
+    return False
+
+
+@inline
+def _would_add(objectives: Objectives, front: Integers) -> bool:
+    for row in range(len(front) - 1):
+        if beats(front[row], front[-1], len(objectives.columns), objectives.judged):
+            return False
+    return keeps_limits(objectives, front[-1])
+
+
+@inline
+def _saving(
+    graph: Graph,
+    objectives: Objectives,
+    arc: int,
+    objective: int,
+    old_cost: Integers,
+    old_blocked: bool,
+) -> int:
+    """Return the most that the change to an arc can save a path."""
+    if graph.blocked[arc]:
+        return 0
+    saving = max(
+        old_cost[objectives.columns[objective]] - graph.cost[arc, objectives.columns[objective]], 0
+    )
+    return (
+        INFINITY if old_blocked or (saving and objectives.bottleneck[objective]) else wide(saving)
+    )
+
+
+@inline
+def _ease(labels: Labels, front: Integers, objective: int, saving: int) -> None:
+    """Keep the estimates true of the paths over an arc, which cost at least `front[-1]`.
+
+    If that is past every solution, cutting the estimates to it wakes far fewer than lowering them.
+    """
+    distant = front[-1, objective] > 0
+    for row in range(len(front) - 1):
+        distant &= front[-1, objective] > front[row, objective]
+    if distant:
+        labels.ceiling[objective] = min(labels.ceiling[objective], front[-1, objective])
+    else:
+        labels.slack[objective] = min(labels.slack[objective] + saving, INFINITY)
+
+
+@inline
+def _through(detours: Detours, graph: Graph, arc: int, objective: int) -> int:
+    return wide(
+        max(
+            detours.through[graph.tail[arc], objective], detours.through[graph.head[arc], objective]
+        )
+    )
+
+
+@inline
+def _least_over(detours: Detours, graph: Graph, arc: int, objective: int) -> int:
+    """Return a lower bound on what any path over `arc` costs today."""
+    if detours.fall_count[objective] == _UNKNOWN:
+        return 0
+    least = through = _through(detours, graph, arc, objective)
+    saved = 0
+    for fall in range(detours.fall_count[objective]):
+        saved += detours.falls[objective, fall, _SAVING]
+        least = min(least, max(through, detours.falls[objective, fall, _THROUGH]) - saved)
+    return max(least, 0)
+
+
+@inline
+def _note_fall(detours: Detours, graph: Graph, arc: int, objective: int, saving: int) -> None:
+    falls, slot = detours.falls[objective], detours.fall_count[objective]
+    if not 0 <= slot < len(falls) or saving == INFINITY:
+        detours.fall_count[objective] = _UNKNOWN
+        return
+    through = _through(detours, graph, arc, objective)
+    while slot and falls[slot - 1, _THROUGH] > through:
+        falls[slot, _THROUGH] = falls[slot - 1, _THROUGH]
+        falls[slot, _SAVING] = falls[slot - 1, _SAVING]
+        slot -= 1
+    falls[slot, _THROUGH], falls[slot, _SAVING] = through, saving
+    detours.fall_count[objective] += 1

@@ -1,0 +1,273 @@
+"""One problem, solved again and again as its graph changes, by whichever way is cheapest.
+
+`benchmarks.watches` and `benchmarks.molpa_grid` measure the turning points that are set here.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.workspace import Workspace
+from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
+from manyways.search.dominance import pareto_filter
+from manyways.search.molpa.carrying import forget_solutions, renumber
+from manyways.search.molpa.change_filter import (
+    could_matter,
+    no_detours,
+    survey_detours,
+    take_falls,
+)
+from manyways.search.molpa.graph_diff import Difference
+from manyways.search.molpa.labels import (
+    LABEL_COUNT,
+    LOST_SOLUTIONS,
+    SLEEPER_COUNT,
+    SLEEPERS,
+    Labels,
+    Objectives,
+    grown_labels,
+    list_solutions,
+    new_labels,
+    take_changes,
+    trace,
+)
+from manyways.search.molpa.repair import Repair
+from manyways.search.molpa.update import wake
+from manyways.search.pareto.base import Solutions
+from manyways.search.pareto.solve import Outcome, solve
+from manyways.search.potentials import Potentials, lower_bounds
+from manyways.search.problem import Endpoints, Path, Problem
+
+Mode = Literal["unchanged", "incremental", "fresh"]
+"""How a front came about: it is as it was, or by a repair, or by a whole search."""
+
+ALGORITHM = "molpa"
+
+SMALL_BATCH = 32
+"""Up to this many changed arcs, labels are always repaired, or made again if there are none."""
+MAX_HITS = 0.3
+"""A larger batch is repaired while a route can expect fewer changed arcs on it than this.
+Past that most labels change, and a search that keeps nothing is faster."""
+_MAX_GROWTH = 4
+"""Repairs leave useless labels behind. At this many times its first size, a search restarts."""
+_SHARE_OF_TIME = 0.4
+"""What MOLPA* may take of a budget. If it fails, the rest is for a search that needs no labels."""
+_NODES_PER_PROOF = 1000
+"""The table of detours costs one exact proof for this many nodes."""
+_NODES_PER_LABEL = 32
+"""A new search makes that table at once if the graph is no larger than this, next to the search."""
+_FIRST_CAPACITY = 1 << 12
+
+
+def _from_sources(problem: Problem, space: Workspace) -> Potentials:
+    return lower_bounds(problem, space, from_sources=True)
+
+
+class MolpaSearch:
+    """Keeps the labels of a problem whose objectives and limits stay the same.
+
+    `heuristic` gives consistent lower bounds on the cost from the sources to each node.
+    """
+
+    def __init__(
+        self,
+        most_bytes: int = DEFAULT_MEMORY_BYTES,
+        heuristic: Callable[[Problem, Workspace], Potentials] = _from_sources,
+        most_hits: float = MAX_HITS,
+    ) -> None:
+        self._most_bytes, self._heuristic, self._most_hits = most_bytes, heuristic, most_hits
+        self._labels: Labels | None = None
+        self._detours = no_detours(0)
+        self._unlabelled: Outcome | None = None
+        self._failures = self._updates_to_skip = 0
+        self.expansions = self._exact_proofs = 0
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return sum(array.nbytes for array in (*(self._labels or ()), *self._detours))
+
+    def update(
+        self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
+    ) -> Mode:
+        """Solve the problem. `difference` is to the graph of the last call; None for the first.
+
+        Unless the front is unchanged, take the `outcome` before the workspace closes.
+        """
+        self._order, self.expansions = _sum_first(problem), 0
+        own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
+        own_budget = Budget(deadline, min(budget.memory_bytes, self._most_bytes))
+        if self._order is not None:
+            columns, limits = problem.columns[self._order], problem.limits[self._order]
+            own = replace(problem, columns=columns, limits=limits)
+        changed = 0 if difference is None else len(difference.arcs)
+        mode: Mode | None = None
+        if self._labels is not None and difference is not None:
+            hits = changed * self._route_length / max(len(problem.graph.tail), 1)
+            if changed <= SMALL_BATCH or hits < self._most_hits:
+                mode = self._carry_on(own, difference, own_budget, space)
+        if mode is None:
+            self._labels, self._detours, mode = None, no_detours(len(own.columns)), "fresh"
+            self._updates_to_skip -= 1
+            if changed <= SMALL_BATCH and self._updates_to_skip < 0:
+                self._start(own, own_budget, space, survey=difference is None)
+        if self._labels is None:
+            self._unlabelled = solve(problem, budget, space)
+        self._ends = problem.sources, problem.targets
+        return mode
+
+    def outcome(self, space: Workspace) -> Outcome:
+        """Return the front. Its paths can be traced until the next `update`."""
+        if self._labels is None:
+            # It refers to its graph, which must not be kept alive.
+            outcome, self._unlabelled = self._unlabelled, None
+            assert outcome is not None
+            return outcome
+        labels, solutions, judged = self._labels, self._solutions, self._objectives.judged
+        steps = space.empty(np.int32, len(labels.first) + 1)
+
+        def path(row: int) -> Path:
+            last = trace(labels.links, int(solutions[row]), steps) - 1
+            return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
+
+        objectives = slice(judged) if self._order is None else np.argsort(self._order)[:judged]
+        return Outcome(
+            solutions=Solutions(self._front[:-1, objectives], path),
+            complete=True,
+            epsilon=0,
+            algorithm=ALGORITHM,
+            expansions=self.expansions,
+            peak_labels=_size(labels),
+        )
+
+    def _start(self, problem: Problem, budget: Budget, space: Workspace, *, survey: bool) -> None:
+        graph = problem.graph
+        self._objectives = Objectives(
+            problem.columns, graph.bottleneck[problem.columns], problem.limits, problem.judged
+        )
+        self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
+        if not self._repair(problem, self._heuristic(problem, space), budget, space):
+            # The problem is too large, or else the machine was busy: try again, ever more rarely.
+            self._labels, self._failures = None, self._failures + 1
+            self._updates_to_skip = 4**self._failures
+            return
+        self._first_size, self._route_length = _size(self._labels), 0
+        if len(self._solutions):
+            self._route_length = len(self.outcome(space).solutions.path(0).arcs)
+        if survey and graph.node_count <= _NODES_PER_LABEL * self._first_size:
+            self._survey(problem, space)
+
+    def _carry_on(
+        self, problem: Problem, difference: Difference, budget: Budget, space: Workspace
+    ) -> Mode | None:
+        """Bring the labels up to this version, or return None if starting afresh is better."""
+        assert self._labels is not None
+        graph, (sources, targets) = problem.graph, self._ends
+        if (numbers := difference.renumbering) is not None:
+            self._labels = renumber(self._labels, numbers, graph.node_count)
+            self._detours = no_detours(len(problem.columns))
+            sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
+        changes, doubtful = (
+            (graph, self._objectives, *difference[:3]),
+            np.empty_like(difference.arcs),
+        )
+        if (
+            not _same(targets, problem.targets)
+            or self._with_room(lambda labels: take_changes(labels, *changes), budget) == NONE
+            or _size(self._labels) > _MAX_GROWTH * self._first_size + _FIRST_CAPACITY
+        ):
+            return None
+        if not _same(sources, problem.sources):
+            forget_solutions(self._labels, _living_solutions(self._labels, space))
+            self._detours, self._exact_proofs = no_detours(len(problem.columns)), 0
+        count = take_falls(self._labels, self._detours, *changes, self._front, doubtful)
+        lost = self._labels.counts[LOST_SOLUTIONS]
+        if not lost and not count:
+            return "unchanged"
+        bounds, solutions = self._heuristic(problem, space), self._solutions
+        if (
+            not lost
+            and count <= SMALL_BATCH
+            and self._stands(problem, doubtful[:count], bounds, space)
+        ):
+            return "unchanged"
+        if not self._repair(problem, bounds, budget, space):
+            return None
+        return (
+            "incremental" if lost or not np.array_equal(solutions, self._solutions) else "unchanged"
+        )
+
+    def _stands(
+        self, problem: Problem, fallen: Indices, before: Potentials, space: Workspace
+    ) -> bool:
+        """Say whether exact bounds prove that the front stands, although these arcs are cheaper."""
+        after = lower_bounds(problem, space)
+        if could_matter(problem.graph, self._objectives, fallen, before, after, self._front):
+            return False
+        # A new table is made once the proofs that it might have saved have cost as much.
+        self._exact_proofs += 1
+        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= problem.graph.node_count:
+            self._survey(problem, space)
+        return True
+
+    def _survey(self, problem: Problem, space: Workspace) -> None:
+        self._exact_proofs = 0
+        if not self._objectives.bottleneck.any():
+            before, after = _from_sources(problem, space), lower_bounds(problem, space)
+            self._detours = survey_detours(problem.graph.node_count, before, after)
+
+    def _repair(
+        self, problem: Problem, bounds: Potentials, budget: Budget, space: Workspace
+    ) -> bool:
+        """Run the search from what has woken, and say whether it ended within the budget."""
+        assert self._labels is not None
+        objectives, given = self._objectives, (problem.graph.cost, problem.sources, problem.targets)
+        shift = space.empty(
+            np.int64, int(self._labels.counts[LABEL_COUNT]) + 1, len(objectives.columns)
+        )
+        awake = self._with_room(lambda labels: wake(labels, objectives, *given, shift), budget)
+        if self._labels is None or awake == NONE:
+            return False
+        repair = Repair(self._labels, awake, problem, objectives, bounds, space)
+        if not repair.run(budget):
+            return False
+        labels = self._labels = repair.labels
+        found = _living_solutions(labels, space)
+        if len(objectives.columns) > objectives.judged:
+            found = found[np.argsort(labels.cost[found, objectives.judged], kind="stable")]
+        self._solutions = found[pareto_filter(labels.cost[found, : objectives.judged])]
+        # The row after the solutions is the scratch that `screen` asks for.
+        self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
+        self.expansions = repair.expansions
+        return True
+
+    def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:
+        """Run a kernel that adds sleepers, and grow their table while it returns `NONE`."""
+        while self._labels is not None and (result := work(self._labels)) == NONE:
+            self._labels = grown_labels(self._labels, SLEEPERS, budget.memory_bytes)
+        return result
+
+
+def _sum_first(problem: Problem) -> Integers | None:
+    """Return an order of the objectives that begins with a sum, or None to keep theirs."""
+    bottleneck = problem.graph.bottleneck
+    if not bottleneck[problem.columns[0]]:
+        return None
+    judged = np.argsort(bottleneck[problem.columns[: problem.judged]], kind="stable")
+    return np.concatenate([judged, np.arange(problem.judged, len(problem.columns))])
+
+
+def _same(old: Endpoints, new: Endpoints) -> bool:
+    return old.node.tobytes() == new.node.tobytes() and old.cost.tobytes() == new.cost.tobytes()
+
+
+def _size(labels: Labels) -> int:
+    return int(labels.counts[LABEL_COUNT] + labels.counts[SLEEPER_COUNT])
+
+
+def _living_solutions(labels: Labels, space: Workspace) -> Indices:
+    found = space.empty(np.int32, int(labels.counts[LABEL_COUNT]))
+    return found[: list_solutions(labels, found)]

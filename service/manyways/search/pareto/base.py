@@ -1,0 +1,197 @@
+"""What all Pareto searches have in common: their result, and the record that they keep."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.kernels.arrays import Indices, Integers
+from manyways.kernels.compiled import inline, subroutine, unsigned, wide
+from manyways.kernels.workspace import Workspace
+from manyways.search.budget import Resumable
+from manyways.search.dominance import pareto_filter
+from manyways.search.pareto.path_extraction import PARENT, STEP, PathExtractor
+from manyways.search.pareto.reduced_graph import open_reduced_graph
+from manyways.search.potentials import Potentials
+from manyways.search.problem import Path, Problem
+
+TRAIL_LENGTH, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, SHORT_OF = range(5)
+"""Entries of `Record.counts`. `SHORT_OF` names the pool that made the kernel return `FULL`."""
+TRAIL, SOLUTIONS, LABELS, FRONTS = range(4)
+LAST_ROW, COST = 0, 1
+"""Columns of a solution, with one `COST` for each objective."""
+
+FIRST_CAPACITY = 1 << 13
+_MAX_ROWS = 2**31 - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """Cost vectors, in the problem's judged objectives, and a way to get the path behind each.
+
+    Paths are traced on demand, since an answer shows few of them, and only while the workspace that
+    the search ran in is open.
+    """
+
+    costs: Integers
+    path: Callable[[int], Path]
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def taking(self, rows: Integers) -> "Solutions":
+        """Return the solutions at `rows`."""
+        return Solutions(self.costs[rows], lambda number: self.path(int(rows[number])))
+
+    def sifted(self) -> "Solutions":
+        """Return the solutions that no other beats, sorted. Of equals the first stays."""
+        return self.taking(pareto_filter(self.costs))
+
+    def joined(self, other: "Solutions") -> "Solutions":
+        """Return these solutions, followed by the others."""
+        return Solutions(
+            np.concatenate([self.costs, other.costs]),
+            lambda row: self.path(row) if row < len(self) else other.path(row - len(self)),
+        )
+
+
+class Record(NamedTuple):
+    """What a kernel has found so far."""
+
+    trail: Indices
+    solutions: Integers
+    counts: Integers
+
+
+class ParetoSearch(Resumable):
+    """One algorithm at work on one problem.
+
+    It sees the problem's `objectives` in the order given, and judges paths by the first `judged`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        bounds: Potentials,
+        objectives: list[int],
+        judged: int,
+        space: Workspace,
+    ) -> None:
+        self.judged, self.space = judged, space
+        self.corridor, self.survey = open_reduced_graph(problem, bounds, objectives, space)
+        self.tracer = PathExtractor(self.corridor, self.survey, space)
+        self.record = Record(
+            space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
+            space.empty(np.int64, FIRST_CAPACITY // 8, COST + len(objectives)),
+            np.zeros(5, np.int64),
+        )
+        self._reported = [objectives.index(objective) for objective in range(problem.judged)]
+
+    @property
+    def expansions(self) -> int:
+        """How many labels have been extended along their steps."""
+        return int(self.record.counts[EXPANSIONS])
+
+    @property
+    def peak_labels(self) -> int:
+        """The most labels held at once."""
+        return int(self.record.counts[PEAK_LABELS])
+
+    def solutions(self) -> Solutions:
+        """Return the solutions found so far."""
+        found = self.record.solutions[: self.record.counts[SOLUTION_COUNT]]
+        tracer, trail, rows = self.tracer, self.record.trail, found[:, LAST_ROW].copy()
+        costs = self.costs_of(found)[:, self._reported]
+        return Solutions(costs, lambda number: tracer.path(trail, int(rows[number])))
+
+    def costs_of(self, found: Integers) -> Integers:
+        """Return the costs of the solutions `found`, by this search's objectives."""
+        return found[:, COST:]
+
+    def pools(self) -> dict[int, Indices | Integers]:
+        """Return the arrays that can run short, by their names in `SHORT_OF`."""
+        return {TRAIL: self.record.trail, SOLUTIONS: self.record.solutions}
+
+    def resize(self, pool: int, rows: int) -> None:
+        """Give one of the `pools` more rows."""
+        if pool == TRAIL:
+            self.record = self.record._replace(trail=self.space.grown(self.record.trail, rows))
+        else:
+            self.record = self.record._replace(
+                solutions=self.space.grown(self.record.solutions, rows)
+            )
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Double the pool that ran short, or give it what is left of `memory_bytes`."""
+        pools, short_of = self.pools(), int(self.record.counts[SHORT_OF])
+        # The old array counts too, since it is held until it has been copied.
+        spare = memory_bytes - sum(pool.nbytes for pool in pools.values())
+        now = len(pools[short_of])
+        rows = min(2 * now, spare // pools[short_of].strides[0], _MAX_ROWS)
+        if rows > now:
+            self.resize(short_of, rows)
+        return rows > now
+
+
+@inline
+def lacks(record: Record, pool: int, enough: bool) -> bool:
+    """Note that `pool` has run short unless it has `enough` room, and say whether it has."""
+    if not enough:
+        record.counts[SHORT_OF] = pool
+    return not enough
+
+
+@inline
+def record_is_full(record: Record, trail_rows: int) -> bool:
+    """Say whether the record lacks room for `trail_rows` more rows, or for one more solution."""
+    trail_fits = record.counts[TRAIL_LENGTH] + trail_rows <= len(record.trail)
+    solution_fits = record.counts[SOLUTION_COUNT] < len(record.solutions)
+    return lacks(record, wide(TRAIL), trail_fits) or lacks(record, wide(SOLUTIONS), solution_fits)
+
+
+@inline
+def add_to_trail(record: Record, parent: int, step: int) -> int:
+    """Note that `step` follows the row `parent`, which is `NONE` at the source. Return the row."""
+    row = wide(record.counts[TRAIL_LENGTH])
+    record.trail[unsigned(row), PARENT], record.trail[unsigned(row), STEP] = parent, step
+    record.counts[TRAIL_LENGTH] += 1
+    return row
+
+
+@inline
+def add_solution(record: Record, row: int, cost: Integers) -> None:
+    """Note that the trail's `row` reaches the sink at `cost`."""
+    solution = record.solutions[record.counts[SOLUTION_COUNT]]
+    solution[LAST_ROW] = row
+    assign(solution[COST:], cost)
+    record.counts[SOLUTION_COUNT] += 1
+
+
+@subroutine
+def replace_beaten_ties(record: Record, row: int, cost: Integers, judged: int) -> None:
+    """Add a solution, in place of those that it beats. They tie with it in the first objective."""
+    for number in range(record.counts[SOLUTION_COUNT] - 1, -1, -1):
+        earlier = record.solutions[number]
+        if earlier[COST] != cost[0]:
+            break
+        if is_as_good(cost, earlier[COST:], judged):
+            record.counts[SOLUTION_COUNT] -= 1
+            assign(earlier, record.solutions[record.counts[SOLUTION_COUNT]])
+    add_solution(record, row, cost)
+
+
+@inline
+def assign(vector: Integers, other: Integers) -> None:
+    """Fill `vector` from the start of `other`."""
+    for objective in range(len(vector)):
+        vector[objective] = other[objective]
+
+
+@inline
+def is_as_good(vector: Integers, other: Integers, objectives: int) -> bool:
+    """Say whether `vector` covers `other`: whether it is no worse in any objective."""
+    as_good = True
+    for objective in range(objectives):
+        as_good &= vector[objective] <= other[objective]
+    return as_good

@@ -1,0 +1,253 @@
+"""Label setting: NAMOA* with dimensionality reduction, for which see `fronts`.
+
+Two sums have a loop of their own in `boa`, on the same state.
+
+Labels are settled in order of their estimates' first objective. So a label that no settled one
+covers, at its own node or at the sink, can be beaten later only by one that ties with it there.
+Where objectives break ties, or only the first solution is wanted, the order is lexicographic and
+none ever is.
+"""
+
+from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.workspace import Workspace
+from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.pareto.base import (
+    FIRST_CAPACITY,
+    FRONTS,
+    LABELS,
+    TRAIL_LENGTH,
+    ParetoSearch,
+    Record,
+    add_to_trail,
+    lacks,
+    record_is_full,
+    replace_beaten_ties,
+)
+from manyways.search.pareto.boa import advance_boa
+from manyways.search.pareto.fronts import (
+    Fronts,
+    can_settle,
+    covers,
+    new_fronts,
+    prepare,
+    settle,
+)
+from manyways.search.pareto.queue import (
+    BEHIND,
+    BY_STEP,
+    ESTIMATE,
+    EVER_USED,
+    FROM_ROW,
+    NODE,
+    UNSORTED_TIES,
+    Queue,
+    allocate,
+    dequeue,
+    enqueue,
+    free_labels,
+    new_queue,
+    release,
+    spare,
+)
+from manyways.search.pareto.reduced_graph import (
+    HEAD,
+    NODE_COUNT,
+    SINK,
+    SOURCE,
+    GraphSource,
+    ReducedGraph,
+    extend,
+    steps_of,
+)
+from manyways.search.potentials import Potentials
+from manyways.search.problem import Problem
+
+
+class LabelSetting(ParetoSearch):
+    """The exact front or, with `first_only`, just its lexicographically least vector."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        bounds: Potentials,
+        objectives: list[int],
+        judged: int,
+        space: Workspace,
+        *,
+        first_only: bool = False,
+    ) -> None:
+        super().__init__(problem, bounds, objectives, judged, space)
+        self.first_only = first_only
+        patience = 0 if first_only or len(objectives) > judged else UNSORTED_TIES
+        self._two_sums = patience and judged == 2 and not any(self.corridor.bottleneck.tolist())
+        self.queue = new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
+        self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, judged, space)
+        _start(self.queue, self.corridor.ideal)
+
+    def label_width(self) -> int:
+        """Return how many columns a label has."""
+        return ESTIMATE + len(self.corridor.ideal)
+
+    def advance(self, effort: int) -> int:
+        """Settle or discard `effort` labels."""
+        state = self.corridor, self.survey, self.queue, self.fronts, self.record
+        if self._two_sums:
+            return advance_boa(*state, effort)
+        return _advance(*state, self.judged, self.first_only, effort)
+
+    @property
+    def expansions(self) -> int:
+        """How many labels have been extended along their steps."""
+        return int(self.record.counts[TRAIL_LENGTH])
+
+    @property
+    def peak_labels(self) -> int:
+        """The labels settled, and the most that waited at once."""
+        return self.expansions + int(self.queue.counts[EVER_USED])
+
+    def pools(self) -> dict[int, Indices | Integers]:
+        """Return the arrays that can run short."""
+        return super().pools() | {LABELS: self.queue.labels, FRONTS: self.fronts.pool}
+
+    def resize(self, pool: int, rows: int) -> None:
+        """Give one of the `pools` more rows."""
+        if pool == LABELS:
+            self.queue = self.queue._replace(
+                labels=self.space.grown(self.queue.labels, rows),
+                heap=self.space.grown(self.queue.heap, rows),
+            )
+        elif pool == FRONTS:
+            self.fronts = self.fronts._replace(pool=self.space.grown(self.fronts.pool, rows))
+        else:
+            super().resize(pool, rows)
+
+
+@kernel
+def _start(queue: Queue, ideal: Integers) -> None:
+    label = allocate(queue)
+    row = queue.labels[label]
+    row[:] = NONE
+    row[NODE] = SOURCE
+    for objective in range(len(ideal)):
+        row[ESTIMATE + objective] = ideal[objective]
+    enqueue(queue, label)
+
+
+@kernel
+def _advance(
+    corridor: ReducedGraph,
+    survey: GraphSource,
+    queue: Queue,
+    fronts: Fronts,
+    record: Record,
+    judged: int,
+    first_only: bool,
+    effort: int,
+) -> int:
+    # With the number of objectives a constant, the compiler unrolls every loop over them.
+    state, objectives = (corridor, survey, queue, fronts, record), len(corridor.ideal)
+    if objectives == judged == 3:
+        return _search(*state, wide(3), wide(3), first_only, effort)
+    if objectives == judged == 4:
+        return _search(*state, wide(4), wide(4), first_only, effort)
+    return _search(*state, objectives, judged, first_only, effort)
+
+
+@inline
+def _search(
+    corridor: ReducedGraph,
+    survey: GraphSource,
+    queue: Queue,
+    fronts: Fronts,
+    record: Record,
+    objectives: int,
+    judged: int,
+    first_only: bool,
+    effort: int,
+) -> int:
+    prepare(fronts, corridor.counts[NODE_COUNT])
+    for _ in range(effort):
+        label = dequeue(queue, objectives)
+        if label == NONE:
+            return DONE
+        fields = queue.labels[unsigned(label)]
+        node, estimate = fields[NODE], fields[ESTIMATE:]
+        if not is_covered(fronts, node, estimate, judged):
+            first, end = steps_of(corridor, survey, node)
+            if is_full(corridor, queue, fronts, record, node, end - first, judged):
+                enqueue(queue, label)
+                return FULL
+            settle(fronts, node, estimate, judged)
+            row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+            if node == SINK:
+                replace_beaten_ties(record, row, estimate, judged)
+                if first_only or covers_the_rest(corridor, estimate, judged):
+                    return DONE
+            for step in range(first, end):
+                # Turning straight back is beaten by the label that this one came from.
+                if corridor.steps[unsigned(step), HEAD] != fields[BEHIND]:
+                    _generate(corridor, queue, fronts, fields, row, step, objectives, judged)
+        release(queue, label)
+    return PAUSED
+
+
+@inline
+def _generate(
+    corridor: ReducedGraph,
+    queue: Queue,
+    fronts: Fronts,
+    parent: Integers,
+    row: int,
+    step: int,
+    objectives: int,
+    judged: int,
+) -> None:
+    fields, head = queue.labels[unsigned(spare(queue))], corridor.steps[unsigned(step), HEAD]
+    if not extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives):
+        return
+    # A label with the current key comes straight out again, and is tested then.
+    if fields[ESTIMATE] == parent[ESTIMATE] or not is_covered(
+        fronts, head, fields[ESTIMATE:], judged
+    ):
+        fields[NODE], fields[BEHIND], fields[FROM_ROW], fields[BY_STEP] = (
+            head,
+            parent[NODE],
+            row,
+            step,
+        )
+        enqueue(queue, allocate(queue))
+
+
+@inline
+def is_covered(fronts: Fronts, node: int, estimate: Integers, judged: int) -> bool:
+    """Say whether a settled label at `node`, or a solution, leaves `estimate` nothing to add."""
+    return covers(fronts, node, estimate, judged) or covers(fronts, wide(SINK), estimate, judged)
+
+
+@inline
+def covers_the_rest(corridor: ReducedGraph, solution: Integers, judged: int) -> bool:
+    """Say whether a solution is ideal in all but the first objective, and so ends the search."""
+    ideal = True
+    for objective in range(1, judged):
+        ideal &= solution[objective] <= corridor.ideal[objective]
+    return ideal
+
+
+@inline
+def is_full(
+    corridor: ReducedGraph,
+    queue: Queue,
+    fronts: Fronts,
+    record: Record,
+    node: int,
+    step_count: int,
+    judged: int,
+) -> bool:
+    """Make ready to expand a label at `node`, and say whether some pool is too small for that."""
+    prepare(fronts, corridor.counts[NODE_COUNT])
+    return (
+        record_is_full(record, wide(1))
+        or lacks(record, wide(LABELS), free_labels(queue) >= step_count)
+        or lacks(record, wide(FRONTS), can_settle(fronts, node, judged))
+    )

@@ -1,0 +1,50 @@
+"""In which order a search should take a problem's objectives. The right one can halve its time.
+
+The first objective is the queue's key, and is dropped from the fronts that nodes keep.
+"""
+
+import numpy as np
+
+from manyways.kernels.arrays import Integers
+from manyways.search.potentials import Potentials, bounds_at
+from manyways.search.problem import Problem
+
+_SAMPLED_ARCS = 32
+_ENOUGH_KEYS = 500
+
+
+def for_exact_front(problem: Problem, bounds: Potentials) -> list[int]:
+    """Order the judged objectives by how many different values paths are likely to have in each.
+
+    With the finest first, the coarse ones that remain make small fronts. A front of two objectives
+    is one number anyway, and there the queue is quicker with fewer keys, unless they are very few.
+    """
+    objectives, judged = list(range(len(problem.columns))), problem.judged
+    if judged > 1 and len(problem.sources.node) and len(problem.graph.cost):
+        grain = np.gcd.reduce(_sample(problem))[problem.columns].tolist()
+        ideal = bounds_at(bounds, problem.sources.node[:1])[0].tolist()
+        by_objective = zip(ideal, grain, bounds.bottleneck.tolist(), strict=True)
+        fineness = [least // unit if unit and not flat else 0 for least, unit, flat in by_objective]
+        coarse_first = len(objectives) == 2 and min(fineness) >= _ENOUGH_KEYS
+        objectives[:judged] = sorted(
+            objectives[:judged], key=fineness.__getitem__, reverse=not coarse_first
+        )
+    return objectives
+
+
+def for_epsilon_front(problem: Problem, objectives: list[int], extremes: Integers) -> list[int]:
+    """Move to the front the sum that spans the largest factor, and so the most steps of 1 + ε.
+
+    One that most arcs add nothing to stays where it is, as its keys would tie.
+    """
+    if not len(extremes):
+        return objectives
+    columns = problem.columns[: problem.judged]
+    dense = 2 * np.count_nonzero(_sample(problem)[:, columns], axis=0) > len(_sample(problem))
+    factor = extremes.max(axis=0) / np.maximum(extremes.min(axis=0), 1)
+    factor *= dense & ~problem.graph.bottleneck[columns]
+    return list(dict.fromkeys([int(factor.argmax()), *objectives])) if factor.any() else objectives
+
+
+def _sample(problem: Problem) -> Integers:
+    return problem.graph.cost[:: len(problem.graph.cost) // _SAMPLED_ARCS + 1]

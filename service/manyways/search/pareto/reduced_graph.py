@@ -1,0 +1,249 @@
+"""The part of a graph that one search comes to see, unfolded as the search reaches it.
+
+A corridor turns a `Problem` into the simplest thing a multi-criteria search could ask for: a small
+graph with one `SOURCE` and one `SINK`, in which no arc is blocked and no bound has to be looked up.
+
+Its arcs are *steps*. A step runs through every node that offers no choice, and dead ends are left
+out. Its costs are reduced by the lower bounds, so a label needs only one vector, the *estimate* of
+the whole path: begin with `ideal`, and `combine` each step in. Estimates never fall along a path,
+they compare at a node just as the true costs would, and at the sink they are the true costs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
+from manyways.kernels.workspace import Workspace
+from manyways.network.criteria import INFINITY
+from manyways.network.graph import combine
+from manyways.search.potentials import Potentials, bound
+from manyways.search.problem import Endpoints, Problem
+
+SOURCE, SINK = 0, 1
+GRAPH_NODE, FIRST_STEP, END_STEP = 0, 1, 2
+"""Columns of `ReducedGraph.nodes`. `FIRST_STEP` is `NONE` until the node is unfolded."""
+HEAD, FIRST_ARC, REDUCED = 0, 1, 2
+"""Columns of `ReducedGraph.steps`, with one `REDUCED` for each objective. On a step out of the
+source or into the sink, `FIRST_ARC` is the entry of the endpoints."""
+NODE_COUNT, STEP_COUNT = 0, 1
+
+LONGEST_STEP = 64  # Without a limit, a step could circle a one-way ring for ever.
+_DEAD_END, _CHOICE = -1, -2
+
+
+class ReducedGraph(NamedTuple):
+    """What a search reads. Its nodes have numbers of their own, in the order they were met."""
+
+    nodes: Indices
+    steps: Integers
+    counts: Integers
+    ideal: Integers
+    """By objective: the least cost that any path has, or `INFINITY`."""
+    bottleneck: Flags
+    limits: Integers
+
+
+class Links(NamedTuple):
+    """As much of a problem as decides where a step ends."""
+
+    first_out: Indices
+    head: Indices
+    blocked: Flags
+    targets: Indices
+
+
+class GraphSource(NamedTuple):
+    """What is needed to unfold a corridor further."""
+
+    links: Links
+    cost: Integers
+    sources: Endpoints
+    targets: Endpoints
+    bounds: Potentials
+    bound_objective: Integers
+    corridor_node: Indices
+    """By node of the graph. Never cleared: an entry counts only if `nodes` points back to it."""
+
+
+def open_reduced_graph(
+    problem: Problem, bounds: Potentials, objectives: list[int], space: Workspace
+) -> tuple[ReducedGraph, GraphSource]:
+    """Begin a reduced graph over the given `objectives` of the problem, in that order."""
+    graph, order = problem.graph, np.array(objectives, np.int64)
+    most_steps = len(graph.head) + len(problem.sources.node) + len(problem.targets.node)
+    corridor = ReducedGraph(
+        nodes=space.empty(np.int32, graph.node_count + 2, 3),
+        steps=space.empty(np.int64, most_steps, REDUCED + len(objectives)),
+        counts=np.zeros(2, np.int64),
+        ideal=np.full(len(objectives), INFINITY),
+        bottleneck=bounds.bottleneck[order],
+        limits=problem.limits[order],
+    )
+    survey = GraphSource(
+        Links(graph.first_out, graph.head, graph.blocked, problem.targets.node),
+        *(graph.cost, problem.sources, problem.targets, bounds, order),
+        space.empty(np.int32, graph.node_count),
+    )
+    _unfold_source(corridor, survey)
+    return corridor, survey
+
+
+def unfolded_whole(problem: Problem, limits: Integers) -> ReducedGraph:
+    """Return the whole graph as a corridor that leads nowhere, with a step for each open arc.
+
+    The graph's nodes follow `SINK` in their own order.
+    """
+    graph, sources, columns = problem.graph, problem.sources, problem.columns[: len(limits)]
+    arcs = np.flatnonzero(~graph.blocked)
+    tail = np.concatenate([np.full(len(sources.node), SOURCE), graph.tail[arcs] + SINK + 1])
+    head = np.concatenate([sources.node, graph.head[arcs]]) + SINK + 1
+    cost = np.concatenate([sources.cost, graph.cost[arcs]])[:, columns]
+    steps = np.column_stack([head, np.concatenate([np.arange(len(sources.node)), arcs]), cost])
+    first = tail.searchsorted(np.arange(graph.node_count + 3))
+    nodes = np.column_stack([np.arange(-2, graph.node_count), first[:-1], first[1:]])
+    return ReducedGraph(
+        nodes=nodes.astype(np.int32),
+        steps=np.ascontiguousarray(steps),
+        counts=np.array([len(nodes), len(steps)]),
+        ideal=np.zeros(len(columns), np.int64),
+        bottleneck=graph.bottleneck[columns],
+        limits=limits,
+    )
+
+
+@inline
+def steps_of(corridor: ReducedGraph, survey: GraphSource, node: int) -> tuple[int, int]:
+    """Return where the steps out of `node` begin and end, unfolding it if need be."""
+    if corridor.nodes[unsigned(node), FIRST_STEP] == NONE:
+        _unfold(corridor, survey, wide(node))
+    row = corridor.nodes[unsigned(node)]
+    return wide(row[FIRST_STEP]), wide(row[END_STEP])
+
+
+@inline
+def extend(
+    corridor: ReducedGraph, estimate: Integers, step: int, into: Integers, objectives: int
+) -> bool:
+    """Write the estimate after `step` to `into`, and say whether it keeps the limits."""
+    within = True
+    for objective in range(objectives):
+        reduced = corridor.steps[unsigned(step), REDUCED + objective]
+        into[objective] = combine(corridor.bottleneck[objective], estimate[objective], reduced)
+        within &= into[objective] <= corridor.limits[objective]
+    return within
+
+
+@kernel
+def _unfold_source(corridor: ReducedGraph, survey: GraphSource) -> None:
+    sources, ideal = survey.sources, corridor.ideal
+    corridor.nodes[: SINK + 1] = 0
+    corridor.nodes[: SINK + 1, GRAPH_NODE] = NONE
+    corridor.counts[NODE_COUNT] = SINK + 1
+    for entry in range(len(sources.node)):
+        _begin_step(corridor, survey, entry, sources.cost[entry])
+        _finish_step(corridor, survey, wide(NONE), wide(sources.node[entry]))
+    corridor.nodes[SOURCE, END_STEP] = corridor.counts[STEP_COUNT]
+    steps = corridor.steps[: corridor.counts[STEP_COUNT]]
+    for objective in range(len(ideal)):
+        for step in range(len(steps)):
+            ideal[objective] = min(ideal[objective], steps[step, REDUCED + objective])
+        for step in range(0 if corridor.bottleneck[objective] else len(steps)):
+            steps[step, REDUCED + objective] -= ideal[objective]
+
+
+@subroutine
+def _unfold(corridor: ReducedGraph, survey: GraphSource, node: int) -> None:
+    tail = wide(corridor.nodes[node, GRAPH_NODE])
+    corridor.nodes[node, FIRST_STEP] = corridor.counts[STEP_COUNT]
+    for entry in range(len(survey.targets.node)):
+        if survey.targets.node[entry] == tail:
+            _begin_step(corridor, survey, entry, survey.targets.cost[entry])
+            _finish_step(corridor, survey, tail, wide(NONE))
+    first_out = survey.links.first_out
+    for first_arc in range(wide(first_out[tail]), wide(first_out[tail + 1])):
+        if not survey.links.blocked[first_arc]:
+            _begin_step(corridor, survey, first_arc, survey.cost[first_arc])
+            head = _run_on(corridor, survey, tail, first_arc)
+            if head != NONE and head != tail:
+                _finish_step(corridor, survey, tail, head)
+    corridor.nodes[node, END_STEP] = corridor.counts[STEP_COUNT]
+
+
+@inline
+def _begin_step(
+    corridor: ReducedGraph, survey: GraphSource, first_arc: int, cost: Integers
+) -> None:
+    step = corridor.steps[corridor.counts[STEP_COUNT]]
+    step[FIRST_ARC] = first_arc
+    for objective in range(len(corridor.ideal)):
+        step[REDUCED + objective] = cost[column_of_objective(survey, objective)]
+
+
+@inline
+def _run_on(corridor: ReducedGraph, survey: GraphSource, tail: int, arc: int) -> int:
+    """Lengthen the step begun while there is no choice. Return its head; `NONE` at a dead end."""
+    step, head = corridor.steps[corridor.counts[STEP_COUNT]], wide(survey.links.head[arc])
+    for _ in range(LONGEST_STEP):
+        arc = only_way_on(survey.links, tail, head)
+        if arc < 0:
+            return head if arc == _CHOICE else NONE
+        for objective in range(len(corridor.ideal)):
+            more = survey.cost[arc, column_of_objective(survey, objective)]
+            step[REDUCED + objective] = combine(
+                corridor.bottleneck[objective], step[REDUCED + objective], more
+            )
+        tail, head = head, wide(survey.links.head[arc])
+    return head
+
+
+@inline
+def _finish_step(corridor: ReducedGraph, survey: GraphSource, tail: int, head: int) -> None:
+    """Reduce the costs of the step begun, and keep it if it can lead to the sink."""
+    step = corridor.steps[corridor.counts[STEP_COUNT]]
+    for objective in range(len(corridor.ideal)):
+        ahead = 0 if head == NONE else bound(survey.bounds, survey.bound_objective[objective], head)
+        if ahead >= INFINITY:
+            return
+        step[REDUCED + objective] = combine(
+            corridor.bottleneck[objective], step[REDUCED + objective], ahead
+        )
+        if tail != NONE and not corridor.bottleneck[objective]:
+            step[REDUCED + objective] -= bound(
+                survey.bounds, survey.bound_objective[objective], tail
+            )
+    step[HEAD] = SINK if head == NONE else _admit(corridor, survey, head)
+    corridor.counts[STEP_COUNT] += 1
+
+
+@inline
+def _admit(corridor: ReducedGraph, survey: GraphSource, graph_node: int) -> int:
+    node, count = wide(survey.corridor_node[graph_node]), corridor.counts[NODE_COUNT]
+    if 0 <= node < count and corridor.nodes[node, GRAPH_NODE] == graph_node:
+        return node
+    survey.corridor_node[graph_node] = count
+    corridor.nodes[count, GRAPH_NODE], corridor.nodes[count, FIRST_STEP] = graph_node, NONE
+    corridor.counts[NODE_COUNT] += 1
+    return wide(count)
+
+
+@inline
+def only_way_on(links: Links, behind: int, node: int) -> int:
+    """Return the one arc out of `node` that does not lead back, or a negative number."""
+    for target in links.targets:
+        if target == node:
+            return _CHOICE
+    way_on = _DEAD_END
+    for arc in range(wide(links.first_out[node]), wide(links.first_out[node + 1])):
+        if not links.blocked[arc] and links.head[arc] != behind:
+            if way_on != _DEAD_END:
+                return _CHOICE
+            way_on = arc
+    return way_on
+
+
+@inline
+def column_of_objective(survey: GraphSource, objective: int) -> int:
+    """Return which column of the graph's costs an objective of the corridor is."""
+    return wide(survey.bounds.columns[survey.bound_objective[objective]])
