@@ -137,7 +137,7 @@ class ResolvedQuery:
             sources=leg.sources,
             targets=leg.targets,
             columns=objectives,
-            judged=len(judged),
+            objective_count=len(judged),
             limits=self.limits[objectives],
             hierarchy=self.snapshot.hierarchy if self.graph is self.snapshot.graph else None,
         )

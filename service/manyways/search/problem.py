@@ -43,14 +43,14 @@ class Problem:
     """Paths are wanted from `sources` to `targets`, judged by some of the graph's criteria.
 
     An *objective* is a position in `columns`: searches number their criteria by objective. The
-    first `judged` objectives decide which path beats which. Any after them only break ties.
+    first `objective_count` objectives decide dominance. Any after them only break ties.
     """
 
     graph: Graph
     sources: Endpoints
     targets: Endpoints
     columns: Integers
-    judged: int
+    objective_count: int
     limits: Integers
     """By objective: the highest cost allowed, which is `NO_LIMIT` where there is none."""
     hierarchy: Hierarchy | None = None

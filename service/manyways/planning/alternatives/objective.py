@@ -67,7 +67,7 @@ class Objective:
         columns, limits = np.array([self.column or 0]), np.array([NO_LIMIT])
         if self.column is not None:
             stated = self._trip.problem(leg, [self.column])
-            return replace(stated, columns=columns, judged=1, limits=limits)
+            return replace(stated, columns=columns, objective_count=1, limits=limits)
         sources, targets = (
             Endpoints(ends.node, self.price(ends.cost)[:, None])
             for ends in (leg.sources, leg.targets)

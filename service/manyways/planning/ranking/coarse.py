@@ -32,18 +32,24 @@ def coarse_front(
     problem: Problem, weights: Sequence[float], budget: Budget, space: Workspace
 ) -> Outcome:
     """Return the best path for each objective, and a spread between them."""
-    bounds, judged, first_budget = lower_bounds(problem, space), problem.judged, budget.share(0.5)
+    bounds, objective_count, first_budget = (
+        lower_bounds(problem, space),
+        problem.objective_count,
+        budget.share(0.5),
+    )
     found = extremes(problem, bounds, first_budget, space)
     complete = not (first_budget.spent and (problem.limits < NO_LIMIT).any())
     raised, objectives = np.zeros(len(problem.columns), np.int64), list(range(len(problem.columns)))
     if len(found):
-        heaviness = np.pad(weights, (0, judged - len(weights))) / max(weights)
+        heaviness = np.pad(weights, (0, objective_count - len(weights))) / max(weights)
         scale = found.costs.max(axis=0) / np.maximum(heaviness, 1 / MAX_COARSENING)
-        best, summed = found.costs.min(axis=0), ~bounds.bottleneck[:judged]
-        raised[:judged] = (scale - best).clip(0, NO_LIMIT // 8) * summed
+        best, summed = found.costs.min(axis=0), ~bounds.bottleneck[:objective_count]
+        raised[:objective_count] = (scale - best).clip(0, NO_LIMIT // 8) * summed
         # The search is several times faster with its finest objective first.
-        objectives[:judged] = np.lexsort([raised[:judged] / (best + 1), ~summed]).tolist()
-    start = partial(Apex, _raised_by(problem, raised), bounds, objectives, judged, space)
+        objectives[:objective_count] = np.lexsort(
+            [raised[:objective_count] / (best + 1), ~summed]
+        ).tolist()
+    start = partial(Apex, _raised_by(problem, raised), bounds, objectives, objective_count, space)
     searches = [start(epsilon=ROUGH)]
     complete &= searches[0].run(budget)
     if complete and searches[0].expansions < FINE_EFFORT // 8:
@@ -51,7 +57,7 @@ def coarse_front(
         searches[-1].advance(FINE_EFFORT)
     for search in searches:
         between = search.solutions()
-        found = found.joined(Solutions(between.costs - raised[:judged], between.path))
+        found = found.joined(Solutions(between.costs - raised[:objective_count], between.path))
     return Outcome(
         solutions=found.sifted(),
         complete=complete,

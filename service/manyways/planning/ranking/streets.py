@@ -107,7 +107,7 @@ def beam_candidates(
             for objective in objectives
         }
         steering = SearchOptions(
-            goals=objectives[: problem.judged],
+            goals=objectives[: problem.objective_count],
             weights=terrain.weights(weights),
             spare=spare,
             beam_width=width,
@@ -202,7 +202,7 @@ def _outcome(problem: Problem, search: TimetableSearch, budget: Budget, width: i
 
     return Outcome(
         solutions=Solutions(
-            costs[:, FIRST_ARC_OBJECTIVE : FIRST_ARC_OBJECTIVE + problem.judged], path
+            costs[:, FIRST_ARC_OBJECTIVE : FIRST_ARC_OBJECTIVE + problem.objective_count], path
         ),
         complete=complete,
         epsilon=None,

@@ -111,7 +111,7 @@ def could_matter(
 @inline
 def _would_add(objectives: Objectives, front: Integers) -> bool:
     for row in range(len(front) - 1):
-        if beats(front[row], front[-1], len(objectives.columns), objectives.judged):
+        if beats(front[row], front[-1], len(objectives.columns), objectives.objective_count):
             return False
     return keeps_limits(objectives, front[-1])
 

@@ -126,14 +126,22 @@ class MolpaSearch:
             outcome, self._unlabelled = self._unlabelled, None
             assert outcome is not None
             return outcome
-        labels, solutions, judged = self._labels, self._solutions, self._objectives.judged
+        labels, solutions, objective_count = (
+            self._labels,
+            self._solutions,
+            self._objectives.objective_count,
+        )
         steps = space.empty(np.int32, len(labels.first) + 1)
 
         def path(row: int) -> Path:
             last = trace(labels.links, int(solutions[row]), steps) - 1
             return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
 
-        objectives = slice(judged) if self._order is None else np.argsort(self._order)[:judged]
+        objectives = (
+            slice(objective_count)
+            if self._order is None
+            else np.argsort(self._order)[:objective_count]
+        )
         return Outcome(
             solutions=Solutions(self._front[:-1, objectives], path),
             complete=True,
@@ -146,7 +154,10 @@ class MolpaSearch:
     def _start(self, problem: Problem, budget: Budget, space: Workspace, *, survey: bool) -> None:
         graph = problem.graph
         self._objectives = Objectives(
-            problem.columns, graph.bottleneck[problem.columns], problem.limits, problem.judged
+            problem.columns,
+            graph.bottleneck[problem.columns],
+            problem.limits,
+            problem.objective_count,
         )
         self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
         if not self._repair(problem, self._heuristic(problem, space), budget, space):
@@ -236,9 +247,9 @@ class MolpaSearch:
             return False
         labels = self._labels = repair.labels
         found = _living_solutions(labels, space)
-        if len(objectives.columns) > objectives.judged:
-            found = found[np.argsort(labels.cost[found, objectives.judged], kind="stable")]
-        self._solutions = found[pareto_filter(labels.cost[found, : objectives.judged])]
+        if len(objectives.columns) > objectives.objective_count:
+            found = found[np.argsort(labels.cost[found, objectives.objective_count], kind="stable")]
+        self._solutions = found[pareto_filter(labels.cost[found, : objectives.objective_count])]
         # The row after the solutions is the scratch that `screen` asks for.
         self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
         self.expansions = repair.expansions
@@ -256,8 +267,12 @@ def _sum_first(problem: Problem) -> Integers | None:
     bottleneck = problem.graph.bottleneck
     if not bottleneck[problem.columns[0]]:
         return None
-    judged = np.argsort(bottleneck[problem.columns[: problem.judged]], kind="stable")
-    return np.concatenate([judged, np.arange(problem.judged, len(problem.columns))])
+    objective_count = np.argsort(
+        bottleneck[problem.columns[: problem.objective_count]], kind="stable"
+    )
+    return np.concatenate(
+        [objective_count, np.arange(problem.objective_count, len(problem.columns))]
+    )
 
 
 def _same(old: Endpoints, new: Endpoints) -> bool:

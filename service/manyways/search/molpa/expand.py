@@ -94,24 +94,30 @@ def _find_ideal(task: Task, labels: Labels, sweep: Sweep, ideal: Integers) -> No
 
 @inline
 def _enqueue_awake(
-    task: Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, objectives: int, judged: int
+    task: Task,
+    labels: Labels,
+    sweep: Sweep,
+    queue: Queue,
+    awake: int,
+    objectives: int,
+    objective_count: int,
 ) -> None:
     """Queue the sleepers that woke, but for the many that some kept solution is seen to beat."""
     ideal, cost, goal = task.cost[0], task.cost[1], len(labels.first) - 1
     _find_ideal(task, labels, sweep, ideal)
-    kept = task.solutions[: list_front(labels, task.solutions, objectives, judged)]
+    kept = task.solutions[: list_front(labels, task.solutions, objectives, objective_count)]
     for sleeper in range(labels.counts[SLEEPER_COUNT], labels.counts[SLEEPER_COUNT] + awake):
         parent, step = wide(labels.sleepers[sleeper, PARENT]), wide(labels.sleepers[sleeper, STEP])
         fields = queue.labels[unsigned(spare(queue))]
         fields[FROM_ROW], fields[BY_STEP], estimate = parent, step, fields[ESTIMATE:]
         for objective in range(objectives):
             estimate[objective] = max(labels.estimate[sleeper, objective], ideal[objective])
-        witness = nearest_witness(labels, kept, estimate, objectives, judged)
+        witness = nearest_witness(labels, kept, estimate, objectives, objective_count)
         if witness == NONE:
             _price(task, labels, parent, step, cost, objectives)
             node = _node_after(task, parent, step, goal)
             _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
-            witness = nearest_witness(labels, kept, estimate, objectives, judged)
+            witness = nearest_witness(labels, kept, estimate, objectives, objective_count)
         if witness == NONE:
             enqueue(queue, allocate(queue))
         else:
@@ -122,10 +128,10 @@ def _enqueue_awake(
 def advance(task: Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, effort: int) -> int:
     """Queue the `awake` sleepers that follow the table's end, and then judge `effort` paths."""
     # With the number of objectives a constant, the compiler unrolls every loop over them.
-    objectives, judged = len(task.objectives.columns), task.objectives.judged
-    if objectives == judged == 2:
+    objectives, objective_count = len(task.objectives.columns), task.objectives.objective_count
+    if objectives == objective_count == 2:
         return _search(task, labels, sweep, queue, awake, wide(2), wide(2), effort)
-    return _search(task, labels, sweep, queue, awake, objectives, judged, effort)
+    return _search(task, labels, sweep, queue, awake, objectives, objective_count, effort)
 
 
 @inline
@@ -136,11 +142,11 @@ def _search(
     queue: Queue,
     awake: int,
     objectives: int,
-    judged: int,
+    objective_count: int,
     effort: int,
 ) -> int:
     if awake:
-        _enqueue_awake(task, labels, sweep, queue, awake, objectives, judged)
+        _enqueue_awake(task, labels, sweep, queue, awake, objectives, objective_count)
     goal, cost = len(labels.first) - 1, task.cost[0]
     for _ in range(effort):
         path = dequeue(queue, objectives)
@@ -150,7 +156,9 @@ def _search(
         parent, step, estimate = fields[FROM_ROW], fields[BY_STEP], fields[ESTIMATE:]
         node, verdict = _node_after(task, parent, step, goal), _NO_ROOM
         if not _is_full(task, labels, queue, node, goal):
-            verdict = _judge(task, labels, sweep, parent, step, node, estimate, objectives, judged)
+            verdict = _judge(
+                task, labels, sweep, parent, step, node, estimate, objectives, objective_count
+            )
         if verdict in (_LATER, _NO_ROOM):
             enqueue(queue, path)
             if verdict == _NO_ROOM:
@@ -158,8 +166,8 @@ def _search(
             continue
         if verdict == NONE:
             label = add_label(labels, parent, step, node, cost, objectives)
-            settle(sweep, labels, node, label, judged)
-            _expand(task, labels, sweep, queue, label, objectives, judged)
+            settle(sweep, labels, node, label, objective_count)
+            _expand(task, labels, sweep, queue, label, objectives, objective_count)
         elif verdict != _GONE:
             put_to_sleep(labels, parent, step, verdict, estimate, objectives)
         release(queue, path)
@@ -176,15 +184,17 @@ def _judge(
     node: int,
     estimate: Integers,
     objectives: int,
-    judged: int,
+    objective_count: int,
 ) -> int:
     """Return a path's witness or another verdict. With `NONE` it stands, at `task.cost[0]`."""
     if step >= 0 and task.graph.blocked[unsigned(step)]:
         return _GONE
-    if not pass_kept(sweep, labels, len(labels.first) - 1, estimate[0], objectives, judged):
+    if not pass_kept(
+        sweep, labels, len(labels.first) - 1, estimate[0], objectives, objective_count
+    ):
         return _NO_ROOM
     witness, cost = (
-        _witness_at_goal(task, labels, sweep, estimate, objectives, judged),
+        _witness_at_goal(task, labels, sweep, estimate, objectives, objective_count),
         task.cost[0],
     )
     if witness != NONE:
@@ -192,14 +202,20 @@ def _judge(
     _price(task, labels, parent, step, cost, objectives)
     if _raise_estimate(task, labels, sweep, node, cost, estimate, objectives):
         return _LATER
-    if not pass_kept(sweep, labels, node, cost[0], objectives, judged):
+    if not pass_kept(sweep, labels, node, cost[0], objectives, objective_count):
         return _NO_ROOM
-    return witness_at(sweep, labels, node, cost, objectives, judged)
+    return witness_at(sweep, labels, node, cost, objectives, objective_count)
 
 
 @inline
 def _expand(
-    task: Task, labels: Labels, sweep: Sweep, queue: Queue, label: int, objectives: int, judged: int
+    task: Task,
+    labels: Labels,
+    sweep: Sweep,
+    queue: Queue,
+    label: int,
+    objectives: int,
+    objective_count: int,
 ) -> None:
     """Offer each step from a label towards the sources: into the goal, and back along an arc."""
     graph, node, parent = task.graph, labels.links[label, NODE], labels.links[label, PARENT]
@@ -216,7 +232,7 @@ def _expand(
             # Turning straight back is beaten by the parent, which cannot die without this label.
             usable = not graph.blocked[unsigned(step)] and graph.tail[unsigned(step)] != behind
         if usable:
-            _generate(task, labels, sweep, queue, label, step, objectives, judged)
+            _generate(task, labels, sweep, queue, label, step, objectives, objective_count)
 
 
 @inline
@@ -228,7 +244,7 @@ def _generate(
     parent: int,
     step: int,
     objectives: int,
-    judged: int,
+    objective_count: int,
 ) -> None:
     path, node = allocate(queue), _node_after(task, parent, step, len(labels.first) - 1)
     fields, cost = queue.labels[unsigned(path)], task.cost[1]
@@ -236,9 +252,9 @@ def _generate(
     _price(task, labels, parent, step, cost, objectives)
     _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
     # A witness at the same node is preferred, since it holds whatever happens further on.
-    witness = witness_at(sweep, labels, node, cost, objectives, judged)
+    witness = witness_at(sweep, labels, node, cost, objectives, objective_count)
     if witness == NONE:
-        witness = _witness_at_goal(task, labels, sweep, estimate, objectives, judged)
+        witness = _witness_at_goal(task, labels, sweep, estimate, objectives, objective_count)
     if witness == NONE:
         fields[FROM_ROW], fields[BY_STEP] = parent, step
         enqueue(queue, path)
@@ -249,14 +265,19 @@ def _generate(
 
 @inline
 def _witness_at_goal(
-    task: Task, labels: Labels, sweep: Sweep, estimate: Integers, objectives: int, judged: int
+    task: Task,
+    labels: Labels,
+    sweep: Sweep,
+    estimate: Integers,
+    objectives: int,
+    objective_count: int,
 ) -> int:
     within = True
     for objective in range(objectives):
         within &= estimate[objective] <= task.objectives.limits[objective]
     if not within:
         return OUT_OF_REACH
-    return witness_at(sweep, labels, len(labels.first) - 1, estimate, objectives, judged)
+    return witness_at(sweep, labels, len(labels.first) - 1, estimate, objectives, objective_count)
 
 
 @inline

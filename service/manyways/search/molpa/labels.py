@@ -38,7 +38,7 @@ class Objectives(NamedTuple):
     columns: Integers
     bottleneck: Flags
     limits: Integers
-    judged: int
+    objective_count: int
 
 
 class Labels(NamedTuple):
@@ -145,12 +145,15 @@ def list_solutions(labels: Labels, found: Indices) -> int:
 
 
 @inline
-def list_front(labels: Labels, found: Indices, objectives: int, judged: int) -> int:
+def list_front(labels: Labels, found: Indices, objectives: int, objective_count: int) -> int:
     """Do the same, but leave out each that the one before it beats."""
     count, label = 0, wide(labels.first[-1])
     while label != NONE:
         if labels.links[label, NODE] != DEAD and not (
-            count and beats(labels.cost[found[count - 1]], labels.cost[label], objectives, judged)
+            count
+            and beats(
+                labels.cost[found[count - 1]], labels.cost[label], objectives, objective_count
+            )
         ):
             found[count] = label
             count += 1
@@ -160,7 +163,7 @@ def list_front(labels: Labels, found: Indices, objectives: int, judged: int) -> 
 
 @inline
 def nearest_witness(
-    labels: Labels, front: Indices, estimate: Integers, objectives: int, judged: int
+    labels: Labels, front: Indices, estimate: Integers, objectives: int, objective_count: int
 ) -> int:
     """Return the last of `front` no worse in the first objective, if it beats `estimate`."""
     if not len(front):
@@ -171,7 +174,11 @@ def nearest_witness(
         start += half * (labels.cost[unsigned(front[unsigned(start + half)]), 0] <= estimate[0])
         size -= half
     label = wide(front[unsigned(start)])
-    return label if beats(labels.cost[unsigned(label)], estimate, objectives, judged) else NONE
+    return (
+        label
+        if beats(labels.cost[unsigned(label)], estimate, objectives, objective_count)
+        else NONE
+    )
 
 
 @kernel
@@ -185,13 +192,15 @@ def trace(links: Indices, solution: int, steps: Indices) -> int:
 
 
 @inline
-def beats(cost: Integers, other: Integers, objectives: int, judged: int) -> bool:
+def beats(cost: Integers, other: Integers, objectives: int, objective_count: int) -> bool:
     """Say whether `cost` leaves `other` nothing to add. An unjudged objective breaks ties."""
     as_good, tied = True, True
-    for objective in range(judged):
+    for objective in range(objective_count):
         as_good &= cost[objective] <= other[objective]
         tied &= cost[objective] == other[objective]
-    return as_good and not (tied and objectives > judged and other[judged] < cost[judged])
+    return as_good and not (
+        tied and objectives > objective_count and other[objective_count] < cost[objective_count]
+    )
 
 
 @inline

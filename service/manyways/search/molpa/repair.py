@@ -44,12 +44,12 @@ class Repair(Resumable):
             solutions=space.empty(np.int32, int(labels.counts[LABEL_COUNT])),
             counts=np.zeros(2, np.int64),
         )
-        self._sweep = new_sweep(labels, objectives.judged, 16 * _FIRST_CAPACITY, space)
+        self._sweep = new_sweep(labels, objectives.objective_count, 16 * _FIRST_CAPACITY, space)
         self._queue = new_queue(
             awake + _FIRST_CAPACITY,
             ESTIMATE + width,
             space,
-            patience=UNSORTED_TIES if width == objectives.judged else 0,
+            patience=UNSORTED_TIES if width == objectives.objective_count else 0,
         )
         labels.counts[SLEEPER_COUNT] -= awake
         self._awake = awake

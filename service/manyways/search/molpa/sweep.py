@@ -34,12 +34,12 @@ class Sweep(NamedTuple):
     rows_used: Integers
 
 
-def new_sweep(labels: Labels, judged: int, capacity: int, space: Workspace) -> Sweep:
+def new_sweep(labels: Labels, objective_count: int, capacity: int, space: Workspace) -> Sweep:
     """Begin a sweep with no node visited."""
     return Sweep(
         *space.stamps(len(labels.first)),
         nodes=space.empty(np.int64, len(labels.first), AHEAD + len(labels.slack)),
-        rows=space.empty(np.int64, capacity if judged > 2 else 0, judged),
+        rows=space.empty(np.int64, capacity if objective_count > 2 else 0, objective_count),
         rows_used=np.zeros(1, np.int64),
     )
 
@@ -69,45 +69,49 @@ def _first_visit(
 
 @inline
 def pass_kept(
-    sweep: Sweep, labels: Labels, node: int, level: int, objectives: int, judged: int
+    sweep: Sweep, labels: Labels, node: int, level: int, objectives: int, objective_count: int
 ) -> bool:
     """Take the kept labels with a first cost up to `level` into the front.
 
     Say whether that was done, with room left for one more.
     """
     state = sweep.nodes[unsigned(node)]
-    while _has_room(sweep, state, judged):
+    while _has_room(sweep, state, objective_count):
         label = wide(state[_UPCOMING])
         if label == NONE or labels.cost[unsigned(label), 0] > level:
             return True
         state[_PASSED], state[_UPCOMING] = label, labels.links[unsigned(label), NEXT]
         if labels.links[unsigned(label), NODE] != DEAD:
             cost = labels.cost[unsigned(label)]
-            if witness_at(sweep, labels, node, cost, objectives, judged) == NONE:
-                _add_to_front(sweep, state, label, cost, judged)
+            if witness_at(sweep, labels, node, cost, objectives, objective_count) == NONE:
+                _add_to_front(sweep, state, label, cost, objective_count)
     return False
 
 
 @inline
 def witness_at(
-    sweep: Sweep, labels: Labels, node: int, cost: Integers, objectives: int, judged: int
+    sweep: Sweep, labels: Labels, node: int, cost: Integers, objectives: int, objective_count: int
 ) -> int:
     """Return a label in the front of `node` that beats `cost`, or `NONE`."""
     state = sweep.nodes[unsigned(node)]
-    if cost[judged - 1] < state[_LEAST]:
+    if cost[objective_count - 1] < state[_LEAST]:
         return NONE
-    witness = wide(state[_BEST]) if judged <= 2 else _search_rows(sweep.rows, state, cost, judged)
+    witness = (
+        wide(state[_BEST])
+        if objective_count <= 2
+        else _search_rows(sweep.rows, state, cost, objective_count)
+    )
     if (
-        objectives > judged
+        objectives > objective_count
         and witness != NONE
-        and not beats(labels.cost[witness], cost, objectives, judged)
+        and not beats(labels.cost[witness], cost, objectives, objective_count)
     ):
         return NONE
     return witness
 
 
 @inline
-def settle(sweep: Sweep, labels: Labels, node: int, label: int, judged: int) -> None:
+def settle(sweep: Sweep, labels: Labels, node: int, label: int, objective_count: int) -> None:
     """Put a new label, which has no witness, into the list and the front of its node."""
     state = sweep.nodes[unsigned(node)]
     if state[_PASSED] == NONE:
@@ -115,23 +119,23 @@ def settle(sweep: Sweep, labels: Labels, node: int, label: int, judged: int) -> 
     else:
         labels.links[unsigned(state[_PASSED]), NEXT] = label
     labels.links[unsigned(label), NEXT], state[_PASSED] = state[_UPCOMING], label
-    _add_to_front(sweep, state, label, labels.cost[unsigned(label)], judged)
+    _add_to_front(sweep, state, label, labels.cost[unsigned(label)], objective_count)
 
 
 @inline
-def _has_room(sweep: Sweep, state: Integers, judged: int) -> bool:
-    if judged <= 2:
+def _has_room(sweep: Sweep, state: Integers, objective_count: int) -> bool:
+    if objective_count <= 2:
         return True
     return bool(sweep.rows_used[0] + 2 * state[_CAPACITY] + _FIRST_CAPACITY <= len(sweep.rows))
 
 
 @inline
-def _search_rows(rows: Integers, state: Integers, cost: Integers, judged: int) -> int:
+def _search_rows(rows: Integers, state: Integers, cost: Integers, objective_count: int) -> int:
     start = wide(state[_START])
     end = _past(rows, start, wide(state[_SIZE]), cost[1])
-    for row in range(end - 1, (max(start, end - 1) if judged == 3 else start) - 1, -1):
+    for row in range(end - 1, (max(start, end - 1) if objective_count == 3 else start) - 1, -1):
         as_good = True
-        for objective in range(2, judged):
+        for objective in range(2, objective_count):
             as_good &= rows[unsigned(row), unsigned(objective)] <= cost[unsigned(objective)]
         if as_good:
             return wide(rows[unsigned(row), _LABEL])
@@ -139,15 +143,17 @@ def _search_rows(rows: Integers, state: Integers, cost: Integers, judged: int) -
 
 
 @inline
-def _add_to_front(sweep: Sweep, state: Integers, label: int, cost: Integers, judged: int) -> None:
-    state[_LEAST], state[_BEST] = min(state[_LEAST], cost[judged - 1]), label
-    if judged > 2:
+def _add_to_front(
+    sweep: Sweep, state: Integers, label: int, cost: Integers, objective_count: int
+) -> None:
+    state[_LEAST], state[_BEST] = min(state[_LEAST], cost[objective_count - 1]), label
+    if objective_count > 2:
         _insert_row(sweep, state, label, cost)
 
 
 @subroutine
 def _insert_row(sweep: Sweep, state: Integers, label: int, cost: Integers) -> None:
-    rows, judged = sweep.rows, sweep.rows.shape[1]
+    rows, objective_count = sweep.rows, sweep.rows.shape[1]
     if state[_SIZE] == state[_CAPACITY]:
         _move_rows(rows, state[_START], sweep.rows_used[0], state[_SIZE])
         state[_START] = sweep.rows_used[0]
@@ -156,19 +162,19 @@ def _insert_row(sweep: Sweep, state: Integers, label: int, cost: Integers) -> No
     start, end = wide(state[_START]), wide(state[_START] + state[_SIZE])
     slot = kept = _past(rows, start, end - start, cost[1] - 1)
     # Only the beaten rows that follow at once are dropped. On a staircase that is all of them.
-    while kept < end and _is_beaten(rows[unsigned(kept)], cost, judged):
+    while kept < end and _is_beaten(rows[unsigned(kept)], cost, objective_count):
         kept += 1
     _move_rows(rows, kept, slot + 1, end - kept)
     state[_SIZE] += slot + 1 - kept
     rows[slot, _LABEL] = label
-    for objective in range(1, judged):
+    for objective in range(1, objective_count):
         rows[slot, objective] = cost[objective]
 
 
 @inline
-def _is_beaten(row: Integers, cost: Integers, judged: int) -> bool:
+def _is_beaten(row: Integers, cost: Integers, objective_count: int) -> bool:
     beaten = True
-    for objective in range(2, judged):
+    for objective in range(2, objective_count):
         beaten &= cost[unsigned(objective)] <= row[unsigned(objective)]
     return beaten
 

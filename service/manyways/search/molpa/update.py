@@ -57,10 +57,10 @@ def wake(
     _reprice(labels, objectives, arc_cost, sources, shift)
     # With the number of objectives a constant, the compiler unrolls every loop over them.
     state, width = (labels, objectives, arc_cost, shift, end), len(objectives.columns)
-    if width == objectives.judged == 2:
+    if width == objectives.objective_count == 2:
         first_awake, end = _sort_out(*state, wide(2), wide(2))
     else:
-        first_awake, end = _sort_out(*state, width, objectives.judged)
+        first_awake, end = _sort_out(*state, width, objectives.objective_count)
     for label in range(labels.counts[FIRST_STALE], labels.counts[LABEL_COUNT]):
         if labels.stale[unsigned(label)] and labels.links[unsigned(label), NODE] != DEAD:
             _sort_list(labels, wide(labels.links[unsigned(label), NODE]))
@@ -102,7 +102,7 @@ def _sort_out(
     shift: Integers,
     end: int,
     width: int,
-    judged: int,
+    objective_count: int,
 ) -> tuple[int, int]:
     """Drop the sleepers of dead labels. Return where those that are awake now begin and end."""
     sleeper, first_awake = 0, wide(labels.counts[SLEEPER_COUNT])
@@ -111,7 +111,7 @@ def _sort_out(
             first_awake, end = first_awake - 1, end - 1
             _swap(labels, sleeper, first_awake, width)
             _swap(labels, first_awake, end, width)
-        elif _sleeps_on(labels, objectives, arc_cost, shift, sleeper, width, judged):
+        elif _sleeps_on(labels, objectives, arc_cost, shift, sleeper, width, objective_count):
             sleeper += 1
         else:
             first_awake -= 1
@@ -127,7 +127,7 @@ def _sleeps_on(
     shift: Integers,
     sleeper: int,
     width: int,
-    judged: int,
+    objective_count: int,
 ) -> bool:
     """Bring a sleeper's estimate up to date, and say whether its witness still beats it."""
     row, estimate = labels.sleepers[unsigned(sleeper)], labels.estimate[unsigned(sleeper)]
@@ -140,12 +140,12 @@ def _sleeps_on(
         return witness == OUT_OF_REACH and not keeps_limits(objectives, estimate)
     node, rival = labels.links[unsigned(witness), NODE], labels.cost[unsigned(witness)]
     if node == len(labels.first) - 1:
-        return beats(rival, estimate, width, judged)
+        return beats(rival, estimate, width, objective_count)
     if node == DEAD or not (labels.stale[parent] | labels.stale[unsigned(witness)]):
         return bool(node != DEAD)
     cost = shift[-1]
     price(labels, objectives, wide(parent), arc_cost[unsigned(row[STEP])], cost, width)
-    return beats(rival, cost, width, judged)
+    return beats(rival, cost, width, objective_count)
 
 
 @inline

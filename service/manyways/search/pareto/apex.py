@@ -66,12 +66,12 @@ class Apex(LabelSetting):
         problem: Problem,
         bounds: Potentials,
         objectives: list[int],
-        judged: int,
+        objective_count: int,
         space: Workspace,
         *,
         epsilon: float,
     ) -> None:
-        super().__init__(problem, bounds, objectives, judged, space)
+        super().__init__(problem, bounds, objectives, objective_count, space)
         self.queue.labels[0, ESTIMATE + len(objectives) : _NEWER] = self.corridor.ideal
         exact: Flags = self.corridor.bottleneck | (self.corridor.limits < NO_LIMIT)
         self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
@@ -85,7 +85,7 @@ class Apex(LabelSetting):
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
         state = self.corridor, self.survey, self.queue, self.fronts, self.record
-        return _advance(*state, self.waiting, self.slack, self.judged, effort)
+        return _advance(*state, self.waiting, self.slack, self.objective_count, effort)
 
     def costs_of(self, found: Integers) -> Integers:
         """Price the paths afresh, since a representative can hold a loop that tracing cuts out."""
@@ -101,7 +101,7 @@ def _advance(
     record: Record,
     waiting: Indices,
     slack: Floats,
-    judged: int,
+    objective_count: int,
     effort: int,
 ) -> int:
     objectives = len(corridor.ideal)
@@ -112,20 +112,22 @@ def _advance(
             return DONE
         fields = queue.labels[unsigned(label)]
         node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + objectives :]
-        if node != NONE and not is_covered(fronts, node, apex, judged):
+        if node != NONE and not is_covered(fronts, node, apex, objective_count):
             first, end = steps_of(corridor, survey, node)
-            if is_full(corridor, queue, fronts, record, node, end - first, judged):
+            if is_full(corridor, queue, fronts, record, node, end - first, objective_count):
                 enqueue(queue, label)
                 return FULL
             row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
                 add_solution(record, row, actual)
-                _lower_to_reach(apex, actual, slack, judged)
-                if covers_the_rest(corridor, apex, judged):
+                _lower_to_reach(apex, actual, slack, objective_count)
+                if covers_the_rest(corridor, apex, objective_count):
                     return DONE
-            settle(fronts, node, apex, judged)
+            settle(fronts, node, apex, objective_count)
             for step in range(first, end):
-                _generate(corridor, queue, fronts, waiting, slack, fields, row, step, judged)
+                _generate(
+                    corridor, queue, fronts, waiting, slack, fields, row, step, objective_count
+                )
         if node != NONE:
             _unlink(queue, waiting, node, label)
         release(queue, label)
@@ -142,7 +144,7 @@ def _generate(
     parent: Integers,
     row: int,
     step: int,
-    judged: int,
+    objective_count: int,
 ) -> None:
     objectives, label = len(corridor.ideal), spare(queue)
     fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
@@ -151,14 +153,16 @@ def _generate(
         corridor, parent[ESTIMATE + objectives :], step, fields[ESTIMATE + objectives :], objectives
     )
     fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
-    useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], judged)
-    if useful and not _absorbed(queue, waiting, slack, fields, judged):
+    useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], objective_count)
+    if useful and not _absorbed(queue, waiting, slack, fields, objective_count):
         _link(queue, waiting, head, label)
         enqueue(queue, allocate(queue))
 
 
 @inline
-def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judged: int) -> bool:
+def _absorbed(
+    queue: Queue, waiting: Indices, slack: Floats, new: Integers, objective_count: int
+) -> bool:
     """Merge a new label with one that waits, if any will do, and say whether the old one lives on.
 
     The old one keeps its place in the queue unless the first objective of its apex would fall.
@@ -168,8 +172,8 @@ def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judg
         if label == NONE:
             break
         old = queue.labels[unsigned(label)]
-        strain_of_old = _strain(old, new, slack, judged)
-        strain_of_new = _strain(new, old, slack, judged)
+        strain_of_old = _strain(old, new, slack, objective_count)
+        strain_of_new = _strain(new, old, slack, objective_count)
         if min(strain_of_old, strain_of_new) <= 1:
             if old[ESTIMATE] <= new[ESTIMATE]:
                 _merge(old, new, len(slack), strain_of_new < strain_of_old)
@@ -183,10 +187,10 @@ def _absorbed(queue: Queue, waiting: Indices, slack: Floats, new: Integers, judg
 
 
 @inline
-def _strain(label: Integers, other: Integers, slack: Floats, judged: int) -> float:
+def _strain(label: Integers, other: Integers, slack: Floats, objective_count: int) -> float:
     """Return the share of the allowed error that `label`'s representative needs to serve both."""
     strain = 0.0
-    for objective in range(judged):
+    for objective in range(objective_count):
         apex = min(label[unsigned(ESTIMATE + objective)], other[unsigned(ESTIMATE + objective)])
         excess = label[unsigned(ESTIMATE + len(slack) + objective)] - apex
         if excess > slack[objective] * apex:
@@ -207,9 +211,9 @@ def _merge(kept: Integers, other: Integers, objectives: int, other_represents: b
 
 
 @inline
-def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, judged: int) -> None:
+def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, objective_count: int) -> None:
     """Lower a solution's apex to the best vector that it still approximates."""
-    for objective in range(1, judged):
+    for objective in range(1, objective_count):
         margin = wide(actual[objective] * slack[objective] / (1 + slack[objective]))
         apex[objective] = min(apex[objective], actual[objective] - margin)
 

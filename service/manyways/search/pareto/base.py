@@ -67,7 +67,8 @@ class Record(NamedTuple):
 class ParetoSearch(Resumable):
     """One algorithm at work on one problem.
 
-    It sees the problem's `objectives` in the order given, and judges paths by the first `judged`.
+    It sees the problem's `objectives` in the order given. The first `objective_count` of them
+    decide dominance, and any others break ties.
     """
 
     def __init__(
@@ -75,10 +76,10 @@ class ParetoSearch(Resumable):
         problem: Problem,
         bounds: Potentials,
         objectives: list[int],
-        judged: int,
+        objective_count: int,
         space: Workspace,
     ) -> None:
-        self.judged, self.space = judged, space
+        self.objective_count, self.space = objective_count, space
         self.corridor, self.survey = open_reduced_graph(problem, bounds, objectives, space)
         self.tracer = PathExtractor(self.corridor, self.survey, space)
         self.record = Record(
@@ -86,7 +87,9 @@ class ParetoSearch(Resumable):
             space.empty(np.int64, FIRST_CAPACITY // 8, COST + len(objectives)),
             np.zeros(5, np.int64),
         )
-        self._reported = [objectives.index(objective) for objective in range(problem.judged)]
+        self._reported = [
+            objectives.index(objective) for objective in range(problem.objective_count)
+        ]
 
     @property
     def expansions(self) -> int:
@@ -169,13 +172,13 @@ def add_solution(record: Record, row: int, cost: Integers) -> None:
 
 
 @subroutine
-def replace_beaten_ties(record: Record, row: int, cost: Integers, judged: int) -> None:
+def replace_beaten_ties(record: Record, row: int, cost: Integers, objective_count: int) -> None:
     """Add a solution, in place of those that it beats. They tie with it in the first objective."""
     for number in range(record.counts[SOLUTION_COUNT] - 1, -1, -1):
         earlier = record.solutions[number]
         if earlier[COST] != cost[0]:
             break
-        if is_as_good(cost, earlier[COST:], judged):
+        if is_as_good(cost, earlier[COST:], objective_count):
             record.counts[SOLUTION_COUNT] -= 1
             assign(earlier, record.solutions[record.counts[SOLUTION_COUNT]])
     add_solution(record, row, cost)

@@ -18,13 +18,15 @@ def extremes(problem: Problem, bounds: Potentials, budget: Budget, space: Worksp
     Without limits that takes one label a node, and is done whatever the budget says. Under limits
     it is a hard problem itself; if the budget ends, one label a node is tried as a heuristic.
     """
-    limited = np.flatnonzero(problem.limits[: problem.judged] < NO_LIMIT).tolist()
+    limited = np.flatnonzero(problem.limits[: problem.objective_count] < NO_LIMIT).tolist()
     found = []
-    for objective in range(problem.judged):
+    for objective in range(problem.objective_count):
         deciding = list(dict.fromkeys([objective, *limited]))
         objectives = list(dict.fromkeys([*deciding, *range(len(problem.columns))]))
         search = LabelSetting(problem, bounds, objectives, len(deciding), space, first_only=True)
-        if len(deciding) == 1 or not search.run(budget.share(1 / (problem.judged - objective))):
+        if len(deciding) == 1 or not search.run(
+            budget.share(1 / (problem.objective_count - objective))
+        ):
             search = LabelSetting(problem, bounds, objectives, 1, space)
             search.run(Budget())
         found.append(search.solutions())

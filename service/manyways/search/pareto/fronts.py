@@ -40,12 +40,12 @@ class Fronts(NamedTuple):
     counts: Integers
 
 
-def new_fronts(node_count: int, capacity: int, judged: int, space: Workspace) -> Fronts:
+def new_fronts(node_count: int, capacity: int, objective_count: int, space: Workspace) -> Fronts:
     """Make fronts for up to `node_count` nodes. None may be used before `prepare` covers it."""
-    pooled = judged > 2
+    pooled = objective_count > 2
     return Fronts(
         space.empty(np.int64, node_count, 4 if pooled else 1),
-        space.empty(np.int64, _CHUNK + capacity * (judged - 1) if pooled else 0),
+        space.empty(np.int64, _CHUNK + capacity * (objective_count - 1) if pooled else 0),
         np.array([0, _CHUNK], np.int64),
     )
 
@@ -60,16 +60,16 @@ def prepare(fronts: Fronts, node_count: int) -> None:
 
 
 @inline
-def covers(fronts: Fronts, node: int, vector: Integers, judged: int) -> bool:
+def covers(fronts: Fronts, node: int, vector: Integers, objective_count: int) -> bool:
     """Say whether a vector settled at `node` is at least as good as `vector` in every objective."""
     header = fronts.header[unsigned(node)]
-    if vector[judged - 1] < header[LEAST]:
+    if vector[objective_count - 1] < header[LEAST]:
         return False
-    if judged <= 2:
+    if objective_count <= 2:
         return True
     pool, start, stride = fronts.pool, wide(header[_START]), wide(header[_CAPACITY])
     end = _after(pool, start, wide(header[_SIZE]), vector[1])
-    if judged == 3:
+    if objective_count == 3:
         return bool((end > start) & (pool[unsigned(end - 1 + stride)] <= vector[2]))
     # Backwards, since a vector is most often covered by one that is close to it.
     for stop in range(end, start, -_CHUNK):
@@ -78,43 +78,45 @@ def covers(fronts: Fronts, node: int, vector: Integers, judged: int) -> bool:
             row = stop - _CHUNK + offset
             third, fourth = pool[np.uint64(row + stride)], pool[np.uint64(row + 2 * stride)]
             likely |= (row >= start) & (third <= vector[2]) & (fourth <= vector[3])
-        if likely and (judged == 4 or _any_covers(fronts, header, stop, vector, judged)):
+        if likely and (
+            objective_count == 4 or _any_covers(fronts, header, stop, vector, objective_count)
+        ):
             return True
     return False
 
 
 @inline
-def can_settle(fronts: Fronts, node: int, judged: int) -> bool:
+def can_settle(fronts: Fronts, node: int, objective_count: int) -> bool:
     """Say whether the pool has room for one more vector at `node`."""
-    if judged <= 2:
+    if objective_count <= 2:
         return True
     rows = max(2 * fronts.header[unsigned(node), _CAPACITY], _FIRST_CAPACITY)
-    return bool(fronts.counts[_POOL_USED] + rows * (judged - 1) <= len(fronts.pool))
+    return bool(fronts.counts[_POOL_USED] + rows * (objective_count - 1) <= len(fronts.pool))
 
 
 @inline
-def settle(fronts: Fronts, node: int, vector: Integers, judged: int) -> None:
+def settle(fronts: Fronts, node: int, vector: Integers, objective_count: int) -> None:
     """Add a vector that the front does not cover, and drop those that it covers."""
     header = fronts.header[unsigned(node)]
-    header[LEAST] = min(header[LEAST], vector[judged - 1])
-    if judged <= 2:
+    header[LEAST] = min(header[LEAST], vector[objective_count - 1])
+    if objective_count <= 2:
         return
     if header[_SIZE] == header[_CAPACITY]:
-        _move_to_larger_block(fronts, header, judged)
+        _move_to_larger_block(fronts, header, objective_count)
     start, end = wide(header[_START]), wide(header[_START] + header[_SIZE])
     slot = _after(fronts.pool, start, end - start, vector[1] - 1)
     # The rows up to the first beaten one make way for the vector. Later ones close the gaps.
-    beaten = _next_beaten(fronts, header, slot, end, vector, judged)
-    _move_rows(fronts, header, slot, slot + 1, beaten - slot, judged)
-    for objective in range(1, judged):
+    beaten = _next_beaten(fronts, header, slot, end, vector, objective_count)
+    _move_rows(fronts, header, slot, slot + 1, beaten - slot, objective_count)
+    for objective in range(1, objective_count):
         fronts.pool[unsigned(slot + (objective - 1) * header[_CAPACITY])] = vector[
             unsigned(objective)
         ]
     kept = beaten + 1
     while beaten + 1 < end:
         run = beaten + 1
-        beaten = _next_beaten(fronts, header, run, end, vector, judged)
-        _move_rows(fronts, header, run, kept, beaten - run, judged)
+        beaten = _next_beaten(fronts, header, run, end, vector, objective_count)
+        _move_rows(fronts, header, run, kept, beaten - run, objective_count)
         kept += beaten - run
     header[_SIZE] = kept - start
 
@@ -132,10 +134,12 @@ def _after(pool: Integers, start: int, size: int, second_cost: int) -> int:
 
 
 @inline
-def _any_covers(fronts: Fronts, header: Integers, stop: int, vector: Integers, judged: int) -> bool:
+def _any_covers(
+    fronts: Fronts, header: Integers, stop: int, vector: Integers, objective_count: int
+) -> bool:
     for row in range(max(stop - _CHUNK, header[_START]), stop):
         as_good = True
-        for objective in range(2, judged):
+        for objective in range(2, objective_count):
             as_good &= _cost(fronts, header, row, objective) <= vector[unsigned(objective)]
         if as_good:
             return True
@@ -144,12 +148,12 @@ def _any_covers(fronts: Fronts, header: Integers, stop: int, vector: Integers, j
 
 @inline
 def _next_beaten(
-    fronts: Fronts, header: Integers, first: int, end: int, vector: Integers, judged: int
+    fronts: Fronts, header: Integers, first: int, end: int, vector: Integers, objective_count: int
 ) -> int:
     # A staircase falls, so if the vector does not beat the first row it beats none after it.
-    for row in range(first, min(first + 1, end) if judged == 3 else end):
+    for row in range(first, min(first + 1, end) if objective_count == 3 else end):
         beaten = True
-        for objective in range(2, judged):
+        for objective in range(2, objective_count):
             beaten &= vector[unsigned(objective)] <= _cost(fronts, header, row, objective)
         if beaten:
             return row
@@ -163,19 +167,19 @@ def _cost(fronts: Fronts, header: Integers, row: int, objective: int) -> int:
 
 @inline
 def _move_rows(
-    fronts: Fronts, header: Integers, source: int, target: int, count: int, judged: int
+    fronts: Fronts, header: Integers, source: int, target: int, count: int, objective_count: int
 ) -> None:
     if count and source != target:
-        for objective in range(judged - 1):
+        for objective in range(objective_count - 1):
             offset = objective * header[_CAPACITY]
             move(fronts.pool, source + offset, target + offset, count)
 
 
 @inline
-def _move_to_larger_block(fronts: Fronts, header: Integers, judged: int) -> None:
+def _move_to_larger_block(fronts: Fronts, header: Integers, objective_count: int) -> None:
     start, capacity = fronts.counts[_POOL_USED], max(2 * header[_CAPACITY], _FIRST_CAPACITY)
-    for objective in range(judged - 1):
+    for objective in range(objective_count - 1):
         old = header[_START] + objective * header[_CAPACITY]
         move(fronts.pool, old, start + objective * capacity, header[_SIZE])
     header[_START], header[_CAPACITY] = start, capacity
-    fronts.counts[_POOL_USED] += capacity * (judged - 1)
+    fronts.counts[_POOL_USED] += capacity * (objective_count - 1)

@@ -69,12 +69,12 @@ class LabelCorrecting(ParetoSearch):
         problem: Problem,
         bounds: Potentials,
         objectives: list[int],
-        judged: int,
+        objective_count: int,
         space: Workspace,
     ) -> None:
-        super().__init__(problem, bounds, list(range(judged)), judged, space)
+        super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
         self._seeds = extremes(problem, bounds, Budget(deadline=0), space).sifted()
-        labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + judged)
+        labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + objective_count)
         nodes, count = space.empty(np.int64, len(self.corridor.nodes), 5), len(self._seeds)
         nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)
         labels[0] = 0, *self.corridor.ideal
@@ -119,7 +119,9 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
     """
     problem = replace(problem, targets=Endpoints.at(problem.graph, []), hierarchy=None)
     with Workspace() as space:
-        search = LabelCorrecting(problem, lower_bounds(problem, space), [], problem.judged, space)
+        search = LabelCorrecting(
+            problem, lower_bounds(problem, space), [], problem.objective_count, space
+        )
         search.corridor = unfolded_whole(problem, search.corridor.limits)
         search.sets.labels[0, _ESTIMATE:] = 0
         complete = search.run(budget)

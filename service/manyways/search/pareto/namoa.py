@@ -72,17 +72,19 @@ class LabelSetting(ParetoSearch):
         problem: Problem,
         bounds: Potentials,
         objectives: list[int],
-        judged: int,
+        objective_count: int,
         space: Workspace,
         *,
         first_only: bool = False,
     ) -> None:
-        super().__init__(problem, bounds, objectives, judged, space)
+        super().__init__(problem, bounds, objectives, objective_count, space)
         self.first_only = first_only
-        patience = 0 if first_only or len(objectives) > judged else UNSORTED_TIES
-        self._two_sums = patience and judged == 2 and not any(self.corridor.bottleneck.tolist())
+        patience = 0 if first_only or len(objectives) > objective_count else UNSORTED_TIES
+        self._two_sums = (
+            patience and objective_count == 2 and not any(self.corridor.bottleneck.tolist())
+        )
         self.queue = new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
-        self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, judged, space)
+        self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, objective_count, space)
         _start(self.queue, self.corridor.ideal)
 
     def label_width(self) -> int:
@@ -94,7 +96,7 @@ class LabelSetting(ParetoSearch):
         state = self.corridor, self.survey, self.queue, self.fronts, self.record
         if self._two_sums:
             return advance_boa(*state, effort)
-        return _advance(*state, self.judged, self.first_only, effort)
+        return _advance(*state, self.objective_count, self.first_only, effort)
 
     @property
     def expansions(self) -> int:
@@ -141,17 +143,17 @@ def _advance(
     queue: Queue,
     fronts: Fronts,
     record: Record,
-    judged: int,
+    objective_count: int,
     first_only: bool,
     effort: int,
 ) -> int:
     # With the number of objectives a constant, the compiler unrolls every loop over them.
     state, objectives = (corridor, survey, queue, fronts, record), len(corridor.ideal)
-    if objectives == judged == 3:
+    if objectives == objective_count == 3:
         return _search(*state, wide(3), wide(3), first_only, effort)
-    if objectives == judged == 4:
+    if objectives == objective_count == 4:
         return _search(*state, wide(4), wide(4), first_only, effort)
-    return _search(*state, objectives, judged, first_only, effort)
+    return _search(*state, objectives, objective_count, first_only, effort)
 
 
 @inline
@@ -162,7 +164,7 @@ def _search(
     fronts: Fronts,
     record: Record,
     objectives: int,
-    judged: int,
+    objective_count: int,
     first_only: bool,
     effort: int,
 ) -> int:
@@ -173,21 +175,23 @@ def _search(
             return DONE
         fields = queue.labels[unsigned(label)]
         node, estimate = fields[NODE], fields[ESTIMATE:]
-        if not is_covered(fronts, node, estimate, judged):
+        if not is_covered(fronts, node, estimate, objective_count):
             first, end = steps_of(corridor, survey, node)
-            if is_full(corridor, queue, fronts, record, node, end - first, judged):
+            if is_full(corridor, queue, fronts, record, node, end - first, objective_count):
                 enqueue(queue, label)
                 return FULL
-            settle(fronts, node, estimate, judged)
+            settle(fronts, node, estimate, objective_count)
             row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
-                replace_beaten_ties(record, row, estimate, judged)
-                if first_only or covers_the_rest(corridor, estimate, judged):
+                replace_beaten_ties(record, row, estimate, objective_count)
+                if first_only or covers_the_rest(corridor, estimate, objective_count):
                     return DONE
             for step in range(first, end):
                 # Turning straight back is beaten by the label that this one came from.
                 if corridor.steps[unsigned(step), HEAD] != fields[BEHIND]:
-                    _generate(corridor, queue, fronts, fields, row, step, objectives, judged)
+                    _generate(
+                        corridor, queue, fronts, fields, row, step, objectives, objective_count
+                    )
         release(queue, label)
     return PAUSED
 
@@ -201,14 +205,14 @@ def _generate(
     row: int,
     step: int,
     objectives: int,
-    judged: int,
+    objective_count: int,
 ) -> None:
     fields, head = queue.labels[unsigned(spare(queue))], corridor.steps[unsigned(step), HEAD]
     if not extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives):
         return
     # A label with the current key comes straight out again, and is tested then.
     if fields[ESTIMATE] == parent[ESTIMATE] or not is_covered(
-        fronts, head, fields[ESTIMATE:], judged
+        fronts, head, fields[ESTIMATE:], objective_count
     ):
         fields[NODE], fields[BEHIND], fields[FROM_ROW], fields[BY_STEP] = (
             head,
@@ -220,16 +224,18 @@ def _generate(
 
 
 @inline
-def is_covered(fronts: Fronts, node: int, estimate: Integers, judged: int) -> bool:
+def is_covered(fronts: Fronts, node: int, estimate: Integers, objective_count: int) -> bool:
     """Say whether a settled label at `node`, or a solution, leaves `estimate` nothing to add."""
-    return covers(fronts, node, estimate, judged) or covers(fronts, wide(SINK), estimate, judged)
+    return covers(fronts, node, estimate, objective_count) or covers(
+        fronts, wide(SINK), estimate, objective_count
+    )
 
 
 @inline
-def covers_the_rest(corridor: ReducedGraph, solution: Integers, judged: int) -> bool:
+def covers_the_rest(corridor: ReducedGraph, solution: Integers, objective_count: int) -> bool:
     """Say whether a solution is ideal in all but the first objective, and so ends the search."""
     ideal = True
-    for objective in range(1, judged):
+    for objective in range(1, objective_count):
         ideal &= solution[objective] <= corridor.ideal[objective]
     return ideal
 
@@ -242,12 +248,12 @@ def is_full(
     record: Record,
     node: int,
     step_count: int,
-    judged: int,
+    objective_count: int,
 ) -> bool:
     """Make ready to expand a label at `node`, and say whether some pool is too small for that."""
     prepare(fronts, corridor.counts[NODE_COUNT])
     return (
         record_is_full(record, wide(1))
         or lacks(record, wide(LABELS), free_labels(queue) >= step_count)
-        or lacks(record, wide(FRONTS), can_settle(fronts, node, judged))
+        or lacks(record, wide(FRONTS), can_settle(fronts, node, objective_count))
     )

@@ -19,15 +19,15 @@ def for_exact_front(problem: Problem, bounds: Potentials) -> list[int]:
     With the finest first, the coarse ones that remain make small fronts. A front of two objectives
     is one number anyway, and there the queue is quicker with fewer keys, unless they are very few.
     """
-    objectives, judged = list(range(len(problem.columns))), problem.judged
-    if judged > 1 and len(problem.sources.node) and len(problem.graph.cost):
+    objectives, objective_count = list(range(len(problem.columns))), problem.objective_count
+    if objective_count > 1 and len(problem.sources.node) and len(problem.graph.cost):
         grain = np.gcd.reduce(_sample(problem))[problem.columns].tolist()
         ideal = bounds_at(bounds, problem.sources.node[:1])[0].tolist()
         by_objective = zip(ideal, grain, bounds.bottleneck.tolist(), strict=True)
         fineness = [least // unit if unit and not flat else 0 for least, unit, flat in by_objective]
         coarse_first = len(objectives) == 2 and min(fineness) >= _ENOUGH_KEYS
-        objectives[:judged] = sorted(
-            objectives[:judged], key=fineness.__getitem__, reverse=not coarse_first
+        objectives[:objective_count] = sorted(
+            objectives[:objective_count], key=fineness.__getitem__, reverse=not coarse_first
         )
     return objectives
 
@@ -39,7 +39,7 @@ def for_epsilon_front(problem: Problem, objectives: list[int], extremes: Integer
     """
     if not len(extremes):
         return objectives
-    columns = problem.columns[: problem.judged]
+    columns = problem.columns[: problem.objective_count]
     dense = 2 * np.count_nonzero(_sample(problem)[:, columns], axis=0) > len(_sample(problem))
     factor = extremes.max(axis=0) / np.maximum(extremes.min(axis=0), 1)
     factor *= dense & ~problem.graph.bottleneck[columns]

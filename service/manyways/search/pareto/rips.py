@@ -76,22 +76,26 @@ class Rips(ParetoSearch):
         problem: Problem,
         bounds: Potentials,
         objectives: list[int],
-        judged: int,
+        objective_count: int,
         space: Workspace,
         *,
         order: int,
     ) -> None:
-        super().__init__(problem, bounds, list(range(judged)), judged, space)
+        super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
         self.order, node_count = order, len(self.corridor.nodes)
         self.stack = _Stack(
             np.empty((_FIRST_ENTRIES, _DEPTH + 1), np.int64),
-            np.empty((_FIRST_ENTRIES, _BOUND + 1, judged), np.int64),
+            np.empty((_FIRST_ENTRIES, _BOUND + 1, objective_count), np.int64),
             space.empty(np.int32, node_count),
             np.zeros(node_count, np.bool_),
             np.zeros(1, np.int64),
         )
         self.stack.entries[0] = SOURCE, NONE, NONE, NONE, 1, 0
-        self.stack.vectors[0] = self.corridor.ideal, self.corridor.ideal, np.full(judged, INFINITY)
+        self.stack.vectors[0] = (
+            self.corridor.ideal,
+            self.corridor.ideal,
+            np.full(objective_count, INFINITY),
+        )
 
     def advance(self, effort: int) -> int:
         """Go down or up the tree `effort` times."""

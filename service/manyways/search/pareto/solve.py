@@ -62,9 +62,9 @@ def solve(
     if one_sum and problem.hierarchy and algorithm == "auto":
         return _off_the_hierarchy(best_path(problem, problem.hierarchy, space), problem)
     bounds = lower_bounds(problem, space)
-    if name != "label_setting" or problem.judged == 1:
+    if name != "label_setting" or problem.objective_count == 1:
         epsilon = 0
-    if problem.judged == 1 and name == "label_setting":
+    if problem.objective_count == 1 and name == "label_setting":
         budget = Budget()  # One label a node is all that the fallback below would do.
 
     anytime, spare = algorithm == "auto", budget
@@ -76,7 +76,7 @@ def solve(
     if epsilon:
         objectives = for_epsilon_front(problem, objectives, ends().costs)
     start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
-    search = start(problem, bounds, objectives, problem.judged, space)
+    search = start(problem, bounds, objectives, problem.objective_count, space)
     complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
     if complete and not epsilon:
         return _outcome(name, search.solutions(), True, 0, search)
@@ -107,7 +107,7 @@ class _Ladder:
     def __init__(
         self, problem: Problem, bounds: Potentials, objectives: list[int], floor: float
     ) -> None:
-        self._start = partial(Apex, problem, bounds, objectives, problem.judged)
+        self._start = partial(Apex, problem, bounds, objectives, problem.objective_count)
         self._rungs = [rung for rung in _LADDER if rung > floor]
         self._search: Apex | None = None
         self.solutions: Solutions | None = None
