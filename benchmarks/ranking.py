@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from benchmarks.common import city, data_folder, print_table, random_trips
+from manyways.api.schemas.serializers import answer_document
 from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import distance_m
@@ -77,7 +78,7 @@ def timed(
     for query in queries:
         started = np.array([time.perf_counter(), time.process_time()])
         answers.append(plan_ranked(snapshot, query))
-        answers[-1].document(steps=bool(snapshot.schedule))
+        answer_document(answers[-1], steps=bool(snapshot.schedule))
         clocks.append(([time.perf_counter(), time.process_time()] - started) * 1000)
     wall, cpu = np.transpose(clocks)
     complete = f"{sum(answer.complete for answer in answers)}/{len(answers)}"

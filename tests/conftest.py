@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from manyways.api.schemas import serializers  # noqa: F401 (It makes `answer.document()` work.)
+
 pytest_plugins = ["tests.databases", "tests.serving", "tests.browser"]
 
 

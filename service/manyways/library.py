@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
+from manyways.api.schemas import serializers  # noqa: F401 (It makes `answer.document()` work.)
 from manyways.errors import InvalidInputError, ManywaysError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import silent

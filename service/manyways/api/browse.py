@@ -18,6 +18,7 @@ from manyways.api.contents import (
 )
 from manyways.api.endpoints import Endpoints
 from manyways.api.fields import Named, PointSchema, Schema, Text, Whole, about
+from manyways.api.schemas.serializers import waypoint_document
 from manyways.errors import NotFoundError
 from manyways.kernels.arrays import NONE, Indices
 from manyways.network.geometry import Point
@@ -201,7 +202,10 @@ def find_nearest(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the open arcs nearest to a point."""
     snapshot = context.store().snapshot(name)
     found = nearest(snapshot, Point(lat=query["lat"], lon=query["lon"]), query["k"])
-    return {"version": snapshot.version, "nearest": [waypoint.document() for waypoint in found]}
+    return {
+        "version": snapshot.version,
+        "nearest": [waypoint_document(waypoint) for waypoint in found],
+    }
 
 
 def _page(snapshot: Snapshot, found: Any, query: dict[str, Any]) -> tuple[Indices, dict[str, Any]]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from manyways.api.schemas.serializers import encode_line
 from manyways.formats.common.timetable_columns import write_calendar
 from manyways.formats.common.values import clock_text
 from manyways.kernels.arrays import NONE, Indices, Integers
@@ -16,7 +17,7 @@ from manyways.network.criteria import to_value
 from manyways.network.model import Network, polylines
 from manyways.network.rtree import arcs_near_box
 from manyways.network.transit.timetable import ANY_TIME, Timetable
-from manyways.planning.route import GeometryForm, encode_line
+from manyways.planning.route import GeometryForm
 from manyways.planning.snapshot import Snapshot
 
 Box = tuple[float, float, float, float]

@@ -11,7 +11,8 @@ from manyways.api.bodies import json_response
 from manyways.api.fields import Id, Named, Place, PointSchema, Schema, Whole, about
 from manyways.api.limits import check_trip
 from manyways.api.problems import invalid
-from manyways.formats.answers import GPX_NAMESPACE, as_geojson, as_gpx
+from manyways.api.schemas.map_formats import GPX_NAMESPACE, as_geojson, as_gpx
+from manyways.api.schemas.serializers import answer_document
 from manyways.planning.answer import Answer, Reason
 from manyways.planning.guidance.manoeuvres import Kind, Modifier
 from manyways.planning.query import Avoid, Limit, Query
@@ -132,7 +133,7 @@ def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     elif form == _GEOJSON:
         response = json_response(as_geojson(answer, steps=steps), mimetype=_GEOJSON)
     else:
-        response = json_response(answer.document(body["geometry"], steps=steps))
+        response = json_response(answer_document(answer, body["geometry"], steps=steps))
     response.headers["Vary"] = "Accept"
     return response
 

@@ -9,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from manyways.api.schemas.serializers import leg_document, waypoint_document
 from manyways.network.criteria import Criterion
 from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativeRoute
@@ -85,7 +86,7 @@ def remark_on(route: Route) -> str:
 
 
 def _legs(journey: Journey) -> Iterator[str]:
-    for leg in journey.document(legs=True)["legs"]:
+    for leg in (leg_document(journey, leg) for leg in journey.stretches):
         leaves, arrives = (_clock(journey, leg[key]) for key in ("departs_at", "arrives_at"))
         start, end = (leg[key]["name"] or leg[key]["location"] for key in ("from", "to"))
         means = " ".join(filter(None, [leg["mode"], leg.get("line") or leg.get("trip")]))
@@ -101,5 +102,5 @@ def _clock(journey: Journey, moment: str) -> str:
 
 def called(waypoint: Waypoint) -> str:
     """Return a waypoint's name, or else its id or coordinates."""
-    shown = waypoint.document()
+    shown = waypoint_document(waypoint)
     return str(shown["name"] or shown["location"] or f"{shown['lat']:.5f},{shown['lon']:.5f}")

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from manyways.planning.places import Waypoint
-from manyways.planning.route import GeometryForm, Route
+from manyways.planning.route import Route, Serializable
 
 SomeRoute = TypeVar("SomeRoute", bound=Route, covariant=True)
 
@@ -25,7 +25,7 @@ class Stats:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Answer(Generic[SomeRoute]):
+class Answer(Serializable, Generic[SomeRoute]):
     """Routes at one version of a network. `complete` is false if the search was cut short."""
 
     version: int
@@ -35,22 +35,3 @@ class Answer(Generic[SomeRoute]):
     warnings: Sequence[str]
     reason: Reason | None
     stats: Stats
-
-    def document(
-        self, geometry: GeometryForm = "geojson", *, steps: bool = False
-    ) -> dict[str, Any]:
-        """Return the answer as the HTTP interface gives it. Coordinates stay NumPy arrays."""
-        return {
-            "version": self.version,
-            "complete": self.complete,
-            **({"reason": self.reason} if self.reason else {}),
-            "waypoints": [waypoint.document() for waypoint in self.waypoints],
-            "warnings": list(self.warnings),
-            **self.particulars(),
-            "routes": [route.document(geometry, steps=steps) for route in self.routes],
-            "stats": vars(self.stats) | {"search_ms": round(self.stats.search_ms, 3)},
-        }
-
-    def particulars(self) -> dict[str, Any]:
-        """Return what this kind of answer adds to its document."""
-        return {}

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -47,10 +46,6 @@ class ParetoRoute(Route):
 
     tags: Sequence[str]
 
-    def particulars(self) -> dict[str, Any]:
-        """Add the tags."""
-        return {"tags": list(self.tags)}
-
 
 @dataclass(frozen=True, kw_only=True)
 class ParetoStats(Stats):
@@ -67,10 +62,6 @@ class ParetoAnswer(Answer[ParetoRoute]):
     criteria: Sequence[str]
     front: Floats
     stats: ParetoStats
-
-    def particulars(self) -> dict[str, Any]:
-        """Add the front."""
-        return {"criteria": list(self.criteria), "front": self.front}
 
 
 def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -46,18 +45,6 @@ class Waypoint:
         """The name of the location or street, which may be empty."""
         own = self.network.locations.names[self.location] if self.location != NONE else ""
         return own or (self.network.arcs.names[self.snaps[0].arc] if self.snaps else "")
-
-    def document(self) -> dict[str, Any]:
-        """Return the waypoint as the HTTP interface gives it."""
-        point, at_location = self.point, self.location != NONE
-        return {
-            "location": self.network.locations.ids[self.location] if at_location else None,
-            "arc": self.network.arcs.ids[self.snaps[0].arc] if self.snaps else None,
-            "name": self.name or None,
-            "lat": point.lat if point else None,
-            "lon": point.lon if point else None,
-            "distance_m": round(self.distance_m, 1),
-        }
 
 
 def locate(

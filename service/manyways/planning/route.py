@@ -3,11 +3,10 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-import polyline
 
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
@@ -17,11 +16,27 @@ from manyways.network.model import Network
 from manyways.network.rtree import Snap
 from manyways.network.transit.departures import offered_criteria
 from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.guidance.step import Step, documents_of, steps_of
+from manyways.planning.guidance.step import Step, steps_of
 from manyways.planning.places import Waypoint
 from manyways.planning.transit.journey import Journey
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
+
+
+@singledispatch
+def serialize(result: object, geometry: GeometryForm, *, steps: bool) -> dict[str, Any]:
+    """Write a result as JSON data, with the serializer that a higher layer has registered."""
+    raise TypeError(f"No serializer is registered for {type(result).__name__}.")
+
+
+class Serializable:
+    """Gives answers and routes the `document` method of the Python interface."""
+
+    def document(
+        self, geometry: GeometryForm = "geojson", *, steps: bool = False
+    ) -> dict[str, Any]:
+        """Return this as the HTTP interface gives it. Lines and fronts stay NumPy arrays."""
+        return serialize(self, geometry, steps=steps)
 
 
 class RouteLeg(NamedTuple):
@@ -33,7 +48,7 @@ class RouteLeg(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Route:
+class Route(Serializable):
     """One way to make a trip."""
 
     network: Network
@@ -124,24 +139,6 @@ class Route:
             for stop in range(1, last + 1)
         ]
 
-    def document(
-        self, geometry: GeometryForm = "geojson", *, steps: bool = False
-    ) -> dict[str, Any]:
-        """Return the route as the HTTP interface gives it. Coordinates stay a NumPy array."""
-        document = {"id": self.id, "costs": self.costs, "arcs": self.arcs, **self.particulars()}
-        if self.journey:
-            document |= self.journey.document(legs=steps)
-        elif steps:
-            document["steps"] = documents_of(self.steps)
-        if geometry != "none":
-            line = self.coordinates
-            document["geometry"] = None if line is None else encode_line(line, geometry)
-        return document
-
-    def particulars(self) -> dict[str, Any]:
-        """Return what this kind of route adds to its document."""
-        return {}
-
 
 def sections_of(journey: Journey) -> tuple[RouteLeg, ...]:
     """Divide a journey's arcs at its via points."""
@@ -153,13 +150,6 @@ def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
     """Return a row of longitude and latitude for each waypoint; NaN where they are not known."""
     points = [waypoint.point for waypoint in waypoints]
     return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
-
-
-def encode_line(line: Floats, form: GeometryForm) -> dict[str, Any] | str:
-    """Return a line as a GeoJSON LineString, or as an encoded polyline."""
-    if form == "geojson":
-        return {"type": "LineString", "coordinates": line}
-    return str(polyline.encode(line.tolist(), 6 if form == "polyline6" else 5, geojson=True))
 
 
 def cost_of_legs(network: Network, sections: Sequence[RouteLeg]) -> Integers:

@@ -17,10 +17,12 @@ from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import Texts
 from manyways.planning.alternatives import MODES, AlternativesQuery, plan_alternatives
+from manyways.planning.answer import Answer
 from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
+from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.planning.watches.plan import Watch, WatchQuery
@@ -88,12 +90,18 @@ def _pareto(snapshot: Snapshot, **options: Any) -> None:
             timeout_ms=float("inf"),
             **options,
         )
-        plan_pareto(snapshot, query).document()
+        _read(plan_pareto(snapshot, query))
+
+
+def _read(answer: Answer[Route]) -> None:
+    """Read what a route works out on demand, which compiles the kernels behind it."""
+    for route in answer.routes:
+        _ = route.arcs, route.costs, route.coordinates
 
 
 def _one_criterion(snapshot: Snapshot) -> None:
     query = ParetoQuery(origin=_ORIGIN, destination=_DESTINATION, criteria=["time"])
-    plan_pareto(snapshot, query).document()
+    _read(plan_pareto(snapshot, query))
 
 
 def _alternatives(snapshot: Snapshot) -> None:
@@ -101,13 +109,13 @@ def _alternatives(snapshot: Snapshot) -> None:
         query = AlternativesQuery(
             origin=_ORIGIN, destination=_DESTINATION, mode=mode, timeout_ms=float("inf")
         )
-        plan_alternatives(snapshot, query).document()
+        _read(plan_alternatives(snapshot, query))
 
 
 def _ranked(snapshot: Snapshot) -> None:
     query = RankedQuery(origin=_ORIGIN, destination=_DESTINATION, timeout_ms=float("inf"))
     for algorithm in "auto", "beam":
-        plan_ranked(snapshot, replace(query, algorithm=algorithm)).document()
+        _read(plan_ranked(snapshot, replace(query, algorithm=algorithm)))
 
 
 def _watch(snapshot: Snapshot) -> None:

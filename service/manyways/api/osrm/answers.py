@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from manyways.api.osrm.directions import joined, rounded, steps_of_leg
+from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
 from manyways.network.units import required_clock
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
-from manyways.planning.route import Route, coordinates_of, encode_line
+from manyways.planning.route import Route, coordinates_of
 
 _OVERVIEW_PIXELS = 1000
 """A simplified line is true to a pixel on a map of the whole route that is this wide."""

@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
 
 from manyways.kernels.arrays import Indices
 from manyways.kernels.workspace import Workspace
@@ -42,13 +41,6 @@ class AlternativeRoute(Route):
     """The largest share of its length that it has in common with one route before it."""
     stretch: float | None = None
     """How many times the best route it costs."""
-
-    def particulars(self) -> dict[str, Any]:
-        """Add the summary, and how the route compares with the others."""
-        if self.overlap is None or self.stretch is None:
-            return {"summary": self.summary}
-        measures = {"overlap": round(self.overlap, 6), "stretch": round(self.stretch, 6)}
-        return {"summary": self.summary, **measures}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

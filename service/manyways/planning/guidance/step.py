@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.planning.guidance import wording
@@ -32,27 +31,6 @@ class Step:
         start, end = float(readings[self.manoeuvre.mark]), float(readings[self.until])
         return round(round(end, 1) - round(start, 1), 1)
 
-    def document(self, rows_before: int) -> dict[str, Any]:
-        """Return the step as the HTTP interface gives it. Earlier sections have `rows_before`."""
-        course, manoeuvre, road = self.course, self.manoeuvre, self.manoeuvre.road
-        lon, lat = course.line[self.rows[0]].tolist()
-        sometimes = {"ref": road.ref, "destinations": road.destinations, "exit": manoeuvre.exit}
-        return {
-            "instruction": self.instruction,
-            "type": manoeuvre.kind,
-            "modifier": manoeuvre.modifier,
-            "name": road.name or None,
-            **{field: value for field, value in sometimes.items() if value},
-            **({"ferry": True} if road.ferry else {}),
-            "distance_m": None if course.metres is None else self.part_of(course.metres),
-            "duration_s": None if course.seconds is None else self.part_of(course.seconds),
-            "bearing_before": whole_degrees(manoeuvre.before),
-            "bearing_after": whole_degrees(manoeuvre.after),
-            "point": {"lat": lat, "lon": lon} if course.located else None,
-            "span": [rows_before + row for row in self.rows] if course.located else None,
-            "arcs": course.network.arcs.ids.take(course.arcs[manoeuvre.mark : self.until]),
-        }
-
 
 def steps_of(course: LegGeometry, end: Waypoint, via: int | None = None) -> list[Step]:
     """Return the steps to `end`, which is the via point numbered `via` or else the destination."""
@@ -74,15 +52,6 @@ def steps_of(course: LegGeometry, end: Waypoint, via: int | None = None) -> list
     text = wording.arrival(via, _place_at(course, arrive.mark, end))
     arrive = arrive._replace(road=come)
     return [*steps, Step(course=course, manoeuvre=arrive, until=arrive.mark, instruction=text)]
-
-
-def documents_of(sections: list[list[Step]]) -> list[dict[str, Any]]:
-    """Return the steps of a route's sections in one list, as the HTTP interface gives them."""
-    documents, rows_before = [], 0
-    for steps in sections:
-        documents += [step.document(rows_before) for step in steps]
-        rows_before += steps[-1].rows[1]
-    return documents
 
 
 def whole_degrees(bearing: float | None) -> int | None:

@@ -77,15 +77,6 @@ class RankedRoute(Route):
         location = self.waypoints[-1].location
         return None if location == NONE else self.network.locations.ids[location]
 
-    def particulars(self) -> dict[str, Any]:
-        """Add the score, and how the route falls short."""
-        return self.score.document() | {
-            "reaches_destination": self.reaches_destination,
-            "gap_m": self.gap_m,
-            "ends_at": self.ends_at,
-            "violations": [vars(violation) for violation in self.violations],
-        }
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RankedAnswer(Answer[RankedRoute]):
@@ -93,10 +84,6 @@ class RankedAnswer(Answer[RankedRoute]):
 
     weights: dict[str, float]
     consistency_ratio: float
-
-    def particulars(self) -> dict[str, Any]:
-        """Add the weights."""
-        return {"weights": self.weights, "consistency_ratio": self.consistency_ratio}
 
 
 def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:

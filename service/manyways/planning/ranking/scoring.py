@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -31,10 +31,6 @@ class Score:
     def total(self) -> float:
         """The sum over the criteria."""
         return sum(self.by_criterion.values())
-
-    def document(self) -> dict[str, Any]:
-        """Return what a score adds to a route's document."""
-        return {"score": self.total, "score_by_criterion": self.by_criterion}
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,14 +78,6 @@ class Journey:
             ]
         return legs
 
-    def document(self, *, legs: bool) -> dict[str, Any]:
-        """Return what a journey adds to its route's document."""
-        stretches = self.stretches
-        times = self._times(
-            *((stretches[0].leaves, stretches[-1].arrives) if stretches else (0, 0))
-        )
-        return times | {"legs": [self._leg(each) for each in stretches]} if legs else times
-
     def moment(self, seconds: int) -> datetime:
         """Return what the network's clocks show `seconds` after the start."""
         return (self.start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(
@@ -108,43 +100,12 @@ class Journey:
             )
             for first, end in pairwise([*starts, len(self.arcs)])
         ]
-        return [leg for leg in legs if self._attributes(leg).get("mode") != "station"]
+        return [leg for leg in legs if self.attributes_of(leg).get("mode") != "station"]
 
-    def _leg(self, stretch: TransitLeg) -> dict[str, Any]:
-        arcs, attributes = self.network.arcs, self._attributes(stretch)
-        leg = {
-            "mode": attributes.get("mode") or ("ride" if stretch.ride else "walk"),
-            "from": _place(stretch.start),
-            "to": _place(stretch.end),
-            **self._times(stretch.leaves, stretch.arrives),
-            "duration_s": stretch.arrives - stretch.leaves,
-            "arcs": arcs.ids.take(stretch.arcs),
-        }
-        if stretch.walk:
-            return leg | {"distance_m": stretch.walk.distance_m}
-        if not stretch.ride or self.network.timetable is None:
-            return leg
-        return leg | {
-            "line": arcs.names[stretch.arcs[0]] or None,
-            "headsign": attributes.get("headsign"),
-            "trip": self.network.timetable.trip[stretch.arcs[0]] or None,
-            "stops": [_place(self._stop(stop)) for stop in arcs.head[stretch.arcs[:-1]]],
-        }
-
-    def _attributes(self, stretch: TransitLeg) -> dict[str, Any]:
-        text = self.network.arcs.attributes[stretch.arcs[0]] if len(stretch.arcs) else ""
+    def attributes_of(self, leg: TransitLeg) -> dict[str, Any]:
+        """Return the attributes of a leg's first arc, such as its mode and headsign."""
+        text = self.network.arcs.attributes[leg.arcs[0]] if len(leg.arcs) else ""
         return dict(json.loads(text or "{}"))
-
-    def _times(self, leaves: int, arrives: int) -> dict[str, Any]:
-        return {
-            "departs_at": self.moment(leaves).isoformat(),
-            "arrives_at": self.moment(arrives).isoformat(),
-        }
 
     def _stop(self, location: int) -> Waypoint:
         return Waypoint(network=self.network, location=int(location))
-
-
-def _place(waypoint: Waypoint) -> dict[str, Any]:
-    document = waypoint.document()
-    return {field: document[field] for field in ("location", "name", "lat", "lon")}

@@ -33,7 +33,7 @@ class AnswerDigest:
     def of(cls, answer: WatchAnswer) -> Self:
         """Note an answer."""
         costs = {route.id: route.costs for route in answer.routes}
-        places = [waypoint.document() for waypoint in answer.waypoints]
+        places = [_hashed_fields(waypoint) for waypoint in answer.waypoints]
         shown = orjson.dumps([places, costs, answer.reason], option=orjson.OPT_SERIALIZE_NUMPY)
         shown += answer.front.tobytes() + b"".join(map(_junctions, answer.routes))
         arcs = {
@@ -52,6 +52,19 @@ class AnswerDigest:
                 route for route, costs in self.costs.items() if before.get(route, costs) != costs
             ],
         }
+
+
+def _hashed_fields(waypoint: Waypoint) -> dict[str, Any]:
+    """Return what a tag covers of a waypoint. Tags are stored, so keys and order cannot change."""
+    network, point, location = waypoint.network, waypoint.point, waypoint.location
+    return {
+        "location": None if location == NONE else network.locations.ids[location],
+        "arc": network.arcs.ids[waypoint.snaps[0].arc] if waypoint.snaps else None,
+        "name": waypoint.name or None,
+        "lat": point.lat if point else None,
+        "lon": point.lon if point else None,
+        "distance_m": round(waypoint.distance_m, 1),
+    }
 
 
 def _junctions(route: ParetoRoute) -> bytes:

@@ -22,7 +22,7 @@ from manyways.planning.query import check_choice, columns_named
 from manyways.planning.ranking.ahp import Preferences, Weighting, weigh
 from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_routes, rank_values
 from manyways.planning.resolve import ResolvedQuery
-from manyways.planning.route import GeometryForm, RouteLeg
+from manyways.planning.route import RouteLeg
 from manyways.planning.via import Endpoint
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
@@ -53,24 +53,6 @@ class WatchAnswer(ParetoAnswer):
     id: str | None = None
     changes: Mapping[str, Any] | None = None
     """For a stored watch: how the routes differ from those that its client has."""
-
-    def particulars(self) -> dict[str, Any]:
-        """Add the id and the changes of a stored watch."""
-        stored = {"id": self.id, "changes": self.changes} if self.id else {}
-        return stored | super().particulars()
-
-    def document(
-        self, geometry: GeometryForm = "geojson", *, steps: bool = False
-    ) -> dict[str, Any]:
-        """Return the answer as the HTTP interface gives it."""
-        document = super().document(geometry, steps=steps)
-        document["stats"]["mode"] = self.mode
-        if self.weighting:
-            document["weights"] = self.weighting.by_name
-            document["consistency_ratio"] = self.weighting.consistency_ratio
-            for route, score in zip(document["routes"], self.scores, strict=True):
-                route.update(score.document())
-        return document
 
 
 class _Shown(NamedTuple):

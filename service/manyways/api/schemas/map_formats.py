@@ -4,6 +4,7 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from manyways.api.schemas.serializers import answer_document, route_document
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.network.transit.departures import offered_criteria
@@ -16,7 +17,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 
 def as_geojson(answer: Answer[Route], *, steps: bool = False) -> dict[str, Any]:
     """Return a feature for each route. The answer's other fields stay, as foreign members."""
-    document = answer.document("geojson", steps=steps)
+    document = answer_document(answer, "geojson", steps=steps)
     features = [
         {
             "type": "Feature",
@@ -69,8 +70,8 @@ def _line(route: Route) -> Floats:
 
 
 def _labels(route: Route, number: int) -> dict[str, str]:
-    particulars = route.particulars()
-    mark = particulars.get("summary") or ", ".join(particulars.get("tags", ()))
+    document = route_document(route, "none")
+    mark = document.get("summary") or ", ".join(document.get("tags", ()))
     costs = (
         f"{criterion.name} {route.costs[criterion.name]} {criterion.unit or ''}".rstrip()
         for criterion in offered_criteria(route.network)

@@ -1,0 +1,1 @@
+"""The form of each request and answer, and the serializers that write the answers."""

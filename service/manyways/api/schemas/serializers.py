@@ -1,0 +1,191 @@
+"""Serializers that turn planning's results into the JSON of the HTTP interface.
+
+To add a field, write it in `_own_fields` (or, if every answer or route has it, in
+`answer_document` or `route_document`) and describe it in the matching schema in this package.
+
+The Python library uses this module too, so it imports neither Flask nor marshmallow. Lines and
+fronts stay NumPy arrays, which orjson writes directly.
+"""
+
+from typing import Any
+
+import polyline
+
+from manyways.kernels.arrays import NONE, Floats
+from manyways.planning.alternatives import AlternativeRoute
+from manyways.planning.answer import Answer
+from manyways.planning.guidance.step import Step, whole_degrees
+from manyways.planning.pareto import ParetoAnswer, ParetoRoute
+from manyways.planning.places import Waypoint
+from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
+from manyways.planning.ranking.scoring import Score
+from manyways.planning.route import GeometryForm, Route, serialize
+from manyways.planning.transit.journey import Journey, TransitLeg
+from manyways.planning.watches.plan import WatchAnswer
+
+Document = dict[str, Any]
+
+
+@serialize.register(Answer)
+def answer_document(
+    answer: Answer[Route], geometry: GeometryForm = "geojson", *, steps: bool = False
+) -> Document:
+    """Return the whole HTTP answer."""
+    document: Document = {
+        "version": answer.version,
+        "complete": answer.complete,
+        **({"reason": answer.reason} if answer.reason else {}),
+        "waypoints": [waypoint_document(waypoint) for waypoint in answer.waypoints],
+        "warnings": list(answer.warnings),
+        **_own_fields(answer),
+        "routes": [route_document(route, geometry, steps=steps) for route in answer.routes],
+        "stats": vars(answer.stats) | {"search_ms": round(answer.stats.search_ms, 3)},
+    }
+    if isinstance(answer, WatchAnswer):
+        _add_watch_fields(document, answer)
+    return document
+
+
+@serialize.register(Route)
+def route_document(
+    route: Route, geometry: GeometryForm = "geojson", *, steps: bool = False
+) -> Document:
+    """Return one entry of an answer's `routes`."""
+    document = {"id": route.id, "costs": route.costs, "arcs": route.arcs, **_own_fields(route)}
+    if journey := route.journey:
+        legs = journey.stretches
+        leaves, arrives = (legs[0].leaves, legs[-1].arrives) if legs else (0, 0)
+        document |= _times(journey, leaves, arrives)
+        if steps:
+            document["legs"] = [leg_document(journey, leg) for leg in legs]
+    elif steps:
+        document["steps"] = _step_documents(route)
+    if geometry != "none":
+        line = route.coordinates
+        document["geometry"] = None if line is None else encode_line(line, geometry)
+    return document
+
+
+def _own_fields(result: Answer[Route] | Route) -> Document:
+    """Return the fields that only this kind of answer or route has."""
+    match result:
+        case RankedAnswer():
+            return {"weights": result.weights, "consistency_ratio": result.consistency_ratio}
+        case RankedRoute():
+            return _score_fields(result.score) | {
+                "reaches_destination": result.reaches_destination,
+                "gap_m": result.gap_m,
+                "ends_at": result.ends_at,
+                "violations": [vars(violation) for violation in result.violations],
+            }
+        case ParetoAnswer():
+            return {"criteria": list(result.criteria), "front": result.front}
+        case ParetoRoute():
+            return {"tags": list(result.tags)}
+        case AlternativeRoute():
+            if result.overlap is None or result.stretch is None:
+                return {"summary": result.summary}
+            overlap, stretch = round(result.overlap, 6), round(result.stretch, 6)
+            return {"summary": result.summary, "overlap": overlap, "stretch": stretch}
+    return {}
+
+
+def _add_watch_fields(document: Document, answer: WatchAnswer) -> None:
+    document["stats"]["mode"] = answer.mode
+    if answer.id:
+        document.update(id=answer.id, changes=answer.changes)
+    if answer.weighting:
+        document["weights"] = answer.weighting.by_name
+        document["consistency_ratio"] = answer.weighting.consistency_ratio
+        for route, score in zip(document["routes"], answer.scores, strict=True):
+            route.update(_score_fields(score))
+
+
+def _score_fields(score: Score) -> Document:
+    return {"score": score.total, "score_by_criterion": score.by_criterion}
+
+
+def waypoint_document(waypoint: Waypoint) -> Document:
+    """Return where a place lies on the network."""
+    return _stop_document(waypoint) | {
+        "arc": waypoint.network.arcs.ids[waypoint.snaps[0].arc] if waypoint.snaps else None,
+        "distance_m": round(waypoint.distance_m, 1),
+    }
+
+
+def _stop_document(waypoint: Waypoint) -> Document:
+    point, location = waypoint.point, waypoint.location
+    return {
+        "location": None if location == NONE else waypoint.network.locations.ids[location],
+        "name": waypoint.name or None,
+        "lat": point.lat if point else None,
+        "lon": point.lon if point else None,
+    }
+
+
+def encode_line(line: Floats, form: GeometryForm) -> Document | str:
+    """Return a line as a GeoJSON LineString, or as an encoded polyline."""
+    if form == "geojson":
+        return {"type": "LineString", "coordinates": line}
+    return str(polyline.encode(line.tolist(), 6 if form == "polyline6" else 5, geojson=True))
+
+
+def _step_documents(route: Route) -> list[Document]:
+    """Return the turn-by-turn steps of all of a route's legs in one list."""
+    documents, rows_before = [], 0
+    for steps in route.steps:
+        documents += [_step_document(step, rows_before) for step in steps]
+        rows_before += steps[-1].rows[1]
+    return documents
+
+
+def _step_document(step: Step, rows_before: int) -> Document:
+    leg, manoeuvre, road = step.course, step.manoeuvre, step.manoeuvre.road
+    lon, lat = leg.line[step.rows[0]].tolist()
+    optional = {"ref": road.ref, "destinations": road.destinations, "exit": manoeuvre.exit}
+    return {
+        "instruction": step.instruction,
+        "type": manoeuvre.kind,
+        "modifier": manoeuvre.modifier,
+        "name": road.name or None,
+        **{field: value for field, value in optional.items() if value},
+        **({"ferry": True} if road.ferry else {}),
+        "distance_m": None if leg.metres is None else step.part_of(leg.metres),
+        "duration_s": None if leg.seconds is None else step.part_of(leg.seconds),
+        "bearing_before": whole_degrees(manoeuvre.before),
+        "bearing_after": whole_degrees(manoeuvre.after),
+        "point": {"lat": lat, "lon": lon} if leg.located else None,
+        "span": [rows_before + row for row in step.rows] if leg.located else None,
+        "arcs": leg.network.arcs.ids.take(leg.arcs[manoeuvre.mark : step.until]),
+    }
+
+
+def leg_document(journey: Journey, leg: TransitLeg) -> Document:
+    """Return one ride or walk of a journey."""
+    network, attributes = journey.network, journey.attributes_of(leg)
+    document = {
+        "mode": attributes.get("mode") or ("ride" if leg.ride else "walk"),
+        "from": _stop_document(leg.start),
+        "to": _stop_document(leg.end),
+        **_times(journey, leg.leaves, leg.arrives),
+        "duration_s": leg.arrives - leg.leaves,
+        "arcs": network.arcs.ids.take(leg.arcs),
+    }
+    if leg.walk:
+        return document | {"distance_m": leg.walk.distance_m}
+    if not leg.ride or network.timetable is None:
+        return document
+    stops = network.arcs.head[leg.arcs[:-1]].tolist()
+    return document | {
+        "line": network.arcs.names[leg.arcs[0]] or None,
+        "headsign": attributes.get("headsign"),
+        "trip": network.timetable.trip[leg.arcs[0]] or None,
+        "stops": [_stop_document(Waypoint(network=network, location=stop)) for stop in stops],
+    }
+
+
+def _times(journey: Journey, leaves: int, arrives: int) -> Document:
+    return {
+        "departs_at": journey.moment(leaves).isoformat(),
+        "arrives_at": journey.moment(arrives).isoformat(),
+    }
