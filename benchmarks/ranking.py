@@ -20,7 +20,6 @@ from manyways.network.criteria import Criterion
 from manyways.network.geometry import distance_m
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.transit.departures import offered_criteria
 from manyways.network.transit.timetable import DAY_S, Calendar, Timetable
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
@@ -94,7 +93,7 @@ def shortfall(
         if one.reason or other.reason:
             continue
         routes = [one.routes[0], other.routes[0]]
-        weighting = weigh(offered_criteria(routes[0].network), Preferences(order=order))
+        weighting = weigh(routes[0].network.offered_criteria, Preferences(order=order))
         scores = dict(rank_routes(routes, weighting))
         gaps.append(scores[0].total / scores[1].total - 1)
     return f"{np.median(gaps):+.1%} / {max(gaps):+.1%}" if gaps else "-"

@@ -16,7 +16,6 @@ from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativeRoute, AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
 from manyways.planning.one_to_all import Reach, plan_reach
@@ -74,7 +73,7 @@ class Router:
     @property
     def criteria(self) -> tuple[Criterion, ...]:
         """What routes can be judged by."""
-        return tuple(offered_criteria(self._snapshot.network))
+        return self._snapshot.network.offered_criteria
 
     def ranked(
         self,

@@ -10,7 +10,7 @@ import pytest
 from manyways.formats.read import read_network
 from manyways.network.geometry import distance_m
 from manyways.network.model import lengths_m
-from manyways.network.transit.departures import Calendars
+from manyways.network.transit.calendars import Calendars
 from manyways.network.transit.timetable import ANY_TIME
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot

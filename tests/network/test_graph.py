@@ -57,7 +57,7 @@ def test_the_paths_of_the_graph_are_exactly_the_permitted_routes():
         streets = _Streets(network)
         u_turns = _dodging_u_turns(streets, _forbidden_by_rules(streets))
         start = seed % len(network.locations)
-        in_graph = walks(graph.tail, graph.head, layout.onward[start])
+        in_graph = walks(graph.tail, graph.head, layout.departure_node[start])
         in_network = walks(network.arcs.tail, network.arcs.head, start)
         assert sorted(tuple(layout.stored_arc[list(walk)].tolist()) for walk in in_graph) == sorted(
             walk for walk in in_network if obeys(network, walk, u_turns)

@@ -8,10 +8,9 @@ import pytest
 from manyways.demo import DEMO_FILE
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.formats.osm import read_osm
-from manyways.network.bearings import Heading, bearings, turn_angle
-from manyways.network.fixes import SnapRequest
-from manyways.network.geometry import Point, distance_m
+from manyways.network.geometry import Heading, Point, bearings, distance_m, turn_angle
 from manyways.network.model import polylines
+from manyways.network.snapping import SnapRequest
 from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest

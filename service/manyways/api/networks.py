@@ -14,7 +14,6 @@ from manyways.api.endpoints import Endpoints, described
 from manyways.api.fields import Schema, about
 from manyways.formats.json.reader import read_document
 from manyways.network.model import Network
-from manyways.network.transit import departures
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.planning.snapshot import Snapshot
 from manyways.storage.versions import check_name
@@ -134,7 +133,7 @@ def summary(name: str, snapshot: Snapshot) -> dict[str, Any]:
 
 def offered_criteria(network: Network) -> list[dict[str, Any]]:
     """Return the criteria on a network's arcs, and then those that its timetable gives."""
-    offered = list(departures.offered_criteria(network))
-    offered.insert(0, offered.pop(departures.default_column(network)))
+    offered = list(network.offered_criteria)
+    offered.insert(0, offered.pop(network.default_column))
     derived = DERIVED_CRITERIA if network.timetable else ()
     return [asdict(each) | ({"derived": True} if each.name in derived else {}) for each in offered]

@@ -15,7 +15,6 @@ from manyways.kernels.arrays import NONE
 from manyways.network.criteria import column_of
 from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoQuery, plan_pareto
@@ -185,6 +184,6 @@ def _place(network: Network, text: str) -> Place:
 
 
 def _limit(network: Network, name: str, value: float) -> Limit:
-    criteria = offered_criteria(network)
+    criteria = network.offered_criteria
     higher_is_better = criteria[column_of(criteria, name, field="--limit")].aggregate == "min"
     return Limit(min=value) if higher_is_better else Limit(max=value)

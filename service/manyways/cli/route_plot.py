@@ -19,7 +19,6 @@ from manyways.network.criteria import Criterion
 from manyways.network.model import polylines
 from manyways.network.overview import overview
 from manyways.network.rtree import arcs_near_box
-from manyways.network.transit.departures import default_column, offered_criteria
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoAnswer
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
@@ -87,11 +86,11 @@ def draw(snapshot: Snapshot, answer: Answer[Any]) -> Figure:
 
 def _axes_of(snapshot: Snapshot, answer: Answer[Any]) -> list[Criterion]:
     """Take the first two criteria that were asked about, or else the network's own."""
-    offered = offered_criteria(snapshot.network)
+    offered = snapshot.network.offered_criteria
     asked = list(answer.weights) if isinstance(answer, RankedAnswer) else []
     asked += answer.criteria if isinstance(answer, ParetoAnswer) else ()
     by_name = {each.name: each for each in offered}
-    names = [*asked, offered[default_column(snapshot.network)].name, *by_name]
+    names = [*asked, offered[snapshot.network.default_column].name, *by_name]
     return [by_name[name] for name in dict.fromkeys(names)][:2]
 
 

@@ -11,7 +11,6 @@ from rich.table import Column, Table
 
 from manyways.api.schemas.serializers import leg_document, waypoint_document
 from manyways.network.criteria import Criterion
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.alternatives import AlternativeRoute
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
@@ -58,7 +57,7 @@ def _table(answer: Answer[Any]) -> Table:
 
 def _cells(route: Route) -> dict[str, str]:
     cells = {"Score": f"{route.score.total:.3f}"} if isinstance(route, RankedRoute) else {}
-    for criterion in offered_criteria(route.network):
+    for criterion in route.network.offered_criteria:
         shown_as_clock = criterion.unit == "s"
         unit = f" ({criterion.unit})" if criterion.unit and not shown_as_clock else ""
         cells[criterion.name + unit] = _value(criterion, route.costs[criterion.name])

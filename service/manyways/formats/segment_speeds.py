@@ -4,7 +4,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Integers
-from manyways.planning.updates.segments import why_unfit_speed
+from manyways.planning.updates.segments import why_invalid_speed
 from manyways.planning.updates.speeds import SegmentSpeeds
 
 _FORM = "from_osm_node,to_osm_node,km/h"
@@ -23,7 +23,7 @@ def read_speeds(content: bytes) -> tuple[SegmentSpeeds, Integers]:
             raise _fault(number, f"Write {_FORM} with no header, not {line[:80]!r}.") from None
         if max(map(abs, nodes)) >= 2**63:
             raise _fault(number, "That is too large for the id of an OpenStreetMap node.")
-        if why := why_unfit_speed(kmh):
+        if why := why_invalid_speed(kmh):
             raise _fault(number, why)
         starts.append(nodes[0])
         ends.append(nodes[1])

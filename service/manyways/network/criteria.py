@@ -51,16 +51,16 @@ class Criterion:
 
 
 def to_units(criterion: Criterion, values: Floats) -> Integers:
-    """Round values to units. They must have passed `unfit`."""
+    """Round values to units. They must have passed `invalid_values`."""
     return np.asarray(np.rint(values * 10**criterion.decimals), np.int64)
 
 
-def unfit(criterion: Criterion, values: Floats) -> Integers:
+def invalid_values(criterion: Criterion, values: Floats) -> Integers:
     """Return the positions of the values that an arc cannot hold."""
     return np.flatnonzero(~((values >= 0) & (values <= MAX_UNITS / 10**criterion.decimals)))
 
 
-def why_unfit(criterion: Criterion, value: float) -> str:
+def why_invalid(criterion: Criterion, value: float) -> str:
     """Say why an arc cannot hold `value`, and what to do."""
     if math.isfinite(value) and value > 0:
         return (

@@ -50,7 +50,7 @@ class GraphMapping:
     """By node."""
     stored_arc: Indices
     """By arc."""
-    onward: Indices
+    departure_node: Indices
     """By node: where a route sets out from, if it begins or makes a stop there."""
     first_node: Indices
     nodes: Indices
@@ -74,7 +74,7 @@ def combine(bottleneck: bool, cost: int, more: int) -> int:
 
 def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     """Compile a network. Closed and removed arcs stay in the graph, blocked."""
-    split, onward = _separate_ends(network, split_junctions(network))
+    split, departure_node = _separate_ends(network, split_junctions(network))
     order = np.argsort(split.tail, kind="stable")
     stored_arc = split.stored_arc[order]
     graph = make_graph(
@@ -89,7 +89,7 @@ def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     mapping = GraphMapping(
         location=split.location,
         stored_arc=stored_arc,
-        onward=onward,
+        departure_node=departure_node,
         first_node=first_node,
         nodes=nodes,
         first_copy=first_copy,
@@ -123,7 +123,7 @@ def _separate_ends(network: Network, split: Split) -> tuple[Split, Indices]:
 
     A route starts on a *leaving* copy of its node, and stays on such copies while it takes local
     arcs. Any later local arc leads to an *entering* copy, which only local arcs leave. A terminal
-    location is left from its leaving copy alone. Also returns `GraphMapping.onward`.
+    location is left from its leaving copy alone. Also returns `GraphMapping.departure_node`.
     """
     location, tail, head, stored_arc = split
     node_count = len(location)

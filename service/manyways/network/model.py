@@ -14,9 +14,14 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
 from manyways.network.criteria import Criterion
-from manyways.network.geometry import LON, distance_m
+from manyways.network.geometry import LON, Lines, distance_m
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.transit.timetable import Timetable
+from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
+
+_DERIVED = {
+    name: Criterion(name, None if name == "transfers" else "s", decimals=0)
+    for name in DERIVED_CRITERIA
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -147,6 +152,39 @@ class Network:
     """`car`, `bike` or `foot`, for a network made from OpenStreetMap."""
     attribution: str | None = None
     """The credit that must be shown with the data."""
+
+    @property
+    def offered_criteria(self) -> tuple[Criterion, ...]:
+        """What queries can name: the criteria on arcs, and after them a timetable's own.
+
+        A derived criterion takes the place of one on the arcs that has the same name.
+        """
+        if self.timetable is None:
+            return self.criteria
+        return tuple(({each.name: each for each in self.criteria} | _DERIVED).values())
+
+    @property
+    def default_column(self) -> int:
+        """The criterion for a query that names none: the first, but `time` on a feed."""
+        if self.timetable and is_feed(self.timetable):
+            return self.offered_criteria.index(_DERIVED["time"])
+        return 0
+
+    @cached_property
+    def first_sum(self) -> int | None:
+        """The column of the first criterion that adds up, usually time. It breaks ties."""
+        return next((at for at, each in enumerate(self.criteria) if each.aggregate == "sum"), None)
+
+    @property
+    def lines(self) -> Lines:
+        """The columns that make up the lines of the arcs, for kernels."""
+        return Lines(
+            tail=self.arcs.tail,
+            head=self.arcs.head,
+            ends=self.locations.coordinates,
+            first_bend=self.arcs.shapes.first,
+            bends=self.arcs.shapes.coordinates,
+        )
 
     @cached_property
     def bbox(self) -> tuple[float, float, float, float] | None:

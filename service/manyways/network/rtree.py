@@ -12,9 +12,15 @@ import numpy as np
 from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets
 from manyways.kernels.compiled import inline, kernel, wide
-from manyways.kernels.workspace import Workspace
-from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON, Point, unit_vectors
-from manyways.network.lines import Lines, lines_of, segment_count, vertex
+from manyways.network.geometry import (
+    EARTH_RADIUS_M,
+    LAT,
+    LON,
+    Lines,
+    segment_count,
+    unit_vectors,
+    vertex,
+)
 from manyways.network.model import Network, polylines
 
 FANOUT = 8
@@ -32,21 +38,6 @@ class ArcIndex(NamedTuple):
     arc: Indices
     box: Floats
     first_of_level: Integers
-
-
-class Snap(NamedTuple):
-    """The point of a stored arc that is nearest to some point."""
-
-    arc: int
-    segment: int
-    """Which straight piece of the arc it lies on."""
-    fraction: float
-    """How far along the whole arc, by length."""
-    length_m: float
-    """Of the whole arc."""
-    distance_m: float
-    lon: float
-    lat: float
 
 
 def index_arcs(network: Network) -> ArcIndex:
@@ -67,20 +58,6 @@ def index_arcs(network: Network) -> ArcIndex:
     while len(below := levels[-1]) > 1:
         levels.append(_boxes(below[:, _LOW], below[:, _HIGH], np.arange(0, len(below), FANOUT)))
     return ArcIndex(arcs[order], np.concatenate(levels), offsets([len(level) for level in levels]))
-
-
-def nearest_arcs(
-    network: Network, index: ArcIndex, point: Point, skipped: Flags, count: int = 1
-) -> list[Snap]:
-    """Return the `count` nearest arcs that are not `skipped`, and all that tie with the last."""
-    with Workspace() as space:
-        queue = space.empty(np.int64, len(index.box), 2)
-        snaps = space.empty(np.float64, len(index.arc), len(Snap._fields))
-        lon, lat = float(point.lon), float(point.lat)
-        found = _search(index, lines_of(network), lon, lat, skipped, count, queue, snaps)
-        return [
-            Snap(int(arc), int(segment), *rest) for arc, segment, *rest in snaps[:found].tolist()
-        ]
 
 
 def arcs_near_box(index: ArcIndex, west: float, south: float, east: float, north: float) -> Indices:
@@ -115,7 +92,7 @@ def z_order(points: Floats) -> Integers:
 
 
 @kernel
-def _search(
+def search_nearest(
     index: ArcIndex,
     lines: Lines,
     lon: float,

@@ -25,7 +25,7 @@ def duration_criterion(criteria: Sequence[Criterion]) -> ScaledCriterion | None:
     return _gauge(criteria, _TIME_NAMES, SECONDS_IN)
 
 
-def required_clock(criteria: Sequence[Criterion]) -> ScaledCriterion:
+def required_duration(criteria: Sequence[Criterion]) -> ScaledCriterion:
     """Return the time of travel, for work that cannot do without."""
     if (gauge := duration_criterion(criteria)) is None:
         detail = "This needs a criterion 'time' that adds up, in s, min or h. This network has: "

@@ -11,11 +11,10 @@ from manyways.errors import InvalidInputError, TooLargeError
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.network.criteria import INFINITY
 from manyways.network.model import lengths_m
-from manyways.network.units import distance_criterion, required_clock
+from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import Avoid, Place
-from manyways.planning.route import share_of
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import Endpoint, legs_between
 from manyways.search.budget import Budget
@@ -184,8 +183,7 @@ def _ports(by_waypoint: Sequence[Sequence[Endpoint]], metric: _Metric, *, leavin
                 rows.append((node, (0, 0), NONE, 0.0, NONE))
                 continue
             time, length = metric.of_stored_arc[snap.arc].tolist()
-            before = share_of(time, snap), share_of(length, snap)
-            measure = (time - before[COST], length - before[LENGTH]) if leaving else before
+            measure = snap.share(time, after=leaving), snap.share(length, after=leaving)
             rows.append((node, measure, snap.arc, snap.fraction, node if leaving else onward))
         if not ports:
             rows.append((0, (INFINITY, 0), NONE, 0.0, NONE))
@@ -213,7 +211,7 @@ def _metric_of(snapshot: Snapshot) -> _Metric:
     """Return a snapshot's metric, which is worked out for its first table."""
     if (metric := _metrics.get(snapshot)) is None:
         network, hierarchy = snapshot.network, snapshot.hierarchy
-        time, length = required_clock(network.criteria), distance_criterion(network.criteria)
+        time, length = required_duration(network.criteria), distance_criterion(network.criteria)
         of_stored_arc = network.arcs.units[:, [time.column, (length or time).column]]
         if length is None:
             metres = lengths_m(network, np.arange(len(network.arcs), dtype=np.int32))

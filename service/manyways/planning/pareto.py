@@ -9,7 +9,6 @@ import numpy as np
 from manyways.kernels.arrays import Floats, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.model import Network
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.front import Front, find_front
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
@@ -68,7 +67,7 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     """Answer a query for trade-offs."""
     budget = query.start_budget()
     query.check()
-    columns = columns_named(offered_criteria(snapshot.network), query.criteria, field="criteria")
+    columns = columns_named(snapshot.network.offered_criteria, query.criteria, field="criteria")
     trip = (TransitQuery if snapshot.schedule else ResolvedQuery).of(snapshot, query)
     started = time.perf_counter()
     with Workspace() as space:
@@ -97,7 +96,7 @@ def describe_front(
     Its routes are an even spread, or else those `rows` of `front_values`.
     """
     network = trip.snapshot.network
-    criteria = [offered_criteria(network)[column] for column in columns]
+    criteria = [network.offered_criteria[column] for column in columns]
     values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
     rows = spread(costs, max_routes) if rows is None else rows
@@ -146,7 +145,7 @@ def front_values(
     """Return the values of rows of costs, sorted, and which row each of them was."""
     units = units_of(network, columns, costs)
     order = np.lexsort(units.T[::-1])
-    scale = [10 ** offered_criteria(network)[column].decimals for column in columns]
+    scale = [10 ** network.offered_criteria[column].decimals for column in columns]
     return np.ascontiguousarray(units[order] / scale), order
 
 

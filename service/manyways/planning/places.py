@@ -7,11 +7,10 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Flags
-from manyways.network.fixes import SnapRequest, snaps_near
 from manyways.network.geometry import Point, distance_m
 from manyways.network.model import Network
-from manyways.network.rtree import SAME_PLACE_M, Snap, nearest_arcs
-from manyways.network.snapping import same_street
+from manyways.network.rtree import SAME_PLACE_M
+from manyways.network.snapping import Snap, SnapRequest, nearest_arcs, same_street, snaps_near
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.query import Avoid, Place
 from manyways.planning.snapshot import Snapshot

@@ -129,9 +129,9 @@ class ResolvedQuery:
         search for the least toll would be content with any route that pays none.
         """
         judged = self.judged_columns(columns)
-        flags = enumerate(self.graph.bottleneck.tolist())
-        first_sum = [column for column, bottleneck in flags if not bottleneck][:1]
-        objectives = np.array(list(dict.fromkeys([*judged, *first_sum])), np.int64)
+        first_sum = self.snapshot.network.first_sum
+        tie_breaker = [] if first_sum is None or first_sum in judged else [first_sum]
+        objectives = np.array([*judged, *tie_breaker], np.int64)
         return Problem(
             graph=self.graph,
             sources=leg.sources,

@@ -10,11 +10,10 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
+from manyways.network.geometry import line_along
 from manyways.network.graph import costs_of
-from manyways.network.lines import line_along, lines_of
 from manyways.network.model import Network
-from manyways.network.rtree import Snap
-from manyways.network.transit.departures import offered_criteria
+from manyways.network.snapping import Snap
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.guidance.step import Step, steps_of
 from manyways.planning.places import Waypoint
@@ -88,7 +87,7 @@ class Route(Serializable):
     def costs(self) -> dict[str, float]:
         """Its value for each criterion of the network."""
         units = units_of(self.network, range(len(self.cost)), self.cost[None])[0].tolist()
-        pairs = zip(offered_criteria(self.network), units, strict=True)
+        pairs = zip(self.network.offered_criteria, units, strict=True)
         return {criterion.name: to_value(criterion, whole) for criterion, whole in pairs}
 
     @cached_property
@@ -104,9 +103,7 @@ class Route(Serializable):
         segments = start.segment if start else 0, end.segment if end else -1
         line = np.empty((2, 2))
         if len(arcs):
-            line = line_along(
-                lines_of(self.network), np.ascontiguousarray(arcs, np.int32), *segments
-            )
+            line = line_along(self.network.lines, np.ascontiguousarray(arcs, np.int32), *segments)
         ends = self.waypoints[number : number + 2]
         if self.journey:  # A walk joins a given point to the stop where the arcs begin or end.
             walks = [int(end.location == NONE and len(arcs) > 0) for end in ends]
@@ -124,9 +121,9 @@ class Route(Serializable):
         whole = self.network.arcs.units[arcs]
         units = whole.copy()
         if end:
-            units[-1] = [share_of(each, end) for each in whole[-1].tolist()]
+            units[-1] = [end.share(each) for each in whole[-1].tolist()]
         if start:
-            units[0] -= [share_of(each, start) for each in whole[0].tolist()]
+            units[0] -= [start.share(each) for each in whole[0].tolist()]
         line, skipped = self.line_of(number), start.segment if start else 0
         return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
 
@@ -159,17 +156,12 @@ def cost_of_legs(network: Network, sections: Sequence[RouteLeg]) -> Integers:
     for _, start, end in sections:
         if start:
             for column, units in enumerate(network.arcs.units[start.arc].tolist()):
-                total[column] -= share_of(units, start)
+                total[column] -= start.share(units)
         if end:
             for column, units in enumerate(network.arcs.units[end.arc].tolist()):
-                total[column] -= units - share_of(units, end)
+                total[column] -= end.share(units, after=True)
     sums = [criterion.aggregate == "sum" for criterion in network.criteria]
     return np.asarray(np.where(sums, total, highest), np.int64)
-
-
-def share_of(units: int, snap: Snap) -> int:
-    """Return how much of an arc's `units` falls before `snap`."""
-    return round(units * snap.fraction)
 
 
 def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integers:
@@ -179,7 +171,7 @@ def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integ
     """
     units = costs.copy()
     for objective, column in enumerate(columns):
-        criterion = offered_criteria(network)[column]
+        criterion = network.offered_criteria[column]
         if criterion.aggregate == "min":
             units[:, objective] = flip(criterion, costs[:, objective])
             if not costs[:, objective].all():

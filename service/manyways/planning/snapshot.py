@@ -23,7 +23,7 @@ class Snapshot:
     mapping: GraphMapping
     snapper: Snapper
     hierarchy: Hierarchy | None
-    """Of the graph or, with a timetable, of the schedule's skeleton."""
+    """Of the graph or, with a timetable, of the schedule's lower-bound graph."""
     schedule: Schedule | None
     unusable: Flags
     """By stored arc: closed or removed."""
@@ -58,8 +58,8 @@ class Snapshot:
             hierarchy = hierarchy and hierarchy.then(graph, arcs)
         elif cost is not self.graph.cost:
             schedule = schedule.repriced(graph)
-            every_arc = np.arange(len(schedule.skeleton.head), dtype=np.int32)
-            hierarchy = hierarchy and hierarchy.then(schedule.skeleton, every_arc)
+            every_arc = np.arange(len(schedule.lower_bound_graph.head), dtype=np.int32)
+            hierarchy = hierarchy and hierarchy.then(schedule.lower_bound_graph, every_arc)
         moved = network.locations.coordinates is not old.locations.coordinates
         return replace(
             self,
@@ -97,7 +97,7 @@ class Snapshot:
             graph=graph,
             mapping=mapping,
             snapper=Snapper.prepare(network),
-            hierarchy=build_hierarchy(schedule.skeleton if schedule else graph, rank),
+            hierarchy=build_hierarchy(schedule.lower_bound_graph if schedule else graph, rank),
             schedule=schedule,
             unusable=network.arcs.closed | network.arcs.removed,
         )

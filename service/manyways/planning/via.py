@@ -14,9 +14,9 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Integers
 from manyways.network.criteria import flip
-from manyways.network.rtree import Snap
+from manyways.network.snapping import Snap
 from manyways.planning.places import Waypoint
-from manyways.planning.route import RouteLeg, share_of
+from manyways.planning.route import RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.search.problem import Endpoints, Path
 
@@ -96,12 +96,12 @@ def _departures(snapshot: Snapshot, waypoint: Waypoint, snaps: list[Snap]) -> li
     """Return the ways to leave for a route that has no past."""
     graph, mapping = snapshot.graph, snapshot.mapping
     if waypoint.location != NONE:
-        return [Endpoint(int(mapping.onward[waypoint.location]))]
+        return [Endpoint(int(mapping.departure_node[waypoint.location]))]
     return [
         Endpoint(int(graph.head[arc]), snap)
         for snap in snaps
         for arc in mapping.copies_of(snap.arc).tolist()
-        if graph.tail[arc] == mapping.onward[snapshot.network.arcs.tail[snap.arc]]
+        if graph.tail[arc] == mapping.departure_node[snapshot.network.arcs.tail[snap.arc]]
     ]
 
 
@@ -109,13 +109,13 @@ def _arrivals(snapshot: Snapshot, waypoint: Waypoint, snaps: list[Snap]) -> list
     graph, mapping = snapshot.graph, snapshot.mapping
     if waypoint.location != NONE:
         nodes = mapping.nodes_of(waypoint.location).tolist()
-        return [Endpoint(node, None, int(mapping.onward[node])) for node in nodes]
+        return [Endpoint(node, None, int(mapping.departure_node[node])) for node in nodes]
     ports = []
     for snap in snaps:
         for arc in mapping.copies_of(snap.arc).tolist():
             # A stop on a local street is an end of the route, so the route may leave again.
             head = graph.head[arc]
-            onward = mapping.onward[head] if snapshot.network.arcs.local[snap.arc] else head
+            onward = mapping.departure_node[head] if snapshot.network.arcs.local[snap.arc] else head
             ports.append(Endpoint(int(graph.tail[arc]), snap, int(onward)))
     return ports
 
@@ -141,7 +141,7 @@ def _endpoints(snapshot: Snapshot, ports: Sequence[Endpoint], *, leaving: bool) 
             cost[entry] = [
                 flip(criterion, units)
                 if criterion.aggregate != "sum"
-                else (units - share_of(units, snap) if leaving else share_of(units, snap))
+                else snap.share(units, after=leaving)
                 for criterion, units in zip(
                     network.criteria, network.arcs.units[snap.arc].tolist(), strict=True
                 )

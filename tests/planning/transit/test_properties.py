@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import pytest
 
 from manyways.formats.json.reader import read_document
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.ranking.ahp import Preferences
@@ -33,7 +32,7 @@ def random_case(seed):
     return SimpleNamespace(
         seed=seed,
         snapshot=snapshot,
-        offered=SimpleNamespace(criteria=offered_criteria(snapshot.network)),
+        offered=SimpleNamespace(criteria=snapshot.network.offered_criteria),
         names=rng.sample(NAMES, rng.randint(1, 5)),
         trip={"origin": "n0", "destination": "n1", "depart_at": start, "limits": limits}
         | {"timeout_ms": float("inf")},

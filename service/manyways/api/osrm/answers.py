@@ -10,7 +10,7 @@ from manyways.api.osrm.directions import joined, rounded, steps_of_leg
 from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
-from manyways.network.units import required_clock
+from manyways.network.units import required_duration
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
@@ -104,7 +104,7 @@ def _totals(by_course: Sequence[Sequence[float]]) -> dict[str, Any]:
 def _readings(course: LegGeometry) -> Floats:
     """Return metres and seconds by mark."""
     assert course.metres is not None
-    return np.array([course.metres, course.reading(required_clock(course.network.criteria))])
+    return np.array([course.metres, course.reading(required_duration(course.network.criteria))])
 
 
 def _simplified(lines: Sequence[Floats]) -> list[Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats
-from manyways.network.bearings import turn_angle
+from manyways.network.geometry import turn_angle
 from manyways.planning.guidance.manoeuvres import modifier_of
 from manyways.planning.guidance.step import Step, whole_degrees
 from manyways.planning.route import GeometryForm

@@ -12,9 +12,9 @@ from marshmallow import ValidationError, fields, validate
 
 from manyways.api.fields import Schema, about
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.network.bearings import Heading
-from manyways.network.fixes import SnapRequest
+from manyways.network.geometry import Heading
 from manyways.network.model import Network
+from manyways.network.snapping import SnapRequest
 from manyways.planning.guidance.roads import roads_of
 from manyways.planning.query import Avoid
 

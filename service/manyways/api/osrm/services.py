@@ -15,9 +15,9 @@ from manyways.api.fields import Schema
 from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, fixes_of, indices_of, wrong
 from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
-from manyways.network.fixes import SnapRequest
 from manyways.network.geometry import distance_m
-from manyways.network.units import required_clock
+from manyways.network.snapping import SnapRequest
+from manyways.network.units import required_duration
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.answer import Answer
 from manyways.planning.matrix import Matrix, plan_matrix
@@ -123,7 +123,7 @@ def _snapshot(name: str) -> Snapshot:
 
 def _plan(snapshot: Snapshot, fixes: Sequence[SnapRequest], query: dict[str, Any]) -> Answer[Route]:
     network, (origin, *via, destination) = snapshot.network, fixes
-    time = network.criteria[required_clock(network.criteria).column].name
+    time = network.criteria[required_duration(network.criteria).column].name
     trip = {"origin": origin, "destination": destination, "via": via}
     body = {**trip, "avoid": excluded(network, query)}
     if others := query.get("alternatives"):

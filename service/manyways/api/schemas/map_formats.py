@@ -7,7 +7,6 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from manyways.api.schemas.serializers import answer_document, route_document
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.answer import Answer
 from manyways.planning.route import Route
 
@@ -74,7 +73,7 @@ def _labels(route: Route, number: int) -> dict[str, str]:
     mark = document.get("summary") or ", ".join(document.get("tags", ()))
     costs = (
         f"{criterion.name} {route.costs[criterion.name]} {criterion.unit or ''}".rstrip()
-        for criterion in offered_criteria(route.network)
+        for criterion in route.network.offered_criteria
     )
     return {"name": f"Route {number}{f': {mark}' if mark else ''}", "desc": ", ".join(costs)}
 

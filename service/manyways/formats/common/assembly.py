@@ -10,7 +10,7 @@ from manyways.formats.common import values
 from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers, offsets
-from manyways.network.criteria import Criterion, to_units, unfit, why_unfit
+from manyways.network.criteria import Criterion, invalid_values, to_units, why_invalid
 from manyways.network.geometry import LON
 from manyways.network.model import Arcs, Locations, Shapes
 from manyways.network.texts import CodedTexts, Texts
@@ -157,9 +157,9 @@ def _units_of(records: Records, criterion: Criterion) -> Integers | int:
     column = f"costs.{criterion.name}"
     costs = records.numbers(column)
     records.require(column, f"{criterion.name!r} is missing. Every arc needs a number for it.")
-    refused = unfit(criterion, costs)
+    refused = invalid_values(criterion, costs)
     numbers = refused[~np.isnan(costs[refused])]
-    records.refuse(numbers, column, lambda row: why_unfit(criterion, costs[row]))
+    records.refuse(numbers, column, lambda row: why_invalid(criterion, costs[row]))
     return 0 if len(refused) else to_units(criterion, costs)
 
 

@@ -16,8 +16,8 @@ from manyways.kernels.arrays import Floats
 from manyways.network.criteria import (
     Aggregate,
     Criterion,
-    unfit,
-    why_unfit,
+    invalid_values,
+    why_invalid,
 )
 
 STRUCTURE = words("id key name geometry closed local osm_way attributes")
@@ -59,7 +59,7 @@ def edge_values(
         name = wanted if isinstance(wanted, str) else wanted.name
         numbers = np.array([number_in(edge.data.get(name)) for edge in graph.edges])
         criterion = _criterion(graph, wanted, numbers) if isinstance(wanted, str) else wanted
-        if not len(unfit(criterion, numbers)):
+        if not len(invalid_values(criterion, numbers)):
             values[criterion] = numbers
         elif named is not None or not np.isnan(numbers).all():
             unusable[criterion] = numbers
@@ -109,10 +109,10 @@ def _faults_of(
     graph: PlainGraph, criterion: Criterion, numbers: Floats
 ) -> list[tuple[str, str, int]]:
     found = []
-    for row in unfit(criterion, numbers)[:MAX_FAULTS].tolist():
+    for row in invalid_values(criterion, numbers)[:MAX_FAULTS].tolist():
         edge, name = graph.edges[row], criterion.name
         if not np.isnan(numbers[row]):
-            detail = why_unfit(criterion, numbers[row])
+            detail = why_invalid(criterion, numbers[row])
         elif name in edge.data:
             detail = f"{shown(edge.data[name])} is not a number. Every edge needs one for {name!r}."
         else:

@@ -1,4 +1,4 @@
-"""A timetable, arranged for searching: each node's departures in order, and the days they run.
+"""A timetable, arranged for searching: each node's departures in order of time.
 
 A *nominal* time is a day's number times `DAY_S`, plus the timetable's seconds into that day. A
 `Clock` turns it into the seconds that really pass from a traveller's start, whatever clocks do.
@@ -6,22 +6,21 @@ A *nominal* time is a day's number times `DAY_S`, plus the timetable's seconds i
 
 from bisect import bisect_left
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers
-from manyways.network.criteria import Criterion
+from manyways.kernels.arrays import NONE, Flags, Indices
 from manyways.network.graph import Graph, GraphMapping, make_graph
 from manyways.network.model import Network
+from manyways.network.transit.calendars import Calendars
 from manyways.network.transit.timetable import (
     ANY_TIME,
     DAY_S,
-    DERIVED_CRITERIA,
-    Calendar,
     Timetable,
+    is_feed,
 )
 
 ARC, HEAD, DEPARTS, DURATION, CALENDAR, PERMITS, FIRST_ONWARD, END_ONWARD = range(8)
@@ -30,34 +29,10 @@ BOARDING, ALIGHTING = 1, 2
 """Bits of `PERMITS`."""
 
 LEAST_S, NEEDS_RIDE, USUAL_S = -3, -2, -1
-"""The columns that a skeleton has after the graph's. `USUAL_S` includes a wait, and is no bound."""
+"""The columns that the lower-bound graph adds. `USUAL_S` includes a wait, and is no bound."""
 
 _WAIT_PER_HEADWAY = 0.3
 _CHANGES_PER_CALL = 0.2
-_DERIVED = {
-    name: Criterion(name, None if name == "transfers" else "s", decimals=0)
-    for name in DERIVED_CRITERIA
-}
-
-
-def is_feed(timetable: Timetable | None) -> bool:
-    """Say whether a timetable is modelled as in GTFS, and not arc by arc by its user."""
-    return timetable is not None and timetable.clock == "elapsed"
-
-
-def offered_criteria(network: Network) -> tuple[Criterion, ...]:
-    """Return what queries can name: the criteria on arcs, and after them a timetable's own.
-
-    One on the arcs that has the name of a derived criterion gives way to it, and keeps its place.
-    """
-    if network.timetable is None:
-        return network.criteria
-    return tuple(({each.name: each for each in network.criteria} | _DERIVED).values())
-
-
-def default_column(network: Network) -> int:
-    """Return the criterion for a query that names none: the first, but `time` on a feed."""
-    return offered_criteria(network).index(_DERIVED["time"]) if is_feed(network.timetable) else 0
 
 
 class Departures(NamedTuple):
@@ -97,58 +72,6 @@ class Clock(NamedTuple):
     """No departure is worth a longer wait."""
 
 
-@dataclass(frozen=True, eq=False)
-class Calendars:
-    """Calendars as arrays, since a feed may have thousands. Days are ordinals."""
-
-    weekdays: Flags
-    season: Integers
-    exceptions: Integers
-    """Rows of day, calendar and whether it runs."""
-
-    @classmethod
-    def of(cls, timetable: Timetable) -> Self:
-        """Hold the calendars of a timetable. One that no departure follows never runs."""
-        used = set(np.unique(timetable.calendar[timetable.departs != ANY_TIME]).tolist())
-        never = Calendar(frozenset())
-        calendars = [each if at in used else never for at, each in enumerate(timetable.calendars)]
-        weekdays = [[weekday in each.weekdays for weekday in range(7)] for each in calendars]
-        season = [
-            [(each.start or date.min).toordinal(), (each.end or date.max).toordinal()]
-            for each in calendars
-        ]
-        exceptions = [
-            (day.toordinal(), number, day in each.added)
-            for number, each in enumerate(calendars)
-            for day in each.added | each.removed
-        ]
-        return cls(
-            np.array(weekdays, np.bool_).reshape(-1, 7).T,
-            np.array(season, np.int64).reshape(-1, 2).T,
-            np.array(sorted(exceptions), np.int64).reshape(-1, 3),
-        )
-
-    def running(self, first: date, day_count: int) -> Flags:
-        """Return which calendars run on each of the days from `first` on."""
-        days = first.toordinal() + np.arange(day_count)
-        in_season = (self.season[0] <= days[:, None]) & (days[:, None] <= self.season[1])
-        runs = np.ascontiguousarray(self.weekdays[(days - 1) % 7] & in_season)
-        start, end = self.exceptions[:, 0].searchsorted([days[0], days[-1] + 1])
-        day, calendar, added = self.exceptions[start:end].T
-        runs[day - days[0], calendar] = added
-        return runs
-
-    def advice(self) -> str:
-        """Return a sentence that names the first and last day of service, if there are such."""
-        regular = self.season[:, self.weekdays.any(axis=0)].ravel()
-        days = np.concatenate([regular, self.exceptions[self.exceptions[:, 2] > 0, 0]]).tolist()
-        if not days or min(days) == date.min.toordinal() or max(days) == date.max.toordinal():
-            return ""
-        return (
-            f" Set depart_at from {date.fromordinal(min(days))} to {date.fromordinal(max(days))}."
-        )
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Schedule:
     """What searches need of a timetable. It holds while no arc is added and no cost changes."""
@@ -158,7 +81,7 @@ class Schedule:
     calendars: Calendars
     longest_day_s: int
     """How far into its service day the last arc departs."""
-    skeleton: Graph
+    lower_bound_graph: Graph
     """For lower bounds: one arc for each pair of nodes, with the least of their costs."""
     open_boarding: bool
     """Whether every vehicle can be boarded wherever it calls."""
@@ -176,13 +99,13 @@ class Schedule:
             departures=departures,
             calendars=Calendars.of(timetable),
             longest_day_s=int(timetable.departs.max(initial=0)),
-            skeleton=_skeleton(graph, departures.links),
+            lower_bound_graph=_lower_bound_graph(graph, departures.links),
             open_boarding=bool(timetable.can_board.all()),
         )
 
     def repriced(self, graph: Graph) -> Self:
         """Return the schedule of a graph that differs only in its costs."""
-        return replace(self, skeleton=_skeleton(graph, self.departures.links))
+        return replace(self, lower_bound_graph=_lower_bound_graph(graph, self.departures.links))
 
     def clock(self, start: datetime, horizon_s: int) -> Clock:
         """Return the clock for journeys that take at most `horizon_s` from an aware `start`."""
@@ -258,7 +181,7 @@ def _link_trips(timetable: Timetable, graph: Graph, stored: Indices, links: Indi
     return riding[order].astype(np.int32)
 
 
-def _skeleton(graph: Graph, links: Indices) -> Graph:
+def _lower_bound_graph(graph: Graph, links: Indices) -> Graph:
     pairs = graph.tail.astype(np.int64) * graph.node_count + links[:, HEAD]
     order = np.argsort(pairs, kind="stable")
     links, starts = links[order], np.flatnonzero(np.diff(pairs[order], prepend=NONE))

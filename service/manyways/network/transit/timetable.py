@@ -46,3 +46,8 @@ class Timetable:
     """At the arc's tail."""
     can_alight: Flags
     """At the arc's head."""
+
+
+def is_feed(timetable: Timetable | None) -> bool:
+    """Say whether a timetable is modelled as in GTFS, and not arc by arc by its user."""
+    return timetable is not None and timetable.clock == "elapsed"

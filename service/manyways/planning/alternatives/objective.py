@@ -29,7 +29,7 @@ class Objective:
     def __init__(self, trip: ResolvedQuery, wanted: AlternativeOptions) -> None:
         self._trip, criteria, cost = trip, trip.snapshot.network.criteria, trip.graph.cost
         self._factors: Mapping[int, float] = _whole_factors(criteria, wanted)
-        self._tie_column, self._tie_factor = int(trip.graph.bottleneck.argmin()), 0.0
+        self._tie_column, self._tie_factor = trip.snapshot.network.first_sum or 0, 0.0
         self._scale = 1
         only, *others = self._factors
         self.column = None if others else only

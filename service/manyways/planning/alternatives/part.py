@@ -8,7 +8,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.rtree import Snap
+from manyways.network.snapping import Snap
 from manyways.planning.alternatives.objective import Objective
 from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import RouteLeg, cost_of_legs
@@ -127,7 +127,7 @@ class Part:
     def _covers(self, node: int, later: int) -> bool:
         """Say whether setting out from `node` allows all that the same place `later` does."""
         has_no_past = self.leg.start == 0
-        return has_no_past or node in (later, self.leg.snapshot.mapping.onward[later])
+        return has_no_past or node in (later, self.leg.snapshot.mapping.departure_node[later])
 
 
 def _leads_to(start: Snap | None, end: Snap | None) -> bool:

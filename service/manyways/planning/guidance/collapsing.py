@@ -5,7 +5,7 @@ A map draws a crossing of dual carriageways as four junctions, and a kerb as two
 
 from collections.abc import Iterable
 
-from manyways.network.bearings import turn_angle
+from manyways.network.geometry import turn_angle
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.guidance.manoeuvres import SHARP, SLIGHT, Kind, Manoeuvre, modifier_of
 from manyways.planning.guidance.roads import Road

@@ -9,8 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from manyways.kernels.arrays import Floats, Indices, Integers, offsets
-from manyways.network.bearings import bearings, turn_angle
-from manyways.network.geometry import distance_m, unit_vectors
+from manyways.network.geometry import bearings, distance_m, turn_angle, unit_vectors
 from manyways.network.model import Network, polylines
 from manyways.network.units import ScaledCriterion, distance_criterion, duration_criterion
 from manyways.planning.guidance.roads import Road, roads_of

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from manyways.network.bearings import turn_angle
+from manyways.network.geometry import turn_angle
 from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
 from manyways.planning.guidance.roads import STREET, Road
 

@@ -101,5 +101,6 @@ def _lengths(trip: ResolvedQuery, route: Route) -> Sequence[float]:
     network, arcs = route.network, route.stored_arcs
     if network.timetable:
         return list(network.timetable.duration_s[arcs].tolist())
-    first_sum = np.flatnonzero(~trip.graph.bottleneck)[:1]
-    return list(network.arcs.units[arcs[:, None], first_sum].sum(axis=1).clip(min=1).tolist())
+    if network.first_sum is None:
+        return [1] * len(arcs)
+    return list(network.arcs.units[arcs, network.first_sum].clip(min=1).tolist())

@@ -14,7 +14,7 @@ from manyways.kernels.arrays import NONE, Indices
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.geometry import distance_m
-from manyways.network.transit.departures import is_feed
+from manyways.network.transit.timetable import is_feed
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.candidates import choose
 from manyways.planning.ranking.gathering import (

@@ -77,4 +77,6 @@ def costs_to_go(trip: ResolvedQuery) -> Integers:
         by_node = free.terrain([]).ahead[0, :, TIME]
     else:
         by_node = streets.costs_to_go(free)
-    return np.asarray(by_node[trip.snapshot.mapping.onward[: len(trip.snapshot.network.locations)]])
+    return np.asarray(
+        by_node[trip.snapshot.mapping.departure_node[: len(trip.snapshot.network.locations)]]
+    )

@@ -7,7 +7,6 @@ from typing import Any
 
 from manyways.kernels.arrays import NONE
 from manyways.kernels.workspace import Workspace
-from manyways.network.transit.departures import default_column, offered_criteria
 from manyways.planning.answer import Answer, Reason, Stats
 from manyways.planning.query import Query, check_choice, check_range
 from manyways.planning.ranking.ahp import Preferences, weigh
@@ -90,7 +89,7 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
     """Answer a query for the routes that suit a traveller best."""
     budget, network = query.start_budget(), snapshot.network
     query.check()
-    weighting = weigh(offered_criteria(network), query.preferences, default_column(network))
+    weighting = weigh(network.offered_criteria, query.preferences, network.default_column)
     trip = (TransitQuery if snapshot.schedule else ResolvedQuery).of(snapshot, query)
     started = time.perf_counter()
     wish = RankingOptions(
@@ -180,7 +179,7 @@ def _fall_back(
 
 
 def _violations(trip: ResolvedQuery, query: RankedQuery, route: Route) -> list[Violation]:
-    criteria = offered_criteria(route.network)
+    criteria = route.network.offered_criteria
     broken = [criteria[each].name for each in trip.limited if route.cost[each] > trip.limits[each]]
     limits = {name: query.limits[name].max or query.limits[name].min or 0 for name in broken}
     return [Violation(name, limit, route.costs[name]) for name, limit in limits.items()]

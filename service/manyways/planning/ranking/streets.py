@@ -52,7 +52,7 @@ def _with_runners_up(
 ) -> Candidates:
     """Return the optimum and other ways to go, which only a sum can be searched for."""
     bottleneck = trip.graph.bottleneck
-    ruler = int(bottleneck.argmin()) if bottleneck[column] else column
+    ruler = (trip.snapshot.network.first_sum or 0) if bottleneck[column] else column
     found: list[Candidates] = []
     if bottleneck[column] or trip.limited:
         found.append(_of_front(trip, find_front(trip, [column], budget, space)))
@@ -153,7 +153,7 @@ def locations_reached(
 
 def costs_to_go(trip: ResolvedQuery) -> Integers:
     """Return, by node, the least of the first sum that it costs to reach the destination."""
-    problem = trip.problem(trip.legs[-1], [int(trip.graph.bottleneck.argmin())])
+    problem = trip.problem(trip.legs[-1], [trip.snapshot.network.first_sum or 0])
     return _terrain(trip, problem).ahead[0, :, FIRST_ARC_OBJECTIVE]
 
 

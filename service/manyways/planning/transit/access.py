@@ -10,8 +10,7 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.geometry import Point, distance_m
-from manyways.network.transit.departures import is_feed
-from manyways.network.transit.timetable import Timetable
+from manyways.network.transit.timetable import Timetable, is_feed
 from manyways.network.transit.walking import walked_m, walking_s
 from manyways.planning.places import Waypoint, check_near, check_point, locate
 from manyways.planning.query import Place

@@ -11,8 +11,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.network.model import Network
-from manyways.network.transit.departures import is_feed
-from manyways.network.transit.timetable import ANY_TIME
+from manyways.network.transit.timetable import ANY_TIME, is_feed
 from manyways.planning.places import Waypoint
 
 

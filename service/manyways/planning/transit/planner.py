@@ -14,8 +14,7 @@ import numpy as np
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.network.transit.departures import is_feed
-from manyways.network.transit.timetable import DAY_S
+from manyways.network.transit.timetable import DAY_S, is_feed
 from manyways.planning.route import coordinates_of
 from manyways.planning.transit.access import direct_walk
 from manyways.planning.transit.journey import Journey

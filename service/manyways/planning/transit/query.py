@@ -11,16 +11,8 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import costs_of
-from manyways.network.transit.departures import (
-    LEAST_S,
-    NEEDS_RIDE,
-    USUAL_S,
-    Clock,
-    Schedule,
-    is_feed,
-    offered_criteria,
-)
-from manyways.network.transit.timetable import DAY_S, DERIVED_CRITERIA
+from manyways.network.transit.departures import LEAST_S, NEEDS_RIDE, USUAL_S, Clock, Schedule
+from manyways.network.transit.timetable import DAY_S, DERIVED_CRITERIA, is_feed
 from manyways.network.transit.walking import WALK
 from manyways.planning.answer import Reason
 from manyways.planning.avoid import avoided_arcs
@@ -56,7 +48,7 @@ class TransitQuery(ResolvedQuery):
     def of(cls, snapshot: Snapshot, query: Query) -> Self:
         """Check a query against a snapshot, and find the stops for its places."""
         assert snapshot.schedule is not None
-        limits = highest_costs(offered_criteria(snapshot.network), query.limits)
+        limits = highest_costs(snapshot.network.offered_criteria, query.limits)
         avoided = avoided_arcs(snapshot, query.avoid)
         places = query.places().items()
         waypoints = {
@@ -152,7 +144,7 @@ class TransitQuery(ResolvedQuery):
         if not complete and not connected:
             return "timeout", "The search was cut short before a route was found. Give it longer."
         if connected:
-            criteria = offered_criteria(self.snapshot.network)
+            criteria = self.snapshot.network.offered_criteria
             names = ", ".join(criteria[column].name for column in self.limited)
             return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
         window = f"within {HORIZON_DAYS} days of {self.start.isoformat()}"
@@ -163,12 +155,12 @@ class TransitQuery(ResolvedQuery):
     @cached_property
     def derived(self) -> list[int]:
         """The columns of the first three objectives."""
-        names = [criterion.name for criterion in offered_criteria(self.snapshot.network)]
+        names = [criterion.name for criterion in self.snapshot.network.offered_criteria]
         return [names.index(name) for name in DERIVED_CRITERIA]
 
     @cached_property
     def _departures(self) -> _Ends:
-        onward = self.snapshot.mapping.onward
+        onward = self.snapshot.mapping.departure_node
         return [(int(onward[stop]), walk) for stop, walk in _stops(self.waypoints[0])]
 
     @cached_property
@@ -178,7 +170,7 @@ class TransitQuery(ResolvedQuery):
         return sorted(ends, key=lambda end: end[0])
 
     def _endpoints(self, ends: _Ends) -> Endpoints:
-        cost = np.zeros((len(ends), self.schedule.skeleton.cost.shape[1]), np.int64)
+        cost = np.zeros((len(ends), self.schedule.lower_bound_graph.cost.shape[1]), np.int64)
         for entry, (_, walk) in enumerate(ends):
             if walk:
                 cost[entry] = [*self._cost_of_walk(walk), walk.duration_s, 0, walk.duration_s]
@@ -188,21 +180,21 @@ class TransitQuery(ResolvedQuery):
         return [walk.distance_m * (each == WALK) for each in self.snapshot.network.criteria]
 
     def _bounds(self, targets: Endpoints, columns: list[int]) -> Integers:
-        """Return, by stage, node and column of the skeleton, the least that is still to come."""
-        skeleton, mapping = self.schedule.skeleton, self.snapshot.mapping
-        everywhere: Indices = np.arange(skeleton.node_count, dtype=np.int32)
+        """Return, by stage, node and column of the lower-bound graph, the least cost to come."""
+        bounding, mapping = self.schedule.lower_bound_graph, self.snapshot.mapping
+        everywhere: Indices = np.arange(bounding.node_count, dtype=np.int32)
         limits, stages = np.full(len(columns), NO_LIMIT), list[Integers]()
         for waypoint in reversed(self.waypoints[1:]):
             if stages:
-                targets = Endpoints.at(skeleton, nodes := mapping.nodes_of(waypoint.location))
-                onward = np.minimum(stages[-1][nodes], stages[-1][mapping.onward[nodes]])
+                targets = Endpoints.at(bounding, nodes := mapping.nodes_of(waypoint.location))
+                onward = np.minimum(stages[-1][nodes], stages[-1][mapping.departure_node[nodes]])
                 targets.cost[:, columns] = onward
             objectives, hierarchy = (
-                np.array(columns) % skeleton.cost.shape[1],
+                np.array(columns) % bounding.cost.shape[1],
                 self.snapshot.hierarchy,
             )
             problem = Problem(
-                skeleton, targets, targets, objectives, len(objectives), limits, hierarchy
+                bounding, targets, targets, objectives, len(objectives), limits, hierarchy
             )
             with Workspace() as space:
                 stages.append(bounds_at(lower_bounds(problem, space), everywhere))

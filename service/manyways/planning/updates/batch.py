@@ -10,7 +10,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
-from manyways.network.criteria import MAX_UNITS, column_of, why_unfit
+from manyways.network.criteria import MAX_UNITS, column_of, why_invalid
 from manyways.network.model import Network
 from manyways.network.revision import Additions
 from manyways.network.units import duration_criterion
@@ -31,7 +31,7 @@ from manyways.planning.updates.segments import (
     segment_lengths_m,
     speed_clock,
     speed_fields,
-    why_unfit_speed,
+    why_invalid_speed,
 )
 
 Entry = TypeVar("Entry")
@@ -151,7 +151,7 @@ def _cost_field(network: Network, name: str, value: float) -> tuple[str, int]:
     column = column_of(network.criteria, name, field=f"costs.{name}")
     criterion = network.criteria[column]
     if not 0 <= value <= MAX_UNITS / 10**criterion.decimals:
-        raise InvalidInputError(why_unfit(criterion, value), field=f"costs.{name}")
+        raise InvalidInputError(why_invalid(criterion, value), field=f"costs.{name}")
     return f"{COST}{column}", round(value * 10**criterion.decimals)
 
 
@@ -159,7 +159,7 @@ def _speeds(network: Network, update: ArcUpdate, arcs: list[int]) -> list[dict[s
     if update.speed_kmh is None:
         return [{}] * len(arcs)
     duration = network.criteria[speed_clock(network, field="speed_kmh").column].name
-    fault = why_unfit_speed(update.speed_kmh)
+    fault = why_invalid_speed(update.speed_kmh)
     if duration in update.costs:
         fault = f"Give either `speed_kmh` or a cost for {duration!r}."
     # Only an arc with no coordinates can lack a length, and asking for lengths is slow.

@@ -31,7 +31,7 @@ def speed_clock(network: Network, *, field: str) -> ScaledCriterion:
     raise InvalidInputError(detail, code="no_speeds", field=field)
 
 
-def why_unfit_speed(kmh: float) -> str | None:
+def why_invalid_speed(kmh: float) -> str | None:
     """Say what is wrong with a speed, if anything is."""
     if kmh == 0 or SLOWEST_KMH <= kmh <= FASTEST_KMH:
         return None

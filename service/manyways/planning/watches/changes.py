@@ -87,7 +87,7 @@ def keep_previous_ties(
         return answer
     trip = ResolvedQuery.of(snapshot, query)
     names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
-    tie_breaker = np.flatnonzero(~trip.graph.bottleneck)[:1]
+    tie_breaker = [] if snapshot.network.first_sum is None else [snapshot.network.first_sum]
     familiar = {
         tuple(route.costs[name] for name in names): route
         for arcs in gone
@@ -150,7 +150,7 @@ def _is_permitted(trip: ResolvedQuery, route: ParetoRoute) -> bool:
         node = NONE
         for stored in section.arcs.tolist():
             if node == NONE:
-                node = mapping.onward[route.network.arcs.tail[stored]]
+                node = mapping.departure_node[route.network.arcs.tail[stored]]
             copies = [arc for arc in mapping.copies_of(stored).tolist() if graph.tail[arc] == node]
             if not copies or graph.blocked[copies[0]]:
                 return False

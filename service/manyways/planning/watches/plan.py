@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from manyways.kernels.arrays import Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.transit.departures import offered_criteria
 from manyways.planning.front import Front, find_front, join_legs
 from manyways.planning.pareto import (
     ParetoAnswer,
@@ -92,7 +91,7 @@ class Watch:
         """Answer at the latest version of `timeline`."""
         snapshot, budget = timeline.snapshot, query.start_budget()
         query.check()
-        offered = offered_criteria(snapshot.network)
+        offered = snapshot.network.offered_criteria
         columns = columns_named(offered, query.criteria, field="criteria")
         weighting = weigh(offered, query.preferences) if query.preferences else None
         if snapshot.schedule:

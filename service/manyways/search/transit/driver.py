@@ -271,7 +271,7 @@ def _plan(terrain: TransitProblem, steering: SearchOptions, judge: Judge) -> exp
         lateness=terrain.weights({TIME: _LATENESS_SHARE})[TIME] if steering.beam_width else 0.0,
         via=np.array([*terrain.via, NONE], np.int32),
         location=terrain.mapping.location,
-        onward=terrain.mapping.onward,
+        onward=terrain.mapping.departure_node,
         first_target=first_target,
         loops=loops,
         marks=np.full(node_count, NONE),

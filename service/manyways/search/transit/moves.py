@@ -45,7 +45,7 @@ _LONGEST_NIGHT_ABOARD_S = DAY_S // 2
 class Ways(NamedTuple):
     """Where and when one traveller can go.
 
-    With a timetable, the costs of endpoints have the columns of its skeleton.
+    With a timetable, the costs of endpoints have the columns of its lower-bound graph.
     """
 
     first_out: Indices
