@@ -20,7 +20,7 @@ from manyways.kernels.compiled import inline, wide
 from manyways.network.geometry import LON
 from manyways.search.transit.labels import DEPTH, NODE, PROMISE, STAGE
 
-MAX_PROMISING, PROMISING, UNPROMISING = range(3)
+MOST_PROMISING, PROMISING, UNPROMISING = range(3)
 SET_ASIDE = 1 << 62
 """Keys from this one up belong to labels that the beam had no room for."""
 
@@ -35,7 +35,7 @@ class Beam(NamedTuple):
     """By stage, node and axis: how far off the next waypoint is. If empty, all is promising."""
     level_is_promising: bool = False
     """For axes that are lower bounds, which an arc that costs nothing leaves as they are."""
-    compass_objective: int = 0
+    distance_objective: int = 0
     """The objective whose lower bound says how near the destination a label is."""
     taken_at_depth: Indices = np.empty(0, np.int32)
     taken_at_node: Indices = np.empty((0, 0), np.int32)
@@ -61,7 +61,7 @@ def promise_of(beam: Beam, stage: int, tail: int, head: int) -> int:
         nearer += after < before
         level += after == before
     if nearer == axes:
-        return wide(MAX_PROMISING)
+        return wide(MOST_PROMISING)
     promising = nearer or level == axes or (level and beam.level_is_promising)
     return wide(PROMISING if promising else UNPROMISING)
 
@@ -104,9 +104,9 @@ def _depth_of(key: int) -> int:
 
 
 @inline
-def aside_key(beam: Beam, ahead: Integers, label: Integers) -> int:
+def aside_key(beam: Beam, potentials: Integers, label: Integers) -> int:
     """Order the labels that are set aside."""
-    left = min(ahead[label[STAGE], label[NODE], beam.compass_objective], 1 << 60)
+    left = min(potentials[label[STAGE], label[NODE], beam.distance_objective], 1 << 60)
     return wide(SET_ASIDE + (label[PROMISE] << 61) + left)
 
 

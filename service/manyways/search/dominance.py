@@ -5,7 +5,13 @@ import numpy as np
 from manyways.kernels.arrays import Flags, Integers
 from manyways.kernels.compiled import kernel, wide
 from manyways.kernels.workspace import Workspace
-from manyways.search.pareto.fronts import Fronts, covers, new_fronts, prepare, settle
+from manyways.search.pareto.fronts import (
+    NodeFronts,
+    add_to_front,
+    is_dominated,
+    new_fronts,
+    prepare_fronts,
+)
 
 
 def pareto_filter(costs: Integers) -> Integers:
@@ -17,14 +23,14 @@ def pareto_filter(costs: Integers) -> Integers:
     with Workspace() as space:
         # Blocks double, so all those of one front hold less than four times its size.
         fronts = new_fronts(1, 4 * len(costs) + 4, costs.shape[1], space)
-        _sift(np.ascontiguousarray(costs[order]), fronts, kept)
+        _mark_nondominated(np.ascontiguousarray(costs[order]), fronts, kept)
     return order[kept]
 
 
 @kernel
-def _sift(costs: Integers, fronts: Fronts, kept: Flags) -> None:
-    prepare(fronts, wide(1))
+def _mark_nondominated(costs: Integers, fronts: NodeFronts, kept: Flags) -> None:
+    prepare_fronts(fronts, wide(1))
     for row in range(len(costs)):
-        kept[row] = not covers(fronts, wide(0), costs[row], costs.shape[1])
+        kept[row] = not is_dominated(fronts, wide(0), costs[row], costs.shape[1])
         if kept[row]:
-            settle(fronts, wide(0), costs[row], costs.shape[1])
+            add_to_front(fronts, wide(0), costs[row], costs.shape[1])

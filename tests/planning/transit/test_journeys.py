@@ -13,7 +13,7 @@ from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking.ahp import Preferences
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
-from manyways.search.transit.expand import grow
+from manyways.search.transit.expand import expand_labels
 from tests.timetables import arc, snapshot_of
 
 TUESDAY = "2027-01-05T07:50"
@@ -136,7 +136,7 @@ def test_arcs_need_no_criterion(algorithm):
         "wait": 120,
         "transfers": 1,
     }
-    assert len(grow.signatures) == 1, "the warm-up compiles for one set of types"
+    assert len(expand_labels.signatures) == 1, "the warm-up compiles for one set of types"
 
 
 def test_a_trip_to_where_it_starts_takes_nothing():

@@ -74,7 +74,7 @@ def costs_to_go(trip: ResolvedQuery) -> Integers:
     """Return, by location, a lower bound on the time or first sum from it to the destination."""
     free = replace(trip.without_limits(), waypoints=trip.waypoints[-2:])
     if isinstance(free, TransitQuery):
-        by_node = free.terrain([]).ahead[0, :, TIME]
+        by_node = free.terrain([]).potentials[0, :, TIME]
     else:
         by_node = streets.costs_to_go(free)
     return np.asarray(

@@ -20,9 +20,14 @@ from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.solve import Outcome
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem
-from manyways.search.transit.driver import SearchOptions, TimetableSearch, TransitProblem, towards
+from manyways.search.transit.driver import (
+    SearchOptions,
+    TimetableSearch,
+    TransitProblem,
+    with_direction_rule,
+)
 from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE
-from manyways.search.transit.moves import Ways
+from manyways.search.transit.moves import TransitGraph
 
 EXACT_UP_TO_ARCS = 5000
 TINY_ARCS = 500
@@ -109,11 +114,13 @@ def beam_candidates(
         steering = SearchOptions(
             goals=objectives[: problem.objective_count],
             weights=terrain.weights(weights),
-            spare=spare,
+            runners_up=spare,
             beam_width=width,
             set_aside=True,
         )
-        steering = towards(terrain, steering, places, coordinates_of([trip.waypoints[stage]]))
+        steering = with_direction_rule(
+            terrain, steering, places, coordinates_of([trip.waypoints[stage]])
+        )
         outcomes.append(_outcome(problem, TimetableSearch(terrain, steering, space), budget, width))
     if len(trip.waypoints) > 2 or trip.legs[0].direct:
         return _of_front(trip, join_legs(trip, columns, outcomes, budget, space))
@@ -154,7 +161,7 @@ def locations_reached(
 def costs_to_go(trip: ResolvedQuery) -> Integers:
     """Return, by node, the least of the first sum that it costs to reach the destination."""
     problem = trip.problem(trip.legs[-1], [trip.snapshot.network.first_sum or 0])
-    return _terrain(trip, problem).ahead[0, :, FIRST_ARC_OBJECTIVE]
+    return _terrain(trip, problem).potentials[0, :, FIRST_ARC_OBJECTIVE]
 
 
 def _setting_out(
@@ -176,7 +183,7 @@ def _terrain(trip: ResolvedQuery, problem: Problem, *, bounded: bool = True) -> 
             everywhere = np.arange(graph.node_count, dtype=np.int32)
             ahead[0, :, FIRST_ARC_OBJECTIVE:] = bounds_at(lower_bounds(problem, space), everywhere)
     return TransitProblem(
-        ways=Ways(
+        graph=TransitGraph(
             *(graph.first_out, graph.head, graph.cost, graph.blocked),
             *(Departures.none(graph), Clock(), False, problem.sources),
             Endpoints(problem.targets.node[order], problem.targets.cost[order]),
@@ -187,7 +194,7 @@ def _terrain(trip: ResolvedQuery, problem: Problem, *, bounded: bool = True) -> 
             [[False] * FIRST_ARC_OBJECTIVE, graph.bottleneck[problem.columns]]
         ),
         limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_OBJECTIVE, problem.limits]),
-        ahead=ahead,
+        potentials=ahead,
     )
 
 
@@ -197,7 +204,7 @@ def _outcome(problem: Problem, search: TimetableSearch, budget: Budget, width: i
     entries = problem.targets.node.argsort(kind="stable")
 
     def path(row: int) -> Path:
-        trace = search.trace(numbers[row])
+        trace = search.path(numbers[row])
         return Path(trace.source, trace.arcs, int(entries[trace.target]))
 
     return Outcome(

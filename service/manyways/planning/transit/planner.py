@@ -21,7 +21,12 @@ from manyways.planning.transit.journey import Journey
 from manyways.planning.transit.query import EARLIEST, TransitQuery
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
-from manyways.search.transit.driver import SearchOptions, TimetableSearch, TransitProblem, towards
+from manyways.search.transit.driver import (
+    SearchOptions,
+    TimetableSearch,
+    TransitProblem,
+    with_direction_rule,
+)
 from manyways.search.transit.expand import MAX_NODES_COMPARED
 from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE, RIDES, TIME, WAIT
 
@@ -73,7 +78,7 @@ class TransitPlanner:
         self.outing, self.columns = outing, list(shares)
         self.complete, self.expansions, self.peak_labels = True, 0, 0
         self._budget, self._space, self._beam_width = budget, space, beam_width
-        self._most_work, self._earliest_work = 0, 0
+        self._max_work, self._earliest_work = 0, 0
         self._methods: set[str] = set()
         self._quick_work = SMALL_WORK if len(outing.graph.head) <= SMALL_ARCS else QUICK_WORK
         self._terrain = outing.terrain(self.columns)
@@ -88,14 +93,14 @@ class TransitPlanner:
             return found if self.complete else self._beam(self._shares, self._beam_width)
         weights = self._terrain.weights(self._shares)
         quick_work = 0 if self._is_vast else self._quick_work
-        steering = SearchOptions(goals=self._objectives, weights=weights, most_work=quick_work)
+        steering = SearchOptions(goals=self._objectives, weights=weights, max_work=quick_work)
         search = self._run(self._terrain, steering)
         if search.exhaustive:
             return self._found(search) + found
         found += self._beam(self._shares, self._beam_width)
         for objective in sorted(set(self._objectives) - {TIME}):
-            most_work = math.inf if exact else quick_work // 2
-            steering = SearchOptions(goals=[objective], weights={objective: 1}, most_work=most_work)
+            max_work = math.inf if exact else quick_work // 2
+            steering = SearchOptions(goals=[objective], weights={objective: 1}, max_work=max_work)
             extreme = self._run(self._terrain, steering, share=0.3 if exact else 1)
             found += self._found(extreme)
             if not extreme.exhaustive:
@@ -103,7 +108,7 @@ class TransitPlanner:
                 found += self._beam(leaning, math.ceil(self._beam_width / 4), QUICK_WORK // 2)
         if exact:
             self.expansions -= search.expansions
-            search.most_work = math.inf
+            search.max_work = math.inf
             self.complete = search.run(self._budget)
             self._count(search)
         return self._found(search) + found
@@ -120,7 +125,7 @@ class TransitPlanner:
             return found
         best = found.journeys[int(found.costs.argmin())]()
         journeys = [self._polished(self._terrain, best)]
-        steering = replace(steering, most_work=2 * self._most_work + self._quick_work)
+        steering = replace(steering, max_work=2 * self._max_work + self._quick_work)
         if self._is_vast:  # Runners-up need not be the very next best.
             weights = self._terrain.weights(self._shares)
             steering = SearchOptions(
@@ -138,9 +143,11 @@ class TransitPlanner:
         weights, width = terrain.weights(self._shares), self._beam_width
         places = snapshot.network.locations.coordinates[snapshot.mapping.location]
         steering = SearchOptions(
-            goals=self._objectives, weights=weights, spare=spare, beam_width=width
+            goals=self._objectives, weights=weights, runners_up=spare, beam_width=width
         )
-        steering = towards(terrain, steering, places, coordinates_of(self.outing.waypoints[1:]))
+        steering = with_direction_rule(
+            terrain, steering, places, coordinates_of(self.outing.waypoints[1:])
+        )
         found = self._found(self._run(terrain, steering)) + self._walk()
         return found or self._found(self._run(terrain, replace(steering, set_aside=True)))
 
@@ -171,11 +178,11 @@ class TransitPlanner:
         self._terrain = replace(self._terrain, limits=limits)
         return found
 
-    def _beam(self, shares: Mapping[int, float], width: int, most_work: float = math.inf) -> Found:
+    def _beam(self, shares: Mapping[int, float], width: int, max_work: float = math.inf) -> Found:
         """Run a beam that may go any way, since its lower bounds know better than a compass."""
         weights = self._terrain.weights(shares)
         steering = SearchOptions(
-            goals=self._objectives, weights=weights, beam_width=width, most_work=most_work
+            goals=self._objectives, weights=weights, beam_width=width, max_work=max_work
         )
         return self._found(self._run(self._terrain, steering))
 
@@ -194,8 +201,8 @@ class TransitPlanner:
                 trips[0] = False
                 banned = trips[timetable.trip.codes]
             banned[arcs] = True
-            blocked = terrain.ways.blocked | banned[stored_arc]
-            without = replace(terrain, ways=terrain.ways._replace(blocked=blocked))
+            blocked = terrain.graph.blocked | banned[stored_arc]
+            without = replace(terrain, graph=terrain.graph._replace(blocked=blocked))
             if len(found := self._found(self._run(without, steering))):
                 return without, found.journeys[0]()
         return None
@@ -209,22 +216,22 @@ class TransitPlanner:
         limits[TIME] = journey.cost[self.outing.derived[TIME]]
         goals = [RIDES, FIRST_ARC_OBJECTIVE, WAIT] if terrain.columns else [RIDES, WAIT]
         weights = terrain.weights(dict.fromkeys(goals, 1.0) | {TIME: 1.0})
-        steering = SearchOptions(goals=goals, weights=weights, most_work=self._quick_work)
+        steering = SearchOptions(goals=goals, weights=weights, max_work=self._quick_work)
         search = self._run(replace(terrain, limits=limits), steering)
         numbers, costs = search.solutions()
         if not search.exhaustive or not numbers:
             return journey
-        return self.outing.journey(search.trace(numbers[np.lexsort(costs[:, goals].T[::-1])[0]]))
+        return self.outing.journey(search.path(numbers[np.lexsort(costs[:, goals].T[::-1])[0]]))
 
     def _run(
         self, terrain: TransitProblem, steering: SearchOptions, share: float = 1
     ) -> TimetableSearch:
         waits = WAIT in steering.goals or terrain.limits[WAIT] < NO_LIMIT
-        small = terrain.ahead.shape[1] <= MAX_NODES_COMPARED and not terrain.ways.feed
+        small = terrain.potentials.shape[1] <= MAX_NODES_COMPARED and not terrain.graph.feed
         tries = [(steering, share)]
         self._methods.add({0: "timetable", 1: "greedy"}.get(steering.beam_width, "beam"))
         if waits and small and not steering.beam_width:
-            thorough = replace(steering, compare_visits=True, most_work=SMALL_WORK // 4)
+            thorough = replace(steering, compare_visits=True, max_work=SMALL_WORK // 4)
             tries.insert(0, (thorough, share / 2))
         for attempt, own_share in tries:
             search = TimetableSearch(terrain, attempt, self._space)
@@ -233,7 +240,7 @@ class TransitPlanner:
             if search.exhaustive:
                 break
         # A loop that costs nothing wins a tie by the waiting that it saves.
-        needless = self.outing.schedule.open_boarding and not terrain.ways.feed
+        needless = self.outing.schedule.open_boarding and not terrain.graph.feed
         if finished and needless and not steering.refuse_loops and search.has_loop():
             return self._run(terrain, replace(steering, refuse_loops=True), share)
         self.complete &= finished
@@ -242,14 +249,14 @@ class TransitPlanner:
     def _count(self, search: TimetableSearch) -> None:
         self.expansions += search.expansions
         self.peak_labels = max(self.peak_labels, search.label_count)
-        self._most_work = max(self._most_work, search.work)
+        self._max_work = max(self._max_work, search.work)
 
     def _found(self, search: TimetableSearch) -> Found:
         numbers, costs = search.solutions()
         costs[:, RIDES] = np.maximum(costs[:, RIDES] - 1, 0)
 
         def journey_of(number: int) -> Callable[[], Journey]:
-            return cache(lambda: self.outing.journey(search.trace(number)))
+            return cache(lambda: self.outing.journey(search.path(number)))
 
         return Found(costs[:, self._objectives], costs[:, TIME], list(map(journey_of, numbers)))
 

@@ -25,9 +25,9 @@ from manyways.planning.transit.journey import Journey, Walk
 from manyways.search.budget import Budget
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
-from manyways.search.transit.driver import SearchOptions, TimetableSearch, Trace, TransitProblem
+from manyways.search.transit.driver import SearchOptions, TimedPath, TimetableSearch, TransitProblem
 from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE, RIDES, TIME, WAIT
-from manyways.search.transit.moves import Ways
+from manyways.search.transit.moves import TransitGraph
 
 HORIZON_DAYS = 8
 """No journey is looked for that arrives later, so a weekly service is just within reach."""
@@ -95,7 +95,7 @@ class TransitQuery(ResolvedQuery):
         limits[TIME] = min(limits[TIME], HORIZON_DAYS * DAY_S)
         limits[RIDES] += limits[RIDES] < NO_LIMIT
         targets = self._endpoints([] if anywhere else self._arrivals)
-        ways = Ways(
+        ways = TransitGraph(
             *(graph.first_out, graph.head, graph.cost, graph.blocked),
             *(self.schedule.departures, self.clock, is_feed(network.timetable)),
             *(self._endpoints(self._departures), targets),
@@ -110,18 +110,18 @@ class TransitQuery(ResolvedQuery):
         waits_s = ahead[:, :, WAIT] - ahead[:, :, TIME]
         ahead[:, :, WAIT] = 0  # The next vehicle may always be just leaving.
         return TransitProblem(
-            ways=ways,
+            graph=ways,
             mapping=self.snapshot.mapping,
             columns=own,
             bottleneck=np.concatenate([[False] * FIRST_ARC_OBJECTIVE, graph.bottleneck[own]]),
             limits=limits,
-            ahead=ahead,
+            potentials=ahead,
             waits_s=waits_s,
             open_boarding=self.schedule.open_boarding,
             via=[waypoint.location for waypoint in self.waypoints[1:-1]],
         )
 
-    def journey(self, trace: Trace) -> Journey:
+    def journey(self, trace: TimedPath) -> Journey:
         """Return the journey that a search has found."""
         access, egress = self._departures[trace.source][1], self._arrivals[trace.target][1]
         return self._journey(trace, access, egress)
@@ -130,7 +130,7 @@ class TransitQuery(ResolvedQuery):
         """Return the journey that is nothing but a walk."""
         none = np.empty(0, np.int64)
         derived = np.array([walk.duration_s, 0, 0])
-        trace = Trace(NONE, none.astype(np.int32), NONE, none, none, none, none, derived)
+        trace = TimedPath(NONE, none.astype(np.int32), NONE, none, none, none, none, derived)
         return self._journey(trace, walk, None)
 
     def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
@@ -200,7 +200,7 @@ class TransitQuery(ResolvedQuery):
                 stages.append(bounds_at(lower_bounds(problem, space), everywhere))
         return np.stack(stages[::-1])
 
-    def _journey(self, trace: Trace, access: Walk | None, egress: Walk | None) -> Journey:
+    def _journey(self, trace: TimedPath, access: Walk | None, egress: Walk | None) -> Journey:
         network, arcs = self.snapshot.network, self.snapshot.mapping.stored_arc[trace.arcs]
         walks = [self._cost_of_walk(walk) for walk in (access, egress) if walk]
         rows = np.vstack([costs_of(network, arcs), *walks])

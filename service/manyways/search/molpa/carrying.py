@@ -10,10 +10,10 @@ from manyways.search.molpa.labels import (
     LABEL_COUNT,
     LOST_SOLUTIONS,
     NODE,
-    SLEEPER_COUNT,
+    PRUNED_COUNT,
     STEP,
     Labels,
-    pass_down,
+    mark_descendants,
 )
 
 
@@ -37,11 +37,11 @@ def renumber(labels: Labels, numbers: Renumbering, node_count: int) -> Labels:
     links[:, NODE] = renumbered(links[:, NODE], node)
     links[(links[:, STEP] >= 0) & (steps == NONE), NODE] = DEAD
     links[:, STEP] = steps
-    pass_down(labels, 0)
+    mark_descendants(labels, 0)
 
-    sleepers = labels.sleepers[: labels.counts[SLEEPER_COUNT]]
-    sleepers[:, STEP] = renumbered(sleepers[:, STEP], numbers.arc)
-    left = np.flatnonzero(sleepers[:, STEP] != NONE)
-    sleepers[: len(left)], labels.estimate[: len(left)] = sleepers[left], labels.estimate[left]
-    labels.counts[SLEEPER_COUNT] = len(left)
+    pruned = labels.pruned[: labels.counts[PRUNED_COUNT]]
+    pruned[:, STEP] = renumbered(pruned[:, STEP], numbers.arc)
+    left = np.flatnonzero(pruned[:, STEP] != NONE)
+    pruned[: len(left)], labels.estimate[: len(left)] = pruned[left], labels.estimate[left]
+    labels.counts[PRUNED_COUNT] = len(left)
     return labels

@@ -2,7 +2,7 @@
 
 A new solution would pass over one of them. So it is enough that some old solution beats a lower
 bound on every path over each. Exact bounds from both ends give one, for a fraction of a search.
-A `Detours` table gives a weaker one for next to nothing, and that clears most arcs.
+A `ViaCosts` table gives a weaker one for next to nothing, and that clears most arcs.
 """
 
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from manyways.kernels.arrays import Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
-from manyways.search.molpa.labels import Labels, Objectives, beats, keeps_limits
+from manyways.search.molpa.labels import Labels, Objectives, dominates, keeps_limits
 from manyways.search.potentials import Potentials, bound, bounds_at
 
 _THROUGH, _SAVING = 0, 1
-_MAX_FALLS = 1024
+_MAX_DECREASES = 1024
 _UNKNOWN = -1
 
 
-class Detours(NamedTuple):
+class ViaCosts(NamedTuple):
     """What it cost to pass each node at some earlier version, and the falls in cost since then.
 
     A path that cost `through` then can only hold arcs that could be passed for that much. So it has
@@ -30,31 +30,31 @@ class Detours(NamedTuple):
 
     through: Integers
     """By node and objective."""
-    falls: Integers
+    decreases: Integers
     """By objective, rows of what it cost to pass an arc and what it has fallen by, sorted."""
-    fall_count: Integers
+    decrease_count: Integers
     """By objective. It is `_UNKNOWN` once an arc has opened, or the falls are too many."""
 
 
-def survey_detours(node_count: int, before: Potentials, after: Potentials) -> Detours:
+def new_via_costs(node_count: int, before: Potentials, after: Potentials) -> ViaCosts:
     """Make the table from exact bounds to and from each node."""
     nodes, objectives = np.arange(node_count, dtype=np.int32), len(before.columns)
     through = np.minimum(bounds_at(before, nodes) + bounds_at(after, nodes), INFINITY)
-    return Detours(
-        through, np.empty((objectives, _MAX_FALLS, 2), np.int64), np.zeros(objectives, np.int64)
+    return ViaCosts(
+        through, np.empty((objectives, _MAX_DECREASES, 2), np.int64), np.zeros(objectives, np.int64)
     )
 
 
-def no_detours(objectives: int) -> Detours:
+def no_via_costs(objectives: int) -> ViaCosts:
     """Return a table that knows nothing."""
-    falls, count = np.empty((objectives, 0, 2), np.int64), np.full(objectives, _UNKNOWN)
-    return Detours(np.empty((0, objectives), np.int64), falls, count)
+    decreases, count = np.empty((objectives, 0, 2), np.int64), np.full(objectives, _UNKNOWN)
+    return ViaCosts(np.empty((0, objectives), np.int64), decreases, count)
 
 
 @kernel
-def take_falls(
+def filter_changes(
     labels: Labels,
-    detours: Detours,
+    via_costs: ViaCosts,
     graph: Graph,
     objectives: Objectives,
     arcs: Indices,
@@ -72,18 +72,18 @@ def take_falls(
         for objective in range(len(objectives.columns)):
             saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
             if saving:
-                _note_fall(detours, graph, arc, objective, saving)
+                _note_decrease(via_costs, graph, arc, objective, saving)
     count = 0
     for row, arc in enumerate(arcs):
-        fell = False
+        decreased = False
         for objective in range(len(objectives.columns)):
-            front[-1, objective] = _least_over(detours, graph, arc, objective)
+            front[-1, objective] = _least_over(via_costs, graph, arc, objective)
             saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
             if saving:
-                _ease(labels, front, objective, saving)
-                fell = True
+                _lower_estimates(labels, front, objective, saving)
+                decreased = True
         doubtful[count] = arc
-        count += fell and _would_add(objectives, front)
+        count += decreased and _would_add(objectives, front)
     return count
 
 
@@ -111,7 +111,7 @@ def could_matter(
 @inline
 def _would_add(objectives: Objectives, front: Integers) -> bool:
     for row in range(len(front) - 1):
-        if beats(front[row], front[-1], len(objectives.columns), objectives.objective_count):
+        if dominates(front[row], front[-1], len(objectives.columns), objectives.objective_count):
             return False
     return keeps_limits(objectives, front[-1])
 
@@ -137,7 +137,7 @@ def _saving(
 
 
 @inline
-def _ease(labels: Labels, front: Integers, objective: int, saving: int) -> None:
+def _lower_estimates(labels: Labels, front: Integers, objective: int, saving: int) -> None:
     """Keep the estimates true of the paths over an arc, which cost at least `front[-1]`.
 
     If that is past every solution, cutting the estimates to it wakes far fewer than lowering them.
@@ -152,37 +152,40 @@ def _ease(labels: Labels, front: Integers, objective: int, saving: int) -> None:
 
 
 @inline
-def _through(detours: Detours, graph: Graph, arc: int, objective: int) -> int:
+def _through(via_costs: ViaCosts, graph: Graph, arc: int, objective: int) -> int:
     return wide(
         max(
-            detours.through[graph.tail[arc], objective], detours.through[graph.head[arc], objective]
+            via_costs.through[graph.tail[arc], objective],
+            via_costs.through[graph.head[arc], objective],
         )
     )
 
 
 @inline
-def _least_over(detours: Detours, graph: Graph, arc: int, objective: int) -> int:
+def _least_over(via_costs: ViaCosts, graph: Graph, arc: int, objective: int) -> int:
     """Return a lower bound on what any path over `arc` costs today."""
-    if detours.fall_count[objective] == _UNKNOWN:
+    if via_costs.decrease_count[objective] == _UNKNOWN:
         return 0
-    least = through = _through(detours, graph, arc, objective)
+    least = through = _through(via_costs, graph, arc, objective)
     saved = 0
-    for fall in range(detours.fall_count[objective]):
-        saved += detours.falls[objective, fall, _SAVING]
-        least = min(least, max(through, detours.falls[objective, fall, _THROUGH]) - saved)
+    for row in range(via_costs.decrease_count[objective]):
+        saved += via_costs.decreases[objective, row, _SAVING]
+        least = min(least, max(through, via_costs.decreases[objective, row, _THROUGH]) - saved)
     return max(least, 0)
 
 
 @inline
-def _note_fall(detours: Detours, graph: Graph, arc: int, objective: int, saving: int) -> None:
-    falls, slot = detours.falls[objective], detours.fall_count[objective]
-    if not 0 <= slot < len(falls) or saving == INFINITY:
-        detours.fall_count[objective] = _UNKNOWN
+def _note_decrease(
+    via_costs: ViaCosts, graph: Graph, arc: int, objective: int, saving: int
+) -> None:
+    decreases, slot = via_costs.decreases[objective], via_costs.decrease_count[objective]
+    if not 0 <= slot < len(decreases) or saving == INFINITY:
+        via_costs.decrease_count[objective] = _UNKNOWN
         return
-    through = _through(detours, graph, arc, objective)
-    while slot and falls[slot - 1, _THROUGH] > through:
-        falls[slot, _THROUGH] = falls[slot - 1, _THROUGH]
-        falls[slot, _SAVING] = falls[slot - 1, _SAVING]
+    through = _through(via_costs, graph, arc, objective)
+    while slot and decreases[slot - 1, _THROUGH] > through:
+        decreases[slot, _THROUGH] = decreases[slot - 1, _THROUGH]
+        decreases[slot, _SAVING] = decreases[slot - 1, _SAVING]
         slot -= 1
-    falls[slot, _THROUGH], falls[slot, _SAVING] = through, saving
-    detours.fall_count[objective] += 1
+    decreases[slot, _THROUGH], decreases[slot, _SAVING] = through, saving
+    via_costs.decrease_count[objective] += 1

@@ -16,26 +16,26 @@ from manyways.search.dominance import pareto_filter
 from manyways.search.molpa.carrying import forget_solutions, renumber
 from manyways.search.molpa.change_filter import (
     could_matter,
-    no_detours,
-    survey_detours,
-    take_falls,
+    filter_changes,
+    new_via_costs,
+    no_via_costs,
 )
 from manyways.search.molpa.graph_diff import Difference
 from manyways.search.molpa.labels import (
     LABEL_COUNT,
     LOST_SOLUTIONS,
-    SLEEPER_COUNT,
-    SLEEPERS,
+    PRUNED,
+    PRUNED_COUNT,
     Labels,
     Objectives,
+    extract_steps,
     grown_labels,
     list_solutions,
+    mark_changes,
     new_labels,
-    take_changes,
-    trace,
 )
 from manyways.search.molpa.repair import Repair
-from manyways.search.molpa.update import wake
+from manyways.search.molpa.update import update_labels
 from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.solve import Outcome, solve
 from manyways.search.potentials import Potentials, lower_bounds
@@ -74,13 +74,13 @@ class MolpaSearch:
 
     def __init__(
         self,
-        most_bytes: int = DEFAULT_MEMORY_BYTES,
+        max_bytes: int = DEFAULT_MEMORY_BYTES,
         heuristic: Callable[[Problem, Workspace], Potentials] = _from_sources,
         most_hits: float = MAX_HITS,
     ) -> None:
-        self._most_bytes, self._heuristic, self._most_hits = most_bytes, heuristic, most_hits
+        self._max_bytes, self._heuristic, self._most_hits = max_bytes, heuristic, most_hits
         self._labels: Labels | None = None
-        self._detours = no_detours(0)
+        self._via_costs = no_via_costs(0)
         self._unlabelled: Outcome | None = None
         self._failures = self._updates_to_skip = 0
         self.expansions = self._exact_proofs = 0
@@ -88,7 +88,7 @@ class MolpaSearch:
     @property
     def nbytes(self) -> int:
         """The memory that it holds."""
-        return sum(array.nbytes for array in (*(self._labels or ()), *self._detours))
+        return sum(array.nbytes for array in (*(self._labels or ()), *self._via_costs))
 
     def update(
         self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
@@ -99,7 +99,7 @@ class MolpaSearch:
         """
         self._order, self.expansions = _sum_first(problem), 0
         own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
-        own_budget = Budget(deadline, min(budget.memory_bytes, self._most_bytes))
+        own_budget = Budget(deadline, min(budget.memory_bytes, self._max_bytes))
         if self._order is not None:
             columns, limits = problem.columns[self._order], problem.limits[self._order]
             own = replace(problem, columns=columns, limits=limits)
@@ -108,12 +108,12 @@ class MolpaSearch:
         if self._labels is not None and difference is not None:
             hits = changed * self._route_length / max(len(problem.graph.tail), 1)
             if changed <= SMALL_BATCH or hits < self._most_hits:
-                mode = self._carry_on(own, difference, own_budget, space)
+                mode = self._resume(own, difference, own_budget, space)
         if mode is None:
-            self._labels, self._detours, mode = None, no_detours(len(own.columns)), "fresh"
+            self._labels, self._via_costs, mode = None, no_via_costs(len(own.columns)), "fresh"
             self._updates_to_skip -= 1
             if changed <= SMALL_BATCH and self._updates_to_skip < 0:
-                self._start(own, own_budget, space, survey=difference is None)
+                self._start(own, own_budget, space, tabulate=difference is None)
         if self._labels is None:
             self._unlabelled = solve(problem, budget, space)
         self._ends = problem.sources, problem.targets
@@ -134,7 +134,7 @@ class MolpaSearch:
         steps = space.empty(np.int32, len(labels.first) + 1)
 
         def path(row: int) -> Path:
-            last = trace(labels.links, int(solutions[row]), steps) - 1
+            last = extract_steps(labels.links, int(solutions[row]), steps) - 1
             return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
 
         objectives = (
@@ -151,7 +151,7 @@ class MolpaSearch:
             peak_labels=_size(labels),
         )
 
-    def _start(self, problem: Problem, budget: Budget, space: Workspace, *, survey: bool) -> None:
+    def _start(self, problem: Problem, budget: Budget, space: Workspace, *, tabulate: bool) -> None:
         graph = problem.graph
         self._objectives = Objectives(
             problem.columns,
@@ -168,10 +168,10 @@ class MolpaSearch:
         self._first_size, self._route_length = _size(self._labels), 0
         if len(self._solutions):
             self._route_length = len(self.outcome(space).solutions.path(0).arcs)
-        if survey and graph.node_count <= _NODES_PER_LABEL * self._first_size:
-            self._survey(problem, space)
+        if tabulate and graph.node_count <= _NODES_PER_LABEL * self._first_size:
+            self._tabulate_via_costs(problem, space)
 
-    def _carry_on(
+    def _resume(
         self, problem: Problem, difference: Difference, budget: Budget, space: Workspace
     ) -> Mode | None:
         """Bring the labels up to this version, or return None if starting afresh is better."""
@@ -179,7 +179,7 @@ class MolpaSearch:
         graph, (sources, targets) = problem.graph, self._ends
         if (numbers := difference.renumbering) is not None:
             self._labels = renumber(self._labels, numbers, graph.node_count)
-            self._detours = no_detours(len(problem.columns))
+            self._via_costs = no_via_costs(len(problem.columns))
             sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
         changes, doubtful = (
             (graph, self._objectives, *difference[:3]),
@@ -187,14 +187,14 @@ class MolpaSearch:
         )
         if (
             not _same(targets, problem.targets)
-            or self._with_room(lambda labels: take_changes(labels, *changes), budget) == NONE
+            or self._with_room(lambda labels: mark_changes(labels, *changes), budget) == NONE
             or _size(self._labels) > _MAX_GROWTH * self._first_size + _FIRST_CAPACITY
         ):
             return None
         if not _same(sources, problem.sources):
             forget_solutions(self._labels, _living_solutions(self._labels, space))
-            self._detours, self._exact_proofs = no_detours(len(problem.columns)), 0
-        count = take_falls(self._labels, self._detours, *changes, self._front, doubtful)
+            self._via_costs, self._exact_proofs = no_via_costs(len(problem.columns)), 0
+        count = filter_changes(self._labels, self._via_costs, *changes, self._front, doubtful)
         lost = self._labels.counts[LOST_SOLUTIONS]
         if not lost and not count:
             return "unchanged"
@@ -202,7 +202,7 @@ class MolpaSearch:
         if (
             not lost
             and count <= SMALL_BATCH
-            and self._stands(problem, doubtful[:count], bounds, space)
+            and self._front_is_unchanged(problem, doubtful[:count], bounds, space)
         ):
             return "unchanged"
         if not self._repair(problem, bounds, budget, space):
@@ -211,24 +211,24 @@ class MolpaSearch:
             "incremental" if lost or not np.array_equal(solutions, self._solutions) else "unchanged"
         )
 
-    def _stands(
-        self, problem: Problem, fallen: Indices, before: Potentials, space: Workspace
+    def _front_is_unchanged(
+        self, problem: Problem, cheaper: Indices, before: Potentials, space: Workspace
     ) -> bool:
         """Say whether exact bounds prove that the front stands, although these arcs are cheaper."""
         after = lower_bounds(problem, space)
-        if could_matter(problem.graph, self._objectives, fallen, before, after, self._front):
+        if could_matter(problem.graph, self._objectives, cheaper, before, after, self._front):
             return False
         # A new table is made once the proofs that it might have saved have cost as much.
         self._exact_proofs += 1
         if (self._exact_proofs - 1) * _NODES_PER_PROOF >= problem.graph.node_count:
-            self._survey(problem, space)
+            self._tabulate_via_costs(problem, space)
         return True
 
-    def _survey(self, problem: Problem, space: Workspace) -> None:
+    def _tabulate_via_costs(self, problem: Problem, space: Workspace) -> None:
         self._exact_proofs = 0
         if not self._objectives.bottleneck.any():
             before, after = _from_sources(problem, space), lower_bounds(problem, space)
-            self._detours = survey_detours(problem.graph.node_count, before, after)
+            self._via_costs = new_via_costs(problem.graph.node_count, before, after)
 
     def _repair(
         self, problem: Problem, bounds: Potentials, budget: Budget, space: Workspace
@@ -239,10 +239,12 @@ class MolpaSearch:
         shift = space.empty(
             np.int64, int(self._labels.counts[LABEL_COUNT]) + 1, len(objectives.columns)
         )
-        awake = self._with_room(lambda labels: wake(labels, objectives, *given, shift), budget)
-        if self._labels is None or awake == NONE:
+        reopened = self._with_room(
+            lambda labels: update_labels(labels, objectives, *given, shift), budget
+        )
+        if self._labels is None or reopened == NONE:
             return False
-        repair = Repair(self._labels, awake, problem, objectives, bounds, space)
+        repair = Repair(self._labels, reopened, problem, objectives, bounds, space)
         if not repair.run(budget):
             return False
         labels = self._labels = repair.labels
@@ -258,7 +260,7 @@ class MolpaSearch:
     def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:
         """Run a kernel that adds sleepers, and grow their table while it returns `NONE`."""
         while self._labels is not None and (result := work(self._labels)) == NONE:
-            self._labels = grown_labels(self._labels, SLEEPERS, budget.memory_bytes)
+            self._labels = grown_labels(self._labels, PRUNED, budget.memory_bytes)
         return result
 
 
@@ -280,7 +282,7 @@ def _same(old: Endpoints, new: Endpoints) -> bool:
 
 
 def _size(labels: Labels) -> int:
-    return int(labels.counts[LABEL_COUNT] + labels.counts[SLEEPER_COUNT])
+    return int(labels.counts[LABEL_COUNT] + labels.counts[PRUNED_COUNT])
 
 
 def _living_solutions(labels: Labels, space: Workspace) -> Indices:

@@ -20,43 +20,43 @@ from manyways.search.molpa.labels import (
     NODE,
     OUT_OF_REACH,
     PARENT,
-    SLEEPER_COUNT,
-    SLEEPERS,
+    PRUNED,
+    PRUNED_COUNT,
     STEP,
     Labels,
     Objectives,
     add_label,
+    extend_cost,
     list_front,
-    nearest_witness,
-    price,
-    put_to_sleep,
+    nearest_dominator,
+    prune,
 )
 from manyways.search.molpa.sweep import (
     AHEAD,
     Sweep,
-    pass_kept,
+    dominator_at,
+    merge_kept,
     settle,
     visit,
-    witness_at,
 )
 from manyways.search.pareto.queue import (
     BY_STEP,
     ESTIMATE,
     FROM_ROW,
-    Queue,
+    RadixQueue,
     allocate,
     dequeue,
     enqueue,
     free_labels,
+    next_free,
     release,
-    spare,
 )
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Endpoints
 
 EXPANSIONS, SHORT_OF = 0, 1
 QUEUE, FRONTS = 2, 3
-"""The pools that can run short, beside `LABELS` and `SLEEPERS`."""
+"""The pools that can run short, beside `LABELS` and `PRUNED`."""
 _GONE, _LATER, _NO_ROOM = range(OUT_OF_REACH - 3, OUT_OF_REACH)
 """Verdicts on a path: its arc is blocked, its estimate has risen, or a pool is full."""
 
@@ -93,12 +93,12 @@ def _find_ideal(task: Task, labels: Labels, sweep: Sweep, ideal: Integers) -> No
 
 
 @inline
-def _enqueue_awake(
+def _enqueue_reopened(
     task: Task,
     labels: Labels,
     sweep: Sweep,
-    queue: Queue,
-    awake: int,
+    queue: RadixQueue,
+    reopened: int,
     objectives: int,
     objective_count: int,
 ) -> None:
@@ -106,32 +106,34 @@ def _enqueue_awake(
     ideal, cost, goal = task.cost[0], task.cost[1], len(labels.first) - 1
     _find_ideal(task, labels, sweep, ideal)
     kept = task.solutions[: list_front(labels, task.solutions, objectives, objective_count)]
-    for sleeper in range(labels.counts[SLEEPER_COUNT], labels.counts[SLEEPER_COUNT] + awake):
-        parent, step = wide(labels.sleepers[sleeper, PARENT]), wide(labels.sleepers[sleeper, STEP])
-        fields = queue.labels[unsigned(spare(queue))]
+    for entry in range(labels.counts[PRUNED_COUNT], labels.counts[PRUNED_COUNT] + reopened):
+        parent, step = wide(labels.pruned[entry, PARENT]), wide(labels.pruned[entry, STEP])
+        fields = queue.labels[unsigned(next_free(queue))]
         fields[FROM_ROW], fields[BY_STEP], estimate = parent, step, fields[ESTIMATE:]
         for objective in range(objectives):
-            estimate[objective] = max(labels.estimate[sleeper, objective], ideal[objective])
-        witness = nearest_witness(labels, kept, estimate, objectives, objective_count)
-        if witness == NONE:
-            _price(task, labels, parent, step, cost, objectives)
+            estimate[objective] = max(labels.estimate[entry, objective], ideal[objective])
+        dominator = nearest_dominator(labels, kept, estimate, objectives, objective_count)
+        if dominator == NONE:
+            _cost_after(task, labels, parent, step, cost, objectives)
             node = _node_after(task, parent, step, goal)
             _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
-            witness = nearest_witness(labels, kept, estimate, objectives, objective_count)
-        if witness == NONE:
+            dominator = nearest_dominator(labels, kept, estimate, objectives, objective_count)
+        if dominator == NONE:
             enqueue(queue, allocate(queue))
         else:
-            put_to_sleep(labels, parent, step, witness, estimate, objectives)
+            prune(labels, parent, step, dominator, estimate, objectives)
 
 
 @kernel
-def advance(task: Task, labels: Labels, sweep: Sweep, queue: Queue, awake: int, effort: int) -> int:
-    """Queue the `awake` sleepers that follow the table's end, and then judge `effort` paths."""
+def advance(
+    task: Task, labels: Labels, sweep: Sweep, queue: RadixQueue, reopened: int, effort: int
+) -> int:
+    """Queue the `reopened` sleepers that follow the table's end, and then judge `effort` paths."""
     # With the number of objectives a constant, the compiler unrolls every loop over them.
     objectives, objective_count = len(task.objectives.columns), task.objectives.objective_count
     if objectives == objective_count == 2:
-        return _search(task, labels, sweep, queue, awake, wide(2), wide(2), effort)
-    return _search(task, labels, sweep, queue, awake, objectives, objective_count, effort)
+        return _search(task, labels, sweep, queue, reopened, wide(2), wide(2), effort)
+    return _search(task, labels, sweep, queue, reopened, objectives, objective_count, effort)
 
 
 @inline
@@ -139,14 +141,14 @@ def _search(
     task: Task,
     labels: Labels,
     sweep: Sweep,
-    queue: Queue,
-    awake: int,
+    queue: RadixQueue,
+    reopened: int,
     objectives: int,
     objective_count: int,
     effort: int,
 ) -> int:
-    if awake:
-        _enqueue_awake(task, labels, sweep, queue, awake, objectives, objective_count)
+    if reopened:
+        _enqueue_reopened(task, labels, sweep, queue, reopened, objectives, objective_count)
     goal, cost = len(labels.first) - 1, task.cost[0]
     for _ in range(effort):
         path = dequeue(queue, objectives)
@@ -156,7 +158,7 @@ def _search(
         parent, step, estimate = fields[FROM_ROW], fields[BY_STEP], fields[ESTIMATE:]
         node, verdict = _node_after(task, parent, step, goal), _NO_ROOM
         if not _is_full(task, labels, queue, node, goal):
-            verdict = _judge(
+            verdict = _verdict(
                 task, labels, sweep, parent, step, node, estimate, objectives, objective_count
             )
         if verdict in (_LATER, _NO_ROOM):
@@ -169,13 +171,13 @@ def _search(
             settle(sweep, labels, node, label, objective_count)
             _expand(task, labels, sweep, queue, label, objectives, objective_count)
         elif verdict != _GONE:
-            put_to_sleep(labels, parent, step, verdict, estimate, objectives)
+            prune(labels, parent, step, verdict, estimate, objectives)
         release(queue, path)
     return PAUSED
 
 
 @inline
-def _judge(
+def _verdict(
     task: Task,
     labels: Labels,
     sweep: Sweep,
@@ -189,22 +191,22 @@ def _judge(
     """Return a path's witness or another verdict. With `NONE` it stands, at `task.cost[0]`."""
     if step >= 0 and task.graph.blocked[unsigned(step)]:
         return _GONE
-    if not pass_kept(
+    if not merge_kept(
         sweep, labels, len(labels.first) - 1, estimate[0], objectives, objective_count
     ):
         return _NO_ROOM
-    witness, cost = (
-        _witness_at_goal(task, labels, sweep, estimate, objectives, objective_count),
+    dominator, cost = (
+        _dominator_at_goal(task, labels, sweep, estimate, objectives, objective_count),
         task.cost[0],
     )
-    if witness != NONE:
-        return witness
-    _price(task, labels, parent, step, cost, objectives)
+    if dominator != NONE:
+        return dominator
+    _cost_after(task, labels, parent, step, cost, objectives)
     if _raise_estimate(task, labels, sweep, node, cost, estimate, objectives):
         return _LATER
-    if not pass_kept(sweep, labels, node, cost[0], objectives, objective_count):
+    if not merge_kept(sweep, labels, node, cost[0], objectives, objective_count):
         return _NO_ROOM
-    return witness_at(sweep, labels, node, cost, objectives, objective_count)
+    return dominator_at(sweep, labels, node, cost, objectives, objective_count)
 
 
 @inline
@@ -212,7 +214,7 @@ def _expand(
     task: Task,
     labels: Labels,
     sweep: Sweep,
-    queue: Queue,
+    queue: RadixQueue,
     label: int,
     objectives: int,
     objective_count: int,
@@ -240,7 +242,7 @@ def _generate(
     task: Task,
     labels: Labels,
     sweep: Sweep,
-    queue: Queue,
+    queue: RadixQueue,
     parent: int,
     step: int,
     objectives: int,
@@ -249,22 +251,22 @@ def _generate(
     path, node = allocate(queue), _node_after(task, parent, step, len(labels.first) - 1)
     fields, cost = queue.labels[unsigned(path)], task.cost[1]
     estimate = fields[ESTIMATE:]
-    _price(task, labels, parent, step, cost, objectives)
+    _cost_after(task, labels, parent, step, cost, objectives)
     _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
     # A witness at the same node is preferred, since it holds whatever happens further on.
-    witness = witness_at(sweep, labels, node, cost, objectives, objective_count)
-    if witness == NONE:
-        witness = _witness_at_goal(task, labels, sweep, estimate, objectives, objective_count)
-    if witness == NONE:
+    dominator = dominator_at(sweep, labels, node, cost, objectives, objective_count)
+    if dominator == NONE:
+        dominator = _dominator_at_goal(task, labels, sweep, estimate, objectives, objective_count)
+    if dominator == NONE:
         fields[FROM_ROW], fields[BY_STEP] = parent, step
         enqueue(queue, path)
     else:
-        put_to_sleep(labels, parent, step, witness, estimate, objectives)
+        prune(labels, parent, step, dominator, estimate, objectives)
         release(queue, path)
 
 
 @inline
-def _witness_at_goal(
+def _dominator_at_goal(
     task: Task,
     labels: Labels,
     sweep: Sweep,
@@ -277,7 +279,7 @@ def _witness_at_goal(
         within &= estimate[objective] <= task.objectives.limits[objective]
     if not within:
         return OUT_OF_REACH
-    return witness_at(sweep, labels, len(labels.first) - 1, estimate, objectives, objective_count)
+    return dominator_at(sweep, labels, len(labels.first) - 1, estimate, objectives, objective_count)
 
 
 @inline
@@ -288,13 +290,13 @@ def _node_after(task: Task, parent: int, step: int, goal: int) -> int:
 
 
 @inline
-def _price(
+def _cost_after(
     task: Task, labels: Labels, parent: int, step: int, cost: Integers, objectives: int
 ) -> None:
     """Write the cost of a label and one step more to `cost`."""
     ends = task.targets if parent == NONE else task.sources
     more = task.graph.cost[unsigned(step)] if step >= 0 else ends.cost[~step]
-    price(labels, task.objectives, parent, more, cost, objectives)
+    extend_cost(labels, task.objectives, parent, more, cost, objectives)
 
 
 @inline
@@ -321,7 +323,7 @@ def _raise_estimate(
 
 
 @inline
-def _is_full(task: Task, labels: Labels, queue: Queue, node: int, goal: int) -> bool:
+def _is_full(task: Task, labels: Labels, queue: RadixQueue, node: int, goal: int) -> bool:
     """Say whether some pool is too small to expand at `node`. If none is, blame the fronts."""
     steps = 1 + len(task.sources.node)
     if node != goal:
@@ -329,8 +331,8 @@ def _is_full(task: Task, labels: Labels, queue: Queue, node: int, goal: int) -> 
     short_of = FRONTS
     if labels.counts[LABEL_COUNT] == len(labels.links):
         short_of = LABELS
-    elif labels.counts[SLEEPER_COUNT] + steps > len(labels.sleepers):
-        short_of = SLEEPERS
+    elif labels.counts[PRUNED_COUNT] + steps > len(labels.pruned):
+        short_of = PRUNED
     elif free_labels(queue) < steps:
         short_of = QUEUE
     task.counts[SHORT_OF] = short_of

@@ -21,13 +21,13 @@ PARENT, STEP, NODE, NEXT = range(4)
 """Columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry` of
 the endpoints. `NODE` is `DEAD` once the path has closed. `NEXT` lists a node's labels by their
 first cost. A label comes after its parent."""
-WITNESS = 2
-"""The column of `Labels.sleepers` after `PARENT` and `STEP`."""
+DOMINATOR = 2
+"""The column of `Labels.pruned` after `PARENT` and `STEP`."""
 DEAD = -1
-AWAKE, OUT_OF_REACH = -1, -2
+REOPENED, OUT_OF_REACH = -1, -2
 """In place of a witness: the sleeper has to be looked at, or it cannot keep the limits."""
-LABEL_COUNT, SLEEPER_COUNT, LOST_SOLUTIONS, FIRST_STALE = range(4)
-LABELS, SLEEPERS = 0, 1
+LABEL_COUNT, PRUNED_COUNT, LOST_SOLUTIONS, FIRST_STALE = range(4)
+LABELS, PRUNED = 0, 1
 """The tables that can run short."""
 _MAX_ROWS = 2**31 - 1
 
@@ -50,7 +50,7 @@ class Labels(NamedTuple):
     cost: Integers
     stale: Flags
     """By label: an arc of its path has changed since `cost` was worked out."""
-    sleepers: Indices
+    pruned: Indices
     estimate: Integers
     """By sleeper and objective: a lower bound, as of the last repair, on where it leads."""
     slack: Integers
@@ -66,7 +66,7 @@ def new_labels(node_count: int, objectives: int, capacity: int) -> Labels:
         links=np.empty((capacity, 4), np.int32),
         cost=np.empty((capacity, objectives), np.int64),
         stale=np.empty(capacity, np.bool_),
-        sleepers=np.empty((2 * capacity, 3), np.int32),
+        pruned=np.empty((2 * capacity, 3), np.int32),
         estimate=np.empty((2 * capacity, objectives), np.int64),
         slack=np.zeros(objectives, np.int64),
         ceiling=np.full(objectives, INFINITY),
@@ -80,8 +80,8 @@ def bytes_of(labels: Labels) -> int:
 
 
 def grown_labels(labels: Labels, pool: int, memory_bytes: int) -> Labels | None:
-    """Double the room for `LABELS` or `SLEEPERS`, unless that takes more than `memory_bytes`."""
-    names = ("links", "cost", "stale") if pool == LABELS else ("sleepers", "estimate")
+    """Double the room for `LABELS` or `PRUNED`, unless that takes more than `memory_bytes`."""
+    names = ("links", "cost", "stale") if pool == LABELS else ("pruned", "estimate")
     tables = {name: getattr(labels, name) for name in names}
     rows, more_bytes = 2 * len(tables[names[0]]), sum(table.nbytes for table in tables.values())
     if rows > _MAX_ROWS or bytes_of(labels) + more_bytes > memory_bytes:
@@ -90,7 +90,7 @@ def grown_labels(labels: Labels, pool: int, memory_bytes: int) -> Labels | None:
 
 
 @kernel
-def take_changes(
+def mark_changes(
     labels: Labels,
     graph: Graph,
     objectives: Objectives,
@@ -103,27 +103,27 @@ def take_changes(
     Add a sleeper, awake, for each way over a changed arc, and return how many sleepers there are.
     If they lack room, return `NONE` with nothing changed.
     """
-    sleeper_count = wide(labels.counts[SLEEPER_COUNT])
+    pruned_count = wide(labels.counts[PRUNED_COUNT])
     for row, arc in enumerate(arcs):
         if not graph.blocked[arc] and _differs(
             graph, objectives, arc, old_cost[row], old_blocked[row]
         ):
-            sleeper_count = offer(labels, sleeper_count, wide(graph.head[arc]), wide(arc))
-    if sleeper_count > len(labels.sleepers):
+            pruned_count = reopen_step(labels, pruned_count, wide(graph.head[arc]), wide(arc))
+    if pruned_count > len(labels.pruned):
         return NONE
-    labels.counts[SLEEPER_COUNT] = sleeper_count
+    labels.counts[PRUNED_COUNT] = pruned_count
 
     first = wide(labels.counts[LABEL_COUNT])
     for row, arc in enumerate(arcs):
         if _differs(graph, objectives, arc, old_cost[row], old_blocked[row]):
             tail, closed = wide(graph.tail[arc]), graph.blocked[arc]
             first = min(first, _mark_over(labels, tail, wide(arc), closed))
-    pass_down(labels, first)
-    return sleeper_count
+    mark_descendants(labels, first)
+    return pruned_count
 
 
 @kernel
-def pass_down(labels: Labels, first: int) -> None:
+def mark_descendants(labels: Labels, first: int) -> None:
     """Mark the descendants of dead and of stale labels alike. None of those is before `first`."""
     for label in range(first, labels.counts[LABEL_COUNT]):
         parent = labels.links[unsigned(label), PARENT]
@@ -151,7 +151,7 @@ def list_front(labels: Labels, found: Indices, objectives: int, objective_count:
     while label != NONE:
         if labels.links[label, NODE] != DEAD and not (
             count
-            and beats(
+            and dominates(
                 labels.cost[found[count - 1]], labels.cost[label], objectives, objective_count
             )
         ):
@@ -162,7 +162,7 @@ def list_front(labels: Labels, found: Indices, objectives: int, objective_count:
 
 
 @inline
-def nearest_witness(
+def nearest_dominator(
     labels: Labels, front: Indices, estimate: Integers, objectives: int, objective_count: int
 ) -> int:
     """Return the last of `front` no worse in the first objective, if it beats `estimate`."""
@@ -176,13 +176,13 @@ def nearest_witness(
     label = wide(front[unsigned(start)])
     return (
         label
-        if beats(labels.cost[unsigned(label)], estimate, objectives, objective_count)
+        if dominates(labels.cost[unsigned(label)], estimate, objectives, objective_count)
         else NONE
     )
 
 
 @kernel
-def trace(links: Indices, solution: int, steps: Indices) -> int:
+def extract_steps(links: Indices, solution: int, steps: Indices) -> int:
     """Put the steps of a solution into `steps`, from its source to its target, and count them."""
     count, label = 0, solution
     while label != NONE:
@@ -192,13 +192,13 @@ def trace(links: Indices, solution: int, steps: Indices) -> int:
 
 
 @inline
-def beats(cost: Integers, other: Integers, objectives: int, objective_count: int) -> bool:
+def dominates(cost: Integers, other: Integers, objectives: int, objective_count: int) -> bool:
     """Say whether `cost` leaves `other` nothing to add. An unjudged objective breaks ties."""
-    as_good, tied = True, True
+    no_worse, tied = True, True
     for objective in range(objective_count):
-        as_good &= cost[objective] <= other[objective]
+        no_worse &= cost[objective] <= other[objective]
         tied &= cost[objective] == other[objective]
-    return as_good and not (
+    return no_worse and not (
         tied and objectives > objective_count and other[objective_count] < cost[objective_count]
     )
 
@@ -213,7 +213,7 @@ def keeps_limits(objectives: Objectives, estimate: Integers) -> bool:
 
 
 @inline
-def price(
+def extend_cost(
     labels: Labels, objectives: Objectives, parent: int, more: Integers, cost: Integers, width: int
 ) -> None:
     """Write to `cost` that of `parent`, which may be `NONE`, and a step whose row is `more`."""
@@ -240,17 +240,17 @@ def add_label(
 
 
 @inline
-def put_to_sleep(
-    labels: Labels, parent: int, step: int, witness: int, estimate: Integers, objectives: int
+def prune(
+    labels: Labels, parent: int, step: int, dominator: int, estimate: Integers, objectives: int
 ) -> None:
     """Add a sleeper, unless its step is at one of the two ends."""
     if step >= 0:
-        sleeper = unsigned(labels.counts[SLEEPER_COUNT])
-        labels.counts[SLEEPER_COUNT] += 1
-        row = labels.sleepers[sleeper]
-        row[PARENT], row[STEP], row[WITNESS] = parent, step, witness
+        entry = unsigned(labels.counts[PRUNED_COUNT])
+        labels.counts[PRUNED_COUNT] += 1
+        row = labels.pruned[entry]
+        row[PARENT], row[STEP], row[DOMINATOR] = parent, step, dominator
         for objective in range(objectives):
-            labels.estimate[sleeper, objective] = estimate[objective]
+            labels.estimate[entry, objective] = estimate[objective]
 
 
 @inline
@@ -266,22 +266,22 @@ def _differs(
 
 
 @inline
-def offer(labels: Labels, end: int, node: int, step: int) -> int:
+def reopen_step(labels: Labels, end: int, node: int, step: int) -> int:
     """Add a sleeper for `step` after each living label at `node`. Return the table's new end."""
     label = wide(labels.first[node])
     while label != NONE:
         if labels.links[label, NODE] != DEAD:
-            end = add_awake(labels, end, label, step)
+            end = add_reopened(labels, end, label, step)
         label = wide(labels.links[label, NEXT])
     return end
 
 
 @inline
-def add_awake(labels: Labels, end: int, parent: int, step: int) -> int:
+def add_reopened(labels: Labels, end: int, parent: int, step: int) -> int:
     """Add one sleeper, awake, if there is room. Return the table's new end in any case."""
-    if end < len(labels.sleepers):
-        row = labels.sleepers[end]
-        row[PARENT], row[STEP], row[WITNESS] = parent, step, AWAKE
+    if end < len(labels.pruned):
+        row = labels.pruned[end]
+        row[PARENT], row[STEP], row[DOMINATOR] = parent, step, REOPENED
         for objective in range(len(labels.slack)):
             labels.estimate[end, objective] = 0
     return end + 1

@@ -9,8 +9,8 @@ from manyways.search.molpa.expand import EXPANSIONS, QUEUE, SHORT_OF, Task, adva
 from manyways.search.molpa.labels import (
     LABEL_COUNT,
     LABELS,
-    SLEEPER_COUNT,
-    SLEEPERS,
+    PRUNED,
+    PRUNED_COUNT,
     Labels,
     Objectives,
     bytes_of,
@@ -25,12 +25,12 @@ _FIRST_CAPACITY = 1 << 14
 
 
 class Repair(Resumable):
-    """One run of the loop, from the last `awake` sleepers. `bounds` are from the sources."""
+    """One run of the loop, from the last `reopened` sleepers. `bounds` are from the sources."""
 
     def __init__(
         self,
         labels: Labels,
-        awake: int,
+        reopened: int,
         problem: Problem,
         objectives: Objectives,
         bounds: Potentials,
@@ -46,13 +46,13 @@ class Repair(Resumable):
         )
         self._sweep = new_sweep(labels, objectives.objective_count, 16 * _FIRST_CAPACITY, space)
         self._queue = new_queue(
-            awake + _FIRST_CAPACITY,
+            reopened + _FIRST_CAPACITY,
             ESTIMATE + width,
             space,
             patience=UNSORTED_TIES if width == objectives.objective_count else 0,
         )
-        labels.counts[SLEEPER_COUNT] -= awake
-        self._awake = awake
+        labels.counts[PRUNED_COUNT] -= reopened
+        self._reopened = reopened
 
     @property
     def expansions(self) -> int:
@@ -61,14 +61,14 @@ class Repair(Resumable):
 
     def advance(self, effort: int) -> int:
         """Settle or put to sleep `effort` paths."""
-        awake, self._awake = self._awake, 0
-        return advance(self._task, self.labels, self._sweep, self._queue, awake, effort)
+        reopened, self._reopened = self._reopened, 0
+        return advance(self._task, self.labels, self._sweep, self._queue, reopened, effort)
 
     def grow(self, memory_bytes: int) -> bool:
         """Double the pool that ran short."""
         pool, rows, waiting = self._task.counts[SHORT_OF], self._sweep.rows, self._queue.labels
         spare = memory_bytes - rows.nbytes - waiting.nbytes
-        if pool in (LABELS, SLEEPERS):
+        if pool in (LABELS, PRUNED):
             larger = grown_labels(self.labels, pool, spare)
             self.labels = larger or self.labels
             return larger is not None

@@ -13,10 +13,10 @@ from manyways.kernels.arrays import NONE, Integers
 from manyways.kernels.compiled import inline, subroutine, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.search.molpa.labels import DEAD, NEXT, NODE, Labels, Objectives, beats
+from manyways.search.molpa.labels import DEAD, NEXT, NODE, Labels, Objectives, dominates
 from manyways.search.potentials import Potentials, bound
 
-_LEAST, _BEST, _PASSED, _UPCOMING, _START, _SIZE, _CAPACITY, AHEAD = range(8)
+_LEAST, _BEST, _MERGED, _UPCOMING, _START, _SIZE, _CAPACITY, AHEAD = range(8)
 """Columns of `Sweep.nodes`, with one `AHEAD`, the lower bound, for each objective."""
 _LABEL = 0
 """The column of `Sweep.rows` that the dropped objective leaves free."""
@@ -60,7 +60,7 @@ def _first_visit(
     sweep.visited[node], state = sweep.stamp, sweep.nodes[node]
     for column in range(len(state)):
         state[column] = 0
-    state[_LEAST], state[_PASSED], state[_UPCOMING] = INFINITY, NONE, labels.first[node]
+    state[_LEAST], state[_MERGED], state[_UPCOMING] = INFINITY, NONE, labels.first[node]
     if node < len(labels.first) - 1:
         # A bound on a bottleneck in the first objective would hide the order of a node's labels.
         for objective in range(wide(objectives.bottleneck[0]), len(objectives.columns)):
@@ -68,7 +68,7 @@ def _first_visit(
 
 
 @inline
-def pass_kept(
+def merge_kept(
     sweep: Sweep, labels: Labels, node: int, level: int, objectives: int, objective_count: int
 ) -> bool:
     """Take the kept labels with a first cost up to `level` into the front.
@@ -80,45 +80,45 @@ def pass_kept(
         label = wide(state[_UPCOMING])
         if label == NONE or labels.cost[unsigned(label), 0] > level:
             return True
-        state[_PASSED], state[_UPCOMING] = label, labels.links[unsigned(label), NEXT]
+        state[_MERGED], state[_UPCOMING] = label, labels.links[unsigned(label), NEXT]
         if labels.links[unsigned(label), NODE] != DEAD:
             cost = labels.cost[unsigned(label)]
-            if witness_at(sweep, labels, node, cost, objectives, objective_count) == NONE:
+            if dominator_at(sweep, labels, node, cost, objectives, objective_count) == NONE:
                 _add_to_front(sweep, state, label, cost, objective_count)
     return False
 
 
 @inline
-def witness_at(
+def dominator_at(
     sweep: Sweep, labels: Labels, node: int, cost: Integers, objectives: int, objective_count: int
 ) -> int:
     """Return a label in the front of `node` that beats `cost`, or `NONE`."""
     state = sweep.nodes[unsigned(node)]
     if cost[objective_count - 1] < state[_LEAST]:
         return NONE
-    witness = (
+    dominator = (
         wide(state[_BEST])
         if objective_count <= 2
         else _search_rows(sweep.rows, state, cost, objective_count)
     )
     if (
         objectives > objective_count
-        and witness != NONE
-        and not beats(labels.cost[witness], cost, objectives, objective_count)
+        and dominator != NONE
+        and not dominates(labels.cost[dominator], cost, objectives, objective_count)
     ):
         return NONE
-    return witness
+    return dominator
 
 
 @inline
 def settle(sweep: Sweep, labels: Labels, node: int, label: int, objective_count: int) -> None:
     """Put a new label, which has no witness, into the list and the front of its node."""
     state = sweep.nodes[unsigned(node)]
-    if state[_PASSED] == NONE:
+    if state[_MERGED] == NONE:
         labels.first[unsigned(node)] = label
     else:
-        labels.links[unsigned(state[_PASSED]), NEXT] = label
-    labels.links[unsigned(label), NEXT], state[_PASSED] = state[_UPCOMING], label
+        labels.links[unsigned(state[_MERGED]), NEXT] = label
+    labels.links[unsigned(label), NEXT], state[_MERGED] = state[_UPCOMING], label
     _add_to_front(sweep, state, label, labels.cost[unsigned(label)], objective_count)
 
 
@@ -134,10 +134,10 @@ def _search_rows(rows: Integers, state: Integers, cost: Integers, objective_coun
     start = wide(state[_START])
     end = _past(rows, start, wide(state[_SIZE]), cost[1])
     for row in range(end - 1, (max(start, end - 1) if objective_count == 3 else start) - 1, -1):
-        as_good = True
+        no_worse = True
         for objective in range(2, objective_count):
-            as_good &= rows[unsigned(row), unsigned(objective)] <= cost[unsigned(objective)]
-        if as_good:
+            no_worse &= rows[unsigned(row), unsigned(objective)] <= cost[unsigned(objective)]
+        if no_worse:
             return wide(rows[unsigned(row), _LABEL])
     return NONE
 

@@ -10,6 +10,7 @@ from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.search.molpa.labels import (
     DEAD,
+    DOMINATOR,
     FIRST_STALE,
     LABEL_COUNT,
     LOST_SOLUTIONS,
@@ -17,22 +18,21 @@ from manyways.search.molpa.labels import (
     NODE,
     OUT_OF_REACH,
     PARENT,
-    SLEEPER_COUNT,
+    PRUNED_COUNT,
     STEP,
-    WITNESS,
     Labels,
     Objectives,
-    add_awake,
-    beats,
+    add_reopened,
+    dominates,
+    extend_cost,
     keeps_limits,
-    offer,
-    price,
+    reopen_step,
 )
 from manyways.search.problem import Endpoints
 
 
 @kernel
-def wake(
+def update_labels(
     labels: Labels,
     objectives: Objectives,
     arc_cost: Integers,
@@ -46,34 +46,34 @@ def wake(
     If the sleepers lack room for them, return `NONE` with nothing changed. `shift` is scratch, with
     a row for each label and one more.
     """
-    end = wide(labels.counts[SLEEPER_COUNT])
+    end = wide(labels.counts[PRUNED_COUNT])
     for entry in range(len(targets.node)):
-        end = add_awake(labels, end, wide(NONE), ~entry)
+        end = add_reopened(labels, end, wide(NONE), ~entry)
     for entry in range(len(sources.node)):
-        end = offer(labels, end, wide(sources.node[entry]), ~entry)
-    if end > len(labels.sleepers):
+        end = reopen_step(labels, end, wide(sources.node[entry]), ~entry)
+    if end > len(labels.pruned):
         return NONE
 
-    _reprice(labels, objectives, arc_cost, sources, shift)
+    _update_costs(labels, objectives, arc_cost, sources, shift)
     # With the number of objectives a constant, the compiler unrolls every loop over them.
     state, width = (labels, objectives, arc_cost, shift, end), len(objectives.columns)
     if width == objectives.objective_count == 2:
-        first_awake, end = _sort_out(*state, wide(2), wide(2))
+        first_reopened, end = _partition(*state, wide(2), wide(2))
     else:
-        first_awake, end = _sort_out(*state, width, objectives.objective_count)
+        first_reopened, end = _partition(*state, width, objectives.objective_count)
     for label in range(labels.counts[FIRST_STALE], labels.counts[LABEL_COUNT]):
         if labels.stale[unsigned(label)] and labels.links[unsigned(label), NODE] != DEAD:
             _sort_list(labels, wide(labels.links[unsigned(label), NODE]))
 
     for objective in range(len(labels.slack)):
         labels.slack[objective], labels.ceiling[objective] = 0, INFINITY
-    labels.counts[SLEEPER_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
+    labels.counts[PRUNED_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
     labels.counts[FIRST_STALE] = INFINITY
-    return end - first_awake
+    return end - first_reopened
 
 
 @inline
-def _reprice(
+def _update_costs(
     labels: Labels, objectives: Objectives, arc_cost: Integers, sources: Endpoints, shift: Integers
 ) -> None:
     """Price each stale label from its parent, and note in `shift` how far its sums have moved."""
@@ -84,7 +84,7 @@ def _reprice(
         step = link[STEP]
         more = arc_cost[unsigned(step)] if step >= 0 else sources.cost[~step]
         new = shift[-1]
-        price(labels, objectives, wide(link[PARENT]), more, new, len(new))
+        extend_cost(labels, objectives, wide(link[PARENT]), more, new, len(new))
         for objective in range(len(new)):
             shift[unsigned(label), objective] = (
                 0 if objectives.bottleneck[objective] else new[objective] - cost[objective]
@@ -95,7 +95,7 @@ def _reprice(
 
 
 @inline
-def _sort_out(
+def _partition(
     labels: Labels,
     objectives: Objectives,
     arc_cost: Integers,
@@ -105,47 +105,47 @@ def _sort_out(
     objective_count: int,
 ) -> tuple[int, int]:
     """Drop the sleepers of dead labels. Return where those that are awake now begin and end."""
-    sleeper, first_awake = 0, wide(labels.counts[SLEEPER_COUNT])
-    while sleeper < first_awake:
-        if labels.links[unsigned(labels.sleepers[unsigned(sleeper), PARENT]), NODE] == DEAD:
-            first_awake, end = first_awake - 1, end - 1
-            _swap(labels, sleeper, first_awake, width)
-            _swap(labels, first_awake, end, width)
-        elif _sleeps_on(labels, objectives, arc_cost, shift, sleeper, width, objective_count):
-            sleeper += 1
+    entry, first_reopened = 0, wide(labels.counts[PRUNED_COUNT])
+    while entry < first_reopened:
+        if labels.links[unsigned(labels.pruned[unsigned(entry), PARENT]), NODE] == DEAD:
+            first_reopened, end = first_reopened - 1, end - 1
+            _swap(labels, entry, first_reopened, width)
+            _swap(labels, first_reopened, end, width)
+        elif _stays_pruned(labels, objectives, arc_cost, shift, entry, width, objective_count):
+            entry += 1
         else:
-            first_awake -= 1
-            _swap(labels, sleeper, first_awake, width)
-    return first_awake, end
+            first_reopened -= 1
+            _swap(labels, entry, first_reopened, width)
+    return first_reopened, end
 
 
 @inline
-def _sleeps_on(
+def _stays_pruned(
     labels: Labels,
     objectives: Objectives,
     arc_cost: Integers,
     shift: Integers,
-    sleeper: int,
+    entry: int,
     width: int,
     objective_count: int,
 ) -> bool:
     """Bring a sleeper's estimate up to date, and say whether its witness still beats it."""
-    row, estimate = labels.sleepers[unsigned(sleeper)], labels.estimate[unsigned(sleeper)]
-    parent, witness = unsigned(row[PARENT]), row[WITNESS]
+    row, estimate = labels.pruned[unsigned(entry)], labels.estimate[unsigned(entry)]
+    parent, dominator = unsigned(row[PARENT]), row[DOMINATOR]
     for objective in range(width):
-        eased = min(estimate[objective], labels.ceiling[objective]) - labels.slack[objective]
+        lowered = min(estimate[objective], labels.ceiling[objective]) - labels.slack[objective]
         moved = shift[parent, objective] if labels.stale[parent] else 0
-        estimate[objective] = min(max(eased + moved, 0), INFINITY)
-    if witness < 0:
-        return witness == OUT_OF_REACH and not keeps_limits(objectives, estimate)
-    node, rival = labels.links[unsigned(witness), NODE], labels.cost[unsigned(witness)]
+        estimate[objective] = min(max(lowered + moved, 0), INFINITY)
+    if dominator < 0:
+        return dominator == OUT_OF_REACH and not keeps_limits(objectives, estimate)
+    node, rival = labels.links[unsigned(dominator), NODE], labels.cost[unsigned(dominator)]
     if node == len(labels.first) - 1:
-        return beats(rival, estimate, width, objective_count)
-    if node == DEAD or not (labels.stale[parent] | labels.stale[unsigned(witness)]):
+        return dominates(rival, estimate, width, objective_count)
+    if node == DEAD or not (labels.stale[parent] | labels.stale[unsigned(dominator)]):
         return bool(node != DEAD)
     cost = shift[-1]
-    price(labels, objectives, wide(parent), arc_cost[unsigned(row[STEP])], cost, width)
-    return beats(rival, cost, width, objective_count)
+    extend_cost(labels, objectives, wide(parent), arc_cost[unsigned(row[STEP])], cost, width)
+    return dominates(rival, cost, width, objective_count)
 
 
 @inline
@@ -199,10 +199,10 @@ def _first_cost(labels: Labels, label: int) -> int:
 
 
 @inline
-def _swap(labels: Labels, sleeper: int, other: int, width: int) -> None:
-    rows, estimate = labels.sleepers, labels.estimate
-    here, there = unsigned(sleeper), unsigned(other)
-    for column in range(WITNESS + 1):
+def _swap(labels: Labels, entry: int, other: int, width: int) -> None:
+    rows, estimate = labels.pruned, labels.estimate
+    here, there = unsigned(entry), unsigned(other)
+    for column in range(DOMINATOR + 1):
         rows[here, column], rows[there, column] = rows[there, column], rows[here, column]
     for objective in range(width):
         estimate[here, objective], estimate[there, objective] = (

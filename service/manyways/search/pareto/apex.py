@@ -15,12 +15,12 @@ from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED
-from manyways.search.pareto.base import LAST_ROW, Record, add_solution, add_to_trail
-from manyways.search.pareto.fronts import Fronts, prepare, settle
+from manyways.search.pareto.base import LAST_ROW, Record, add_predecessor, add_solution
+from manyways.search.pareto.fronts import NodeFronts, add_to_front, prepare_fronts
 from manyways.search.pareto.namoa import (
     LabelSetting,
-    covers_the_rest,
-    is_covered,
+    can_prune,
+    ends_search,
     is_full,
 )
 from manyways.search.pareto.queue import (
@@ -28,18 +28,18 @@ from manyways.search.pareto.queue import (
     ESTIMATE,
     FROM_ROW,
     NODE,
-    Queue,
+    RadixQueue,
     allocate,
     dequeue,
     enqueue,
+    next_free,
     release,
-    spare,
 )
 from manyways.search.pareto.reduced_graph import (
     HEAD,
     NODE_COUNT,
     SINK,
-    GraphSource,
+    OriginalGraph,
     ReducedGraph,
     extend,
     steps_of,
@@ -72,61 +72,61 @@ class Apex(LabelSetting):
         epsilon: float,
     ) -> None:
         super().__init__(problem, bounds, objectives, objective_count, space)
-        self.queue.labels[0, ESTIMATE + len(objectives) : _NEWER] = self.corridor.ideal
-        exact: Flags = self.corridor.bottleneck | (self.corridor.limits < NO_LIMIT)
+        self.queue.labels[0, ESTIMATE + len(objectives) : _NEWER] = self.reduced.ideal
+        exact: Flags = self.reduced.bottleneck | (self.reduced.limits < NO_LIMIT)
         self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
-        self.waiting = space.empty(np.int32, len(self.corridor.nodes))
+        self.waiting = space.empty(np.int32, len(self.reduced.nodes))
         self.waiting.fill(NONE)
 
     def label_width(self) -> int:
         """Add the representative and the two links."""
-        return super().label_width() + len(self.corridor.ideal) + 2
+        return super().label_width() + len(self.reduced.ideal) + 2
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
-        state = self.corridor, self.survey, self.queue, self.fronts, self.record
+        state = self.reduced, self.original, self.queue, self.fronts, self.record
         return _advance(*state, self.waiting, self.slack, self.objective_count, effort)
 
     def costs_of(self, found: Integers) -> Integers:
         """Price the paths afresh, since a representative can hold a loop that tracing cuts out."""
-        return self.tracer.costs(self.record.trail, found[:, LAST_ROW].copy())
+        return self.extractor.costs(self.record.predecessors, found[:, LAST_ROW].copy())
 
 
 @kernel
 def _advance(
-    corridor: ReducedGraph,
-    survey: GraphSource,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    original: OriginalGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     record: Record,
     waiting: Indices,
     slack: Floats,
     objective_count: int,
     effort: int,
 ) -> int:
-    objectives = len(corridor.ideal)
-    prepare(fronts, corridor.counts[NODE_COUNT])
+    objectives = len(reduced.ideal)
+    prepare_fronts(fronts, reduced.counts[NODE_COUNT])
     for _ in range(effort):
         label = dequeue(queue, objectives)
         if label == NONE:
             return DONE
         fields = queue.labels[unsigned(label)]
         node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + objectives :]
-        if node != NONE and not is_covered(fronts, node, apex, objective_count):
-            first, end = steps_of(corridor, survey, node)
-            if is_full(corridor, queue, fronts, record, node, end - first, objective_count):
+        if node != NONE and not can_prune(fronts, node, apex, objective_count):
+            first, end = steps_of(reduced, original, node)
+            if is_full(reduced, queue, fronts, record, node, end - first, objective_count):
                 enqueue(queue, label)
                 return FULL
-            row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+            row = add_predecessor(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
                 add_solution(record, row, actual)
                 _lower_to_reach(apex, actual, slack, objective_count)
-                if covers_the_rest(corridor, apex, objective_count):
+                if ends_search(reduced, apex, objective_count):
                     return DONE
-            settle(fronts, node, apex, objective_count)
+            add_to_front(fronts, node, apex, objective_count)
             for step in range(first, end):
                 _generate(
-                    corridor, queue, fronts, waiting, slack, fields, row, step, objective_count
+                    reduced, queue, fronts, waiting, slack, fields, row, step, objective_count
                 )
         if node != NONE:
             _unlink(queue, waiting, node, label)
@@ -136,9 +136,9 @@ def _advance(
 
 @inline
 def _generate(
-    corridor: ReducedGraph,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     waiting: Indices,
     slack: Floats,
     parent: Integers,
@@ -146,14 +146,14 @@ def _generate(
     step: int,
     objective_count: int,
 ) -> None:
-    objectives, label = len(corridor.ideal), spare(queue)
-    fields, head = queue.labels[unsigned(label)], corridor.steps[unsigned(step), HEAD]
-    extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives)
+    objectives, label = len(reduced.ideal), next_free(queue)
+    fields, head = queue.labels[unsigned(label)], reduced.steps[unsigned(step), HEAD]
+    extend(reduced, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives)
     allowed = extend(
-        corridor, parent[ESTIMATE + objectives :], step, fields[ESTIMATE + objectives :], objectives
+        reduced, parent[ESTIMATE + objectives :], step, fields[ESTIMATE + objectives :], objectives
     )
     fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
-    useful = allowed and not is_covered(fronts, head, fields[ESTIMATE:], objective_count)
+    useful = allowed and not can_prune(fronts, head, fields[ESTIMATE:], objective_count)
     if useful and not _absorbed(queue, waiting, slack, fields, objective_count):
         _link(queue, waiting, head, label)
         enqueue(queue, allocate(queue))
@@ -161,7 +161,7 @@ def _generate(
 
 @inline
 def _absorbed(
-    queue: Queue, waiting: Indices, slack: Floats, new: Integers, objective_count: int
+    queue: RadixQueue, waiting: Indices, slack: Floats, new: Integers, objective_count: int
 ) -> bool:
     """Merge a new label with one that waits, if any will do, and say whether the old one lives on.
 
@@ -172,13 +172,13 @@ def _absorbed(
         if label == NONE:
             break
         old = queue.labels[unsigned(label)]
-        strain_of_old = _strain(old, new, slack, objective_count)
-        strain_of_new = _strain(new, old, slack, objective_count)
-        if min(strain_of_old, strain_of_new) <= 1:
+        error_of_old = _error_share(old, new, slack, objective_count)
+        error_of_new = _error_share(new, old, slack, objective_count)
+        if min(error_of_old, error_of_new) <= 1:
             if old[ESTIMATE] <= new[ESTIMATE]:
-                _merge(old, new, len(slack), strain_of_new < strain_of_old)
+                _merge(old, new, len(slack), error_of_new < error_of_old)
                 return True
-            _merge(new, old, len(slack), strain_of_old < strain_of_new)
+            _merge(new, old, len(slack), error_of_old < error_of_new)
             _unlink(queue, waiting, new[NODE], label)
             old[NODE] = NONE
             return False
@@ -187,17 +187,17 @@ def _absorbed(
 
 
 @inline
-def _strain(label: Integers, other: Integers, slack: Floats, objective_count: int) -> float:
+def _error_share(label: Integers, other: Integers, slack: Floats, objective_count: int) -> float:
     """Return the share of the allowed error that `label`'s representative needs to serve both."""
-    strain = 0.0
+    share = 0.0
     for objective in range(objective_count):
         apex = min(label[unsigned(ESTIMATE + objective)], other[unsigned(ESTIMATE + objective)])
         excess = label[unsigned(ESTIMATE + len(slack) + objective)] - apex
         if excess > slack[objective] * apex:
             return np.inf
         if excess:
-            strain = max(strain, excess / (slack[objective] * apex))
-    return strain
+            share = max(share, excess / (slack[objective] * apex))
+    return share
 
 
 @inline
@@ -219,7 +219,7 @@ def _lower_to_reach(apex: Integers, actual: Integers, slack: Floats, objective_c
 
 
 @inline
-def _link(queue: Queue, waiting: Indices, node: int, label: int) -> None:
+def _link(queue: RadixQueue, waiting: Indices, node: int, label: int) -> None:
     queue.labels[label, _NEWER], queue.labels[label, _OLDER] = NONE, waiting[node]
     if waiting[node] != NONE:
         queue.labels[waiting[node], _NEWER] = label
@@ -227,7 +227,7 @@ def _link(queue: Queue, waiting: Indices, node: int, label: int) -> None:
 
 
 @inline
-def _unlink(queue: Queue, waiting: Indices, node: int, label: int) -> None:
+def _unlink(queue: RadixQueue, waiting: Indices, node: int, label: int) -> None:
     newer, older = queue.labels[label, _NEWER], queue.labels[label, _OLDER]
     if older != NONE:
         queue.labels[older, _NEWER] = newer

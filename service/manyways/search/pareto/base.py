@@ -16,9 +16,9 @@ from manyways.search.pareto.reduced_graph import open_reduced_graph
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Path, Problem
 
-TRAIL_LENGTH, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, SHORT_OF = range(5)
+PREDECESSOR_COUNT, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, SHORT_OF = range(5)
 """Entries of `Record.counts`. `SHORT_OF` names the pool that made the kernel return `FULL`."""
-TRAIL, SOLUTIONS, LABELS, FRONTS = range(4)
+PREDECESSORS, SOLUTIONS, LABELS, FRONTS = range(4)
 LAST_ROW, COST = 0, 1
 """Columns of a solution, with one `COST` for each objective."""
 
@@ -59,7 +59,7 @@ class Solutions:
 class Record(NamedTuple):
     """What a kernel has found so far."""
 
-    trail: Indices
+    predecessors: Indices
     solutions: Integers
     counts: Integers
 
@@ -80,8 +80,8 @@ class ParetoSearch(Resumable):
         space: Workspace,
     ) -> None:
         self.objective_count, self.space = objective_count, space
-        self.corridor, self.survey = open_reduced_graph(problem, bounds, objectives, space)
-        self.tracer = PathExtractor(self.corridor, self.survey, space)
+        self.reduced, self.original = open_reduced_graph(problem, bounds, objectives, space)
+        self.extractor = PathExtractor(self.reduced, self.original, space)
         self.record = Record(
             space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
             space.empty(np.int64, FIRST_CAPACITY // 8, COST + len(objectives)),
@@ -104,9 +104,13 @@ class ParetoSearch(Resumable):
     def solutions(self) -> Solutions:
         """Return the solutions found so far."""
         found = self.record.solutions[: self.record.counts[SOLUTION_COUNT]]
-        tracer, trail, rows = self.tracer, self.record.trail, found[:, LAST_ROW].copy()
+        extractor, predecessors, rows = (
+            self.extractor,
+            self.record.predecessors,
+            found[:, LAST_ROW].copy(),
+        )
         costs = self.costs_of(found)[:, self._reported]
-        return Solutions(costs, lambda number: tracer.path(trail, int(rows[number])))
+        return Solutions(costs, lambda number: extractor.path(predecessors, int(rows[number])))
 
     def costs_of(self, found: Integers) -> Integers:
         """Return the costs of the solutions `found`, by this search's objectives."""
@@ -114,12 +118,14 @@ class ParetoSearch(Resumable):
 
     def pools(self) -> dict[int, Indices | Integers]:
         """Return the arrays that can run short, by their names in `SHORT_OF`."""
-        return {TRAIL: self.record.trail, SOLUTIONS: self.record.solutions}
+        return {PREDECESSORS: self.record.predecessors, SOLUTIONS: self.record.solutions}
 
     def resize(self, pool: int, rows: int) -> None:
         """Give one of the `pools` more rows."""
-        if pool == TRAIL:
-            self.record = self.record._replace(trail=self.space.grown(self.record.trail, rows))
+        if pool == PREDECESSORS:
+            self.record = self.record._replace(
+                predecessors=self.space.grown(self.record.predecessors, rows)
+            )
         else:
             self.record = self.record._replace(
                 solutions=self.space.grown(self.record.solutions, rows)
@@ -138,7 +144,7 @@ class ParetoSearch(Resumable):
 
 
 @inline
-def lacks(record: Record, pool: int, enough: bool) -> bool:
+def runs_short(record: Record, pool: int, enough: bool) -> bool:
     """Note that `pool` has run short unless it has `enough` room, and say whether it has."""
     if not enough:
         record.counts[SHORT_OF] = pool
@@ -146,19 +152,24 @@ def lacks(record: Record, pool: int, enough: bool) -> bool:
 
 
 @inline
-def record_is_full(record: Record, trail_rows: int) -> bool:
-    """Say whether the record lacks room for `trail_rows` more rows, or for one more solution."""
-    trail_fits = record.counts[TRAIL_LENGTH] + trail_rows <= len(record.trail)
+def record_is_full(record: Record, rows: int) -> bool:
+    """Say whether the record lacks room for `rows` more rows, or for one more solution."""
+    rows_fit = record.counts[PREDECESSOR_COUNT] + rows <= len(record.predecessors)
     solution_fits = record.counts[SOLUTION_COUNT] < len(record.solutions)
-    return lacks(record, wide(TRAIL), trail_fits) or lacks(record, wide(SOLUTIONS), solution_fits)
+    return runs_short(record, wide(PREDECESSORS), rows_fit) or runs_short(
+        record, wide(SOLUTIONS), solution_fits
+    )
 
 
 @inline
-def add_to_trail(record: Record, parent: int, step: int) -> int:
+def add_predecessor(record: Record, parent: int, step: int) -> int:
     """Note that `step` follows the row `parent`, which is `NONE` at the source. Return the row."""
-    row = wide(record.counts[TRAIL_LENGTH])
-    record.trail[unsigned(row), PARENT], record.trail[unsigned(row), STEP] = parent, step
-    record.counts[TRAIL_LENGTH] += 1
+    row = wide(record.counts[PREDECESSOR_COUNT])
+    record.predecessors[unsigned(row), PARENT], record.predecessors[unsigned(row), STEP] = (
+        parent,
+        step,
+    )
+    record.counts[PREDECESSOR_COUNT] += 1
     return row
 
 
@@ -172,13 +183,13 @@ def add_solution(record: Record, row: int, cost: Integers) -> None:
 
 
 @subroutine
-def replace_beaten_ties(record: Record, row: int, cost: Integers, objective_count: int) -> None:
+def replace_dominated_ties(record: Record, row: int, cost: Integers, objective_count: int) -> None:
     """Add a solution, in place of those that it beats. They tie with it in the first objective."""
     for number in range(record.counts[SOLUTION_COUNT] - 1, -1, -1):
         earlier = record.solutions[number]
         if earlier[COST] != cost[0]:
             break
-        if is_as_good(cost, earlier[COST:], objective_count):
+        if weakly_dominates(cost, earlier[COST:], objective_count):
             record.counts[SOLUTION_COUNT] -= 1
             assign(earlier, record.solutions[record.counts[SOLUTION_COUNT]])
     add_solution(record, row, cost)
@@ -192,9 +203,9 @@ def assign(vector: Integers, other: Integers) -> None:
 
 
 @inline
-def is_as_good(vector: Integers, other: Integers, objectives: int) -> bool:
+def weakly_dominates(vector: Integers, other: Integers, objectives: int) -> bool:
     """Say whether `vector` covers `other`: whether it is no worse in any objective."""
-    as_good = True
+    no_worse = True
     for objective in range(objectives):
-        as_good &= vector[objective] <= other[objective]
-    return as_good
+        no_worse &= vector[objective] <= other[objective]
+    return no_worse

@@ -10,18 +10,18 @@ from manyways.search.budget import DONE, FULL, PAUSED
 from manyways.search.pareto.base import (
     LABELS,
     Record,
-    add_to_trail,
-    lacks,
+    add_predecessor,
     record_is_full,
-    replace_beaten_ties,
+    replace_dominated_ties,
+    runs_short,
 )
-from manyways.search.pareto.fronts import LEAST, Fronts, prepare
+from manyways.search.pareto.fronts import LEAST, NodeFronts, prepare_fronts
 from manyways.search.pareto.queue import (
     BY_STEP,
     ESTIMATE,
     FROM_ROW,
     NODE,
-    Queue,
+    RadixQueue,
     allocate,
     dequeue,
     enqueue,
@@ -33,7 +33,7 @@ from manyways.search.pareto.reduced_graph import (
     NODE_COUNT,
     REDUCED,
     SINK,
-    GraphSource,
+    OriginalGraph,
     ReducedGraph,
     steps_of,
 )
@@ -43,57 +43,57 @@ FIRST, SECOND = 0, 1
 
 @kernel
 def advance_boa(
-    corridor: ReducedGraph,
-    survey: GraphSource,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    original: OriginalGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     record: Record,
     effort: int,
 ) -> int:
     """Settle or discard `effort` labels."""
-    prepare(fronts, corridor.counts[NODE_COUNT])
+    prepare_fronts(fronts, reduced.counts[NODE_COUNT])
     least = fronts.header[:, LEAST]
-    least[SINK] = min(least[SINK], corridor.limits[SECOND] + 1)
+    least[SINK] = min(least[SINK], reduced.limits[SECOND] + 1)
     for _ in range(effort):
         label = dequeue(queue, wide(2))
         if label == NONE:
             return DONE
         fields = queue.labels[unsigned(label)]
         node, first, second = fields[NODE], fields[ESTIMATE + FIRST], fields[ESTIMATE + SECOND]
-        if first > corridor.limits[FIRST]:
+        if first > reduced.limits[FIRST]:
             return DONE
         if second >= min(least[unsigned(node)], least[SINK]):
             release(queue, label)
             continue
-        start, end = steps_of(corridor, survey, node)
-        prepare(fronts, corridor.counts[NODE_COUNT])
+        start, end = steps_of(reduced, original, node)
+        prepare_fronts(fronts, reduced.counts[NODE_COUNT])
         room = free_labels(queue) >= end - start
-        if record_is_full(record, wide(1)) or lacks(record, wide(LABELS), room):
+        if record_is_full(record, wide(1)) or runs_short(record, wide(LABELS), room):
             enqueue(queue, label)
             return FULL
         least[unsigned(node)] = second
-        row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+        row = add_predecessor(record, fields[FROM_ROW], fields[BY_STEP])
         if node == SINK:
-            replace_beaten_ties(record, row, fields[ESTIMATE:], wide(2))
-            if second == corridor.ideal[SECOND]:
+            replace_dominated_ties(record, row, fields[ESTIMATE:], wide(2))
+            if second == reduced.ideal[SECOND]:
                 return DONE
         release(queue, label)
         for step in range(start, end):
-            _generate(corridor, queue, least, first, second, row, step)
+            _generate(reduced, queue, least, first, second, row, step)
     return PAUSED
 
 
 @inline
 def _generate(
-    corridor: ReducedGraph,
-    queue: Queue,
+    reduced: ReducedGraph,
+    queue: RadixQueue,
     least: Integers,
     first: int,
     second: int,
     row: int,
     step: int,
 ) -> None:
-    own = corridor.steps[unsigned(step)]
+    own = reduced.steps[unsigned(step)]
     head, second = own[HEAD], second + own[REDUCED + SECOND]
     if second < min(least[unsigned(head)], least[SINK]):
         first += own[REDUCED + FIRST]

@@ -32,7 +32,7 @@ _EMPTY = (INFINITY, _CHUNK, 0, 0)
 """The header of an empty front. It starts after that gap, as the row before it may be read."""
 
 
-class Fronts(NamedTuple):
+class NodeFronts(NamedTuple):
     """One front for each node."""
 
     header: Integers
@@ -40,10 +40,12 @@ class Fronts(NamedTuple):
     counts: Integers
 
 
-def new_fronts(node_count: int, capacity: int, objective_count: int, space: Workspace) -> Fronts:
-    """Make fronts for up to `node_count` nodes. None may be used before `prepare` covers it."""
+def new_fronts(
+    node_count: int, capacity: int, objective_count: int, space: Workspace
+) -> NodeFronts:
+    """Make fronts for up to `node_count` nodes. Call `prepare_fronts` before using one."""
     pooled = objective_count > 2
-    return Fronts(
+    return NodeFronts(
         space.empty(np.int64, node_count, 4 if pooled else 1),
         space.empty(np.int64, _CHUNK + capacity * (objective_count - 1) if pooled else 0),
         np.array([0, _CHUNK], np.int64),
@@ -51,7 +53,7 @@ def new_fronts(node_count: int, capacity: int, objective_count: int, space: Work
 
 
 @inline
-def prepare(fronts: Fronts, node_count: int) -> None:
+def prepare_fronts(fronts: NodeFronts, node_count: int) -> None:
     """Give an empty front to each of the first `node_count` nodes that has none."""
     for node in range(fronts.counts[_NODES_READY], node_count):
         for column in range(fronts.header.shape[1]):
@@ -60,7 +62,7 @@ def prepare(fronts: Fronts, node_count: int) -> None:
 
 
 @inline
-def covers(fronts: Fronts, node: int, vector: Integers, objective_count: int) -> bool:
+def is_dominated(fronts: NodeFronts, node: int, vector: Integers, objective_count: int) -> bool:
     """Say whether a vector settled at `node` is at least as good as `vector` in every objective."""
     header = fronts.header[unsigned(node)]
     if vector[objective_count - 1] < header[LEAST]:
@@ -79,14 +81,14 @@ def covers(fronts: Fronts, node: int, vector: Integers, objective_count: int) ->
             third, fourth = pool[np.uint64(row + stride)], pool[np.uint64(row + 2 * stride)]
             likely |= (row >= start) & (third <= vector[2]) & (fourth <= vector[3])
         if likely and (
-            objective_count == 4 or _any_covers(fronts, header, stop, vector, objective_count)
+            objective_count == 4 or _any_dominates(fronts, header, stop, vector, objective_count)
         ):
             return True
     return False
 
 
 @inline
-def can_settle(fronts: Fronts, node: int, objective_count: int) -> bool:
+def front_has_room(fronts: NodeFronts, node: int, objective_count: int) -> bool:
     """Say whether the pool has room for one more vector at `node`."""
     if objective_count <= 2:
         return True
@@ -95,7 +97,7 @@ def can_settle(fronts: Fronts, node: int, objective_count: int) -> bool:
 
 
 @inline
-def settle(fronts: Fronts, node: int, vector: Integers, objective_count: int) -> None:
+def add_to_front(fronts: NodeFronts, node: int, vector: Integers, objective_count: int) -> None:
     """Add a vector that the front does not cover, and drop those that it covers."""
     header = fronts.header[unsigned(node)]
     header[LEAST] = min(header[LEAST], vector[objective_count - 1])
@@ -106,18 +108,18 @@ def settle(fronts: Fronts, node: int, vector: Integers, objective_count: int) ->
     start, end = wide(header[_START]), wide(header[_START] + header[_SIZE])
     slot = _after(fronts.pool, start, end - start, vector[1] - 1)
     # The rows up to the first beaten one make way for the vector. Later ones close the gaps.
-    beaten = _next_beaten(fronts, header, slot, end, vector, objective_count)
-    _move_rows(fronts, header, slot, slot + 1, beaten - slot, objective_count)
+    dominated = _next_dominated(fronts, header, slot, end, vector, objective_count)
+    _move_rows(fronts, header, slot, slot + 1, dominated - slot, objective_count)
     for objective in range(1, objective_count):
         fronts.pool[unsigned(slot + (objective - 1) * header[_CAPACITY])] = vector[
             unsigned(objective)
         ]
-    kept = beaten + 1
-    while beaten + 1 < end:
-        run = beaten + 1
-        beaten = _next_beaten(fronts, header, run, end, vector, objective_count)
-        _move_rows(fronts, header, run, kept, beaten - run, objective_count)
-        kept += beaten - run
+    kept = dominated + 1
+    while dominated + 1 < end:
+        run = dominated + 1
+        dominated = _next_dominated(fronts, header, run, end, vector, objective_count)
+        _move_rows(fronts, header, run, kept, dominated - run, objective_count)
+        kept += dominated - run
     header[_SIZE] = kept - start
 
 
@@ -134,40 +136,45 @@ def _after(pool: Integers, start: int, size: int, second_cost: int) -> int:
 
 
 @inline
-def _any_covers(
-    fronts: Fronts, header: Integers, stop: int, vector: Integers, objective_count: int
+def _any_dominates(
+    fronts: NodeFronts, header: Integers, stop: int, vector: Integers, objective_count: int
 ) -> bool:
     for row in range(max(stop - _CHUNK, header[_START]), stop):
-        as_good = True
+        no_worse = True
         for objective in range(2, objective_count):
-            as_good &= _cost(fronts, header, row, objective) <= vector[unsigned(objective)]
-        if as_good:
+            no_worse &= _cost(fronts, header, row, objective) <= vector[unsigned(objective)]
+        if no_worse:
             return True
     return False
 
 
 @inline
-def _next_beaten(
-    fronts: Fronts, header: Integers, first: int, end: int, vector: Integers, objective_count: int
+def _next_dominated(
+    fronts: NodeFronts,
+    header: Integers,
+    first: int,
+    end: int,
+    vector: Integers,
+    objective_count: int,
 ) -> int:
     # A staircase falls, so if the vector does not beat the first row it beats none after it.
     for row in range(first, min(first + 1, end) if objective_count == 3 else end):
-        beaten = True
+        dominated = True
         for objective in range(2, objective_count):
-            beaten &= vector[unsigned(objective)] <= _cost(fronts, header, row, objective)
-        if beaten:
+            dominated &= vector[unsigned(objective)] <= _cost(fronts, header, row, objective)
+        if dominated:
             return row
     return end
 
 
 @inline
-def _cost(fronts: Fronts, header: Integers, row: int, objective: int) -> int:
+def _cost(fronts: NodeFronts, header: Integers, row: int, objective: int) -> int:
     return wide(fronts.pool[unsigned(row + (objective - 1) * header[_CAPACITY])])
 
 
 @inline
 def _move_rows(
-    fronts: Fronts, header: Integers, source: int, target: int, count: int, objective_count: int
+    fronts: NodeFronts, header: Integers, source: int, target: int, count: int, objective_count: int
 ) -> None:
     if count and source != target:
         for objective in range(objective_count - 1):
@@ -176,7 +183,7 @@ def _move_rows(
 
 
 @inline
-def _move_to_larger_block(fronts: Fronts, header: Integers, objective_count: int) -> None:
+def _move_to_larger_block(fronts: NodeFronts, header: Integers, objective_count: int) -> None:
     start, capacity = fronts.counts[_POOL_USED], max(2 * header[_CAPACITY], _FIRST_CAPACITY)
     for objective in range(objective_count - 1):
         old = header[_START] + objective * header[_CAPACITY]

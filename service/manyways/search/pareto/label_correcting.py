@@ -22,15 +22,15 @@ from manyways.search.pareto.base import (
     FIRST_CAPACITY,
     LABELS,
     PEAK_LABELS,
-    TRAIL_LENGTH,
+    PREDECESSOR_COUNT,
     ParetoSearch,
     Record,
     Solutions,
-    add_to_trail,
+    add_predecessor,
     assign,
-    is_as_good,
-    lacks,
     record_is_full,
+    runs_short,
+    weakly_dominates,
 )
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.reduced_graph import (
@@ -38,24 +38,24 @@ from manyways.search.pareto.reduced_graph import (
     NODE_COUNT,
     SINK,
     SOURCE,
-    GraphSource,
+    OriginalGraph,
     ReducedGraph,
     extend,
     steps_of,
-    unfolded_whole,
+    whole_graph,
 )
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Problem
 
 _ROW, _ESTIMATE = 0, 1
 """Columns of a label. While it is a candidate, `_ROW` is the trail row of its parent."""
-_START, _SIZE, _CAPACITY, _EXTENDED_BELOW, _BEHIND = range(5)
+_START, _SIZE, _CAPACITY, _EXTENDED_BELOW, _NEXT_WAITING = range(5)
 """Columns of a node: its block of labels, the trail's length at its last turn, and who is next."""
 _NODES_READY, _ROWS_USED, _FIRST_WAITING, _LAST_WAITING, _LABEL_COUNT = range(5)
 _NOT_WAITING = -2
 
 
-class _Sets(NamedTuple):
+class _LabelSets(NamedTuple):
     nodes: Integers
     labels: Integers
     counts: Integers
@@ -75,16 +75,18 @@ class LabelCorrecting(ParetoSearch):
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
         self._seeds = extremes(problem, bounds, Budget(deadline=0), space).sifted()
         labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + objective_count)
-        nodes, count = space.empty(np.int64, len(self.corridor.nodes), 5), len(self._seeds)
+        nodes, count = space.empty(np.int64, len(self.reduced.nodes), 5), len(self._seeds)
         nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)
-        labels[0] = 0, *self.corridor.ideal
+        labels[0] = 0, *self.reduced.ideal
         labels[1 : count + 1] = np.column_stack([~np.arange(count), self._seeds.costs])
-        self.record.trail[0], self.record.counts[TRAIL_LENGTH] = NONE, 1
-        self.sets = _Sets(nodes, labels, np.array([SINK + 1, count + 1, SOURCE, SOURCE, count + 1]))
+        self.record.predecessors[0], self.record.counts[PREDECESSOR_COUNT] = NONE, 1
+        self.sets = _LabelSets(
+            nodes, labels, np.array([SINK + 1, count + 1, SOURCE, SOURCE, count + 1])
+        )
 
     def advance(self, effort: int) -> int:
         """Give nodes their turn until about `effort` labels have been handled."""
-        return _advance(self.corridor, self.survey, self.sets, self.record, effort)
+        return _advance(self.reduced, self.original, self.sets, self.record, effort)
 
     def labels_at(self, node: int) -> Integers:
         """Return a copy of the labels at a node of the corridor."""
@@ -93,11 +95,13 @@ class LabelCorrecting(ParetoSearch):
 
     def solutions(self) -> Solutions:
         """Return the labels at the sink. A negative row stands for one of the seeds."""
-        found, seeds, tracer = self.labels_at(SINK), self._seeds, self.tracer
-        rows, trail = found[:, _ROW].tolist(), self.record.trail
+        found, seeds, extractor = self.labels_at(SINK), self._seeds, self.extractor
+        rows, predecessors = found[:, _ROW].tolist(), self.record.predecessors
         return Solutions(
             found[:, _ESTIMATE:],
-            lambda at: seeds.path(~rows[at]) if rows[at] < 0 else tracer.path(trail, rows[at]),
+            lambda at: (
+                seeds.path(~rows[at]) if rows[at] < 0 else extractor.path(predecessors, rows[at])
+            ),
         )
 
     def pools(self) -> dict[int, Indices | Integers]:
@@ -122,33 +126,33 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
         search = LabelCorrecting(
             problem, lower_bounds(problem, space), [], problem.objective_count, space
         )
-        search.corridor = unfolded_whole(problem, search.corridor.limits)
+        search.reduced = whole_graph(problem, search.reduced.limits)
         search.sets.labels[0, _ESTIMATE:] = 0
         complete = search.run(budget)
-        nodes = range(SINK + 1, len(search.corridor.nodes))
+        nodes = range(SINK + 1, len(search.reduced.nodes))
         return [search.labels_at(node)[:, _ESTIMATE:] for node in nodes], complete
 
 
 @kernel
 def _advance(
-    corridor: ReducedGraph, survey: GraphSource, sets: _Sets, record: Record, effort: int
+    reduced: ReducedGraph, original: OriginalGraph, sets: _LabelSets, record: Record, effort: int
 ) -> int:
     while sets.counts[_FIRST_WAITING] != NONE:
         if effort <= 0:
             return PAUSED
         node = sets.counts[_FIRST_WAITING]
-        first, end = steps_of(corridor, survey, node)
-        _prepare(sets, corridor.counts[NODE_COUNT])
+        first, end = steps_of(reduced, original, node)
+        _prepare(sets, reduced.counts[NODE_COUNT])
         for step in range(first, end):
-            head = corridor.steps[step, HEAD]
+            head = reduced.steps[step, HEAD]
             most = sets.nodes[node, _SIZE] + sets.nodes[head, _SIZE]
             room = sets.counts[_ROWS_USED] + 4 * most <= len(sets.labels)
-            if record_is_full(record, most) or lacks(record, wide(LABELS), room):
+            if record_is_full(record, most) or runs_short(record, wide(LABELS), room):
                 return FULL  # The turn begins again; the steps already taken change nothing then.
             # Past the rows in use there is space for a larger block, the candidates and the merge.
             spare = sets.labels[sets.counts[_ROWS_USED] + 2 * most :]
-            candidates = spare[: _extend_set(corridor, sets, node, step, spare)]
-            if len(candidates) and not _whole_set_loses(
+            candidates = spare[: _extend_set(reduced, sets, node, step, spare)]
+            if len(candidates) and not _whole_set_is_dominated(
                 candidates, sets.labels[_block(sets, head)]
             ):
                 _merge(sets, record, head, step, candidates, spare[most:])
@@ -158,7 +162,9 @@ def _advance(
 
 
 @inline
-def _extend_set(corridor: ReducedGraph, sets: _Sets, node: int, step: int, into: Integers) -> int:
+def _extend_set(
+    reduced: ReducedGraph, sets: _LabelSets, node: int, step: int, into: Integers
+) -> int:
     """Extend the labels that are new at `node`. Return how many may still lead to a solution."""
     labels, solutions, count = (
         sets.labels[_block(sets, node)],
@@ -168,13 +174,13 @@ def _extend_set(corridor: ReducedGraph, sets: _Sets, node: int, step: int, into:
     for row in range(len(labels)):
         if labels[row, _ROW] >= sets.nodes[node, _EXTENDED_BELOW]:
             into[count, _ROW], estimate = labels[row, _ROW], into[count, _ESTIMATE:]
-            if extend(corridor, labels[row, _ESTIMATE:], step, estimate, len(estimate)):
-                count += not _set_covers(solutions, estimate)
+            if extend(reduced, labels[row, _ESTIMATE:], step, estimate, len(estimate)):
+                count += not _set_dominates(solutions, estimate)
     return count
 
 
 @inline
-def _whole_set_loses(candidates: Integers, labels: Integers) -> bool:
+def _whole_set_is_dominated(candidates: Integers, labels: Integers) -> bool:
     """Apply CRB's test: one label at an end of the set beats the best corner of all candidates."""
     if candidates.shape[1] != _ESTIMATE + 2 or not len(labels):
         return False
@@ -187,27 +193,30 @@ def _whole_set_loses(candidates: Integers, labels: Integers) -> bool:
 
 @inline
 def _merge(
-    sets: _Sets, record: Record, node: int, step: int, candidates: Integers, merged: Integers
+    sets: _LabelSets, record: Record, node: int, step: int, candidates: Integers, merged: Integers
 ) -> None:
     """Merge two sorted sets in one pass, and make the node wait if any candidate got in."""
     labels, count, old, new = sets.labels[_block(sets, node)], 0, 0, 0
-    first_new_row, two_objectives = record.counts[TRAIL_LENGTH], labels.shape[1] == _ESTIMATE + 2
+    first_new_row, two_objectives = (
+        record.counts[PREDECESSOR_COUNT],
+        labels.shape[1] == _ESTIMATE + 2,
+    )
     while old < len(labels) or new < len(candidates):
         if new == len(candidates) or (
             old < len(labels) and _goes_first(labels[old], candidates[new])
         ):
             # With more objectives each test is a scan, so old labels meet only new ones.
             rivals = merged[max(count - 1, 0) : count] if two_objectives else candidates[:new]
-            if not _set_covers(rivals, labels[old, _ESTIMATE:]):
+            if not _set_dominates(rivals, labels[old, _ESTIMATE:]):
                 count = _append(merged, count, labels[old])
             old += 1
         else:
             rivals = merged[max(count - 1, 0) if two_objectives else 0 : count]
-            if not _set_covers(rivals, candidates[new, _ESTIMATE:]):
-                candidates[new, _ROW] = add_to_trail(record, candidates[new, _ROW], step)
+            if not _set_dominates(rivals, candidates[new, _ESTIMATE:]):
+                candidates[new, _ROW] = add_predecessor(record, candidates[new, _ROW], step)
                 count = _append(merged, count, candidates[new])
             new += 1
-    if record.counts[TRAIL_LENGTH] > first_new_row:
+    if record.counts[PREDECESSOR_COUNT] > first_new_row:
         _store(sets, node, merged[:count])
         record.counts[PEAK_LABELS] = max(record.counts[PEAK_LABELS], sets.counts[_LABEL_COUNT])
         _make_wait(sets, node)
@@ -231,7 +240,7 @@ def _append(merged: Integers, count: int, label: Integers) -> int:
     while kept and merged[kept - 1, _ESTIMATE] == label[_ESTIMATE]:
         kept -= 1
     for row in range(kept, count):
-        if not is_as_good(label[_ESTIMATE:], merged[row, _ESTIMATE:], len(label) - _ESTIMATE):
+        if not weakly_dominates(label[_ESTIMATE:], merged[row, _ESTIMATE:], len(label) - _ESTIMATE):
             assign(merged[kept], merged[row])
             kept += 1
     place = kept
@@ -243,22 +252,22 @@ def _append(merged: Integers, count: int, label: Integers) -> int:
 
 
 @inline
-def _set_covers(labels: Integers, estimate: Integers) -> bool:
+def _set_dominates(labels: Integers, estimate: Integers) -> bool:
     for row in range(len(labels)):
         if labels[unsigned(row), _ESTIMATE] > estimate[0]:
             break
-        if is_as_good(labels[unsigned(row), _ESTIMATE:], estimate, len(estimate)):
+        if weakly_dominates(labels[unsigned(row), _ESTIMATE:], estimate, len(estimate)):
             return True
     return False
 
 
 @inline
-def _block(sets: _Sets, node: int) -> slice:
+def _block(sets: _LabelSets, node: int) -> slice:
     return slice(sets.nodes[node, _START], sets.nodes[node, _START] + sets.nodes[node, _SIZE])
 
 
 @inline
-def _store(sets: _Sets, node: int, labels: Integers) -> None:
+def _store(sets: _LabelSets, node: int, labels: Integers) -> None:
     header = sets.nodes[node]
     if len(labels) > header[_CAPACITY]:
         header[_START], header[_CAPACITY] = sets.counts[_ROWS_USED], 2 * len(labels)
@@ -270,24 +279,27 @@ def _store(sets: _Sets, node: int, labels: Integers) -> None:
 
 
 @inline
-def _prepare(sets: _Sets, node_count: int) -> None:
+def _prepare(sets: _LabelSets, node_count: int) -> None:
     for node in range(sets.counts[_NODES_READY], node_count):
-        for column in range(_BEHIND + 1):
-            sets.nodes[node, column] = _NOT_WAITING if column == _BEHIND else 0
+        for column in range(_NEXT_WAITING + 1):
+            sets.nodes[node, column] = _NOT_WAITING if column == _NEXT_WAITING else 0
     sets.counts[_NODES_READY] = node_count
 
 
 @inline
-def _make_wait(sets: _Sets, node: int) -> None:
-    if sets.nodes[node, _BEHIND] == _NOT_WAITING:
-        sets.nodes[sets.counts[_LAST_WAITING], _BEHIND], sets.nodes[node, _BEHIND] = node, NONE
+def _make_wait(sets: _LabelSets, node: int) -> None:
+    if sets.nodes[node, _NEXT_WAITING] == _NOT_WAITING:
+        sets.nodes[sets.counts[_LAST_WAITING], _NEXT_WAITING], sets.nodes[node, _NEXT_WAITING] = (
+            node,
+            NONE,
+        )
         sets.counts[_LAST_WAITING] = node
 
 
 @inline
-def _end_turn(sets: _Sets, record: Record, node: int) -> None:
+def _end_turn(sets: _LabelSets, record: Record, node: int) -> None:
     header, labels = sets.nodes[node], sets.labels[_block(sets, node)]
     for row in range(len(labels)):
         record.counts[EXPANSIONS] += labels[row, _ROW] >= header[_EXTENDED_BELOW]
-    header[_EXTENDED_BELOW] = record.counts[TRAIL_LENGTH]
-    sets.counts[_FIRST_WAITING], header[_BEHIND] = header[_BEHIND], _NOT_WAITING
+    header[_EXTENDED_BELOW] = record.counts[PREDECESSOR_COUNT]
+    sets.counts[_FIRST_WAITING], header[_NEXT_WAITING] = header[_NEXT_WAITING], _NOT_WAITING

@@ -16,46 +16,46 @@ from manyways.search.pareto.base import (
     FIRST_CAPACITY,
     FRONTS,
     LABELS,
-    TRAIL_LENGTH,
+    PREDECESSOR_COUNT,
     ParetoSearch,
     Record,
-    add_to_trail,
-    lacks,
+    add_predecessor,
     record_is_full,
-    replace_beaten_ties,
+    replace_dominated_ties,
+    runs_short,
 )
 from manyways.search.pareto.boa import advance_boa
 from manyways.search.pareto.fronts import (
-    Fronts,
-    can_settle,
-    covers,
+    NodeFronts,
+    add_to_front,
+    front_has_room,
+    is_dominated,
     new_fronts,
-    prepare,
-    settle,
+    prepare_fronts,
 )
 from manyways.search.pareto.queue import (
-    BEHIND,
     BY_STEP,
     ESTIMATE,
     EVER_USED,
     FROM_ROW,
     NODE,
+    PREVIOUS_NODE,
     UNSORTED_TIES,
-    Queue,
+    RadixQueue,
     allocate,
     dequeue,
     enqueue,
     free_labels,
     new_queue,
+    next_free,
     release,
-    spare,
 )
 from manyways.search.pareto.reduced_graph import (
     HEAD,
     NODE_COUNT,
     SINK,
     SOURCE,
-    GraphSource,
+    OriginalGraph,
     ReducedGraph,
     extend,
     steps_of,
@@ -81,19 +81,19 @@ class LabelSetting(ParetoSearch):
         self.first_only = first_only
         patience = 0 if first_only or len(objectives) > objective_count else UNSORTED_TIES
         self._two_sums = (
-            patience and objective_count == 2 and not any(self.corridor.bottleneck.tolist())
+            patience and objective_count == 2 and not any(self.reduced.bottleneck.tolist())
         )
         self.queue = new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
-        self.fronts = new_fronts(len(self.corridor.nodes), FIRST_CAPACITY, objective_count, space)
-        _start(self.queue, self.corridor.ideal)
+        self.fronts = new_fronts(len(self.reduced.nodes), FIRST_CAPACITY, objective_count, space)
+        _start(self.queue, self.reduced.ideal)
 
     def label_width(self) -> int:
         """Return how many columns a label has."""
-        return ESTIMATE + len(self.corridor.ideal)
+        return ESTIMATE + len(self.reduced.ideal)
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
-        state = self.corridor, self.survey, self.queue, self.fronts, self.record
+        state = self.reduced, self.original, self.queue, self.fronts, self.record
         if self._two_sums:
             return advance_boa(*state, effort)
         return _advance(*state, self.objective_count, self.first_only, effort)
@@ -101,7 +101,7 @@ class LabelSetting(ParetoSearch):
     @property
     def expansions(self) -> int:
         """How many labels have been extended along their steps."""
-        return int(self.record.counts[TRAIL_LENGTH])
+        return int(self.record.counts[PREDECESSOR_COUNT])
 
     @property
     def peak_labels(self) -> int:
@@ -126,7 +126,7 @@ class LabelSetting(ParetoSearch):
 
 
 @kernel
-def _start(queue: Queue, ideal: Integers) -> None:
+def _start(queue: RadixQueue, ideal: Integers) -> None:
     label = allocate(queue)
     row = queue.labels[label]
     row[:] = NONE
@@ -138,17 +138,17 @@ def _start(queue: Queue, ideal: Integers) -> None:
 
 @kernel
 def _advance(
-    corridor: ReducedGraph,
-    survey: GraphSource,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    original: OriginalGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     record: Record,
     objective_count: int,
     first_only: bool,
     effort: int,
 ) -> int:
     # With the number of objectives a constant, the compiler unrolls every loop over them.
-    state, objectives = (corridor, survey, queue, fronts, record), len(corridor.ideal)
+    state, objectives = (reduced, original, queue, fronts, record), len(reduced.ideal)
     if objectives == objective_count == 3:
         return _search(*state, wide(3), wide(3), first_only, effort)
     if objectives == objective_count == 4:
@@ -158,39 +158,39 @@ def _advance(
 
 @inline
 def _search(
-    corridor: ReducedGraph,
-    survey: GraphSource,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    original: OriginalGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     record: Record,
     objectives: int,
     objective_count: int,
     first_only: bool,
     effort: int,
 ) -> int:
-    prepare(fronts, corridor.counts[NODE_COUNT])
+    prepare_fronts(fronts, reduced.counts[NODE_COUNT])
     for _ in range(effort):
         label = dequeue(queue, objectives)
         if label == NONE:
             return DONE
         fields = queue.labels[unsigned(label)]
         node, estimate = fields[NODE], fields[ESTIMATE:]
-        if not is_covered(fronts, node, estimate, objective_count):
-            first, end = steps_of(corridor, survey, node)
-            if is_full(corridor, queue, fronts, record, node, end - first, objective_count):
+        if not can_prune(fronts, node, estimate, objective_count):
+            first, end = steps_of(reduced, original, node)
+            if is_full(reduced, queue, fronts, record, node, end - first, objective_count):
                 enqueue(queue, label)
                 return FULL
-            settle(fronts, node, estimate, objective_count)
-            row = add_to_trail(record, fields[FROM_ROW], fields[BY_STEP])
+            add_to_front(fronts, node, estimate, objective_count)
+            row = add_predecessor(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
-                replace_beaten_ties(record, row, estimate, objective_count)
-                if first_only or covers_the_rest(corridor, estimate, objective_count):
+                replace_dominated_ties(record, row, estimate, objective_count)
+                if first_only or ends_search(reduced, estimate, objective_count):
                     return DONE
             for step in range(first, end):
                 # Turning straight back is beaten by the label that this one came from.
-                if corridor.steps[unsigned(step), HEAD] != fields[BEHIND]:
+                if reduced.steps[unsigned(step), HEAD] != fields[PREVIOUS_NODE]:
                     _generate(
-                        corridor, queue, fronts, fields, row, step, objectives, objective_count
+                        reduced, queue, fronts, fields, row, step, objectives, objective_count
                     )
         release(queue, label)
     return PAUSED
@@ -198,23 +198,23 @@ def _search(
 
 @inline
 def _generate(
-    corridor: ReducedGraph,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     parent: Integers,
     row: int,
     step: int,
     objectives: int,
     objective_count: int,
 ) -> None:
-    fields, head = queue.labels[unsigned(spare(queue))], corridor.steps[unsigned(step), HEAD]
-    if not extend(corridor, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives):
+    fields, head = queue.labels[unsigned(next_free(queue))], reduced.steps[unsigned(step), HEAD]
+    if not extend(reduced, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives):
         return
     # A label with the current key comes straight out again, and is tested then.
-    if fields[ESTIMATE] == parent[ESTIMATE] or not is_covered(
+    if fields[ESTIMATE] == parent[ESTIMATE] or not can_prune(
         fronts, head, fields[ESTIMATE:], objective_count
     ):
-        fields[NODE], fields[BEHIND], fields[FROM_ROW], fields[BY_STEP] = (
+        fields[NODE], fields[PREVIOUS_NODE], fields[FROM_ROW], fields[BY_STEP] = (
             head,
             parent[NODE],
             row,
@@ -224,36 +224,36 @@ def _generate(
 
 
 @inline
-def is_covered(fronts: Fronts, node: int, estimate: Integers, objective_count: int) -> bool:
+def can_prune(fronts: NodeFronts, node: int, estimate: Integers, objective_count: int) -> bool:
     """Say whether a settled label at `node`, or a solution, leaves `estimate` nothing to add."""
-    return covers(fronts, node, estimate, objective_count) or covers(
+    return is_dominated(fronts, node, estimate, objective_count) or is_dominated(
         fronts, wide(SINK), estimate, objective_count
     )
 
 
 @inline
-def covers_the_rest(corridor: ReducedGraph, solution: Integers, objective_count: int) -> bool:
+def ends_search(reduced: ReducedGraph, solution: Integers, objective_count: int) -> bool:
     """Say whether a solution is ideal in all but the first objective, and so ends the search."""
     ideal = True
     for objective in range(1, objective_count):
-        ideal &= solution[objective] <= corridor.ideal[objective]
+        ideal &= solution[objective] <= reduced.ideal[objective]
     return ideal
 
 
 @inline
 def is_full(
-    corridor: ReducedGraph,
-    queue: Queue,
-    fronts: Fronts,
+    reduced: ReducedGraph,
+    queue: RadixQueue,
+    fronts: NodeFronts,
     record: Record,
     node: int,
     step_count: int,
     objective_count: int,
 ) -> bool:
     """Make ready to expand a label at `node`, and say whether some pool is too small for that."""
-    prepare(fronts, corridor.counts[NODE_COUNT])
+    prepare_fronts(fronts, reduced.counts[NODE_COUNT])
     return (
         record_is_full(record, wide(1))
-        or lacks(record, wide(LABELS), free_labels(queue) >= step_count)
-        or lacks(record, wide(FRONTS), can_settle(fronts, node, objective_count))
+        or runs_short(record, wide(LABELS), free_labels(queue) >= step_count)
+        or runs_short(record, wide(FRONTS), front_has_room(fronts, node, objective_count))
     )

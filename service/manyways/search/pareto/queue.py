@@ -18,7 +18,7 @@ from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.compiled import inline, unsigned, wide
 from manyways.kernels.workspace import Workspace
 
-NEXT, NODE, BEHIND, FROM_ROW, BY_STEP, ESTIMATE = range(6)
+NEXT, NODE, PREVIOUS_NODE, FROM_ROW, BY_STEP, ESTIMATE = range(6)
 """Columns of a label, with one `ESTIMATE` for each objective. A search may add more after those."""
 IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
@@ -32,7 +32,7 @@ _BUCKET_COUNT = 63 // _DIGIT_BITS * _RADIX
 _NO_LABELS = np.full(_BUCKET_COUNT, NONE, np.int32)
 
 
-class Queue(NamedTuple):
+class RadixQueue(NamedTuple):
     """A pool of labels, and the order of those that wait."""
 
     labels: Integers
@@ -43,9 +43,9 @@ class Queue(NamedTuple):
     counts: Integers
 
 
-def new_queue(capacity: int, width: int, space: Workspace, *, patience: int = 0) -> Queue:
+def new_queue(capacity: int, width: int, space: Workspace, *, patience: int = 0) -> RadixQueue:
     """Make an empty queue for labels of `width` columns. By default its order is lexicographic."""
-    return Queue(
+    return RadixQueue(
         space.empty(np.int64, capacity, width),
         space.empty(np.int32, capacity),
         _NO_LABELS.copy(),
@@ -55,20 +55,20 @@ def new_queue(capacity: int, width: int, space: Workspace, *, patience: int = 0)
 
 
 @inline
-def free_labels(queue: Queue) -> int:
+def free_labels(queue: RadixQueue) -> int:
     """Return how many more labels `allocate` can give."""
     return len(queue.labels) - wide(queue.counts[IN_USE])
 
 
 @inline
-def spare(queue: Queue) -> int:
+def next_free(queue: RadixQueue) -> int:
     """Return the label that `allocate` will give next. Its fields but `NEXT` may be written."""
     label = queue.counts[_FIRST_FREE]
     return wide(queue.counts[EVER_USED] if label == NONE else label)
 
 
 @inline
-def allocate(queue: Queue) -> int:
+def allocate(queue: RadixQueue) -> int:
     """Return an unused label: the one released last, since it is likely to be in the cache."""
     queue.counts[IN_USE] += 1
     label = wide(queue.counts[_FIRST_FREE])
@@ -80,7 +80,7 @@ def allocate(queue: Queue) -> int:
 
 
 @inline
-def release(queue: Queue, label: int) -> None:
+def release(queue: RadixQueue, label: int) -> None:
     """Give back a label that is not waiting."""
     queue.counts[IN_USE] -= 1
     queue.labels[unsigned(label), NEXT] = queue.counts[_FIRST_FREE]
@@ -88,7 +88,7 @@ def release(queue: Queue, label: int) -> None:
 
 
 @inline
-def enqueue(queue: Queue, label: int) -> None:
+def enqueue(queue: RadixQueue, label: int) -> None:
     """Let a label wait. Its key may not be below that of the label given out last."""
     key = queue.labels[unsigned(label), ESTIMATE]
     highest_difference = 63 - leading_zeros((key ^ queue.counts[_KEY]) | 1)
@@ -101,7 +101,7 @@ def enqueue(queue: Queue, label: int) -> None:
 
 
 @inline
-def dequeue(queue: Queue, objectives: int) -> int:
+def dequeue(queue: RadixQueue, width: int) -> int:
     """Return the next waiting label, or `NONE`. It stays allocated."""
     while not queue.counts[_HEAP_SIZE] and _first_tie(queue) == NONE:
         if not queue.counts[_WORDS]:
@@ -113,18 +113,18 @@ def dequeue(queue: Queue, objectives: int) -> int:
         if is_alone | (queue.counts[_TIES_GIVEN] <= queue.counts[_PATIENCE]):
             return _take_tie(queue)
     while _first_tie(queue) != NONE:
-        _push(queue, _take_tie(queue), objectives)
-    return _pop(queue, objectives)
+        _push(queue, _take_tie(queue), width)
+    return _pop(queue, width)
 
 
 @inline
-def _first_tie(queue: Queue) -> int:
+def _first_tie(queue: RadixQueue) -> int:
     """Return the newest label that has the current key and is not in the heap, or `NONE`."""
     return wide(queue.first_in_bucket[unsigned(queue.counts[_KEY] & _DIGIT)])
 
 
 @inline
-def _take_tie(queue: Queue) -> int:
+def _take_tie(queue: RadixQueue) -> int:
     label = _first_tie(queue)
     follower = queue.labels[unsigned(label), NEXT]
     queue.first_in_bucket[unsigned(queue.counts[_KEY] & _DIGIT)] = follower
@@ -132,7 +132,7 @@ def _take_tie(queue: Queue) -> int:
 
 
 @inline
-def _open_next_bucket(queue: Queue) -> None:
+def _open_next_bucket(queue: RadixQueue) -> None:
     """Raise the current key to that of the lowest marked bucket, and sort its labels out."""
     word = wide(trailing_zeros(queue.counts[_WORDS]))
     bits = queue.occupied[unsigned(word)]
@@ -155,12 +155,12 @@ def _open_next_bucket(queue: Queue) -> None:
 
 
 @inline
-def _push(queue: Queue, label: int, objectives: int) -> None:
+def _push(queue: RadixQueue, label: int, width: int) -> None:
     slot = wide(queue.counts[_HEAP_SIZE])
     queue.counts[_HEAP_SIZE] += 1
     while slot:
         parent = wide(queue.heap[unsigned((slot - 1) >> 1)])
-        if not _precedes(queue, label, parent, objectives):
+        if not _precedes(queue, label, parent, width):
             break
         queue.heap[unsigned(slot)] = parent
         slot = (slot - 1) >> 1
@@ -168,15 +168,15 @@ def _push(queue: Queue, label: int, objectives: int) -> None:
 
 
 @inline
-def _pop(queue: Queue, objectives: int) -> int:
+def _pop(queue: RadixQueue, width: int) -> int:
     heap, size = queue.heap, wide(queue.counts[_HEAP_SIZE] - 1)
     queue.counts[_HEAP_SIZE] = size
     least, label, slot = wide(heap[0]), wide(heap[unsigned(size)]), 0
     while 2 * slot + 1 < size:
         child = 2 * slot + 1
         left, right = wide(heap[unsigned(child)]), wide(heap[unsigned(child + 1)])
-        child += _precedes(queue, right, left, objectives)
-        if not _precedes(queue, wide(heap[unsigned(child)]), label, objectives):
+        child += _precedes(queue, right, left, width)
+        if not _precedes(queue, wide(heap[unsigned(child)]), label, width):
             break
         heap[unsigned(slot)] = heap[unsigned(child)]
         slot = child
@@ -185,10 +185,10 @@ def _pop(queue: Queue, objectives: int) -> int:
 
 
 @inline
-def _precedes(queue: Queue, label: int, other: int, objectives: int) -> bool:
+def _precedes(queue: RadixQueue, label: int, other: int, width: int) -> bool:
     # From the last objective to the first, and without a branch, since these are hard to predict.
     earlier = False
-    for column in range(ESTIMATE + objectives - 1, ESTIMATE - 1, -1):
+    for column in range(ESTIMATE + width - 1, ESTIMATE - 1, -1):
         mine = queue.labels[unsigned(label), unsigned(column)]
         theirs = queue.labels[unsigned(other), unsigned(column)]
         earlier = (mine < theirs) | ((mine == theirs) & earlier)

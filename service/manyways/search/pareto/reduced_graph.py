@@ -45,7 +45,7 @@ class ReducedGraph(NamedTuple):
     limits: Integers
 
 
-class Links(NamedTuple):
+class Adjacency(NamedTuple):
     """As much of a problem as decides where a step ends."""
 
     first_out: Indices
@@ -54,43 +54,43 @@ class Links(NamedTuple):
     targets: Indices
 
 
-class GraphSource(NamedTuple):
+class OriginalGraph(NamedTuple):
     """What is needed to unfold a corridor further."""
 
-    links: Links
+    adjacency: Adjacency
     cost: Integers
     sources: Endpoints
     targets: Endpoints
     bounds: Potentials
     bound_objective: Integers
-    corridor_node: Indices
+    reduced_node: Indices
     """By node of the graph. Never cleared: an entry counts only if `nodes` points back to it."""
 
 
 def open_reduced_graph(
     problem: Problem, bounds: Potentials, objectives: list[int], space: Workspace
-) -> tuple[ReducedGraph, GraphSource]:
+) -> tuple[ReducedGraph, OriginalGraph]:
     """Begin a reduced graph over the given `objectives` of the problem, in that order."""
     graph, order = problem.graph, np.array(objectives, np.int64)
-    most_steps = len(graph.head) + len(problem.sources.node) + len(problem.targets.node)
-    corridor = ReducedGraph(
+    max_steps = len(graph.head) + len(problem.sources.node) + len(problem.targets.node)
+    reduced = ReducedGraph(
         nodes=space.empty(np.int32, graph.node_count + 2, 3),
-        steps=space.empty(np.int64, most_steps, REDUCED + len(objectives)),
+        steps=space.empty(np.int64, max_steps, REDUCED + len(objectives)),
         counts=np.zeros(2, np.int64),
         ideal=np.full(len(objectives), INFINITY),
         bottleneck=bounds.bottleneck[order],
         limits=problem.limits[order],
     )
-    survey = GraphSource(
-        Links(graph.first_out, graph.head, graph.blocked, problem.targets.node),
+    original = OriginalGraph(
+        Adjacency(graph.first_out, graph.head, graph.blocked, problem.targets.node),
         *(graph.cost, problem.sources, problem.targets, bounds, order),
         space.empty(np.int32, graph.node_count),
     )
-    _unfold_source(corridor, survey)
-    return corridor, survey
+    _unfold_source(reduced, original)
+    return reduced, original
 
 
-def unfolded_whole(problem: Problem, limits: Integers) -> ReducedGraph:
+def whole_graph(problem: Problem, limits: Integers) -> ReducedGraph:
     """Return the whole graph as a corridor that leads nowhere, with a step for each open arc.
 
     The graph's nodes follow `SINK` in their own order.
@@ -114,136 +114,138 @@ def unfolded_whole(problem: Problem, limits: Integers) -> ReducedGraph:
 
 
 @inline
-def steps_of(corridor: ReducedGraph, survey: GraphSource, node: int) -> tuple[int, int]:
+def steps_of(reduced: ReducedGraph, original: OriginalGraph, node: int) -> tuple[int, int]:
     """Return where the steps out of `node` begin and end, unfolding it if need be."""
-    if corridor.nodes[unsigned(node), FIRST_STEP] == NONE:
-        _unfold(corridor, survey, wide(node))
-    row = corridor.nodes[unsigned(node)]
+    if reduced.nodes[unsigned(node), FIRST_STEP] == NONE:
+        _unfold(reduced, original, wide(node))
+    row = reduced.nodes[unsigned(node)]
     return wide(row[FIRST_STEP]), wide(row[END_STEP])
 
 
 @inline
 def extend(
-    corridor: ReducedGraph, estimate: Integers, step: int, into: Integers, objectives: int
+    reduced: ReducedGraph, estimate: Integers, step: int, into: Integers, objectives: int
 ) -> bool:
     """Write the estimate after `step` to `into`, and say whether it keeps the limits."""
     within = True
     for objective in range(objectives):
-        reduced = corridor.steps[unsigned(step), REDUCED + objective]
-        into[objective] = combine(corridor.bottleneck[objective], estimate[objective], reduced)
-        within &= into[objective] <= corridor.limits[objective]
+        more = reduced.steps[unsigned(step), REDUCED + objective]
+        into[objective] = combine(reduced.bottleneck[objective], estimate[objective], more)
+        within &= into[objective] <= reduced.limits[objective]
     return within
 
 
 @kernel
-def _unfold_source(corridor: ReducedGraph, survey: GraphSource) -> None:
-    sources, ideal = survey.sources, corridor.ideal
-    corridor.nodes[: SINK + 1] = 0
-    corridor.nodes[: SINK + 1, GRAPH_NODE] = NONE
-    corridor.counts[NODE_COUNT] = SINK + 1
+def _unfold_source(reduced: ReducedGraph, original: OriginalGraph) -> None:
+    sources, ideal = original.sources, reduced.ideal
+    reduced.nodes[: SINK + 1] = 0
+    reduced.nodes[: SINK + 1, GRAPH_NODE] = NONE
+    reduced.counts[NODE_COUNT] = SINK + 1
     for entry in range(len(sources.node)):
-        _begin_step(corridor, survey, entry, sources.cost[entry])
-        _finish_step(corridor, survey, wide(NONE), wide(sources.node[entry]))
-    corridor.nodes[SOURCE, END_STEP] = corridor.counts[STEP_COUNT]
-    steps = corridor.steps[: corridor.counts[STEP_COUNT]]
+        _begin_step(reduced, original, entry, sources.cost[entry])
+        _finish_step(reduced, original, wide(NONE), wide(sources.node[entry]))
+    reduced.nodes[SOURCE, END_STEP] = reduced.counts[STEP_COUNT]
+    steps = reduced.steps[: reduced.counts[STEP_COUNT]]
     for objective in range(len(ideal)):
         for step in range(len(steps)):
             ideal[objective] = min(ideal[objective], steps[step, REDUCED + objective])
-        for step in range(0 if corridor.bottleneck[objective] else len(steps)):
+        for step in range(0 if reduced.bottleneck[objective] else len(steps)):
             steps[step, REDUCED + objective] -= ideal[objective]
 
 
 @subroutine
-def _unfold(corridor: ReducedGraph, survey: GraphSource, node: int) -> None:
-    tail = wide(corridor.nodes[node, GRAPH_NODE])
-    corridor.nodes[node, FIRST_STEP] = corridor.counts[STEP_COUNT]
-    for entry in range(len(survey.targets.node)):
-        if survey.targets.node[entry] == tail:
-            _begin_step(corridor, survey, entry, survey.targets.cost[entry])
-            _finish_step(corridor, survey, tail, wide(NONE))
-    first_out = survey.links.first_out
+def _unfold(reduced: ReducedGraph, original: OriginalGraph, node: int) -> None:
+    tail = wide(reduced.nodes[node, GRAPH_NODE])
+    reduced.nodes[node, FIRST_STEP] = reduced.counts[STEP_COUNT]
+    for entry in range(len(original.targets.node)):
+        if original.targets.node[entry] == tail:
+            _begin_step(reduced, original, entry, original.targets.cost[entry])
+            _finish_step(reduced, original, tail, wide(NONE))
+    first_out = original.adjacency.first_out
     for first_arc in range(wide(first_out[tail]), wide(first_out[tail + 1])):
-        if not survey.links.blocked[first_arc]:
-            _begin_step(corridor, survey, first_arc, survey.cost[first_arc])
-            head = _run_on(corridor, survey, tail, first_arc)
+        if not original.adjacency.blocked[first_arc]:
+            _begin_step(reduced, original, first_arc, original.cost[first_arc])
+            head = _contract_chain(reduced, original, tail, first_arc)
             if head != NONE and head != tail:
-                _finish_step(corridor, survey, tail, head)
-    corridor.nodes[node, END_STEP] = corridor.counts[STEP_COUNT]
+                _finish_step(reduced, original, tail, head)
+    reduced.nodes[node, END_STEP] = reduced.counts[STEP_COUNT]
 
 
 @inline
 def _begin_step(
-    corridor: ReducedGraph, survey: GraphSource, first_arc: int, cost: Integers
+    reduced: ReducedGraph, original: OriginalGraph, first_arc: int, cost: Integers
 ) -> None:
-    step = corridor.steps[corridor.counts[STEP_COUNT]]
+    step = reduced.steps[reduced.counts[STEP_COUNT]]
     step[FIRST_ARC] = first_arc
-    for objective in range(len(corridor.ideal)):
-        step[REDUCED + objective] = cost[column_of_objective(survey, objective)]
+    for objective in range(len(reduced.ideal)):
+        step[REDUCED + objective] = cost[column_of(original, objective)]
 
 
 @inline
-def _run_on(corridor: ReducedGraph, survey: GraphSource, tail: int, arc: int) -> int:
+def _contract_chain(reduced: ReducedGraph, original: OriginalGraph, tail: int, arc: int) -> int:
     """Lengthen the step begun while there is no choice. Return its head; `NONE` at a dead end."""
-    step, head = corridor.steps[corridor.counts[STEP_COUNT]], wide(survey.links.head[arc])
+    step, head = reduced.steps[reduced.counts[STEP_COUNT]], wide(original.adjacency.head[arc])
     for _ in range(LONGEST_STEP):
-        arc = only_way_on(survey.links, tail, head)
+        arc = only_onward_arc(original.adjacency, tail, head)
         if arc < 0:
             return head if arc == _CHOICE else NONE
-        for objective in range(len(corridor.ideal)):
-            more = survey.cost[arc, column_of_objective(survey, objective)]
+        for objective in range(len(reduced.ideal)):
+            more = original.cost[arc, column_of(original, objective)]
             step[REDUCED + objective] = combine(
-                corridor.bottleneck[objective], step[REDUCED + objective], more
+                reduced.bottleneck[objective], step[REDUCED + objective], more
             )
-        tail, head = head, wide(survey.links.head[arc])
+        tail, head = head, wide(original.adjacency.head[arc])
     return head
 
 
 @inline
-def _finish_step(corridor: ReducedGraph, survey: GraphSource, tail: int, head: int) -> None:
+def _finish_step(reduced: ReducedGraph, original: OriginalGraph, tail: int, head: int) -> None:
     """Reduce the costs of the step begun, and keep it if it can lead to the sink."""
-    step = corridor.steps[corridor.counts[STEP_COUNT]]
-    for objective in range(len(corridor.ideal)):
-        ahead = 0 if head == NONE else bound(survey.bounds, survey.bound_objective[objective], head)
+    step = reduced.steps[reduced.counts[STEP_COUNT]]
+    for objective in range(len(reduced.ideal)):
+        ahead = (
+            0 if head == NONE else bound(original.bounds, original.bound_objective[objective], head)
+        )
         if ahead >= INFINITY:
             return
         step[REDUCED + objective] = combine(
-            corridor.bottleneck[objective], step[REDUCED + objective], ahead
+            reduced.bottleneck[objective], step[REDUCED + objective], ahead
         )
-        if tail != NONE and not corridor.bottleneck[objective]:
+        if tail != NONE and not reduced.bottleneck[objective]:
             step[REDUCED + objective] -= bound(
-                survey.bounds, survey.bound_objective[objective], tail
+                original.bounds, original.bound_objective[objective], tail
             )
-    step[HEAD] = SINK if head == NONE else _admit(corridor, survey, head)
-    corridor.counts[STEP_COUNT] += 1
+    step[HEAD] = SINK if head == NONE else _reduced_node_of(reduced, original, head)
+    reduced.counts[STEP_COUNT] += 1
 
 
 @inline
-def _admit(corridor: ReducedGraph, survey: GraphSource, graph_node: int) -> int:
-    node, count = wide(survey.corridor_node[graph_node]), corridor.counts[NODE_COUNT]
-    if 0 <= node < count and corridor.nodes[node, GRAPH_NODE] == graph_node:
+def _reduced_node_of(reduced: ReducedGraph, original: OriginalGraph, graph_node: int) -> int:
+    node, count = wide(original.reduced_node[graph_node]), reduced.counts[NODE_COUNT]
+    if 0 <= node < count and reduced.nodes[node, GRAPH_NODE] == graph_node:
         return node
-    survey.corridor_node[graph_node] = count
-    corridor.nodes[count, GRAPH_NODE], corridor.nodes[count, FIRST_STEP] = graph_node, NONE
-    corridor.counts[NODE_COUNT] += 1
+    original.reduced_node[graph_node] = count
+    reduced.nodes[count, GRAPH_NODE], reduced.nodes[count, FIRST_STEP] = graph_node, NONE
+    reduced.counts[NODE_COUNT] += 1
     return wide(count)
 
 
 @inline
-def only_way_on(links: Links, behind: int, node: int) -> int:
+def only_onward_arc(adjacency: Adjacency, behind: int, node: int) -> int:
     """Return the one arc out of `node` that does not lead back, or a negative number."""
-    for target in links.targets:
+    for target in adjacency.targets:
         if target == node:
             return _CHOICE
-    way_on = _DEAD_END
-    for arc in range(wide(links.first_out[node]), wide(links.first_out[node + 1])):
-        if not links.blocked[arc] and links.head[arc] != behind:
-            if way_on != _DEAD_END:
+    onward = _DEAD_END
+    for arc in range(wide(adjacency.first_out[node]), wide(adjacency.first_out[node + 1])):
+        if not adjacency.blocked[arc] and adjacency.head[arc] != behind:
+            if onward != _DEAD_END:
                 return _CHOICE
-            way_on = arc
-    return way_on
+            onward = arc
+    return onward
 
 
 @inline
-def column_of_objective(survey: GraphSource, objective: int) -> int:
+def column_of(original: OriginalGraph, objective: int) -> int:
     """Return which column of the graph's costs an objective of the corridor is."""
-    return wide(survey.bounds.columns[survey.bound_objective[objective]])
+    return wide(original.bounds.columns[original.bound_objective[objective]])

@@ -31,18 +31,18 @@ from manyways.search.pareto.base import (
     SOLUTION_COUNT,
     ParetoSearch,
     Record,
+    add_predecessor,
     add_solution,
-    add_to_trail,
     assign,
-    is_as_good,
-    lacks,
     record_is_full,
+    runs_short,
+    weakly_dominates,
 )
 from manyways.search.pareto.reduced_graph import (
     HEAD,
     SINK,
     SOURCE,
-    GraphSource,
+    OriginalGraph,
     ReducedGraph,
     extend,
     steps_of,
@@ -82,7 +82,7 @@ class Rips(ParetoSearch):
         order: int,
     ) -> None:
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
-        self.order, node_count = order, len(self.corridor.nodes)
+        self.order, node_count = order, len(self.reduced.nodes)
         self.stack = _Stack(
             np.empty((_FIRST_ENTRIES, _DEPTH + 1), np.int64),
             np.empty((_FIRST_ENTRIES, _BOUND + 1, objective_count), np.int64),
@@ -92,14 +92,14 @@ class Rips(ParetoSearch):
         )
         self.stack.entries[0] = SOURCE, NONE, NONE, NONE, 1, 0
         self.stack.vectors[0] = (
-            self.corridor.ideal,
-            self.corridor.ideal,
+            self.reduced.ideal,
+            self.reduced.ideal,
             np.full(objective_count, INFINITY),
         )
 
     def advance(self, effort: int) -> int:
         """Go down or up the tree `effort` times."""
-        return _advance(self.corridor, self.survey, self.stack, self.record, self.order, effort)
+        return _advance(self.reduced, self.original, self.stack, self.record, self.order, effort)
 
     def pools(self) -> dict[int, Indices | Integers]:
         """Return the arrays that can run short."""
@@ -116,8 +116,8 @@ class Rips(ParetoSearch):
 
 @kernel
 def _advance(
-    corridor: ReducedGraph,
-    survey: GraphSource,
+    reduced: ReducedGraph,
+    original: OriginalGraph,
     stack: _Stack,
     record: Record,
     order: int,
@@ -129,11 +129,11 @@ def _advance(
             return DONE
         fields = stack.entries[entry]
         if fields[_FIRST_CHILD] == NONE:
-            first, end = steps_of(corridor, survey, fields[_NODE])
+            first, end = steps_of(reduced, original, fields[_NODE])
             room = fields[_END_CHILD] + end - first <= len(stack.entries)
-            if record_is_full(record, fields[_DEPTH] + 1) or lacks(record, wide(LABELS), room):
+            if record_is_full(record, fields[_DEPTH] + 1) or runs_short(record, wide(LABELS), room):
                 return FULL
-            _expand(corridor, stack, record, order, entry, first, end)
+            _expand(reduced, stack, record, order, entry, first, end)
         child = _choose_child(stack, record, order, entry)
         if child == NONE:
             stack.current[0] = fields[_PARENT]
@@ -144,7 +144,7 @@ def _advance(
 
 @inline
 def _expand(
-    corridor: ReducedGraph,
+    reduced: ReducedGraph,
     stack: _Stack,
     record: Record,
     order: int,
@@ -159,8 +159,8 @@ def _expand(
         _add_solution(stack, record, entry)
     child = fields[_FIRST_CHILD] = fields[_END_CHILD]
     for step in range(first, end):
-        head, vectors = corridor.steps[step, HEAD], stack.vectors[child]
-        allowed = extend(corridor, own[_ESTIMATE], step, vectors[_ESTIMATE], len(corridor.ideal))
+        head, vectors = reduced.steps[step, HEAD], stack.vectors[child]
+        allowed = extend(reduced, own[_ESTIMATE], step, vectors[_ESTIMATE], len(reduced.ideal))
         if allowed and not stack.on_path[head]:
             stack.entries[child, _NODE], stack.entries[child, _STEP] = head, step
             assign(vectors[_STORED], vectors[_ESTIMATE])
@@ -180,7 +180,7 @@ def _choose_child(stack: _Stack, record: Record, order: int, entry: int) -> int:
     for child in children:
         # Only an ideal point bounds every objective of the paths below it.
         floor = stack.vectors[child, _STORED if order == IDEAL_POINT else _ESTIMATE]
-        if stack.entries[child, _NODE] == NONE or _solved(record, floor):
+        if stack.entries[child, _NODE] == NONE or _solution_dominates(record, floor):
             stack.entries[child, _NODE] = NONE
         else:
             _lower_to(order, stored, stack.vectors[child, _STORED])
@@ -249,9 +249,9 @@ def _is_later(order: int, vector: Integers, other: Integers) -> bool:
 
 
 @inline
-def _solved(record: Record, vector: Integers) -> bool:
+def _solution_dominates(record: Record, vector: Integers) -> bool:
     for row in range(record.counts[SOLUTION_COUNT] - 1, -1, -1):
-        if is_as_good(record.solutions[row, COST:], vector, len(vector)):
+        if weakly_dominates(record.solutions[row, COST:], vector, len(vector)):
             return True
     return False
 
@@ -261,10 +261,10 @@ def _add_solution(stack: _Stack, record: Record, entry: int) -> None:
     """Record the current path, and drop the solutions that it beats."""
     cost, kept = stack.vectors[entry, _ESTIMATE], 0
     for solution in range(record.counts[SOLUTION_COUNT]):
-        if not is_as_good(cost, record.solutions[solution, COST:], len(cost)):
+        if not weakly_dominates(cost, record.solutions[solution, COST:], len(cost)):
             assign(record.solutions[kept], record.solutions[solution])
             kept += 1
     record.counts[SOLUTION_COUNT], row = kept, wide(NONE)
     for passed in stack.path[: stack.entries[entry, _DEPTH] + 1]:
-        row = add_to_trail(record, row, stack.entries[passed, _STEP])
+        row = add_predecessor(record, row, stack.entries[passed, _STEP])
     add_solution(record, row, cost)

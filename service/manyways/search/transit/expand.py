@@ -12,7 +12,7 @@ from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.graph import combine
 from manyways.search.beam import (
-    MAX_PROMISING,
+    MOST_PROMISING,
     PROMISING,
     SET_ASIDE,
     UNPROMISING,
@@ -30,11 +30,11 @@ from manyways.search.transit import moves
 from manyways.search.transit.labels import (
     ARC,
     BAG,
-    BEATEN,
     COST,
     CURSOR,
     DEPARTED,
     DEPTH,
+    DOMINATORS,
     EXPANSIONS,
     FIRST_ARC_OBJECTIVE,
     LABEL_COUNT,
@@ -55,13 +55,13 @@ from manyways.search.transit.labels import (
     WAIT,
     WALKED,
     WORK,
-    Judge,
-    Tree,
+    Dominance,
+    LabelStore,
+    add_solution,
+    add_to_bag,
     estimate,
-    is_outdone,
-    keep_if_unbeaten,
-    keep_solution,
     keeps_limits,
+    solutions_dominate,
 )
 from manyways.search.transit.moves import (
     ALL_TRIED,
@@ -73,7 +73,7 @@ from manyways.search.transit.moves import (
     STAY,
     UNTRIED,
     WALK,
-    Ways,
+    TransitGraph,
     is_aboard,
     list_moves,
     seconds_of,
@@ -90,7 +90,7 @@ _CAUTION = 2
 """A route that is after something other than time waits longer than is usual."""
 
 
-class Plan(NamedTuple):
+class SearchState(NamedTuple):
     """The rest of what one search goes by."""
 
     columns: Integers
@@ -116,185 +116,214 @@ class Plan(NamedTuple):
 
 
 @kernel
-def grow(
-    ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, queue: Integers, work: int
+def expand_labels(
+    graph: TransitGraph,
+    dominance: Dominance,
+    state: SearchState,
+    beam: Beam,
+    store: LabelStore,
+    queue: Integers,
+    work: int,
 ) -> int:
     """Expand labels until about `work` moves and comparisons have been made."""
-    counts, work = tree.counts, tree.counts[WORK] + work
+    counts, work = store.counts, store.counts[WORK] + work
     while counts[QUEUE_SIZE]:
         if counts[WORK] >= work:
             return PAUSED
-        if counts[LABEL_COUNT] + plan.room >= len(tree.labels):
+        if counts[LABEL_COUNT] + state.room >= len(store.labels):
             return FULL
         key, number, counts[QUEUE_SIZE] = heap.pop(queue, counts[QUEUE_SIZE])
-        label = tree.labels[number]
+        label = store.labels[number]
         if key >= SET_ASIDE and counts[SOLUTION] != NONE:
             break
-        if number and (label[BEATEN] > judge.spare or not _is_worthwhile(tree, judge, label)):
+        if number and (
+            label[DOMINATORS] > dominance.runners_up or not _is_worthwhile(store, dominance, label)
+        ):
             continue
         needs_place = beam.width and number and label[CURSOR] == UNTRIED
-        if needs_place and not take(beam, label, key, is_aboard(ways, label[BAG])):
+        if needs_place and not take(beam, label, key, is_aboard(graph, label[BAG])):
             if key < SET_ASIDE:
-                _enqueue(tree, queue, aside_key(beam, judge.ahead, label), number)
+                _enqueue(store, queue, aside_key(beam, dominance.potentials, label), number)
             continue
-        _expand(ways, judge, plan, beam, tree, queue, number)
-        if label[CURSOR] != ALL_TRIED and estimate(tree, judge, label):
-            key = _key(judge, plan, beam, tree, label)
+        _expand(graph, dominance, state, beam, store, queue, number)
+        if label[CURSOR] != ALL_TRIED and estimate(store, dominance, label):
+            key = _key(dominance, state, beam, store, label)
             if may_enter(beam, least_child_key(label, key)):
-                _enqueue(tree, queue, key, number)
+                _enqueue(store, queue, key, number)
     return DONE
 
 
 @inline
 def _expand(
-    ways: Ways, judge: Judge, plan: Plan, beam: Beam, tree: Tree, queue: Integers, number: int
+    graph: TransitGraph,
+    dominance: Dominance,
+    state: SearchState,
+    beam: Beam,
+    store: LabelStore,
+    queue: Integers,
+    number: int,
 ) -> None:
-    label = tree.labels[number]
-    if plan.loops != LOOPS_LOSE:
-        _mark_route(ways, plan, tree, number)
-    move_count = list_moves(ways, label, plan.moves)
-    tree.counts[EXPANSIONS] += 1
-    tree.counts[WORK] += moves.BATCH + move_count
+    label = store.labels[number]
+    if state.loops != LOOPS_LOSE:
+        _mark_route(graph, state, store, number)
+    move_count = list_moves(graph, label, state.moves)
+    store.counts[EXPANSIONS] += 1
+    store.counts[WORK] += moves.BATCH + move_count
     for place in range(move_count):
-        move, draft = plan.moves[place], tree.labels[unsigned(tree.counts[LABEL_COUNT])]
-        aboard = is_aboard(ways, move[moves.BAG])
-        _place(plan, number, label, move, draft, aboard)
-        _price(ways, judge, plan, label, move, draft, aboard)
-        if number and draft[STAGE] == label[STAGE]:
-            draft[PROMISE] = _promise(ways, plan, beam, number, label, move)
-        if draft[PROMISE] == UNPROMISING or not _is_worthwhile(tree, judge, draft):
+        move, new = state.moves[place], store.labels[unsigned(store.counts[LABEL_COUNT])]
+        aboard = is_aboard(graph, move[moves.BAG])
+        _set_position(state, number, label, move, new, aboard)
+        _add_costs(graph, dominance, state, label, move, new, aboard)
+        if number and new[STAGE] == label[STAGE]:
+            new[PROMISE] = _promise(graph, state, beam, number, label, move)
+        if new[PROMISE] == UNPROMISING or not _is_worthwhile(store, dominance, new):
             continue
-        key = _key(judge, plan, beam, tree, draft)
-        if may_enter(beam, key) and keep_if_unbeaten(tree, judge, aboard):
+        key = _key(dominance, state, beam, store, new)
+        if may_enter(beam, key) and add_to_bag(store, dominance, aboard):
             enter(beam, key)
-            _enqueue(tree, queue, key, tree.counts[LABEL_COUNT] - 1)
-            if len(ways.first_ready) and not aboard:
-                ways.first_ready[draft[NODE]] = min(ways.first_ready[draft[NODE]], draft[READY])
-            _arrive(ways, judge, plan, tree, tree.counts[LABEL_COUNT] - 1)
+            _enqueue(store, queue, key, store.counts[LABEL_COUNT] - 1)
+            if len(graph.first_ready) and not aboard:
+                graph.first_ready[new[NODE]] = min(graph.first_ready[new[NODE]], new[READY])
+            _arrive(graph, dominance, state, store, store.counts[LABEL_COUNT] - 1)
 
 
 @inline
 def _promise(
-    ways: Ways, plan: Plan, beam: Beam, number: int, label: Integers, move: Integers
+    graph: TransitGraph,
+    state: SearchState,
+    beam: Beam,
+    number: int,
+    label: Integers,
+    move: Integers,
 ) -> int:
     """Judge a move by where it leads: never in a loop, and otherwise by the direction rule."""
     head = move[moves.HEAD]
-    if plan.loops != LOOPS_LOSE and plan.marks[unsigned(head)] >> 1 == number:
+    if state.loops != LOOPS_LOSE and state.marks[unsigned(head)] >> 1 == number:
         # A vehicle of a feed may call at a stop twice, and carry its passengers round.
-        on_this_ride = plan.marks[unsigned(head)] & 1 and is_aboard(ways, move[moves.BAG])
-        if not (ways.feed and on_this_ride):
+        on_this_ride = state.marks[unsigned(head)] & 1 and is_aboard(graph, move[moves.BAG])
+        if not (graph.feed and on_this_ride):
             return wide(UNPROMISING)
-    if not len(beam.distance) or plan.first_target[unsigned(head)] != NONE:
-        return wide(MAX_PROMISING)
+    if not len(beam.distance) or state.first_target[unsigned(head)] != NONE:
+        return wide(MOST_PROMISING)
     promise = promise_of(beam, label[STAGE], label[NODE], head)
     return min(promise, PROMISING) if move[KIND] == STAY else promise
 
 
 @inline
-def _place(
-    plan: Plan, parent: int, label: Integers, move: Integers, draft: Integers, aboard: bool
+def _set_position(
+    state: SearchState, parent: int, label: Integers, move: Integers, new: Integers, aboard: bool
 ) -> None:
     """Write where a move leads."""
     node, stage, visited = move[moves.HEAD], label[STAGE], label[VISITED]
-    while plan.via[stage] != NONE and plan.via[stage] == plan.location[node]:
-        node, stage, visited = node if aboard else wide(plan.onward[node]), stage + 1, 0
-    draft[PARENT], draft[DEPTH], draft[ARC] = parent, label[DEPTH] + 1, move[moves.ARC]
-    draft[NODE], draft[STAGE], draft[BAG] = node, stage, move[moves.BAG] if aboard else node
-    draft[VISITED] = visited | 1 << node if plan.loops == VISITS_COMPARED else 0
-    draft[PROMISE], draft[CURSOR] = MAX_PROMISING, UNTRIED
+    while state.via[stage] != NONE and state.via[stage] == state.location[node]:
+        node, stage, visited = node if aboard else wide(state.onward[node]), stage + 1, 0
+    new[PARENT], new[DEPTH], new[ARC] = parent, label[DEPTH] + 1, move[moves.ARC]
+    new[NODE], new[STAGE], new[BAG] = node, stage, move[moves.BAG] if aboard else node
+    new[VISITED] = visited | 1 << node if state.loops == VISITS_COMPARED else 0
+    new[PROMISE], new[CURSOR] = MOST_PROMISING, UNTRIED
 
 
 @inline
-def _price(
-    ways: Ways,
-    judge: Judge,
-    plan: Plan,
+def _add_costs(
+    graph: TransitGraph,
+    dominance: Dominance,
+    state: SearchState,
     label: Integers,
     move: Integers,
-    draft: Integers,
+    new: Integers,
     aboard: bool,
 ) -> None:
     """Write what a route has cost after a move, and when it can go on."""
     kind, arrives = move[KIND], move[ARRIVES]
     idle = move[LEAVES] - label[COST + TIME] if kind == BOARD and label[STATE] & UNDER_WAY else 0
-    draft[COST + TIME], draft[COST + WAIT] = arrives, label[COST + WAIT] + idle
-    draft[COST + RIDES] = label[COST + RIDES] + (kind == BOARD)
-    cost = ways.sources.cost if kind == SET_OUT else ways.cost
-    _add_row(judge, plan, label, cost[unsigned(move[moves.ARC])], draft)
-    draft[DEPARTED], draft[NOMINAL], draft[RESUMES] = move[LEAVES], move[moves.NOMINAL], arrives
+    new[COST + TIME], new[COST + WAIT] = arrives, label[COST + WAIT] + idle
+    new[COST + RIDES] = label[COST + RIDES] + (kind == BOARD)
+    cost = graph.sources.cost if kind == SET_OUT else graph.cost
+    _add_row(dominance, state, label, cost[unsigned(move[moves.ARC])], new)
+    new[DEPARTED], new[NOMINAL], new[RESUMES] = move[LEAVES], move[moves.NOMINAL], arrives
     if kind >= BOARD:
-        changing = 0 if aboard else ways.departures.transfer_s[unsigned(move[moves.HEAD])]
-        draft[STATE], draft[READY] = UNDER_WAY, arrives + changing
-    elif ways.feed and arrives > move[LEAVES]:  # The walk is all the time that a change needs.
-        draft[STATE], draft[READY] = label[STATE] | WALKED, arrives
+        changing = 0 if aboard else graph.departures.transfer_s[unsigned(move[moves.HEAD])]
+        new[STATE], new[READY] = UNDER_WAY, arrives + changing
+    elif graph.feed and arrives > move[LEAVES]:  # The walk is all the time that a change needs.
+        new[STATE], new[READY] = label[STATE] | WALKED, arrives
     else:
-        under_way = UNDER_WAY if kind == WALK and not ways.feed else 0
-        draft[STATE], draft[READY] = label[STATE] | under_way, max(label[READY], arrives)
+        under_way = UNDER_WAY if kind == WALK and not graph.feed else 0
+        new[STATE], new[READY] = label[STATE] | under_way, max(label[READY], arrives)
 
 
 @inline
-def _add_row(judge: Judge, plan: Plan, label: Integers, row: Integers, draft: Integers) -> None:
-    for objective in range(FIRST_ARC_OBJECTIVE, len(plan.columns)):
-        more = row[unsigned(plan.columns[objective])]
-        draft[COST + objective] = combine(
-            judge.bottleneck[objective], label[COST + objective], more
+def _add_row(
+    dominance: Dominance, state: SearchState, label: Integers, row: Integers, new: Integers
+) -> None:
+    for objective in range(FIRST_ARC_OBJECTIVE, len(state.columns)):
+        more = row[unsigned(state.columns[objective])]
+        new[COST + objective] = combine(
+            dominance.bottleneck[objective], label[COST + objective], more
         )
 
 
 @inline
-def _arrive(ways: Ways, judge: Judge, plan: Plan, tree: Tree, number: int) -> None:
+def _arrive(
+    graph: TransitGraph, dominance: Dominance, state: SearchState, store: LabelStore, number: int
+) -> None:
     """Make a solution of each way in which a label's route can end where it is."""
-    label, targets = tree.labels[number], ways.targets
-    entry = wide(plan.first_target[label[NODE]])
-    if entry == NONE or plan.via[label[STAGE]] != NONE or is_aboard(ways, label[BAG]):
+    label, targets = store.labels[number], graph.targets
+    entry = wide(state.first_target[label[NODE]])
+    if entry == NONE or state.via[label[STAGE]] != NONE or is_aboard(graph, label[BAG]):
         return
     while entry < len(targets.node) and targets.node[entry] == label[NODE]:
-        draft = tree.labels[tree.counts[LABEL_COUNT]]
-        draft[PARENT], draft[ARC] = number, entry
-        draft[COST + TIME] = label[COST + TIME] + seconds_of(ways, targets, entry)
-        draft[COST + WAIT], draft[COST + RIDES] = label[COST + WAIT], label[COST + RIDES]
-        _add_row(judge, plan, label, targets.cost[entry], draft)
-        if keeps_limits(judge, draft[COST:]) and not is_outdone(tree, judge, draft[COST:]):
-            keep_solution(tree, judge)
+        new = store.labels[store.counts[LABEL_COUNT]]
+        new[PARENT], new[ARC] = number, entry
+        new[COST + TIME] = label[COST + TIME] + seconds_of(graph, targets, entry)
+        new[COST + WAIT], new[COST + RIDES] = label[COST + WAIT], label[COST + RIDES]
+        _add_row(dominance, state, label, targets.cost[entry], new)
+        if keeps_limits(dominance, new[COST:]) and not solutions_dominate(
+            store, dominance, new[COST:]
+        ):
+            add_solution(store, dominance)
         entry += 1
 
 
 @inline
-def _mark_route(ways: Ways, plan: Plan, tree: Tree, number: int) -> None:
+def _mark_route(graph: TransitGraph, state: SearchState, store: LabelStore, number: int) -> None:
     """Mark the nodes that a label's route has visited since its last via point."""
-    label, stage, riding = tree.labels[number], tree.labels[number, STAGE], True
+    label, stage, riding = store.labels[number], store.labels[number, STAGE], True
     while label[NODE] != NONE and label[STAGE] == stage:
-        plan.marks[label[NODE]] = 2 * number + (
-            riding and is_aboard(ways, tree.labels[number, BAG])
+        state.marks[label[NODE]] = 2 * number + (
+            riding and is_aboard(graph, store.labels[number, BAG])
         )
-        riding &= is_aboard(ways, label[BAG])
-        label = tree.labels[label[PARENT]]
-        tree.counts[WORK] += 1
+        riding &= is_aboard(graph, label[BAG])
+        label = store.labels[label[PARENT]]
+        store.counts[WORK] += 1
 
 
 @inline
-def _is_worthwhile(tree: Tree, judge: Judge, label: Integers) -> bool:
-    return estimate(tree, judge, label) and not is_outdone(tree, judge, tree.estimate)
+def _is_worthwhile(store: LabelStore, dominance: Dominance, label: Integers) -> bool:
+    return estimate(store, dominance, label) and not solutions_dominate(
+        store, dominance, store.estimate
+    )
 
 
 @inline
-def _key(judge: Judge, plan: Plan, beam: Beam, tree: Tree, label: Integers) -> int:
+def _key(
+    dominance: Dominance, state: SearchState, beam: Beam, store: LabelStore, label: Integers
+) -> int:
     """Return the place in the queue of the label whose estimate was the last to be made."""
     cost = 0.0
-    if len(plan.waits_s):
-        waits_s = plan.waits_s[label[STAGE], label[NODE]]
-        cost = (plan.weights[TIME] + plan.weights[WAIT]) * waits_s
-        cost += plan.lateness * max(
-            0, tree.estimate[TIME] + _CAUTION * waits_s - judge.limits[TIME]
+    if len(state.waits_s):
+        waits_s = state.waits_s[label[STAGE], label[NODE]]
+        cost = (state.weights[TIME] + state.weights[WAIT]) * waits_s
+        cost += state.lateness * max(
+            0, store.estimate[TIME] + _CAUTION * waits_s - dominance.limits[TIME]
         )
-    for objective in range(len(plan.weights)):
-        cost += plan.weights[objective] * (tree.estimate[objective] - plan.ideal[objective])
+    for objective in range(len(state.weights)):
+        cost += state.weights[objective] * (store.estimate[objective] - state.ideal[objective])
     if beam.width:
         return beam_key(label, cost)
-    time = min(tree.estimate[TIME], (1 << _TIME_BITS) - 1)
+    time = min(store.estimate[TIME], (1 << _TIME_BITS) - 1)
     return wide((int(min(cost, 2.0**41)) << _TIME_BITS) + time)
 
 
 @inline
-def _enqueue(tree: Tree, queue: Integers, key: int, number: int) -> None:
-    tree.counts[QUEUE_SIZE] = heap.push(queue, tree.counts[QUEUE_SIZE], key, number)
+def _enqueue(store: LabelStore, queue: Integers, key: int, number: int) -> None:
+    store.counts[QUEUE_SIZE] = heap.push(queue, store.counts[QUEUE_SIZE], key, number)

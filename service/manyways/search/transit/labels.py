@@ -18,7 +18,7 @@ PARENT, NODE, ARC, DEPTH, PROMISE, DEPARTED, NOMINAL, CURSOR, RESUMES = range(9)
 """Columns of a label. At the two ends of a route `ARC` is the entry of the endpoints. `DEPARTED`
 and `NOMINAL` say when that arc was left and reached. The departures before `CURSOR` have been
 tried, and no other leaves before `RESUMES`."""
-BAG, BEATEN, NEXT, VISITED, STAGE, STATE, READY, COST = range(9, 17)
+BAG, DOMINATORS, NEXT, VISITED, STAGE, STATE, READY, COST = range(9, 17)
 """`STAGE` counts the via points passed, and `READY` is the first moment to board."""
 TIME, WAIT, RIDES, FIRST_ARC_OBJECTIVE = range(4)
 
@@ -26,12 +26,12 @@ UNDER_WAY, WALKED = 1, 2
 """Bits of `STATE`, each a handicap: waiting now counts, and no walk may come next."""
 
 LABEL_COUNT, QUEUE_SIZE, SOLUTION, WORK, EXPANSIONS = range(5)
-"""Entries of `Tree.counts`. `SOLUTION` is the first in the list of those that have arrived."""
+"""Entries of `LabelStore.counts`. `SOLUTION` begins the list of solutions."""
 ARRIVED = -2
 """The bag of a solution."""
 
 
-class Tree(NamedTuple):
+class LabelStore(NamedTuple):
     """The labels of one search. The row after the last is the *draft* of the next."""
 
     labels: Integers
@@ -42,7 +42,7 @@ class Tree(NamedTuple):
     """Room for one row of objectives."""
 
 
-class Judge(NamedTuple):
+class Dominance(NamedTuple):
     """How labels are compared."""
 
     goals: Integers
@@ -51,94 +51,99 @@ class Judge(NamedTuple):
     """Those, and each sum with a limit, but never `TIME`, which always counts."""
     limits: Integers
     bottleneck: Flags
-    ahead: Integers
+    potentials: Integers
     """By stage, node and objective: the least that the rest of a route costs."""
-    spare: int
+    runners_up: int
     """How many labels may beat one before it is dropped. Above 0, runners-up survive."""
 
 
 @inline
-def estimate(tree: Tree, judge: Judge, label: Integers) -> bool:
-    """Bound the routes that go on from `label` in `tree.estimate`. Say if they may keep limits."""
-    ahead, bound = judge.ahead[unsigned(label[STAGE]), unsigned(label[NODE])], tree.estimate
+def estimate(store: LabelStore, dominance: Dominance, label: Integers) -> bool:
+    """Bound the routes that go on from `label` in `store.estimate`. Say if they may keep limits."""
+    potentials, bound = (
+        dominance.potentials[unsigned(label[STAGE]), unsigned(label[NODE])],
+        store.estimate,
+    )
     for objective in range(len(bound)):
         bound[objective] = combine(
-            judge.bottleneck[objective], label[COST + objective], ahead[objective]
+            dominance.bottleneck[objective], label[COST + objective], potentials[objective]
         )
     if label[BAG] != label[NODE]:  # The ride that is still needed may be the one it is on.
         bound[RIDES] = label[COST + RIDES]
     delay = label[RESUMES] - label[COST + TIME]
     bound[TIME] += delay
     bound[WAIT] += delay if label[STATE] & UNDER_WAY else 0
-    return keeps_limits(judge, bound)
+    return keeps_limits(dominance, bound)
 
 
 @inline
-def keeps_limits(judge: Judge, cost: Integers) -> bool:
+def keeps_limits(dominance: Dominance, cost: Integers) -> bool:
     """Say whether a row of objectives is within the limits."""
     within = True
-    for objective in range(len(judge.limits)):
-        within &= cost[objective] <= judge.limits[objective]
+    for objective in range(len(dominance.limits)):
+        within &= cost[objective] <= dominance.limits[objective]
     return within
 
 
 @inline
-def is_outdone(tree: Tree, judge: Judge, cost: Integers) -> bool:
+def solutions_dominate(store: LabelStore, dominance: Dominance, cost: Integers) -> bool:
     """Say whether the solutions leave a route of this cost nothing to add."""
-    solution, beaten = tree.counts[SOLUTION], 0
-    while solution != NONE and beaten <= judge.spare:
-        beaten += _outdoes(judge, tree.labels[unsigned(solution), COST:], cost)
-        solution = tree.labels[unsigned(solution), NEXT]
-        tree.counts[WORK] += 1
-    return beaten > judge.spare
+    solution, dominators = store.counts[SOLUTION], 0
+    while solution != NONE and dominators <= dominance.runners_up:
+        dominators += _solution_dominates(dominance, store.labels[unsigned(solution), COST:], cost)
+        solution = store.labels[unsigned(solution), NEXT]
+        store.counts[WORK] += 1
+    return dominators > dominance.runners_up
 
 
 @inline
-def keep_solution(tree: Tree, judge: Judge) -> None:
+def add_solution(store: LabelStore, dominance: Dominance) -> None:
     """Make the draft a solution, and drop those that it outdoes."""
-    number = tree.counts[LABEL_COUNT]
-    draft, other, last = tree.labels[number], tree.counts[SOLUTION], number
-    draft[BAG], draft[BEATEN] = ARRIVED, 0
+    number = store.counts[LABEL_COUNT]
+    new, other, last = store.labels[number], store.counts[SOLUTION], number
+    new[BAG], new[DOMINATORS] = ARRIVED, 0
     while other != NONE:
-        tree.labels[other, BEATEN] += _outdoes(judge, draft[COST:], tree.labels[other, COST:])
-        if tree.labels[other, BEATEN] <= judge.spare:
-            tree.labels[last, NEXT], last = other, other
-        other = tree.labels[other, NEXT]
-    tree.labels[last, NEXT] = NONE
-    tree.counts[SOLUTION] = number
-    tree.counts[LABEL_COUNT] += 1
+        store.labels[other, DOMINATORS] += _solution_dominates(
+            dominance, new[COST:], store.labels[other, COST:]
+        )
+        if store.labels[other, DOMINATORS] <= dominance.runners_up:
+            store.labels[last, NEXT], last = other, other
+        other = store.labels[other, NEXT]
+    store.labels[last, NEXT] = NONE
+    store.counts[SOLUTION] = number
+    store.counts[LABEL_COUNT] += 1
 
 
 @inline
-def keep_if_unbeaten(tree: Tree, judge: Judge, aboard: bool) -> bool:
+def add_to_bag(store: LabelStore, dominance: Dominance, aboard: bool) -> bool:
     """Put the draft in its bag and drop the labels that it beats, or else say that it is beaten."""
-    number = tree.counts[LABEL_COUNT]
-    draft = tree.labels[unsigned(number)]
-    first = wide(tree.first_in_bag[unsigned(draft[BAG])])
-    if not (0 <= first < number and tree.labels[unsigned(first), BAG] == draft[BAG]):
+    number = store.counts[LABEL_COUNT]
+    new = store.labels[unsigned(number)]
+    first = wide(store.first_in_bag[unsigned(new[BAG])])
+    if not (0 <= first < number and store.labels[unsigned(first), BAG] == new[BAG]):
         first = NONE
-    other, draft[BEATEN] = first, 0
+    other, new[DOMINATORS] = first, 0
     while other != NONE:
-        draft[BEATEN] += _beats(judge, tree.labels[unsigned(other)], draft, aboard)
-        tree.counts[WORK] += 1
-        if draft[BEATEN] > judge.spare:
+        new[DOMINATORS] += _label_dominates(dominance, store.labels[unsigned(other)], new, aboard)
+        store.counts[WORK] += 1
+        if new[DOMINATORS] > dominance.runners_up:
             return False
-        other = tree.labels[unsigned(other), NEXT]
-    other, last = first, draft
+        other = store.labels[unsigned(other), NEXT]
+    other, last = first, new
     while other != NONE:
-        label = tree.labels[unsigned(other)]
-        label[BEATEN] += _beats(judge, draft, label, aboard)
-        if label[BEATEN] <= judge.spare:
+        label = store.labels[unsigned(other)]
+        label[DOMINATORS] += _label_dominates(dominance, new, label, aboard)
+        if label[DOMINATORS] <= dominance.runners_up:
             last[NEXT], last = other, label
         other = label[NEXT]
     last[NEXT] = NONE
-    tree.first_in_bag[unsigned(draft[BAG])] = number
-    tree.counts[LABEL_COUNT] += 1
+    store.first_in_bag[unsigned(new[BAG])] = number
+    store.counts[LABEL_COUNT] += 1
     return True
 
 
 @inline
-def _beats(judge: Judge, label: Integers, other: Integers, aboard: bool) -> bool:
+def _label_dominates(dominance: Dominance, label: Integers, other: Integers, aboard: bool) -> bool:
     lead = other[COST + TIME] - label[COST + TIME]
     if lead < 0 or (aboard and lead > 0) or label[READY] > other[READY]:
         return False
@@ -146,7 +151,7 @@ def _beats(judge: Judge, label: Integers, other: Integers, aboard: bool) -> bool
     if handicaps or label[STAGE] != other[STAGE]:
         return False
     better = lead > 0
-    for objective in judge.compared:
+    for objective in dominance.compared:
         charge = lead if objective == WAIT and other[STATE] & UNDER_WAY else 0
         if label[unsigned(COST + objective)] + charge > other[unsigned(COST + objective)]:
             return False
@@ -155,9 +160,9 @@ def _beats(judge: Judge, label: Integers, other: Integers, aboard: bool) -> bool
 
 
 @inline
-def _outdoes(judge: Judge, cost: Integers, other: Integers) -> bool:
+def _solution_dominates(dominance: Dominance, cost: Integers, other: Integers) -> bool:
     better = False
-    for objective in judge.goals:
+    for objective in dominance.goals:
         if cost[unsigned(objective)] > other[unsigned(objective)]:
             return False
         better |= cost[unsigned(objective)] < other[unsigned(objective)]

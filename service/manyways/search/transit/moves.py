@@ -42,7 +42,7 @@ _LONGEST_NIGHT_ABOARD_S = DAY_S // 2
 """Without this, the end of a circular trip would lead on to its start on the next day."""
 
 
-class Ways(NamedTuple):
+class TransitGraph(NamedTuple):
     """Where and when one traveller can go.
 
     With a timetable, the costs of endpoints have the columns of its lower-bound graph.
@@ -63,58 +63,58 @@ class Ways(NamedTuple):
 
 
 @inline
-def list_moves(ways: Ways, label: Integers, moves: Integers) -> int:
+def list_moves(graph: TransitGraph, label: Integers, moves: Integers) -> int:
     """Write the next moves from a label, move its cursor past them, and return their number."""
     if label[NODE] == NONE:
-        count = _set_out(ways, moves)
-    elif is_aboard(ways, label[labels.BAG]):
-        count = _stay(ways, label, moves)
+        count = _set_out(graph, moves)
+    elif is_aboard(graph, label[labels.BAG]):
+        count = _stay(graph, label, moves)
     else:
-        count = _walk(ways, label, moves) if label[CURSOR] == UNTRIED else wide(0)
-        if ways.departures.first_timed[label[NODE]] < ways.first_out[label[NODE] + 1]:
-            return _board(ways, label, moves, count)
+        count = _walk(graph, label, moves) if label[CURSOR] == UNTRIED else wide(0)
+        if graph.departures.first_timed[label[NODE]] < graph.first_out[label[NODE] + 1]:
+            return _board(graph, label, moves, count)
     label[CURSOR] = ALL_TRIED
     return count
 
 
 @inline
-def is_aboard(ways: Ways, bag: int) -> bool:
+def is_aboard(graph: TransitGraph, bag: int) -> bool:
     """Say whether a bag is that of a link, and not of a node."""
-    return bag >= len(ways.departures.first_timed)
+    return bag >= len(graph.departures.first_timed)
 
 
 @inline
-def seconds_of(ways: Ways, ends: Endpoints, entry: int) -> int:
+def seconds_of(graph: TransitGraph, ends: Endpoints, entry: int) -> int:
     """Return how long an entry of the sources or targets takes."""
-    return wide(ends.cost[entry, LEAST_S] if len(ways.clock.runs) else 0)
+    return wide(ends.cost[entry, LEAST_S] if len(graph.clock.runs) else 0)
 
 
 @inline
-def _set_out(ways: Ways, moves: Integers) -> int:
-    for entry in range(len(ways.sources.node)):
-        node, seconds = wide(ways.sources.node[entry]), seconds_of(ways, ways.sources, entry)
+def _set_out(graph: TransitGraph, moves: Integers) -> int:
+    for entry in range(len(graph.sources.node)):
+        node, seconds = wide(graph.sources.node[entry]), seconds_of(graph, graph.sources, entry)
         _write(moves[entry], wide(SET_OUT), entry, node, node, wide(0), seconds)
-    return len(ways.sources.node)
+    return len(graph.sources.node)
 
 
 @inline
-def _walk(ways: Ways, label: Integers, moves: Integers) -> int:
-    links, node, now, count = ways.departures.links, label[NODE], label[COST + TIME], 0
-    for link in range(wide(ways.first_out[node]), wide(ways.departures.first_timed[node])):
+def _walk(graph: TransitGraph, label: Integers, moves: Integers) -> int:
+    links, node, now, count = graph.departures.links, label[NODE], label[COST + TIME], 0
+    for link in range(wide(graph.first_out[node]), wide(graph.departures.first_timed[node])):
         arc = wide(links[link, departures.ARC]) if len(links) else link
         seconds = links[link, DURATION] if len(links) else 0
-        if not ways.blocked[arc] and not (seconds and label[STATE] & WALKED):
-            head = wide(ways.head[arc])
+        if not graph.blocked[arc] and not (seconds and label[STATE] & WALKED):
+            head = wide(graph.head[arc])
             _write(moves[count], wide(WALK), arc, head, head, now, now + seconds)
             count += 1
     return count
 
 
 @inline
-def _board(ways: Ways, label: Integers, moves: Integers, count: int) -> int:
-    clock, links = ways.clock, ways.departures.links
-    first = wide(ways.departures.first_timed[label[NODE]])
-    size = ways.first_out[label[NODE] + 1] - first
+def _board(graph: TransitGraph, label: Integers, moves: Integers, count: int) -> int:
+    clock, links = graph.clock, graph.departures.links
+    first = wide(graph.departures.first_timed[label[NODE]])
+    size = graph.first_out[label[NODE] + 1] - first
     if label[CURSOR] == UNTRIED:
         soonest = label[READY] + clock.start + min(clock.change_s, 0)
         label[CURSOR] = soonest // DAY_S * size + _count_before(links, first, size, soonest % DAY_S)
@@ -128,32 +128,32 @@ def _board(ways: Ways, label: Integers, moves: Integers, count: int) -> int:
         if tried == BATCH:
             label[CURSOR], label[RESUMES] = day * size + place, max(soonest, label[READY])
         elif links[unsigned(first + place), PERMITS] & BOARDING:
-            count = _ride(ways, wide(BOARD), first + place, nominal, label[READY], moves, count)
+            count = _ride(graph, wide(BOARD), first + place, nominal, label[READY], moves, count)
         day, place = (day, place + 1) if place + 1 < size else (day + 1, wide(0))
     return count
 
 
 @inline
-def _stay(ways: Ways, label: Integers, moves: Integers) -> int:
-    links, count = ways.departures.links, wide(0)
-    came_by, now = label[labels.BAG] - len(ways.departures.first_timed), label[labels.NOMINAL]
+def _stay(graph: TransitGraph, label: Integers, moves: Integers) -> int:
+    links, count = graph.departures.links, wide(0)
+    came_by, now = label[labels.BAG] - len(graph.departures.first_timed), label[labels.NOMINAL]
     for place in range(wide(links[came_by, FIRST_ONWARD]), wide(links[came_by, END_ONWARD])):
-        link = wide(ways.departures.onward[place])
+        link = wide(graph.departures.onward[place])
         nominal = now + (links[link, DEPARTS] - now) % DAY_S
         is_next_run = nominal // DAY_S > now // DAY_S and nominal - now >= _LONGEST_NIGHT_ABOARD_S
         if link != came_by and not is_next_run:
-            count = _ride(ways, wide(STAY), link, nominal, label[COST + TIME], moves, count)
+            count = _ride(graph, wide(STAY), link, nominal, label[COST + TIME], moves, count)
     return count
 
 
 @inline
 def _ride(
-    ways: Ways, kind: int, link: int, nominal: int, ready: int, moves: Integers, count: int
+    graph: TransitGraph, kind: int, link: int, nominal: int, ready: int, moves: Integers, count: int
 ) -> int:
     """Add the moves of a link that departs at `nominal`, if it runs then. Return the new count."""
-    clock, row = ways.clock, ways.departures.links[unsigned(link)]
+    clock, row = graph.clock, graph.departures.links[unsigned(link)]
     soonest_there = nominal + row[DURATION] - clock.start - max(clock.change_s, 0)
-    if len(ways.first_ready) and soonest_there > ways.first_ready[unsigned(row[departures.HEAD])]:
+    if len(graph.first_ready) and soonest_there > graph.first_ready[unsigned(row[departures.HEAD])]:
         return count
     day, arc, head = (
         (nominal - row[DEPARTS]) // DAY_S,
@@ -161,7 +161,7 @@ def _ride(
         wide(row[departures.HEAD]),
     )
     known = 0 <= day - clock.first_day < len(clock.runs)
-    if not (known and clock.runs[day - clock.first_day, row[CALENDAR]]) or ways.blocked[arc]:
+    if not (known and clock.runs[day - clock.first_day, row[CALENDAR]]) or graph.blocked[arc]:
         return count
     leaves = _elapsed(clock, day, nominal)
     if leaves < ready and kind == BOARD:
@@ -173,7 +173,7 @@ def _ride(
         _write(moves[count], kind, arc, head, head, leaves, arrives)
         count += 1
     if row[FIRST_ONWARD] < row[END_ONWARD]:
-        bag = len(ways.departures.first_timed) + link
+        bag = len(graph.departures.first_timed) + link
         _write(moves[count], kind, arc, head, bag, leaves, arrives)
         moves[count, NOMINAL] = nominal + row[DURATION]
         count += 1
