@@ -71,8 +71,8 @@ def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int
     with Workspace() as space:
         started = time.perf_counter()
         search.update(problem, timeline.since(since), Budget(), space)
-        elapsed_ms, outcome = (time.perf_counter() - started) * 1000, search.outcome(space)
-    return outcome.expansions, elapsed_ms, outcome.solutions.costs.tolist()
+        elapsed_ms, front = (time.perf_counter() - started) * 1000, search.front()
+    return front.stats.expansions, elapsed_ms, front.costs.tolist()
 
 
 def trial(side: int, heuristic: Heuristic, percent: int, seed: int) -> tuple[float, ...]:

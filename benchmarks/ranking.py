@@ -23,7 +23,7 @@ from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DAY_S, Calendar, Timetable
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
-from manyways.planning.ranking.scoring import rank_routes
+from manyways.planning.ranking.selection import rank_routes
 from manyways.planning.snapshot import Snapshot
 
 LOCATIONS, DEPARTURES, TRIPS = 20_000, 9, 15

@@ -52,7 +52,7 @@ def check_routes(network, query, answer):
     """Each route is a real one, and has the values of its row of the front."""
     stops = [network.locations.find(place) for place in query.places().values()]
     for route, vector in zip(answer.routes, answer.front.tolist(), strict=True):
-        for section, (start, end) in zip(route.sections, pairwise(stops), strict=True):
+        for section, (start, end) in zip(route.legs, pairwise(stops), strict=True):
             visited = [start, *network.arcs.head[section.arcs]]
             assert visited == [*network.arcs.tail[section.arcs], end]
             assert len(set(visited)) == len(visited)

@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from manyways.planning import streets
 from manyways.planning.query import Limit
-from manyways.planning.ranking import streets
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
-from manyways.planning.ranking.scoring import rank_values
+from manyways.planning.ranking.selection import rank_values
 from manyways.planning.snapshot import Snapshot
 from tests.networks import front_of, keeps, random_network, simple_paths, values_of
 from tests.planning.ranking.nearness import gap_m, nearest_ids

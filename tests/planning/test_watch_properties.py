@@ -96,7 +96,7 @@ def check_routes(world, query, answer):
         assert [route.costs[name] for name in query.criteria] == vector
         assert keeps(route.costs, query.limits) or not len(route.stored_arcs)
         assert not world.snapshot.unusable[route.stored_arcs].any()
-        for section in route.sections:
+        for section in route.legs:
             assert all(arcs.head[one] == arcs.tail[other] for one, other in pairwise(section.arcs))
 
 

@@ -65,3 +65,7 @@ def test_a_timetable_says_what_ran_instead(buses, named):
     assert answer.stats.algorithm == "timetable"
     assert answer.warnings == ["The algorithm used is timetable, because of the timetable."]
     assert len(answer.routes) == 1
+
+
+def test_without_preferences_the_first_criterion_is_all(grid):
+    assert grid.ranked("0.0", "1.1").weights == {"time": 1}

@@ -16,7 +16,7 @@ from manyways.planning.ranking.plan import (
     RankedQuery,
     plan_ranked,
 )
-from manyways.planning.ranking.scoring import SCORINGS
+from manyways.planning.ranking.selection import SCORINGS
 
 endpoints = Endpoints("routes", "The routes that suit a traveller best.")
 

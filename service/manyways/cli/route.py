@@ -21,7 +21,7 @@ from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit, Place, Query
 from manyways.planning.ranking.ahp import Preferences
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
-from manyways.planning.ranking.scoring import SCORINGS
+from manyways.planning.ranking.selection import SCORINGS
 from manyways.planning.snapshot import Snapshot
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store

@@ -7,7 +7,8 @@ proportion to the network. Borrowed arrays are therefore neither fresh nor clear
 import itertools
 import math
 from collections import defaultdict
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,28 +20,47 @@ _SHELF_BYTES = 32 << 20
 _ALWAYS_KEPT = 4
 _LARGEST_GROWN_BYTES = 8 << 20
 
+_Item = TypeVar("_Item")
 _Shelf = list[NDArray[Any]]
 _shelves: defaultdict[tuple[bool, int], _Shelf] = defaultdict(list)
 _stamps = itertools.count(1)
 
 
+class _Loan(list[tuple[_Shelf, NDArray[Any]]]):
+    """Borrowed arrays, each with its shelf. They go back once nothing refers to an ended loan."""
+
+    ended = False
+
+    def __del__(self) -> None:
+        if self.ended:
+            for shelf, memory in self:
+                if len(shelf) < _ALWAYS_KEPT or len(shelf) * memory.nbytes < _SHELF_BYTES:
+                    shelf.append(memory)
+
+
 class Workspace:
-    """Lends arrays until the `with` block ends. Whatever must outlive the block has to be copied.
+    """Lends arrays until the `with` block ends, and after that while a result `retain`s them.
 
     Outside a `with` block the arrays are simply never given back, and belong to the borrower.
     """
 
     def __init__(self) -> None:
-        self._lent: list[tuple[_Shelf, NDArray[Any]]] = []
+        self._lent = _Loan()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for shelf, memory in self._lent:
-            if len(shelf) < _ALWAYS_KEPT or len(shelf) * memory.nbytes < _SHELF_BYTES:
-                shelf.append(memory)
-        self._lent.clear()
+        self._lent.ended = True
+        self._lent = _Loan()
+
+    def retain(self, read: Callable[[int], _Item]) -> Callable[[int], _Item]:
+        """Wrap a function that reads the arrays, so that they are not reused while it exists."""
+
+        def retaining(row: int, loan: _Loan = self._lent) -> _Item:
+            return read(row)
+
+        return retaining
 
     def empty(self, dtype: type[Scalar], *shape: int) -> NDArray[Scalar]:
         """Lend an array that holds anything at all."""

@@ -7,7 +7,7 @@ from typing import Generic, Literal, TypeVar
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, Serializable
 
-SomeRoute = TypeVar("SomeRoute", bound=Route, covariant=True)
+ShownRoute = TypeVar("ShownRoute", bound=Route, covariant=True)
 
 Reason = Literal["unreachable", "limits", "timeout", "no_alternative", "heuristic"]
 """Why there is no route: none exists, none keeps the limits, the search was cut short, the
@@ -25,13 +25,13 @@ class Stats:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Answer(Serializable, Generic[SomeRoute]):
+class Answer(Serializable, Generic[ShownRoute]):
     """Routes at one version of a network. `complete` is false if the search was cut short."""
 
     version: int
     complete: bool
     waypoints: Sequence[Waypoint]
-    routes: Sequence[SomeRoute]
+    routes: Sequence[ShownRoute]
     warnings: Sequence[str]
     reason: Reason | None
     stats: Stats

@@ -1,140 +1,110 @@
 """The Pareto front of a whole trip, from the fronts of its legs.
 
-Each solution of a leg is an arc between two passages. Together they make a small multigraph, and
-its front, found by the same search, is exactly the front of the trip.
+Each path of a leg is an arc between two via states. Together they make a small multigraph, and its
+front, found by the same search, is exactly the front of the trip.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from manyways.kernels.arrays import Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import make_graph
 from manyways.planning.resolve import ResolvedQuery
-from manyways.planning.route import RouteLeg, cost_of_legs
+from manyways.planning.route import Route, RouteLeg, cost_of_legs
 from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
-from manyways.search.dominance import pareto_filter
-from manyways.search.pareto.solve import Outcome, solve
-from manyways.search.problem import Endpoints, Problem
-
-
-@dataclass(frozen=True, eq=False)
-class Front:
-    """Cost vectors of which none beats another, and the sections behind each.
-
-    `sections` works only while the workspace that the searches ran in is open.
-    """
-
-    costs: Integers
-    sections: Callable[[int], tuple[RouteLeg, ...]]
-    outcomes: Sequence[Outcome]
-    """Of every search that went into it."""
-    epsilon: float | None
-
-    @property
-    def complete(self) -> bool:
-        """Whether every search ran to its end."""
-        return all(outcome.complete for outcome in self.outcomes)
+from manyways.search.pareto.solve import solve
+from manyways.search.problem import Endpoints, Path, Problem
+from manyways.search.result import NO_WORK, Front
 
 
 def find_front(
-    trip: ResolvedQuery,
+    resolved: ResolvedQuery,
     columns: Sequence[int],
     budget: Budget,
-    space: Workspace,
     algorithm: str = "auto",
     epsilon: float = 0,
-) -> Front:
+) -> Front[Route]:
     """Search each leg of a trip over `columns`, and join the results."""
-    joining = len(trip.waypoints) > 2
+    joining = len(resolved.waypoints) > 2
     if joining:
         # The legs and the join each add their error. The last factor outweighs the rounding.
         epsilon = math.expm1(math.log1p(epsilon) / 2) * (1 - 1e-9)
-    outcomes = []
-    for done, leg in enumerate(trip.legs):
-        # Legs differ widely in difficulty, so each may take more than an even share.
-        own_budget = budget.share(2 / (len(trip.legs) - done + 2)) if joining else budget
-        outcomes.append(solve(trip.problem(leg, columns), own_budget, space, algorithm, epsilon))
-    return join_legs(trip, columns, outcomes, budget, space, epsilon)
+    fronts = []
+    with Workspace() as space:
+        for done, leg in enumerate(resolved.legs):
+            # Legs differ widely in difficulty, so each may take more than an even share.
+            own_budget = budget.share(2 / (len(resolved.legs) - done + 2)) if joining else budget
+            problem = resolved.problem(leg, columns)
+            fronts.append(solve(problem, own_budget, space, algorithm, epsilon))
+    return join_legs(resolved, columns, fronts, budget, epsilon)
 
 
 def join_legs(
-    trip: ResolvedQuery,
+    resolved: ResolvedQuery,
     columns: Sequence[int],
-    outcomes: Sequence[Outcome],
+    paths: Sequence[Front[Path]],
     budget: Budget,
-    space: Workspace,
     epsilon: float = 0,
-) -> Front:
-    """Make the front over `columns` from an outcome of `trip.problem` for each leg."""
-    judged = trip.judged_columns(columns)
-    pairs = zip(trip.legs, outcomes, strict=True)
-    fronts = [_front_of_leg(trip, leg, judged, outcome) for leg, outcome in pairs]
+) -> Front[Route]:
+    """Make the front over `columns` from the front of `resolved.problem` for each leg."""
+    compared = resolved.judged_columns(columns)
+    pairs = zip(resolved.legs, paths, strict=True)
+    fronts = [_with_direct_legs(resolved, leg, compared, found) for leg, found in pairs]
     if not fronts:
-        return Front(np.empty((0, len(columns)), np.int64), lambda _: (), (), 0)
-    front = (
-        fronts[0]
-        if len(trip.waypoints) == 2
-        else _chain(trip, judged, fronts, budget, space, epsilon)
-    )
-    if len(judged) == len(columns) and not trip.legs[0].direct:
+        return Front(np.empty((0, len(columns)), np.int64), list[Route]().__getitem__, epsilon=0)
+    if len(resolved.waypoints) == 2:
+        front = fronts[0].map(lambda leg: resolved.route([leg]))
+    else:
+        front = _chain(resolved, compared, fronts, budget, epsilon).map(resolved.route)
+    if len(compared) == len(columns) and not resolved.legs[0].direct:
         return front
-    rows = pareto_filter(front.costs[:, : len(columns)])
-    costs = front.costs[rows, : len(columns)]
-    return Front(costs, lambda row: front.sections(int(rows[row])), front.outcomes, front.epsilon)
+    return replace(front, costs=front.costs[:, : len(columns)]).pareto_filtered()
 
 
-def _front_of_leg(
-    trip: ResolvedQuery, leg: LegProblem, judged: list[int], outcome: Outcome
-) -> Front:
-    """Put a leg's direct sections before its solutions. Some of either may then be beaten."""
-    priced = [(way, cost_of_legs(trip.snapshot.network, [way])) for way in leg.direct]
-    direct = [(way, cost[judged]) for way, cost in priced if (cost <= trip.limits).all()]
-    found = outcome.solutions
-
-    def sections(row: int) -> tuple[RouteLeg]:
-        return (
-            direct[row][0] if row < len(direct) else leg.section(found.path(row - len(direct))),
-        )
-
-    costs = np.vstack([*(cost for _, cost in direct), found.costs]) if direct else found.costs
-    return Front(costs, sections, [outcome], outcome.epsilon)
+def _with_direct_legs(
+    resolved: ResolvedQuery, leg: LegProblem, columns: list[int], paths: Front[Path]
+) -> Front[RouteLeg]:
+    """Put the legs that stay on one arc before those found. Either may then be dominated."""
+    front = paths.map(leg.route_leg)
+    for direct in reversed(leg.direct):
+        cost = cost_of_legs(resolved.snapshot.network, [direct])
+        if (cost <= resolved.limits).all():
+            front = replace(Front.of(cost[None, columns], [direct]) + front, epsilon=paths.epsilon)
+    return front
 
 
 def _chain(
-    trip: ResolvedQuery,
-    judged: list[int],
-    fronts: list[Front],
+    resolved: ResolvedQuery,
+    columns: list[int],
+    fronts: list[Front[RouteLeg]],
     budget: Budget,
-    space: Workspace,
     epsilon: float,
-) -> Front:
-    sizes = [len(front.costs) for front in fronts]
+) -> Front[list[RouteLeg]]:
+    sizes = [len(front) for front in fronts]
     leg_of_arc, first_arc = np.repeat(np.arange(len(fronts)), sizes), np.cumsum([0, *sizes])
-    destination = trip.legs[-1].end
+    destination = resolved.legs[-1].end
     graph = make_graph(
         destination + 1,
-        np.array([leg.start for leg in trip.legs], np.int32)[leg_of_arc],
-        np.array([leg.end for leg in trip.legs], np.int32)[leg_of_arc],
+        np.array([leg.start for leg in resolved.legs], np.int32)[leg_of_arc],
+        np.array([leg.end for leg in resolved.legs], np.int32)[leg_of_arc],
         np.ascontiguousarray(np.concatenate([front.costs for front in fronts])),
-        trip.graph.bottleneck[judged],
+        resolved.graph.bottleneck[columns],
     )
     ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [destination])
-    problem = Problem(graph, *ends, np.arange(len(judged)), len(judged), trip.limits[judged])
-    outcome = solve(problem, budget, space, epsilon=epsilon)
+    problem = Problem(graph, *ends, np.arange(len(columns)), len(columns), resolved.limits[columns])
+    with Workspace() as space:
+        joined = solve(problem, budget, space, epsilon=epsilon)
 
-    def sections(row: int) -> tuple[RouteLeg, ...]:
-        arcs = outcome.solutions.path(row).arcs
-        chosen = zip(leg_of_arc[arcs].tolist(), arcs - first_arc[leg_of_arc[arcs]], strict=True)
-        return tuple(fronts[leg].sections(int(number))[0] for leg, number in chosen)
+    def legs_along(path: Path) -> list[RouteLeg]:
+        return [fronts[leg_of_arc[arc]][arc - first_arc[leg_of_arc[arc]]] for arc in path.arcs]
 
     proven = [front.epsilon for front in fronts if front.epsilon is not None]
     overall = None
-    if outcome.epsilon is not None and len(proven) == len(fronts):
-        overall = max(proven) + outcome.epsilon + max(proven) * outcome.epsilon
-    outcomes = [*(front.outcomes[0] for front in fronts), outcome]
-    return Front(outcome.solutions.costs, sections, outcomes, overall)
+    if joined.epsilon is not None and len(proven) == len(fronts):
+        overall = max(proven) + joined.epsilon + max(proven) * joined.epsilon
+    stats = sum((front.stats for front in fronts), NO_WORK) + replace(joined.stats, algorithm="")
+    return replace(joined.map(legs_along), stats=stats, epsilon=overall)

@@ -31,8 +31,8 @@ def plan_reach(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> Rea
         detail = "One-to-all search does not work on a timetable. Ask for one destination."
         raise InvalidInputError(detail, code="timetabled_network")
     columns = columns_named(network.criteria, criteria, field="criteria")
-    trip = ResolvedQuery.of(snapshot, query)
-    by_node, complete = one_to_all(trip.problem(trip.legs[0], columns), budget)
+    resolved = ResolvedQuery.of(snapshot, query)
+    by_node, complete = one_to_all(resolved.problem(resolved.legs[0], columns), budget)
     fronts = {}
     for location, location_id in enumerate(network.locations.ids.tolist()):
         costs = np.concatenate([by_node[node] for node in snapshot.mapping.nodes_of(location)])

@@ -7,19 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from manyways.kernels.arrays import Floats, Integers
-from manyways.kernels.workspace import Workspace
 from manyways.network.model import Network
 from manyways.planning.answer import Answer, Stats
-from manyways.planning.front import Front, find_front
+from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
-from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.transit.fronts import JourneyFront, find_journey_front
-from manyways.planning.transit.query import TransitQuery
 from manyways.search.budget import Budget
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
+from manyways.search.result import Front
 
 LARGEST_EPSILON = 10
 
@@ -68,24 +65,20 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     budget = query.start_budget()
     query.check()
     columns = columns_named(snapshot.network.offered_criteria, query.criteria, field="criteria")
-    trip = (TransitQuery if snapshot.schedule else ResolvedQuery).of(snapshot, query)
+    planner = planner_for(snapshot, query)
     started = time.perf_counter()
-    with Workspace() as space:
-        if isinstance(trip, TransitQuery):
-            front: Front = find_journey_front(trip, columns, budget, space, query.algorithm)
-        else:
-            front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
-        answer = describe_front(trip, columns, front, query.max_routes, started, budget)
-    if snapshot.schedule and query.algorithm != "auto":
-        used = f"The algorithm used is {answer.stats.algorithm}, because of the timetable."
+    front = planner.front(columns, budget, query.algorithm, query.epsilon)
+    answer = describe_front(planner, columns, front, query.max_routes, started, budget)
+    if query.algorithm != "auto" and front.stats.algorithm not in ("", query.algorithm):
+        used = f"The algorithm used is {front.stats.algorithm}, because of the timetable."
         return replace(answer, warnings=[*answer.warnings, used])
     return answer
 
 
 def describe_front(
-    trip: ResolvedQuery,
+    planner: Planner,
     columns: Sequence[int],
-    front: Front,
+    front: Front[Route],
     max_routes: int,
     started: float,
     budget: Budget,
@@ -95,41 +88,39 @@ def describe_front(
 
     Its routes are an even spread, or else those `rows` of `front_values`.
     """
-    network = trip.snapshot.network
+    resolved = planner.resolved
+    network = resolved.snapshot.network
     criteria = [network.offered_criteria[column] for column in columns]
     values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
     rows = spread(costs, max_routes) if rows is None else rows
     best = costs.argmin(axis=0).tolist() if len(costs) else []
     routes = [
-        ParetoRoute(
-            network=network,
-            waypoints=trip.waypoints,
-            sections=front.sections(int(order[row])),
-            journey=front.journey(int(order[row])) if isinstance(front, JourneyFront) else None,
+        front[order[row]].extended(
+            ParetoRoute,
             tags=[
-                f"best {criteria[objective].name}" for objective, at in enumerate(best) if at == row
+                f"best {each.name}" for each, at in zip(criteria, best, strict=True) if at == row
             ],
         )
         for row in rows.tolist()
     ]
     stats = ParetoStats(
-        algorithm=front.outcomes[0].algorithm if front.outcomes else "none",
+        algorithm=front.stats.algorithm or "none",
         search_ms=(time.perf_counter() - started) * 1000,
-        expansions=sum(outcome.expansions for outcome in front.outcomes),
-        peak_labels=max((outcome.peak_labels for outcome in front.outcomes), default=0),
+        expansions=front.stats.expansions,
+        peak_labels=front.stats.peak_labels,
         epsilon=front.epsilon,
     )
-    reason, warnings = None, list(trip.warnings)
+    reason, warnings = None, list(resolved.warnings)
     if not routes:
-        reason, advice = trip.why_no_route(budget, complete=front.complete)
+        reason, advice = planner.why_no_route(budget, complete=front.stats.complete)
         warnings.append(advice)
-    elif not front.complete:
+    elif not front.stats.complete:
         warnings.append(_cut_short(front.epsilon))
     return ParetoAnswer(
-        version=trip.snapshot.version,
-        complete=front.complete,
-        waypoints=trip.waypoints,
+        version=resolved.snapshot.version,
+        complete=front.stats.complete,
+        waypoints=resolved.waypoints,
         routes=routes,
         warnings=warnings,
         reason=reason,

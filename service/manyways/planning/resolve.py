@@ -16,6 +16,7 @@ from manyways.planning.answer import Reason
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import Query, highest_costs
+from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import LegProblem, legs_between
 from manyways.search.budget import Budget
@@ -141,6 +142,10 @@ class ResolvedQuery:
             limits=self.limits[objectives],
             hierarchy=self.snapshot.hierarchy if self.graph is self.snapshot.graph else None,
         )
+
+    def route(self, legs: Sequence[RouteLeg]) -> Route:
+        """Return the route that takes these legs between the waypoints."""
+        return Route(network=self.snapshot.network, waypoints=self.waypoints, legs=tuple(legs))
 
     def is_connected(self) -> bool:
         """Say whether some route joins the waypoints, whatever its sums come to."""

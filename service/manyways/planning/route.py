@@ -2,9 +2,9 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, singledispatch
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -52,17 +52,22 @@ class Route(Serializable):
 
     network: Network
     waypoints: tuple[Waypoint, ...]
-    sections: tuple[RouteLeg, ...]
+    legs: tuple[RouteLeg, ...]
     journey: Journey | None = None
     """Its times, on a network that has a timetable."""
+
+    def extended(self, kind: type["SomeRoute"], **more: Any) -> "SomeRoute":
+        """Return this route as one of a `kind` that says more about it."""
+        own = {field.name: getattr(self, field.name) for field in fields(Route)}
+        return kind(**own, **more)
 
     @cached_property
     def stored_arcs(self) -> Indices:
         """The positions of its arcs. One that a via point merely divides stands once."""
-        if len(self.sections) == 1:
-            return self.sections[0].arcs
-        parts, divided = [self.sections[0].arcs[:0]], None
-        for arcs, start, end in self.sections:
+        if len(self.legs) == 1:
+            return self.legs[0].arcs
+        parts, divided = [self.legs[0].arcs[:0]], None
+        for arcs, start, end in self.legs:
             if len(arcs):
                 parts.append(arcs[1:] if start and start.arc == divided else arcs)
                 divided = end.arc if end else None
@@ -81,7 +86,7 @@ class Route(Serializable):
     @cached_property
     def cost(self) -> Integers:
         """Its cost by criterion, as searches compare it."""
-        return self.journey.cost if self.journey else cost_of_legs(self.network, self.sections)
+        return self.journey.cost if self.journey else cost_of_legs(self.network, self.legs)
 
     @cached_property
     def costs(self) -> dict[str, float]:
@@ -93,13 +98,13 @@ class Route(Serializable):
     @cached_property
     def coordinates(self) -> Floats | None:
         """Its line as rows of longitude and latitude, or None if part of it has no coordinates."""
-        first, *others = map(self.line_of, range(len(self.sections)))
+        first, *others = map(self.line_of, range(len(self.legs)))
         line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
         return None if np.isnan(line).any() else line
 
     def line_of(self, number: int) -> Floats:
-        """Return the line of one section. It has at least two points, and ends at its waypoints."""
-        arcs, start, end = self.sections[number]
+        """Return the line of one leg. It has at least two points, and ends at its waypoints."""
+        arcs, start, end = self.legs[number]
         segments = start.segment if start else 0, end.segment if end else -1
         line = np.empty((2, 2))
         if len(arcs):
@@ -113,11 +118,11 @@ class Route(Serializable):
 
     @cached_property
     def courses(self) -> list[LegGeometry]:
-        """Its sections, laid out for giving directions."""
-        return [self._course_of(number) for number in range(len(self.sections))]
+        """Its legs, laid out for giving directions."""
+        return [self._course_of(number) for number in range(len(self.legs))]
 
     def _course_of(self, number: int) -> LegGeometry:
-        arcs, start, end = self.sections[number]
+        arcs, start, end = self.legs[number]
         whole = self.network.arcs.units[arcs]
         units = whole.copy()
         if end:
@@ -129,18 +134,15 @@ class Route(Serializable):
 
     @cached_property
     def steps(self) -> list[list[Step]]:
-        """Turn-by-turn steps for each section, from its departure to its arrival."""
-        last = len(self.sections)
+        """Turn-by-turn steps for each leg, from its departure to its arrival."""
+        last = len(self.legs)
         return [
             steps_of(self.courses[stop - 1], self.waypoints[stop], stop if stop < last else None)
             for stop in range(1, last + 1)
         ]
 
 
-def sections_of(journey: Journey) -> tuple[RouteLeg, ...]:
-    """Divide a journey's arcs at its via points."""
-    stages = range(len(journey.waypoints) - 1)
-    return tuple(RouteLeg(journey.arcs[journey.stages == stage]) for stage in stages)
+SomeRoute = TypeVar("SomeRoute", bound=Route)
 
 
 def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
@@ -149,11 +151,11 @@ def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
     return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
 
 
-def cost_of_legs(network: Network, sections: Sequence[RouteLeg]) -> Integers:
-    """Return the cost of sections by criterion. Part of an arc costs its share of a sum."""
-    rows = costs_of(network, np.concatenate([section.arcs for section in sections]))
+def cost_of_legs(network: Network, legs: Sequence[RouteLeg]) -> Integers:
+    """Return the cost of legs by criterion. Part of an arc costs its share of a sum."""
+    rows = costs_of(network, np.concatenate([leg.arcs for leg in legs]))
     total, highest = rows.sum(axis=0).tolist(), rows.max(axis=0, initial=0).tolist()
-    for _, start, end in sections:
+    for _, start, end in legs:
         if start:
             for column, units in enumerate(network.arcs.units[start.arc].tolist()):
                 total[column] -= start.share(units)

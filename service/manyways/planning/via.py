@@ -50,7 +50,7 @@ class LegProblem:
     direct: Sequence[RouteLeg]
     """The ways that never leave the arc on which both waypoints lie. No search finds these."""
 
-    def section(self, path: Path) -> RouteLeg:
+    def route_leg(self, path: Path) -> RouteLeg:
         """Return the stored arcs of a path from `sources` to `targets`."""
         start, end = self.departures[path.source].snap, self.arrivals[path.target].snap
         arcs = self.snapshot.mapping.stored_arc[path.arcs]

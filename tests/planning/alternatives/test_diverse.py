@@ -70,7 +70,7 @@ def check_bounds(snapshot, fields, answer, length):
         assert route.stretch * costs[0] == pytest.approx(costs[number])
         assert route.stretch <= fields["max_stretch"]
         assert keeps(route.costs, fields["limits"])
-        for section in route.sections:
+        for section in route.legs:
             tails, heads = (ends[section.arcs].tolist() for ends in ends_of(snapshot.network))
             assert tails[1:] == heads[:-1]
             assert len({*tails, *heads}) == len(tails) + bool(tails)
@@ -110,7 +110,7 @@ def test_routes_in_random_cities_keep_the_bounds_and_are_locally_best():
             if fields["limits"] or not answer.routes:
                 continue
             short = LOCALLY_BEST * length[answer.routes[0].stored_arcs].sum() / (len(stops) - 1)
-            for arcs, _, _ in (part for route in answer.routes for part in route.sections):
+            for arcs, _, _ in (part for route in answer.routes for part in route.legs):
                 for start, end in product(range(len(arcs) + 1), repeat=2):
                     if start < end and length[part := arcs[start:end]].sum() < short:
                         ends = network.arcs.tail[part[0]], network.arcs.head[part[-1]]

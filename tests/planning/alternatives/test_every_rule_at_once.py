@@ -67,7 +67,7 @@ def test_every_search_starts_with_the_best_route_and_gives_only_lawful_ones():
             for route in routes:
                 arcs = route.stored_arcs
                 assert (network.arcs.tail[arcs[1:]] == network.arcs.head[arcs[:-1]]).all(), seed
-                for section in route.sections:
+                for section in route.legs:
                     assert banned.isdisjoint(pairwise(section.arcs.tolist())), seed
         assert times[0] == times[1], seed
         routed += len(times[0]) > 2

@@ -274,7 +274,7 @@ def test_steps_divide_real_routes_exactly(profile):
             for field, criterion in ("distance_m", "distance"), ("duration_s", "time"):
                 total = sum(step[field] for step in found)
                 assert total == pytest.approx(route.costs[criterion], abs=0.11)
-            arcs = np.concatenate([section.arcs for section in route.sections])
+            arcs = np.concatenate([section.arcs for section in route.legs])
             assert [arc for step in found for arc in step["arcs"]] == route.network.arcs.ids.take(
                 arcs
             )

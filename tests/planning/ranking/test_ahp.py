@@ -62,10 +62,9 @@ def test_an_order_weighs_each_criterion_above_the_next():
     assert sum(weights) == pytest.approx(1)
 
 
-def test_weights_are_scaled_and_the_default_is_the_first_criterion():
+def test_weights_are_scaled():
     given = Preferences(weights={"fare": 1.5e308, "time": 0.5e308, "wait": 0})
     assert weigh(OFFERED, given).weights == pytest.approx([0.75, 0.25, 0])
-    assert weigh(OFFERED, None).by_name == {"time": 1}
 
 
 @pytest.mark.parametrize(

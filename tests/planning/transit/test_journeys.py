@@ -82,7 +82,7 @@ def test_via_avoid_and_limits_on_derived_criteria_hold():
     snapshot = snapshot_of([*CHANGE, arc("a", "c", "08:00", "08:15")])
     assert ask(snapshot).routes[0].arcs == ["3"]
     by_b = ask(snapshot, via=["b"]).routes[0]
-    assert [section.arcs.tolist() for section in by_b.sections] == [[0], [1]]
+    assert [section.arcs.tolist() for section in by_b.legs] == [[0], [1]]
     assert ask(snapshot, via=["b"], limits={"transfers": Limit(max=0)}).routes[0].arcs == ["0", "2"]
     assert ask(snapshot, avoid=Avoid(arcs=["3", "1"])).routes[0].arcs == ["0", "2"]
 

@@ -66,7 +66,7 @@ def osm_nodes(network: Network, arc: int) -> Integers:
 
 def _part(route: Route, leg: slice) -> Route:
     ends = route.waypoints[leg.start : leg.stop + 1]
-    return Route(network=route.network, waypoints=ends, sections=route.sections[leg])
+    return Route(network=route.network, waypoints=ends, legs=route.legs[leg])
 
 
 def _route(

@@ -18,7 +18,7 @@ from manyways.planning.guidance.step import Step, whole_degrees
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
-from manyways.planning.ranking.scoring import Score
+from manyways.planning.ranking.selection import Score
 from manyways.planning.route import GeometryForm, Route, serialize
 from manyways.planning.transit.journey import Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer

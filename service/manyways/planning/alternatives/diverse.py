@@ -80,7 +80,7 @@ class Diverse:
         if best is None:
             return None
         self._best, self._highest = best, self._stretched(best.price)
-        self._least_span = LOCALLY_BEST * best.length.sum() / len(best.route.sections)
+        self._least_span = LOCALLY_BEST * best.length.sum() / len(best.route.legs)
         self._begin()
         earlier = self.ways
         try:
@@ -157,7 +157,7 @@ class Diverse:
                     if len(self.ways) == self._wanted.k:
                         return
                     self._hold(area, pools, [area.stored_arc[path]])
-            if is_widest or len(self._best.route.sections) > 1:
+            if is_widest or len(self._best.route.legs) > 1:
                 self._join_detours(area, pools, dearest)
                 if len(self.ways) == self._wanted.k:
                     return

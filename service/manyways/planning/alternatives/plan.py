@@ -70,7 +70,7 @@ def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[Al
         AlternativeRoute(
             network=route.network,
             waypoints=route.waypoints,
-            sections=route.sections,
+            legs=route.legs,
             summary=summary,
             overlap=overlap,
             stretch=stretch,

@@ -157,7 +157,7 @@ class Area:
                 section = RouteLeg(arcs[first + (not start) : last - (not end)], start, end)
             sections.append(section)
         network, waypoints = self.trip.snapshot.network, self.trip.waypoints
-        return Route(network=network, waypoints=waypoints, sections=tuple(sections))
+        return Route(network=network, waypoints=waypoints, legs=tuple(sections))
 
     def _node_of(self, passage: int) -> int:
         return {0: SOURCE, self._passages - 1: SINK}.get(passage, passage + 1)

@@ -19,9 +19,9 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     if not routes:
         return []
     network = routes[0].network
-    sections = [section for route in routes for section in route.sections]
+    sections = [section for route in routes for section in route.legs]
     arcs = np.concatenate([section.arcs for section in sections])
-    sizes = [sum(len(section.arcs) for section in route.sections) for route in routes]
+    sizes = [sum(len(section.arcs) for section in route.legs) for route in routes]
     owner = np.repeat(np.arange(len(routes)), sizes)
     names, codes = network.arcs.names, network.arcs.names.codes[arcs]
     column = length_column(network.criteria)

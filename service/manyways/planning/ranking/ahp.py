@@ -16,6 +16,7 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion
 from manyways.planning.query import columns_named
+from manyways.planning.ranking.selection import Weighting
 
 RANDOM_INDEX = {3: 0.58, 4: 0.90, 5: 1.12, 6: 1.24}
 """Saaty's mean consistency index of random matrices, by their size."""
@@ -45,28 +46,8 @@ class Preferences:
     pairwise: Pairwise | None = None
 
 
-@dataclass(frozen=True)
-class Weighting:
-    """The criteria asked for, their positions among those offered, and weights that sum to 1."""
-
-    criteria: Sequence[Criterion]
-    columns: Sequence[int]
-    weights: Sequence[float]
-    consistency_ratio: float = 0.0
-    warnings: Sequence[str] = ()
-
-    @property
-    def by_name(self) -> dict[str, float]:
-        """The weight of each criterion."""
-        return {each.name: weight for each, weight in zip(self.criteria, self.weights, strict=True)}
-
-
-def weigh(
-    offered: Sequence[Criterion], preferences: Preferences | None, default: int = 0
-) -> Weighting:
-    """Check preferences and turn them into weights. With none, the column `default` is all."""
-    if preferences is None:
-        return Weighting([offered[default]], [default], [1.0])
+def weigh(offered: Sequence[Criterion], preferences: Preferences) -> Weighting:
+    """Check preferences and turn them into weights."""
     if sum(form is not None for form in vars(preferences).values()) != 1:
         detail = 'Give exactly one of order, weights and pairwise, as in {"order": ["time"]}.'
         raise InvalidInputError(detail, field="preferences")

@@ -2,24 +2,29 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 from manyways.kernels.arrays import NONE
-from manyways.kernels.workspace import Workspace
 from manyways.planning.answer import Answer, Reason, Stats
+from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import Query, check_choice, check_range
 from manyways.planning.ranking.ahp import Preferences, weigh
-from manyways.planning.ranking.candidates import choose
 from manyways.planning.ranking.fallback import nearest_routes
-from manyways.planning.ranking.gathering import RankingOptions, gather
-from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_routes
+from manyways.planning.ranking.selection import (
+    SCORINGS,
+    USUAL_BEAM_WIDTH,
+    RankingOptions,
+    Score,
+    Scoring,
+    Weighting,
+    rank_routes,
+    select,
+)
 from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.transit.planner import USUAL_BEAM_WIDTH
-from manyways.planning.transit.query import TransitQuery
 from manyways.search.budget import Budget
+from manyways.search.result import NO_WORK, SearchStats
 
 ALGORITHMS = ("auto", "beam", "greedy")
 MAX_RANKED_ROUTES = 100
@@ -64,12 +69,6 @@ class RankedRoute(Route):
     """None where there are no coordinates to measure by."""
     violations: Sequence[Violation] = ()
 
-    @classmethod
-    def of(cls, route: Route, score: Score, **shortfall: Any) -> "RankedRoute":
-        """Give a route its score."""
-        own = {each.name: getattr(route, each.name) for each in fields(Route)}
-        return cls(**own, score=score, **shortfall)
-
     @property
     def ends_at(self) -> str | None:
         """The id of the location where it ends, unless that is in the middle of an arc."""
@@ -89,97 +88,100 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
     """Answer a query for the routes that suit a traveller best."""
     budget, network = query.start_budget(), snapshot.network
     query.check()
-    weighting = weigh(network.offered_criteria, query.preferences, network.default_column)
-    trip = (TransitQuery if snapshot.schedule else ResolvedQuery).of(snapshot, query)
+    offered, default = network.offered_criteria, network.default_column
+    weighting = Weighting([offered[default]], [default], [1.0])
+    if query.preferences is not None:
+        weighting = weigh(offered, query.preferences)
+    planner = planner_for(snapshot, query)
     started = time.perf_counter()
-    wish = RankingOptions(
+    options = RankingOptions(
         weighting=weighting,
+        scoring=query.scoring,
         count=query.max_routes,
         algorithm=query.algorithm,
-        beam_width=query.beam_width,
+        beam_width=1 if query.algorithm == "greedy" else query.beam_width,
     )
-    result = _search(trip, wish, query.scoring, budget)
-    algorithm = result.algorithm
-    if not result.routes:
-        result = _fall_back(trip, query, wish, result, budget)
-    if not result.complete and result.routes:
-        result.warnings.append(_CUT_SHORT)
+    routes, stats = _search(planner, options, budget)
+    reason, warnings = None, [*planner.resolved.warnings, *weighting.warnings]
+    if not routes:
+        options = replace(options, algorithm="auto", beam_width=query.beam_width)
+        reason, advice = _why_no_route(planner, query, options, stats, budget)
+        warnings.append(advice)
+        stats = replace(stats, complete=reason not in ("timeout", "heuristic"))
+        if stats.complete:  # Only once it is proven that no route exists are others offered.
+            routes, work = _fall_back(planner, query, options, reason, budget, warnings)
+            stats += work
+    if routes and not stats.complete:
+        warnings.append(_CUT_SHORT)
     return RankedAnswer(
         version=snapshot.version,
-        complete=result.complete,
-        waypoints=trip.waypoints,
-        routes=result.routes,
-        warnings=[*trip.warnings, *weighting.warnings, *result.warnings],
-        reason=result.reason,
+        complete=stats.complete,
+        waypoints=planner.resolved.waypoints,
+        routes=routes,
+        warnings=warnings,
+        reason=reason,
         stats=Stats(
-            algorithm=algorithm,
+            algorithm=stats.algorithm or "none",
             search_ms=(time.perf_counter() - started) * 1000,
-            expansions=result.expansions,
+            expansions=stats.expansions,
         ),
         weights=weighting.by_name,
         consistency_ratio=weighting.consistency_ratio,
     )
 
 
-@dataclass
-class _Result:
-    routes: list[RankedRoute]
-    complete: bool
-    expansions: int
-    reason: Reason | None = None
-    warnings: list[str] = field(default_factory=list)
-    algorithm: str = "none"
+def _search(
+    planner: Planner, options: RankingOptions, budget: Budget
+) -> tuple[list[RankedRoute], SearchStats]:
+    candidates = planner.candidates(options, budget)
+    selected = select(planner.resolved.snapshot.network, candidates, options)
+    return [route.extended(RankedRoute, score=score) for route, score in selected], candidates.stats
 
 
-def _search(trip: ResolvedQuery, wish: RankingOptions, scoring: Scoring, budget: Budget) -> _Result:
-    with Workspace() as space:
-        found = gather(trip, wish, budget, space)
-        chosen = choose(trip, found, wish.weighting, scoring, wish.count)
-    return _Result(
-        [RankedRoute.of(*each) for each in chosen],
-        found.complete,
-        found.expansions,
-        algorithm=found.algorithm,
-    )
+def _why_no_route(
+    planner: Planner, query: RankedQuery, exact: RankingOptions, failed: SearchStats, budget: Budget
+) -> tuple[Reason, str]:
+    """Say why nothing was found. If a beam has failed, an `exact` search settles it."""
+    complete = failed.complete
+    if query.algorithm != "auto":
+        proof = planner.candidates(replace(exact, count=1), budget)
+        if proof and failed.complete:
+            return "heuristic", f"A route exists, but {query.algorithm!r} has lost it. Use 'auto'."
+        complete = proof.stats.complete and not proof
+    return planner.why_no_route(budget, complete=complete)
 
 
 def _fall_back(
-    trip: ResolvedQuery, query: RankedQuery, wish: RankingOptions, failed: _Result, budget: Budget
-) -> _Result:
-    """Say why nothing was found. Only once it is proven that no route exists, offer others."""
-    if wish.algorithm != "auto":
-        wish = replace(wish, algorithm="auto")
-        proof = _search(trip, replace(wish, count=1), query.scoring, budget)
-        if proof.routes and failed.complete:
-            advice = f"A route exists, but {query.algorithm!r} has lost it. Use 'auto'."
-            return _Result([], False, failed.expansions, "heuristic", [advice])
-        failed.complete = proof.complete and not proof.routes
-    reason, advice = trip.why_no_route(budget, complete=failed.complete)
-    if reason == "timeout":
-        return _Result([], False, failed.expansions, reason, [advice])
-    breaking = _Result([], True, 0)
+    planner: Planner,
+    query: RankedQuery,
+    options: RankingOptions,
+    reason: Reason,
+    budget: Budget,
+    warnings: list[str],
+) -> tuple[list[RankedRoute], SearchStats]:
+    """Return routes that stop short, then routes that break the limits, and add to `warnings`."""
+    resolved, breaking, stats = planner.resolved, list[RankedRoute](), NO_WORK
     if reason == "limits":
-        breaking = _search(trip.without_limits(), wish, query.scoring, budget.share(0.4))
-    nearest = nearest_routes(trip, wish, query.scoring, budget)
-    scores = dict(
-        rank_routes([miss.route for miss in nearest.misses], wish.weighting, query.scoring)
-    )
+        unlimited = planner.changed(limits=resolved.without_limits().limits)
+        breaking, stats = _search(unlimited, options, budget.share(0.4))
+    aim = len(resolved.waypoints) - 1
+    misses, work = nearest_routes(planner, options, budget)
+    while aim > 1 and work.complete and not misses:  # No route gets past the last via point.
+        shorter, aim = planner.changed(waypoints=resolved.waypoints[:aim]), aim - 1
+        misses, work = nearest_routes(shorter, options, budget)
+    if misses and aim < len(resolved.waypoints) - 1:
+        warnings.append(f"No route gets past `via.{aim - 1}`, so `gap_m` is the way to that.")
+    scores = dict(rank_routes([miss.route for miss in misses], options.weighting, options.scoring))
     routes = [
-        RankedRoute.of(route, scores[place], reaches_destination=False, gap_m=gap_m)
-        for place, (route, gap_m) in enumerate(nearest.misses)
+        route.extended(RankedRoute, score=scores[place], reaches_destination=False, gap_m=gap_m)
+        for place, (route, gap_m) in enumerate(misses)
     ]
-    routes += [replace(each, violations=_violations(trip, query, each)) for each in breaking.routes]
-    expansions = failed.expansions + breaking.expansions + nearest.expansions
-    warnings = [advice]
-    if nearest.misses and nearest.aim < len(trip.waypoints) - 1:
-        warnings.append(
-            f"No route gets past `via.{nearest.aim - 1}`, so `gap_m` is the way to that."
-        )
-    return _Result(routes, breaking.complete and nearest.complete, expansions, reason, warnings)
+    routes += [replace(each, violations=_violations(resolved, query, each)) for each in breaking]
+    return routes, stats + work
 
 
-def _violations(trip: ResolvedQuery, query: RankedQuery, route: Route) -> list[Violation]:
-    criteria = route.network.offered_criteria
-    broken = [criteria[each].name for each in trip.limited if route.cost[each] > trip.limits[each]]
+def _violations(resolved: ResolvedQuery, query: RankedQuery, route: Route) -> list[Violation]:
+    criteria, highest = route.network.offered_criteria, resolved.limits
+    broken = [criteria[each].name for each in resolved.limited if route.cost[each] > highest[each]]
     limits = {name: query.limits[name].max or query.limits[name].min or 0 for name in broken}
     return [Violation(name, limit, route.costs[name]) for name, limit in limits.items()]

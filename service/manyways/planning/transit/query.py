@@ -79,13 +79,13 @@ class TransitQuery(ResolvedQuery):
         """The days from the start to the horizon."""
         return self.schedule.clock(self.start, HORIZON_DAYS * DAY_S)
 
-    def objective_of(self, terrain: TransitProblem, column: int) -> int:
+    def objective_of(self, problem: TransitProblem, column: int) -> int:
         """Return the objective that holds a criterion. For `transfers` it counts rides."""
         if column in self.derived:
             return self.derived.index(column)
-        return FIRST_ARC_OBJECTIVE + terrain.columns.index(column)
+        return FIRST_ARC_OBJECTIVE + problem.columns.index(column)
 
-    def terrain(self, columns: Sequence[int], *, anywhere: bool = False) -> TransitProblem:
+    def transit_problem(self, columns: Sequence[int], *, anywhere: bool = False) -> TransitProblem:
         """State the problem over `columns` and the limits, or to search `anywhere`."""
         graph, network = self.graph, self.snapshot.network
         bounded = [each for each in (*columns, *self.limited) if each not in self.derived]
@@ -126,7 +126,7 @@ class TransitQuery(ResolvedQuery):
         access, egress = self._departures[trace.source][1], self._arrivals[trace.target][1]
         return self._journey(trace, access, egress)
 
-    def on_snap(self, walk: Walk) -> Journey:
+    def walk_only(self, walk: Walk) -> Journey:
         """Return the journey that is nothing but a walk."""
         none = np.empty(0, np.int64)
         derived = np.array([walk.duration_s, 0, 0])
@@ -138,7 +138,7 @@ class TransitQuery(ResolvedQuery):
         connected = False
         if complete and self.limited:
             with Workspace() as space:
-                search = TimetableSearch(self.without_limits().terrain([]), EARLIEST, space)
+                search = TimetableSearch(self.without_limits().transit_problem([]), EARLIEST, space)
                 complete = search.run(budget)
                 connected = bool(search.solutions()[0])
         if not complete and not connected:
@@ -193,11 +193,11 @@ class TransitQuery(ResolvedQuery):
                 np.array(columns) % bounding.cost.shape[1],
                 self.snapshot.hierarchy,
             )
-            problem = Problem(
+            relaxed = Problem(
                 bounding, targets, targets, objectives, len(objectives), limits, hierarchy
             )
             with Workspace() as space:
-                stages.append(bounds_at(lower_bounds(problem, space), everywhere))
+                stages.append(bounds_at(lower_bounds(relaxed, space), everywhere))
         return np.stack(stages[::-1])
 
     def _journey(self, trace: TimedPath, access: Walk | None, egress: Walk | None) -> Journey:

@@ -27,7 +27,7 @@ class AnswerDigest:
     costs: dict[str, dict[str, float]]
     """By route id."""
     arcs: dict[str, list[list[int]]]
-    """By route id: the stored arcs of each section."""
+    """By route id: the stored arcs of each leg."""
 
     @classmethod
     def of(cls, answer: WatchAnswer) -> Self:
@@ -36,9 +36,7 @@ class AnswerDigest:
         places = [_hashed_fields(waypoint) for waypoint in answer.waypoints]
         shown = orjson.dumps([places, costs, answer.reason], option=orjson.OPT_SERIALIZE_NUMPY)
         shown += answer.front.tobytes() + b"".join(map(_junctions, answer.routes))
-        arcs = {
-            route.id: [part.arcs.tolist() for part in route.sections] for route in answer.routes
-        }
+        arcs = {route.id: [part.arcs.tolist() for part in route.legs] for route in answer.routes}
         return cls(answer.version, hashlib.blake2b(shown, digest_size=12).hexdigest(), costs, arcs)
 
     def changes_since(self, earlier: "AnswerDigest | None") -> dict[str, Any]:
@@ -85,13 +83,13 @@ def keep_previous_ties(
     gone = [arcs for route, arcs in seen.arcs.items() if route not in shown]
     if not gone or shown <= seen.arcs.keys() or snapshot.network.timetable:
         return answer
-    trip = ResolvedQuery.of(snapshot, query)
+    resolved = ResolvedQuery.of(snapshot, query)
     names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
     tie_breaker = [] if snapshot.network.first_sum is None else [snapshot.network.first_sum]
     familiar = {
         tuple(route.costs[name] for name in names): route
         for arcs in gone
-        if (route := _followed_again(trip, arcs)) is not None
+        if (route := _followed_again(resolved, arcs)) is not None
     }
 
     def kept(route: ParetoRoute) -> ParetoRoute:
@@ -103,26 +101,26 @@ def keep_previous_ties(
     return replace(answer, routes=[kept(route) for route in answer.routes])
 
 
-def _followed_again(trip: ResolvedQuery, arcs: list[list[int]]) -> ParetoRoute | None:
+def _followed_again(resolved: ResolvedQuery, arcs: list[list[int]]) -> ParetoRoute | None:
     """Return the route along `arcs`, if it can still be taken on this trip."""
-    if len(arcs) != len(trip.waypoints) - 1:
+    if len(arcs) != len(resolved.waypoints) - 1:
         return None
-    sections = []
-    for positions, ends in zip(arcs, pairwise(trip.waypoints), strict=True):
-        if (section := _section(trip, positions, *ends)) is None:
+    legs = []
+    for positions, ends in zip(arcs, pairwise(resolved.waypoints), strict=True):
+        if (leg := _leg(resolved, positions, *ends)) is None:
             return None
-        sections.append(section)
-    network = trip.snapshot.network
-    route = ParetoRoute(
-        network=network, waypoints=trip.waypoints, sections=tuple(sections), tags=()
+        legs.append(leg)
+    network = resolved.snapshot.network
+    route = ParetoRoute(network=network, waypoints=resolved.waypoints, legs=tuple(legs), tags=())
+    return (
+        route if (route.cost <= resolved.limits).all() and _is_permitted(resolved, route) else None
     )
-    return route if (route.cost <= trip.limits).all() and _is_permitted(trip, route) else None
 
 
-def _section(
-    trip: ResolvedQuery, positions: list[int], start: Waypoint, end: Waypoint
+def _leg(
+    resolved: ResolvedQuery, positions: list[int], start: Waypoint, end: Waypoint
 ) -> RouteLeg | None:
-    arcs = trip.snapshot.network.arcs
+    arcs = resolved.snapshot.network.arcs
     if not positions:
         stays = start.location == end.location != NONE
         return RouteLeg(np.empty(0, np.int32)) if stays else None
@@ -143,12 +141,12 @@ def _section(
     return RouteLeg(np.array(positions, np.int32), leaves, arrives)
 
 
-def _is_permitted(trip: ResolvedQuery, route: ParetoRoute) -> bool:
-    """Say whether each section is an open path of the graph, and so keeps the turn rules."""
-    graph, mapping = trip.graph, trip.snapshot.mapping
-    for section in route.sections:
+def _is_permitted(resolved: ResolvedQuery, route: ParetoRoute) -> bool:
+    """Say whether each leg is an open path of the graph, and so keeps the turn rules."""
+    graph, mapping = resolved.graph, resolved.snapshot.mapping
+    for leg in route.legs:
         node = NONE
-        for stored in section.arcs.tolist():
+        for stored in leg.arcs.tolist():
             if node == NONE:
                 node = mapping.departure_node[route.network.arcs.tail[stored]]
             copies = [arc for arc in mapping.copies_of(stored).tolist() if graph.tail[arc] == node]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from manyways.kernels.arrays import Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.planning.front import Front, find_front, join_legs
+from manyways.planning.front import find_front, join_legs
 from manyways.planning.pareto import (
     ParetoAnswer,
     ParetoQuery,
@@ -18,15 +18,24 @@ from manyways.planning.pareto import (
     plan_pareto,
 )
 from manyways.planning.query import check_choice, columns_named
-from manyways.planning.ranking.ahp import Preferences, Weighting, weigh
-from manyways.planning.ranking.scoring import SCORINGS, Score, Scoring, rank_routes, rank_values
+from manyways.planning.ranking.ahp import Preferences, weigh
+from manyways.planning.ranking.selection import (
+    SCORINGS,
+    Score,
+    Scoring,
+    Weighting,
+    rank_routes,
+    rank_values,
+)
 from manyways.planning.resolve import ResolvedQuery
-from manyways.planning.route import RouteLeg
+from manyways.planning.route import Route, RouteLeg
+from manyways.planning.streets import StreetPlanner
 from manyways.planning.via import Endpoint
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.molpa.driver import ALGORITHM, Mode, MolpaSearch
 from manyways.search.molpa.graph_diff import Difference, with_blocked
+from manyways.search.result import Front
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,10 +63,10 @@ class WatchAnswer(ParetoAnswer):
     """For a stored watch: how the routes differ from those that its client has."""
 
 
-class _Shown(NamedTuple):
+class _LastAnswer(NamedTuple):
     """An answer without its network, which is far too much to keep for each watch."""
 
-    ports: list[tuple[Sequence[Endpoint], Sequence[Endpoint]]]
+    endpoints: list[tuple[Sequence[Endpoint], Sequence[Endpoint]]]
     front: Floats
     routes: list[tuple[tuple[RouteLeg, ...], Sequence[str]]]
     scores: Sequence[Score]
@@ -75,21 +84,21 @@ class Watch:
         self._version = 0
         self._searches: list[MolpaSearch] = []
         self._blocked: Flags | None = None
-        self._shown: _Shown | None = None
+        self._last: _LastAnswer | None = None
 
     @property
     def nbytes(self) -> int:
         """About the memory that it holds."""
         held = sum(search.nbytes for search in self._searches)
-        if self._shown:
-            routes = self._shown.routes
-            held += self._shown.front.nbytes
-            held += sum(section.arcs.nbytes for sections, _ in routes for section in sections)
+        if self._last:
+            routes = self._last.routes
+            held += self._last.front.nbytes
+            held += sum(leg.arcs.nbytes for legs, _ in routes for leg in legs)
         return held + (0 if self._blocked is None else self._blocked.nbytes)
 
-    def answer(self, timeline: SnapshotHistory, query: WatchQuery) -> WatchAnswer:
-        """Answer at the latest version of `timeline`."""
-        snapshot, budget = timeline.snapshot, query.start_budget()
+    def answer(self, history: SnapshotHistory, query: WatchQuery) -> WatchAnswer:
+        """Answer at the latest version of `history`."""
+        snapshot, budget = history.snapshot, query.start_budget()
         query.check()
         offered = snapshot.network.offered_criteria
         columns = columns_named(offered, query.criteria, field="criteria")
@@ -97,81 +106,86 @@ class Watch:
         if snapshot.schedule:
             answer = WatchAnswer(**vars(plan_pareto(snapshot, query)), mode="fresh")
             return _ranked(answer, query, weighting)
-        trip = ResolvedQuery.of(snapshot, query)
+        resolved = ResolvedQuery.of(snapshot, query)
         started = time.perf_counter()
-        shown, self._shown = self._shown, None
-        ports = [(leg.departures, leg.arrivals) for leg in trip.legs]
-        with Workspace() as space:
-            if query.epsilon or query.algorithm != "auto":
-                mode: Mode = "fresh"
-                front = find_front(trip, columns, budget, space, query.algorithm, query.epsilon)
-            else:
-                mode = self._update(timeline, trip, columns, budget, space)
-                if mode == "unchanged" and shown and shown.ports == ports:
-                    self._shown, expansions = shown, sum(each.expansions for each in self._searches)
-                    return _ranked(
-                        _again(shown, trip, query, started, expansions), query, weighting
-                    )
-                outcomes = [search.outcome(space) for search in self._searches]
-                front = join_legs(trip, columns, outcomes, budget, space)
-            rows, scores = _best_of_front(trip, columns, front, weighting, query)
-            described = describe_front(
-                trip, columns, front, query.max_routes, started, budget, rows
+        shown, self._last = self._last, None
+        endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
+        if query.epsilon or query.algorithm != "auto":
+            mode: Mode = "fresh"
+            front = find_front(resolved, columns, budget, query.algorithm, query.epsilon)
+        else:
+            with Workspace() as space:
+                mode = self._update(history, resolved, columns, budget, space)
+            if mode == "unchanged" and shown and shown.endpoints == endpoints:
+                self._last, expansions = shown, sum(each.expansions for each in self._searches)
+                return _ranked(
+                    _again(shown, resolved, query, started, expansions), query, weighting
+                )
+            front = join_legs(
+                resolved, columns, [search.front() for search in self._searches], budget
             )
+        rows, scores = _best_of_front(resolved, columns, front, weighting, query)
+        described = describe_front(
+            StreetPlanner(resolved), columns, front, query.max_routes, started, budget, rows
+        )
         answer = WatchAnswer(**vars(described), mode=mode, scores=scores)
-        if answer.routes and answer.complete and _can_be_shown_again(trip):
-            routes = [(route.sections, route.tags) for route in answer.routes]
-            self._shown = _Shown(
-                ports, answer.front, routes, answer.scores, answer.stats.peak_labels
+        if answer.routes and answer.complete and _can_be_shown_again(resolved):
+            routes = [(route.legs, route.tags) for route in answer.routes]
+            self._last = _LastAnswer(
+                endpoints, answer.front, routes, answer.scores, answer.stats.peak_labels
             )
         return _ranked(answer, query, weighting)
 
     def _update(
         self,
-        timeline: SnapshotHistory,
-        trip: ResolvedQuery,
+        history: SnapshotHistory,
+        resolved: ResolvedQuery,
         columns: list[int],
         budget: Budget,
         space: Workspace,
     ) -> Mode:
         """Bring the search of each leg up to this version, and return the most that one took."""
-        difference = self._difference(timeline, trip)
+        difference = self._difference(history, resolved)
         # Whatever interrupts the work, searches of mixed versions must not be used again.
         searches, self._searches = self._searches, []
-        if difference is None or len(searches) != len(trip.legs):
+        if difference is None or len(searches) != len(resolved.legs):
             searches, difference = (
-                [MolpaSearch(self._most_bytes // len(trip.legs)) for _ in trip.legs],
+                [MolpaSearch(self._most_bytes // len(resolved.legs)) for _ in resolved.legs],
                 None,
             )
         modes = set()
-        for done, (search, leg) in enumerate(zip(searches, trip.legs, strict=True)):
+        for done, (search, leg) in enumerate(zip(searches, resolved.legs, strict=True)):
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
-            modes.add(search.update(trip.problem(leg, columns), difference, share, space))
-        self._searches, self._version = searches, timeline.snapshot.version
-        self._blocked = None if trip.graph is trip.snapshot.graph else trip.graph.blocked
+            modes.add(search.update(resolved.problem(leg, columns), difference, share, space))
+        self._searches, self._version = searches, history.snapshot.version
+        self._blocked = (
+            None if resolved.graph is resolved.snapshot.graph else resolved.graph.blocked
+        )
         if difference is None or "fresh" in modes:
             return "fresh"
         return "incremental" if "incremental" in modes else "unchanged"
 
-    def _difference(self, timeline: SnapshotHistory, trip: ResolvedQuery) -> Difference | None:
+    def _difference(self, history: SnapshotHistory, resolved: ResolvedQuery) -> Difference | None:
         """Return how the trip's own graph, which may rule out more arcs, differed last time."""
-        difference = timeline.since(self._version)
-        if difference is None or (self._blocked is None) != (trip.graph is trip.snapshot.graph):
+        difference = history.since(self._version)
+        if difference is None or (self._blocked is None) != (
+            resolved.graph is resolved.snapshot.graph
+        ):
             return None
         if self._blocked is None:
             return difference
-        return with_blocked(difference, self._blocked, trip.graph)
+        return with_blocked(difference, self._blocked, resolved.graph)
 
 
-def _can_be_shown_again(trip: ResolvedQuery) -> bool:
+def _can_be_shown_again(resolved: ResolvedQuery) -> bool:
     """Say whether the searches alone decide the routes. None sees a trip that stays where it is."""
-    stops = [waypoint.location for waypoint in trip.waypoints]
+    stops = [waypoint.location for waypoint in resolved.waypoints]
     stays = stops[0] >= 0 and len(set(stops)) == 1
-    return not stays and not any(leg.direct for leg in trip.legs)
+    return not stays and not any(leg.direct for leg in resolved.legs)
 
 
 def _again(
-    shown: _Shown, trip: ResolvedQuery, query: WatchQuery, started: float, expansions: int
+    shown: _LastAnswer, resolved: ResolvedQuery, query: WatchQuery, started: float, expansions: int
 ) -> WatchAnswer:
     stats = ParetoStats(
         algorithm=ALGORITHM,
@@ -180,16 +194,16 @@ def _again(
         peak_labels=shown.peak_labels,
         epsilon=0,
     )
-    network, waypoints = trip.snapshot.network, trip.waypoints
+    network, waypoints = resolved.snapshot.network, resolved.waypoints
     return WatchAnswer(
-        version=trip.snapshot.version,
+        version=resolved.snapshot.version,
         complete=True,
         waypoints=waypoints,
         routes=[
-            ParetoRoute(network=network, waypoints=waypoints, sections=sections, tags=tags)
-            for sections, tags in shown.routes
+            ParetoRoute(network=network, waypoints=waypoints, legs=legs, tags=tags)
+            for legs, tags in shown.routes
         ],
-        warnings=list(trip.warnings),
+        warnings=list(resolved.warnings),
         reason=None,
         stats=stats,
         criteria=list(query.criteria),
@@ -200,18 +214,18 @@ def _again(
 
 
 def _best_of_front(
-    trip: ResolvedQuery,
+    resolved: ResolvedQuery,
     columns: list[int],
-    front: Front,
+    front: Front[Route],
     weighting: Weighting | None,
     query: WatchQuery,
 ) -> tuple[Integers | None, list[Score]]:
     """Return the best rows of the sorted front and their scores, if it has all that is weighed."""
     if weighting is None or not set(weighting.columns) <= set(columns):
         return None, []
-    values = front_values(trip.snapshot.network, columns, front.costs)[0]
+    values = front_values(resolved.snapshot.network, columns, front.costs)[0]
     values = values[:, [columns.index(column) for column in weighting.columns]]
-    ranking = rank_values(trip.snapshot.network, values, weighting, query.scoring)
+    ranking = rank_values(resolved.snapshot.network, values, weighting, query.scoring)
     rows = ranking.order[: query.max_routes]
     return rows, [ranking.score(row) for row in rows.tolist()]
 

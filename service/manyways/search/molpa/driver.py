@@ -36,10 +36,10 @@ from manyways.search.molpa.labels import (
 )
 from manyways.search.molpa.repair import Repair
 from manyways.search.molpa.update import update_labels
-from manyways.search.pareto.base import Solutions
-from manyways.search.pareto.solve import Outcome, solve
+from manyways.search.pareto.solve import solve
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Path, Problem
+from manyways.search.result import Front, SearchStats
 
 Mode = Literal["unchanged", "incremental", "fresh"]
 """How a front came about: it is as it was, or by a repair, or by a whole search."""
@@ -81,7 +81,7 @@ class MolpaSearch:
         self._max_bytes, self._heuristic, self._most_hits = max_bytes, heuristic, most_hits
         self._labels: Labels | None = None
         self._via_costs = no_via_costs(0)
-        self._unlabelled: Outcome | None = None
+        self._unlabelled: Front[Path] | None = None
         self._failures = self._updates_to_skip = 0
         self.expansions = self._exact_proofs = 0
 
@@ -95,7 +95,7 @@ class MolpaSearch:
     ) -> Mode:
         """Solve the problem. `difference` is to the graph of the last call; None for the first.
 
-        Unless the front is unchanged, take the `outcome` before the workspace closes.
+        Unless the front is unchanged, call `front` next.
         """
         self._order, self.expansions = _sum_first(problem), 0
         own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
@@ -119,37 +119,25 @@ class MolpaSearch:
         self._ends = problem.sources, problem.targets
         return mode
 
-    def outcome(self, space: Workspace) -> Outcome:
+    def front(self) -> Front[Path]:
         """Return the front. Its paths can be traced until the next `update`."""
         if self._labels is None:
             # It refers to its graph, which must not be kept alive.
-            outcome, self._unlabelled = self._unlabelled, None
-            assert outcome is not None
-            return outcome
-        labels, solutions, objective_count = (
-            self._labels,
-            self._solutions,
-            self._objectives.objective_count,
-        )
-        steps = space.empty(np.int32, len(labels.first) + 1)
+            front, self._unlabelled = self._unlabelled, None
+            assert front is not None
+            return front
+        labels, solutions, count = self._labels, self._solutions, self._objectives.objective_count
+        steps = np.empty(len(labels.first) + 1, np.int32)
 
         def path(row: int) -> Path:
             last = extract_steps(labels.links, int(solutions[row]), steps) - 1
             return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
 
-        objectives = (
-            slice(objective_count)
-            if self._order is None
-            else np.argsort(self._order)[:objective_count]
+        objectives = slice(count) if self._order is None else np.argsort(self._order)[:count]
+        stats = SearchStats(
+            algorithm=ALGORITHM, expansions=self.expansions, peak_labels=_size(labels)
         )
-        return Outcome(
-            solutions=Solutions(self._front[:-1, objectives], path),
-            complete=True,
-            epsilon=0,
-            algorithm=ALGORITHM,
-            expansions=self.expansions,
-            peak_labels=_size(labels),
-        )
+        return Front(self._front[:-1, objectives], path, stats, epsilon=0)
 
     def _start(self, problem: Problem, budget: Budget, space: Workspace, *, tabulate: bool) -> None:
         graph = problem.graph
@@ -167,7 +155,7 @@ class MolpaSearch:
             return
         self._first_size, self._route_length = _size(self._labels), 0
         if len(self._solutions):
-            self._route_length = len(self.outcome(space).solutions.path(0).arcs)
+            self._route_length = len(self.front()[0].arcs)
         if tabulate and graph.node_count <= _NODES_PER_LABEL * self._first_size:
             self._tabulate_via_costs(problem, space)
 

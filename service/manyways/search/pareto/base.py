@@ -1,7 +1,5 @@
-"""What all Pareto searches have in common: their result, and the record that they keep."""
+"""What all Pareto searches share: the record that they keep, and how it becomes a front."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +8,11 @@ from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.compiled import inline, subroutine, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Resumable
-from manyways.search.dominance import pareto_filter
 from manyways.search.pareto.path_extraction import PARENT, STEP, PathExtractor
 from manyways.search.pareto.reduced_graph import open_reduced_graph
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Path, Problem
+from manyways.search.result import Front
 
 PREDECESSOR_COUNT, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, SHORT_OF = range(5)
 """Entries of `Record.counts`. `SHORT_OF` names the pool that made the kernel return `FULL`."""
@@ -24,36 +22,6 @@ LAST_ROW, COST = 0, 1
 
 FIRST_CAPACITY = 1 << 13
 _MAX_ROWS = 2**31 - 1
-
-
-@dataclass(frozen=True, eq=False)
-class Solutions:
-    """Cost vectors, in the problem's judged objectives, and a way to get the path behind each.
-
-    Paths are traced on demand, since an answer shows few of them, and only while the workspace that
-    the search ran in is open.
-    """
-
-    costs: Integers
-    path: Callable[[int], Path]
-
-    def __len__(self) -> int:
-        return len(self.costs)
-
-    def taking(self, rows: Integers) -> "Solutions":
-        """Return the solutions at `rows`."""
-        return Solutions(self.costs[rows], lambda number: self.path(int(rows[number])))
-
-    def sifted(self) -> "Solutions":
-        """Return the solutions that no other beats, sorted. Of equals the first stays."""
-        return self.taking(pareto_filter(self.costs))
-
-    def joined(self, other: "Solutions") -> "Solutions":
-        """Return these solutions, followed by the others."""
-        return Solutions(
-            np.concatenate([self.costs, other.costs]),
-            lambda row: self.path(row) if row < len(self) else other.path(row - len(self)),
-        )
 
 
 class Record(NamedTuple):
@@ -101,7 +69,7 @@ class ParetoSearch(Resumable):
         """The most labels held at once."""
         return int(self.record.counts[PEAK_LABELS])
 
-    def solutions(self) -> Solutions:
+    def solutions(self) -> Front[Path]:
         """Return the solutions found so far."""
         found = self.record.solutions[: self.record.counts[SOLUTION_COUNT]]
         extractor, predecessors, rows = (
@@ -110,7 +78,9 @@ class ParetoSearch(Resumable):
             found[:, LAST_ROW].copy(),
         )
         costs = self.costs_of(found)[:, self._reported]
-        return Solutions(costs, lambda number: extractor.path(predecessors, int(rows[number])))
+        return Front(
+            costs, self.space.retain(lambda row: extractor.path(predecessors, int(rows[row])))
+        )
 
     def costs_of(self, found: Integers) -> Integers:
         """Return the costs of the solutions `found`, by this search's objectives."""

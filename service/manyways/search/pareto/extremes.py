@@ -1,18 +1,16 @@
 """The ends of a front: the best path for each criterion."""
 
-from functools import reduce
-
 import numpy as np
 
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
-from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.potentials import Potentials
-from manyways.search.problem import NO_LIMIT, Problem
+from manyways.search.problem import NO_LIMIT, Path, Problem
+from manyways.search.result import Front
 
 
-def extremes(problem: Problem, bounds: Potentials, budget: Budget, space: Workspace) -> Solutions:
+def extremes(problem: Problem, bounds: Potentials, budget: Budget, space: Workspace) -> Front[Path]:
     """Return the best path for each judged objective, with the other objectives breaking ties.
 
     Without limits that takes one label a node, and is done whatever the budget says. Under limits
@@ -30,4 +28,4 @@ def extremes(problem: Problem, bounds: Potentials, budget: Budget, space: Worksp
             search = LabelSetting(problem, bounds, objectives, 1, space)
             search.run(Budget())
         found.append(search.solutions())
-    return reduce(Solutions.joined, found)
+    return sum(found[1:], found[0])

@@ -25,7 +25,6 @@ from manyways.search.pareto.base import (
     PREDECESSOR_COUNT,
     ParetoSearch,
     Record,
-    Solutions,
     add_predecessor,
     assign,
     record_is_full,
@@ -45,7 +44,8 @@ from manyways.search.pareto.reduced_graph import (
     whole_graph,
 )
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import Endpoints, Problem
+from manyways.search.problem import Endpoints, Path, Problem
+from manyways.search.result import Front
 
 _ROW, _ESTIMATE = 0, 1
 """Columns of a label. While it is a candidate, `_ROW` is the trail row of its parent."""
@@ -73,7 +73,7 @@ class LabelCorrecting(ParetoSearch):
         space: Workspace,
     ) -> None:
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
-        self._seeds = extremes(problem, bounds, Budget(deadline=0), space).sifted()
+        self._seeds = extremes(problem, bounds, Budget(deadline=0), space).pareto_filtered()
         labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + objective_count)
         nodes, count = space.empty(np.int64, len(self.reduced.nodes), 5), len(self._seeds)
         nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)
@@ -93,16 +93,15 @@ class LabelCorrecting(ParetoSearch):
         start, size = self.sets.nodes[node, [_START, _SIZE]]
         return self.sets.labels[start : start + size].copy()
 
-    def solutions(self) -> Solutions:
+    def solutions(self) -> Front[Path]:
         """Return the labels at the sink. A negative row stands for one of the seeds."""
         found, seeds, extractor = self.labels_at(SINK), self._seeds, self.extractor
         rows, predecessors = found[:, _ROW].tolist(), self.record.predecessors
-        return Solutions(
-            found[:, _ESTIMATE:],
-            lambda at: (
-                seeds.path(~rows[at]) if rows[at] < 0 else extractor.path(predecessors, rows[at])
-            ),
-        )
+
+        def path(row: int) -> Path:
+            return seeds[~rows[row]] if rows[row] < 0 else extractor.path(predecessors, rows[row])
+
+        return Front(found[:, _ESTIMATE:], self.space.retain(path))
 
     def pools(self) -> dict[int, Indices | Integers]:
         """Return the arrays that can run short."""

@@ -1,7 +1,7 @@
 """Choosing a Pareto algorithm, and making the most of its budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -10,14 +10,15 @@ from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
 from manyways.search.cch.query import Best, best_path
 from manyways.search.pareto.apex import Apex
-from manyways.search.pareto.base import ParetoSearch, Solutions
+from manyways.search.pareto.base import ParetoSearch
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
 from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.pareto.objective_order import for_epsilon_front, for_exact_front
 from manyways.search.pareto.rips import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Rips
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import Problem
+from manyways.search.problem import Path, Problem
+from manyways.search.result import Front, SearchStats
 
 SEARCHES: dict[str, Callable[[Problem, Potentials, list[int], int, Workspace], ParetoSearch]] = {
     "label_setting": LabelSetting,
@@ -37,22 +38,9 @@ _CLOSE_TO_EXACT = 0.01
 """If this ε cannot be had within the ladder's share, the exact front will not finish either."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
-    """Solutions of which none beats another, and what is known about them."""
-
-    solutions: Solutions
-    complete: bool
-    epsilon: float | None
-    """Every exact vector is proven to be within a factor of 1 + this of some solution."""
-    algorithm: str
-    expansions: int
-    peak_labels: int
-
-
 def solve(
     problem: Problem, budget: Budget, space: Workspace, algorithm: str = "auto", epsilon: float = 0
-) -> Outcome:
+) -> Front[Path]:
     """Find the front, to within `epsilon` if the algorithm is `auto` or `label_setting`.
 
     If the budget ends first, the best path for each objective is still among the solutions.
@@ -79,7 +67,7 @@ def solve(
     search = start(problem, bounds, objectives, problem.objective_count, space)
     complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
     if complete and not epsilon:
-        return _outcome(name, search.solutions(), True, 0, search)
+        return replace(search.solutions(), stats=_stats(name, search, complete=True), epsilon=0)
 
     ladder = _Ladder(problem, bounds, for_epsilon_front(problem, objectives, ends().costs), epsilon)
     if anytime and not complete:
@@ -97,8 +85,8 @@ def solve(
     if algorithm == "auto" and (epsilon or (not complete and ladder.solutions)):
         name = "apex"
     if proven != 0:
-        found = ends().joined(found).sifted()
-    return _outcome(name, found, complete, proven, search, ladder)
+        found = (ends() + found).pareto_filtered()
+    return replace(found, stats=_stats(name, search, ladder, complete=complete), epsilon=proven)
 
 
 class _Ladder:
@@ -110,7 +98,7 @@ class _Ladder:
         self._start = partial(Apex, problem, bounds, objectives, problem.objective_count)
         self._rungs = [rung for rung in _LADDER if rung > floor]
         self._search: Apex | None = None
-        self.solutions: Solutions | None = None
+        self.solutions: Front[Path] | None = None
         self.proven: float | None = None
         self.expansions = self.peak_labels = 0
 
@@ -131,30 +119,17 @@ class _Ladder:
         return True
 
 
-def _outcome(
-    name: str,
-    solutions: Solutions,
-    complete: bool,
-    epsilon: float | None,
-    *workers: ParetoSearch | _Ladder,
-) -> Outcome:
-    return Outcome(
-        solutions=solutions,
+def _stats(algorithm: str, *searches: ParetoSearch | _Ladder, complete: bool) -> SearchStats:
+    """Add up the work of searches that hold their labels at the same time."""
+    return SearchStats(
+        algorithm=algorithm,
+        expansions=sum(search.expansions for search in searches),
+        peak_labels=sum(search.peak_labels for search in searches),
         complete=complete,
-        epsilon=epsilon,
-        algorithm=name,
-        expansions=sum(worker.expansions for worker in workers),
-        peak_labels=sum(worker.peak_labels for worker in workers),
     )
 
 
-def _off_the_hierarchy(best: Best, problem: Problem) -> Outcome:
-    costs = np.array([[best.cost]])[: int(best.cost <= problem.limits[0])]
-    return Outcome(
-        solutions=Solutions(costs, lambda _: best.path),
-        complete=True,
-        epsilon=0,
-        algorithm="cch",
-        expansions=best.visited,
-        peak_labels=best.visited,
-    )
+def _off_the_hierarchy(best: Best, problem: Problem) -> Front[Path]:
+    stats = SearchStats(algorithm="cch", expansions=best.visited, peak_labels=best.visited)
+    costs = [best.cost] if best.cost <= problem.limits[0] else []
+    return Front(np.array(costs, np.int64).reshape(-1, 1), lambda _: best.path, stats, epsilon=0)

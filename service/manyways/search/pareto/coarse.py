@@ -15,11 +15,10 @@ from manyways.kernels.arrays import Integers
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
 from manyways.search.pareto.apex import Apex
-from manyways.search.pareto.base import Solutions
 from manyways.search.pareto.extremes import extremes
-from manyways.search.pareto.solve import Outcome
 from manyways.search.potentials import lower_bounds
-from manyways.search.problem import NO_LIMIT, Problem
+from manyways.search.problem import NO_LIMIT, Path, Problem
+from manyways.search.result import Front, SearchStats
 
 ROUGH, FINE = 0.2, 0.03
 """Tolerances of the heaviest criterion, as shares of its highest value among the extremes."""
@@ -30,7 +29,7 @@ MAX_COARSENING = 10
 
 def coarse_front(
     problem: Problem, weights: Sequence[float], budget: Budget, space: Workspace
-) -> Outcome:
+) -> Front[Path]:
     """Return the best path for each objective, and a spread between them."""
     bounds, objective_count, first_budget = (
         lower_bounds(problem, space),
@@ -57,15 +56,14 @@ def coarse_front(
         searches[-1].advance(FINE_EFFORT)
     for search in searches:
         between = search.solutions()
-        found = found.joined(Solutions(between.costs - raised[:objective_count], between.path))
-    return Outcome(
-        solutions=found.sifted(),
-        complete=complete,
-        epsilon=None,
-        algorithm="apex",
-        expansions=sum(search.expansions for search in searches),
-        peak_labels=max(search.peak_labels for search in searches),
-    )
+        stats = SearchStats(
+            algorithm="apex",
+            expansions=search.expansions,
+            peak_labels=search.peak_labels,
+            complete=complete,
+        )
+        found += replace(between, costs=between.costs - raised[:objective_count], stats=stats)
+    return found.pareto_filtered()
 
 
 def _raised_by(problem: Problem, raised: Integers) -> Problem:

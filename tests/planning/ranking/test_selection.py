@@ -3,7 +3,7 @@ import pytest
 
 from manyways.network.criteria import Criterion
 from manyways.planning.ranking.ahp import Preferences, weigh
-from manyways.planning.ranking.scoring import rank_routes, rank_values
+from manyways.planning.ranking.selection import rank_routes, rank_values
 from manyways.planning.route import Route, RouteLeg
 from tests.networks import network_of
 
@@ -49,7 +49,7 @@ def test_proportional_merit_copes_with_zeros(name, values, expected):
 
 def test_a_second_saved_outweighs_a_doubled_fare_only_by_quartiles():
     sections = [RouteLeg(np.array([arc], np.int32)) for arc in (0, 1)]
-    routes = [Route(network=NETWORK, waypoints=(), sections=(each,)) for each in sections]
+    routes = [Route(network=NETWORK, waypoints=(), legs=(each,)) for each in sections]
     weighting = weigh(NETWORK.criteria, Preferences(order=["time", "fare"]))
     (winner, score), _ = rank_routes(routes, weighting)
     assert winner == 1

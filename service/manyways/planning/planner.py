@@ -1,0 +1,52 @@
+"""The one interface through which requests search a network, with a timetable or without."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, Self
+
+from manyways.kernels.arrays import Indices, Integers
+from manyways.planning.answer import Reason
+from manyways.planning.query import Query
+from manyways.planning.ranking.selection import RankingOptions
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import Route
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.streets import StreetPlanner
+from manyways.planning.transit.planner import TransitPlanner
+from manyways.planning.transit.query import TransitQuery
+from manyways.search.budget import Budget
+from manyways.search.result import Front
+
+
+class Planner(Protocol):
+    """Finds the routes of one query. A column is a position among the criteria offered."""
+
+    @property
+    def resolved(self) -> ResolvedQuery:
+        """The query, checked and with its places found."""
+
+    def changed(self, **fields: Any) -> Self:
+        """Return a planner for the same query with other `waypoints` or `limits`."""
+
+    def front(
+        self, columns: Sequence[int], budget: Budget, algorithm: str, epsilon: float
+    ) -> Front[Route]:
+        """Return the Pareto front over `columns`."""
+
+    def candidates(self, options: RankingOptions, budget: Budget) -> Front[Route]:
+        """Return routes to rank. Only under `auto` does none mean that none keeps the limits."""
+
+    def locations_reached(self, budget: Budget) -> tuple[Indices, bool]:
+        """Return every location that the limits allow to end at, and whether the search ended."""
+
+    def costs_to_go(self) -> Integers:
+        """Return, by node, a lower bound on the time or first sum from it to the destination."""
+
+    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
+        """Return the reason that a search found nothing, and a sentence that says what to do."""
+
+
+def planner_for(snapshot: Snapshot, query: Query) -> Planner:
+    """Check a query against a snapshot, find its places, and return the planner that suits."""
+    if snapshot.schedule:
+        return TransitPlanner(TransitQuery.of(snapshot, query))
+    return StreetPlanner(ResolvedQuery.of(snapshot, query))

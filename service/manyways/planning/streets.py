@@ -1,0 +1,241 @@
+"""The planner for streets, and for any other network that has no timetable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from manyways.kernels.arrays import Indices, Integers
+from manyways.kernels.workspace import Workspace
+from manyways.network.transit.departures import Clock, Departures
+from manyways.planning.alternatives import AlternativeOptions, find_alternatives
+from manyways.planning.answer import Reason
+from manyways.planning.front import find_front, join_legs
+from manyways.planning.ranking.selection import RankingOptions
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import Route, coordinates_of
+from manyways.planning.via import LegProblem
+from manyways.search.budget import Budget
+from manyways.search.pareto.coarse import coarse_front
+from manyways.search.potentials import bounds_at, lower_bounds
+from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem
+from manyways.search.result import Front, SearchStats
+from manyways.search.transit.driver import (
+    SearchOptions,
+    TimetableSearch,
+    TransitProblem,
+    with_direction_rule,
+)
+from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE
+from manyways.search.transit.moves import TransitGraph
+
+EXACT_UP_TO_ARCS = 5000
+TINY_ARCS = 500
+TRIED_PER_ROUTE = 4
+TIE_SHARE = 0.01
+"""What the first sum weighs in a beam when it is not asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class StreetPlanner:
+    """A `Planner` that searches each leg between two waypoints, and joins the results."""
+
+    resolved: ResolvedQuery
+
+    def changed(self, **fields: Any) -> Self:
+        """Return a planner for the same query with other `waypoints` or `limits`."""
+        return replace(self, resolved=replace(self.resolved, **fields))
+
+    def front(
+        self, columns: Sequence[int], budget: Budget, algorithm: str, epsilon: float
+    ) -> Front[Route]:
+        """Return the Pareto front over `columns`."""
+        return find_front(self.resolved, columns, budget, algorithm, epsilon)
+
+    def candidates(self, options: RankingOptions, budget: Budget) -> Front[Route]:
+        """Return what a beam finds, or else the front, which on a large network is a coarse one."""
+        resolved, columns = self.resolved, options.weighting.columns
+        if options.algorithm != "auto":
+            width, spare = options.beam_width, options.runners_up
+            return _beam_candidates(resolved, options.shares, budget, width=width, spare=spare)
+        if options.runners_up:
+            return _with_runners_up(resolved, columns[0], options.count, budget)
+        if len(columns) == 1 or len(resolved.graph.head) <= EXACT_UP_TO_ARCS:
+            return find_front(resolved, columns, budget)
+        fronts, weights = [], options.weighting.weights
+        with Workspace() as space:
+            for done, leg in enumerate(resolved.legs):
+                share = budget.share(1 / (len(resolved.legs) - done))
+                fronts.append(coarse_front(resolved.problem(leg, columns), weights, share, space))
+        return join_legs(resolved, columns, fronts, budget)
+
+    def locations_reached(self, budget: Budget) -> tuple[Indices, bool]:
+        """Return the locations reached within the limits, and whether the search finished.
+
+        Turn rules at the last via point are forgotten, so after one there may be a few too many.
+        """
+        resolved = self.resolved
+        columns = resolved.judged_columns([]) or [0]
+        last_legs = [leg for leg in resolved.legs if leg.end == resolved.legs[-1].end]
+        if not last_legs:
+            return np.empty(0, np.int32), True
+        spent, complete = np.zeros((1, len(columns)), np.int64), True
+        if len(resolved.waypoints) > 2:
+            shorter = replace(resolved, waypoints=resolved.waypoints[:-1])
+            front = find_front(shorter, columns, budget)
+            spent, complete = front.costs, front.stats.complete
+        problem = replace(
+            resolved.problem(last_legs[0], columns),
+            sources=_setting_out(resolved, last_legs, columns, spent),
+            targets=Endpoints.at(resolved.graph, []),
+        )
+        with Workspace() as space:
+            search = TimetableSearch(
+                _terrain(resolved, problem, bounded=False),
+                SearchOptions(goals=[FIRST_ARC_OBJECTIVE], weights={FIRST_ARC_OBJECTIVE: 1}),
+                space,
+            )
+            complete &= search.run(budget)
+            return resolved.snapshot.mapping.location[search.nodes_reached()], complete
+
+    def costs_to_go(self) -> Integers:
+        """Return, by node, the least of the first sum that it costs to reach the destination."""
+        free = replace(self.resolved.without_limits(), waypoints=self.resolved.waypoints[-2:])
+        problem = free.problem(free.legs[-1], [int(free.graph.bottleneck.argmin())])
+        with Workspace() as space:
+            everywhere = np.arange(free.graph.node_count, dtype=np.int32)
+            return bounds_at(lower_bounds(problem, space), everywhere)[:, 0]
+
+    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
+        """Return the reason that a search found nothing, and a sentence that says what to do."""
+        return self.resolved.why_no_route(budget, complete=complete)
+
+
+def _with_runners_up(
+    resolved: ResolvedQuery, column: int, count: int, budget: Budget
+) -> Front[Route]:
+    """Return the optimum and other ways to go, which only a sum can be searched for."""
+    bottleneck = resolved.graph.bottleneck
+    searched = int(bottleneck.argmin()) if bottleneck[column] else column
+    found: list[Front[Route]] = []
+    if bottleneck[column] or resolved.limited:
+        found.append(find_front(resolved, [column], budget))
+        if not found[0]:
+            return found[0]
+    if bottleneck[searched]:
+        found.append(_beam_candidates(resolved, {column: 1}, budget, width=count, spare=count - 1))
+        return _distinct(found)
+    name = resolved.snapshot.network.criteria[searched].name
+    searches = [AlternativeOptions(criterion=name, k=count)]
+    if len(resolved.graph.head) <= TINY_ARCS:  # Here even a far dearer route is one of few choices.
+        searches.append(
+            AlternativeOptions(criterion=name, k=TRIED_PER_ROUTE * count, mode="shortest")
+        )
+    for wanted in searches:
+        others = find_alternatives(resolved, wanted, budget)
+        stats = SearchStats(
+            algorithm=others.algorithm, expansions=others.expansions, complete=others.complete
+        )
+        costs = np.array([route.cost[column] for route in others.routes], np.int64)[:, None]
+        found.append(Front.of(costs, others.routes, stats))
+    return _distinct(found)
+
+
+def _distinct(fronts: Sequence[Front[Route]]) -> Front[Route]:
+    """Return the routes of several searches, each route once."""
+    joined = sum(fronts[1:], fronts[0])
+    first_rows: dict[bytes, int] = {}
+    for row, route in enumerate(joined):
+        first_rows.setdefault(route.stored_arcs.tobytes(), row)
+    return joined.take(np.array(list(first_rows.values()), np.int64))
+
+
+def _beam_candidates(
+    resolved: ResolvedQuery, shares: Mapping[int, float], budget: Budget, *, width: int, spare: int
+) -> Front[Route]:
+    """Return what a beam finds under the direction rule. With via points, each leg has its own."""
+    columns, snapshot = list(shares), resolved.snapshot
+    places = snapshot.network.locations.coordinates[snapshot.mapping.location]
+    stage_after, fronts = {0: 1}, []
+    for leg in resolved.legs:
+        stage = stage_after[leg.start]
+        stage_after[leg.end] = stage + 1
+        problem = resolved.problem(leg, columns)
+        terrain = _terrain(resolved, problem)
+        objectives = range(FIRST_ARC_OBJECTIVE, len(terrain.limits))
+        weights = {
+            objective: shares.get(terrain.columns[objective - objectives[0]], TIE_SHARE)
+            for objective in objectives
+        }
+        steering = SearchOptions(
+            goals=objectives[: problem.objective_count],
+            weights=terrain.weights(weights),
+            runners_up=spare,
+            beam_width=width,
+            set_aside=True,
+        )
+        steering = with_direction_rule(
+            terrain, steering, places, coordinates_of([resolved.waypoints[stage]])
+        )
+        search = TimetableSearch(terrain, steering, Workspace())
+        fronts.append(_run_beam(problem, search, budget, width))
+    if len(resolved.waypoints) != 2 or resolved.legs[0].direct:
+        return join_legs(resolved, columns, fronts, budget)
+    # Joining would drop the runners-up.
+    front = fronts[0].map(lambda path: resolved.route([resolved.legs[0].route_leg(path)]))
+    return replace(front, costs=front.costs[:, : len(columns)])
+
+
+def _setting_out(
+    resolved: ResolvedQuery, legs: Sequence[LegProblem], columns: Sequence[int], spent: Integers
+) -> Endpoints:
+    """Return the sources of `legs` once for each row of what has been `spent` before them."""
+    nodes = np.concatenate([leg.sources.node for leg in legs])
+    cost = np.tile(np.concatenate([leg.sources.cost for leg in legs]), (len(spent), 1))
+    before = np.repeat(spent, len(nodes), axis=0)
+    cost[:, columns] += np.where(resolved.graph.bottleneck[columns], 0, before)
+    return Endpoints(np.tile(nodes, len(spent)), cost)
+
+
+def _terrain(resolved: ResolvedQuery, problem: Problem, *, bounded: bool = True) -> TransitProblem:
+    graph, order = problem.graph, problem.targets.node.argsort(kind="stable")
+    ahead = np.zeros((1, graph.node_count, FIRST_ARC_OBJECTIVE + len(problem.columns)), np.int64)
+    if bounded:
+        with Workspace() as space:
+            everywhere = np.arange(graph.node_count, dtype=np.int32)
+            ahead[0, :, FIRST_ARC_OBJECTIVE:] = bounds_at(lower_bounds(problem, space), everywhere)
+    return TransitProblem(
+        graph=TransitGraph(
+            *(graph.first_out, graph.head, graph.cost, graph.blocked),
+            *(Departures.none(graph), Clock(), False, problem.sources),
+            Endpoints(problem.targets.node[order], problem.targets.cost[order]),
+        ),
+        mapping=resolved.snapshot.mapping,
+        columns=problem.columns.tolist(),
+        bottleneck=np.concatenate(
+            [[False] * FIRST_ARC_OBJECTIVE, graph.bottleneck[problem.columns]]
+        ),
+        limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_OBJECTIVE, problem.limits]),
+        potentials=ahead,
+    )
+
+
+def _run_beam(problem: Problem, search: TimetableSearch, budget: Budget, width: int) -> Front[Path]:
+    complete = search.run(budget)
+    numbers, costs = search.solutions()
+    entries = problem.targets.node.argsort(kind="stable")
+
+    def path(row: int) -> Path:
+        trace = search.path(numbers[row])
+        return Path(trace.source, trace.arcs, int(entries[trace.target]))
+
+    stats = SearchStats(
+        algorithm="greedy" if width == 1 else "beam",
+        expansions=search.expansions,
+        peak_labels=search.label_count,
+        complete=complete,
+    )
+    return Front(
+        costs[:, FIRST_ARC_OBJECTIVE : FIRST_ARC_OBJECTIVE + problem.objective_count], path, stats
+    )
