@@ -11,7 +11,7 @@ from manyways.planning.query import Limit
 from manyways.planning.ranking.ahp import Preferences
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.transit import planner
+from manyways.planning.transit import searches
 from tests.networks import front_of, keeps
 from tests.planning.ranking.nearness import nearest_ids
 from tests.timetables import all_journeys, random_timetable
@@ -46,10 +46,10 @@ def cases():
     return [random_case(seed) for seed in range(200)]
 
 
-@pytest.mark.parametrize("quick_work", [planner.SMALL_WORK, 50])
+@pytest.mark.parametrize("quick_work", [searches.SMALL_WORK, 50])
 def test_the_front_equals_brute_force(cases, quick_work, monkeypatch):
-    monkeypatch.setattr(planner, "SMALL_ARCS", 0)
-    monkeypatch.setattr(planner, "QUICK_WORK", quick_work)
+    monkeypatch.setattr(searches, "SMALL_ARCS", 0)
+    monkeypatch.setattr(searches, "QUICK_WORK", quick_work)
     rich_in_wait = 0
     for case in cases:
         query = ParetoQuery(**case.trip, criteria=case.names, max_routes=1000)
