@@ -19,9 +19,9 @@ from werkzeug.test import create_environ
 
 from benchmarks.common import print_table
 from benchmarks.service import installation
-from manyways.api import limits, logs, metrics
-from manyways.api.gate import guard
-from manyways.api.reception import Reception
+from manyways.api.http.bodies import check_depth, check_trip
+from manyways.api.middleware import logs, metrics
+from manyways.api.middleware.request import RequestMiddleware, install_checks
 from manyways.settings import Settings
 
 TRIP = {"from": {"lat": 60.1774, "lon": 24.9407}, "to": {"lat": 60.1649, "lon": 24.9517}}
@@ -38,14 +38,14 @@ def caller(settings: Settings, guarded: bool) -> Callable[[], None]:
     def do_nothing(name: str) -> bytes:
         body = request.get_data()
         if guarded:
-            limits.check_depth(body)
-            limits.check_trip(TRIP)
+            check_depth(body)
+            check_trip(TRIP)
         return body
 
     application: Any = app.wsgi_app
     if guarded:
-        guard(app, settings)
-        application = Reception(application, settings, metrics.Metrics())
+        install_checks(app, settings)
+        application = RequestMiddleware(application, settings, metrics.PrometheusMetrics())
     environ = create_environ("/v1/networks/city/routes", method="POST", data=BODY)
     environ["REMOTE_ADDR"] = "127.0.0.1"
     asked = SimpleNamespace(version=(1, 1), method="POST", should_close=lambda: False)

@@ -24,7 +24,7 @@ from benchmarks.common import print_table
 from benchmarks.service import Server, free_port, installation
 from benchmarks.traffic import NGINX, Caller, Reply, nginx
 from manyways.demo import DEMO_TRIP
-from manyways.storage.embedded import EmbeddedPostgres
+from manyways.storage.postgres.embedded import EmbeddedPostgres
 
 NAME = "helsinki-bike"
 NETWORK = f"/v1/networks/{NAME}"

@@ -1,4 +1,4 @@
-"""Run the migrations on the connection that `manyways.storage.migrate` has locked."""
+"""Run the migrations on the connection that `manyways.storage.postgres.migrate` has locked."""
 
 from alembic import context
 

@@ -11,7 +11,7 @@ import pytest
 import sqlalchemy as sa
 
 from manyways.settings import Settings
-from manyways.storage.embedded import EmbeddedPostgres
+from manyways.storage.postgres.embedded import EmbeddedPostgres
 from manyways.storage.store import Store
 
 TOKEN = "test-token"

@@ -57,3 +57,9 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return a sentence that suggests the nearest known name, or nothing when none is near."""
     matches = get_close_matches(name, list(known), n=1)
     return f" Did you mean {matches[0]!r}?" if matches else ""
+
+
+class UnavailableError(ManywaysError):
+    """The database cannot be used at present; the same request may work later."""
+
+    code = "database_unavailable"

@@ -5,7 +5,7 @@ from hypothesis import given, seed
 from hypothesis import settings as trials
 from hypothesis import strategies as st
 
-from manyways.api.limits import depth_of
+from manyways.api.http.bodies import depth_of
 from tests.api.town import town
 from tests.serving import faults
 

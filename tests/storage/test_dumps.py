@@ -7,8 +7,8 @@ import psycopg2
 import pytest
 
 from manyways.formats.json.reader import write_document
+from manyways.storage.schema import metadata
 from manyways.storage.store import Store
-from manyways.storage.tables import metadata
 from tests.api.town import town
 from tests.storage.dumping import DUMPS, NEWEST_SCHEMA, TOWN
 

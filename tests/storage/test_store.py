@@ -5,10 +5,9 @@ from dataclasses import replace
 import pytest
 import sqlalchemy as sa
 
-from manyways.errors import ConflictError, InvalidInputError, NotFoundError
+from manyways.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
 from manyways.planning.snapshot import Snapshot
-from manyways.storage import cache, tables
-from manyways.storage.errors import UnavailableError
+from manyways.storage import cache, schema
 from manyways.storage.store import Store
 from tests.storage.samples import line
 
@@ -20,7 +19,7 @@ def state(store, name="net"):
 
 def stored_arcs(store):
     with store.database.transaction() as connection:
-        return connection.scalar(sa.select(sa.func.count()).select_from(tables.arcs))
+        return connection.scalar(sa.select(sa.func.count()).select_from(schema.arcs))
 
 
 def cached_files(settings):

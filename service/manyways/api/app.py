@@ -6,37 +6,33 @@ from typing import Any
 import flask_smorest
 from flask import Flask
 
-from manyways.api import (
-    alternatives,
+from manyways.api.context import note_stale
+from manyways.api.endpoints import (
     browse,
     health,
     imports,
-    metrics,
     networks,
-    page,
-    pareto,
-    problems,
-    ranked,
-    reference,
+    pages,
+    routes,
     updates,
-    visit,
     watches,
-    watching,
 )
-from manyways.api.compression import compress
-from manyways.api.cors import allow_origins
-from manyways.api.endpoints import ADMIN_SECURITY, PROBLEM, described
-from manyways.api.fields import PointSchema
-from manyways.api.gate import guard
+from manyways.api.http.endpoint import ADMIN_SECURITY, PROBLEM, described
+from manyways.api.http.errors import MIMETYPE, ProblemSchema, handle_errors
+from manyways.api.middleware.compression import compress
+from manyways.api.middleware.cors import allow_origins
+from manyways.api.middleware.metrics import PrometheusMetrics
+from manyways.api.middleware.request import RequestMiddleware, install_checks
 from manyways.api.osrm import services as osrm
-from manyways.api.reception import Reception
+from manyways.api.schemas.fields import PointSchema
+from manyways.api.services.watches import WatchService
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
 
 ENDPOINTS = (
-    ranked.endpoints,
-    pareto.endpoints,
-    alternatives.endpoints,
+    routes.ranked,
+    routes.pareto,
+    routes.alternatives,
     networks.endpoints,
     browse.endpoints,
     imports.endpoints,
@@ -44,7 +40,7 @@ ENDPOINTS = (
     watches.endpoints,
     osrm.endpoints,
     health.endpoints,
-    metrics.endpoints,
+    health.metrics,
 )
 """Every group of endpoints, in the order of the documentation."""
 
@@ -64,22 +60,22 @@ class _App(Flask):
 def create_app(store: Store, settings: Settings) -> Flask:
     """Make the application that serves a store."""
     app = _App("manyways", static_folder=None)
-    counts = metrics.Metrics()
+    counts = PrometheusMetrics()
     app.extensions.update(store=store, settings=settings, metrics=counts)
-    store.on_stale = visit.note_stale
+    store.on_stale = note_stale
     app.url_map.strict_slashes = False
     app.config.update(MAX_CONTENT_LENGTH=settings.max_body_mb * MEGABYTE, OPENAPI_URL_PREFIX="/")
     api = _documented(app)
     for endpoints in ENDPOINTS:
         api.register_blueprint(endpoints)
-    app.register_blueprint(reference.blueprint)
-    app.register_blueprint(page.blueprint)
-    problems.handle_errors(app)
+    app.register_blueprint(pages.swagger_ui)
+    app.register_blueprint(pages.map_page)
+    handle_errors(app)
     allow_origins(app, settings)
-    guard(app, settings)
+    install_checks(app, settings)
     app.after_request(compress)
-    app.extensions["watching"] = watching.Watching(store, settings)
-    app.wsgi_app = Reception(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
+    app.extensions["watching"] = WatchService(store, settings)
+    app.wsgi_app = RequestMiddleware(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
     return app
 
 
@@ -89,7 +85,7 @@ def _documented(app: Flask) -> _Api:
     api.ma_plugin.converter.add_attribute_function(_declared_by_field)
     components = api.spec.components
     components.schema("Point", schema=PointSchema)
-    components.response(PROBLEM, described(problems.ProblemSchema, "An error", problems.MIMETYPE))
+    components.response(PROBLEM, described(ProblemSchema, "An error", MIMETYPE))
     components.security_scheme(ADMIN_SECURITY, {"type": "http", "scheme": "bearer"})
     return api
 

@@ -1,4 +1,7 @@
-"""What a view can reach while it handles a request."""
+"""What a request's handler can reach: the store, the settings and the request's own record."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass
 
 from flask import current_app
 
@@ -16,3 +19,37 @@ def settings() -> Settings:
     """Return the service's settings."""
     found: Settings = current_app.extensions["settings"]
     return found
+
+
+@dataclass(slots=True)
+class RequestContext:
+    """One request. Those who handle it fill this in, for its log line and the metrics."""
+
+    id: str
+    client: str
+    """The address, as a trusted proxy gave it or else as the connection has it."""
+    key: str | None = None
+    """A read key from the query string, which is taken out of the request."""
+    endpoint: str = "unknown"
+    """The pattern of the path, which unlike the path holds no coordinates and no watch's id."""
+    network: str | None = None
+    body: bytes = b""
+    """Of a request that is not an admin's."""
+    status: int = 500
+    code: str = ""
+    """Of the problem that was answered."""
+    slept_s: float = 0
+    """How long it waited as a long poll, which is no part of its latency."""
+    cut_short: bool = False
+    repair_mode: str | None = None
+    stale: bool = False
+    """Whether it was answered without the database."""
+
+
+current_request: ContextVar[RequestContext] = ContextVar("visit")
+
+
+def note_stale() -> None:
+    """Record that the request being handled, if any, has been given a snapshot that may be old."""
+    if this := current_request.get(None):
+        this.stale = True

@@ -5,16 +5,14 @@ from typing import Any
 
 import click
 
-from manyways.api.contents import Box, parse_box
-from manyways.api.import_job import aggregates_of
-from manyways.api.networks import offered_criteria
+from manyways.api.schemas.serializers import network_summary
 from manyways.cli.progress import show_progress
-from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.options import Box, ReadOptions, aggregates_of, parse_box
 from manyways.formats.common.report import Report
 from manyways.formats.osm import PROFILES
 from manyways.formats.read import read_network
 from manyways.settings import Settings
-from manyways.storage.store import Saved, Store
+from manyways.storage.store import SavedNetwork, Store
 from manyways.storage.versions import check_name
 
 _PATH = click.Path(exists=True, path_type=Path)
@@ -92,9 +90,11 @@ def command(
     click.echo(_described(name, saved, imported.report))
 
 
-def _described(name: str, saved: Saved, report: Report) -> str:
+def _described(name: str, saved: SavedNetwork, report: Report) -> str:
     network = saved.snapshot.network
-    criteria = ", ".join(criterion["name"] for criterion in offered_criteria(network))
+    criteria = ", ".join(
+        criterion["name"] for criterion in network_summary(name, saved.snapshot)["criteria"]
+    )
     lines = [
         f"{'Created' if saved.created else 'Replaced'} {name} from {report.format}, "
         f"at version {saved.snapshot.version}: "

@@ -42,7 +42,7 @@ _STYLE: Any = {
 }
 
 
-class _Shown(NamedTuple):
+class _PlottedRoute(NamedTuple):
     route: Route
     number: int
     colour: Any
@@ -66,7 +66,9 @@ def draw(snapshot: Snapshot, answer: Answer[Any]) -> Figure:
     """Lay out the map, if the routes have coordinates, and then the plot."""
     # From dark to light, so that the order survives any colour blindness.
     colours = colormaps["plasma"](np.linspace(0.03, 0.8, len(answer.routes)))
-    shown = [_Shown(route, place + 1, colours[place]) for place, route in enumerate(answer.routes)]
+    shown = [
+        _PlottedRoute(route, place + 1, colours[place]) for place, route in enumerate(answer.routes)
+    ]
     placed = all(route.coordinates is not None for route in answer.routes)
     figure = Figure(figsize=(13 if placed else 8, 7), layout="constrained")
     figure.suptitle(textwrap.shorten(" to ".join(map(called, answer.waypoints)), 90), weight="bold")
@@ -94,7 +96,9 @@ def _axes_of(snapshot: Snapshot, answer: Answer[Any]) -> list[Criterion]:
     return [by_name[name] for name in dict.fromkeys(names)][:2]
 
 
-def _draw_map(panel: Axes, snapshot: Snapshot, answer: Answer[Any], shown: list[_Shown]) -> None:
+def _draw_map(
+    panel: Axes, snapshot: Snapshot, answer: Answer[Any], shown: list[_PlottedRoute]
+) -> None:
     ends = coordinates_of(answer.waypoints)
     lines: list[Any] = [each.route.coordinates for each in shown]
     points = np.concatenate([ends, *lines])
@@ -145,7 +149,7 @@ def _own_point(line: Floats, others: list[Floats], taken: Floats, squeeze: Float
 
 
 def _draw_costs(
-    panel: Axes, criteria: list[Criterion], answer: Answer[Any], shown: list[_Shown]
+    panel: Axes, criteria: list[Criterion], answer: Answer[Any], shown: list[_PlottedRoute]
 ) -> None:
     sizes = np.array([_unit_of(each)[1] for each in criteria])
     if isinstance(answer, ParetoAnswer) and len(answer.criteria) > 1:
@@ -167,15 +171,15 @@ def _draw_costs(
     panel.set_axisbelow(True)
 
 
-def _draw_bars(panel: Axes, criterion: Criterion, shown: list[_Shown]) -> None:
+def _draw_bars(panel: Axes, criterion: Criterion, shown: list[_PlottedRoute]) -> None:
     values = [each.route.costs[criterion.name] / _unit_of(criterion)[1] for each in shown]
     panel.bar([each.number for each in shown], values, color=[each.colour for each in shown])
     panel.locator_params(axis="x", integer=True, min_n_ticks=1)
     panel.set(xlabel="route", ylabel=_axis_label(criterion))
 
 
-def _draw_legend(panel: Axes, criteria: list[Criterion], shown: list[_Shown]) -> None:
-    def entry(each: _Shown) -> Line2D:
+def _draw_legend(panel: Axes, criteria: list[Criterion], shown: list[_PlottedRoute]) -> None:
+    def entry(each: _PlottedRoute) -> Line2D:
         values = ", ".join(_value(criterion, each.route) for criterion in criteria)
         remark = textwrap.shorten(remark_on(each.route), 40, placeholder="…")
         label = f"{each.number}  {values}" + (f" ({remark})" if remark else "")

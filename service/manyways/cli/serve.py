@@ -1,43 +1,27 @@
 """`manyways serve`: get everything ready in one process, then fork gunicorn's workers from it."""
 
 import errno
-import gc
 import json
-import os
-import resource
 import shlex
 import socket
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, replace
-from pathlib import Path
-from typing import Any
 
 import click
-from flask import Flask
-from gunicorn.app.base import BaseApplication
-from gunicorn.glogging import Logger
 
-from manyways.api import logs, metrics, starting
-from manyways.api.admission import threads_needed
 from manyways.api.app import create_app
-from manyways.api.auth import token_file
-from manyways.api.balance import Balance
-from manyways.api.worker import Worker
+from manyways.api.middleware.auth import token_file
+from manyways.api.middleware.metrics import share_between_workers
 from manyways.cli.progress import show_progress
 from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
 from manyways.errors import ConflictError
 from manyways.formats.common.report import Progress
 from manyways.formats.osm import read_osm
 from manyways.planning.warmup import compile_kernels
-from manyways.settings import Settings, listed
+from manyways.server.master import run_workers
+from manyways.server.startup import answer_while_starting
+from manyways.settings import Settings
 from manyways.storage.store import Store
-
-_MEMORY_DISK = Path("/dev/shm")
-_IDLE_CONNECTIONS = 1000
-_OPEN_FILES = 16_384
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
-"""At the usual 700, a large batch of updates spends much of its time in the collector."""
 
 
 @click.command("serve")
@@ -63,7 +47,7 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
     settings = replace(settings, workers=workers or settings.workers)
     with ExitStack() as held:
         listener = held.enter_context(_bind(host, port))
-        with starting.answering(listener), show_progress() as progress:
+        with answer_while_starting(listener), show_progress() as progress:
             progress("Opening the database", None)
             store = held.enter_context(Store(settings))
             compile_kernels(progress)
@@ -71,77 +55,10 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
                 _load_demo(store, progress)
             progress("Loading the networks", None)
             names = list(store.snapshots())
-            metrics.share_between_workers(settings.folder("metrics"))
+            share_between_workers(settings.folder("metrics"))
             app = create_app(store, settings)
         greeting = _greeting(_url(listener), settings, names, demo)
-        logs.log_as_json(settings.log_coordinates)
-        _allow_many_files()
-        store.database.disconnect()
-        # The collector writes to each object that it visits, which would unshare workers' memory.
-        gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-        _Gunicorn(app, _options(listener, settings, lambda: click.echo(greeting))).run()
-
-
-class _Gunicorn(BaseApplication):  # type: ignore[misc]
-    def __init__(self, app: Flask, options: dict[str, Any]) -> None:
-        self._app, self._options = app, options
-        super().__init__()
-
-    def load_config(self) -> None:
-        for name, value in self._options.items():
-            self.cfg.set(name, value)
-
-    def load(self) -> Flask:
-        return self._app
-
-
-class _Log(Logger):  # type: ignore[misc]
-    def setup(self, cfg: Any) -> None:
-        """Hand gunicorn's messages to the log of the whole process."""
-        super().setup(cfg)
-        self.error_log.handlers.clear()
-        self.error_log.propagate = True
-
-
-def _options(
-    listener: socket.socket, settings: Settings, greet: Callable[[], None]
-) -> dict[str, Any]:
-    threads, balance = threads_needed(settings), Balance(settings.workers)
-
-    def seat(arbiter: Any, worker: Worker) -> None:
-        taken = (other.seat for other in arbiter.WORKERS.values())
-        worker.balance, worker.seat = balance, balance.free_seat(taken)
-
-    return {
-        "bind": f"fd://{listener.detach()}",
-        "workers": settings.workers,
-        "worker_class": "manyways.api.worker.Worker",
-        "threads": threads,
-        "worker_connections": threads + _IDLE_CONNECTIONS,
-        # Longer than the minute for which proxies keep a connection, so that they close it first.
-        "keepalive": 75,
-        # Parsing a large network holds the interpreter, and with it the worker's heartbeat.
-        "timeout": 120,
-        "graceful_timeout": (settings.max_timeout_ms + settings.max_queue_ms) // 1000 + 2,
-        "worker_tmp_dir": str(_MEMORY_DISK) if os.access(_MEMORY_DISK, os.W_OK) else None,
-        "limit_request_line": 8190,
-        "forwarded_allow_ips": ",".join(listed(settings.trusted_proxies)),
-        "forwarder_headers": "",
-        "control_socket_disable": True,
-        "logger_class": _Log,
-        "loglevel": "warning",
-        "pre_fork": seat,
-        "when_ready": lambda arbiter: greet(),
-        "child_exit": lambda arbiter, worker: metrics.forget_worker(worker.pid),
-    }
-
-
-def _allow_many_files() -> None:
-    """Each connection is an open file, and the usual soft limit is below what a worker accepts."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
+        run_workers(app, store, settings, listener, when_ready=lambda: click.echo(greeting))
 
 
 def _bind(host: str, port: int) -> socket.socket:

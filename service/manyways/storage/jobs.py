@@ -14,8 +14,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON
 
 from manyways.errors import ConflictError, ManywaysError
-from manyways.storage.database import Database
-from manyways.storage.tables import metadata, required
+from manyways.storage.postgres.database import Database
+from manyways.storage.schema import metadata, required
 
 Status = Literal["queued", "running", "succeeded", "failed"]
 Job = dict[str, Any]

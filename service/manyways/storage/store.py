@@ -9,22 +9,21 @@ from typing import Self
 
 import sqlalchemy as sa
 
-from manyways.errors import ConflictError, NotFoundError, did_you_mean
+from manyways.errors import ConflictError, NotFoundError, UnavailableError, did_you_mean
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.settings import Settings
 from manyways.storage import versions
 from manyways.storage.cache import SnapshotCache
-from manyways.storage.changing import Drafter, Writer
-from manyways.storage.database import Database
-from manyways.storage.errors import UnavailableError
-from manyways.storage.loads import delete_load, write_load
-from manyways.storage.log import Audit, Receipt, Request, read_entries
-from manyways.storage.migrate import migrate
-from manyways.storage.refreshing import Held, Refresher
-from manyways.storage.tables import watches
+from manyways.storage.changelog import ChangeLogPage, ChangeRequest, Receipt, read_entries
+from manyways.storage.network_rows import delete_load, write_load
+from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.migrate import migrate
+from manyways.storage.schema import watches
+from manyways.storage.snapshots import HeldSnapshot, SnapshotLoader
 from manyways.storage.versions import Head
+from manyways.storage.writer import ChangeBuilder, VersionWriter
 
 # PostgreSQL plans this for every request, and each further operator in it can be measured.
 _HEAD = "SELECT version, stamp::text, load_id, next_expiry, now() FROM networks WHERE name = %s"
@@ -32,7 +31,7 @@ _VERSIONS = "SELECT json_object_agg(name, version) FROM networks WHERE load_id I
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedNetwork:
     """What came of saving a network. `created` is false when it replaced another."""
 
     snapshot: Snapshot
@@ -44,13 +43,13 @@ class Store:
 
     def __init__(self, settings: Settings) -> None:
         self._cache = SnapshotCache(settings.folder("cache"))
-        self._held: dict[str, Held] = {}
+        self._held: dict[str, HeldSnapshot] = {}
         self._refreshing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self.database = Database(settings)
         self.on_stale: Callable[[], None] | None = None
         """Set this to let reads go on while the database is away. It is told of each that does."""
         self._changes_kept = settings.changes_kept
-        self._refresher = Refresher(self.database, self._cache, settings.changes_kept)
+        self._refresher = SnapshotLoader(self.database, self._cache, settings.changes_kept)
         try:
             migrate(self.database)
         except BaseException:
@@ -130,7 +129,7 @@ class Store:
         if_version: Collection[int] | None = None,
         progress: Callable[[str, float | None], None] = lambda stage, done: None,
         before_commit: Callable[[sa.Connection, Head], None] = lambda connection, head: None,
-    ) -> Saved:
+    ) -> SavedNetwork:
         """Create or replace a network, all at once. Until then, readers get the old one.
 
         The snapshot is prepared and cached first, so that no request has to wait for that.
@@ -153,7 +152,7 @@ class Store:
                 self._cache.put(name, head.stamp, snapshot)
                 connection.commit()
                 self._cache.prune(name, keep=head.stamp)
-        return Saved(snapshot, created=old.load_id is None)
+        return SavedNetwork(snapshot, created=old.load_id is None)
 
     def delete(self, name: str, if_version: Collection[int] | None = None) -> None:
         """Delete a network. If the name is used again, its versions go on from here."""
@@ -171,7 +170,7 @@ class Store:
                 self._cache.prune(name)
         self._held.pop(name, None)
 
-    def change(self, name: str, request: Request, drafter: Drafter) -> Receipt:
+    def change(self, name: str, request: ChangeRequest, drafter: ChangeBuilder) -> Receipt:
         """Make the next version of a network, or none. It is durable when this returns."""
         while True:
             self.catch_up(name)  # Any slow catching up is done before other writers must wait.
@@ -180,7 +179,7 @@ class Store:
                 if not due:
                     return writer.change(request, drafter, now)
 
-    def changes(self, name: str, since: int, limit: int) -> Audit:
+    def changes(self, name: str, since: int, limit: int) -> ChangeLogPage:
         """Return the first entries of a network's log after the version `since`."""
         self._look_up(name)
         with self.database.transaction(frozen=True) as connection:
@@ -199,11 +198,11 @@ class Store:
         return writer.head
 
     @contextmanager
-    def _writing(self, name: str) -> Iterator[Writer]:
+    def _writing(self, name: str) -> Iterator[VersionWriter]:
         with self.database.transaction() as connection:
             head = _live_head(connection, name, lock=True)
             network = self._timeline_at(name, head).snapshot.network
-            writer = Writer(connection, name, head, network, self._changes_kept)
+            writer = VersionWriter(connection, name, head, network, self._changes_kept)
             yield writer
         if writer.reshaped:
             # The writer prepares the snapshot, so that other workers can find it in the cache.

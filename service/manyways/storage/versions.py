@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import insert
 
 from manyways.errors import ConflictError, InvalidInputError
-from manyways.storage.tables import networks
+from manyways.storage.schema import networks
 
 NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
 

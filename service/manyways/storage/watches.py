@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from manyways.errors import ManywaysError, NotFoundError
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.storage import versions
-from manyways.storage.database import Database
-from manyways.storage.tables import networks, sightings, watches
+from manyways.storage.postgres.database import Database
+from manyways.storage.schema import networks, sightings, watches
 
 SIGHTINGS_KEPT = 32
 
@@ -48,14 +48,14 @@ class StoredWatch:
     """Of the last answer that was given."""
 
 
-class State(NamedTuple):
+class WatchState(NamedTuple):
     """All that the answer to a watch depends on."""
 
     version: int
     moved_at: datetime
 
 
-class Watches:
+class WatchTable:
     """The watches of one database. One that nobody has asked for in `ttl_s` seconds is gone."""
 
     def __init__(self, database: Database, ttl_s: int, most: int) -> None:
@@ -138,13 +138,13 @@ class Watches:
             row = connection.execute(query).first()
         return AnswerDigest(*row) if row else None
 
-    def states(self, watch_ids: Collection[str]) -> dict[str, State]:
+    def states(self, watch_ids: Collection[str]) -> dict[str, WatchState]:
         """Return the states of watches, but not where the network has an expiry due."""
         due = networks.c.next_expiry <= sa.literal_column(versions.NOW)
         query = sa.select(watches.c.id, networks.c.version, watches.c.moved_at).join(networks)
         query = query.where(watches.c.id.in_(watch_ids), due.is_not(True))
         with self._database.transaction() as connection:
-            return {watch_id: State(*state) for watch_id, *state in connection.execute(query)}
+            return {watch_id: WatchState(*state) for watch_id, *state in connection.execute(query)}
 
     def _end_of_life(self, after_s: float = 0) -> sa.ColumnElement[datetime]:
         return sa.func.now() + (self._ttl * (1 + _SPARE_LIFE) + timedelta(seconds=after_s))

@@ -10,7 +10,7 @@ import numpy as np
 import polyline
 from marshmallow import ValidationError, fields, validate
 
-from manyways.api.fields import Schema, about
+from manyways.api.schemas.fields import Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.network.geometry import Heading
 from manyways.network.model import Network
@@ -32,7 +32,7 @@ class _Option(fields.Field[Any]):
     openapi: ClassVar[dict[str, Any]] = {"type": "string"}
 
     def __init__(self, parse: Callable[[str], Any], form: str, name: str | None = None) -> None:
-        super().__init__(data_key=name, metadata=about(f"{form[0].upper()}{form[1:]}."))
+        super().__init__(data_key=name, metadata=describe(f"{form[0].upper()}{form[1:]}."))
         self._parse, self._form = parse, form
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
@@ -48,7 +48,7 @@ def _flag(description: str, *, default: bool = False) -> fields.Boolean:
         falsy={"false"},
         load_default=default,
         error_messages={"invalid": "Give true or false."},
-        metadata=about(description),
+        metadata=describe(description),
     )
 
 
@@ -108,9 +108,9 @@ class GeneralOptions(Schema):
     classes = _Option(lambda text: text.split(","), "classes such as `toll,ferry`", "exclude")
     skip_waypoints = _flag("Leaves the waypoints out of the answer.")
     generate_hints = _flag("Gives each waypoint a `hint`, which is empty.", default=True)
-    hints = fields.String(metadata=about(_IGNORED))
-    approaches = fields.String(metadata=about(_IGNORED))
-    snapping = fields.String(metadata=about(_IGNORED))
+    hints = fields.String(metadata=describe(_IGNORED))
+    approaches = fields.String(metadata=describe(_IGNORED))
+    snapping = fields.String(metadata=describe(_IGNORED))
 
 
 class RouteOptions(GeneralOptions):
@@ -123,7 +123,7 @@ class RouteOptions(GeneralOptions):
     annotations = _Option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
     waypoints = _Option(_indices, "the indices of the coordinates that end legs, apart by `;`")
     continue_straight = fields.String(
-        validate=validate.OneOf(["default", "true", "false"]), metadata=about(_IGNORED)
+        validate=validate.OneOf(["default", "true", "false"]), metadata=describe(_IGNORED)
     )
 
 

@@ -2,8 +2,8 @@
 
 from marshmallow import fields
 
-from manyways.api.fields import Schema, about
-from manyways.api.routing import geometry
+from manyways.api.schemas.fields import Schema, describe
+from manyways.api.schemas.route_answers import geometry_field
 
 _WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distance": 3.2, "hint": ""}
 
@@ -11,7 +11,7 @@ _WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distanc
 class OsrmErrorSchema(Schema):
     """What went wrong, as OSRM says it."""
 
-    code = fields.String(required=True, metadata=about("Such as `NoSegment` or `NoRoute`."))
+    code = fields.String(required=True, metadata=describe("Such as `NoSegment` or `NoRoute`."))
     message = fields.String(required=True)
 
     example = {"code": "InvalidOptions", "message": "Give two or more coordinates."}
@@ -21,24 +21,28 @@ class OsrmWaypointSchema(Schema):
     """Where a coordinate has snapped."""
 
     name = fields.String(required=True)
-    location = fields.List(fields.Float(), required=True, metadata=about("Longitude first."))
-    distance = fields.Float(required=True, metadata=about("In metres, from the coordinate."))
+    location = fields.List(fields.Float(), required=True, metadata=describe("Longitude first."))
+    distance = fields.Float(required=True, metadata=describe("In metres, from the coordinate."))
     hint = fields.String()
-    nodes = fields.List(fields.Integer(), metadata=about("From `nearest`: on either side of it."))
+    nodes = fields.List(
+        fields.Integer(), metadata=describe("From `nearest`: on either side of it.")
+    )
 
 
 class _Measured(Schema):
-    distance = fields.Float(required=True, metadata=about("In metres."))
-    duration = fields.Float(required=True, metadata=about("In seconds."))
-    weight = fields.Float(required=True, metadata=about("The same as `duration`."))
-    geometry = geometry()
+    distance = fields.Float(required=True, metadata=describe("In metres."))
+    duration = fields.Float(required=True, metadata=describe("In seconds."))
+    weight = fields.Float(required=True, metadata=describe("The same as `duration`."))
+    geometry = geometry_field()
 
 
 class OsrmLegSchema(_Measured):
     """From one waypoint to the next."""
 
     summary = fields.String(required=True)
-    steps = fields.List(fields.Dict(), required=True, metadata=about("OSRM's RouteStep objects."))
+    steps = fields.List(
+        fields.Dict(), required=True, metadata=describe("OSRM's RouteStep objects.")
+    )
     annotation = fields.Dict()
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from flask import Response
 from marshmallow import ValidationError
 
-from manyways.api import context, routing
-from manyways.api.bodies import json_response
-from manyways.api.endpoints import Endpoints, View, described
-from manyways.api.fields import Schema
+from manyways.api import context
+from manyways.api.http.bodies import json_response
+from manyways.api.http.endpoint import EndpointGroup, View, described
+from manyways.api.http.planning import query_of
 from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, fixes_of, indices_of, wrong
+from manyways.api.schemas.fields import Schema
 from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
 from manyways.network.geometry import distance_m
 from manyways.network.snapping import SnapRequest
@@ -31,7 +32,7 @@ PREFIX = "/osrm"
 MAX_ALTERNATIVES, MAX_NEAREST = 10, 100
 MAX_TABLE_COORDINATES, MAX_TABLE_CELLS = 2000, 250_000
 
-endpoints = Endpoints("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
+endpoints = EndpointGroup("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
 
 _SERVICES = ("route", "nearest", "table")
 _CODES = {"point_too_far": "NoSegment", "no_coordinates": "NoSegment"}
@@ -128,9 +129,9 @@ def _plan(snapshot: Snapshot, fixes: Sequence[SnapRequest], query: dict[str, Any
     body = {**trip, "avoid": excluded(network, query)}
     if others := query.get("alternatives"):
         at_most(others, MAX_ALTERNATIVES, "alternatives")
-        wanted = routing.query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
+        wanted = query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
         return plan_alternatives(snapshot, wanted)
-    return plan_pareto(snapshot, routing.query_of(ParetoQuery, body | {"criteria": [time]}))
+    return plan_pareto(snapshot, query_of(ParetoQuery, body | {"criteria": [time]}))
 
 
 def _fall_back(

@@ -10,6 +10,7 @@ from manyways.kernels.arrays import Floats
 from manyways.planning.answer import Answer
 from manyways.planning.route import Route
 
+GEOJSON_TYPE, GPX_TYPE = "application/geo+json", "application/gpx+xml"
 GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

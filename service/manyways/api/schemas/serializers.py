@@ -7,11 +7,13 @@ The Python library uses this module too, so it imports neither Flask nor marshma
 fronts stay NumPy arrays, which orjson writes directly.
 """
 
+from dataclasses import asdict
 from typing import Any
 
 import polyline
 
 from manyways.kernels.arrays import NONE, Floats
+from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.planning.alternatives import AlternativeRoute
 from manyways.planning.answer import Answer
 from manyways.planning.guidance.step import Step, whole_degrees
@@ -20,6 +22,7 @@ from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
 from manyways.planning.ranking.selection import Score
 from manyways.planning.route import GeometryForm, Route, serialize
+from manyways.planning.snapshot import Snapshot
 from manyways.planning.transit.journey import Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer
 
@@ -188,4 +191,25 @@ def _times(journey: Journey, leaves: int, arrives: int) -> Document:
     return {
         "departs_at": journey.moment(leaves).isoformat(),
         "arrives_at": journey.moment(arrives).isoformat(),
+    }
+
+
+def network_summary(name: str, snapshot: Snapshot) -> Document:
+    """Return a network in brief. Its default criterion comes first."""
+    network = snapshot.network
+    criteria = list(network.offered_criteria)
+    criteria.insert(0, criteria.pop(network.default_column))
+    derived = DERIVED_CRITERIA if network.timetable else ()
+    return {
+        "name": name,
+        "version": snapshot.version,
+        "criteria": [
+            asdict(each) | ({"derived": True} if each.name in derived else {}) for each in criteria
+        ],
+        "location_count": int((~network.locations.removed).sum()),
+        "arc_count": int((~network.arcs.removed).sum()),
+        "bbox": network.bbox,
+        "profile": network.profile,
+        "timezone": network.timetable and network.timetable.timezone,
+        "attribution": network.attribution,
     }

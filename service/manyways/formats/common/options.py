@@ -1,7 +1,8 @@
 """What a user can say about the files to be read."""
 
 import codecs
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import get_args
 
@@ -11,6 +12,9 @@ from manyways.network.transit.walking import WALK_RADIUS_M
 
 MAX_EXPANDED_MB = 2048
 MAX_WALK_M = 2000
+
+Box = tuple[float, float, float, float]
+"""West, south, east and north."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,3 +68,24 @@ def _is_text_encoding(name: str) -> bool:
         return isinstance(codecs.decode("a".encode(name), name), str)
     except (LookupError, ValueError):
         return False
+
+
+def parse_box(text: str) -> Box:
+    """Read a bounding box as users write it, or raise a ValueError that shows how."""
+    with suppress(ValueError):
+        west, south, east, north = map(float, text.split(","))
+        if -180 <= west <= east <= 180 and -90 <= south <= north <= 90:
+            return west, south, east, north
+    raise ValueError("Give west,south,east,north in degrees, such as 24.93,60.16,24.96,60.18.")
+
+
+def aggregates_of(choices: Iterable[str]) -> dict[str, str]:
+    """Read choices such as `quality=min`, which a form and the command line write alike."""
+    aggregates = {}
+    for choice in choices:
+        column, _, aggregate = (part.strip() for part in choice.rpartition("="))
+        if not column or aggregate not in get_args(Aggregate):
+            detail = f"Write an aggregate as COLUMN=sum, COLUMN=max or COLUMN=min, not {choice!r}."
+            raise InvalidInputError(detail, field="aggregate")
+        aggregates[column] = aggregate
+    return aggregates

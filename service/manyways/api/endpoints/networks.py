@@ -1,0 +1,73 @@
+"""Whole networks: list and describe them, and let an admin store and delete them."""
+
+from typing import Any
+
+from flask import Response, url_for
+
+from manyways.api import context
+from manyways.api.http.bodies import json_response, read_json
+from manyways.api.http.endpoint import EndpointGroup, described
+from manyways.api.http.preconditions import IF_MATCH, versions_matched
+from manyways.api.schemas.network import (
+    NetworkDocumentSchema,
+    NetworkListSchema,
+    NetworkSchema,
+)
+from manyways.api.schemas.serializers import network_summary
+from manyways.formats.json.reader import read_document
+from manyways.storage.versions import check_name
+
+endpoints = EndpointGroup("networks", "Directed multigraphs whose arcs carry several costs.")
+
+
+@endpoints.endpoint("GET", "/v1/networks", answer=NetworkListSchema)
+def list_networks() -> dict[str, Any]:
+    """List the networks."""
+    snapshots = context.store().snapshots()
+    return {"networks": [network_summary(name, snapshot) for name, snapshot in snapshots.items()]}
+
+
+@endpoints.endpoint("GET", "/v1/networks/<name>", answer=NetworkSchema)
+def get_network(name: str) -> Response:
+    """Describe a network.
+
+    The ETag is its version, for `If-Match` on an update.
+    """
+    snapshot = context.store().snapshot(name)
+    response = json_response(network_summary(name, snapshot))
+    response.set_etag(str(snapshot.version))
+    return response
+
+
+@endpoints.endpoint(
+    "PUT",
+    "/v1/admin/networks/<name>",
+    answer=NetworkSchema,
+    status=201,
+    large=True,
+    openapi={
+        "parameters": [IF_MATCH],
+        "requestBody": described(NetworkDocumentSchema, "The whole network") | {"required": True},
+        "responses": {"200": described(NetworkSchema, "Replaced")},
+    },
+)
+def put_network(name: str) -> Response:
+    """Create or replace a network.
+
+    The old one serves until the new one is whole. If the body has a fault, nothing changes.
+    """
+    check_name(name)
+    saved = context.store().save(name, read_document(read_json()), if_version=versions_matched())
+    response = json_response(network_summary(name, saved.snapshot), 201 if saved.created else 200)
+    if saved.created:
+        response.location = url_for(".get_network", name=name)
+    return response
+
+
+@endpoints.endpoint(
+    "DELETE", "/v1/admin/networks/<name>", status=204, openapi={"parameters": [IF_MATCH]}
+)
+def delete_network(name: str) -> Response:
+    """Delete a network."""
+    context.store().delete(name, versions_matched())
+    return Response(status=204)

@@ -1,0 +1,154 @@
+"""Reading and writing JSON bodies. Each limit is checked before the work that it bounds."""
+
+import json
+import math
+from codecs import BOM_UTF8
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import orjson
+from flask import Response, request
+from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
+
+from manyways.api import context
+from manyways.api.http.errors import MAX_FAULTS, invalid
+from manyways.errors import TooLargeError
+
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_STEP = np.zeros(256, np.int8)
+_STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
+# curl labels a body as a form unless told otherwise, and a browser's `fetch` as text.
+_TAKEN_AS_JSON = ("application/json", "", "application/x-www-form-urlencoded", "text/plain")
+
+
+def json_response(document: Any, status: int = 200, mimetype: str = "application/json") -> Response:
+    """Make a response of dicts, lists and NumPy arrays."""
+    body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+    return Response(body, status, content_type=mimetype)
+
+
+def read_json() -> Any:
+    """Return the request's body. It holds no NUL character and no number that is not finite."""
+    mimetype = request.mimetype
+    if mimetype not in _TAKEN_AS_JSON and not mimetype.endswith("+json"):
+        raise UnsupportedMediaType(f"Send the body as application/json, not as {mimetype}.")
+    body = read_bytes().removeprefix(BOM_UTF8)
+    check_depth(body)
+    try:
+        document = orjson.loads(body)
+    except orjson.JSONDecodeError as error:
+        _refuse_unfit_values(body)
+        if not body.strip():
+            raise BadRequest("The body is empty. Send a JSON object.") from None
+        where = f"line {error.lineno}, column {error.colno}"
+        raise BadRequest(f"The body is not JSON in UTF-8. Mend {where}: {error.msg}.") from None
+    if rb"\u0000" in body:
+        _refuse_unfit_values(body)
+    return document
+
+
+def read_bytes() -> bytes:
+    """Return the request's whole body."""
+    body = request.get_data()
+    # Werkzeug cuts a chunked body off at the limit and says nothing.
+    if request.content_length is None and len(body) == request.max_content_length:
+        raise RequestEntityTooLarge
+    return body
+
+
+def _refuse_unfit_values(body: bytes) -> None:
+    """Name the fields at fault. The standard parser, unlike orjson, reads past NaN and 1e999."""
+    try:
+        faults = dict(islice(_unfit(json.loads(body, parse_int=float), ()), MAX_FAULTS))
+    except (ValueError, RecursionError):
+        return
+    if faults:
+        raise invalid({field: [message] for field, message in faults.items()})
+
+
+def _unfit(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    field = ".".join(path).encode(errors="replace").decode() or "body"
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _unfit(key, path)
+            yield from _unfit(inner, (*path, key))
+    elif isinstance(value, list):
+        for index, inner in enumerate(value):
+            yield from _unfit(inner, (*path, str(index)))
+    elif isinstance(value, str) and "\0" in value:
+        yield field, "Remove the NUL character."
+    elif isinstance(value, float) and not math.isfinite(value):
+        yield field, "Use a finite number."
+
+
+def check_depth(body: bytes) -> None:
+    """Refuse JSON that is nested too deep, without parsing it."""
+    most = context.settings().max_json_depth
+    if body.count(b"[") + body.count(b"{") > most and depth_of(body) > most:
+        raise BadRequest(
+            f"The body is nested more than {most} levels deep (MANYWAYS_MAX_JSON_DEPTH). "
+            "Flatten it."
+        )
+
+
+def depth_of(body: bytes) -> int:
+    """Return how many arrays and objects are open at once in a JSON text."""
+    unescaped = body.replace(rb"\\", b"").replace(rb"\"", b"")
+    # Dropping two quotes in a row leaves each bracket inside or outside a string as it was.
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE).replace(b'""', b""), np.uint8)
+    in_string = np.logical_xor.accumulate(marks == ord('"'))
+    return int(_STEP[marks[~in_string]].cumsum(dtype=np.int32).max(initial=0))
+
+
+def check_trip(sent: Any) -> None:
+    """Refuse a request for routes, as it was sent, that asks for too much."""
+    if not isinstance(sent, dict):
+        return
+    settings = context.settings()
+    if _length(sent.get("via")) > settings.max_via:
+        raise invalid({"via": [f"Give at most {settings.max_via:,} places (MANYWAYS_MAX_VIA)."]})
+    for field in ("k", "max_routes"):
+        if _number(sent.get(field)) > settings.max_routes:
+            advice = f"Ask for at most {settings.max_routes:,} routes (MANYWAYS_MAX_ROUTES)."
+            raise invalid({field: [advice]})
+    avoid, most = sent.get("avoid"), settings.max_polygon_vertices
+    if isinstance(avoid, dict) and _has_more_vertices(avoid.get("polygons"), most):
+        advice = f"Simplify them to {most:,} vertices in all (MANYWAYS_MAX_POLYGON_VERTICES)."
+        raise invalid({"avoid.polygons": [advice]})
+
+
+def check_batch(sent: Any) -> None:
+    """Refuse a batch of changes, as it was sent, that has too many entries."""
+    most = context.settings().max_batch
+    if isinstance(sent, dict) and (size := sum(map(_length, sent.values()))) > most:
+        raise TooLargeError(
+            f"The batch has {size:,} entries, and the limit is {most:,} (MANYWAYS_MAX_BATCH). "
+            "Send it in parts."
+        )
+
+
+def _length(value: Any) -> int:
+    return len(value) if isinstance(value, list) else 0
+
+
+def _number(value: Any) -> float:
+    try:
+        return 0 if value is None else float(value)
+    except (TypeError, ValueError):
+        return 0  # The schema says what is wrong with it.
+
+
+def _has_more_vertices(geojson: Any, most: int) -> bool:
+    unvisited, vertices = [geojson], 0
+    while unvisited and vertices <= most:
+        part = unvisited.pop()
+        if isinstance(part, dict):
+            unvisited += (part.get("geometry"), part.get("coordinates"))
+        elif isinstance(part, list):
+            if part and isinstance(part[0], list | dict):
+                unvisited += part
+            else:
+                vertices += 1
+    return vertices > most

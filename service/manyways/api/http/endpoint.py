@@ -1,0 +1,119 @@
+"""How an endpoint is declared: one decorator that routes, validates and documents it."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import wraps
+from http import HTTPStatus
+from typing import Any, TypeVar
+
+import flask_smorest
+from flask import Response, request
+
+from manyways.api import context
+from manyways.api.http.bodies import json_response, read_json
+from manyways.api.middleware.auth import ADMIN_PREFIX
+from manyways.api.schemas.fields import Schema
+from manyways.settings import MEGABYTE
+
+View = TypeVar("View", bound=Callable[..., Any])
+
+PROBLEM = "Problem"
+ADMIN_SECURITY = "adminToken"
+
+_PATH_PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
+_PATH = {
+    "name": ("The network's name.", "helsinki-bike"),
+    "arc_id": ("An arc's id.", "377985846b0"),
+    "job_id": ("The id of an import job.", "3f0c9a52-6c1e-4b7d-9a38-5d2e81f4c607"),
+    "watch_id": ("The id that the watch was given.", "q3Zk0v9xW1u7sHc2LmN4bA"),
+}
+"""A description and an example for each part of a path."""
+
+
+def described(
+    schema: type[Schema], description: str, mimetype: str = "application/json"
+) -> dict[str, Any]:
+    """Return the OpenAPI form of a body or an answer."""
+    content = {mimetype: {"schema": schema, "example": schema.example}}
+    return {"description": description, "content": content | schema.other_forms}
+
+
+class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
+    """A group of endpoints. Listing it in `app.ENDPOINTS` puts it into service."""
+
+    def __init__(self, name: str, description: str) -> None:
+        super().__init__(name, __name__, description=description)
+
+    def endpoint(
+        self,
+        method: str,
+        rule: str,
+        *,
+        body: type[Schema] | None = None,
+        query: type[Schema] | None = None,
+        answer: type[Schema] | None = None,
+        status: int = 200,
+        large: bool = False,
+        path: Mapping[str, tuple[str, str]] | None = None,
+        openapi: Mapping[str, Any] | None = None,
+    ) -> Callable[[View], View]:
+        """Declare a view. Its docstring is its summary and description in the OpenAPI document.
+
+        The view gets the parts of the path by name, and `body` and `query` as their schemas load
+        them. It returns a Response, or a document to send with `status`. The `answer` schema only
+        describes that document, since dumping a route through it takes longer than finding one.
+        `large` allows a body up to the upload limit. `path` describes and shows the parts of the
+        path that no other group has. `openapi` is merged into the operation.
+        """
+        body_schema, query_schema = body() if body else None, query() if query else None
+
+        def declare(view: View) -> View:
+            @wraps(view)
+            def handle(**arguments: Any) -> Response:
+                if large:
+                    request.max_content_length = context.settings().max_upload_mb * MEGABYTE
+                if query_schema:
+                    arguments["query"] = query_schema.load(request.args.to_dict())
+                if body_schema:
+                    arguments["body"] = body_schema.load(read_json())
+                result = view(**arguments)
+                return result if isinstance(result, Response) else json_response(result, status)
+
+            operation = _operation(rule, body, query, answer, status)
+            documented = self.doc(operationId=view.__name__, **operation)(handle)
+            if openapi:
+                documented = self.doc(**openapi)(documented)
+            parts = _path(rule, {**_PATH, **(path or {})})
+            self.add_url_rule(rule, None, documented, methods=[method], parameters=parts)
+            return view
+
+        return declare
+
+
+def _path(rule: str, known: Mapping[str, tuple[str, str]]) -> list[dict[str, Any]]:
+    return [
+        {"in": "path", "name": name, "description": known[name][0], "example": known[name][1]}
+        for name in _PATH_PARAMETER.findall(rule)
+    ]
+
+
+def _operation(
+    rule: str,
+    body: type[Schema] | None,
+    query: type[Schema] | None,
+    answer: type[Schema] | None,
+    status: int,
+) -> dict[str, Any]:
+    phrase = HTTPStatus(status).phrase
+    responses: dict[str, Any] = {
+        str(status): described(answer, phrase) if answer else {"description": phrase},
+        "default": PROBLEM,
+    }
+    operation: dict[str, Any] = {"responses": responses}
+    if body:
+        operation["requestBody"] = described(body, "") | {"required": True}
+    if query:
+        operation["parameters"] = [{"in": "query", "schema": query}]
+    if rule.startswith(ADMIN_PREFIX):
+        operation["security"] = [{ADMIN_SECURITY: []}]
+    return operation

@@ -1,0 +1,1 @@
+"""What surrounds every request: authentication, rate limiting, admission, logs and metrics."""

@@ -1,0 +1,50 @@
+"""Which other sites' pages may read answers in a browser. By default none may use `/v1/admin`."""
+
+from flask import Flask, Response, request
+
+from manyways.api.middleware.auth import ADMIN_PREFIX
+from manyways.settings import Settings, listed
+
+_SHARED_PREFIXES = ("/v1/", "/osrm/", "/openapi.json")
+_PREFLIGHT = {
+    "Access-Control-Allow-Methods": "GET, POST, PUT, PATCH, DELETE",
+    "Access-Control-Max-Age": "7200",
+}
+_EXPOSED = "ETag, Location, Retry-After, X-Request-Id"
+
+
+def allow_origins(app: Flask, settings: Settings) -> None:
+    """Answer preflights, and label answers. Call this before adding any check of credentials."""
+    public, admin = (
+        {origin.lower() for origin in listed(origins)} - {"none"}
+        for origins in (settings.cors_origins, settings.admin_cors_origins)
+    )
+
+    def origins() -> set[str]:
+        if request.path.startswith(ADMIN_PREFIX):
+            return admin
+        return public if request.path.startswith(_SHARED_PREFIXES) else set()
+
+    def granted() -> str | None:
+        origin, allowed = request.headers.get("Origin"), origins()
+        return "*" if "*" in allowed else origin if origin in allowed else None
+
+    @app.before_request
+    def answer_preflight() -> Response | None:
+        # A browser sends no token with a preflight.
+        asking = request.method == "OPTIONS" and "Access-Control-Request-Method" in request.headers
+        if not (asking and granted()):
+            return None
+        wanted = request.headers.get("Access-Control-Request-Headers")
+        allowed = {"Access-Control-Allow-Headers": wanted} if wanted else {}
+        return Response(status=204, headers=_PREFLIGHT | allowed)
+
+    @app.after_request
+    def label(response: Response) -> Response:
+        origin = granted()
+        if origin:
+            response.headers["Access-Control-Allow-Origin"] = origin
+            response.headers["Access-Control-Expose-Headers"] = _EXPOSED
+        if origin != "*" and origins():
+            response.vary.add("Origin")
+        return response

@@ -1,0 +1,112 @@
+"""The base of every schema, and fields that are stricter than marshmallow's own."""
+
+from typing import Any, ClassVar
+
+import marshmallow
+from marshmallow import ValidationError, fields, validate
+
+from manyways.formats.common.values import identifier
+from manyways.network.geometry import Point
+
+
+def describe(description: str, **openapi: Any) -> dict[str, Any]:
+    """Return a field's `metadata`, which goes into the OpenAPI document."""
+    return {"description": description, **openapi}
+
+
+class Schema(marshmallow.Schema):
+    """A schema that answers an unknown field with the known ones."""
+
+    example: ClassVar[Any] = None
+    """Shown in the OpenAPI document. Every body and answer of an endpoint has one."""
+    other_forms: ClassVar[dict[str, Any]] = {}
+    """The OpenAPI content, by media type, that `Accept` may ask for in place of JSON."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        known = ", ".join(field.data_key or name for name, field in self.load_fields.items())
+        self.error_messages["unknown"] = f"There is no such field. Use: {known}."
+        self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
+
+
+class Text(fields.String):
+    """A string that PostgreSQL can store."""
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str:
+        text = super()._deserialize(value, attr, data, **options)
+        if "\0" in text:
+            raise ValidationError("Remove the NUL character.")
+        return text
+
+
+class Id(fields.Field[str]):
+    """The id of a location or arc. A number is taken as its string."""
+
+    openapi: ClassVar[dict[str, Any]] = {"type": ["string", "number"]}
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str:
+        try:
+            return identifier(value)
+        except ValueError as error:
+            raise ValidationError(str(error)) from None
+
+
+class StrictInt(fields.Integer):
+    """A whole number from `least` to `most`. Unlike its base, it does not round 2.5 down."""
+
+    def __init__(self, least: int, most: int | None = None, **options: Any) -> None:
+        super().__init__(validate=validate.Range(least, most), **options)
+
+    def _format_num(self, value: Any) -> int:
+        if isinstance(value, float) and not value.is_integer():
+            raise ValueError(value)
+        return int(value)
+
+
+class DictOf(fields.Dict):
+    """An object whose keys are names. A fault is reported at `field.name`."""
+
+    def __init__(self, values: fields.Field[Any], **options: Any) -> None:
+        super().__init__(values=values, **options)
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> dict[str, Any]:
+        try:
+            return dict(super()._deserialize(value, attr, data, **options))  # type: ignore[no-untyped-call]
+        except ValidationError as error:
+            if not isinstance(error.messages, dict):
+                raise
+            by_name = {name: fault["value"] for name, fault in error.messages.items()}
+            raise ValidationError(by_name) from None
+
+
+class PointSchema(Schema):
+    """A place on the Earth, in WGS 84 degrees."""
+
+    lat = fields.Float(
+        required=True,
+        validate=validate.Range(
+            -90, 90, error="A latitude lies from -90 to 90. Are latitude and longitude swapped?"
+        ),
+        metadata={"example": 60.17},
+    )
+    lon = fields.Float(
+        required=True,
+        validate=validate.Range(-180, 180, error="A longitude lies from -180 to 180."),
+        metadata={"example": 24.945},
+    )
+
+
+class PlaceField(fields.Field[str | Point]):
+    """A location's id, or a point."""
+
+    openapi: ClassVar[dict[str, Any]] = {
+        "oneOf": [Id.openapi, {"$ref": "#/components/schemas/Point"}]
+    }
+    _point, _id = PointSchema(), Id()
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str | Point:
+        if isinstance(value, dict):
+            return Point(**self._point.load(value))
+        if isinstance(value, bool | list):
+            raise ValidationError('Give a location id, or a point as {"lat": 60.17, "lon": 24.94}.')
+        return str(self._id.deserialize(value))

@@ -1,0 +1,115 @@
+"""The schemas of uploads and of import jobs."""
+
+import re
+from typing import Any, get_args
+
+from marshmallow import ValidationError, fields, validate
+from werkzeug.datastructures import FileStorage
+
+from manyways.api.schemas.fields import DictOf, Schema, StrictInt, Text, describe
+from manyways.formats.common.options import MAX_WALK_M
+from manyways.formats.osm import PROFILES
+from manyways.storage import jobs
+
+_LONGEST_FILE_NAME = 255
+
+
+class UploadField(fields.Field[FileStorage]):
+    """A file in a form. Its name is cut down to the part after any folders."""
+
+    openapi = {"type": "string", "format": "binary"}
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> FileStorage:
+        if not isinstance(value, FileStorage):
+            raise ValidationError("Attach a file, as curl does with -F file=@roads.osm.pbf.")
+        name = re.split(r"[/\\]", value.filename or "")[-1]
+        if not name.strip(".") or not name.isprintable() or len(name.encode()) > _LONGEST_FILE_NAME:
+            raise ValidationError("Give the file a plain name, such as arcs.csv.")
+        value.filename = name
+        return value
+
+
+class UploadSchema(Schema):
+    """The files of one network, and the options of `manyways import`. Lists repeat their field."""
+
+    file = fields.List(
+        UploadField(),
+        required=True,
+        error_messages={"required": "Attach a file, as curl does with -F file=@roads.osm.pbf."},
+    )
+    elevation = fields.List(UploadField(), metadata=describe("Maps: SRTM or GeoTIFF files."))
+    profile = Text(validate=validate.OneOf(list(PROFILES)), metadata=describe("Maps: who travels."))
+    aggregate = fields.List(Text(), metadata=describe("Tables: such as `quality=min`."))
+    text_columns = fields.List(
+        Text(), data_key="text_column", metadata=describe("Tables: a column that is no criterion.")
+    )
+    two_way = fields.Boolean(metadata=describe("Tables: each row is also an arc the other way."))
+    encoding = Text(metadata=describe("Tables and GTFS: such as `cp1251`."))
+    decimal = Text(metadata=describe("Tables: the decimal mark.", enum=[".", ","]))
+    timezone = Text(metadata=describe("Tables with a timetable."))
+    min_transfer_s = StrictInt(
+        0, metadata=describe("Timetables: the least time to change vehicles.")
+    )
+    max_walk_m = StrictInt(
+        0, MAX_WALK_M, metadata=describe("GTFS: the longest walk between stops.")
+    )
+    max_expanded_mb = StrictInt(
+        1, metadata=describe("The most that a compressed file may expand to.")
+    )
+
+    example = {"file": ["roads.osm.pbf"], "profile": "bike"}
+
+
+class ReportSchema(Schema):
+    """Counts of what was kept and skipped, each under a phrase for people."""
+
+    format = fields.String(required=True)
+    kept = DictOf(fields.Integer(), required=True)
+    skipped = DictOf(fields.Integer(), required=True)
+    notes = fields.List(fields.String(), required=True)
+
+
+class FailureSchema(Schema):
+    """Why a job failed, in the words of a problem."""
+
+    code = fields.String(required=True)
+    detail = fields.String(required=True)
+    errors = DictOf(fields.List(fields.String()), required=True)
+
+
+class JobSchema(Schema):
+    """An import, under way or finished."""
+
+    id = fields.String(required=True)
+    network = fields.String(required=True)
+    files = fields.List(fields.String(), required=True)
+    status = fields.String(required=True, validate=validate.OneOf(get_args(jobs.Status)))
+    stage = fields.String(allow_none=True, metadata=describe("What a running job is doing."))
+    done = fields.Float(allow_none=True, metadata=describe("Of that stage, from 0 to 1, if known."))
+    version = fields.Integer(allow_none=True, metadata=describe("Of the network that it stored."))
+    report = fields.Nested(ReportSchema, allow_none=True)
+    error = fields.Nested(FailureSchema, allow_none=True)
+    created_at = fields.DateTime(required=True)
+    finished_at = fields.DateTime(allow_none=True)
+
+    example = {
+        "id": "0b0e9a52-7c1d-4f0a-9d53-3f1f6f7c2a10",
+        "network": "helsinki-bike",
+        "files": ["roads.osm.pbf"],
+        "status": "running",
+        "stage": "Storing",
+        "done": 0.4,
+        "version": None,
+        "report": None,
+        "error": None,
+        "created_at": "2027-01-05T18:00:00+00:00",
+        "finished_at": None,
+    }
+
+
+class JobListSchema(Schema):
+    """A network's latest imports, newest first."""
+
+    imports = fields.List(fields.Nested(JobSchema), required=True)
+
+    example = {"imports": [JobSchema.example]}

@@ -1,0 +1,164 @@
+"""The schemas of a whole network, and of its summary.
+
+They only serve the OpenAPI document. `formats.json.reader` checks a network a column at a time,
+because these schemas would take minutes over a million arcs.
+"""
+
+from typing import get_args
+
+from marshmallow import fields, validate
+
+from manyways.api.schemas.fields import DictOf, Id, Schema, StrictInt, describe
+from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
+from manyways.network.transit.timetable import WEEKDAYS
+
+
+class CriterionSchema(Schema):
+    """One kind of cost that every arc carries."""
+
+    name = fields.String(required=True)
+    unit = fields.String(allow_none=True)
+    aggregate = fields.String(
+        load_default=Criterion.aggregate,
+        validate=validate.OneOf(get_args(Aggregate)),
+        metadata=describe(
+            "How a route's value comes from its arcs: their `sum` or `max`, where lower is "
+            "better, or their `min`, where higher is."
+        ),
+    )
+    decimals = StrictInt(
+        0,
+        MAX_DECIMALS,
+        load_default=Criterion.decimals,
+        metadata=describe("The precision at which values are held and compared exactly."),
+    )
+
+
+class NewLocationSchema(Schema):
+    """A place that arcs join."""
+
+    id = Id(required=True)
+    name = fields.String(allow_none=True)
+    lat = fields.Float(allow_none=True, validate=validate.Range(-90, 90))
+    lon = fields.Float(allow_none=True, validate=validate.Range(-180, 180))
+    terminal = fields.Boolean(metadata=describe("Routes may begin or end here, but not pass."))
+    transfer_s = StrictInt(0, metadata=describe("In place of the network's `min_transfer_s`."))
+    attributes = fields.Dict()
+
+
+class NewArcSchema(Schema):
+    """A one-way link. Zero costs, parallel arcs and loops are all valid."""
+
+    id = Id()
+    tail = Id(data_key="from", required=True)
+    head = Id(data_key="to", required=True)
+    costs = DictOf(fields.Float(validate=validate.Range(0)), metadata=describe("By criterion."))
+    name = fields.String(allow_none=True, metadata=describe("The street, or the line."))
+    closed = fields.Boolean()
+    local = fields.Boolean(metadata=describe("It may begin or end a route, but is no short cut."))
+    bends = fields.List(fields.List(fields.Float()), metadata=describe("Each as [lon, lat]."))
+    osm_nodes = fields.List(fields.Integer(), metadata=describe("One for each bend."))
+    osm_way = fields.Integer()
+    attributes = fields.Dict()
+    departs = fields.String(metadata=describe("A time of day, such as 08:00."))
+    arrives = fields.String(metadata=describe("If it is earlier than `departs`, on the next day."))
+    days = fields.List(fields.String(validate=validate.OneOf(WEEKDAYS)))
+    trip = Id(metadata=describe("The same on consecutive arcs means staying on board."))
+    duration_s = StrictInt(
+        0, metadata=describe("For an arc with no timetable, where others have one.")
+    )
+    calendar = fields.Raw(
+        metadata=describe("In place of `days`: a calendar, or its name.", type=["string", "object"])
+    )
+    can_board = fields.Boolean(load_default=True)
+    can_alight = fields.Boolean(load_default=True)
+
+
+class TurnRuleSchema(Schema):
+    """Arcs in a row that no route may follow to the end."""
+
+    arcs = fields.List(Id(), required=True)
+    mandatory = fields.Boolean(
+        data_key="only", metadata=describe("After the others, a route must take the last arc.")
+    )
+
+
+class NetworkDocumentSchema(Schema):
+    """A whole network."""
+
+    criteria = fields.List(fields.Nested(CriterionSchema), required=True)
+    locations = fields.List(
+        fields.Nested(NewLocationSchema), metadata=describe("If absent, taken from the arcs.")
+    )
+    arcs = fields.List(fields.Nested(NewArcSchema), required=True)
+    timezone = fields.String(metadata=describe("Of the timetable, such as Europe/Helsinki."))
+    min_transfer_s = StrictInt(0, load_default=0)
+    clock = fields.String(
+        metadata=describe("Lets times pass 24:00. GTFS's is `elapsed`.", enum=["wall", "elapsed"])
+    )
+    calendars = DictOf(
+        fields.Dict(),
+        metadata=describe("By name, with `days`, `start`, `end`, `added`, `removed`."),
+    )
+    turn_rules = fields.List(fields.Nested(TurnRuleSchema))
+    profile = fields.String(metadata=describe("`car`, `bike` or `foot`."))
+    attribution = fields.String(metadata=describe("The credit to show with the data."))
+
+    example = {
+        "criteria": [
+            {"name": "time", "unit": "s"},
+            {"name": "fare", "unit": "EUR", "decimals": 2},
+            {"name": "quality", "aggregate": "min"},
+        ],
+        "locations": [
+            {"id": "a", "name": "Harbour", "lat": 60.16, "lon": 24.95},
+            {"id": "b", "lat": 60.17, "lon": 24.94},
+        ],
+        "arcs": [
+            {"id": "1", "from": "a", "to": "b", "costs": {"time": 300, "fare": 2.5, "quality": 4}}
+        ],
+    }
+
+
+class OfferedCriterionSchema(CriterionSchema):
+    """A criterion that requests can name."""
+
+    derived = fields.Boolean(
+        metadata=describe("It comes from the timetable, and no arc carries it.")
+    )
+
+
+class NetworkSchema(Schema):
+    """A network in brief."""
+
+    name = fields.String(required=True)
+    version = fields.Integer(required=True, metadata=describe("Rises with every change."))
+    criteria = fields.List(fields.Nested(OfferedCriterionSchema), required=True)
+    location_count = fields.Integer(required=True)
+    arc_count = fields.Integer(required=True)
+    bbox = fields.List(
+        fields.Float(), allow_none=True, metadata=describe("West, south, east and north.")
+    )
+    profile = fields.String(allow_none=True, metadata=describe("If made from OpenStreetMap."))
+    timezone = fields.String(allow_none=True, metadata=describe("If it has a timetable."))
+    attribution = fields.String(allow_none=True, metadata=describe("Show this with the data."))
+
+    example = {
+        "name": "helsinki-bike",
+        "version": 1,
+        "criteria": [{"name": "time", "unit": "s", "aggregate": "sum", "decimals": 1}],
+        "location_count": 2400,
+        "arc_count": 5600,
+        "bbox": [24.93, 60.16, 24.96, 60.18],
+        "profile": "bike",
+        "timezone": None,
+        "attribution": "© OpenStreetMap contributors",
+    }
+
+
+class NetworkListSchema(Schema):
+    """Every network, by name."""
+
+    networks = fields.List(fields.Nested(NetworkSchema), required=True)
+
+    example = {"networks": [NetworkSchema.example]}

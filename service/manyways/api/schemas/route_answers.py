@@ -1,0 +1,312 @@
+"""The schemas of answers with routes. They only describe; `serializers` writes the answers."""
+
+from typing import get_args
+
+from marshmallow import fields, validate
+
+from manyways.api.schemas.fields import DictOf, PointSchema, Schema, describe
+from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_NAMESPACE, GPX_TYPE
+from manyways.planning.answer import Reason
+from manyways.planning.guidance.manoeuvres import Kind, Modifier
+
+
+def geometry_field() -> fields.Raw:
+    """Make the field of an answer that holds a line."""
+    description = "In the form that was asked for; null where there are no coordinates."
+    forms = [{"type": "object"}, {"type": "string"}]
+    return fields.Raw(
+        allow_none=True, metadata=describe(description, anyOf=[*forms, {"type": "null"}])
+    )
+
+
+class WaypointSchema(Schema):
+    """Where a place lies on the network."""
+
+    location = fields.String(allow_none=True, metadata=describe("Its id, if it is at a location."))
+    arc = fields.String(allow_none=True, metadata=describe("The arc that a point snapped onto."))
+    name = fields.String(allow_none=True)
+    lat = fields.Float(allow_none=True)
+    lon = fields.Float(allow_none=True)
+    distance_m = fields.Float(required=True, metadata=describe("From the point that was given."))
+
+    example = {
+        "location": None,
+        "arc": "412",
+        "name": "Mikonkatu",
+        "lat": 60.17,
+        "lon": 24.9454,
+        "distance_m": 3.2,
+    }
+
+
+class StopSchema(Schema):
+    """A place on a journey."""
+
+    location = fields.String(allow_none=True, metadata=describe("Null for a point that was given."))
+    name = fields.String(allow_none=True)
+    lat = fields.Float(allow_none=True)
+    lon = fields.Float(allow_none=True)
+
+
+class LegSchema(Schema):
+    """A ride on one vehicle, or a walk."""
+
+    mode = fields.String(
+        required=True, metadata=describe("`walk`, `ride`, or a feed's own: `bus`.")
+    )
+    start = fields.Nested(StopSchema, data_key="from", required=True)
+    end = fields.Nested(StopSchema, data_key="to", required=True)
+    departs_at = fields.DateTime(required=True)
+    arrives_at = fields.DateTime(required=True)
+    duration_s = fields.Integer(required=True)
+    arcs = fields.List(fields.String(), required=True)
+    distance_m = fields.Integer(metadata=describe("Of a walk from or to a given point."))
+    line = fields.String(allow_none=True)
+    headsign = fields.String(allow_none=True)
+    trip = fields.String(allow_none=True)
+    stops = fields.List(fields.Nested(StopSchema), metadata=describe("Those that a ride passes."))
+
+
+class StepSchema(Schema):
+    """A manoeuvre, and the way from it to the next. What the network cannot tell is null."""
+
+    instruction = fields.String(required=True, metadata=describe("In English, as plain text."))
+    type = fields.String(required=True, validate=validate.OneOf(get_args(Kind)))
+    modifier = fields.String(allow_none=True, metadata={"enum": [*get_args(Modifier), None]})
+    name = fields.String(allow_none=True, metadata=describe("Of the road that it leads onto."))
+    ref = fields.String(metadata=describe("That road's number."))
+    destinations = fields.String(metadata=describe("What its signs point to."))
+    exit = fields.Integer(metadata=describe("Which exit of a roundabout, counted from 1."))
+    ferry = fields.Boolean()
+    distance_m = fields.Float(allow_none=True)
+    duration_s = fields.Float(allow_none=True)
+    bearing_before = fields.Integer(allow_none=True, metadata=describe("Clockwise from north."))
+    bearing_after = fields.Integer(allow_none=True)
+    point = fields.Nested(PointSchema, allow_none=True, metadata=describe("Of the manoeuvre."))
+    span = fields.List(
+        fields.Integer(),
+        allow_none=True,
+        metadata=describe("The indices of its first and last point in the route's `geometry`."),
+    )
+    arcs = fields.List(fields.String(), required=True)
+
+
+class RouteSchema(Schema):
+    """One way to make the trip."""
+
+    id = fields.String(
+        required=True, metadata=describe("The same for the same arcs in any answer.")
+    )
+    costs = DictOf(fields.Float(), required=True, metadata=describe("For every criterion."))
+    arcs = fields.List(fields.String(), required=True)
+    departs_at = fields.DateTime(metadata=describe("On a timetabled network."))
+    arrives_at = fields.DateTime(metadata=describe("On a timetabled network."))
+    legs = fields.List(fields.Nested(LegSchema), metadata=describe("There too, with `steps`."))
+    steps = fields.List(fields.Nested(StepSchema), metadata=describe("Elsewhere, with `steps`."))
+    geometry = geometry_field()
+
+
+class StatsSchema(Schema):
+    """The work behind an answer."""
+
+    algorithm = fields.String(required=True)
+    search_ms = fields.Float(
+        required=True, metadata=describe("From the snapped places to the routes' arcs.")
+    )
+    expansions = fields.Integer(required=True)
+
+
+class AnswerSchema(Schema):
+    """The fields of every answer with routes."""
+
+    version = fields.Integer(required=True, metadata=describe("Of the network that was searched."))
+    complete = fields.Boolean(
+        required=True, metadata=describe("False if time or memory cut the search short.")
+    )
+    reason = fields.String(
+        validate=validate.OneOf(get_args(Reason)), metadata=describe("Why there is no route.")
+    )
+    waypoints = fields.List(fields.Nested(WaypointSchema), required=True)
+    warnings = fields.List(fields.String(), required=True)
+    routes = fields.List(fields.Nested(RouteSchema), required=True)
+    stats = fields.Nested(StatsSchema, required=True)
+
+    other_forms = {
+        GEOJSON_TYPE: {
+            "schema": {"type": "object", "required": ["type", "features"]},
+            "example": {
+                "type": "FeatureCollection",
+                "version": 1,
+                "complete": True,
+                "features": [
+                    {
+                        "type": "Feature",
+                        "id": "9f2c41d07be3a655",
+                        "geometry": {"type": "LineString", "coordinates": [[24, 60], [25, 61]]},
+                        "properties": {"costs": {"time": 300}, "arcs": ["412", "87"]},
+                    }
+                ],
+            },
+        },
+        GPX_TYPE: {
+            "schema": {"type": "string"},
+            "example": f'<gpx xmlns="{GPX_NAMESPACE}" version="1.1" creator="Manyways"><trk>'
+            '<trkseg><trkpt lat="60" lon="24"/><trkpt lat="61" lon="25"/></trkseg></trk></gpx>',
+        },
+    }
+
+
+class ViolationSchema(Schema):
+    """A limit that a route breaks."""
+
+    criterion = fields.String(required=True)
+    limit = fields.Float(required=True)
+    value = fields.Float(required=True)
+
+
+class RankedRouteSchema(RouteSchema):
+    """A route, its score, and how it falls short if it is a fallback."""
+
+    score = fields.Float(required=True, metadata=describe("Higher is better."))
+    score_by_criterion = DictOf(
+        fields.Float(), required=True, metadata=describe("Sums to `score`.")
+    )
+    reaches_destination = fields.Boolean(required=True)
+    gap_m = fields.Float(
+        allow_none=True,
+        metadata=describe("From its end to the destination; null where there are no coordinates."),
+    )
+    ends_at = fields.String(
+        allow_none=True, metadata=describe("A location's id; null in the middle of an arc.")
+    )
+    violations = fields.List(fields.Nested(ViolationSchema), required=True)
+
+
+class RankedAnswerSchema(AnswerSchema):
+    """Routes, best first, and the weights that ranked them."""
+
+    weights = DictOf(
+        fields.Float(), required=True, metadata=describe("By criterion. They sum to 1.")
+    )
+    consistency_ratio = fields.Float(
+        required=True,
+        metadata=describe("Of pairwise judgements, which conflict above 0.1. Else 0."),
+    )
+    routes = fields.List(fields.Nested(RankedRouteSchema), required=True)
+
+    example = {
+        "version": 1,
+        "complete": True,
+        "waypoints": [WaypointSchema.example],
+        "warnings": [],
+        "weights": {"stress": 0.75, "time": 0.25},
+        "consistency_ratio": 0,
+        "routes": [
+            {
+                "id": "9f2c41d07be3a655",
+                "costs": {"time": 300, "distance": 1240, "stress": 820.5},
+                "arcs": ["412", "87"],
+                "score": 0.98,
+                "score_by_criterion": {"stress": 0.75, "time": 0.23},
+                "reaches_destination": True,
+                "gap_m": 0,
+                "ends_at": "25291537",
+                "violations": [],
+                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
+            }
+        ],
+        "stats": {"algorithm": "label_setting", "search_ms": 0.4, "expansions": 52},
+    }
+
+
+class ParetoRouteSchema(RouteSchema):
+    """A route that no other beats."""
+
+    tags = fields.List(fields.String(), required=True, metadata=describe('Such as "best time".'))
+
+
+class ParetoStatsSchema(StatsSchema):
+    """The work behind a front."""
+
+    peak_labels = fields.Integer(required=True, metadata=describe("The most held at once."))
+    epsilon = fields.Float(
+        allow_none=True,
+        metadata=describe(
+            "The front is proven to be this near to exact; null if nothing is proven."
+        ),
+    )
+
+
+class ParetoAnswerSchema(AnswerSchema):
+    """The front, and routes that span it."""
+
+    criteria = fields.List(fields.String(), required=True)
+    front = fields.List(
+        fields.List(fields.Float()),
+        required=True,
+        metadata=describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
+    )
+    routes = fields.List(fields.Nested(ParetoRouteSchema), required=True)
+    stats = fields.Nested(ParetoStatsSchema, required=True)
+
+    example = {
+        "version": 1,
+        "complete": True,
+        "waypoints": [WaypointSchema.example],
+        "warnings": [],
+        "criteria": ["time", "stress"],
+        "front": [[300, 820.5]],
+        "routes": [
+            {
+                "id": "9f2c41d07be3a655",
+                "costs": {"time": 300, "distance": 1240, "stress": 820.5},
+                "arcs": ["412", "87"],
+                "tags": ["best time", "best stress"],
+                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
+            }
+        ],
+        "stats": {
+            "algorithm": "label_setting",
+            "search_ms": 0.4,
+            "expansions": 52,
+            "peak_labels": 90,
+            "epsilon": 0,
+        },
+    }
+
+
+class AlternativeRouteSchema(RouteSchema):
+    """One of several ways to go."""
+
+    summary = fields.String(
+        required=True, metadata=describe("The streets that set it apart; empty if none has a name.")
+    )
+    overlap = fields.Float(
+        metadata=describe("If diverse: the most of its length that it shares with one before it.")
+    )
+    stretch = fields.Float(metadata=describe("If diverse: how many times the best route it costs."))
+
+
+class AlternativesAnswerSchema(AnswerSchema):
+    """Routes, cheapest first."""
+
+    routes = fields.List(fields.Nested(AlternativeRouteSchema), required=True)
+
+    example = {
+        "version": 1,
+        "complete": True,
+        "waypoints": [WaypointSchema.example],
+        "warnings": [],
+        "routes": [
+            {
+                "id": "9f2c41d07be3a655",
+                "costs": {"time": 300, "distance": 1240},
+                "arcs": ["412", "87"],
+                "summary": "Mikonkatu, Unioninkatu",
+                "overlap": 0,
+                "stretch": 1,
+                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
+            }
+        ],
+        "stats": {"algorithm": "plateau", "search_ms": 0.9, "expansions": 214},
+    }

@@ -1,0 +1,158 @@
+"""The schemas of changes to a network, and of the change log."""
+
+from typing import Any
+
+from marshmallow import fields
+
+from manyways.api.schemas.fields import DictOf, Id, PointSchema, Schema, StrictInt, Text, describe
+from manyways.api.schemas.network import NewArcSchema, NewLocationSchema
+
+MAX_UNMATCHED_LINES = 100
+_LAST_VERSION = 2**63 - 1
+
+
+class StrictFloat(fields.Float):
+    """A JSON number. Its base would also take a string."""
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> float:
+        if isinstance(value, str):
+            raise self.make_error("invalid")
+        return super()._deserialize(value, attr, data, **options)
+
+
+class ExpirySchema(Schema):
+    """When a change ends."""
+
+    expires_at = fields.DateTime(
+        error_messages={"invalid": "Give a real date and time, such as 2027-01-05T18:00:00Z."},
+        metadata=describe("With its offset. Then what was set returns to its last lasting value."),
+    )
+
+
+class _UpdateSchema(ExpirySchema):
+    closed = fields.Boolean(truthy={True}, falsy={False}, metadata=describe("False reopens."))
+    reset = fields.Boolean(
+        truthy={True}, falsy={False}, metadata=describe("First restore the imported values.")
+    )
+
+
+class ArcUpdateSchema(_UpdateSchema):
+    """A change to one arc, or to every arc on a way. What is not named stays."""
+
+    id = Id()
+    osm_way = StrictInt(
+        -(2**63), 2**63 - 1, metadata=describe("In place of `id`: both directions.")
+    )
+    costs = DictOf(StrictFloat(), metadata=describe("By criterion."))
+    speed_kmh = StrictFloat(metadata=describe("Sets `time` from the length. 0 closes the arc."))
+
+
+class LocationUpdateSchema(_UpdateSchema):
+    """A change to one location. To close it closes the arcs into and out of it."""
+
+    id = Id(required=True)
+    name = Text()
+    lat = StrictFloat(validate=PointSchema().fields["lat"].validators)
+    lon = StrictFloat(validate=PointSchema().fields["lon"].validators)
+
+
+class ArcBatchSchema(Schema):
+    """Changes to arcs. Updates apply in order; removals come before additions."""
+
+    updates = fields.List(fields.Nested(ArcUpdateSchema))
+    add = fields.List(fields.Nested(NewArcSchema))
+    remove = fields.List(Id())
+
+    example = {
+        "updates": [
+            {"id": "1", "costs": {"time": 420}},
+            {"id": "2", "closed": True, "expires_at": "2099-01-05T18:00:00Z"},
+            {"osm_way": 4253174, "speed_kmh": 15},
+            {"id": "3", "reset": True},
+        ],
+        "add": [{"id": "9", "from": "b", "to": "a", "costs": {"time": 280}}],
+        "remove": ["4"],
+    }
+
+
+class LocationBatchSchema(Schema):
+    """Changes to locations. One that is removed takes its arcs with it."""
+
+    updates = fields.List(fields.Nested(LocationUpdateSchema))
+    add = fields.List(fields.Nested(NewLocationSchema))
+    remove = fields.List(Id())
+
+    example = {
+        "updates": [{"id": "a", "name": "West Harbour"}],
+        "add": [{"id": "c", "lat": 60.18, "lon": 24.96}],
+    }
+
+
+class ReceiptSchema(Schema):
+    """What came of a change."""
+
+    version = fields.Integer(required=True, metadata=describe("Also the answer's ETag."))
+    changed = fields.Integer(
+        required=True,
+        metadata=describe("How many arcs, or locations, were named, added or removed."),
+    )
+    added = fields.List(fields.String(), metadata=describe("The ids of what was added, in order."))
+
+    example = {"version": 8, "changed": 3}
+
+
+class SpeedReceiptSchema(Schema):
+    """What came of a feed. If no row matched, the version stays."""
+
+    version = fields.Integer(required=True)
+    changed = fields.Integer(required=True, metadata=describe("How many arcs the rows lie on."))
+    matched = fields.Integer(required=True, metadata=describe("Rows that name a segment."))
+    unmatched = fields.Integer(required=True)
+    unmatched_lines = fields.List(
+        fields.Integer(), required=True, metadata=describe(f"The first {MAX_UNMATCHED_LINES}.")
+    )
+
+    example = {"version": 9, "changed": 2, "matched": 5, "unmatched": 1, "unmatched_lines": [4]}
+
+
+class AuditQuerySchema(Schema):
+    """Which part of the log to give."""
+
+    since = StrictInt(
+        0, _LAST_VERSION, load_default=0, metadata=describe("Give the versions after this.")
+    )
+    limit = StrictInt(1, 1000, load_default=100, metadata=describe("The most entries to give."))
+
+
+class EntrySchema(ReceiptSchema):
+    """One version, with the answer that its maker got."""
+
+    at = fields.DateTime(required=True)
+    kind = fields.String(required=True, metadata=describe("arcs, locations, speeds or expiry."))
+    request = fields.Dict(required=True, metadata=describe("What was sent, or what expired."))
+
+
+class AuditSchema(Schema):
+    """Part of the change log, oldest first."""
+
+    version = fields.Integer(required=True, metadata=describe("The current one."))
+    earliest_version = fields.Integer(
+        required=True, metadata=describe("The log is whole from this version on.")
+    )
+    changes = fields.List(fields.Nested(EntrySchema), required=True)
+    next = fields.String(allow_none=True, metadata=describe("The path of the next page."))
+
+    example = {
+        "version": 2,
+        "earliest_version": 1,
+        "changes": [
+            {
+                "version": 2,
+                "changed": 1,
+                "at": "2027-01-05T09:30:00+00:00",
+                "kind": "arcs",
+                "request": {"updates": [{"id": "2", "closed": True}]},
+            }
+        ],
+        "next": None,
+    }

@@ -1,0 +1,110 @@
+"""The schemas of watches."""
+
+from typing import Any, get_args
+
+from marshmallow import ValidationError, fields, post_load, validate
+
+from manyways.api.schemas.fields import DictOf, PlaceField, Schema, StrictInt, describe
+from manyways.api.schemas.route_answers import (
+    ParetoAnswerSchema,
+    ParetoRouteSchema,
+    ParetoStatsSchema,
+)
+from manyways.api.schemas.route_requests import (
+    ParetoRequestSchema,
+    PreferencesSchema,
+    scoring_field,
+)
+from manyways.search.molpa.driver import Mode
+
+LONGEST_WAIT_S = 300
+
+
+class WatchRequestSchema(ParetoRequestSchema):
+    """A request for trade-offs, and perhaps how to rank them."""
+
+    criteria = fields.List(
+        fields.String(), metadata=describe("To trade off. By default, those of `preferences`.")
+    )
+    preferences = fields.Nested(PreferencesSchema)
+    scoring = scoring_field()
+
+    @post_load
+    def _default_criteria(self, body: dict[str, Any], **options: Any) -> dict[str, Any]:
+        if "criteria" not in body:
+            if not (given := body.get("preferences")):
+                advice = 'Name the criteria to trade off, as in ["time", "distance"].'
+                raise ValidationError(advice, "criteria")
+            body["criteria"] = list(given.pairwise.criteria if given.pairwise else ())
+            body["criteria"] += given.order or given.weights or ()
+        return body
+
+
+class MoveSchema(Schema):
+    """Where the traveller is now."""
+
+    origin = PlaceField(
+        data_key="from", required=True, metadata=describe("A location id, or a point.")
+    )
+    via = fields.List(PlaceField(), metadata=describe("The places that are still to be passed."))
+    depart_at = fields.DateTime(metadata=describe("For a timetabled network."))
+
+    example = {"from": {"lat": 60.1668, "lon": 24.9410}}
+
+
+class PollSchema(Schema):
+    """What the client has, and how long it will wait for something else."""
+
+    wait = fields.Float(
+        load_default=0,
+        validate=validate.Range(0, LONGEST_WAIT_S),
+        metadata=describe("Hold the request for up to this many seconds, until the routes change."),
+    )
+    since = StrictInt(
+        0, 2**63 - 1, metadata=describe("The version last seen, in place of an ETag.")
+    )
+
+
+class RouteChangesSchema(Schema):
+    """How the routes differ from those that the client last saw, by route id."""
+
+    since = fields.Integer(
+        allow_none=True,
+        metadata=describe("The version at which it was first given those; null if none are known."),
+    )
+    added = fields.List(fields.String(), required=True)
+    removed = fields.List(fields.String(), required=True)
+    repriced = fields.List(fields.String(), required=True)
+
+
+class WatchRouteSchema(ParetoRouteSchema):
+    """A route that no other beats, with a score if the watch has `preferences`."""
+
+    score = fields.Float()
+    score_by_criterion = DictOf(fields.Float())
+
+
+class WatchStatsSchema(ParetoStatsSchema):
+    """The work behind this answer, all repair included."""
+
+    mode = fields.String(required=True, validate=validate.OneOf(get_args(Mode)))
+
+
+class WatchAnswerSchema(ParetoAnswerSchema):
+    """The front at the current version, and what has changed."""
+
+    id = fields.String(
+        required=True, metadata=describe("Whoever has it can read and end the watch.")
+    )
+    changes = fields.Nested(RouteChangesSchema, required=True)
+    weights = DictOf(fields.Float(), metadata=describe("With `preferences`."))
+    consistency_ratio = fields.Float(metadata=describe("With `preferences`."))
+    routes = fields.List(fields.Nested(WatchRouteSchema), required=True)
+    stats = fields.Nested(WatchStatsSchema, required=True)
+
+    example = ParetoAnswerSchema.example | {
+        "id": "q3Zk0v9xW1u7sHc2LmN4bA",
+        "changes": {"since": 1, "added": ["9f2c41d07be3a655"], "removed": [], "repriced": []},
+        "stats": ParetoAnswerSchema.example["stats"]
+        | {"algorithm": "molpa", "mode": "incremental"},
+    }

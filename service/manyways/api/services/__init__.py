@@ -1,0 +1,1 @@
+"""Work that outlasts one request: watches, long polls and import jobs."""

@@ -1,0 +1,149 @@
+"""One worker's side of the watches: the searches that it keeps, within a bound on their memory."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from flask import current_app
+
+from manyways.api.middleware.admission import OverloadedError
+from manyways.api.services.long_poll import LongPollNotifier
+from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import NONE
+from manyways.planning.pareto import ParetoStats
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.watches.changes import AnswerDigest, keep_previous_ties
+from manyways.planning.watches.plan import Watch, WatchAnswer, WatchQuery
+from manyways.settings import MEGABYTE, Settings
+from manyways.storage.store import Store
+from manyways.storage.watches import StoredWatch, WatchTable
+
+_BYTES_OF_AN_ENTRY = 8 << 10
+_BYTES_OF_A_ROUTE_ARC = 200
+"""Its id, its position and its points, in an answer and in a sighting."""
+
+
+@dataclass(frozen=True)
+class WatchResult:
+    """A watch's answer at one moment."""
+
+    moved_at: datetime
+    answer: WatchAnswer
+    sighting: AnswerDigest
+
+
+@dataclass
+class _Entry:
+    searches: Watch
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    looks: WeakKeyDictionary[Snapshot, WatchResult] = field(default_factory=WeakKeyDictionary)
+    """The last one, for as long as its version is in use. It would keep that network alive."""
+    nbytes: int = 0
+
+
+class WatchService:
+    """Answers watches. What it keeps only saves time, and the least recently used goes first."""
+
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self.watches = WatchTable(store.database, settings.watch_ttl_s, settings.max_watches)
+        self.lookout = LongPollNotifier(self.watches, settings.max_waiting)
+        self.nbytes = 0
+        self._store, self._most_bytes = store, settings.watch_memory_mb * MEGABYTE
+        self._entries: OrderedDict[str, _Entry] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def look(self, watch: StoredWatch, query: WatchQuery, *, strict: bool = False) -> WatchResult:
+        """Answer at the current version.
+
+        A query that no longer fits the network has no routes or, if `strict`, is an error.
+        """
+        with self._lock:
+            entry = self._entries.setdefault(watch.id, _Entry(Watch(self._most_bytes)))
+        try:
+            with entry.lock:
+                return self._look(entry, watch, query, strict)
+        finally:
+            self._account_for(watch.id, entry)
+
+    def forget(self, watch_id: str) -> None:
+        """Drop what is kept for a watch."""
+        with self._lock:
+            if entry := self._entries.pop(watch_id, None):
+                self.nbytes -= entry.nbytes
+
+    def _look(
+        self, entry: _Entry, watch: StoredWatch, query: WatchQuery, strict: bool
+    ) -> WatchResult:
+        timeline = self._store.timeline(watch.network)
+        snapshot = timeline.snapshot
+        last = entry.looks.get(snapshot)
+        last = last if last and last.moved_at == watch.moved_at else None
+        if last and last.sighting.tag == watch.last_tag:
+            return replace(last, answer=_repeated(last.answer))
+        query = _fitted(query, watch, snapshot)
+        try:
+            answer = _repeated(last.answer) if last else entry.searches.answer(timeline, query)
+        except InvalidInputError as misfit:
+            if strict:
+                raise
+            answer = _no_routes(snapshot, query, misfit.detail)
+        except OverloadedError:
+            entry.searches = Watch()  # They were stopped halfway.
+            raise
+        sighting = AnswerDigest.of(answer)
+        if watch.last_tag not in (None, sighting.tag) and (seen := self.watches.seen(watch.id)):
+            answer = keep_previous_ties(answer, seen, snapshot, query)
+            sighting = AnswerDigest.of(answer)
+        look = WatchResult(watch.moved_at, answer, sighting)
+        entry.looks = WeakKeyDictionary({snapshot: look})
+        return look
+
+    def _account_for(self, watch_id: str, entry: _Entry) -> None:
+        routes = [route for look in list(entry.looks.values()) for route in look.answer.routes]
+        route_arcs = sum(len(route.stored_arcs) for route in routes)
+        nbytes = _BYTES_OF_AN_ENTRY + entry.searches.nbytes + _BYTES_OF_A_ROUTE_ARC * route_arcs
+        with self._lock:
+            if self._entries.get(watch_id) is entry:
+                self._entries.move_to_end(watch_id, last=nbytes <= self._most_bytes)
+                self.nbytes += nbytes - entry.nbytes
+                entry.nbytes = nbytes
+            while self.nbytes > self._most_bytes:
+                self.nbytes -= self._entries.popitem(last=False)[1].nbytes
+
+
+def watching() -> WatchService:
+    """Return the watches of the application that is handling a request."""
+    found: WatchService = current_app.extensions["watching"]
+    return found
+
+
+def _fitted(query: WatchQuery, watch: StoredWatch, snapshot: Snapshot) -> WatchQuery:
+    """Give a query a start that all workers agree on, and let it outlive arcs that it avoids."""
+    if snapshot.network.timetable and not query.depart_at:
+        query = replace(query, depart_at=watch.moved_at)
+    if query.avoid.arcs and watch.last_tag is not None:
+        left = [arc for arc in query.avoid.arcs if snapshot.network.arcs.find(arc) != NONE]
+        query = replace(query, avoid=replace(query.avoid, arcs=left))
+    return query
+
+
+def _repeated(answer: WatchAnswer) -> WatchAnswer:
+    return replace(answer, mode="unchanged", stats=replace(answer.stats, search_ms=0, expansions=0))
+
+
+def _no_routes(snapshot: Snapshot, query: WatchQuery, why: str) -> WatchAnswer:
+    return WatchAnswer(
+        version=snapshot.version,
+        complete=True,
+        waypoints=(),
+        routes=(),
+        warnings=[f"This watch no longer fits the network. {why}"],
+        reason="unreachable",
+        stats=ParetoStats(algorithm="none", search_ms=0, expansions=0, peak_labels=0, epsilon=0),
+        criteria=query.criteria,
+        front=np.empty((0, len(query.criteria))),
+        mode="fresh",
+    )

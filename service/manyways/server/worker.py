@@ -1,0 +1,119 @@
+"""gunicorn's threaded worker: quicker on a busy connection, and not held up by a stalled one."""
+
+import logging
+import select
+import socket
+import struct
+import sys
+from contextlib import suppress
+from typing import Any
+
+from flask import Response
+from gunicorn.http.errors import ParseException
+from gunicorn.util import close_graceful, write_nonblock
+from gunicorn.workers.gthread import ThreadWorker
+
+from manyways.api.http.errors import INTERNAL_FAULT, problem
+from manyways.api.middleware import logs
+from manyways.api.middleware.request import DATA_HEADERS
+from manyways.server.accept_balancer import AcceptBalancer
+from manyways.server.refresher import BackgroundRefresher
+
+STALL_S = 30
+"""A connection that sends or takes nothing for this long in the middle of a request is dropped."""
+
+_LINGER_MS = 5
+_DRAIN_S = 2
+
+logger = logging.getLogger("manyways.server.worker")
+
+
+class Worker(ThreadWorker):  # type: ignore[misc]
+    """The process that answers requests."""
+
+    balance: AcceptBalancer
+    seat: int
+
+    def run(self) -> None:
+        """Serve until told to stop, with the threads that each worker has beside its requests."""
+        extensions = self.wsgi.extensions
+        extensions["watching"].lookout.serving = lambda: self.alive
+        BackgroundRefresher(extensions["store"], extensions["metrics"]).start()
+        for listener in self.sockets:  # Connections inherit these.
+            for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
+                listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", STALL_S, 0))
+        with logs.writer:
+            super().run()
+
+    def accept(self, listener: socket.socket) -> None:
+        """Take a connection, unless a worker that holds fewer does."""
+        self.balance.give_way(self.seat, listener)
+        super().accept(listener)
+        self.balance.report(self.seat, self.nr_conns)
+
+    def wait_for_and_dispatch_events(self, timeout: float) -> None:
+        """Let the other workers know of the connections that have closed."""
+        self.balance.report(self.seat, self.nr_conns)
+        super().wait_for_and_dispatch_events(timeout)
+
+    def handle(self, conn: Any) -> Any:
+        """Answer requests until the client pauses, and say whether to keep its connection.
+
+        The way back through the main loop wakes two threads, which takes as long as a short search.
+        """
+        outcome = super().handle(conn)
+        while outcome is True and self._has_threads_to_spare() and _speaks_again(conn):
+            outcome = super().handle(conn)
+        if outcome is False:
+            _see_off(conn.sock)
+        return outcome
+
+    def handle_error(self, req: Any, client: Any, addr: Any, exc: BaseException) -> None:
+        """Answer a request that never reaches Flask with a problem, and keep its URL unlogged."""
+        if isinstance(exc, ParseException):
+            reason = str(exc).encode(errors="replace").decode()
+            detail = f"Mend the request's first line or headers: {reason}."
+            response = problem(400, "unreadable", detail)
+        else:
+            logger.error("A request failed outside the application", exc_info=exc)
+            response = problem(500, "internal_error", INTERNAL_FAULT)
+        with suppress(OSError):
+            write_nonblock(client, as_last_answer(response))
+
+    def is_parent_alive(self) -> bool:
+        """Stop as on SIGTERM when the master has been killed."""
+        alive: bool = super().is_parent_alive()
+        self.alive: bool = self.alive and alive
+        return alive
+
+    def set_accept_enabled(self, enabled: bool) -> None:
+        """Let go of the port on stopping, so that a proxy or a successor need not wait."""
+        super().set_accept_enabled(enabled)
+        if not (enabled or self.alive):
+            while self.sockets:
+                self.sockets.pop().close()
+
+    def _has_threads_to_spare(self) -> bool:
+        return bool(self.alive and self.nr_conns <= self.cfg.threads)
+
+
+def as_last_answer(response: Response) -> bytes:
+    """Return the bytes of a response after which the connection closes."""
+    response.headers.extend([*DATA_HEADERS, ("Connection", "close")])
+    return f"HTTP/1.1 {response.status}\r\n{response.headers}".encode() + response.get_data()
+
+
+def _speaks_again(conn: Any) -> bool:
+    watch = select.poll()
+    watch.register(conn.sock, select.POLLIN)
+    return bool(watch.poll(_LINGER_MS))
+
+
+def _see_off(connection: socket.socket) -> None:
+    """Wait for the client to close, dropping what it still sends, so that it can read a refusal.
+
+    gunicorn would wait on its main thread, where one client that lingers stops all others.
+    """
+    with suppress(OSError):
+        close_graceful(connection.dup(), _DRAIN_S, max_drain=sys.maxsize)
+        connection.shutdown(socket.SHUT_RDWR)

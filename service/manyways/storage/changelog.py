@@ -1,0 +1,144 @@
+"""The change log: one entry for each version of a load after its first.
+
+An entry names the rows that changed, and the rows hold the values. So a worker catches up on any
+number of versions with one read, and ends up with exactly what a fresh load would give.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import UTC
+from itertools import chain
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import sqlalchemy as sa
+
+from manyways.errors import ConflictError
+from manyways.kernels.arrays import Indices
+from manyways.network.revision import Revision
+from manyways.storage.schema import changes
+from manyways.storage.versions import Head
+
+Receipt = dict[str, Any]
+"""What the maker of a change is told: at least `version` and `changed`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChangeRequest:
+    """How a change was asked for."""
+
+    kind: Literal["arcs", "locations", "speeds", "expiry"]
+    summary: Mapping[str, Any]
+    """For the audit."""
+    if_version: Collection[int] | None = None
+    """The change is made only to one of these versions."""
+    idempotency_key: str | None = None
+    fingerprint: str | None = None
+    """Tells a repeated request from another that has the same key."""
+
+
+class ChangedRows(NamedTuple):
+    """All that changed between two versions."""
+
+    arcs: Indices
+    locations: Indices
+    reshapes: bool
+    """Something was added or moved, so that the snapshot is slow to bring up."""
+
+
+class ChangeLogPage(NamedTuple):
+    """Part of a log."""
+
+    version: int
+    earliest: int
+    """The version from which the log is whole."""
+    entries: list[dict[str, Any]]
+
+
+def append(
+    connection: sa.Connection,
+    parent: Head,
+    revision: Revision,
+    request: ChangeRequest,
+    receipt: Receipt,
+    *,
+    reshapes: bool,
+    kept: int,
+) -> None:
+    """Log the version that follows `parent`, and trim the log to its `kept` latest entries."""
+    entry = {
+        "load_id": parent.load_id,
+        "version": parent.version + 1,
+        "parent_stamp": parent.stamp,
+        "arcs": revision.arcs.positions.tolist(),
+        "locations": revision.locations.positions.tolist(),
+        "reshapes": reshapes,
+        "kind": request.kind,
+        "request": request.summary,
+        "receipt": receipt,
+        "idempotency_key": request.idempotency_key,
+        "fingerprint": request.fingerprint,
+    }
+    connection.execute(changes.insert().values(made_at=sa.func.clock_timestamp()), entry)
+    if parent.version > kept:
+        old = changes.c.version <= parent.version + 1 - kept
+        connection.execute(changes.delete().where(changes.c.load_id == parent.load_id, old))
+
+
+def earlier_receipt(
+    connection: sa.Connection, head: Head, request: ChangeRequest
+) -> Receipt | None:
+    """Return what came of a request with the same key, if the log has one."""
+    if request.idempotency_key is None:
+        return None
+    query = sa.select(changes.c.fingerprint, changes.c.receipt).where(
+        changes.c.load_id == head.load_id, changes.c.idempotency_key == request.idempotency_key
+    )
+    entry = connection.execute(query).first()
+    if entry and entry.fingerprint != request.fingerprint:
+        detail = (
+            f"This Idempotency-Key made version {entry.receipt['version']} with another request. "
+            "Use a new key for each change."
+        )
+        raise ConflictError(detail, code="idempotency_key_reused")
+    return entry.receipt if entry else None
+
+
+def read_gap(connection: sa.Connection, start: Head, head: Head) -> ChangedRows | None:
+    """Return what changed from `start` to `head`, if the log leads from one to the other."""
+    columns = changes.c.parent_stamp, changes.c.arcs, changes.c.locations, changes.c.reshapes
+    later = changes.c.load_id == head.load_id, changes.c.version > start.version
+    entries = connection.execute(
+        sa.select(*columns).where(*later).order_by(changes.c.version)
+    ).all()
+    if start != head and (not entries or entries[0].parent_stamp != start.stamp):
+        return None
+    arcs, locations = (
+        np.unique(np.fromiter(chain.from_iterable(entry[column] for entry in entries), np.int32))
+        for column in (1, 2)
+    )
+    return ChangedRows(arcs, locations, any(entry.reshapes for entry in entries))
+
+
+def latest_of(connection: sa.Connection, head: Head, stamps: Collection[str]) -> Head | None:
+    """Return the latest version with one of `stamps` from which the log leads to `head`."""
+    if head.stamp in stamps:
+        return head
+    query = sa.select(changes.c.version - 1, changes.c.parent_stamp, changes.c.load_id).where(
+        changes.c.load_id == head.load_id, sa.cast(changes.c.parent_stamp, sa.Text).in_(stamps)
+    )
+    row = connection.execute(query.order_by(changes.c.version.desc()).limit(1)).first()
+    return Head(*row) if row else None
+
+
+def read_entries(connection: sa.Connection, head: Head, since: int, limit: int) -> ChangeLogPage:
+    """Return the first entries after the version `since`."""
+    own = changes.c.load_id == head.load_id
+    earliest = connection.scalar(sa.select(sa.func.min(changes.c.version) - 1).where(own))
+    query = sa.select(changes.c.made_at, changes.c.kind, changes.c.request, changes.c.receipt)
+    query = query.where(own, changes.c.version > since).order_by(changes.c.version).limit(limit)
+    entries = [
+        {**receipt, "at": made_at.astimezone(UTC), "kind": kind, "request": request}
+        for made_at, kind, request, receipt in connection.execute(query)
+    ]
+    return ChangeLogPage(head.version, earliest or head.version, entries)

@@ -1,0 +1,1 @@
+"""Running and reaching PostgreSQL. Nothing here knows what the tables hold."""

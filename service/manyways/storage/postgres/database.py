@@ -1,0 +1,156 @@
+"""Connections to PostgreSQL, whether it is the embedded one or the operator's own."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import psycopg2
+import sqlalchemy as sa
+from psycopg2.extensions import parse_dsn
+
+from manyways.errors import InvalidInputError, UnavailableError
+from manyways.settings import Settings
+from manyways.storage.postgres.circuit_breaker import CircuitBreaker
+from manyways.storage.postgres.embedded import EmbeddedPostgres
+
+_LOST = (psycopg2.OperationalError, psycopg2.InterfaceError)
+_CONNECTION_DEFAULTS: dict[str, Any] = {
+    "application_name": "manyways",
+    "client_encoding": "utf8",
+    "connect_timeout": 5,
+    # With these, a transaction finds out within half a minute that the server's host has vanished.
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+
+
+class Database:
+    """Two pools of connections: one for transactions, and one for the lookups of every request."""
+
+    def __init__(self, settings: Settings) -> None:
+        url = settings.database_url
+        self._address = _parse(url) if url else {}
+        self._embedded = None if url else EmbeddedPostgres(settings.folder())
+        self._sentinel = CircuitBreaker(self._connect)
+        self._transactions = self._engine(
+            pool_size=2, max_overflow=2 * settings.threads, pool_pre_ping=True
+        )
+        self._lookups = self._engine(
+            pool_size=settings.threads, isolation_level="AUTOCOMMIT", pool_reset_on_return=None
+        )
+
+    @contextmanager
+    def transaction(self, *, frozen: bool = False) -> Iterator[sa.Connection]:
+        """Commit the block's work, or none of it. All `frozen` reads see one moment."""
+        self._check_not_away()
+        try:
+            with self._transactions.connect() as connection:
+                if frozen:
+                    connection.execution_options(isolation_level="REPEATABLE READ")
+                with connection.begin():
+                    yield connection
+        except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
+            raise _unavailable(error.orig) from error
+        except (*_LOST, sa.exc.TimeoutError) as error:
+            raise _unavailable(error) from error
+
+    def lookup(self, statement: str, *parameters: object) -> tuple[Any, ...] | None:
+        """Return the first row of a read, in one round trip and without SQLAlchemy's layers."""
+        self._check_not_away()
+        try:
+            try:
+                return self._lookup(statement, parameters)
+            except _LOST:
+                self._check_not_away()
+                # The connection may only be left over from before a restart, and so may the rest.
+                self._lookups.dispose()
+                return self._lookup(statement, parameters)
+        except sa.exc.TimeoutError as error:
+            raise _unavailable(error) from error
+        except (*_LOST, UnavailableError) as error:
+            failure = error if isinstance(error, UnavailableError) else _unavailable(error)
+            self._sentinel.report(failure.detail)
+            raise failure from None
+
+    @property
+    def away(self) -> bool:
+        """Whether a lookup has failed, and no connection has succeeded since."""
+        return self._sentinel.away is not None
+
+    @property
+    def connections_in_use(self) -> int:
+        """How many connections have been taken from the pools and not given back."""
+        pools = (self._transactions.pool, self._lookups.pool)
+        return sum(pool.checkedout() for pool in pools if isinstance(pool, sa.QueuePool))
+
+    def disconnect(self) -> None:
+        """Close the idle connections, as a process must before it forks."""
+        self._sentinel.stop()
+        self._transactions.dispose()
+        self._lookups.dispose()
+
+    def close(self) -> None:
+        """Disconnect, and stop the embedded PostgreSQL if no other process uses it."""
+        self.disconnect()
+        if self._embedded:
+            self._embedded.close()
+
+    def _check_not_away(self) -> None:
+        if reason := self._sentinel.away:
+            raise UnavailableError(reason)
+
+    def _lookup(self, statement: str, parameters: tuple[object, ...]) -> tuple[Any, ...] | None:
+        connection = self._lookups.raw_connection()
+        link, waiting = connection.dbapi_connection, self._sentinel.waiting
+        waiting[link] = [0]
+        try:
+            cursor = connection.cursor()
+            cursor.execute(statement, parameters)
+            row: tuple[Any, ...] | None = cursor.fetchone()
+        except _LOST:
+            connection.invalidate()
+            raise
+        finally:
+            del waiting[link]
+            connection.close()
+        return row
+
+    def _engine(self, **options: Any) -> sa.Engine:
+        return sa.create_engine(
+            "postgresql+psycopg2://",
+            creator=self._connect_watched,
+            hide_parameters=True,
+            pool_use_lifo=True,
+            use_native_hstore=False,
+            **options,
+        )
+
+    def _connect_watched(self) -> Any:
+        self._sentinel.start()
+        return self._connect()
+
+    def _connect(self) -> Any:
+        address = self._embedded.address() if self._embedded else self._address
+        return psycopg2.connect(**_CONNECTION_DEFAULTS | address)
+
+
+def _parse(url: str) -> dict[str, Any]:
+    try:
+        return parse_dsn(url)
+    except psycopg2.ProgrammingError:
+        # The driver's own message may quote the password.
+        raise InvalidInputError(
+            "MANYWAYS_DATABASE_URL is not a PostgreSQL URL. "
+            "Percent-encode any special characters in its password.",
+            code="bad_setting",
+        ) from None
+
+
+def _unavailable(cause: BaseException | None) -> UnavailableError:
+    reason = str(cause).strip().partition("\n")[0].rstrip(".")
+    return UnavailableError(
+        f"PostgreSQL cannot be used: {reason}. "
+        "Check that it is running, and that MANYWAYS_DATABASE_URL is right."
+    )

@@ -1,0 +1,300 @@
+"""Making the next version of a network: its rows, its overrides and its log entry, all at once."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, NamedTuple, get_args
+
+import numpy as np
+import orjson
+import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import ARRAY
+
+from manyways.kernels.arrays import Indices
+from manyways.network.model import Network
+from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
+from manyways.planning.updates.apply import ChangeSet, apply_changes, expire
+from manyways.planning.updates.overrides import Key, Kind, Override
+from manyways.storage import changelog, schema, versions
+from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
+from manyways.storage.network_rows import (
+    arc_columns,
+    location_columns,
+    read_arcs,
+    read_locations,
+    timetable_header,
+)
+from manyways.storage.postgres.bulk import copy_in
+from manyways.storage.versions import Head
+
+ChangeBuilder = Callable[[Network, float], tuple[ChangeSet, Receipt]]
+"""Checks a change against a network at a time. The receipt lacks only its `version`."""
+
+MAX_AUDITED = 1000
+"""Of each list in a request, the log keeps this many entries."""
+_MAX_EXPIRIES_APART = 100
+"""When more moments than this are due at once, as after a long stop, the rest share a version."""
+_ARC_COLUMNS = ("units", "closed", "removed")
+_LOCATION_COLUMNS = ("name", "lon", "lat", "removed")
+
+_PUT_OVERRIDES = sa.text(
+    "INSERT INTO overrides (load_id, kind, position, fields, next_expiry) "
+    "SELECT :load_id, kind, position, fields, next_expiry "
+    "FROM json_populate_recordset(NULL::overrides, CAST(:rows AS json)) "
+    "ON CONFLICT (load_id, kind, position) "
+    "DO UPDATE SET fields = excluded.fields, next_expiry = excluded.next_expiry"
+)
+
+
+class VersionStep(NamedTuple):
+    """How one version led to the next."""
+
+    parent: Head
+    head: Head
+    revision: Revision
+
+
+@dataclass
+class VersionWriter:
+    """Writes versions of a network whose row this transaction has locked at `head`."""
+
+    connection: sa.Connection
+    name: str
+    head: Head
+    network: Network
+    changes_kept: int
+    reshaped: bool = False
+    last_step: VersionStep | None = None
+
+    def change(self, request: ChangeRequest, drafter: ChangeBuilder, now: float) -> Receipt:
+        """Make the change that is asked for, unless it was made before or names nothing."""
+        if earlier := changelog.earlier_receipt(self.connection, self.head, request):
+            return earlier
+        versions.check_version(self.head, request.if_version)
+        draft, receipt = drafter(self.network, now)
+        if not receipt["changed"]:
+            return {"version": self.head.version, **receipt}
+        keys = draft.keys
+        overrides = _read_overrides(self.connection, self._load_id, keys)
+        revision = apply_changes(self.network, draft, overrides)
+        return self._write(revision, keys, overrides, request, receipt)
+
+    def expire(self, now: float) -> None:
+        """Make a version for each moment up to `now` at which some value ends."""
+        due = _due_overrides(self.connection, self._load_id, now)
+        ending: defaultdict[float, set[Key]] = defaultdict(set)
+        for key, override in due.items():
+            for _, expires in override.passing.values():
+                if expires <= now:
+                    ending[expires].add(key)
+        moments = sorted(ending)
+        for moment in moments[_MAX_EXPIRIES_APART - 1 : -1]:
+            ending[moments[-1]] |= ending.pop(moment)
+        for moment, keys in sorted(ending.items()):
+            overrides = {key: due[key] for key in keys}
+            revision = expire(self.network, overrides, moment)
+            request = ChangeRequest(kind="expiry", summary=self._expired(revision, moment))
+            changed = len(revision.arcs.positions) or len(keys)
+            self._write(revision, keys, overrides, request, {"changed": changed})
+
+    @property
+    def _load_id(self) -> int:
+        assert self.head.load_id is not None
+        return self.head.load_id
+
+    def _write(
+        self,
+        revision: Revision,
+        keys: Collection[Key],
+        overrides: dict[Key, Override],
+        request: ChangeRequest,
+        receipt: Receipt,
+    ) -> Receipt:
+        connection, parent, places = self.connection, self.head, revision.locations
+        _write_revision(connection, self._load_id, self.network, revision)
+        next_expiry = _write_overrides(connection, self._load_id, keys, overrides)
+        self.head = versions.advance(connection, self.name, self._load_id, next_expiry)
+        before = self.network.locations.coordinates[places.positions]
+        moves = not np.array_equal(before, places.coordinates, equal_nan=True)
+        reshapes = bool(moves or revision.additions.arcs or revision.additions.locations)
+        self.reshaped |= reshapes
+        self.last_step = VersionStep(parent, self.head, revision)
+        receipt = {"version": self.head.version, **receipt}
+        changelog.append(
+            connection,
+            parent,
+            revision,
+            request,
+            receipt,
+            reshapes=reshapes,
+            kept=self.changes_kept,
+        )
+        return receipt
+
+    def _expired(self, revision: Revision, moment: float) -> dict[str, Any]:
+        network = self.network
+        return abridged(
+            {
+                "expires_at": datetime.fromtimestamp(moment, UTC).isoformat(),
+                "arcs": network.arcs.ids.take(revision.arcs.positions),
+                "locations": network.locations.ids.take(revision.locations.positions),
+            }
+        )
+
+
+def abridged(request: dict[str, Any]) -> dict[str, Any]:
+    """Return a request as the log keeps it."""
+    long = {
+        name: entries[:MAX_AUDITED]
+        for name, entries in request.items()
+        if isinstance(entries, list) and len(entries) > MAX_AUDITED
+    }
+    return request | long | ({"truncated": True} if long else {})
+
+
+def _write_revision(
+    connection: sa.Connection, load_id: int, network: Network, revision: Revision
+) -> None:
+    """Change the rows of a load that holds `network`."""
+    arcs, places, additions = revision.arcs, revision.locations, revision.additions
+    values = [column.tolist() for column in arcs[1:]]
+    _update(connection, schema.arcs, load_id, arcs.positions, _ARC_COLUMNS, values)
+    values = [places.names, *places.coordinates.T.tolist(), places.removed.tolist()]
+    _update(connection, schema.locations, load_id, places.positions, _LOCATION_COLUMNS, values)
+
+    larger = extended(network, additions)
+    if additions.locations:
+        new = range(len(network.locations), len(larger.locations))
+        copy_in(connection, schema.locations, load_id, new, location_columns(larger))
+    if additions.arcs:
+        new = range(len(network.arcs), len(larger.arcs))
+        copy_in(connection, schema.arcs, load_id, new, arc_columns(larger))
+    if additions.timetable:
+        load = schema.loads.update().where(schema.loads.c.id == load_id)
+        connection.execute(load.values(timetable=timetable_header(additions.timetable)))
+
+
+def read_revision(
+    connection: sa.Connection, load_id: int, network: Network, gap: ChangedRows
+) -> Revision:
+    """Return how a load differs from `network`, its state before `gap`, in a frozen transaction."""
+    additions = Additions()
+    if gap.reshapes:
+        arcs, timetable = read_arcs(connection, load_id, start=len(network.arcs))
+        locations = read_locations(connection, load_id, start=len(network.locations))
+        additions = Additions(locations=locations, arcs=arcs, timetable=timetable)
+
+    known = gap.arcs[gap.arcs < len(network.arcs)]
+    units, closed, removed = _select(connection, schema.arcs, load_id, known, _ARC_COLUMNS)
+    units = np.array(units, np.int64).reshape(len(known), len(network.criteria))
+    arc_values = ArcValues(known, units, np.array(closed, np.bool_), np.array(removed, np.bool_))
+
+    known = gap.locations[gap.locations < len(network.locations)]
+    names, *point, removed = _select(
+        connection, schema.locations, load_id, known, _LOCATION_COLUMNS
+    )
+    places = LocationValues(known, names, np.array(point, float).T, np.array(removed, np.bool_))
+    return Revision(arcs=arc_values, locations=places, additions=additions)
+
+
+def _read_overrides(
+    connection: sa.Connection, load_id: int, keys: Collection[Key]
+) -> dict[Key, Override]:
+    """Return the overrides that there are for `keys`."""
+    return _overrides(connection, load_id, _among(keys)) if keys else {}
+
+
+def _due_overrides(connection: sa.Connection, load_id: int, moment: float) -> dict[Key, Override]:
+    """Return the overrides with a value that ends by `moment`."""
+    return _overrides(connection, load_id, schema.overrides.c.next_expiry <= moment)
+
+
+def _write_overrides(
+    connection: sa.Connection,
+    load_id: int,
+    keys: Collection[Key],
+    overrides: Mapping[Key, Override],
+) -> float | None:
+    """Store the overrides of `keys`, deleting those that are gone. Return the next expiry."""
+    table = schema.overrides
+    rows = [
+        {
+            "kind": kind,
+            "position": position,
+            "fields": override,
+            "next_expiry": override.next_expiry,
+        }
+        for (kind, position), override in overrides.items()
+        if override
+    ]
+    if rows:
+        connection.execute(_PUT_OVERRIDES, {"load_id": load_id, "rows": _json(rows)})
+    if gone := [key for key in keys if not overrides.get(key)]:
+        connection.execute(table.delete().where(table.c.load_id == load_id, _among(gone)))
+    earliest = sa.select(sa.func.min(table.c.next_expiry)).where(table.c.load_id == load_id)
+    next_expiry: float | None = connection.scalar(earliest)
+    return next_expiry
+
+
+def _overrides(
+    connection: sa.Connection, load_id: int, chosen: sa.ColumnElement[bool]
+) -> dict[Key, Override]:
+    table = schema.overrides
+    query = sa.select(table.c.kind, table.c.position, sa.cast(table.c.fields, sa.Text))
+    rows = connection.execute(query.where(table.c.load_id == load_id, chosen))
+    return {(kind, position): Override(**orjson.loads(fields)) for kind, position, fields in rows}
+
+
+def _among(keys: Collection[Key]) -> sa.ColumnElement[bool]:
+    table = schema.overrides
+    by_kind = {kind: [at for own, at in keys if own == kind] for kind in get_args(Kind)}
+    return sa.or_(*((table.c.kind == kind) & _at(table, at) for kind, at in by_kind.items() if at))
+
+
+def _at(table: sa.Table, positions: list[int]) -> sa.ColumnElement[bool]:
+    listed = sa.literal("{" + _json(positions)[1:-1] + "}")
+    return table.c.position == sa.any_(sa.cast(listed, ARRAY(sa.Integer)))
+
+
+def _update(
+    connection: sa.Connection,
+    table: sa.Table,
+    load_id: int,
+    positions: Indices,
+    names: Sequence[str],
+    columns: Sequence[Sequence[Any]],
+) -> None:
+    # A lookup and not a join, for which PostgreSQL plans badly until it has analysed a new load.
+    listed = ", ".join(names)
+    statement = sa.text(
+        f"UPDATE {table.name} AS old SET ({listed}) = (SELECT {listed} FROM jsonb_populate_record("
+        f"NULL::{table.name}, CAST(:rows AS jsonb) -> old.position::text)) "
+        "WHERE load_id = :load_id AND position = ANY(:positions)"
+    )
+    rows = {
+        str(position): dict(zip(names, values, strict=True))
+        for position, *values in zip(positions.tolist(), *columns, strict=True)
+    }
+    if rows:
+        given = {"rows": _json(rows), "load_id": load_id, "positions": positions.tolist()}
+        connection.execute(statement, given)
+
+
+def _select(
+    connection: sa.Connection,
+    table: sa.Table,
+    load_id: int,
+    positions: Indices,
+    names: Sequence[str],
+) -> list[Any]:
+    """Return the named columns of the rows at `positions`, which are sorted."""
+    if not len(positions):
+        return [[] for _ in names]
+    query = sa.select(*(table.c[name] for name in names)).order_by(table.c.position)
+    query = query.where(table.c.load_id == load_id, _at(table, positions.tolist()))
+    return list(zip(*connection.execute(query), strict=True))
+
+
+def _json(value: object) -> str:
+    return orjson.dumps(value).decode()

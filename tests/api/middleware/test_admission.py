@@ -1,0 +1,101 @@
+"""Lanes, with searches that last exactly as long as a test wants."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from manyways.api.middleware import admission
+from manyways.search.budget import DONE, PAUSED, Budget, Resumable
+from tests.serving import ADMIN, faults
+from tests.waiting import wait_until
+
+
+class Search(Resumable):
+    """Goes on until `end` is set."""
+
+    def __init__(self):
+        self.end, self.running = threading.Event(), []
+
+    def advance(self, effort):
+        self.running.append(threading.get_ident())
+        return DONE if self.end.wait(0.001) else PAUSED
+
+    def grow(self, memory_bytes):
+        return False
+
+
+@pytest.fixture
+def search(app, monkeypatch):
+    monkeypatch.setattr(admission, "LONG_AFTER_S", 0)
+    search = Search()
+    app.add_url_rule("/stuck", "stuck", lambda: {"done": search.advance(0) and search.end.wait(60)})
+    app.add_url_rule("/long/<int:ms>", "long", lambda ms: {"done": search.run(Budget.of(ms))})
+    return search
+
+
+@pytest.fixture
+def start(app, search):
+    """A function that begins a GET on a thread of its own."""
+    with ThreadPoolExecutor(64) as pool:
+        yield lambda path, **options: pool.submit(app.test_client().get, path, **options)
+        search.end.set()
+
+
+def refusals(calls, count):
+    wait_until(lambda: sum(call.done() for call in calls) >= count)
+    responses = [call.result() for call in calls if call.done()]
+    assert len(responses) == count
+    for response in responses:
+        faults(response, 503, "overloaded")
+        assert response.headers["Retry-After"]
+    return " ".join(response.json["detail"] for response in responses)
+
+
+@pytest.mark.parametrize("changed", [{"threads": 2, "max_queued": 3, "max_queue_ms": 60_000}])
+def test_a_full_queue_sheds_while_probes_and_admins_are_answered(start, search):
+    calls = [start("/stuck") for _ in range(2 + 3 + 4)]
+    assert "MANYWAYS_MAX_QUEUED" in refusals(calls, 4)
+    wait_until(lambda: len(search.running) == 2)
+    for path in ("/healthz", "/readyz", "/v1/admin/networks/a/imports"):
+        assert start(path, headers=ADMIN).result(30).status_code == 200
+    assert 'code="overloaded"' in start("/metrics").result(30).text
+    search.end.set()
+    assert sorted(call.result(30).status_code for call in calls) == [200] * 5 + [503] * 4
+
+
+@pytest.mark.parametrize("changed", [{"threads": 1, "max_queue_ms": 20}])
+def test_a_request_waits_only_so_long_and_loses_no_slot(start, search):
+    stuck = start("/stuck")
+    wait_until(lambda: search.running)
+    assert "MANYWAYS_MAX_QUEUE_MS" in refusals([start("/v1/networks") for _ in range(3)], 3)
+    search.end.set()
+    stuck.result(30)
+    for path, status in [("/nothing", 404), ("/v1/networks/a", 404), ("/v1/networks", 200)]:
+        assert start(path).result(30).status_code == status
+
+
+@pytest.mark.parametrize("changed", [{"threads": 1, "long_searches": 1, "max_queue_ms": 60_000}])
+def test_long_searches_take_turns_and_leave_light_requests_alone(start, search):
+    room = 1 + admission.QUEUED_PER_LONG_SEARCH
+    calls = [start("/long/60000") for _ in range(room + 2)]
+    assert "MANYWAYS_LONG_SEARCHES" in refusals(calls, 2)
+    assert start("/v1/networks").result(30).status_code == 200
+    search.running.clear()
+    time.sleep(0.05)
+    assert len(set(wait_until(lambda: search.running))) == 1
+    search.end.set()
+    assert [call.result(30).json.get("done") for call in calls].count(True) == room
+
+
+@pytest.mark.parametrize("changed", [{"threads": 1, "long_searches": 1}])
+def test_a_search_whose_turn_never_comes_answers_at_its_deadline(start, search):
+    start("/long/60000")
+    wait_until(lambda: len(search.running) > 3)
+    assert start("/long/100").result(30).json == {"done": False}
+
+
+def test_by_default_dozens_of_requests_at_once_are_all_answered(start):
+    calls = [start("/long/5") for _ in range(16)] + [start("/v1/networks") for _ in range(48)]
+    assert {call.result(30).status_code for call in calls} == {200}
