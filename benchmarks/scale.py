@@ -35,7 +35,7 @@ _ID_STEP = 10**11
 def write_copies(target: Path) -> None:
     """Write Porto several times, each copy further east and joined to the last by some roads."""
     source, porto = extract("porto"), city("porto", "car")
-    streets = porto.network.arcs.tail[~porto.snapper.scrap]
+    streets = porto.network.arcs.tail[~porto.snapper.small_component]
     eastwards = streets[porto.network.locations.coordinates[streets, 0].argsort()]
     outskirts = len(eastwards) // 50
     ends = [

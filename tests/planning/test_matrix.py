@@ -8,9 +8,9 @@ import pytest
 from manyways.demo import DEMO_FILE
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.formats.osm import read_osm
-from manyways.network.geometry import Heading, Point, bearings, distance_m, turn_angle
+from manyways.network.geometry import Point, bearings, distance_m, turn_angle
 from manyways.network.model import polylines
-from manyways.network.snapping import SnapRequest
+from manyways.network.snapping import Heading, SnapRequest
 from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest
@@ -69,7 +69,7 @@ def test_cells_agree_with_single_routes_on_real_streets(helsinki):
         SnapRequest(**vars(point), heading=Heading(rng.randrange(360), 40)) for point in points[:3]
     ]
     arcs = helsinki.network.arcs
-    for stub in rng.sample(np.flatnonzero(helsinki.snapper.scrap).tolist(), 4):
+    for stub in rng.sample(np.flatnonzero(helsinki.snapper.small_component).tolist(), 4):
         lon, lat = helsinki.network.locations.coordinates[[arcs.tail[stub], arcs.head[stub]]].mean(
             0
         )
@@ -112,7 +112,7 @@ def test_what_a_table_cannot_do_is_refused():
         plan_matrix(flat, ["a"], ["b"], budget=Budget(deadline=0))
 
 
-def test_a_fix_snaps_to_the_nearest_piece_that_has_its_heading(helsinki):
+def test_a_point_snaps_to_the_nearest_segment_that_has_its_heading(helsinki):
     network, rng = helsinki.network, random.Random(5)
     first, line = polylines(network, np.arange(len(network.arcs), dtype=np.int32))
     pieces = np.delete(np.arange(len(line) - 1), first[1:-1] - 1)
@@ -127,11 +127,11 @@ def test_a_fix_snaps_to_the_nearest_piece_that_has_its_heading(helsinki):
         (found,) = nearest(helsinki, SnapRequest(**vars(point), heading=heading))
         assert found.distance_m == pytest.approx(expected_m, abs=0.5)
         again = nearest(helsinki, found.point, 8)
-        foot, twin = (
+        snap, twin = (
             found.snaps[0],
             next(at for at in again if at.snaps[0].arc == found.snaps[0].arc),
         )
-        assert foot.fraction == pytest.approx(twin.snaps[0].fraction, abs=1e-3)
+        assert snap.fraction == pytest.approx(twin.snaps[0].fraction, abs=1e-3)
         assert not nearest(
             helsinki, SnapRequest(**vars(point), heading=heading, radius_m=expected_m - 1)
         )

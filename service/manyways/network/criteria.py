@@ -17,11 +17,11 @@ from manyways.errors import InvalidInputError, did_you_mean
 from manyways.kernels.arrays import Floats, Integers
 
 Aggregate = Literal["sum", "max", "min"]
-Whole = TypeVar("Whole", int, Integers)
+Number = TypeVar("Number", int, Integers)
 
 MAX_DECIMALS = 9
 MAX_UNITS = 10**12
-"""The most that one arc may hold. Two million such arcs in a row still stay below `INFINITY`."""
+"""One arc holds at most this. Two million such arcs in a row still stay below `INFINITY`."""
 INFINITY = 2**61
 """The cost of what cannot be reached. Three of them add up without overflow."""
 
@@ -50,6 +50,11 @@ class Criterion:
             raise InvalidInputError(detail, field="decimals")
 
 
+def max_value(criterion: Criterion) -> float:
+    """Return the highest value that one arc can hold."""
+    return float(MAX_UNITS / 10**criterion.decimals)
+
+
 def to_units(criterion: Criterion, values: Floats) -> Integers:
     """Round values to units. They must have passed `invalid_values`."""
     return np.asarray(np.rint(values * 10**criterion.decimals), np.int64)
@@ -57,7 +62,7 @@ def to_units(criterion: Criterion, values: Floats) -> Integers:
 
 def invalid_values(criterion: Criterion, values: Floats) -> Integers:
     """Return the positions of the values that an arc cannot hold."""
-    return np.flatnonzero(~((values >= 0) & (values <= MAX_UNITS / 10**criterion.decimals)))
+    return np.flatnonzero(~((values >= 0) & (values <= max_value(criterion))))
 
 
 def why_invalid(criterion: Criterion, value: float) -> str:
@@ -65,7 +70,7 @@ def why_invalid(criterion: Criterion, value: float) -> str:
     if math.isfinite(value) and value > 0:
         return (
             f"{value:g} is too large for {criterion.name!r}: with {criterion.decimals} decimals "
-            f"the most is {MAX_UNITS / 10**criterion.decimals:g}. "
+            f"the most is {max_value(criterion):g}. "
             "Use fewer decimals or a larger unit."
         )
     return f"{criterion.name!r} must be a finite number that is not negative, not {value:g}."
@@ -77,7 +82,7 @@ def to_value(criterion: Criterion, units: int) -> float:
     return units / scale if units % scale else units // scale
 
 
-def flip(criterion: Criterion, number: Whole) -> Whole:
+def flip(criterion: Criterion, number: Number) -> Number:
     """Turn units into a cost, or a cost back into units."""
     return MAX_UNITS - number if criterion.aggregate == "min" else number
 

@@ -4,16 +4,21 @@ Angles are in degrees, bearings run clockwise from true north, and lengths are i
 Arrays of coordinates end in an axis of two, longitude first, as in GeoJSON.
 """
 
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Floats, Indices, Integers
+from manyways.kernels.arrays import Floats, Indices, Integers
 from manyways.kernels.compiled import builder, inline, wide
 
 EARTH_RADIUS_M = 6_371_008.8
+METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
 LON, LAT = 0, 1
+MAX_LON, MAX_LAT = 180, 90
+
+Vector = tuple[float, float, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +27,11 @@ class Point:
 
     lat: float
     lon: float
+
+
+def on_earth(*, lon: Any, lat: Any) -> Any:
+    """Say whether coordinates, as numbers or as arrays, are within range. NaN is not."""
+    return (abs(lon) <= MAX_LON) & (abs(lat) <= MAX_LAT)
 
 
 def distance_m(start: Floats, end: Floats) -> Floats:
@@ -37,17 +47,6 @@ def unit_vectors(coordinates: Floats) -> Floats:
     """Return points on the unit sphere, where no meridian or pole is special."""
     lon, lat = np.radians(coordinates[..., LON]), np.radians(coordinates[..., LAT])
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
-
-
-class Heading(NamedTuple):
-    """The bearings that lie within `tolerance` of `bearing`, to either side."""
-
-    bearing: float
-    tolerance: float
-
-    def admits(self, degrees: Floats) -> Flags:
-        """Say which of some bearings, rounded to whole degrees, are among them."""
-        return np.abs((np.rint(degrees) - self.bearing + 180) % 360 - 180) <= self.tolerance
 
 
 def bearings(start: Floats, end: Floats) -> Floats:
@@ -77,7 +76,7 @@ class Lines(NamedTuple):
 
 @inline
 def segment_count(lines: Lines, arc: int) -> int:
-    """Return how many straight pieces an arc has."""
+    """Return how many straight segments an arc has."""
     return int(lines.first_bend[arc + 1] - lines.first_bend[arc] + 1)
 
 
@@ -95,7 +94,7 @@ def vertex(lines: Lines, arc: int, number: int) -> tuple[float, float]:
 
 @builder
 def line_along(lines: Lines, arcs: Indices, first_segment: int, last_segment: int) -> Floats:
-    """Join arcs in a row, from a segment of the first to one of the last. -1 is its last."""
+    """Return the line from a segment of the first arc to one of the last, or with -1 its end."""
     count = 0
     for arc in arcs:
         count += segment_count(lines, arc)
@@ -108,3 +107,69 @@ def line_along(lines: Lines, arcs: Indices, first_segment: int, last_segment: in
     if last_segment >= 0:
         row -= segment_count(lines, arcs[-1]) - 1 - last_segment
     return line[first_segment:row]
+
+
+@inline
+def project(start: Vector, end: Vector, point: Vector) -> Vector:
+    """Return the point of the great circle from `start` to `end` that is nearest to `point`."""
+    along = _mix(end, 1.0, start, -1.0)
+    # Working from differences keeps precision on segments of a few centimetres.
+    normal = _cross(start, along)
+    if _dot(normal, normal) > 0:
+        off_plane = _dot(_mix(point, 1.0, start, -1.0), normal) / _dot(normal, normal)
+        flat = _mix(point, 1.0, normal, -off_plane)
+        if _dot(_cross(start, flat), normal) > 0 and _dot(_cross(flat, end), normal) > 0:
+            return _mix(flat, 1 / math.sqrt(_dot(flat, flat)), flat, 0.0)
+    return start if chord_between(start, point) <= chord_between(end, point) else end
+
+
+@inline
+def unit_vector(lon: float, lat: float) -> Vector:
+    """Return one point on the unit sphere, as `unit_vectors` does for many."""
+    lon, lat = math.radians(lon), math.radians(lat)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+
+
+@inline
+def chord_to_m(chord: float) -> float:
+    """Return the distance over the Earth that a chord of the unit sphere spans."""
+    return 2 * EARTH_RADIUS_M * math.asin(min(chord / 2, 1.0))
+
+
+@inline
+def chord_between(one: Vector, other: Vector) -> float:
+    """Return the straight distance between two points of the unit sphere."""
+    between = _mix(one, 1.0, other, -1.0)
+    return math.sqrt(_dot(between, between))
+
+
+@inline
+def _mix(one: Vector, weight: float, other: Vector, other_weight: float) -> Vector:
+    return (
+        one[0] * weight + other[0] * other_weight,
+        one[1] * weight + other[1] * other_weight,
+        one[2] * weight + other[2] * other_weight,
+    )
+
+
+@inline
+def _dot(one: Vector, other: Vector) -> float:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+
+
+@inline
+def _cross(one: Vector, other: Vector) -> Vector:
+    return (
+        one[1] * other[2] - one[2] * other[1],
+        one[2] * other[0] - one[0] * other[2],
+        one[0] * other[1] - one[1] * other[0],
+    )
+
+
+@inline
+def bearing_between(start: Vector, end: Vector) -> float:
+    """Return the bearing from `start` to `end`, or NaN if they are the same point."""
+    along, east = _mix(end, 1.0, start, -1.0), (-start[1], start[0], 0.0)
+    if _dot(along, along) == 0:
+        return math.nan
+    return math.degrees(math.atan2(_dot(along, east), _dot(along, _cross(start, east))))

@@ -14,7 +14,7 @@ from manyways.kernels.arrays import Flags, Indices, Integers, group
 from manyways.kernels.compiled import inline
 from manyways.network.criteria import flip
 from manyways.network.model import Network
-from manyways.network.turns import Split, split_junctions
+from manyways.network.turns import SplitGraph, split_junctions
 
 
 class Graph(NamedTuple):
@@ -30,28 +30,28 @@ class Graph(NamedTuple):
     tail: Indices
     head: Indices
     cost: Integers
-    """A row for each arc and a column for each criterion. Lower is better."""
+    """The costs have a row for each arc and a column for each criterion. Lower is better."""
     bottleneck: Flags
-    """By criterion: a path costs as much as its dearest arc, not the sum of them."""
+    """Under a criterion with this flag, a path costs as much as its dearest arc, not their sum."""
     blocked: Flags
-    """By arc: closed, removed, or ruled out by the query."""
+    """An arc is blocked if it is closed, removed, or ruled out by the query."""
 
     @property
     def node_count(self) -> int:
-        """How many nodes there are."""
+        """The number of nodes."""
         return len(self.first_out) - 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GraphMapping:
-    """Which nodes and arcs of a graph stand for which locations and stored arcs."""
+    """A mapping says which nodes and arcs stand for which locations and stored arcs."""
 
     location: Indices
-    """By node."""
+    """The location that each node stands for."""
     stored_arc: Indices
-    """By arc."""
+    """The stored arc that each arc stands for."""
     departure_node: Indices
-    """By node: where a route sets out from, if it begins or makes a stop there."""
+    """A route that begins at a node, or makes a stop there, sets out from this node."""
     first_node: Indices
     nodes: Indices
     first_copy: Indices
@@ -68,7 +68,7 @@ class GraphMapping:
 
 @inline
 def combine(bottleneck: bool, cost: int, more: int) -> int:
-    """Return the cost of one stretch followed by another."""
+    """Return the cost of one path followed by another."""
     return max(cost, more) if bottleneck else cost + more
 
 
@@ -79,10 +79,10 @@ def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     stored_arc = split.stored_arc[order]
     graph = make_graph(
         len(split.location),
-        split.tail[order],
-        split.head[order],
-        costs_of(network, stored_arc),
-        np.array([criterion.aggregate != "sum" for criterion in network.criteria], np.bool_),
+        tail=split.tail[order],
+        head=split.head[order],
+        cost=costs_of(network, stored_arc),
+        bottleneck=np.array([each.aggregate != "sum" for each in network.criteria], np.bool_),
     )
     first_node, nodes = group(split.location, len(network.locations))
     first_copy, copies = group(stored_arc, len(network.arcs))
@@ -109,6 +109,15 @@ def make_graph(
     return Graph(first_out, first_in, in_arc, tail, head, cost, bottleneck, blocked)
 
 
+def strong_components(tail: Indices, head: Indices, node_count: int) -> Indices:
+    """Return the number of each node's strongly connected component."""
+    # SciPy takes a while to load, and a server whose snapshots are cached never needs it.
+    from scipy.sparse import coo_array, csgraph
+
+    links = coo_array((np.ones(len(tail), np.bool_), (tail, head)), (node_count, node_count))
+    return np.asarray(csgraph.connected_components(links, connection="strong")[1])
+
+
 def costs_of(network: Network, stored_arcs: Indices) -> Integers:
     """Return a row of costs for each of `stored_arcs`."""
     cost = network.arcs.units[stored_arcs]
@@ -118,7 +127,7 @@ def costs_of(network: Network, stored_arcs: Indices) -> Integers:
     return cost
 
 
-def _separate_ends(network: Network, split: Split) -> tuple[Split, Indices]:
+def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Indices]:
     """Keep local arcs and terminal locations to the two ends of a route.
 
     A route starts on a *leaving* copy of its node, and stays on such copies while it takes local
@@ -145,7 +154,7 @@ def _separate_ends(network: Network, split: Split) -> tuple[Split, Indices]:
         (can_enter[tail] & local, entering[tail], entering[head]),
     ]
     original = np.concatenate([nodes, nodes[can_leave], nodes[can_enter]])
-    separated = Split(
+    separated = SplitGraph(
         location=location[original],
         tail=np.concatenate([tails[kept] for kept, tails, _ in layers]),
         head=np.concatenate([heads[kept] for kept, _, heads in layers]),

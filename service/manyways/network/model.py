@@ -25,46 +25,51 @@ _DERIVED = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Locations:
-    """The places that arcs join."""
+class _Entries:
+    """Locations and arcs have these columns in common."""
 
     ids: Texts
     names: CodedTexts
+    """The name of an arc is that of its street or, on a timetable, of its line."""
+    attributes: CodedTexts
+    """Each is empty, or a JSON object of what else is known, such as `highway` or `headsign`."""
+    removed: Flags
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def find(self, entry_id: str) -> int:
+        """Return the position of the entry with this id, or `NONE` if it is absent or removed."""
+        position = self.ids.find(entry_id)
+        return NONE if position == NONE or self.removed[position] else position
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Locations(_Entries):
+    """The places that arcs join."""
+
     coordinates: Floats
-    """Longitude and latitude; NaN where there are none."""
+    """Each row is a longitude and a latitude, or NaN where there are none."""
     terminal: Flags
     """A route may begin or end here, but not pass through."""
     transfer_s: Indices
     """The least time to change vehicles here, or `NONE` for the timetable's own."""
-    attributes: CodedTexts
-    """A JSON object of what else is known, or empty."""
-    removed: Flags
 
     @classmethod
     def of(cls, ids: Texts, **columns: Any) -> Self:
         """Make locations from the columns given; the others are blank."""
         count = len(ids)
         blank = {
-            "names": CodedTexts.blank(count),
             "coordinates": np.full((count, 2), np.nan),
             "terminal": np.zeros(count, np.bool_),
             "transfer_s": np.full(count, NONE, np.int32),
-            "attributes": CodedTexts.blank(count),
-            "removed": np.zeros(count, np.bool_),
         }
-        return cls(ids=ids, **_typed_like(blank, columns))
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def find(self, location_id: str) -> int:
-        """Return the position of a location, or `NONE`."""
-        return _find(self.ids, self.removed, location_id)
+        return cls(ids=ids, **_filled_in(count, blank, columns))
 
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """The bends of each arc between its two ends: `first[arc]` up to `first[arc + 1]`."""
+    """The bends between the two ends of an arc are the rows `first[arc]` up to `first[arc + 1]`."""
 
     first: Integers
     coordinates: Floats
@@ -78,53 +83,37 @@ class Shapes:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Arcs:
+class Arcs(_Entries):
     """The one-way links between locations."""
 
-    ids: Texts
     tail: Indices
     head: Indices
     units: Integers
-    """A row for each arc and a column for each criterion."""
-    names: CodedTexts
-    """The street, or the line of a timetabled arc."""
+    """The units have a row for each arc and a column for each criterion."""
     shapes: Shapes
     osm_way: Integers
     """The OpenStreetMap way that the arc lies on, or 0."""
     local: Flags
     """Such arcs may begin or end a route, but are no short cut."""
-    attributes: CodedTexts
-    """A JSON object of what else is known, such as `highway` or `headsign`, or empty."""
     closed: Flags
-    removed: Flags
 
     @classmethod
     def of(cls, ids: Texts, tail: Indices, head: Indices, units: Integers, **columns: Any) -> Self:
         """Make arcs from the columns given; the others are blank."""
         count = len(ids)
         blank = {
-            "names": CodedTexts.blank(count),
             "shapes": Shapes.straight(count),
             "osm_way": np.zeros(count, np.int64),
             "local": np.zeros(count, np.bool_),
-            "attributes": CodedTexts.blank(count),
             "closed": np.zeros(count, np.bool_),
-            "removed": np.zeros(count, np.bool_),
         }
         return cls(
             ids=ids,
             tail=np.array(tail, np.int32),
             head=np.array(head, np.int32),
             units=np.array(units, np.int64, order="C"),
-            **_typed_like(blank, columns),
+            **_filled_in(count, blank, columns),
         )
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def find(self, arc_id: str) -> int:
-        """Return the position of an arc, or `NONE`."""
-        return _find(self.ids, self.removed, arc_id)
 
 
 @dataclass(frozen=True)
@@ -149,13 +138,13 @@ class Network:
     turn_rules: tuple[TurnRule, ...] = field(default=(), repr=False)
     timetable: Timetable | None = None
     profile: str | None = None
-    """`car`, `bike` or `foot`, for a network made from OpenStreetMap."""
+    """A network that was made from OpenStreetMap is for `car`, `bike` or `foot`."""
     attribution: str | None = None
     """The credit that must be shown with the data."""
 
     @property
     def offered_criteria(self) -> tuple[Criterion, ...]:
-        """What queries can name: the criteria on arcs, and after them a timetable's own.
+        """The criteria that queries can name: those on arcs, and after them a timetable's own.
 
         A derived criterion takes the place of one on the arcs that has the same name.
         """
@@ -188,7 +177,7 @@ class Network:
 
     @cached_property
     def bbox(self) -> tuple[float, float, float, float] | None:
-        """West, south, east and north, or None where there are no coordinates."""
+        """The west, south, east and north bounds, or None where there are no coordinates."""
         located = ~np.isnan(self.locations.coordinates[:, LON]) & ~self.locations.removed
         if not located.any():
             return None
@@ -219,12 +208,10 @@ def lengths_m(network: Network, arcs: Indices) -> Floats:
     return np.add.reduceat(steps, first[:-1])
 
 
-def _find(ids: Texts, removed: Flags, wanted: str) -> int:
-    position = ids.find(wanted)
-    return NONE if position == NONE or removed[position] else position
-
-
-def _typed_like(blank: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _filled_in(count: int, blank: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Return the `given` columns, and for the others those in `blank` or the shared blank ones."""
+    texts = {"names": CodedTexts.blank(count), "attributes": CodedTexts.blank(count)}
+    blank = blank | texts | {"removed": np.zeros(count, np.bool_)}
     # Kernels are compiled for one type of each array: contiguous, writable and of this dtype.
     return blank | {
         name: np.require(column, blank[name].dtype, ["C", "W"])

@@ -5,13 +5,7 @@ import orjson
 
 from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
-
-_ROAD_CLASSES = """
-    motorway trunk primary ferry secondary tertiary unclassified residential living_street road
-    busway pedestrian cycleway track path service footway
-"""
-_RANKS = {name: rank for rank, name in enumerate(_ROAD_CLASSES.split(), start=1)}
-_OFF_THE_VEHICLE = ("walk", "station")
+from manyways.network.road_class import drawing_position
 
 
 def overview(network: Network, chosen: Indices) -> Indices:
@@ -38,5 +32,6 @@ def overview(network: Network, chosen: Indices) -> Indices:
 def _rank(attributes: str) -> int:
     known = orjson.loads(attributes or "{}")
     if "highway" in known:
-        return _RANKS.get(str(known["highway"]).removesuffix("_link"), len(_RANKS) + 1)
-    return len(_RANKS) + 1 if known.get("mode") in _OFF_THE_VEHICLE else 0
+        return drawing_position(str(known["highway"]))
+    # Transit lines come before every road, and the walks between their stops come last.
+    return drawing_position("") if known.get("mode") in ("walk", "station") else -1

@@ -12,11 +12,11 @@ from manyways.network.model import Arcs, Locations, Network, Shapes
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Timetable
 
-Table = TypeVar("Table", Arcs, Locations, Timetable)
+Columns = TypeVar("Columns", Arcs, Locations, Timetable)
 
 
 class ArcValues(NamedTuple):
-    """All that can change about some stored arcs."""
+    """These are all the values that can change, for some stored arcs."""
 
     positions: Indices
     units: Integers
@@ -25,7 +25,7 @@ class ArcValues(NamedTuple):
 
 
 class LocationValues(NamedTuple):
-    """All that can change about some locations."""
+    """These are all the values that can change, for some locations."""
 
     positions: Indices
     names: Sequence[str]
@@ -35,17 +35,17 @@ class LocationValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Additions:
-    """What goes at the end of a network."""
+    """Added locations and arcs go at the end of a network's columns."""
 
     locations: Locations | None = None
     arcs: Arcs | None = None
     timetable: Timetable | None = None
-    """Of the new arcs. Its calendars begin with the network's own."""
+    """The timetable of the new arcs. Its calendars begin with the network's own."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Revision:
-    """New values for what a network has, and what is added to it."""
+    """A revision holds new values for what a network has, and what is added to it."""
 
     arcs: ArcValues
     locations: LocationValues
@@ -97,7 +97,7 @@ def _renamed(names: CodedTexts, positions: Indices, new: Sequence[str]) -> Coded
     return CodedTexts(codes, longer.vocabulary)
 
 
-def _joined(table: Table, more: Table) -> Table:
+def _joined(table: Columns, more: Columns) -> Columns:
     columns = {
         field.name: _joined_column(getattr(table, field.name), getattr(more, field.name))
         for field in fields(table)

@@ -1,7 +1,8 @@
-"""Where a point meets the network: on the nearest usable arc, unless that is a mere scrap.
+"""Snapping: finding where a point meets the network, on the nearest usable arc.
 
-A scrap is a car park that is mapped apart from its street, or a one-way trap: an arc outside every
-sizeable strongly connected component. Real islands are large, or far from any other street.
+The nearest arc may lie in a *small component*, outside every sizeable strongly connected one: a car
+park that is mapped apart from its street, or a one-way trap. The point can then move on to a
+connected street. Real islands are large, or far from any other street, and keep their points.
 """
 
 import math
@@ -11,31 +12,54 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices
+from manyways.kernels import heap
+from manyways.kernels.arrays import NONE, Flags, Floats, Integers
+from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace
-from manyways.network.geometry import LAT, LON, Heading, Point, bearings, distance_m
-from manyways.network.model import Network, polylines
-from manyways.network.rtree import SAME_PLACE_M, ArcIndex, index_arcs, search_nearest
+from manyways.network import geometry
+from manyways.network.geometry import Lines, Point, Vector, chord_between, chord_to_m, segment_count
+from manyways.network.graph import strong_components
+from manyways.network.model import Network
+from manyways.network.rtree import KEYS_PER_RADIUS, ArcIndex, index_arcs, push_children
 
-SCRAP_BELOW_LOCATIONS = 500
-SCRAP_BELOW_SHARE = 0.1
-"""Of the largest component, so that a small network is not all scraps."""
-SMALLEST_MAINLAND = 5
-ABOUT_AS_NEAR_M = 250
-CLIPPED_REACH_M = 25_000
-"""On a map extract most scraps are stubs that its edge has cut off, often far from any street."""
+SAME_PLACE_M = 0.02
+"""Distances that differ by less are a tie. OpenStreetMap is precise to about a centimetre."""
+SMALL_BELOW_LOCATIONS, SMALL_BELOW_SHARE = 500, 0.1
+"""A component is small if it has fewer locations than this, and than this share of the largest."""
+MIN_COMPONENT_SIZE = 5
+"""A smaller component is always small, unless the network has no larger one."""
+ABOUT_AS_NEAR_M, CLIPPED_REACH_M = 250, 25_000
+"""A point moves this much further to leave a small component. The second holds on a map extract,
+whose edge cuts off stubs that are often far from any street."""
+
+_KEYS_PER_METRE = KEYS_PER_RADIUS / geometry.EARTH_RADIUS_M
+
+
+class Heading(NamedTuple):
+    """A heading admits the bearings that, in whole degrees, are within `tolerance` of `bearing`."""
+
+    bearing: float
+    tolerance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SnapRequest(Point):
+    """A point that snaps no further than `radius_m`, onto a segment that has its `heading`."""
+
+    radius_m: float = math.inf
+    heading: Heading | None = None
 
 
 class Snap(NamedTuple):
-    """The point of a stored arc that is nearest to some point."""
+    """The projection of a point onto a stored arc."""
 
     arc: int
     segment: int
-    """Which straight piece of the arc it lies on."""
+    """The number of the arc's straight segment that the snap lies on."""
     fraction: float
-    """How far along the whole arc, by length."""
+    """The share of the arc's length that lies before the snap."""
     length_m: float
-    """Of the whole arc."""
+    """The length of the whole arc."""
     distance_m: float
     lon: float
     lat: float
@@ -46,50 +70,56 @@ class Snap(NamedTuple):
         return units - before if after else before
 
 
-def nearest_arcs(
-    network: Network, index: ArcIndex, point: Point, skipped: Flags, count: int = 1
-) -> list[Snap]:
-    """Return the `count` nearest arcs that are not `skipped`, and all that tie with the last."""
-    with Workspace() as space:
-        queue = space.empty(np.int64, len(index.box), 2)
-        snaps = space.empty(np.float64, len(index.arc), len(Snap._fields))
-        lon, lat = float(point.lon), float(point.lat)
-        found = search_nearest(index, network.lines, lon, lat, skipped, count, queue, snaps)
-        return [
-            Snap(int(arc), int(segment), *rest) for arc, segment, *rest in snaps[:found].tolist()
-        ]
-
-
 @dataclass(frozen=True, eq=False)
 class Snapper:
-    """What snapping needs to know of a network."""
+    """A snapper holds a network's spatial index, and a flag on each arc of a small component."""
 
     index: ArcIndex
-    scrap: Flags
+    small_component: Flags
 
     @classmethod
     def prepare(cls, network: Network) -> Self:
         """Index a network. The result holds until an arc is added or a location moves."""
         index = index_arcs(network)
-        return cls(index, _scraps(network) if len(index.arc) else network.arcs.removed)
+        return cls(index, _small_components(network) if len(index.arc) else network.arcs.removed)
+
+    def nearest(self, network: Network, point: Point, skipped: Flags, count: int = 1) -> list[Snap]:
+        """Snap to the `count` nearest arcs that are not `skipped`, and all that tie with the last.
+
+        The radius and heading of a `SnapRequest` narrow the choice.
+        """
+        asked = SnapRequest(**vars(point))
+        bearing, tolerance = asked.heading or (0, math.inf)
+        request = _Request(
+            point=(float(asked.lon), float(asked.lat)),
+            radius_m=float(asked.radius_m) + SAME_PLACE_M,
+            heading=Heading(float(bearing), float(tolerance)),
+            limit=count,
+        )
+        with Workspace() as space:
+            queue = space.empty(np.int64, len(self.index.box), 2)
+            snaps = space.empty(np.float64, len(self.index.arc), len(Snap._fields))
+            found = _search(self.index, network.lines, request, skipped, queue, snaps)
+            rows = snaps[:found].tolist()
+        return [Snap(int(arc), int(segment), *rest) for arc, segment, *rest in rows]
 
     def snap(
         self, network: Network, point: Point, unusable: Flags, *, skip_small_components: bool = True
     ) -> list[Snap]:
         """Return the nearest point on each direction of one street; nothing if no arc is usable."""
-        snaps = snaps_near(network, self.index, point, unusable)
+        snaps = self.nearest(network, point, unusable)
         if skip_small_components and self.in_small_component(snaps):
-            street = snaps_near(network, self.index, point, unusable | self.scrap)
-            extract = network.profile and len(network.locations) > SCRAP_BELOW_LOCATIONS
-            reach_m = CLIPPED_REACH_M if extract else ABOUT_AS_NEAR_M
+            street = self.nearest(network, point, unusable | self.small_component)
+            is_extract = network.profile and len(network.locations) > SMALL_BELOW_LOCATIONS
+            reach_m = CLIPPED_REACH_M if is_extract else ABOUT_AS_NEAR_M
             if street and street[0].distance_m <= snaps[0].distance_m + reach_m:
                 snaps = street
-        snaps.sort(key=lambda snap: bool(self.scrap[snap.arc]))
+        snaps.sort(key=lambda snap: bool(self.small_component[snap.arc]))
         return [snap for snap in snaps if same_street(network, snap, snaps[0])]
 
     def in_small_component(self, snaps: Sequence[Snap]) -> bool:
-        """Say whether there are snaps, and all lie on scraps."""
-        return bool(snaps) and all(self.scrap[snap.arc] for snap in snaps)
+        """Say whether there are snaps, and all lie in small components."""
+        return bool(snaps) and all(self.small_component[snap.arc] for snap in snaps)
 
 
 def same_street(network: Network, snap: Snap, other: Snap) -> bool:
@@ -99,99 +129,98 @@ def same_street(network: Network, snap: Snap, other: Snap) -> bool:
     return same_ends and abs(snap.length_m - other.length_m) <= SAME_PLACE_M
 
 
-def _scraps(network: Network) -> Flags:
-    # SciPy takes a while to load, and a server whose snapshots are cached never needs it.
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    arcs, count = network.arcs, len(network.locations)
-    terminal = network.locations.terminal
+def _small_components(network: Network) -> Flags:
+    arcs, terminal = network.arcs, network.locations.terminal
     through = ~terminal[arcs.tail]
-    links = coo_array((through[through], (arcs.tail[through], arcs.head[through])), (count, count))
-    component = connected_components(links, connection="strong")[1]
+    component = strong_components(arcs.tail[through], arcs.head[through], len(terminal))
     size = np.bincount(component)
-    if size.max() < SMALLEST_MAINLAND:
+    if size.max() < MIN_COMPONENT_SIZE:
         return np.zeros(len(arcs), np.bool_)
-    least = max(min(SCRAP_BELOW_LOCATIONS, size.max() * SCRAP_BELOW_SHARE), SMALLEST_MAINLAND)
+    least = max(min(SMALL_BELOW_LOCATIONS, size.max() * SMALL_BELOW_SHARE), MIN_COMPONENT_SIZE)
     # A terminal location is a component by itself, so an arc to or from one goes by its other end.
     one = component[np.where(through, arcs.tail, arcs.head)]
     other = component[np.where(terminal[arcs.head], arcs.tail, arcs.head)]
     return np.asarray((one != other) | (size[one] < least))
 
 
-# Points that say more than where they are: how far they may snap, and to which direction.
-
-_WIDENING = 8
-
-
-@dataclass(frozen=True, kw_only=True)
-class SnapRequest(Point):
-    """A point that snaps no further than `radius_m`, onto a piece of arc that has its `heading`."""
-
-    radius_m: float = math.inf
-    heading: Heading | None = None
+class _Request(NamedTuple):
+    point: tuple[float, float]
+    radius_m: float
+    heading: Heading
+    limit: int
 
 
-def snaps_near(
-    network: Network, index: ArcIndex, point: Point, skipped: Flags, count: int = 1
-) -> list[Snap]:
-    """Return what `nearest_arcs` does, among the snaps that the point admits if it is a fix."""
-    if not isinstance(point, SnapRequest):
-        return nearest_arcs(network, index, point, skipped, count)
-    if point.heading is None:
-        snaps = nearest_arcs(network, index, point, skipped, count)
-    else:
-        snaps = _with_heading(network, index, point, point.heading, skipped, count)
-    return [snap for snap in snaps if snap.distance_m <= point.radius_m + SAME_PLACE_M]
+@kernel
+def _search(
+    index: ArcIndex, lines: Lines, request: _Request, skipped: Flags, queue: Integers, snaps: Floats
+) -> int:
+    """Fill `snaps`, nearest first. In the queue a box is its number, and a measured arc `~arc`."""
+    point, radius_m = geometry.unit_vector(*request.point), request.radius_m
+    size = heap.push(queue, 0, 0, len(index.box) - 1) if len(index.box) else 0
+    found, cutoff = 0, radius_m * _KEYS_PER_METRE
+    while size:
+        key, item, size = heap.pop(queue, size)
+        if key > cutoff:
+            break
+        if item < 0:
+            _write_snap(lines, ~item, point, request.heading, snaps[found])
+            found += 1
+            if found == request.limit:
+                cutoff = key + SAME_PLACE_M * _KEYS_PER_METRE
+        elif item >= len(index.arc):
+            size = push_children(index, item, point, queue, size)
+        elif not skipped[index.arc[item]]:
+            arc = wide(index.arc[item])
+            segment, chord, _ = _nearest_segment(lines, arc, point, request.heading)
+            if segment != NONE and chord_to_m(chord) <= radius_m:
+                size = heap.push(queue, size, int(chord * KEYS_PER_RADIUS), ~arc)
+    return found
 
 
-def _with_heading(
-    network: Network,
-    index: ArcIndex,
-    fix: SnapRequest,
-    heading: Heading,
-    skipped: Flags,
-    count: int,
-) -> list[Snap]:
-    """Look at ever more arcs, until those beyond them are too far to matter."""
-    wanted = count
-    while True:
-        wanted *= _WIDENING
-        near = nearest_arcs(network, index, fix, skipped, wanted)
-        if not near:
-            return []
-        snaps = _admitted(network, np.array([snap.arc for snap in near], np.int32), fix, heading)
-        reach_m = snaps[count - 1].distance_m + SAME_PLACE_M if len(snaps) >= count else math.inf
-        if len(near) < wanted or near[-1].distance_m > min(reach_m, fix.radius_m):
-            return [snap for snap in snaps if snap.distance_m <= reach_m]
+@inline
+def _write_snap(lines: Lines, arc: int, point: Vector, heading: Heading, row: Floats) -> None:
+    """Fill `row` with the fields of the `Snap` of `point` onto `arc`."""
+    nearest, chord, projection = _nearest_segment(lines, arc, point, heading)
+    before = length = 0.0
+    for segment in range(segment_count(lines, arc)):
+        start = _vertex(lines, arc, segment)
+        if segment == nearest:
+            before = length + chord_to_m(chord_between(start, projection))
+        length += chord_to_m(chord_between(start, _vertex(lines, arc, segment + 1)))
+    lon = math.degrees(math.atan2(projection[1], projection[0]))
+    lat = math.degrees(math.atan2(projection[2], math.hypot(projection[0], projection[1])))
+    fraction = min(before / length, 1.0) if length else 0.0
+    fields = (float(arc), float(nearest), fraction, length, chord_to_m(chord), lon, lat)
+    for column, value in enumerate(fields):
+        row[column] = value
 
 
-def _admitted(network: Network, arcs: Indices, point: Point, heading: Heading) -> list[Snap]:
-    """Return each arc's nearest snap on a piece that has the heading, nearest first.
+@inline
+def _nearest_segment(
+    lines: Lines, arc: int, point: Vector, heading: Heading
+) -> tuple[int, float, Vector]:
+    """Return the nearest segment with the heading (or `NONE`), its distance and the projection."""
+    start = _vertex(lines, arc, wide(0))
+    nearest, least, nearest_projection = NONE, math.inf, start
+    for segment in range(segment_count(lines, arc)):
+        end = _vertex(lines, arc, segment + 1)
+        projection = geometry.project(start, end, point)
+        chord = chord_between(projection, point)
+        if chord < least and _admits(heading, start, end):
+            nearest, least, nearest_projection = segment, chord, projection
+        start = end
+    return nearest, least, nearest_projection
 
-    A piece is taken as straight on a flat map around the point, which is exact enough for streets.
-    """
-    first, points = polylines(network, arcs)
-    pieces = np.delete(np.arange(len(points) - 1), first[1:-1] - 1)
-    owner = first.searchsorted(pieces, side="right") - 1
-    start, end, here = points[pieces], points[pieces + 1], np.array([point.lon, point.lat])
-    flat = np.array([math.cos(math.radians(point.lat)), 1])
-    along, towards = (end - start + 180) % 360 - 180, (here - start + 180) % 360 - 180
-    squares = ((along * flat) ** 2).sum(axis=1)
-    share = ((along * towards * flat**2).sum(axis=1) / np.where(squares, squares, 1)).clip(0, 1)
-    snap = start + along * share[:, None]
-    snap[:, LON] -= 360 * np.round(snap[:, LON] / 360)
-    away_m, piece_m = distance_m(snap, here), distance_m(start, end)
 
-    fitting = np.flatnonzero(heading.admits(bearings(start, end)) & (squares > 0))
-    fitting = fitting[np.argsort(away_m[fitting], kind="stable")]
-    nearest = fitting[np.sort(np.unique(owner[fitting], return_index=True)[1])]
-    length_m, before_m = np.bincount(owner, piece_m), piece_m.cumsum() - piece_m
-    arc = owner[nearest]
-    segment = pieces[nearest] - first[arc]
-    come_m = before_m[nearest] - before_m[nearest - segment] + (share * piece_m)[nearest]
-    columns = (
-        *(arcs[arc], segment, (come_m / length_m[arc]).clip(0, 1), length_m[arc]),
-        *(away_m[nearest], snap[nearest, LON], snap[nearest, LAT]),
-    )
-    return [Snap(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+@inline
+def _admits(heading: Heading, start: Vector, end: Vector) -> bool:
+    if heading.tolerance == math.inf:
+        return True
+    bearing = np.rint(geometry.bearing_between(start, end))
+    return bool(abs((bearing - heading.bearing + 180) % 360 - 180) <= heading.tolerance)
+
+
+@inline
+def _vertex(lines: Lines, arc: int, number: int) -> Vector:
+    lon, lat = geometry.vertex(lines, arc, number)
+    return geometry.unit_vector(lon, lat)

@@ -16,10 +16,10 @@ from manyways.network.model import Network, lengths_m
 NO_U_TURN_WITHIN_M = 100
 """Turning round any nearer to a restricted junction would be an almost free way past the rule."""
 
-Sequence = tuple[int, ...]
+ArcSequence = tuple[int, ...]
 
 
-class Split(NamedTuple):
+class SplitGraph(NamedTuple):
     """A graph whose first nodes are the locations, and whose further nodes are copies of them."""
 
     location: Indices
@@ -28,7 +28,7 @@ class Split(NamedTuple):
     stored_arc: Indices
 
 
-def split_junctions(network: Network) -> Split:
+def split_junctions(network: Network) -> SplitGraph:
     """Return the graph whose paths are the routes that keep the network's turn rules."""
     arcs, location_count = network.arcs, len(network.locations)
     streets = _Streets(network)
@@ -52,7 +52,7 @@ def split_junctions(network: Network) -> Split:
 
     copy_tail, copy_head, copy_arc = np.array(copies, np.int32).reshape(-1, 3).T
     last_arcs = np.array([history[-1] for history in histories], np.int32)
-    return Split(
+    return SplitGraph(
         location=np.concatenate([np.arange(location_count, dtype=np.int32), arcs.head[last_arcs]]),
         tail=np.concatenate([arcs.tail, copy_tail]),
         head=np.concatenate([head, copy_head]),
@@ -61,7 +61,7 @@ def split_junctions(network: Network) -> Split:
 
 
 class _Streets:
-    """The questions that turn rules ask of a network."""
+    """Turn rules ask a network which arcs follow an arc, and which of them turn back."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.arcs = network, network.arcs
@@ -73,34 +73,34 @@ class _Streets:
         head = self.arcs.head[arc]
         return list(self._out_arcs[self._first_out[head] : self._first_out[head + 1]].tolist())
 
-    def turns_back(self, arc: int, onward: int) -> bool:
-        """Say whether `onward` is the same street as `arc`, the other way."""
+    def turns_back(self, arc: int, next_arc: int) -> bool:
+        """Say whether `next_arc` is the same street as `arc`, the other way."""
         arcs, first = self.arcs, self.arcs.shapes.first
-        if arcs.head[onward] != arcs.tail[arc]:
+        if arcs.head[next_arc] != arcs.tail[arc]:
             return False
         bends = arcs.shapes.coordinates[first[arc] : first[arc + 1]]
-        back = arcs.shapes.coordinates[first[onward] : first[onward + 1]]
+        back = arcs.shapes.coordinates[first[next_arc] : first[next_arc + 1]]
         return np.array_equal(bends, back[::-1])
 
 
-def _forbidden_by_rules(streets: _Streets) -> set[Sequence]:
+def _forbidden_by_rules(streets: _Streets) -> set[ArcSequence]:
     rules = streets.network.turn_rules
     required = {rule.arcs for rule in rules if rule.only}
     others = {(*arcs[:-1], arc) for arcs in required for arc in streets.after(arcs[-2])}
     return {rule.arcs for rule in rules if not rule.only} | (others - required)
 
 
-def _dodging_u_turns(streets: _Streets, forbidden: set[Sequence]) -> set[Sequence]:
+def _dodging_u_turns(streets: _Streets, forbidden: set[ArcSequence]) -> set[ArcSequence]:
     """Return the U-turns that would lead straight back to a restricted junction.
 
     From each such junction they are forbidden as far as the first real junction that is at least
     `NO_U_TURN_WITHIN_M` away. Turning round where there is no other way on stays allowed.
     """
-    u_turns: set[Sequence] = set()
-    come_m: dict[int, float] = {}
+    u_turns: set[ArcSequence] = set()
+    reached_m: dict[int, float] = {}
     wave = {arc: 0.0 for banned in forbidden for arc in _exits(streets, banned)}
     while wave:
-        come_m |= wave
+        reached_m |= wave
         lengths = np.nan_to_num(
             lengths_m(streets.network, np.array(list(wave), np.int32)), nan=NO_U_TURN_WITHIN_M
         )
@@ -110,28 +110,30 @@ def _dodging_u_turns(streets: _Streets, forbidden: set[Sequence]) -> set[Sequenc
             reach_m = min(before_m + length, NO_U_TURN_WITHIN_M)
             if not ahead or (len(ahead) > 1 and reach_m == NO_U_TURN_WITHIN_M):
                 continue
-            u_turns.update((arc, onward) for onward in back)
-            for onward in ahead if back else ():
-                if reach_m < next_wave.get(onward, come_m.get(onward, np.inf)):
-                    next_wave[onward] = reach_m
+            u_turns.update((arc, next_arc) for next_arc in back)
+            for next_arc in ahead if back else ():
+                if reach_m < next_wave.get(next_arc, reached_m.get(next_arc, np.inf)):
+                    next_wave[next_arc] = reach_m
         wave = next_wave
     return u_turns
 
 
-def _exits(streets: _Streets, banned: Sequence) -> Iterator[int]:
+def _exits(streets: _Streets, banned: ArcSequence) -> Iterator[int]:
     """Yield the arcs by which a route that follows `banned` can still get away."""
     for arc in banned[:-1]:
-        for onward in streets.after(arc):
-            if onward != banned[-1] and not streets.turns_back(arc, onward):
-                yield onward
+        for next_arc in streets.after(arc):
+            if next_arc != banned[-1] and not streets.turns_back(arc, next_arc):
+                yield next_arc
 
 
-def _choices(streets: _Streets, arc: int, forbidden: set[Sequence]) -> tuple[list[int], list[int]]:
+def _choices(
+    streets: _Streets, arc: int, forbidden: set[ArcSequence]
+) -> tuple[list[int], list[int]]:
     """Return the arcs after `arc` that turn back, and those that a through route may go on by."""
     back, ahead = [], []
-    for onward in streets.after(arc):
-        if streets.turns_back(arc, onward):
-            back.append(onward)
-        elif (arc, onward) not in forbidden and not streets.arcs.local[onward]:
-            ahead.append(onward)
+    for next_arc in streets.after(arc):
+        if streets.turns_back(arc, next_arc):
+            back.append(next_arc)
+        elif (arc, next_arc) not in forbidden and not streets.arcs.local[next_arc]:
+            ahead.append(next_arc)
     return back, ahead

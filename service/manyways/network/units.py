@@ -1,4 +1,4 @@
-"""Which of a network's criteria tell seconds and metres, going by their names and units."""
+"""Units of measure, and which of a network's criteria are its duration and its distance."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,11 +6,12 @@ from typing import NamedTuple
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import Criterion
 
-_TIME_NAMES = ("time", "duration", "travel_time")
 SECONDS_IN = {None: 1, "ms": 0.001, "s": 1, "sec": 1, "seconds": 1}
 SECONDS_IN |= {"min": 60, "minutes": 60, "h": 3600, "hours": 3600}
-_LENGTH_NAMES = ("distance", "length")
-_METRES_IN = {None: 1, "m": 1, "metres": 1, "meters": 1, "km": 1000, "mi": 1609.344, "ft": 0.3048}
+METRES_IN = {None: 1, "m": 1, "metres": 1, "meters": 1, "km": 1000, "mi": 1609.344}
+METRES_IN |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 0.3048006}
+KMH_IN = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
+KMH_PER_METRE_A_SECOND = 3.6
 
 
 class ScaledCriterion(NamedTuple):
@@ -22,24 +23,24 @@ class ScaledCriterion(NamedTuple):
 
 def duration_criterion(criteria: Sequence[Criterion]) -> ScaledCriterion | None:
     """Return the criterion that is the time of travel. Without a unit it is in seconds."""
-    return _gauge(criteria, _TIME_NAMES, SECONDS_IN)
+    return _first_named(criteria, ("time", "duration", "travel_time"), SECONDS_IN)
 
 
 def required_duration(criteria: Sequence[Criterion]) -> ScaledCriterion:
-    """Return the time of travel, for work that cannot do without."""
-    if (gauge := duration_criterion(criteria)) is None:
+    """Return the criterion that is the time of travel, or refuse a network that has none."""
+    if (duration := duration_criterion(criteria)) is None:
         detail = "This needs a criterion 'time' that adds up, in s, min or h. This network has: "
         names = ", ".join(criterion.name for criterion in criteria)
         raise InvalidInputError(f"{detail}{names}.", code="unknown_criterion")
-    return gauge
+    return duration
 
 
 def distance_criterion(criteria: Sequence[Criterion]) -> ScaledCriterion | None:
     """Return the criterion that is the length travelled. Without a unit it is in metres."""
-    return _gauge(criteria, _LENGTH_NAMES, _METRES_IN)
+    return _first_named(criteria, ("distance", "length"), METRES_IN)
 
 
-def _gauge(
+def _first_named(
     criteria: Sequence[Criterion], names: Sequence[str], scales: Mapping[str | None, float]
 ) -> ScaledCriterion | None:
     for name in names:

@@ -1,4 +1,4 @@
-"""From the places that a query names to where they lie on the network."""
+"""Finding the waypoints of a query: looking up its locations, and snapping its points."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,16 +7,15 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Flags
-from manyways.network.geometry import Point, distance_m
+from manyways.network.geometry import Point, distance_m, on_earth
 from manyways.network.model import Network
-from manyways.network.rtree import SAME_PLACE_M
-from manyways.network.snapping import Snap, SnapRequest, nearest_arcs, same_street, snaps_near
+from manyways.network.snapping import SAME_PLACE_M, Snap, SnapRequest, same_street
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.query import Avoid, Place
 from manyways.planning.snapshot import Snapshot
 
 TOO_FAR_M = 5000
-"""From the nearest arc, unless a tenth of the network's extent is more."""
+"""A point may lie this far from the nearest arc, or a tenth of the network's extent if more."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,13 +25,13 @@ class Waypoint:
     network: Network
     location: int = NONE
     snaps: tuple[Snap, ...] = ()
-    """One for each arc that runs along the street."""
+    """There is one snap for each arc that runs along the street."""
     distance_m: float = 0.0
-    """From the point that was asked for."""
+    """The distance from the point that was asked for."""
 
     @property
     def point(self) -> Point | None:
-        """Where it is, if that is known."""
+        """The coordinates of the waypoint, if they are known."""
         if self.location == NONE:
             # Nine decimals are a tenth of a millimetre; the rest is noise from the projection.
             return Point(lat=round(self.snaps[0].lat, 9), lon=round(self.snaps[0].lon, 9))
@@ -79,34 +78,31 @@ def locate(
         if not snaps or (unusable[anywhere[0].arc] and snaps[0].distance_m > _too_far_m(network)):
             snaps = anywhere
     waypoint = waypoint_at(network, snaps)
-    # At a location a route could set out or arrive in any direction.
-    return (
-        replace(waypoint, location=NONE)
-        if isinstance(place, SnapRequest) and place.heading
-        else waypoint
-    )
+    # At a location a route could set out or arrive in any direction, whatever the heading.
+    has_heading = isinstance(place, SnapRequest) and place.heading
+    return replace(waypoint, location=NONE) if has_heading else waypoint
 
 
 def nearest(snapshot: Snapshot, point: Point, count: int = 1) -> list[Waypoint]:
     """Return the nearest point on each of the `count` nearest open arcs, nearest first."""
     check_point(snapshot, point, field="lat")
-    snaps = snaps_near(snapshot.network, snapshot.snapper.index, point, snapshot.unusable, count)
+    snaps = snapshot.snapper.nearest(snapshot.network, point, snapshot.unusable, count)
     return [waypoint_at(snapshot.network, [snap]) for snap in snaps[:count]]
 
 
 def nearest_streets(
-    snapshot: Snapshot, fix: SnapRequest, count: int, avoid: Avoid
+    snapshot: Snapshot, request: SnapRequest, count: int, avoid: Avoid
 ) -> list[Waypoint]:
-    """Like `nearest`, but a street's two directions count as one, and there is at least one."""
+    """Return the nearest point on each of `count` streets, or refuse a point that is near none."""
     network, avoided = snapshot.network, avoided_arcs(snapshot, avoid)
-    check_point(snapshot, fix, field="lat")
+    check_point(snapshot, request, field="lat")
     unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
     snaps: list[Snap] = []
-    for snap in snaps_near(network, snapshot.snapper.index, fix, unusable, 2 * count):
+    for snap in snapshot.snapper.nearest(network, request, unusable, 2 * count):
         tied = (other for other in snaps if snap.distance_m - other.distance_m <= SAME_PLACE_M)
         if not any(same_street(network, snap, other) for other in tied):
             snaps.append(snap)
-    check_near(snapshot, fix, snaps[0].distance_m if snaps else None, field="lat")
+    check_near(snapshot, request, snaps[0].distance_m if snaps else None, field="lat")
     return [waypoint_at(network, [snap]) for snap in snaps[:count]]
 
 
@@ -124,7 +120,7 @@ def waypoint_at(network: Network, snaps: list[Snap]) -> Waypoint:
 
 def check_point(snapshot: Snapshot, point: Point, *, field: str) -> None:
     """Refuse a point that is not on the Earth, or that the network cannot snap."""
-    if not (abs(point.lat) <= 90 and abs(point.lon) <= 180):
+    if not on_earth(lon=point.lon, lat=point.lat):
         detail = (
             f"lat must lie between -90 and 90 and lon between -180 and 180, "
             f"not {point.lat} and {point.lon}.{_swap_hint(snapshot, point)}"
@@ -162,9 +158,9 @@ def _too_far_m(network: Network) -> float:
 
 
 def _swap_hint(snapshot: Snapshot, point: Point) -> str:
-    if abs(point.lon) <= 90 and abs(point.lat) <= 180:
+    if on_earth(lon=point.lat, lat=point.lon):
         network, swapped = snapshot.network, Point(lat=point.lon, lon=point.lat)
-        snaps = nearest_arcs(network, snapshot.snapper.index, swapped, network.arcs.removed)
+        snaps = snapshot.snapper.nearest(network, swapped, network.arcs.removed)
         if snaps and snaps[0].distance_m <= _too_far_m(network):
             return f" Latitude and longitude look swapped: try lat {point.lon}, lon {point.lat}."
     return ""

@@ -12,9 +12,8 @@ from marshmallow import ValidationError, fields, validate
 
 from manyways.api.schemas.fields import Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.network.geometry import Heading
 from manyways.network.model import Network
-from manyways.network.snapping import SnapRequest
+from manyways.network.snapping import Heading, SnapRequest
 from manyways.planning.guidance.roads import roads_of
 from manyways.planning.query import Avoid
 

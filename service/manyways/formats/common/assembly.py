@@ -11,7 +11,7 @@ from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers, offsets
 from manyways.network.criteria import Criterion, invalid_values, to_units, why_invalid
-from manyways.network.geometry import LON
+from manyways.network.geometry import LON, MAX_LAT, MAX_LON, on_earth
 from manyways.network.model import Arcs, Locations, Shapes
 from manyways.network.texts import CodedTexts, Texts
 
@@ -45,8 +45,8 @@ def coordinates_of(records: Records, lat_column: str, lon_column: str) -> Floats
     def why(row: int) -> str:
         return _why_off_the_earth(lat[row], lon[row])
 
-    records.refuse(np.flatnonzero(abs(lat) > 90), lat_column, why)
-    records.refuse(np.flatnonzero((abs(lon) > 180) & ~(abs(lat) > 90)), lon_column, why)
+    records.refuse(np.flatnonzero(abs(lat) > MAX_LAT), lat_column, why)
+    records.refuse(np.flatnonzero((abs(lon) > MAX_LON) & ~(abs(lat) > MAX_LAT)), lon_column, why)
     return np.column_stack([lon, lat])
 
 
@@ -189,7 +189,7 @@ def _bends(value: object) -> list[tuple[float, float]]:
         if not isinstance(point, list | tuple) or len(point) != 2:
             raise ValueError(f"Give each bend as [lon, lat], not {shown(point)}.")
         lon, lat = values.number(point[0]), values.number(point[1])
-        if abs(lat) > 90 or abs(lon) > 180:
+        if not on_earth(lon=lon, lat=lat):
             raise ValueError(_why_off_the_earth(lat, lon))
         bends.append((lon, lat))
     return bends
@@ -197,6 +197,6 @@ def _bends(value: object) -> list[tuple[float, float]]:
 
 def _why_off_the_earth(lat: float, lon: float) -> str:
     fault = f"lat {lat:.10g}, lon {lon:.10g} is not on the Earth."
-    if abs(lon) <= 90 and abs(lat) <= 180:
+    if on_earth(lon=lat, lat=lon):
         return f"{fault} Latitude and longitude look swapped: exchange them."
     return f"{fault} Give WGS 84 degrees: lat from -90 to 90 and lon from -180 to 180."

@@ -13,11 +13,11 @@ from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Edge, PlainGraph, is_blank, number_in
 from manyways.kernels.arrays import Floats, Indices, offsets, ranges
-from manyways.network.geometry import distance_m
+from manyways.network.geometry import MAX_LAT, MAX_LON, distance_m
 from manyways.network.model import Shapes
 
 DEGREE_COLUMNS = (("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
-_LIMITS = (180, 90)
+_LIMITS = (MAX_LON, MAX_LAT)
 _DECIMALS = 9
 
 

@@ -8,7 +8,7 @@ from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, decimal, whole
 from manyways.formats.gtfs.trips import Trips
 from manyways.kernels.arrays import Floats, Integers, offsets, ranges
-from manyways.network.geometry import EARTH_RADIUS_M, LAT
+from manyways.network.geometry import LAT, METRES_PER_DEGREE
 from manyways.network.model import Shapes
 from manyways.network.texts import CodedTexts
 
@@ -18,7 +18,6 @@ TOLERANCE_M = 5
 MAX_OFFSET_M = 300
 """A hop with a stop any farther from its line is drawn straight."""
 
-_METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
 _MAX_PAIRS = 4_000_000
 
 
@@ -61,7 +60,7 @@ def _lines(feed: Feed) -> tuple[Floats, dict[str, slice]]:
     for code, shape_id in enumerate(ids.vocabulary.tolist()):
         if len(line := coordinates[order[first[code] : first[code + 1]]]) > 1:
             simple = shapely.simplify(
-                shapely.linestrings(line), TOLERANCE_M / _METRES_PER_DEGREE, preserve_topology=False
+                shapely.linestrings(line), TOLERANCE_M / METRES_PER_DEGREE, preserve_topology=False
             )
             lines.append(shapely.get_coordinates(simple))
             spans[shape_id] = slice(count, count := count + len(lines[-1]))
@@ -89,7 +88,7 @@ def _stretches(line: Floats, stops: Floats) -> tuple[Integers, Integers]:
 
 def _offsets_m(line: Floats, stops: Floats) -> Floats:
     """Return the distance from each stop to each segment."""
-    scale = _METRES_PER_DEGREE * np.array([np.cos(np.radians(stops[0, LAT])), 1])
+    scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(stops[0, LAT])), 1])
     along, to_stop = np.diff(line, axis=0) * scale, (stops[:, None] - line[:-1]) * scale
     share = (to_stop * along).sum(axis=2) / np.maximum((along**2).sum(axis=1), 1e-9)
     metres: Floats = np.linalg.norm(to_stop - share.clip(0, 1)[..., None] * along, axis=2)

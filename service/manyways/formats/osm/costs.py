@@ -9,14 +9,14 @@ import numpy as np
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.way_properties import WayProperties
 from manyways.kernels.arrays import Floats, Indices, Integers
-from manyways.network.criteria import MAX_UNITS, Criterion, to_units
+from manyways.network.criteria import Criterion, max_value, to_units
 from manyways.network.geometry import distance_m
+from manyways.network.units import KMH_PER_METRE_A_SECOND
 
 TIME = Criterion("time", "s", decimals=1)
 DISTANCE = Criterion("distance", "m", decimals=1)
 CLIMB = Criterion("climb", "m", decimals=1)
 
-_KMH_PER_METRE_A_SECOND = 3.6
 _SEGMENTS_AT_ONCE = 100_000
 
 
@@ -77,7 +77,7 @@ def price(profile: Profile, lines: ArcLines, heights: Floats | None) -> dict[Cri
         level_length = lines.total(lines.steps_m / np.interp(grade, grades, factors))
         climb = {CLIMB: lines.climb_m(heights)}
 
-    time = level_length / lines.column("speed_kmh") * _KMH_PER_METRE_A_SECOND
+    time = level_length / lines.column("speed_kmh") * KMH_PER_METRE_A_SECOND
     measures = dict(zip(profile.measures, lines.column("measures").T, strict=True))
     sums = {each: rate * length for each, rate in measures.items() if each.aggregate == "sum"}
     levels = {each: level for each, level in measures.items() if each not in sums}
@@ -94,6 +94,6 @@ def units_of(values: dict[Criterion, Floats]) -> Integers:
     """Round values to a row of units for each arc. No arc is free of time or distance."""
     columns = []
     for criterion, column in values.items():
-        units = to_units(criterion, np.minimum(column, MAX_UNITS / 10**criterion.decimals))
+        units = to_units(criterion, np.minimum(column, max_value(criterion)))
         columns.append(units.clip(1) if criterion is TIME or criterion is DISTANCE else units)
     return np.stack(columns, axis=1)

@@ -29,6 +29,7 @@ from manyways.formats.osm.profiles import profile_named
 from manyways.formats.osm.road_heights import elevation_for
 from manyways.formats.osm.way_properties import keys_read_by
 from manyways.kernels.arrays import offsets
+from manyways.network.geometry import on_earth
 
 LARGEST_AREA_KM2 = 10_000
 RETRY_WAITS_S = (5, 30)
@@ -135,7 +136,8 @@ def _ask(server: str, request: Callable[[], Reply], progress: Progress) -> Reply
 
 
 def _box(bbox: Sequence[float]) -> Any:
-    if len(bbox) != 4 or not (-180 <= bbox[0] < bbox[2] <= 180 and -90 <= bbox[1] < bbox[3] <= 90):
+    is_box = len(bbox) == 4 and bbox[0] < bbox[2] and bbox[1] < bbox[3]
+    if not is_box or not on_earth(lon=np.array(bbox[::2]), lat=np.array(bbox[1::2])).all():
         detail = (
             "Give the bbox in degrees as west,south,east,north, such as 24.93,60.16,24.96,60.18, "
             f"not {','.join(map(str, bbox))}."

@@ -16,9 +16,9 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
-from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON
+from manyways.network.geometry import LAT, LON, METRES_PER_DEGREE
+from manyways.network.units import METRES_IN
 
-_METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _LARGEST_TILE_SIDE = 3601
 _LARGEST_TILE_BYTES = 2 * _LARGEST_TILE_SIDE**2
@@ -27,7 +27,6 @@ _ENDINGS = (".hgt", ".hgt.zip", ".hgt.gz", ".tif", ".tiff")
 _WINDOW_CELLS = 2048
 _HEIGHTS_ON_EARTH_M = (-500, 9000)
 """Anything else marks a void, whether or not the file says so."""
-_METRES_PER_UNIT = {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 0.3048006}
 
 Raster = Callable[[Floats], tuple[Floats, float]]
 """Gives the height at each coordinate, NaN where it has none, and the size of a cell in metres."""
@@ -124,7 +123,7 @@ class _Tile:
         cells = self._cells()
         steps = len(cells) - 1
         heights[inside] = _interpolate(cells, down[inside] * steps, across[inside] * steps)
-        return heights, _METRES_PER_DEGREE / steps
+        return heights, METRES_PER_DEGREE / steps
 
     def _cells(self) -> np.ndarray:
         try:
@@ -169,7 +168,7 @@ def _sample_band(raster: Any, coordinates: Floats) -> tuple[Floats, float]:
     row, column = (row[inside] - 0.5).clip(0), (column[inside] - 0.5).clip(0)
     corners = np.stack([row, column], axis=1).astype(np.int64) // _WINDOW_CELLS * _WINDOW_CELLS
     windows, window_of = np.unique(corners, axis=0, return_inverse=True)
-    metres_per_unit = _METRES_PER_UNIT.get((raster.units[0] or "").lower(), 1)
+    metres_per_unit = METRES_IN.get((raster.units[0] or "").lower(), 1)
     heights = np.full(len(coordinates), np.nan)
     for number, (top, left) in enumerate(windows.tolist()):
         bottom = min(top + _WINDOW_CELLS + 1, raster.height)
@@ -180,7 +179,7 @@ def _sample_band(raster: Any, coordinates: Floats) -> tuple[Floats, float]:
         heights[inside[here]] = _interpolate(
             cells * metres_per_unit, row[here] - top, column[here] - left
         )
-    unit_m = _METRES_PER_DEGREE if raster.crs.is_geographic else raster.crs.units_factor[1]
+    unit_m = METRES_PER_DEGREE if raster.crs.is_geographic else raster.crs.units_factor[1]
     return heights, raster.res[1] * unit_m
 
 

@@ -1,13 +1,12 @@
 """What follows from the way that streets meet: who gives way, and which are only for access."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.topology import Topology
-from manyways.formats.osm.way_properties import STREET_RANK
 from manyways.kernels.arrays import Flags, Floats, Indices
+from manyways.network.graph import strong_components
+from manyways.network.road_class import STREET
 
 
 class Junctions:
@@ -30,7 +29,7 @@ class Junctions:
         head, rank, top_rank = self._streets.head, self._rank, self._top_rank
         top_arms = np.bincount(self._ends, self._end_rank == top_rank[self._ends])
         gives_way = (self._arms[head] > 2) & (rank < top_rank[head])
-        crosses = (top_arms[head] > 2) & (rank >= STREET_RANK)
+        crosses = (top_arms[head] > 2) & (rank >= STREET)
         return np.select([gives_way, crosses], [profile.give_way_s, profile.crossing_s], 0.0)
 
     def behind_gates(self) -> Flags:
@@ -58,15 +57,11 @@ def with_enclaves(tail: Indices, head: Indices, local: Flags) -> Flags:
     each strongly connected component, the largest part that public arcs hold together stays public.
     """
     count = int(max(tail.max(), head.max())) + 1
-    whole, part = _components(tail, head, count), _components(tail[~local], head[~local], count)
+    whole = strong_components(tail, head, count)
+    part = strong_components(tail[~local], head[~local], count)
 
     by_size = np.argsort(np.bincount(part)[part], kind="stable")
     largest_part = np.empty(whole.max() + 1, part.dtype)
     largest_part[whole[by_size]] = part[by_size]
     in_core = part == largest_part[whole]
     return np.asarray(local | ((whole[tail] == whole[head]) & ~(in_core[tail] & in_core[head])))
-
-
-def _components(tail: Indices, head: Indices, count: int) -> Indices:
-    links = coo_array((np.ones(len(tail), np.bool_), (tail, head)), (count, count))
-    return np.asarray(connected_components(links, connection="strong")[1])

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from manyways.network.units import KMH_IN
+
 Tags = Mapping[str, str]
 
-KMH_PER_MPH = 1.609344
-_KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": KMH_PER_MPH, "knots": 1.852}
 _SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z/]*)")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
 _CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
@@ -23,9 +23,9 @@ ZONE_KMH = {
     "rural": 90,
     "trunk": 110,
     "motorway": 130,
-    "nsl_restricted": 30 * KMH_PER_MPH,
-    "nsl_single": 60 * KMH_PER_MPH,
-    "nsl_dual": 70 * KMH_PER_MPH,
+    "nsl_restricted": 30 * KMH_IN["mph"],
+    "nsl_single": 60 * KMH_IN["mph"],
+    "nsl_dual": 70 * KMH_IN["mph"],
 }
 """The limits that `maxspeed` gives by name, as in `DE:urban`."""
 NATIONAL_ZONE_KMH = {
@@ -56,12 +56,12 @@ def limit_kmh(text: str) -> float | None:
 
 def _one_limit_kmh(text: str) -> float:
     if speed := _SPEED.fullmatch(text):
-        return float(speed[1].replace(",", ".")) * _KMH_PER_UNIT.get(speed[2], 0)
+        return float(speed[1].replace(",", ".")) * KMH_IN.get(speed[2], 0)
     if not (zone := _ZONE.fullmatch(text)):
         return ZONE_KMH.get(text, 0)
     country, name = zone.groups()
     if name.isdecimal():
-        return float(name) * (KMH_PER_MPH if country in _MPH_COUNTRIES else 1)
+        return float(name) * (KMH_IN["mph"] if country in _MPH_COUNTRIES else 1)
     return NATIONAL_ZONE_KMH.get(name, {}).get(country, ZONE_KMH.get(name, 0))
 
 

@@ -10,6 +10,7 @@ from manyways.formats.osm.costs import ArcLines
 from manyways.formats.osm.extract import Extract
 from manyways.kernels.arrays import Floats, Integers, ranges
 from manyways.network.geometry import EARTH_RADIUS_M, unit_vectors
+from manyways.network.road_class import PATH
 
 BESIDE_M = 20
 """From the middle of the road."""
@@ -29,7 +30,7 @@ def metres_beside(extract: Extract, kinds: frozenset[str], lines: ArcLines) -> F
     ends = ends[~np.isnan(extract.coordinates[ends - 1] + extract.coordinates[ends]).any(axis=1)]
     roads = KDTree(_samples(extract.coordinates[ends - 1], extract.coordinates[ends])[0])
 
-    steps = np.flatnonzero((lines.by_step("rank") == 0) & (lines.steps_m > 0))
+    steps = np.flatnonzero((lines.by_step("rank") == PATH) & (lines.steps_m > 0))
     start, end = (lines.coordinates[lines.nodes[at]] for at in (steps - 1, steps))
     points, counts = _samples(start, end)
     is_near = np.isfinite(roads.query(points, distance_upper_bound=BESIDE_M)[0])

@@ -14,18 +14,7 @@ from manyways.formats.osm.access_rules import (
 )
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags, first_of, limit_kmh
-
-_CLASSES = (
-    "service track",
-    "residential living_street unclassified road",
-    "tertiary tertiary_link",
-    "secondary secondary_link",
-    "primary primary_link",
-    "trunk trunk_link",
-    "motorway motorway_link",
-)
-_RANK = {kind: rank for rank, kinds in enumerate(_CLASSES, start=1) for kind in kinds.split()}
-STREET_RANK = _RANK["residential"]
+from manyways.network.road_class import PATH, road_rank
 
 _LIMIT_KEYS = ("maxspeed", "maxspeed:type", "zone:maxspeed")
 _SHOWN_KEYS = ("highway", "ref", "junction", "service", "bridge", "tunnel")
@@ -68,7 +57,7 @@ def properties_of(profile: Profile, tags: Tags, direction: int) -> WayProperties
     return WayProperties(
         speed_kmh=speed_kmh,
         measures=tuple(table.look_up(facts) or 0 for table in profile.measures.values()),
-        rank=_RANK.get(kind, 0),
+        rank=road_rank(kind, otherwise=PATH),
         on_ground=not off_ground and kind != "ferry",
         ferry=kind == "ferry",
     )

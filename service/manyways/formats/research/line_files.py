@@ -15,6 +15,7 @@ from manyways.formats.common.report import Report
 from manyways.formats.tables.cells import TypedSheet
 from manyways.formats.tables.sheet import Row, sheet_of
 from manyways.kernels.arrays import Floats
+from manyways.network.geometry import on_earth
 
 
 def numbered_lines(path: Path, options: ReadOptions, report: Report) -> Iterator[tuple[int, str]]:
@@ -42,7 +43,7 @@ def places_of(table: TypedSheet, x: Floats, y: Floats, report: Report) -> Record
     places = table.records
     places.require("x", "Give the node an x.")
     places.require("y", "Give the node a y.")
-    if (np.abs(x) > 180).any() or (np.abs(y) > 90).any():
+    if not on_earth(lon=np.nan_to_num(x), lat=np.nan_to_num(y)).all():
         report.notes.append(
             f"The coordinates in {table.sheet.name} are not longitude and latitude, and were left "
             "out. Routes can be asked for by node number."

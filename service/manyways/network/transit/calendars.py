@@ -12,12 +12,12 @@ from manyways.network.transit.timetable import ANY_TIME, Calendar, Timetable
 
 @dataclass(frozen=True, eq=False)
 class Calendars:
-    """Calendars as arrays, since a feed may have thousands. Days are ordinals."""
+    """The calendars are held as arrays, since a feed may have thousands. Days are ordinals."""
 
     weekdays: Flags
     season: Integers
     exceptions: Integers
-    """Rows of day, calendar and whether it runs."""
+    """Each row is a day, a calendar, and whether it runs that day."""
 
     @classmethod
     def of(cls, timetable: Timetable) -> Self:

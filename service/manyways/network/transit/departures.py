@@ -24,9 +24,9 @@ from manyways.network.transit.timetable import (
 )
 
 ARC, HEAD, DEPARTS, DURATION, CALENDAR, PERMITS, FIRST_ONWARD, END_ONWARD = range(8)
-"""Columns of `Departures.links`."""
+"""These are the columns of `Departures.links`."""
 BOARDING, ALIGHTING = 1, 2
-"""Bits of `PERMITS`."""
+"""These are the bits of `PERMITS`."""
 
 LEAST_S, NEEDS_RIDE, USUAL_S = -3, -2, -1
 """The columns that the lower-bound graph adds. `USUAL_S` includes a wait, and is no bound."""
@@ -46,7 +46,7 @@ class Departures(NamedTuple):
     links: Indices
     onward: Indices
     transfer_s: Indices
-    """By node."""
+    """The least time to change vehicles at each node."""
 
     @classmethod
     def none(cls, graph: Graph) -> Self:
@@ -59,32 +59,32 @@ class Clock(NamedTuple):
     """The days around one traveller's start. The day of the start is number 0."""
 
     runs: Flags = np.empty((0, 0), np.bool_)
-    """By day, from `first_day` on, and by calendar."""
+    """The rows are days, from `first_day` on, and say which calendars run."""
     first_day: int = 0
     start: int = 0
-    """As a nominal time, were clocks never to change."""
+    """The start is a nominal time, as if clocks never changed."""
     change_at: int = 0
     change_s: int = 0
-    """How far clocks go forward at the nominal time `change_at`."""
+    """Clocks go forward by this much at the nominal time `change_at`."""
     wall: bool = True
-    """Whether a change applies at once, rather than to whole service days by their noon."""
+    """If set, a change applies at once, rather than to whole service days by their noon."""
     longest_wait_s: int = DAY_S
     """No departure is worth a longer wait."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Schedule:
-    """What searches need of a timetable. It holds while no arc is added and no cost changes."""
+    """A timetable prepared for searches. It holds while no arc is added and no cost changes."""
 
     timetable: Timetable
     departures: Departures
     calendars: Calendars
     longest_day_s: int
-    """How far into its service day the last arc departs."""
+    """The last arc departs this far into its service day."""
     lower_bound_graph: Graph
-    """For lower bounds: one arc for each pair of nodes, with the least of their costs."""
+    """This graph has one arc for each pair of joined nodes, with the least of their costs."""
     open_boarding: bool
-    """Whether every vehicle can be boarded wherever it calls."""
+    """If set, every vehicle can be boarded wherever it calls."""
 
     @classmethod
     def prepare(cls, network: Network, graph: Graph, mapping: GraphMapping) -> Self | None:

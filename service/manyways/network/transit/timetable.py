@@ -10,9 +10,9 @@ from manyways.network.texts import CodedTexts
 DAY_S = 86_400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 ANY_TIME = -1
-"""In `Timetable.departs`: the arc has no timetable, and can be taken at any moment."""
+"""An arc that departs at this time has no timetable, and can be taken at any moment."""
 DERIVED_CRITERIA = ("time", "wait", "transfers")
-"""What a timetabled network offers beside the criteria on its arcs."""
+"""A timetabled network offers these beside the criteria on its arcs."""
 
 
 @dataclass(frozen=True)
@@ -37,15 +37,14 @@ class Timetable:
     min_transfer_s: int
     calendars: tuple[Calendar, ...]
     departs: Indices
-    """May be past `DAY_S`, for a service day that runs over midnight, or `ANY_TIME`."""
+    """A time may be past `DAY_S`, for a service day that runs over midnight, or be `ANY_TIME`."""
     duration_s: Indices
     calendar: Indices
     trip: CodedTexts
-    """Consecutive arcs of one trip are ridden without a transfer. Empty: a trip of its own."""
+    """Consecutive arcs of one trip are ridden without a transfer. An empty name shares none."""
     can_board: Flags
-    """At the arc's tail."""
     can_alight: Flags
-    """At the arc's head."""
+    """Travellers board at an arc's tail, and alight at its head."""
 
 
 def is_feed(timetable: Timetable | None) -> bool:

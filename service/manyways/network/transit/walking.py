@@ -8,9 +8,9 @@ from manyways.network.criteria import Criterion
 WALK = Criterion("walk", "m", decimals=0)
 """The criterion that walks count towards, where a network has it."""
 WALK_RADIUS_M = 400
-"""How far apart, in a straight line, the ends of a walk are at most, unless a user says."""
+"""By default, the ends of a walk are at most this far apart in a straight line."""
 DETOUR = 1.3
-"""How much longer the way along streets is taken to be than the straight line."""
+"""The way along streets is taken to be this many times as long as the straight line."""
 SPEED_M_S = 1.25
 
 

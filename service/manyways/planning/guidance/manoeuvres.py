@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from manyways.network.geometry import turn_angle
+from manyways.network.road_class import STREET
 from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
-from manyways.planning.guidance.roads import STREET, Road
+from manyways.planning.guidance.roads import Road
 
 Kind = Literal[
     "depart",

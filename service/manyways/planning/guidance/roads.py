@@ -6,20 +6,9 @@ from typing import NamedTuple
 
 from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
+from manyways.network.road_class import STREET, road_rank
 
-STREET = 2
-"""The rank of an ordinary street. Paths and service roads rank lower, and main roads higher."""
 _NOTHING = (None, False, "no")
-_RANKS = {
-    **dict.fromkeys(("footway", "path", "steps", "cycleway", "bridleway", "platform"), 0),
-    **dict.fromkeys(("corridor", "elevator"), 0),
-    **dict.fromkeys(("service", "track"), 1),
-    "tertiary": 3,
-    "secondary": 4,
-    "primary": 5,
-    "trunk": 6,
-    "motorway": 7,
-}
 
 
 class Road(NamedTuple):
@@ -77,7 +66,7 @@ def _road(name: str, attributes: str, on_foot: bool) -> Road:
         ref="; ".join(_listed(tags.get("ref", ""))),
         destinations=", ".join(_listed(tags.get("destination", ""))),
         highway=highway,
-        rank=_RANKS.get(highway.removesuffix("_link"), STREET),
+        rank=road_rank(highway, otherwise=STREET),
         link=highway.endswith("_link"),
         # Walkers go round either way, and count no exits.
         roundabout=tags.get("junction") in ("roundabout", "circular") and not on_foot,

@@ -10,7 +10,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
-from manyways.network.criteria import MAX_UNITS, column_of, why_invalid
+from manyways.network.criteria import column_of, max_value, why_invalid
 from manyways.network.model import Network
 from manyways.network.revision import Additions
 from manyways.network.units import duration_criterion
@@ -150,7 +150,7 @@ def _arcs_named(network: Network, update: ArcUpdate, on_way: Mapping[int, list[i
 def _cost_field(network: Network, name: str, value: float) -> tuple[str, int]:
     column = column_of(network.criteria, name, field=f"costs.{name}")
     criterion = network.criteria[column]
-    if not 0 <= value <= MAX_UNITS / 10**criterion.decimals:
+    if not 0 <= value <= max_value(criterion):
         raise InvalidInputError(why_invalid(criterion, value), field=f"costs.{name}")
     return f"{COST}{column}", round(value * 10**criterion.decimals)
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Indices, Integers, offsets
-from manyways.network.criteria import MAX_UNITS, to_units
+from manyways.network.criteria import max_value, to_units
 from manyways.network.geometry import distance_m
 from manyways.network.model import Network, polylines
 from manyways.network.units import (
+    KMH_PER_METRE_A_SECOND,
     SECONDS_IN,
     ScaledCriterion,
     distance_criterion,
@@ -19,8 +20,6 @@ from manyways.network.units import (
 from manyways.planning.updates.overrides import SPEED, STOPPED
 
 SLOWEST_KMH, FASTEST_KMH = 0.001, 2000
-
-_KMH_PER_METRE_A_SECOND = 3.6
 
 
 def speed_clock(network: Network, *, field: str) -> ScaledCriterion:
@@ -73,9 +72,9 @@ def retime(
     first, lengths = segment_lengths_m(network, arcs, units)
     before = np.repeat(units[:, column] / 10**criterion.decimals, np.diff(first))
     times, given = before * _shares(first, lengths), first[row] + segment
-    seconds = lengths[given] / kmh * _KMH_PER_METRE_A_SECOND
+    seconds = lengths[given] / kmh * KMH_PER_METRE_A_SECOND
     times[given] = np.where(np.isnan(seconds), times[given], seconds / SECONDS_IN[criterion.unit])
-    total = np.minimum(np.add.reduceat(times, first[:-1]), MAX_UNITS / 10**criterion.decimals)
+    total = np.minimum(np.add.reduceat(times, first[:-1]), max_value(criterion))
     units[row, column] = to_units(criterion, total[row])
 
 
