@@ -16,7 +16,8 @@ from typing import Any
 
 import orjson
 
-MANYWAYS = (sys.executable, "-m", "manyways.cli")
+_MODULE = ("-m", "manyways.cli")
+MANYWAYS = (sys.executable, *_MODULE)
 TOKEN = secrets.token_urlsafe()
 _HEADERS = {"Content-Type": "application/json", "Authorization": f"Bearer {TOKEN}"}
 _PEAK_KB = """import os, sys
@@ -80,10 +81,12 @@ class Installation:
 
     folder: Path
     environment: dict[str, str]
+    python: str = sys.executable
 
     def run(self, *arguments: object) -> tuple[float, float]:
         """Run a command, and return its seconds and its peak megabytes, PostgreSQL's aside."""
-        command, started = [*_MEASURING, *MANYWAYS, *map(str, arguments)], time.perf_counter()
+        command = [*_MEASURING, self.python, *_MODULE, *map(str, arguments)]
+        started = time.perf_counter()
         done = subprocess.run(command, env=self.environment, capture_output=True, text=True)
         if done.returncode:
             sys.exit(f"manyways {arguments[0]} failed:\n{done.stderr}")
@@ -92,7 +95,7 @@ class Installation:
     @contextmanager
     def serving(self, *options: object) -> Iterator[Server]:
         """Serve on a free port until the block ends."""
-        command = [*MANYWAYS, "serve", "--port", "0", *map(str, options)]
+        command = [self.python, *_MODULE, "serve", "--port", "0", *map(str, options)]
         output = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         started = time.perf_counter()
         with subprocess.Popen(command, env=self.environment, text=True, **output) as process:

@@ -1,0 +1,1 @@
+"""Driving this checkout and an installed release alike, through public interfaces alone."""

@@ -1,0 +1,203 @@
+"""The work that `beside_release` measures.
+
+A row prepares each `Side`, and gives back a function that does the work once and returns the
+figure. To add a row, yield it from `rows`.
+`side.is_release` tells the sides apart.
+"""
+
+import json
+import resource
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from pathlib import Path
+from random import Random
+from typing import Any, NamedTuple
+
+import osmium
+import psutil
+
+from benchmarks.common import data_folder, extract
+from benchmarks.release.side import Side
+from benchmarks.scale import write_copies
+from benchmarks.service import Client
+
+Body = dict[str, Any]
+Measure = Callable[[], float]
+
+TRIPS = 100
+_STREETS = ("primary", "secondary", "tertiary", "residential")
+
+
+class Row(NamedTuple):
+    """Some work, and the highest ratio to the release that meets its target."""
+
+    name: str
+    prepare: Callable[[Side], Measure]
+    unit: str = "CPU ms"
+    max_ratio: float = 1.1
+    is_slow: bool = False
+    """A slow row runs only with `--slow`."""
+
+
+def source_of(network: str) -> Body:
+    """Return the files of a research graph such as `chicago`, or of a map such as `milan-car`."""
+    place, _, profile = network.rpartition("-")
+    if not place:
+        return {"files": [str(data_folder() / f"graphs/{network}.csv.gz")]}
+    return {"files": [str(extract(place))], "profile": profile}
+
+
+@cache
+def trips_on(network: str) -> list[Body]:
+    """Return a research graph's 20 trips, or seeded ones between points on a map's streets."""
+    place = network.rpartition("-")[0]
+    if not place:
+        known = json.loads((data_folder() / f"graphs/{network}.queries.json").read_text())
+        return [{"from": query["from"], "to": query["to"]} for query in known]
+    streets = osmium.filter.TagFilter(*(("highway", kind) for kind in _STREETS))
+    nodes = [
+        way.nodes[0].location
+        for way in osmium.FileProcessor(extract(place)).with_locations().with_filter(streets)
+        if way.is_way()
+    ]
+    points = [{"lat": node.lat, "lon": node.lon} for node in nodes if node.valid()]
+    rng = Random(0)
+    return [{"from": rng.choice(points), "to": rng.choice(points)} for _ in range(TRIPS)]
+
+
+@cache
+def _load(side: Side, network: str) -> None:
+    side.call("load", network, source_of(network))
+
+
+def reading(network: str, side: Side) -> Measure:
+    """Time `Router.from_files`, which reads a network and prepares it."""
+    _load(side, "chicago")  # The first router also loads the kernels.
+    return partial(side.call, "load", "scratch", source_of(network))
+
+
+def planning(network: str, method: str, fields: Body, side: Side) -> Measure:
+    """Time a method of `Router` on all the network's trips, with fields as HTTP takes them."""
+    _load(side, network)
+    bodies = [trip | {"timeout_ms": 60_000} | fields for trip in trips_on(network)]
+    side.call("planning_ms", network, method, bodies[:1])
+    return partial(side.call, "planning_ms", network, method, bodies)
+
+
+@cache
+def _server(side: Side) -> tuple[Client, psutil.Process]:
+    server = side.held.enter_context(side.home.serving("--workers", 1))
+    return side.held.enter_context(server.client()), psutil.Process(server.pid)
+
+
+@cache
+def _store(side: Side, network: str) -> None:
+    source = source_of(network)
+    profile = ["--profile", source["profile"]] if "profile" in source else []
+    side.call("command", ["import", network, *source["files"], *profile])
+
+
+def _serving(side: Side, requests: Sequence[tuple[str, str, Body | None]]) -> Measure:
+    """Time the server's worker for each request, on average. That leaves out PostgreSQL."""
+    client, master = _server(side)
+
+    def used_s() -> float:
+        return sum(sum(worker.cpu_times()[:2]) for worker in master.children())
+
+    def measure() -> float:
+        before = used_s()
+        for method, path, body in requests:
+            client.fetch(method, path, body, allow=400 if path.startswith("/osrm") else 200)
+        return (used_s() - before) * 1000 / len(requests)
+
+    measure()
+    return measure
+
+
+def posting(network: str, endpoint: str, fields: Body, side: Side) -> Measure:
+    """Time an endpoint over HTTP on the network's trips."""
+    _store(side, network)
+    path = f"/v1/networks/{network}/{endpoint}"
+    return _serving(side, [("POST", path, trip | fields) for trip in trips_on(network)])
+
+
+def osrm_route(network: str, side: Side) -> Measure:
+    """Time one route with its whole line under `/osrm`."""
+    _store(side, network)
+    ends = "{from[lon]},{from[lat]};{to[lon]},{to[lat]}"
+    path = f"/osrm/route/v1/{network}/{ends}?overview=full&geometries=geojson"
+    return _serving(side, [("GET", path.format_map(trip), None) for trip in trips_on(network)])
+
+
+def _ten_portos(side: Side) -> Path:
+    path = side.home.folder / "generated.osm.pbf"
+    if not path.exists():
+        write_copies(path)
+    return path
+
+
+def _import(side: Side, path: Path) -> tuple[float, float]:
+    """Run `manyways import` in a process of its own, and return its CPU ms and peak megabytes."""
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    _, megabytes = side.home.run("import", "imported", path, "--profile", "car", "--replace")
+    return (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) * 1000, megabytes
+
+
+def import_time(find_map: Callable[[Side], Path], side: Side) -> Measure:
+    """Time the import of a map for cars."""
+    path = find_map(side)
+    return lambda: _import(side, path)[0]
+
+
+def import_memory(find_map: Callable[[Side], Path], side: Side) -> Measure:
+    """Measure the peak memory of the import of a map for cars."""
+    path = find_map(side)
+    return lambda: _import(side, path)[1]
+
+
+def large_map_route(side: Side) -> Measure:
+    """Time one route over HTTP within the first of ten copies of Porto."""
+    side.call("command", ["import", "large", str(_ten_portos(side)), "--profile", "car"])
+    bodies = [trip | {"max_routes": 1} for trip in trips_on("porto-car")]
+    return _serving(side, [("POST", "/v1/networks/large/routes", body) for body in bodies])
+
+
+def _porto(side: Side) -> Path:
+    return extract("porto")
+
+
+_FRONTS = [
+    ("philadelphia", "time,length"),
+    ("philadelphia", "time,random"),
+    ("chicago", "time,length"),
+    ("chicago", "time,random"),
+    ("philadelphia", "time,length,random"),
+    ("chicago", "time,length,random"),
+    ("chicago", "time,length,random,hops"),
+]
+
+
+def rows() -> Iterator[Row]:
+    """List the work of the main table, and the default request."""
+    for network in "philadelphia", "milan-car":
+        yield Row(f"read and prepare: {network}", partial(reading, network))
+    for network, criteria in _FRONTS:
+        fields = {"criteria": criteria.split(",")}
+        yield Row(f"pareto: {network} {criteria}", partial(planning, network, "pareto", fields))
+    for network in "philadelphia", "chicago":
+        fields = {"criterion": "time", "mode": "shortest", "k": 100}
+        yield Row(f"100 shortest: {network}", partial(planning, network, "alternatives", fields))
+    for network in "milan-car", "porto-car":
+        for name, endpoint, fields in [
+            ("default request", "routes", {}),
+            ("one route", "routes", {"max_routes": 1}),
+            ("three diverse routes", "routes/alternatives", {}),
+        ]:
+            yield Row(f"http: {network} {name}", partial(posting, network, endpoint, fields))
+        yield Row(f"http: {network} one route under /osrm", partial(osrm_route, network))
+    fields = {"criteria": ["time", "random"], "max_routes": 2, "geometry": "none"}
+    yield Row("http: philadelphia front", partial(posting, "philadelphia", "routes/pareto", fields))
+    for name, find_map in ("porto", _porto), ("ten times porto", _ten_portos):
+        yield Row(f"import time: {name}", partial(import_time, find_map), is_slow=True)
+        yield Row(f"import memory: {name}", partial(import_memory, find_map), "MB", is_slow=True)
+    yield Row("http: ten times porto, one route", large_map_route, is_slow=True)
