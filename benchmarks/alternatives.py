@@ -19,14 +19,14 @@ from benchmarks.common import (
 )
 from benchmarks.peers import solver
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
-from manyways.search.alternatives.asp import AnotherSolution, Question
-from manyways.search.alternatives.plateaus import Meetings
+from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
+from manyways.search.alternatives.plateaus import ViaPaths
 from manyways.search.alternatives.subgraph import (
     FORWARD,
     SINK,
-    Region,
+    Subgraph,
     grow_trees,
-    make_region,
+    make_subgraph,
 )
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
@@ -37,13 +37,13 @@ TRIPS = 200
 Cell = tuple[int, int]
 
 
-def open_grid(length: int) -> Region:
+def open_grid(length: int) -> Subgraph:
     """Make a grid with no obstacle and no edge in reach, whose ends are on one straight line."""
     span = range(-length - 3, length + 4)
     return _grid([(column, row) for column in span for row in span], (0, 0), (length, 0))
 
 
-def lattice(length: int) -> Region:
+def lattice(length: int) -> Subgraph:
     """Make a rectangle of streets round blocks of one cell, whose ends are at opposite corners."""
     width = length // 4 * 2
     cells = product(range(width + 1), range(length - width + 1))
@@ -51,7 +51,7 @@ def lattice(length: int) -> Region:
     return _grid(streets, (0, 0), (width, length - width))
 
 
-def _grid(cells: list[Cell], source: Cell, sink: Cell) -> Region:
+def _grid(cells: list[Cell], source: Cell, sink: Cell) -> Subgraph:
     node = {cell: number for number, cell in enumerate(dict.fromkeys([source, sink, *cells]))}
     steps = [
         (tail, node[near])
@@ -60,25 +60,25 @@ def _grid(cells: list[Cell], source: Cell, sink: Cell) -> Region:
         if near in node
     ]
     tail, head = np.array(steps, np.int32).T
-    return make_region(len(node), tail, head)
+    return make_subgraph(len(node), tail, head)
 
 
-def closed_nodes(region: Region) -> tuple[int, int, int, int]:
+def closed_nodes(subgraph: Subgraph) -> tuple[int, int, int, int]:
     """Return the best path's length, and what Dijkstra and the two forms close to find the next.
 
     As in the thesis, none has lower bounds, and Dijkstra has a step of the best path barred.
     """
-    cost = np.ones(region.leads_to.shape[1], np.int64)
-    best = Meetings(region, cost, cost.astype(float)).best_path()
+    cost = np.ones(subgraph.leads_to.shape[1], np.int64)
+    best = ViaPaths(subgraph, cost, cost.astype(float)).best_path()
     barred = cost.copy()
     barred[best[len(best) // 2]] = len(cost)
-    distance = grow_trees(region, barred).distance[FORWARD]
+    distance = grow_trees(subgraph, barred).distance[FORWARD]
     counts = [int((distance < distance[SINK]).sum())]
     for bidirectional in (False, True):
         search = AnotherSolution(
-            region, cost[:, None], np.array([NO_LIMIT]), bidirectional=bidirectional
+            subgraph, cost[:, None], np.array([NO_LIMIT]), bidirectional=bidirectional
         )
-        search.ask(Question(best, 0, len(best) - 1))
+        search.ask(AspQuestion(best, 0, len(best) - 1))
         search.run(Budget())
         counts.append(search.nodes_closed)
     return len(best), counts[0], counts[1], counts[2]

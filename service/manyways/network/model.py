@@ -17,6 +17,7 @@ from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON, Lines, distance_m
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
+from manyways.network.units import distance_criterion
 
 _DERIVED = {
     name: Criterion(name, None if name == "transfers" else "s", decimals=0)
@@ -163,6 +164,12 @@ class Network:
     def first_sum(self) -> int | None:
         """The column of the first criterion that adds up, usually time. It breaks ties."""
         return next((at for at, each in enumerate(self.criteria) if each.aggregate == "sum"), None)
+
+    @cached_property
+    def distance_column(self) -> int | None:
+        """The column of the length travelled, in whatever unit. Overlap is measured in it."""
+        distance = distance_criterion(self.criteria, any_unit=True)
+        return distance.column if distance else None
 
     @property
     def lines(self) -> Lines:

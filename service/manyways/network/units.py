@@ -35,9 +35,15 @@ def required_duration(criteria: Sequence[Criterion]) -> ScaledCriterion:
     return duration
 
 
-def distance_criterion(criteria: Sequence[Criterion]) -> ScaledCriterion | None:
-    """Return the criterion that is the length travelled. Without a unit it is in metres."""
-    return _first_named(criteria, ("distance", "length"), METRES_IN)
+def distance_criterion(
+    criteria: Sequence[Criterion], *, any_unit: bool = False
+) -> ScaledCriterion | None:
+    """Return the criterion that is the length travelled. Without a unit it is in metres.
+
+    Work that only compares lengths can take `any_unit`. One that is unknown counts as metres too.
+    """
+    unknown = {each.unit: 1.0 for each in criteria if any_unit}
+    return _first_named(criteria, ("distance", "length"), unknown | METRES_IN)
 
 
 def _first_named(

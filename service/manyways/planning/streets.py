@@ -9,7 +9,8 @@ import numpy as np
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.transit.departures import Clock, Departures
-from manyways.planning.alternatives import AlternativeOptions, find_alternatives
+from manyways.planning.alternatives.diverse import diverse_routes
+from manyways.planning.alternatives.shortest import shortest_routes
 from manyways.planning.answer import Reason
 from manyways.planning.front import find_front, join_legs
 from manyways.planning.ranking.selection import RankingOptions
@@ -126,19 +127,10 @@ def _with_runners_up(
     if bottleneck[searched]:
         found.append(_beam_candidates(resolved, {column: 1}, budget, width=count, spare=count - 1))
         return _distinct(found)
-    name = resolved.snapshot.network.criteria[searched].name
-    searches = [AlternativeOptions(criterion=name, k=count)]
+    others = diverse_routes(resolved, searched, count, budget)
     if len(resolved.graph.head) <= TINY_ARCS:  # Here even a far dearer route is one of few choices.
-        searches.append(
-            AlternativeOptions(criterion=name, k=TRIED_PER_ROUTE * count, mode="shortest")
-        )
-    for wanted in searches:
-        others = find_alternatives(resolved, wanted, budget)
-        stats = SearchStats(
-            algorithm=others.algorithm, expansions=others.expansions, complete=others.complete
-        )
-        costs = np.array([route.cost[column] for route in others.routes], np.int64)[:, None]
-        found.append(Front.of(costs, others.routes, stats))
+        others += shortest_routes(resolved, searched, TRIED_PER_ROUTE * count, budget)
+    found.append(replace(others, costs=others.costs[:, [column]]))
     return _distinct(found)
 
 

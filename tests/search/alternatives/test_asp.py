@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.alternatives import closed_nodes, open_grid
-from manyways.search.alternatives.asp import AnotherSolution, Question
-from manyways.search.alternatives.subgraph import SINK, SOURCE, make_region
+from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
+from manyways.search.alternatives.subgraph import SINK, SOURCE, make_subgraph
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
 
@@ -23,10 +23,10 @@ def all_paths(steps, path=(), visited=(SOURCE,)):
 
 def another(steps, known, bidirectional):
     tail, head, cost = np.array(steps).T
-    region = make_region(max(*tail, *head, SINK) + 1, tail, head)
+    subgraph = make_subgraph(max(*tail, *head, SINK) + 1, tail, head)
     limits = np.array([NO_LIMIT])
-    search = AnotherSolution(region, cost[:, None].copy(), limits, bidirectional=bidirectional)
-    search.ask(Question(np.array(known, np.int32), 0, len(known) - 1))
+    search = AnotherSolution(subgraph, cost[:, None].copy(), limits, bidirectional=bidirectional)
+    search.ask(AspQuestion(np.array(known, np.int32), 0, len(known) - 1))
     assert search.run(Budget())
     return search.solution()
 

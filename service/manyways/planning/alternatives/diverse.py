@@ -1,275 +1,365 @@
 """Routes that a person would see as real choices: not much dearer, different, and sensible.
 
-The candidates are the meetings of the searches from both ends, taken cheapest first. One is kept if
-it shares little enough with each route before it and makes no needless detour. When those run out,
-detours from the best route that lie well apart are joined into one route, as a trip with several
-via points needs.
+The candidates are via paths, taken cheapest first. One is kept if it shares little enough with each
+route before it and makes no needless detour. When those run out, detours from the best route that
+lie well apart are joined into one route, as a trip with several via points needs.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Floats, Indices, offsets
+from manyways.kernels.arrays import NONE, Flags, Floats, Indices
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.planning.alternatives.detours import Detours
-from manyways.planning.alternatives.shortest import Shortest
-from manyways.planning.alternatives.subgraph import Area, SubgraphBuilder
-from manyways.planning.alternatives.via_paths import ROUNDING, Candidates, meetings_under_limits
-from manyways.planning.alternatives.wanted import AlternativeOptions
-from manyways.planning.route import Route
-from manyways.search.alternatives.hairpins import hairpin_share
+from manyways.planning.alternatives.shortest import ShortestRoutes
+from manyways.planning.alternatives.subgraph import (
+    Pricing,
+    RouteSubgraph,
+    SubgraphBuilder,
+    front_of,
+)
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import MeasuredArcs, Route, among, shared_lengths
+from manyways.search.alternatives.plateaus import DetourJoiner, ViaPaths, hairpin_share
 from manyways.search.budget import Budget
+from manyways.search.result import Front, SearchStats
 
+DEFAULT_OVERLAP, DEFAULT_STRETCH = 0.7, 1.4
 LOCALLY_BEST = 0.15
 """Any part of a route that is shorter than this share of an average leg is a best route itself."""
-DEAREST_DETOUR = 2
+MAX_DETOUR_STRETCH = 2
 """A detour should cost at most `max_stretch` times what it replaces. Failing that, this many."""
+ROUNDING = 1e-12
 
-_NODES_A_ROUTE = 1000
+_NODES_PER_ROUTE = 1000
 _GROWTH = 1.5
 _MAX_EXAMINED = 256
+_CHARGES = (0.25, 1, 4, 64)
+"""Using up a whole limit adds this many times the best route's price to a price."""
+_BLEND_UNITS, _MAX_BLEND = 2**30, 1000
 
 
-class Way(NamedTuple):
-    """A route and its price, and by step of its path the stored arc and the length."""
+@dataclass(frozen=True, eq=False)
+class PricedRoute(MeasuredArcs):
+    """A route and its price, with the stored arc and the length of each step of its path."""
 
     route: Route
     price: int
-    stored_arc: Indices
-    length: Floats
 
     @classmethod
-    def of(cls, area: Area, path: Indices) -> "Way":
-        """Make the way that a path stands for."""
-        price = int(area.price[path].sum())
-        return cls(area.route(path), price, area.stored_arc[path], area.length[path])
+    def of(cls, subgraph: RouteSubgraph, path: Indices) -> "PricedRoute":
+        """Make the route that a path stands for."""
+        return cls(
+            stored_arc=subgraph.stored_arc[path],
+            length=subgraph.length[path],
+            route=subgraph.route(path),
+            price=int(subgraph.price[path].sum()),
+        )
 
 
-class _OutOfTimeError(Exception):
-    pass
+class OutOfTimeError(Exception):
+    """The budget ended in the middle of a choice."""
 
 
-class Diverse:
-    """Chooses the routes of a trip in ever wider areas, until it has enough or may go no wider."""
+class ViaPathTable:
+    """A row for each via path that spans at least `min_span`, cheapest first.
+
+    Their totals are in floating point, so a path that passes here still needs an exact test.
+    """
+
+    def __init__(self, subgraph: RouteSubgraph, via_paths: ViaPaths, min_span: float) -> None:
+        self._subgraph, self._via_paths = subgraph, via_paths
+        rows = np.flatnonzero(via_paths.spans >= min_span)
+        price = via_paths.totals(subgraph.price.astype(float), via_paths.steps[rows])
+        order = price.argsort(kind="stable")
+        self._steps, self.span = via_paths.steps[rows[order]], via_paths.spans[rows[order]]
+        self.price, self.length = price[order], self._totals(subgraph.length)
+        self.keeps_limits = np.ones(len(rows), np.bool_)
+        for column in subgraph.resolved.judged_columns([]):
+            total = self._totals(subgraph.cost(column).astype(float))
+            self.keeps_limits &= total <= subgraph.resolved.limits[column]
+        self.differs = np.ones(len(rows), np.bool_)
+        """This says whether a row's overlap with each route held is within the bound."""
+
+    def path(self, row: int) -> Indices:
+        """Return the path of a row."""
+        return self._via_paths.path(self._steps[row])
+
+    def priced_within(self, highest: int) -> Flags:
+        """Say whether each row's price is at most `highest`."""
+        return self.price <= highest * (1 + ROUNDING)
+
+    def surplus(self, on_route: Flags, max_overlap: float) -> Floats:
+        """Return how much more of its length each row has on a route than is allowed."""
+        return self._totals(self._subgraph.length * on_route) - max_overlap * self.length
+
+    def hold(self, on_route: Flags, max_overlap: float) -> None:
+        """Compare the rows with a route, given as a flag for each step of the subgraph."""
+        self.differs &= self.surplus(on_route, max_overlap) <= ROUNDING * self.length
+
+    def _totals(self, amount: Floats) -> Floats:
+        return self._via_paths.totals(amount, self._steps)
+
+
+class DiverseRoutes:
+    """Chooses routes in ever wider subgraphs, until it has `k` or may go no wider."""
 
     def __init__(
         self,
-        survey: SubgraphBuilder,
-        wanted: AlternativeOptions,
-        known: list[Indices],
+        builder: SubgraphBuilder,
         budget: Budget,
+        *,
+        k: int,
+        max_overlap: float = DEFAULT_OVERLAP,
+        max_stretch: float = DEFAULT_STRETCH,
+        known: Sequence[Indices] = (),
+        algorithm: str = "auto",
     ) -> None:
-        self._survey, self._wanted, self._known, self._budget = survey, wanted, known, budget
-        self._marks = np.zeros(len(survey.trip.snapshot.network.arcs) + 1, np.bool_)
-        self._exact = Shortest(survey, bidirectional=False)
-        self._dearest = max(DEAREST_DETOUR, wanted.max_stretch)
-        self.ways: list[Way] = []
-        self.complete = True
+        self._builder, self._budget, self._known = builder, budget, known
+        self._k, self._max_overlap, self._max_stretch = k, max_overlap, max_stretch
+        self._asked, self._methods = algorithm, ["plateau"]
+        self.chosen: list[PricedRoute] = []
+        self._complete, self._expansions = True, 0
         self.stopped_by: list[str] = []
-        """If there are too few routes: the fields of the request that shut others out."""
+        """If there are too few routes, these fields of the request shut others out."""
 
     @property
-    def expansions(self) -> int:
-        """How many labels were closed, besides the nodes of the survey."""
-        return self._exact.expansions
+    def stats(self) -> SearchStats:
+        """The work so far, with that of building the subgraphs."""
+        algorithm, expansions = "+".join(self._methods), self._builder.expansions + self._expansions
+        return SearchStats(algorithm=algorithm, expansions=expansions, complete=self._complete)
 
-    def choose(self) -> Way | None:
-        """Fill `ways`, cheapest first. Return the best route, known or not, if there is one."""
-        area, best = self._find_best()
+    def choose(self) -> PricedRoute | None:
+        """Fill `chosen`, cheapest first. Return the best route, known or not, if there is one."""
+        subgraph, best = self._find_best()
         if best is None:
             return None
-        self._best, self._highest = best, self._stretched(best.price)
-        self._least_span = LOCALLY_BEST * best.length.sum() / len(best.route.legs)
+        self._best = best
+        self._highest = self._builder.pricing.stretched(best.price, self._max_stretch)
+        self._min_span = LOCALLY_BEST * best.total / len(best.route.legs)
         self._begin()
-        earlier = self.ways
+        earlier = self.chosen
         try:
-            while len(self.ways) < self._wanted.k:
-                earlier, area = self.ways, area or self._wider_area()
-                self._choose_in(area)
-                if area.frontier > self._highest:
+            while len(self.chosen) < self._k:
+                earlier, subgraph = self.chosen, subgraph or self._wider_subgraph()
+                self._begin()
+                self._choose_in(subgraph)
+                if subgraph.frontier > self._highest:
+                    if len(self.chosen) < self._k:
+                        self.stopped_by = self._obstacles(subgraph)
                     break
-                area = None
-        except _OutOfTimeError:
-            self.ways, self.complete = max(self.ways, earlier, key=len), False
+                subgraph = None
+        except OutOfTimeError:
+            self.chosen, self._complete = max(self.chosen, earlier, key=len), False
         return best
 
     def overlaps(self) -> list[float]:
-        """Return the most that each way shares with one before it. Known ones follow the best."""
-        if not self.ways:
-            return []
-        arcs = np.concatenate([way.stored_arc for way in self.ways])
-        length = np.concatenate([way.length for way in self.ways])
-        first = offsets([len(way.length) for way in self.ways])[:-1]
-        shared = np.zeros(len(self.ways))
-        after_best = int(self.ways[0] is self._best)
-        before = [(after_best, route) for route in self._known]
-        before += [(number + 1, way.stored_arc) for number, way in enumerate(self.ways[:-1])]
-        for later, route in before:
-            more = np.add.reduceat(length * self._among(arcs, route), first)
-            shared[later:] = np.maximum(shared, more)[later:]
-        whole = np.add.reduceat(length, first)
-        return list((shared / np.where(whole, whole, 1)).tolist())
+        """Return the most that each route shares with one before it. Known ones follow the best."""
+        shared = np.zeros(len(self.chosen))
+        after_best = 1 if self.chosen and self.chosen[0] is self._best else 0
+        before = [(after_best, arcs) for arcs in self._known]
+        before += [(number + 1, each.stored_arc) for number, each in enumerate(self.chosen)]
+        for later, arcs in before:
+            shared[later:] = np.maximum(shared[later:], shared_lengths(self.chosen[later:], arcs))
+        return list((shared / [each.total or 1 for each in self.chosen]).tolist())
 
-    def _find_best(self) -> tuple[Area | None, Way | None]:
-        """Return the best route, and the first area to choose in if it was found there."""
-        survey, others = self._survey, self._wanted.k - 1 + bool(self._known)
-        if survey.least < INFINITY and not survey.trip.judged_columns([]):
-            growth = _NODES_A_ROUTE * min(others, 4)
-            area = survey.area(self._budget, growth, self._stretched(survey.least))
-            path = area.meetings.best_path() if area else None
-            if area and path is not None and area.needless_loop(path) == NONE:
-                return area, Way.of(area, path)
-        found = next(self._exact.paths(self._budget, 1), None)
-        self.complete = self._exact.complete
-        return None, Way.of(*found) if found else None
+    def _find_best(self) -> tuple[RouteSubgraph | None, PricedRoute | None]:
+        """Return the best route, and the first subgraph to choose in if it was found there."""
+        builder, others = self._builder, self._k if self._known else self._k - 1
+        if builder.least >= INFINITY:
+            return None, None
+        if not builder.resolved.judged_columns([]):
+            highest = builder.pricing.stretched(builder.least, self._max_stretch)
+            subgraph = builder.widen(self._budget, _NODES_PER_ROUTE * min(others, 4), highest)
+            path = subgraph.via_paths.best_path() if subgraph else None
+            if subgraph and path is not None and subgraph.needless_loop(path) == NONE:
+                return subgraph, PricedRoute.of(subgraph, path)
+        return None, self._best_by_asp()
 
-    def _wider_area(self) -> Area:
-        self._mind_the_time()
-        growth = max(_NODES_A_ROUTE, int(_GROWTH * self._survey.expansions))
-        if area := self._survey.area(self._budget, growth, self._highest):
-            return area
-        raise _OutOfTimeError
+    def _best_by_asp(self) -> PricedRoute | None:
+        asp = ShortestRoutes(self._builder, self._asked)
+        subgraph, path = next(asp.paths(self._budget, 1), (None, None))
+        self._methods.append(asp.algorithm)
+        self._complete, self._expansions = asp.complete, asp.expansions
+        return PricedRoute.of(subgraph, path) if subgraph and path is not None else None
+
+    def _wider_subgraph(self) -> RouteSubgraph:
+        self._check_deadline()
+        growth = max(_NODES_PER_ROUTE, int(_GROWTH * self._builder.expansions))
+        if subgraph := self._builder.widen(self._budget, growth, self._highest):
+            return subgraph
+        raise OutOfTimeError
 
     def _begin(self) -> None:
         self._seen = {route.tobytes() for route in self._known}
-        self.ways = []
+        self.chosen = []
         self._keep(self._best)
 
-    def _choose_in(self, area: Area) -> None:
-        """Choose afresh among all that an area offers."""
-        self._begin()
-        charged = meetings_under_limits(area, self._exact.limited, self._best.price)
-        pools = [Candidates(area, each, self._least_span) for each in (area.meetings, *charged)]
-        self._hold(area, pools, self._held())
-        highest = min(area.frontier - 1, self._highest)
-        rows = sorted(
-            (pool.price[row], number, row)
-            for number, pool in enumerate(pools)
-            for row in np.flatnonzero(pool.priced_within(highest) & pool.keeps_limits).tolist()
-        )
-        is_widest = area.frontier > self._highest
-        for dearest in (self._wanted.max_stretch, self._dearest)[: 1 + is_widest]:
-            for _, number, row in rows:
-                pool = pools[number]
-                path = self._sensible_path(area, pool, row, dearest) if pool.differs[row] else None
-                if path is not None and self._keep(Way.of(area, path)):
-                    if len(self.ways) == self._wanted.k:
-                        return
-                    self._hold(area, pools, [area.stored_arc[path]])
-            if is_widest or len(self._best.route.legs) > 1:
-                self._join_detours(area, pools, dearest)
-                if len(self.ways) == self._wanted.k:
-                    return
-        if is_widest:
-            self.stopped_by = self._obstacles(area)
+    def _detour_stretches(self, subgraph: RouteSubgraph) -> list[float]:
+        """Return the bounds on a detour to try in turn. The looser is for the widest subgraph."""
+        if subgraph.frontier > self._highest:
+            return [self._max_stretch, max(MAX_DETOUR_STRETCH, self._max_stretch)]
+        return [self._max_stretch]
 
-    def _sensible_path(
-        self, area: Area, pool: Candidates, row: int, dearest: float
-    ) -> Indices | None:
-        """Return a row's path, unless its detour is needless or over `dearest` times as dear."""
-        self._mind_the_time()
-        path = pool.path(row)
-        if area.needless_loop(path) != NONE:
-            return None
-        price = area.price[path]
-        new = np.flatnonzero(~self._among(area.stored_arc[path], self._best.stored_arc))
+    def _choose_in(self, subgraph: RouteSubgraph) -> None:
+        """Choose among all the via paths of a subgraph."""
+        via_paths = [subgraph.via_paths, *self._via_paths_under_limits(subgraph)]
+        tables = [ViaPathTable(subgraph, each, self._min_span) for each in via_paths]
+        self._hold(subgraph, tables, self._held())
+        highest = min(subgraph.frontier - 1, self._highest)
+        rows = sorted(
+            (table.price[row], number, row)
+            for number, table in enumerate(tables)
+            for row in np.flatnonzero(table.priced_within(highest) & table.keeps_limits).tolist()
+        )
+        for detour_stretch in self._detour_stretches(subgraph):
+            for _, number, row in rows:
+                if not tables[number].differs[row]:
+                    continue
+                path, span = tables[number].path(row), tables[number].span[row]
+                is_sensible = self._is_sensible(subgraph, path, span, detour_stretch)
+                if is_sensible and self._keep(PricedRoute.of(subgraph, path)):
+                    if len(self.chosen) == self._k:
+                        return
+                    self._hold(subgraph, tables, [subgraph.stored_arc[path]])
+            if subgraph.frontier > self._highest or len(self._best.route.legs) > 1:
+                self._join_detours(subgraph, tables, detour_stretch)
+                if len(self.chosen) == self._k:
+                    return
+
+    def _via_paths_under_limits(self, subgraph: RouteSubgraph) -> Iterator[ViaPaths]:
+        """Yield the via paths at ever higher charges for the sums that have a limit.
+
+        Where a limit bars the cheapest routes, the via paths by price alone nearly all break it.
+        """
+        limited, limits = self._builder.limited, subgraph.resolved.limits
+        if not limited:
+            return
+        price = subgraph.price / max(self._best.price, 1)
+        used = sum(subgraph.cost(column) / max(limits[column], 1) for column in limited)
+        for charge in _CHARGES:
+            blend = np.ceil(np.minimum(price + charge * used, _MAX_BLEND) * _BLEND_UNITS)
+            yield ViaPaths(subgraph.graph, blend.astype(np.int64), subgraph.length)
+
+    def _is_sensible(
+        self, subgraph: RouteSubgraph, path: Indices, span: float, detour_stretch: float
+    ) -> bool:
+        """Say whether a path has no loop, no hairpin, and no detour dearer than it may be."""
+        self._check_deadline()
+        if subgraph.needless_loop(path) != NONE:
+            return False
+        price = subgraph.price[path]
+        new = np.flatnonzero(~among(subgraph.stored_arc[path], self._best.stored_arc))
         detour = int(price[new].sum())
         replaced = detour - (int(price.sum()) - self._best.price)
-        if detour > dearest * replaced * (1 + ROUNDING):
-            return None
+        if detour > detour_stretch * replaced * (1 + ROUNDING):
+            return False
         # Driving out along one carriageway and back along the other makes a plateau of nothing.
         steps = path[max(new[0] - 1, 0) : new[-1] + 1] if len(new) else path[:0]
-        wasted = hairpin_share(area.junctions(steps)) * area.length[steps[1:]].sum()
-        return path if pool.span[row] - wasted >= self._least_span else None
+        wasted = hairpin_share(subgraph.junctions(steps)) * subgraph.length[steps[1:]].sum()
+        return bool(span - wasted >= self._min_span)
 
-    def _keep(self, way: Way) -> bool:
-        """Add a way to those chosen, if it is new and keeps the bounds in exact numbers."""
-        limits, arcs = self._survey.trip.limits, way.route.stored_arcs.tobytes()
-        if way.price > self._highest or arcs in self._seen:
+    def _keep(self, choice: PricedRoute) -> bool:
+        """Add a route to those chosen, if it is new and keeps the bounds in exact numbers."""
+        limits, arcs = self._builder.resolved.limits, choice.route.stored_arcs.tobytes()
+        if choice.price > self._highest or arcs in self._seen:
             return False
-        if self._survey.trip.limited and (way.route.cost > limits).any():
+        if self._builder.resolved.limited and (choice.route.cost > limits).any():
             return False
-        dearer = [other for other in self.ways if other.price > way.price]
-        for other in dearer:
-            shared = other.length[self._among(other.stored_arc, way.stored_arc)].sum()
-            if shared > self._wanted.max_overlap * other.length.sum():
-                return False
+        dearer = [other for other in self.chosen if other.price > choice.price]
+        if not self._differ(dearer, choice.stored_arc).all():
+            return False
         self._seen.add(arcs)
-        self.ways.insert(len(self.ways) - len(dearer), way)
+        self.chosen.insert(len(self.chosen) - len(dearer), choice)
         return True
 
-    def _join_detours(self, area: Area, pools: list[Candidates], dearest: float) -> None:
-        pool = pools[0]
+    def _differ(self, routes: Sequence[PricedRoute], other: Indices) -> Flags:
+        """Say which routes have no more than `max_overlap` of their length on an `other`."""
+        totals = np.array([each.total for each in routes])
+        return shared_lengths(routes, other) <= self._max_overlap * totals
+
+    def _join_detours(
+        self, subgraph: RouteSubgraph, tables: list[ViaPathTable], detour_stretch: float
+    ) -> None:
+        table = tables[0]
         allowed = np.flatnonzero(
-            pool.priced_within(min(area.frontier - 1, self._highest)) & pool.keeps_limits
+            table.priced_within(min(subgraph.frontier - 1, self._highest)) & table.keeps_limits
         )
-        tried = {
-            row: self._sensible_path(area, pool, row, dearest) for row in allowed[:_MAX_EXAMINED]
+        tried = {row: table.path(row) for row in allowed[:_MAX_EXAMINED]}
+        paths = {
+            row: path
+            for row, path in tried.items()
+            if self._is_sensible(subgraph, path, table.span[row], detour_stretch)
         }
-        paths = {row: path for row, path in tried.items() if path is not None}
         if len(paths) < 3:
             return
         rows, base = list(paths), next(iter(paths.values()))
-        apart = self._least_span
-        detours = Detours(
-            list(paths.values()), pool.price[rows], area.length[base], area.stops(base), apart
+        detours = DetourJoiner(
+            paths=list(paths.values()),
+            prices=table.price[rows],
+            lengths=subgraph.length[base],
+            stops=subgraph.stops(base),
+            apart=self._min_span,
         )
 
         def surplus(route: Indices) -> Floats:
-            self._mind_the_time()
-            return pool.surplus(self._among(area.stored_arc, route), self._wanted.max_overlap)[rows]
+            self._check_deadline()
+            return table.surplus(among(subgraph.stored_arc, route), self._max_overlap)[rows]
 
         held = [surplus(route) for route in self._held()]
-        while len(self.ways) < self._wanted.k:
-            self._mind_the_time()
+        while len(self.chosen) < self._k:
+            self._check_deadline()
             if (path := detours.join(np.array(held), self._highest)) is None:
                 return
-            if area.needless_loop(path) == NONE and self._keep(Way.of(area, path)):
-                held.append(surplus(area.stored_arc[path]))
-                self._hold(area, pools, [area.stored_arc[path]])
+            if subgraph.needless_loop(path) == NONE and self._keep(PricedRoute.of(subgraph, path)):
+                held.append(surplus(subgraph.stored_arc[path]))
+                self._hold(subgraph, tables, [subgraph.stored_arc[path]])
 
-    def _obstacles(self, area: Area) -> list[str]:
-        """Return the bounds that shut out some loopless meeting."""
-        pool = Candidates(area, area.meetings, 0)
-        self._hold(area, [pool], self._held())
+    def _obstacles(self, subgraph: RouteSubgraph) -> list[str]:
+        """Return the bounds that shut out some loopless via path."""
+        table = ViaPathTable(subgraph, subgraph.via_paths, 0)
+        self._hold(subgraph, [table], self._held())
 
         def any_route(flags: Flags) -> bool:
             rows = np.flatnonzero(flags)
-            likeliest = rows[np.argsort(-pool.span[rows])[:_MAX_EXAMINED]]
+            likeliest = rows[np.argsort(-table.span[rows])[:_MAX_EXAMINED]]
             return any(
-                area.needless_loop(path) == NONE
-                and area.route(path).stored_arcs.tobytes() not in self._seen
-                for path in map(pool.path, likeliest)
+                subgraph.needless_loop(path) == NONE
+                and subgraph.route(path).stored_arcs.tobytes() not in self._seen
+                for path in map(table.path, likeliest)
             )
 
-        cheap = pool.priced_within(self._highest)
+        cheap = table.priced_within(self._highest)
         shut_out = {
-            "max_overlap": any_route(cheap & pool.keeps_limits & ~pool.differs),
-            "max_stretch": area.frontier < INFINITY or any_route(~cheap),
-            "limits": any_route(cheap & ~pool.keeps_limits),
+            "max_overlap": any_route(cheap & table.keeps_limits & ~table.differs),
+            "max_stretch": subgraph.frontier < INFINITY or any_route(~cheap),
+            "limits": any_route(cheap & ~table.keeps_limits),
         }
         return [field for field, shut in shut_out.items() if shut]
 
     def _held(self) -> list[Indices]:
-        return [*self._known, *(way.stored_arc for way in self.ways)]
+        return [*self._known, *(choice.stored_arc for choice in self.chosen)]
 
-    def _hold(self, area: Area, pools: list[Candidates], routes: list[Indices]) -> None:
+    def _hold(
+        self, subgraph: RouteSubgraph, tables: list[ViaPathTable], routes: list[Indices]
+    ) -> None:
         for route in routes:
-            self._mind_the_time()
-            on_route = self._among(area.stored_arc, route)
-            for pool in pools:
-                pool.hold(on_route, self._wanted.max_overlap)
+            self._check_deadline()
+            on_route = among(subgraph.stored_arc, route)
+            for table in tables:
+                table.hold(on_route, self._max_overlap)
 
-    def _stretched(self, price: int) -> int:
-        return self._survey.objective.stretched(price, self._wanted.max_stretch)
-
-    def _among(self, arcs: Indices, others: Indices) -> Flags:
-        self._marks[others] = True
-        found = self._marks.take(arcs)
-        self._marks[others] = False
-        return found
-
-    def _mind_the_time(self) -> None:
+    def _check_deadline(self) -> None:
         if self._budget.spent:
-            raise _OutOfTimeError
+            raise OutOfTimeError
+
+
+def diverse_routes(resolved: ResolvedQuery, column: int, k: int, budget: Budget) -> Front[Route]:
+    """Return up to `k` diverse routes by the sum at `column`, with a cost for each criterion."""
+    with Workspace() as space:
+        builder = SubgraphBuilder(resolved, Pricing(resolved, {column: 1}), space)
+        search = DiverseRoutes(builder, budget, k=k)
+        search.choose()
+        return front_of(resolved, [each.route for each in search.chosen], search.stats)

@@ -5,31 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from manyways.kernels.arrays import Indices
 from manyways.kernels.workspace import Workspace
-from manyways.planning.alternatives.diverse import Diverse
-from manyways.planning.alternatives.objective import Objective
-from manyways.planning.alternatives.shortest import Shortest
-from manyways.planning.alternatives.subgraph import SubgraphBuilder
+from manyways.planning.alternatives.asp_detours import AspDiverseRoutes
+from manyways.planning.alternatives.diverse import DiverseRoutes
+from manyways.planning.alternatives.query import AlternativesQuery, known_arcs, whole_factors
+from manyways.planning.alternatives.shortest import ShortestRoutes
+from manyways.planning.alternatives.subgraph import Pricing, SubgraphBuilder
 from manyways.planning.alternatives.summary import summaries
-from manyways.planning.alternatives.wanted import (
-    ALGORITHMS,
-    BIDIRECTIONAL,
-    UNIDIRECTIONAL,
-    AlternativeOptions,
-    known_arcs,
-)
 from manyways.planning.answer import Answer, Reason, Stats
-from manyways.planning.query import Query, check_choice
 from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
-from manyways.search.budget import Budget
-
-
-@dataclass(frozen=True, kw_only=True)
-class AlternativesQuery(Query, AlternativeOptions):
-    """Asks for several routes of one trip."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,33 +24,41 @@ class AlternativeRoute(Route):
 
     summary: str
     overlap: float | None = None
-    """The largest share of its length that it has in common with one route before it."""
+    """This is the largest share of its length that it has in common with one route before it."""
     stretch: float | None = None
-    """How many times the best route it costs."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Found:
-    """Routes, cheapest first, and how the search for them went."""
-
-    routes: Sequence[Route] = ()
-    overlaps: Sequence[float] = ()
-    stretches: Sequence[float] = ()
-    any_route: bool = False
-    """Whether the trip has a route, be it only a known one."""
-    complete: bool = True
-    stopped_by: Sequence[str] = ()
-    """The bounds that shut out further diverse routes."""
-    algorithm: str
-    expansions: int = 0
+    """It costs this many times as much as the best route."""
 
 
 def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[AlternativeRoute]:
-    """Answer a query for alternatives."""
+    """Answer a query for alternatives. Without limits the best route is always found."""
     budget = query.start_budget()
-    trip = ResolvedQuery.of(snapshot, query)
+    resolved = ResolvedQuery.of(snapshot, query)
     started = time.perf_counter()
-    found = find_alternatives(trip, query, budget, query.algorithm)
+    query.check()
+    pricing = Pricing(resolved, whole_factors(snapshot.network.criteria, query))
+    known = known_arcs(resolved, query.known)
+    search: ShortestRoutes | DiverseRoutes
+    with Workspace() as space:
+        builder = SubgraphBuilder(resolved, pricing, space)
+        if query.mode == "shortest":
+            search = ShortestRoutes(builder, query.algorithm)
+            found, any_route = search.routes(budget, query.k, known), search.any_route
+            overlaps, stretches, stopped_by = [], [], []
+        else:
+            search = (DiverseRoutes if query.algorithm == "auto" else AspDiverseRoutes)(
+                builder,
+                budget,
+                k=query.k,
+                max_overlap=query.max_overlap,
+                max_stretch=query.max_stretch,
+                known=known,
+                algorithm=query.algorithm,
+            )
+            best = search.choose()
+            found, any_route = [each.route for each in search.chosen], best is not None
+            stretches = [pricing.stretch(each.price, best.price) for each in search.chosen if best]
+            overlaps, stopped_by = search.overlaps(), search.stopped_by
+        stats = search.stats
     search_ms = (time.perf_counter() - started) * 1000
     routes = [
         AlternativeRoute(
@@ -76,88 +70,38 @@ def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[Al
             stretch=stretch,
         )
         for route, summary, overlap, stretch in zip_longest(
-            found.routes, summaries(found.routes), found.overlaps, found.stretches
+            found, summaries(found), overlaps, stretches
         )
     ]
     reason: Reason | None = None
-    warnings = list(trip.warnings)
-    if not found.any_route:
-        reason, advice = trip.why_no_route(budget, complete=found.complete)
+    warnings = list(resolved.warnings)
+    if not any_route:
+        reason, advice = resolved.why_no_route(budget, complete=stats.complete)
         warnings.append(advice)
     elif len(routes) < query.k:
         if not routes:
-            reason = "no_alternative" if found.complete else "timeout"
-        warnings.append(_why_too_few(query, found))
-    if query.algorithm not in ("auto", found.algorithm):
-        cause = "`mode` is diverse" if query.mode == "diverse" else "of the limit on another sum"
-        warnings.append(f"The algorithm used is {found.algorithm}, because {cause}.")
+            reason = "no_alternative" if stats.complete else "timeout"
+        warnings.append(_why_too_few(query, len(routes), stopped_by, complete=stats.complete))
+    if query.algorithm not in ("auto", stats.algorithm):
+        warnings.append(
+            f"The algorithm used is {stats.algorithm}, because of the limit on another sum."
+        )
     return Answer(
         version=snapshot.version,
-        complete=found.complete,
-        waypoints=trip.waypoints,
+        complete=stats.complete,
+        waypoints=resolved.waypoints,
         routes=routes,
         warnings=warnings,
         reason=reason,
-        stats=Stats(algorithm=found.algorithm, search_ms=search_ms, expansions=found.expansions),
+        stats=Stats(algorithm=stats.algorithm, search_ms=search_ms, expansions=stats.expansions),
     )
 
 
-def find_alternatives(
-    trip: ResolvedQuery, wanted: AlternativeOptions, budget: Budget, algorithm: str = "auto"
-) -> Found:
-    """Search a trip that is already snapped. Without limits the best route is always found."""
-    wanted.check()
-    check_choice(algorithm, ALGORITHMS, field="algorithm")
-    objective, known = Objective(trip, wanted), known_arcs(trip, wanted.known)
-    with Workspace() as space:
-        survey = SubgraphBuilder(trip, objective, space)
-        if wanted.mode == "diverse":
-            return _diverse(survey, wanted, known, budget)
-        return _shortest(survey, wanted.k, known, budget, algorithm == BIDIRECTIONAL)
-
-
-def _shortest(
-    survey: SubgraphBuilder, count: int, known: list[Indices], budget: Budget, bidirectional: bool
-) -> Found:
-    search = Shortest(survey, bidirectional=bidirectional)
-    routes, seen, any_route = [], {arcs.tobytes() for arcs in known}, False
-    for area, path in search.paths(budget, count + len(known)):
-        route, any_route = area.route(path), True
-        # Two paths make the same route if they differ only in which pass of a via point counts.
-        if (arcs := route.stored_arcs.tobytes()) not in seen:
-            seen.add(arcs)
-            routes.append(route)
-            if len(routes) == count:
-                break
-    return Found(
-        routes=routes,
-        any_route=any_route,
-        complete=search.complete,
-        algorithm=BIDIRECTIONAL if search.bidirectional else UNIDIRECTIONAL,
-        expansions=survey.expansions + search.expansions,
-    )
-
-
-def _diverse(
-    survey: SubgraphBuilder, wanted: AlternativeOptions, known: list[Indices], budget: Budget
-) -> Found:
-    search = Diverse(survey, wanted, known, budget)
-    best = search.choose()
-    return Found(
-        routes=[way.route for way in search.ways],
-        overlaps=search.overlaps(),
-        stretches=[survey.objective.stretch(way.price, best.price) for way in search.ways if best],
-        any_route=best is not None,
-        complete=search.complete,
-        stopped_by=search.stopped_by,
-        algorithm="plateau",
-        expansions=survey.expansions + search.expansions,
-    )
-
-
-def _why_too_few(query: AlternativesQuery, found: Found) -> str:
-    count = f"Found {len(found.routes):,} of the {query.k:,} routes asked for."
-    if not found.complete:
+def _why_too_few(
+    query: AlternativesQuery, found: int, stopped_by: Sequence[str], *, complete: bool
+) -> str:
+    count = f"Found {found:,} of the {query.k:,} routes asked for."
+    if not complete:
         return f"{count} The search ran out of time or memory: raise `timeout_ms`, or lower `k`."
     if query.mode == "shortest":
         within = " within `limits`" if query.limits else ""
@@ -168,7 +112,7 @@ def _why_too_few(query: AlternativesQuery, found: Found) -> str:
         "limits": "breaks `limits`",
     }
     every_route = 'for "mode": "shortest" to get every route.'
-    if why := "".join(f"{faults[field]}, or " for field in found.stopped_by):
+    if why := "".join(f"{faults[field]}, or " for field in stopped_by):
         others = f"Any other that was met {why}makes a needless detour."
         return f"{count} {others} Loosen a bound, or ask {every_route}"
     return f"{count} No other was found without a needless detour. Ask {every_route}"

@@ -1,57 +1,97 @@
-"""A trip's routes in exact order of price."""
+"""A trip's routes in exact order of price, found by ASP."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from manyways.kernels.arrays import Indices
-from manyways.planning.alternatives.subgraph import Area, SubgraphBuilder
-from manyways.search.alternatives.k_shortest import Ranking
+from manyways.kernels.workspace import Workspace
+from manyways.planning.alternatives.subgraph import (
+    Pricing,
+    RouteSubgraph,
+    SubgraphBuilder,
+    front_of,
+)
+from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.route import Route
+from manyways.search.alternatives.k_shortest import KShortestPaths
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
+from manyways.search.result import Front, SearchStats
 
-_NODES_A_ROUTE = 8
+BIDIRECTIONAL, UNIDIRECTIONAL = "asp_bidirectional", "asp_unidirectional"
+
+_NODES_PER_ROUTE = 8
 _GROWTH = 2
 
 
-class Shortest:
-    """Ranks the paths of an area, and widens it whenever the next one may lie outside."""
+class ShortestRoutes:
+    """Lists the paths of a subgraph by price, and widens it whenever the next may lie outside."""
 
-    def __init__(self, survey: SubgraphBuilder, *, bidirectional: bool) -> None:
-        self._survey = survey
-        trip, own = survey.trip, survey.objective.column
-        self.limited = [column for column in trip.judged_columns([]) if column != own]
-        """The columns of the sums that have a limit, other than the price itself."""
-        self._highest = NO_LIMIT if own is None else int(trip.limits[own])
-        self.bidirectional = bidirectional and not self.limited
-        self.complete, self.expansions = True, 0
+    def __init__(self, builder: SubgraphBuilder, algorithm: str = "auto") -> None:
+        self._builder, column = builder, builder.pricing.column
+        self._highest = NO_LIMIT if column is None else int(builder.resolved.limits[column])
+        one_sided = algorithm == UNIDIRECTIONAL or builder.limited
+        self.algorithm = UNIDIRECTIONAL if one_sided else BIDIRECTIONAL
+        self.complete, self.any_route, self.expansions = True, False, 0
 
-    def paths(self, budget: Budget, expected: int) -> Iterator[tuple[Area, Indices]]:
-        """Yield loopless paths, each with its area, until the last or `complete` turns false.
+    @property
+    def stats(self) -> SearchStats:
+        """The work so far, with that of building the subgraphs."""
+        expansions = self._builder.expansions + self.expansions
+        return SearchStats(algorithm=self.algorithm, expansions=expansions, complete=self.complete)
+
+    def routes(self, budget: Budget, k: int, known: Sequence[Indices] = ()) -> list[Route]:
+        """Return the `k` cheapest routes whose stored arcs are not those of a `known` one."""
+        routes, seen = [], {arcs.tobytes() for arcs in known}
+        for subgraph, path in self.paths(budget, k + len(known)):
+            route, self.any_route = subgraph.route(path), True
+            # Two paths make the same route if they differ only in which pass of a via point counts.
+            if (arcs := route.stored_arcs.tobytes()) not in seen:
+                seen.add(arcs)
+                routes.append(route)
+                if len(routes) == k:
+                    break
+        return routes
+
+    def paths(self, budget: Budget, expected: int) -> Iterator[tuple[RouteSubgraph, Indices]]:
+        """Yield loopless paths, each with its subgraph, until the last or `complete` turns false.
 
         About `expected` of them will be taken. Without limits the first comes whatever the budget.
         """
-        survey, given_below = self._survey, self._survey.least
+        builder, given_below = self._builder, self._builder.least
         if given_below > self._highest:
             return
-        area = survey.area(Budget(), _NODES_A_ROUTE * (expected - 1), self._highest)
-        while area:
-            limits = [min(area.frontier - 1, self._highest), *survey.trip.limits[self.limited]]
-            cost = np.array([area.price, *map(area.cost, self.limited)])
-            ranking = Ranking(
-                area.region, area.meanings, cost, np.array(limits), bidirectional=self.bidirectional
-            )
-            before = self.expansions
-            for price, path in ranking.paths(budget):
-                self.expansions = before + ranking.search.expansions
+        subgraph = builder.widen(Budget(), _NODES_PER_ROUTE * (expected - 1), self._highest)
+        while subgraph:
+            k_shortest, before = self.search_in(subgraph, self._highest), self.expansions
+            for price, path in k_shortest.paths(budget):
+                self.expansions = before + k_shortest.search.expansions
                 if price >= given_below:
-                    yield area, path
-            self.expansions, given_below = before + ranking.search.expansions, area.frontier
-            if ranking.complete and area.frontier > self._highest:
+                    yield subgraph, path
+            self.expansions, given_below = before + k_shortest.search.expansions, subgraph.frontier
+            if k_shortest.complete and subgraph.frontier > self._highest:
                 return
-            if budget.spent or not ranking.complete:
+            if budget.spent or not k_shortest.complete:
                 break
-            area = survey.area(
-                budget, _GROWTH * (survey.expansions + len(survey.parts)), self._highest
-            )
+            growth = _GROWTH * (builder.expansions + len(builder.legs))
+            subgraph = builder.widen(budget, growth, self._highest)
         self.complete = False
+
+    def search_in(self, subgraph: RouteSubgraph, highest: int) -> KShortestPaths:
+        """Prepare ASP for the paths of a subgraph that keep the limits and cost up to `highest`."""
+        limited, highest = self._builder.limited, min(highest, self._highest, subgraph.frontier - 1)
+        return KShortestPaths(
+            subgraph.graph,
+            subgraph.step_ids,
+            cost=np.array([subgraph.price, *map(subgraph.cost, limited)]),
+            limits=np.array([highest, *subgraph.resolved.limits[limited]]),
+            bidirectional=self.algorithm == BIDIRECTIONAL,
+        )
+
+
+def shortest_routes(resolved: ResolvedQuery, column: int, k: int, budget: Budget) -> Front[Route]:
+    """Return the `k` cheapest routes by the sum at `column`, with a cost for each criterion."""
+    with Workspace() as space:
+        search = ShortestRoutes(SubgraphBuilder(resolved, Pricing(resolved, {column: 1}), space))
+        return front_of(resolved, search.routes(budget, k), search.stats)

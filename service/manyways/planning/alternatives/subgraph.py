@@ -1,169 +1,367 @@
-"""The part of a network that a trip's cheaper routes stay in, as one region for the whole trip.
+"""The part of a network that a trip's cheaper routes stay in, as one subgraph for the whole trip.
 
-Each leg has its own copy of the nodes in its ellipse, and the passages of the waypoints join the
+Each leg has its own copy of the nodes in its ellipse, and the via states of the waypoints join the
 copies. So a path from source to sink is a route through every via point, and a route may pass a
 location again in a later leg but not in the same one.
 """
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.criteria import INFINITY, Criterion
+from manyways.network.criteria import INFINITY
 from manyways.network.model import lengths_m
-from manyways.planning.alternatives.objective import Objective
-from manyways.planning.alternatives.part import EndStep, Part
+from manyways.network.snapping import Snap
 from manyways.planning.resolve import ResolvedQuery
-from manyways.planning.route import Route, RouteLeg
-from manyways.search.alternatives.loops import Meanings, needless_loop
-from manyways.search.alternatives.plateaus import Meetings
-from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, make_region
+from manyways.planning.route import Route, RouteLeg, cost_of_legs
+from manyways.planning.via import LegProblem
+from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
+from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, Ellipse, make_subgraph
 from manyways.search.budget import Budget
+from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.result import Front, SearchStats
 
-_LENGTH_NAMES = ("distance", "length")
+_MAX_TOTAL_PRICE = INFINITY // 8
+_OFTEN_FREE = 0.1
+_NO_ARCS = np.empty(0, np.int32)
+
+
+class Pricing:
+    """The one whole number by which alternatives are ranked: the sum of costs times `factors`.
+
+    Some criteria, such as toll, are 0 on many arcs. Then the network's first sum breaks ties, from
+    the low digits of the price: otherwise any wandering route that pays nothing would do.
+    """
+
+    def __init__(self, resolved: ResolvedQuery, factors: Mapping[int, float]) -> None:
+        self._resolved, self._factors, cost = resolved, factors, resolved.graph.cost
+        self._tie_column, self._tie_factor = resolved.snapshot.network.first_sum or 0, 0.0
+        self._scale = 1
+        only, *others = self._factors
+        self.column = None if others else only
+        """This is the criterion whose cost is the price, if there is one."""
+        if self.column == self._tie_column:
+            return
+
+        def highest(column: int) -> float:
+            # A leg takes each arc once, but for the parts of arcs at its two ends.
+            return 3 * len(resolved.waypoints) * float(cost[:, column].sum(dtype=float)) + 1
+
+        total = sum(Fraction(highest(at)) * Fraction(by) for at, by in self._factors.items())
+        if others and total > _MAX_TOTAL_PRICE:
+            self._factors = {
+                at: float(by * _MAX_TOTAL_PRICE / total) for at, by in self._factors.items()
+            }
+        elif self._tie_column not in self._factors:
+            free = (cost[:, list(self._factors)] == 0).all(axis=1)
+            if np.count_nonzero(free) > _OFTEN_FREE * len(free):
+                self.column, self._scale = None, max(1, _MAX_TOTAL_PRICE // total)
+                self._tie_factor = min(1, (self._scale - 1) / highest(self._tie_column))
+        if self.column is None:
+            self._graph = resolved.graph._replace(
+                cost=self.price(cost)[:, None], bottleneck=np.zeros(1, np.bool_)
+            )
+
+    def price(self, costs: Integers) -> Integers:
+        """Return the price of each row of costs by criterion."""
+        if self.column is not None:
+            return costs[:, self.column]
+        mix = sum(np.asarray(costs[:, at] * by, np.int64) for at, by in self._factors.items())
+        ties = np.asarray(costs[:, self._tie_column] * self._tie_factor, np.int64)
+        return mix * self._scale + ties
+
+    def problem(self, leg: LegProblem) -> Problem:
+        """State a leg as a problem with the price as its one pricing, and no limit."""
+        columns, limits = np.array([self.column or 0]), np.array([NO_LIMIT])
+        if self.column is not None:
+            stated = self._resolved.problem(leg, [self.column])
+            return replace(stated, columns=columns, objective_count=1, limits=limits)
+        sources, targets = (
+            Endpoints(ends.node, self.price(ends.cost)[:, None])
+            for ends in (leg.sources, leg.targets)
+        )
+        return Problem(self._graph, sources, targets, columns, 1, limits)
+
+    def without_ties(self, prices: Integers) -> Integers:
+        """Return prices less what only breaks ties."""
+        return prices // self._scale
+
+    def stretched(self, best: int, stretch: float) -> int:
+        """Return the highest price within `stretch` of the `best`. If that is free, ties count."""
+        factor = Fraction(repr(float(stretch)))
+        if best < self._scale:
+            return min(int(best * factor), self._scale - 1)
+        return min((int(best // self._scale * factor) + 1) * self._scale - 1, NO_LIMIT)
+
+    def stretch(self, price: int, best: int) -> float:
+        """Return how many times the `best` a price is."""
+        return (price // self._scale) / (best // self._scale) if best >= self._scale else 1.0
+
+
+class EndStep(NamedTuple):
+    """A step from or to a via state, along part of a stored arc or along nothing."""
+
+    tail: int
+    head: int
+    cost: Integers
+    route_leg: RouteLeg
+    """This holds the step's snaps, and if it joins two via states its arc."""
+
+    @property
+    def stored_arc(self) -> int:
+        """The arc that it lies on, or `NONE`."""
+        snap = self.route_leg.start or self.route_leg.end
+        return snap.arc if snap else NONE
+
+    @property
+    def share(self) -> float:
+        """How much of that arc it covers."""
+        _, start, end = self.route_leg
+        if not start and not end:
+            return 0
+        return (end.fraction if end else 1) - (start.fraction if start else 0)
+
+
+class LegSubgraph:
+    """The part of a subgraph for the leg from waypoint number `stage` to the next.
+
+    It has no need to pass its end before it stops there, or to come back to its start unless that
+    opens some way on. The arcs and endpoints that would do so are left out.
+    """
+
+    def __init__(
+        self,
+        resolved: ResolvedQuery,
+        leg: LegProblem,
+        stage: int,
+        pricing: Pricing,
+        space: Workspace,
+    ) -> None:
+        start, end = resolved.waypoints[stage : stage + 2]
+        self.problem, self._start, self._end = leg, start, end
+        self._has_other_via_states = sum(other.start == leg.start for other in resolved.legs) > 1
+        self._end_snaps = end.snaps if end.location == NONE else ()
+        self.ellipse = Ellipse(pricing.problem(leg), space)
+        self._direct = [(way, cost_of_legs(leg.snapshot.network, [way])) for way in leg.direct]
+        prices = [int(pricing.price(cost[None])[0]) for _, cost in self._direct]
+        self.best = min([self.ellipse.frontier, *prices])
+        """This is the price of the best way to travel the leg, or `INFINITY`."""
+
+    @cached_property
+    def needless_arcs(self) -> Indices:
+        """The arcs of the graph that the leg can do without."""
+        past_the_end = self._arcs_past_the_end() if self._stops_at_once else ()
+        return np.array([*past_the_end, *self._arcs_back_to_the_start()], np.int32)
+
+    def end_steps(self, start: int, end: int, first_node: int) -> Iterator[EndStep]:
+        """Yield the steps that join two via states to the ellipse, or to each other."""
+        leg = self.problem
+        for way, cost in self._direct:
+            yield EndStep(start, end, cost, way)
+        for (node, snap, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
+            number = self.ellipse.number_of(node)
+            passes = any(_leads_to(snap, goal) for goal in self._end_snaps)
+            if number != NONE and not (passes and self._stops_at_once):
+                yield EndStep(start, first_node + number, cost, RouteLeg(_NO_ARCS, snap))
+        for (node, snap, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
+            number = self.ellipse.number_of(node)
+            passed = [way.node for way in leg.departures if _leads_to(way.snap, snap)]
+            if number != NONE and not any(self._covers(each, onward) for each in passed):
+                yield EndStep(first_node + number, end, cost, RouteLeg(_NO_ARCS, None, snap))
+
+    @cached_property
+    def _stops_at_once(self) -> bool:
+        """Whether any loop from the end back to it can be left to the next leg, if there is one.
+
+        A loop that a turn rule forces cannot, if it ends on a local arc: no leg goes on from those.
+        """
+        snapshot, arrivals = self.problem.snapshot, self.problem.arrivals
+        if not self._has_other_via_states:
+            return True
+        graph, first_in = snapshot.graph, snapshot.graph.first_in
+        last_arcs = [snap.arc for snap in self._end_snaps] or [
+            snapshot.mapping.stored_arc[arc]
+            for node, _, _ in arrivals
+            for arc in graph.in_arc[first_in[node] : first_in[node + 1]]
+        ]
+        return not snapshot.network.arcs.local[last_arcs].any()
+
+    def _arcs_past_the_end(self) -> Iterator[int]:
+        first_out, mapping = self.problem.snapshot.graph.first_out, self.problem.snapshot.mapping
+        for snap in self._end_snaps:
+            yield from mapping.copies_of(snap.arc)
+        for node in () if self._end_snaps else mapping.nodes_of(self._end.location):
+            yield from range(first_out[node], first_out[node + 1])
+
+    def _arcs_back_to_the_start(self) -> Iterator[int]:
+        graph, mapping = self.problem.snapshot.graph, self.problem.snapshot.mapping
+        for node, snap, _ in self.problem.departures:
+            if snap:
+                copies = mapping.copies_of(snap.arc)
+                yield from (arc for arc in copies if self._covers(node, graph.head[arc]))
+                continue
+            for again in mapping.nodes_of(self._start.location):
+                if self._covers(node, again):
+                    yield from graph.in_arc[graph.first_in[again] : graph.first_in[again + 1]]
+
+    def _covers(self, node: int, later: int) -> bool:
+        """Say whether setting out from `node` allows all that the same place `later` does."""
+        has_no_past = self.problem.start == 0
+        return has_no_past or node in (later, self.problem.snapshot.mapping.departure_node[later])
+
+
+def _leads_to(start: Snap | None, end: Snap | None) -> bool:
+    return bool(start and end and start.arc == end.arc and start.fraction <= end.fraction)
 
 
 class SubgraphBuilder:
-    """Widens the ellipses of a trip's legs, and makes an `Area` of them each time."""
+    """Widens the ellipses of a trip's legs, and makes a `RouteSubgraph` of them each time."""
 
-    def __init__(self, trip: ResolvedQuery, objective: Objective, space: Workspace) -> None:
-        self.trip, self.objective, self.space = trip, objective, space
-        self.parts: list[Part] = []
+    def __init__(self, resolved: ResolvedQuery, pricing: Pricing, space: Workspace) -> None:
+        self.resolved, self.pricing, self.space = resolved, pricing, space
+        self.legs: list[LegSubgraph] = []
         stage, cheapest = {0: 0}, {0: 0}
-        for leg in trip.legs:
-            stage[leg.end] = stage[leg.start] + 1
-            if leg.start not in cheapest:
+        for problem in resolved.legs:
+            stage[problem.end] = stage[problem.start] + 1
+            if problem.start not in cheapest:
                 continue
-            if (part := Part(trip, leg, stage[leg.start], objective, space)).best < INFINITY:
-                self.parts.append(part)
-                through = cheapest[leg.start] + part.best
-                cheapest[leg.end] = min(through, cheapest.get(leg.end, INFINITY))
-        self.least = cheapest.get(trip.legs[-1].end, INFINITY) if trip.legs else INFINITY
-        """The price of the best route if there were no limits, or `INFINITY`."""
+            if (
+                leg := LegSubgraph(resolved, problem, stage[problem.start], pricing, space)
+            ).best < INFINITY:
+                self.legs.append(leg)
+                through = cheapest[problem.start] + leg.best
+                cheapest[problem.end] = min(through, cheapest.get(problem.end, INFINITY))
+        self.least = cheapest.get(resolved.legs[-1].end, INFINITY) if resolved.legs else INFINITY
+        """This is the price of the best route if there were no limits, or `INFINITY`."""
+        self.limited = [each for each in resolved.judged_columns([]) if each != pricing.column]
+        """These are the columns of the sums that have a limit, other than the price itself."""
 
     @property
     def expansions(self) -> int:
         """How many nodes the ellipses have closed."""
-        return sum(len(part.ellipse.nodes) for part in self.parts)
+        return sum(len(leg.ellipse.nodes) for leg in self.legs)
 
-    def area(self, budget: Budget, growth: int, highest: int) -> "Area | None":
+    def widen(self, budget: Budget, growth: int, highest: int) -> "RouteSubgraph | None":
         """Take in about `growth` more nodes, unless they serve only routes priced over `highest`.
 
         Returns None if the budget ends first.
         """
-        for part in self.parts:
-            part.ellipse.aim(math.ceil(growth / len(self.parts)), part.best + highest - self.least)
-            if not part.ellipse.run(budget):
+        for leg in self.legs:
+            leg.ellipse.aim(math.ceil(growth / len(self.legs)), leg.best + highest - self.least)
+            if not leg.ellipse.run(budget):
                 return None
-        return Area(self)
+        return RouteSubgraph(self)
 
 
-class Area:
-    """A region that holds every route priced below `frontier`, and what its paths stand for.
+class RouteSubgraph:
+    """A subgraph that holds every route priced below `frontier`, and what its paths stand for.
 
-    Its first nodes are the passages, and its first steps those that touch them.
+    Its first nodes are the via states, and its first steps those that touch them.
     """
 
-    def __init__(self, survey: SubgraphBuilder) -> None:
-        self.trip, self._objective = survey.trip, survey.objective
-        mapping, self._passages = self.trip.snapshot.mapping, self.trip.legs[-1].end + 1
+    def __init__(self, builder: SubgraphBuilder) -> None:
+        self.resolved, self._pricing = builder.resolved, builder.pricing
+        mapping, self._via_states = self.resolved.snapshot.mapping, self.resolved.legs[-1].end + 1
         self._ends: list[EndStep] = []
         self.frontier = INFINITY
-        places, rows, node_count = [np.full(self._passages, NONE, np.int32)], [], self._passages
-        for part in survey.parts:
-            if part.ellipse.frontier < INFINITY:
-                self.frontier = min(self.frontier, survey.least + part.ellipse.frontier - part.best)
-            self._ends += part.end_steps(
-                self._node_of(part.leg.start), self._node_of(part.leg.end), node_count
+        places, rows, node_count = [np.full(self._via_states, NONE, np.int32)], [], self._via_states
+        for leg in builder.legs:
+            if leg.ellipse.frontier < INFINITY:
+                self.frontier = min(self.frontier, builder.least + leg.ellipse.frontier - leg.best)
+            self._ends += leg.end_steps(
+                self._node_of(leg.problem.start), self._node_of(leg.problem.end), node_count
             )
-            rows.append(part.ellipse.arcs(part.needless_arcs))
+            rows.append(leg.ellipse.arcs(leg.needless_arcs))
             rows[-1][:2] += node_count
-            places.append(mapping.location[part.ellipse.nodes])
+            places.append(mapping.location[leg.ellipse.nodes])
             node_count += len(places[-1])
         ends = np.array([(end.tail, end.head, end.stored_arc) for end in self._ends], np.int32)
         tail, head, self.stored_arc = np.concatenate([ends.reshape(-1, 3).T, *rows], axis=1)
         self._arcs = self.stored_arc[len(ends) :].astype(np.intp)
         self.stored_arc[len(ends) :] = mapping.stored_arc[self._arcs]
         self._end_costs = np.array([end.cost for end in self._ends], np.int64).reshape(
-            len(ends), self.trip.graph.cost.shape[1]
+            len(ends), self.resolved.graph.cost.shape[1]
         )
-        self.region = make_region(node_count, tail, head)
+        self.graph = make_subgraph(node_count, tail, head)
         move = self.stored_arc.copy()
-        # Taking part of an arc is another move than taking all of it.
+        # Taking leg of an arc is another move than taking all of it.
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
-        scratch = survey.space.empty(np.int32, len(self.trip.snapshot.network.locations))
-        self.meanings = Meanings(np.concatenate(places), move, scratch)
+        scratch = builder.space.empty(np.int32, len(self.resolved.snapshot.network.locations))
+        self.step_ids = StepIds(location=np.concatenate(places), move=move, last_visit=scratch)
 
     @cached_property
     def price(self) -> Integers:
-        """By step."""
-        if self._objective.column is not None:
-            return self.cost(self._objective.column)
-        rows = np.concatenate([self._end_costs, self.trip.graph.cost[self._arcs]])
-        return self._objective.price(rows)
+        """The price of each step."""
+        if self._pricing.column is not None:
+            return self.cost(self._pricing.column)
+        rows = np.concatenate([self._end_costs, self.resolved.graph.cost[self._arcs]])
+        return self._pricing.price(rows)
 
     @cached_property
     def length(self) -> Floats:
-        """By step: the network's own length, or else that of the line, or else the price."""
-        snapshot = self.trip.snapshot
-        column = length_column(snapshot.network.criteria)
-        if column is not None:
+        """The length of each step: the network's own, or else its line's, or else its price."""
+        snapshot = self.resolved.snapshot
+        if (column := snapshot.network.distance_column) is not None:
             return self.cost(column).astype(float)
         arcs_with_a_line = len(snapshot.snapper.index.arc)
         if arcs_with_a_line < max(len(snapshot.network.arcs), 1):
-            return self._objective.without_ties(self.price).astype(float)
+            return self._pricing.without_ties(self.price).astype(float)
         length = lengths_m(snapshot.network, self.stored_arc.clip(0))
         length[: len(self._ends)] *= [end.share for end in self._ends]
         return length
 
     @cached_property
-    def meetings(self) -> Meetings:
-        """Where the searches from both ends meet, by price."""
-        return Meetings(self.region, self.price, self.length)
+    def via_paths(self) -> ViaPaths:
+        """The via paths by price."""
+        return ViaPaths(self.graph, self.price, self.length)
 
     def cost(self, column: int) -> Integers:
         """Return each step's cost in one criterion."""
-        of_arcs = self.trip.graph.cost[:, column][self._arcs]
+        of_arcs = self.resolved.graph.cost[:, column][self._arcs]
         return np.concatenate([self._end_costs[:, column], of_arcs])
 
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""
-        return needless_loop(self.region, self.meanings, path)
+        return needless_loop(self.graph, self.step_ids, path)
 
     def junctions(self, steps: Indices) -> Floats:
         """Return the coordinates of the locations that some steps lead to."""
-        places = self.meanings.place[self.region.leads_to[FORWARD, steps]]
+        places = self.step_ids.location[self.graph.leads_to[FORWARD, steps]]
         locations: Indices = places[places != NONE]
-        return self.trip.snapshot.network.locations.coordinates[locations]
+        return self.resolved.snapshot.network.locations.coordinates[locations]
 
     def stops(self, path: Indices) -> list[int]:
         """Return after how many steps a path is at each waypoint."""
-        if len(self.trip.waypoints) == 2:
+        if len(self.resolved.waypoints) == 2:
             return [0, len(path)]
-        arrivals = np.flatnonzero(self.region.leads_to[FORWARD, path] < self._passages)
+        arrivals = np.flatnonzero(self.graph.leads_to[FORWARD, path] < self._via_states)
         return [0, *(arrivals + 1).tolist()]
 
     def route(self, path: Indices) -> Route:
         """Return the route that a path stands for."""
-        arcs, sections = self.stored_arc[path], []
+        arcs, route_legs = self.stored_arc[path], []
         for first, last in pairwise(self.stops(path)):
-            section = self._ends[path[first]].section
+            route_leg = self._ends[path[first]].route_leg
             if last - first > 1:
-                start, end = section.start, self._ends[path[last - 1]].section.end
-                section = RouteLeg(arcs[first + (not start) : last - (not end)], start, end)
-            sections.append(section)
-        network, waypoints = self.trip.snapshot.network, self.trip.waypoints
-        return Route(network=network, waypoints=waypoints, legs=tuple(sections))
+                start, end = route_leg.start, self._ends[path[last - 1]].route_leg.end
+                route_leg = RouteLeg(arcs[first + (not start) : last - (not end)], start, end)
+            route_legs.append(route_leg)
+        network, waypoints = self.resolved.snapshot.network, self.resolved.waypoints
+        return Route(network=network, waypoints=waypoints, legs=tuple(route_legs))
 
-    def _node_of(self, passage: int) -> int:
-        return {0: SOURCE, self._passages - 1: SINK}.get(passage, passage + 1)
+    def _node_of(self, via_state: int) -> int:
+        return {0: SOURCE, self._via_states - 1: SINK}.get(via_state, via_state + 1)
 
 
-def length_column(criteria: tuple[Criterion, ...]) -> int | None:
-    """Return the position of the criterion that is a network's length, if it has one."""
-    sums = {each.name.lower(): at for at, each in enumerate(criteria) if each.aggregate == "sum"}
-    return next((sums[name] for name in _LENGTH_NAMES if name in sums), None)
+def front_of(resolved: ResolvedQuery, routes: Sequence[Route], stats: SearchStats) -> Front[Route]:
+    """Return routes with a row of costs for each, by criterion."""
+    costs = np.array([route.cost for route in routes], np.int64)
+    return Front.of(costs.reshape(len(routes), len(resolved.limits)), routes, stats)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from manyways.kernels.arrays import Floats
-from manyways.planning.alternatives.subgraph import length_column
 from manyways.planning.route import Route, RouteLeg
 
 _MAX_NAMES = 2
@@ -19,13 +18,13 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     if not routes:
         return []
     network = routes[0].network
-    sections = [section for route in routes for section in route.legs]
-    arcs = np.concatenate([section.arcs for section in sections])
-    sizes = [sum(len(section.arcs) for section in route.legs) for route in routes]
+    legs = [leg for route in routes for leg in route.legs]
+    arcs = np.concatenate([leg.arcs for leg in legs])
+    sizes = [sum(len(leg.arcs) for leg in route.legs) for route in routes]
     owner = np.repeat(np.arange(len(routes)), sizes)
     names, codes = network.arcs.names, network.arcs.names.codes[arcs]
-    column = length_column(network.criteria)
-    length = np.concatenate([_shares_used(section) for section in sections])
+    column = network.distance_column
+    length = np.concatenate([_shares_used(leg) for leg in legs])
     if column is not None:
         length *= network.arcs.units[arcs, column] + 1
     if not codes.any():
@@ -55,10 +54,10 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     return [", ".join(each) for each in words]
 
 
-def _shares_used(section: RouteLeg) -> Floats:
-    shares = np.ones(len(section.arcs))
-    if section.end:
-        shares[-1] = section.end.fraction
-    if section.start:
-        shares[0] -= section.start.fraction
+def _shares_used(leg: RouteLeg) -> Floats:
+    shares = np.ones(len(leg.arcs))
+    if leg.end:
+        shares[-1] = leg.end.fraction
+    if leg.start:
+        shares[0] -= leg.start.fraction
     return shares

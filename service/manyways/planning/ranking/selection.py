@@ -5,7 +5,7 @@ A score is the sum of weight times merit over the criteria.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
 from typing import Literal, get_args
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
-from manyways.planning.route import Route, units_of
+from manyways.planning.route import MeasuredArcs, Route, shared_lengths, units_of
 from manyways.search.result import Front
 
 Scoring = Literal["proportional", "quartiles"]
@@ -181,30 +181,30 @@ def _by_quartile(criterion: Criterion, values: Floats) -> Floats:
 def _without_copies(
     ranked: Iterator[tuple[int, Route]], ranking: Ranking
 ) -> Iterator[tuple[int, Route]]:
-    shown: list[tuple[Floats, dict[int, float]]] = []
+    shown: list[MeasuredArcs] = []
+    shown_rows: list[int] = []
     for row, route in ranked:
-        merit = ranking.merit[row]
-        lengths = dict(zip(route.stored_arcs.tolist(), _lengths(route), strict=True))
-        if not any(
-            ((merit == 0) | (merit < DECISIVE_GAIN * their_merit)).all()
-            and _mostly_shared(lengths, theirs)
-            for their_merit, theirs in shown
-        ):
-            shown.append((merit, lengths))
+        merit, own = ranking.merit[row], _measured(route)
+        no_gain = ((merit == 0) | (merit < DECISIVE_GAIN * ranking.merit[shown_rows])).all(axis=1)
+        if not _copies_any(own, list(compress(shown, no_gain))):
+            shown.append(own)
+            shown_rows.append(row)
             yield row, route
 
 
-def _mostly_shared(lengths: dict[int, float], others: dict[int, float]) -> bool:
-    if lengths.keys() == others.keys():
-        return True
-    shared = sum(map(lengths.__getitem__, lengths.keys() & others.keys()))
-    return shared > NEAR_COPY_OVERLAP * min(sum(lengths.values()), sum(others.values()))
+def _copies_any(route: MeasuredArcs, others: Sequence[MeasuredArcs]) -> bool:
+    return any(
+        shared > NEAR_COPY_OVERLAP * min(route.total, other.total)
+        or np.array_equal(route.stored_arc, other.stored_arc)
+        for other, shared in zip(others, shared_lengths(others, route.stored_arc), strict=True)
+    )
 
 
-def _lengths(route: Route) -> Sequence[float]:
+def _measured(route: Route) -> MeasuredArcs:
     """Measure arcs in time on a timetable, and otherwise in the first sum, which is often time."""
-    network, arcs = route.network, route.stored_arcs
+    network, arcs = route.network, np.unique(route.stored_arcs)
     if network.timetable:
-        return list(network.timetable.duration_s[arcs].tolist())
-    first_sum = [] if network.first_sum is None else [network.first_sum]
-    return list(network.arcs.units[arcs][:, first_sum].sum(axis=1).clip(min=1).tolist())
+        return MeasuredArcs(arcs, network.timetable.duration_s[arcs].astype(float))
+    if network.first_sum is None:
+        return MeasuredArcs(arcs, np.ones(len(arcs)))
+    return MeasuredArcs(arcs, np.maximum(network.arcs.units[arcs, network.first_sum], 1.0))

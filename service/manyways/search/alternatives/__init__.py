@@ -1,6 +1,5 @@
 """Other paths than the best one: the exact next best, and those that differ from it.
 
-A path that is little dearer than the best stays within an `ellipse` round it. The searches run on a
-`region`, which is a small copy of that part of the graph. `asp` finds the next best path there,
-`ranking` repeats that step, and `plateaus` finds the paths that make no needless detour.
+The searches run on a `subgraph`, a small copy of the part of the graph near the best path. There
+`plateaus` finds the via paths, `asp` finds the next best path, and `k_shortest` repeats that step.
 """

@@ -24,13 +24,13 @@ from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Indices, Integers, grown
 from manyways.kernels.compiled import inline, kernel, subroutine, wide
 from manyways.network.criteria import INFINITY
-from manyways.search.alternatives.subgraph import FORWARD, REVERSE, SINK, SOURCE, Region, slots_of
+from manyways.search.alternatives.subgraph import FORWARD, REVERSE, SINK, SOURCE, Subgraph, slots_of
 from manyways.search.budget import DONE, FULL, PAUSED, Resumable
 
 NODE, PARENT, STEP, FORK, NEXT_CLOSED, COST = range(6)
-"""Columns of a label, with one `COST` for each objective. A seed has no `PARENT`."""
-QUEUE_SIZE = 0
-"""The first entries of `counts`, one for each side. The others follow."""
+"""These are the columns of a label, with one `COST` for each objective. A seed has no `PARENT`."""
+QUEUE_SIZE, FREE_FORK = 0, 12
+"""These have an entry in `counts` for each side. Forks up to `FREE_FORK` are all equally good."""
 LABEL_COUNT, CLOSED_COUNT, TO_THE_SINK, BEST, MET_FORWARD, MET_STEP, MET_REVERSE = range(2, 9)
 PATH_LENGTH, PATH_FORK, NODES_CLOSED = range(9, 12)
 
@@ -38,7 +38,7 @@ _OPEN, _NO_WAY_OFF, _BARRED = range(3)
 _NO_STEPS = np.empty(0, np.int32)
 
 
-class Question(NamedTuple):
+class AspQuestion(NamedTuple):
     """Asks for the best path that leaves `known` at a position from `first_fork` to `last_fork`.
 
     No path that begins with `known[:first_fork]` may be cheaper than `known`. If `known` is empty,
@@ -48,13 +48,15 @@ class Question(NamedTuple):
     known: Indices = _NO_STEPS
     first_fork: int = 0
     last_fork: int = 0
+    first_rejoin: int = 0
+    """The answer may not come back to `known` before this position."""
     taken: Indices = _NO_STEPS
-    """Steps by which `known` may not be left."""
+    """The answer may not leave `known` by one of these steps."""
     barred: Indices = _NO_STEPS
-    """Steps that the answer may not have anywhere."""
+    """The answer may not have these steps anywhere."""
 
 
-class Solution(NamedTuple):
+class AspSolution(NamedTuple):
     """A path that follows the known one for `fork` steps."""
 
     cost: int
@@ -62,47 +64,45 @@ class Solution(NamedTuple):
     path: Indices
 
 
-class _State(NamedTuple):
+class _AspState(NamedTuple):
     cost: Integers
-    """By step and objective."""
     limits: Integers
     bidirectional: bool
     labels: Integers
     queues: Integers
     last_closed: Indices
-    """By side and node: a label, from which `NEXT_CLOSED` leads to the others closed there."""
+    """Each side has a label at a node, from which `NEXT_CLOSED` leads to the others there."""
     position: Indices
-    """By node: where on the known path it lies, or `NONE`."""
+    """This says where on the known path each node lies, or is `NONE`."""
     ban: NDArray[np.int8]
-    """By step."""
     path: Indices
     counts: Integers
 
 
 class AnotherSolution(Resumable):
-    """Answers one question after another on a region: `ask`, `run`, and read the `solution`.
+    """Answers one question after another on a subgraph: `ask`, `run`, and read the `solution`.
 
     `cost` has a row for each step, and no path may pass `limits`, which are by objective. The first
     objective is the one to make least. With further objectives the search is unidirectional.
     """
 
     def __init__(
-        self, region: Region, cost: Integers, limits: Integers, *, bidirectional: bool
+        self, subgraph: Subgraph, cost: Integers, limits: Integers, *, bidirectional: bool
     ) -> None:
-        self._region, self._fresh = region, True
+        self._subgraph, self._fresh = subgraph, True
         # The seeds, and a label for each step that leaves them, always fit.
-        rows = 2 * (region.node_count + len(cost)) + 2
-        self._state = _State(
+        rows = 2 * (subgraph.node_count + len(cost)) + 2
+        self._state = _AspState(
             cost=cost,
             limits=limits,
             bidirectional=bidirectional,
             labels=np.empty((rows, COST + len(limits)), np.int64),
             queues=np.empty((2, rows, 2), np.int64),
-            last_closed=np.full((2, region.node_count), NONE, np.int32),
-            position=np.full(region.node_count, NONE, np.int32),
+            last_closed=np.full((2, subgraph.node_count), NONE, np.int32),
+            position=np.full(subgraph.node_count, NONE, np.int32),
             ban=np.empty(len(cost), np.int8),
-            path=np.empty(region.node_count, np.int32),
-            counts=np.zeros(NODES_CLOSED + 1, np.int64),
+            path=np.empty(subgraph.node_count, np.int32),
+            counts=np.zeros(FREE_FORK + 2, np.int64),
         )
 
     @property
@@ -112,25 +112,25 @@ class AnotherSolution(Resumable):
 
     @property
     def nodes_closed(self) -> int:
-        """Like `expansions`, but with a node counted once for each side and question."""
+        """How many nodes have been closed, each counted once for each side and question."""
         return int(self._state.counts[NODES_CLOSED])
 
-    def ask(self, question: Question) -> None:
+    def ask(self, question: AspQuestion) -> None:
         """Set the question that `run` works on."""
         self._question, self._fresh = question, True
 
-    def solution(self) -> Solution | None:
+    def solution(self) -> AspSolution | None:
         """Return the answer to the question, once `run` is done."""
         counts = self._state.counts.tolist()
         if counts[MET_FORWARD] == NONE:
             return None
         path = self._state.path[: counts[PATH_LENGTH]].copy()
-        return Solution(counts[BEST], counts[PATH_FORK], path)
+        return AspSolution(counts[BEST], counts[PATH_FORK], path)
 
     def advance(self, effort: int) -> int:
         """Close labels."""
         fresh, self._fresh = self._fresh, False
-        return _search(self._region, self._state, self._question, fresh, effort)
+        return _search(self._subgraph, self._state, self._question, fresh, effort)
 
     def grow(self, memory_bytes: int) -> bool:
         """Double the room for labels."""
@@ -144,11 +144,13 @@ class AnotherSolution(Resumable):
 
 
 @kernel
-def _search(region: Region, state: _State, question: Question, fresh: bool, effort: int) -> int:
+def _search(
+    subgraph: Subgraph, state: _AspState, question: AspQuestion, fresh: bool, effort: int
+) -> int:
     counts, labels = state.counts, state.labels
     if fresh:
         _forget(state)
-        _seed(region, state, question)
+        _seed(subgraph, state, question)
     for _ in range(effort):
         forward = _least_open(state, wide(FORWARD))
         two_sided = state.bidirectional and not counts[TO_THE_SINK]
@@ -158,21 +160,22 @@ def _search(region: Region, state: _State, question: Question, fresh: bool, effo
             return DONE
         side = wide(REVERSE if two_sided and reverse < forward else FORWARD)
         node = labels[state.queues[side, 0, heap.ITEM], NODE]
-        if counts[LABEL_COUNT] + len(slots_of(region, side, node)) >= len(labels):
+        if counts[LABEL_COUNT] + len(slots_of(subgraph, side, node)) >= len(labels):
             return FULL
         _, label, counts[QUEUE_SIZE + side] = heap.pop(
             state.queues[side], counts[QUEUE_SIZE + side]
         )
-        if not _is_beaten(state, side, label):
+        if not _is_dominated(state, side, label):
             counts[CLOSED_COUNT] += 1
-            counts[NODES_CLOSED] += state.last_closed[side, node] == NONE
+            if state.last_closed[side, node] == NONE:
+                counts[NODES_CLOSED] += 1
             _close(state, side, label)
-            _expand(region, state, side, label)
+            _expand(subgraph, state, side, label)
     return PAUSED
 
 
 @inline
-def _forget(state: _State) -> None:
+def _forget(state: _AspState) -> None:
     for label in range(state.counts[LABEL_COUNT]):
         node = state.labels[label, NODE]
         state.last_closed[FORWARD, node] = state.last_closed[REVERSE, node] = NONE
@@ -183,10 +186,13 @@ def _forget(state: _State) -> None:
 
 
 @subroutine
-def _seed(region: Region, state: _State, question: Question) -> None:
+def _seed(subgraph: Subgraph, state: _AspState, question: AspQuestion) -> None:
     """Close a label of each side at the nodes of the known path, and expand them."""
     known, counts = question.known, state.counts
     counts[TO_THE_SINK] = len(state.limits) > 1 or len(known) == 0
+    first_rejoin = max(question.first_rejoin, question.first_fork + 1)
+    counts[FREE_FORK + FORWARD] = first_rejoin - 1
+    counts[FREE_FORK + REVERSE] = -question.last_fork - 1
     for step in question.taken:
         state.ban[step] = _NO_WAY_OFF
     for step in question.barred:
@@ -197,26 +203,26 @@ def _seed(region: Region, state: _State, question: Question) -> None:
 
     label = _add_seed(state, wide(SINK), -max(len(known), 1), wide(NONE))
     _close(state, wide(REVERSE), label)
-    for position in range(0 if counts[TO_THE_SINK] else len(known) - 1, question.first_fork, -1):
+    for position in range(0 if counts[TO_THE_SINK] else len(known) - 1, first_rejoin - 1, -1):
         step = wide(known[position])
-        label = _add_seed(state, wide(region.leads_to[REVERSE, step]), -position, step)
+        label = _add_seed(state, wide(subgraph.leads_to[REVERSE, step]), -position, step)
         _close(state, wide(REVERSE), label)
 
     first_forward = counts[LABEL_COUNT]
     for position in range(max(len(known), 1)):
         step = wide(known[position - 1] if position else NONE)
-        node = wide(region.leads_to[FORWARD, step] if position else SOURCE)
+        node = wide(subgraph.leads_to[FORWARD, step] if position else SOURCE)
         state.position[node], label = position, _add_seed(state, node, position, step)
         if question.first_fork <= position <= question.last_fork:
             _close(state, wide(FORWARD), label)
     for position in range(question.first_fork, question.last_fork + 1):
-        _expand(region, state, wide(FORWARD), first_forward + position)
+        _expand(subgraph, state, wide(FORWARD), first_forward + position)
     for label in range(first_forward if state.bidirectional and not counts[TO_THE_SINK] else 0):
-        _expand(region, state, wide(REVERSE), label)
+        _expand(subgraph, state, wide(REVERSE), label)
 
 
 @inline
-def _add_seed(state: _State, node: int, fork: int, step: int) -> int:
+def _add_seed(state: _AspState, node: int, fork: int, step: int) -> int:
     """Add a seed that lies a `step` beyond the last one, or at the root if that is `NONE`."""
     label, labels = wide(state.counts[LABEL_COUNT]), state.labels
     labels[label, NODE], labels[label, PARENT], labels[label, FORK] = node, NONE, fork
@@ -230,30 +236,33 @@ def _add_seed(state: _State, node: int, fork: int, step: int) -> int:
 
 
 @subroutine
-def _expand(region: Region, state: _State, side: int, label: int) -> None:
+def _expand(subgraph: Subgraph, state: _AspState, side: int, label: int) -> None:
     labels, counts = state.labels, state.counts
     is_seed, fork = labels[label, PARENT] == NONE, labels[label, FORK]
+    may_rejoin_after = max(fork, counts[FREE_FORK + side])
     banning = _NO_WAY_OFF if is_seed or side == REVERSE else _BARRED
     if not is_seed:
         # Meeting at the node first means that a later meeting with a loop is never better.
         _meet(state, side, label, wide(NONE), labels[label, NODE])
-    for slot in slots_of(region, side, labels[label, NODE]):
-        step = wide(region.steps[side, slot])
-        node, child = wide(region.leads_to[side, step]), wide(counts[LABEL_COUNT])
+    for slot in slots_of(subgraph, side, labels[label, NODE]):
+        step = wide(subgraph.steps[side, slot])
+        node, child = wide(subgraph.leads_to[side, step]), wide(counts[LABEL_COUNT])
         if state.ban[step] >= banning or not _extend(state, label, step, child):
             continue
         _meet(state, side, label, step, node)
         position = state.position[node]
-        if node != SINK and (position == NONE or (counts[TO_THE_SINK] and position > fork)):
+        if node != SINK and (
+            position == NONE or (counts[TO_THE_SINK] and position > may_rejoin_after)
+        ):
             labels[child, NODE], labels[child, FORK] = node, fork
-            if not _is_beaten(state, side, child):
+            if not _is_dominated(state, side, child):
                 size, cost = counts[QUEUE_SIZE + side], labels[child, COST]
                 counts[QUEUE_SIZE + side] = heap.push(state.queues[side], size, cost, child)
                 counts[LABEL_COUNT] += 1
 
 
 @inline
-def _extend(state: _State, label: int, step: int, child: int) -> bool:
+def _extend(state: _AspState, label: int, step: int, child: int) -> bool:
     """Begin the label that follows by `step`, and say whether it may yet lead to an answer."""
     labels, within = state.labels, True
     labels[child, PARENT], labels[child, STEP] = label, step
@@ -266,7 +275,7 @@ def _extend(state: _State, label: int, step: int, child: int) -> bool:
 
 
 @inline
-def _meet(state: _State, side: int, label: int, step: int, node: int) -> None:
+def _meet(state: _AspState, side: int, label: int, step: int, node: int) -> None:
     """Join a label, by `step` if there is one, to those that the other side closed at `node`."""
     labels, counts = state.labels, state.counts
     other = wide(state.last_closed[1 - side, node])
@@ -281,11 +290,12 @@ def _meet(state: _State, side: int, label: int, step: int, node: int) -> None:
 
 
 @inline
-def _is_beaten(state: _State, side: int, label: int) -> bool:
+def _is_dominated(state: _AspState, side: int, label: int) -> bool:
     labels = state.labels
+    fork = max(labels[label, FORK], state.counts[FREE_FORK + side])
     other = wide(state.last_closed[side, labels[label, NODE]])
     while other != NONE:
-        no_worse = labels[other, FORK] <= labels[label, FORK]
+        no_worse = labels[other, FORK] <= fork
         for column in range(COST + 1, labels.shape[1]):
             no_worse &= labels[other, column] <= labels[label, column]
         if no_worse:
@@ -295,19 +305,19 @@ def _is_beaten(state: _State, side: int, label: int) -> bool:
 
 
 @inline
-def _close(state: _State, side: int, label: int) -> None:
+def _close(state: _AspState, side: int, label: int) -> None:
     node = state.labels[label, NODE]
     state.labels[label, NEXT_CLOSED] = state.last_closed[side, node]
     state.last_closed[side, node] = label
 
 
 @inline
-def _least_open(state: _State, side: int) -> int:
+def _least_open(state: _AspState, side: int) -> int:
     return state.queues[side, 0, heap.KEY] if state.counts[QUEUE_SIZE + side] else INFINITY
 
 
 @subroutine
-def _write_path(state: _State, known: Indices) -> None:
+def _write_path(state: _AspState, known: Indices) -> None:
     labels, counts, path = state.labels, state.counts, state.path
     if counts[MET_FORWARD] == NONE:
         return
@@ -329,7 +339,7 @@ def _write_path(state: _State, known: Indices) -> None:
 
 
 @inline
-def _append_steps(state: _State, label: int, length: int) -> int:
+def _append_steps(state: _AspState, label: int, length: int) -> int:
     """Add the steps from a label back to its seed to the path, and return its new length."""
     while state.labels[label, PARENT] != NONE:
         state.path[length] = state.labels[label, STEP]

@@ -1,0 +1,93 @@
+"""Diverse routes by ASP, for a request that names it.
+
+The next best route is nearly always a copy of the best. So ASP is asked instead for the best route
+that stays off a *window* of the best one, and off the routes already chosen. Windows of several
+sizes and positions give the candidates, which then face the same tests as via paths.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from manyways.kernels.arrays import Indices
+from manyways.planning.alternatives.diverse import (
+    LOCALLY_BEST,
+    DiverseRoutes,
+    OutOfTimeError,
+    PricedRoute,
+)
+from manyways.planning.alternatives.shortest import ShortestRoutes
+from manyways.planning.alternatives.subgraph import RouteSubgraph
+from manyways.planning.route import among
+from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
+
+_MARGIN = 0.05
+_WINDOW_SHARES = (0.5, 0.75, 1)
+_WINDOW_POSITIONS = (0, 0.25, 0.5, 0.75, 1)
+
+
+class AspDiverseRoutes(DiverseRoutes):
+    """Chooses diverse routes among the detours that ASP finds round windows of the best route."""
+
+    def _find_best(self) -> tuple[None, PricedRoute | None]:
+        self._methods = []
+        return None, self._best_by_asp()
+
+    def _choose_in(self, subgraph: RouteSubgraph) -> None:
+        k_shortest = ShortestRoutes(self._builder, self._asked).search_in(subgraph, self._highest)
+        _, best = next(k_shortest.paths(self._budget), (0, None))
+        if best is None:
+            raise OutOfTimeError
+        candidates = {best.tobytes(): best}
+        off_best = ~among(subgraph.stored_arc, subgraph.stored_arc[best])
+        try:
+            while len(self.chosen) < self._k:
+                held = among(subgraph.stored_arc, np.concatenate(self._held()))
+                barred = np.flatnonzero(held & off_best).astype(np.int32)
+                for path in self._detours(subgraph, k_shortest.search, best, barred):
+                    candidates[path.tobytes()] = path
+                if not self._keep_cheapest(subgraph, list(candidates.values())):
+                    return
+        finally:
+            self._expansions += k_shortest.search.expansions
+
+    def _detours(
+        self, subgraph: RouteSubgraph, search: AnotherSolution, best: Indices, barred: Indices
+    ) -> Iterator[Indices]:
+        """Yield the best path round each window. With via points, one leg after another has it."""
+        least_share = min(max(1 - self._max_overlap + _MARGIN, LOCALLY_BEST), 1)
+        windows = product([least_share, *_WINDOW_SHARES], _WINDOW_POSITIONS)
+        for share, start in sorted({(share, (1 - share) * at) for share, at in windows}):
+            path = best
+            for leg in range(len(self._best.route.legs)):
+                self._check_deadline()
+                first, last = subgraph.stops(path)[leg : leg + 2]
+                along = np.append(0, subgraph.length[path[first:last]].cumsum())
+                fork = min(along.searchsorted(start * along[-1], "right"), last - first) - 1
+                rejoin = along.searchsorted(min(start + share, 1) * along[-1])
+                question = AspQuestion(
+                    known=path,
+                    first_fork=first,
+                    last_fork=first + int(fork),
+                    first_rejoin=first + int(max(rejoin, fork + 1)),
+                    barred=barred,
+                )
+                search.ask(question)
+                if not search.run(self._budget):
+                    raise OutOfTimeError
+                if solution := search.solution():
+                    path = solution.path
+                    yield path
+
+    def _keep_cheapest(self, subgraph: RouteSubgraph, paths: list[Indices]) -> bool:
+        """Keep the cheapest path that passes every test, and say whether there was one."""
+        routes = [PricedRoute.of(subgraph, path) for path in paths]
+        differs = np.all([self._differ(routes, arcs) for arcs in self._held()], axis=0)
+        rows = sorted(np.flatnonzero(differs), key=lambda at: routes[at].price)
+        for detour_stretch, row in product(self._detour_stretches(subgraph), rows):
+            route = routes[row]
+            span = route.length[~among(route.stored_arc, self._best.stored_arc)].sum()
+            if self._is_sensible(subgraph, paths[row], span, detour_stretch) and self._keep(route):
+                return True
+        return False
