@@ -79,7 +79,7 @@ class Pricing:
         return mix * self._scale + ties
 
     def problem(self, leg: LegProblem) -> Problem:
-        """State a leg as a problem with the price as its one pricing, and no limit."""
+        """State a leg as a problem with the price as its one objective, and no limit."""
         columns, limits = np.array([self.column or 0]), np.array([NO_LIMIT])
         if self.column is not None:
             stated = self._resolved.problem(leg, [self.column])
@@ -233,9 +233,8 @@ class SubgraphBuilder:
             stage[problem.end] = stage[problem.start] + 1
             if problem.start not in cheapest:
                 continue
-            if (
-                leg := LegSubgraph(resolved, problem, stage[problem.start], pricing, space)
-            ).best < INFINITY:
+            leg = LegSubgraph(resolved, problem, stage[problem.start], pricing, space)
+            if leg.best < INFINITY:
                 self.legs.append(leg)
                 through = cheapest[problem.start] + leg.best
                 cheapest[problem.end] = min(through, cheapest.get(problem.end, INFINITY))
@@ -292,7 +291,7 @@ class RouteSubgraph:
         )
         self.graph = make_subgraph(node_count, tail, head)
         move = self.stored_arc.copy()
-        # Taking leg of an arc is another move than taking all of it.
+        # Taking part of an arc is another move than taking all of it.
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
         scratch = builder.space.empty(np.int32, len(self.resolved.snapshot.network.locations))
         self.step_ids = StepIds(location=np.concatenate(places), move=move, last_visit=scratch)
