@@ -1,10 +1,10 @@
-"""Alternative routes: `python -m benchmarks.alternatives [thesis] [shortest] [diverse]`."""
+"""Alternative routes: `python -m benchmarks.alternatives [thesis] [shortest] [forms] [diverse]`."""
 
-import statistics
 import sys
 import time
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,12 @@ from benchmarks.common import (
     yardstick_ms,
 )
 from benchmarks.peers import solver
+from manyways.kernels.arrays import Floats, Integers
 from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.query import ALGORITHMS
+from manyways.planning.alternatives.shortest import BIDIRECTIONAL, UNIDIRECTIONAL
+from manyways.planning.query import Place
+from manyways.planning.snapshot import Snapshot
 from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
 from manyways.search.alternatives.plateaus import ViaPaths
 from manyways.search.alternatives.subgraph import (
@@ -35,6 +40,7 @@ MARISTANY_YARDSTICKS = {"philadelphia": 4.30, "chicago": 4.14}
 TRIPS = 200
 
 Cell = tuple[int, int]
+Trip = tuple[Place, Place]
 
 
 def open_grid(length: int) -> Subgraph:
@@ -97,10 +103,10 @@ def thesis() -> None:
     print_table("Nodes closed to find the next best path", header, rows())
 
 
-def _shortest_ms(name: str, algorithm: str) -> float:
+def _shortest_ms(name: str) -> float:
     """Time the 100 shortest routes of each research query, and check their sums."""
     (snapshot, queries), total = research_graph(name), 0.0
-    fields = {"criterion": "time", "mode": "shortest", "k": 100, "algorithm": algorithm}
+    fields = {"criterion": "time", "mode": "shortest", "k": 100}
     for known in queries:
         ends = {"origin": known["from"], "destination": known["to"]}
         answer = plan_alternatives(snapshot, AlternativesQuery(**ends, **fields, timeout_ms=60_000))
@@ -110,10 +116,10 @@ def _shortest_ms(name: str, algorithm: str) -> float:
     return total
 
 
-def comparisons(algorithm: str = "auto") -> Iterator[Comparison]:
+def comparisons() -> Iterator[Comparison]:
     """Compare the best of three runs with Maristany's solver."""
     for name, yardsticks in MARISTANY_YARDSTICKS.items():
-        work, ours = f"{name}: 100 shortest", min(_shortest_ms(name, algorithm) for _ in range(3))
+        work, ours = f"{name}: 100 shortest", min(_shortest_ms(name) for _ in range(3))
         estimate = yardsticks * yardstick_ms(name)
         yield Comparison(work, ours, estimate, "ms", "Maristany's k-SSP, by yardstick", 1)
         if theirs := solver.total_ms(100, name, ["time"], [100] * len(research_graph(name)[1])):
@@ -121,46 +127,60 @@ def comparisons(algorithm: str = "auto") -> Iterator[Comparison]:
 
 
 def shortest() -> None:
-    """Compare each form of the search."""
-    for algorithm in ("asp_unidirectional", "asp_bidirectional"):
-        print_comparisons(f"`{algorithm}`, 20 queries", comparisons(algorithm))
+    """Compare the k shortest routes with another solver's."""
+    print_comparisons("The 100 shortest routes, 20 queries", comparisons())
+
+
+def _timed(
+    snapshot: Snapshot, trips: Sequence[Trip], algorithms: Sequence[str], **fields: Any
+) -> tuple[Floats, Integers]:
+    """Return the least CPU ms of three runs and the number of routes, by algorithm and trip."""
+    times = np.full((len(algorithms), len(trips)), np.inf)
+    counts = np.zeros(times.shape, np.int64)
+    for _, trip, row in product(range(3), range(len(trips)), range(len(algorithms))):
+        origin, destination = trips[trip]
+        query = AlternativesQuery(
+            origin=origin, destination=destination, algorithm=algorithms[row], **fields
+        )
+        started = time.process_time()
+        counts[row, trip] = len(plan_alternatives(snapshot, query).routes)
+        times[row, trip] = min(times[row, trip], (time.process_time() - started) * 1000)
+    return times, counts
+
+
+def forms() -> None:
+    """Compare the two forms of ASP on the k shortest routes."""
+    milan = city("milan", "car")
+    cases = {"milan": (milan, random_trips(milan.network, 20, least_m=1000))}
+    for name in MARISTANY_YARDSTICKS:
+        snapshot, queries = research_graph(name)
+        cases[name] = snapshot, [(query["from"], query["to"]) for query in queries]
+    rows = []
+    for name, k in product(cases, (3, 100)):
+        times, _ = _timed(*cases[name], (UNIDIRECTIONAL, BIDIRECTIONAL), mode="shortest", k=k)
+        one_sided, two_sided = times.mean(axis=1).tolist()
+        rows.append((name, k, one_sided, two_sided, two_sided / one_sided))
+    header = ["Graph", "k", "Unidirectional", "Bidirectional", "Bi / uni"]
+    print_table("The k shortest routes, mean CPU ms of 20 queries", header, rows)
 
 
 def diverse() -> None:
-    """Ask for three diverse car routes on random trips of over 1 km."""
-
-    def rows() -> Iterator[Sequence[object]]:
-        for name in ("milan", "porto-portugal"):
-            snapshot, answers, times = city(name, "car"), [], []
-            for origin, destination in random_trips(snapshot.network, TRIPS, least_m=1000):
-                query = AlternativesQuery(origin=origin, destination=destination)
-                started = time.perf_counter()
-                answers.append(plan_alternatives(snapshot, query))
-                times.append((time.perf_counter() - started) * 1000)
-            shares = [
-                sum(len(each.routes) >= least for each in answers) / TRIPS for least in (2, 3)
-            ]
-            search_ms = statistics.median(each.stats.search_ms for each in answers)
-            yield (
-                name,
-                *(f"{share:.1%}" for share in shares),
-                search_ms,
-                *np.percentile(times, [50, 95]).tolist(),
-            )
-
-    header = [
-        "Map",
-        "At least 2",
-        "3 routes",
-        "Search, median ms",
-        "Planning, median ms",
-        "95th percentile",
-    ]
-    print_table(f"Three diverse routes by car, {TRIPS} trips", header, rows())
+    """Ask each algorithm for three diverse car routes on random trips of over 1 km."""
+    rows = []
+    for name in ("milan", "porto-portugal"):
+        snapshot = city(name, "car")
+        trips = random_trips(snapshot.network, TRIPS, least_m=1000)
+        for algorithm, times, counts in zip(
+            ALGORITHMS, *_timed(snapshot, trips, ALGORITHMS), strict=True
+        ):
+            shares = [f"{(counts >= least).mean():.1%}" for least in (2, 3)]
+            rows.append((name, algorithm, *shares, *np.percentile(times, [50, 95]).tolist()))
+    header = ["Map", "Algorithm", "At least 2", "3 routes", "Median CPU ms", "95th percentile"]
+    print_table(f"Three diverse routes by car, {TRIPS} trips", header, rows)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (thesis, shortest, diverse)}
+    parts = {part.__name__: part for part in (thesis, shortest, forms, diverse)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {unknown.pop()!r}. Use any of: {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:

@@ -8,9 +8,8 @@ from marshmallow import fields, post_load, pre_load, validate
 from manyways.api.http.bodies import check_trip
 from manyways.api.schemas.fields import DictOf, Id, PlaceField, Schema, StrictInt, describe
 from manyways.demo import DEMO_TRIP
-from manyways.planning.alternatives import as, ALTERNATIVES_ALGORITHMS
-from manyways.planning.alternatives.query import ALGORITHMS
-from manyways.planning.alternatives import MAX_STRETCH, MODES, AlternativesQuery
+from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGORITHMS
+from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
 from manyways.planning.pareto import LARGEST_EPSILON, ParetoQuery
 from manyways.planning.query import MAX_CRITERIA, MAX_ROUTES, Avoid, Limit, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
