@@ -4,7 +4,12 @@ from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.network.revision import Additions, revised
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.apply import apply_changes
-from manyways.planning.updates.batch import ArcUpdate, LocationUpdate, draft_arcs, draft_locations
+from manyways.planning.updates.batch import (
+    ArcUpdate,
+    LocationUpdate,
+    check_arc_batch,
+    check_location_batch,
+)
 from manyways.planning.watches.history import SnapshotHistory
 
 
@@ -24,12 +29,12 @@ class Changing:
         """Apply a batch, whose entries are as in a request."""
         adder = (lambda left: Additions(arcs=read_arcs(list(add), left)[0])) if add else None
         updates = [ArcUpdate(**update) for update in updates]
-        self._apply(draft_arcs(self.network, updates, remove, adder, now=0))
+        self._apply(check_arc_batch(self.network, updates, remove, adder, now=0))
 
     def locations(self, *updates, add=(), remove=()):
         adder = (lambda left: Additions(locations=read_locations(list(add), left))) if add else None
         updates = [LocationUpdate(**update) for update in updates]
-        self._apply(draft_locations(self.network, updates, remove, adder, now=0))
+        self._apply(check_location_batch(self.network, updates, remove, adder, now=0))
 
     def _apply(self, draft):
         revision = apply_changes(self.network, draft, self._overrides)

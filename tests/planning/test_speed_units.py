@@ -4,7 +4,7 @@ import pytest
 
 from manyways.formats.json.reader import read_document
 from manyways.planning.updates.apply import apply_changes
-from manyways.planning.updates.batch import ArcUpdate, draft_arcs
+from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
 
 
 @pytest.mark.parametrize("duration", ["time", "travel_time", "duration"])
@@ -18,6 +18,6 @@ def test_a_speed_sets_the_duration_by_the_stated_length(duration, unit, seconds)
         }
     )
     revision = apply_changes(
-        network, draft_arcs(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {}
+        network, check_arc_batch(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {}
     )
     assert revision.arcs.units[0, 0] / 10 ** network.criteria[0].decimals == seconds

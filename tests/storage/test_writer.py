@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from manyways.formats.json.reader import read_arcs, read_document, write_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.updates.batch import ArcUpdate, draft_arcs
+from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
 from manyways.storage import schema, versions, writer
 from manyways.storage.changelog import ChangeRequest
 from manyways.storage.network_rows import read_load
@@ -29,7 +29,7 @@ def change(store, *updates, add=(), remove=()):
 
     def drafter(network, now):
         checked = [ArcUpdate(**update) for update in updates]
-        draft = draft_arcs(network, checked, remove, adder if add else None, now=now)
+        draft = check_arc_batch(network, checked, remove, adder if add else None, now=now)
         return draft, {"changed": draft.count("arc")}
 
     return store.change("net", ChangeRequest(kind="arcs", summary={}), drafter)["version"]

@@ -4,15 +4,14 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Integers
-from manyways.planning.updates.segments import why_invalid_speed
-from manyways.planning.updates.speeds import SegmentSpeeds
+from manyways.planning.updates.speeds import SegmentSpeeds, why_invalid_speed
 
 _FORM = "from_osm_node,to_osm_node,km/h"
 
 
 def read_speeds(content: bytes) -> tuple[SegmentSpeeds, Integers]:
     """Return the rows of a feed, and the line of each. Rates and comments are ignored."""
-    starts, ends, speeds, numbers = [], [], [], []
+    rows = []
     for number, line in enumerate(content.decode("utf-8-sig", "replace").splitlines(), start=1):
         if not line.strip():
             continue
@@ -25,13 +24,11 @@ def read_speeds(content: bytes) -> tuple[SegmentSpeeds, Integers]:
             raise _fault(number, "That is too large for the id of an OpenStreetMap node.")
         if why := why_invalid_speed(kmh):
             raise _fault(number, why)
-        starts.append(nodes[0])
-        ends.append(nodes[1])
-        speeds.append(kmh)
-        numbers.append(number)
-    if not numbers:
+        rows.append((*nodes, kmh, number))
+    if not rows:
         raise InvalidInputError(f"The feed is empty. Send lines of {_FORM}.", field="body")
-    return SegmentSpeeds(np.array(starts), np.array(ends), np.array(speeds)), np.array(numbers)
+    starts, ends, speeds, numbers = map(np.array, zip(*rows, strict=True))
+    return SegmentSpeeds(start=starts, end=ends, kmh=speeds), numbers
 
 
 def _fault(line: int, why: str) -> InvalidInputError:

@@ -15,7 +15,7 @@ from manyways.network.graph import costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snap
 from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.guidance.step import Step, steps_of
+from manyways.planning.guidance.step import RouteStep, steps_of
 from manyways.planning.places import Waypoint
 from manyways.planning.transit.journey import Journey
 
@@ -163,7 +163,7 @@ class Route(Serializable):
         return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
 
     @cached_property
-    def steps(self) -> list[list[Step]]:
+    def steps(self) -> list[list[RouteStep]]:
         """Turn-by-turn steps for each leg, from its departure to its arrival."""
         last = len(self.legs)
         return [

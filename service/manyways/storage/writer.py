@@ -14,8 +14,8 @@ from sqlalchemy.dialects.postgresql import ARRAY
 from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
 from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
-from manyways.planning.updates.apply import ChangeSet, apply_changes, expire
-from manyways.planning.updates.overrides import Key, Kind, Override
+from manyways.planning.updates.apply import apply_changes, expire
+from manyways.planning.updates.overrides import ChangeSet, Key, Kind, Override
 from manyways.storage import changelog, schema, versions
 from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
 from manyways.storage.network_rows import (
@@ -85,7 +85,7 @@ class VersionWriter:
         due = _due_overrides(self.connection, self._load_id, now)
         ending: defaultdict[float, set[Key]] = defaultdict(set)
         for key, override in due.items():
-            for _, expires in override.passing.values():
+            for _, expires in override.temporary.values():
                 if expires <= now:
                     ending[expires].add(key)
         moments = sorted(ending)
@@ -222,7 +222,7 @@ def _write_overrides(
         {
             "kind": kind,
             "position": position,
-            "fields": override,
+            "fields": override.to_json(),
             "next_expiry": override.next_expiry,
         }
         for (kind, position), override in overrides.items()
@@ -243,7 +243,10 @@ def _overrides(
     table = schema.overrides
     query = sa.select(table.c.kind, table.c.position, sa.cast(table.c.fields, sa.Text))
     rows = connection.execute(query.where(table.c.load_id == load_id, chosen))
-    return {(kind, position): Override(**orjson.loads(fields)) for kind, position, fields in rows}
+    return {
+        (kind, position): Override.from_json(orjson.loads(fields))
+        for kind, position, fields in rows
+    }
 
 
 def _among(keys: Collection[Key]) -> sa.ColumnElement[bool]:

@@ -144,7 +144,7 @@ def test_a_repeated_request_gets_its_first_answer(admin, update):
     assert version(admin) == 3
 
 
-def test_an_expiry_is_a_version_that_returns_to_the_lasting_value(update, admin):
+def test_an_expiry_is_a_version_that_returns_to_the_permanent_value(update, admin):
     update({"id": "0", "costs": {"time": 11}})
     update(
         {"id": "0", "costs": {"time": 500, "fare": 9}, "expires_at": soon(0.4)},

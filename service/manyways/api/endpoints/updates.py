@@ -27,15 +27,15 @@ from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.formats.segment_speeds import read_speeds
 from manyways.network.model import Network
 from manyways.network.revision import Additions
-from manyways.planning.updates.apply import ChangeSet
 from manyways.planning.updates.batch import (
     ArcUpdate,
     LocationUpdate,
-    draft_arcs,
-    draft_locations,
+    check_arc_batch,
+    check_location_batch,
     expiry_of,
 )
-from manyways.planning.updates.speeds import draft_speeds
+from manyways.planning.updates.overrides import ChangeSet
+from manyways.planning.updates.speeds import match_speeds
 from manyways.storage.changelog import ChangeRequest, Receipt
 from manyways.storage.writer import ChangeBuilder, abridged
 
@@ -70,7 +70,7 @@ def change_arcs(name: str) -> Response:
 
     def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
-        draft = draft_arcs(network, updates, batch.get("remove", ()), adder, now=now)
+        draft = check_arc_batch(network, updates, batch.get("remove", ()), adder, now=now)
         added = draft.additions.arcs
         return draft, _receipt(draft.count("arc"), added.ids.tolist() if added else ())
 
@@ -99,7 +99,7 @@ def change_locations(name: str) -> Response:
 
     def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
-        draft = draft_locations(network, updates, batch.get("remove", ()), adder, now=now)
+        draft = check_location_batch(network, updates, batch.get("remove", ()), adder, now=now)
         added = draft.additions.locations
         return draft, _receipt(draft.count("location"), added.ids.tolist() if added else ())
 
@@ -132,7 +132,7 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     feed, lines = read_speeds(content)
 
     def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        draft, matched = draft_speeds(network, feed, expiry_of(query.get("expires_at"), now))
+        draft, matched = match_speeds(network, feed, expiry_of(query.get("expires_at"), now))
         return draft, {
             "changed": draft.count("arc"),
             "matched": int(matched.sum()),

@@ -104,7 +104,7 @@ def _totals(by_course: Sequence[Sequence[float]]) -> dict[str, Any]:
 def _readings(course: LegGeometry) -> Floats:
     """Return metres and seconds by mark."""
     assert course.metres is not None
-    return np.array([course.metres, course.reading(required_duration(course.network.criteria))])
+    return np.array([course.metres, course.totals(required_duration(course.network.criteria))])
 
 
 def _simplified(lines: Sequence[Floats]) -> list[Floats]:

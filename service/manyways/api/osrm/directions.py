@@ -9,7 +9,7 @@ from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats
 from manyways.network.geometry import turn_angle
 from manyways.planning.guidance.manoeuvres import modifier_of
-from manyways.planning.guidance.step import Step, whole_degrees
+from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.route import GeometryForm
 
 DECIMALS = 6
@@ -26,7 +26,9 @@ def joined(lines: Sequence[Floats]) -> Floats:
     return np.concatenate([lines[0], *(line[1:] for line in lines[1:])])
 
 
-def steps_of_leg(sections: Sequence[Sequence[Step]], form: GeometryForm) -> list[dict[str, Any]]:
+def steps_of_leg(
+    sections: Sequence[Sequence[RouteStep]], form: GeometryForm
+) -> list[dict[str, Any]]:
     """Return the steps of a leg. Between its sections lie via points that are passed in silence."""
     documents = [_step(step) for step in sections[0]]
     for steps in sections[1:]:
@@ -53,8 +55,8 @@ def _extend(step: dict[str, Any], more: dict[str, Any]) -> None:
     step["intersections"] += more["intersections"][1:]
 
 
-def _step(step: Step) -> dict[str, Any]:
-    course, manoeuvre, road = step.course, step.manoeuvre, step.manoeuvre.road
+def _step(step: RouteStep) -> dict[str, Any]:
+    course, manoeuvre, road = step.leg, step.manoeuvre, step.manoeuvre.road
     assert course.metres is not None
     assert course.seconds is not None
     first, last = step.rows
@@ -83,9 +85,9 @@ def _step(step: Step) -> dict[str, Any]:
     }
 
 
-def _intersections(step: Step, maneuver: dict[str, Any], line: Floats) -> list[dict[str, Any]]:
+def _intersections(step: RouteStep, maneuver: dict[str, Any], line: Floats) -> list[dict[str, Any]]:
     """List the place of the manoeuvre, and each later one where other roads meet the step."""
-    course, mark, found = step.course, step.manoeuvre.mark, []
+    course, mark, found = step.leg, step.manoeuvre.arc_index, []
     place = {"location": maneuver["location"]}
     if maneuver["type"] == "arrive":
         back = (maneuver["bearing_before"] + 180) % 360

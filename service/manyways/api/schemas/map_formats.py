@@ -48,7 +48,7 @@ def as_gpx(answer: Answer[Route], *, steps: bool = False) -> bytes:
         if steps and not route.journey:
             turns = _texts(SubElement(gpx, "rte"), **label)
             for step in (step for section in route.steps for step in section):
-                turn = _point(turns, "rtept", *step.course.line[step.rows[0]].tolist())
+                turn = _point(turns, "rtept", *step.leg.line[step.rows[0]].tolist())
                 _texts(turn, name=step.instruction)
     for line, label in zip(lines, labels, strict=True):
         segment = SubElement(_texts(SubElement(gpx, "trk"), **label), "trkseg")

@@ -16,7 +16,7 @@ from manyways.kernels.arrays import NONE, Floats
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.planning.alternatives import AlternativeRoute
 from manyways.planning.answer import Answer
-from manyways.planning.guidance.step import Step, whole_degrees
+from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
@@ -142,8 +142,8 @@ def _step_documents(route: Route) -> list[Document]:
     return documents
 
 
-def _step_document(step: Step, rows_before: int) -> Document:
-    leg, manoeuvre, road = step.course, step.manoeuvre, step.manoeuvre.road
+def _step_document(step: RouteStep, rows_before: int) -> Document:
+    leg, manoeuvre, road = step.leg, step.manoeuvre, step.manoeuvre.road
     lon, lat = leg.line[step.rows[0]].tolist()
     optional = {"ref": road.ref, "destinations": road.destinations, "exit": manoeuvre.exit}
     return {
@@ -159,7 +159,7 @@ def _step_document(step: Step, rows_before: int) -> Document:
         "bearing_after": whole_degrees(manoeuvre.after),
         "point": {"lat": lat, "lon": lon} if leg.located else None,
         "span": [rows_before + row for row in step.rows] if leg.located else None,
-        "arcs": leg.network.arcs.ids.take(leg.arcs[manoeuvre.mark : step.until]),
+        "arcs": leg.network.arcs.ids.take(leg.arcs[manoeuvre.arc_index : step.until]),
     }
 
 

@@ -25,7 +25,9 @@ class ExpirySchema(Schema):
 
     expires_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T18:00:00Z."},
-        metadata=describe("With its offset. Then what was set returns to its last lasting value."),
+        metadata=describe(
+            "With its offset. Then what was set returns to its last permanent value."
+        ),
     )
 
 

@@ -1,6 +1,6 @@
 """Turn-by-turn steps.
 
-`course` lays a route out as the junctions that a traveller comes to. `manoeuvres` judges each
-junction by itself, `collapsing` joins the manoeuvres that a traveller takes as one, and `wording`
-puts them into English. Types and modifiers are named as in OSRM, which navigation apps know.
+`geometry` lays a leg out as the junctions that a traveller comes to, `manoeuvres` decides which
+need an instruction, and `wording` puts those into English. `step` joins the three. Types and
+modifiers are named as in OSRM, which navigation apps know.
 """

@@ -1,4 +1,4 @@
-"""One section of a route as its traveller meets it: roads, and the junctions between them."""
+"""The geometry of one leg of a route: its line, its roads and the junctions between them."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -26,9 +26,9 @@ class Branch(NamedTuple):
 
     road: Road
     bearing: float
-    """Away from the junction."""
+    """The bearing points away from the junction."""
     angle: float
-    """The turn that it would take."""
+    """The turn that a traveller would make to take it."""
     open: bool
     """The traveller could take it."""
 
@@ -50,29 +50,29 @@ class Junction(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LegGeometry:
-    """Arcs in a row. *Mark* `n` is the start of its arc `n`, and the last is its end."""
+    """A leg's arcs in a row. *Arc index* `n` is the start of arc `n`, and the last is the end."""
 
     network: Network
     arcs: Indices
     units: Integers
-    """By arc and criterion: of the part of the arc that is travelled."""
+    """Each row has the units, by criterion, of the part of an arc that is travelled."""
     line: Floats
     skipped: int
-    """How many straight pieces of the first arc lie wholly before the line."""
+    """This many segments of the first arc lie wholly before the line."""
 
     @cached_property
     def roads(self) -> list[Road]:
-        """By arc."""
+        """The road that each arc lies on."""
         return roads_of(self.network, self.arcs)
 
     @cached_property
     def located(self) -> bool:
-        """Whether all of it has coordinates."""
+        """Whether the whole leg has coordinates."""
         return not np.isnan(self.line).any()
 
     @cached_property
     def vertex(self) -> Integers:
-        """By mark: its row in `line`."""
+        """The row of `line` at each arc index."""
         arcs, first = self.arcs, self.network.arcs.shapes.first
         vertex = offsets(first[arcs + 1] - first[arcs] + 1) - self.skipped
         vertex[-1] = len(self.line) - 1
@@ -81,29 +81,29 @@ class LegGeometry:
 
     @cached_property
     def along_m(self) -> Floats:
-        """By row of `line`: how far it lies along the line."""
+        """The distance along the line to each of its rows."""
         return _along_m(self.line)
 
     @cached_property
     def metres(self) -> Floats | None:
-        """By mark: the distance so far, by the network's own criterion or else along the line."""
-        if gauge := distance_criterion(self.network.criteria):
-            return self.reading(gauge)
+        """The distance to each arc index, by the network's own criterion or else along the line."""
+        if criterion := distance_criterion(self.network.criteria):
+            return self.totals(criterion)
         return self.along_m[self.vertex] if self.located else None
 
     @cached_property
     def seconds(self) -> Floats | None:
-        """By mark: the time so far, if the network has such a criterion."""
-        gauge = duration_criterion(self.network.criteria)
-        return self.reading(gauge) if gauge else None
+        """The time to each arc index, if the network has such a criterion."""
+        criterion = duration_criterion(self.network.criteria)
+        return self.totals(criterion) if criterion else None
 
-    def reading(self, gauge: ScaledCriterion) -> Floats:
-        """Return what a gauge shows at each mark."""
-        return offsets(self.units[:, gauge.column]).astype(np.float64) * gauge.scale
+    def totals(self, criterion: ScaledCriterion) -> Floats:
+        """Return the seconds or metres of a criterion up to each arc index."""
+        return offsets(self.units[:, criterion.column]).astype(np.float64) * criterion.scale
 
-    def gap_m(self, mark: int, later: int) -> float:
-        """Return the length of the line between two marks."""
-        return float(self.along_m[self.vertex[later]] - self.along_m[self.vertex[mark]])
+    def gap_m(self, start: int, end: int) -> float:
+        """Return the length of the line between two arc indices."""
+        return float(self.along_m[self.vertex[end]] - self.along_m[self.vertex[start]])
 
     @cached_property
     def end_bearings(self) -> tuple[float, float] | None:
@@ -119,7 +119,7 @@ class LegGeometry:
 
     @cached_property
     def junctions(self) -> dict[int, Junction]:
-        """By mark, for all but the first and the last. The course must be `located`."""
+        """The junction at each arc index but the first and last. The leg must be `located`."""
         arcs, stored = self.arcs.tolist(), self.network.arcs
         if len(arcs) < 2:
             return {}
@@ -128,22 +128,22 @@ class LegGeometry:
         closed = set(np.fromiter(roads, np.int32)[stored.closed[list(roads)]].tolist())
         rules, junctions = _turn_rules_of(self.network), {}
         heading = self.end_bearings[0] if self.end_bearings else 0.0
-        for mark, place in enumerate(places.tolist(), start=1):
-            come, go = ends[place][arcs[mark - 1], False], ends[place][arcs[mark], True]
+        for index, place in enumerate(places.tolist(), start=1):
+            incoming, outgoing = ends[place][arcs[index - 1], False], ends[place][arcs[index], True]
             # An arc of no length has no bearing of its own.
-            before = heading if come.bearing is None else (come.bearing + 180) % 360
-            heading = before if go.bearing is None else go.bearing
-            ruled = rules.get(arcs[mark - 1], {})
+            before = heading if incoming.bearing is None else (incoming.bearing + 180) % 360
+            heading = before if outgoing.bearing is None else outgoing.bearing
+            ruled = rules.get(arcs[index - 1], {})
             may_take = not any(ruled.values())
             branches: dict[_End, Branch] = {}
             for (arc, leaves), end in ends[place].items():
-                if end not in (come, go) and end.bearing is not None:
+                if end not in (incoming, outgoing) and end.bearing is not None:
                     is_open = leaves and arc not in closed and ruled.get(arc, may_take)
                     if is_open or end not in branches:
                         angle = turn_angle(before, end.bearing)
                         branches[end] = Branch(roads[arc], end.bearing, angle, is_open)
-            turns_back = come == go and go.bearing is not None
-            junctions[mark] = Junction(before, heading, list(branches.values()), turns_back)
+            turns_back = incoming == outgoing and outgoing.bearing is not None
+            junctions[index] = Junction(before, heading, list(branches.values()), turns_back)
         return junctions
 
 

@@ -17,11 +17,11 @@ class Road(NamedTuple):
     name: str = ""
     ref: str = ""
     destinations: str = ""
-    """What its signs point to."""
+    """The places that its signs point to."""
     highway: str = ""
     rank: int = STREET
     link: bool = False
-    """A ramp or slip road."""
+    """A link is a ramp or a slip road."""
     roundabout: bool = False
     ferry: bool = False
 

@@ -1,57 +1,61 @@
-"""From a course to its steps."""
+"""The turn-by-turn steps of a leg."""
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.planning.guidance import wording
-from manyways.planning.guidance.collapsing import collapsed
 from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.guidance.manoeuvres import Manoeuvre, legs_without_map, manoeuvres_on
+from manyways.planning.guidance.manoeuvres import (
+    Manoeuvre,
+    collapsed,
+    manoeuvres_on,
+    manoeuvres_without_map,
+)
 from manyways.planning.guidance.roads import Road
 from manyways.planning.places import Waypoint
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Step:
-    """A manoeuvre, and the way from it up to the next one, which is at the mark `until`."""
+class RouteStep:
+    """A manoeuvre, and the way from it up to the next one, which is at the arc index `until`."""
 
-    course: LegGeometry
+    leg: LegGeometry
     manoeuvre: Manoeuvre
     until: int
     instruction: str
 
     @property
     def rows(self) -> tuple[int, int]:
-        """Its first and last row in the course's line."""
-        return int(self.course.vertex[self.manoeuvre.mark]), int(self.course.vertex[self.until])
+        """The first and last row of the step in the leg's line."""
+        return int(self.leg.vertex[self.manoeuvre.arc_index]), int(self.leg.vertex[self.until])
 
-    def part_of(self, readings: Floats) -> float:
-        """Return its part of readings by mark, to one decimal. The parts add up to the whole."""
-        start, end = float(readings[self.manoeuvre.mark]), float(readings[self.until])
+    def part_of(self, totals: Floats) -> float:
+        """Return its part of running totals, to one decimal. The parts add up to the whole."""
+        start, end = float(totals[self.manoeuvre.arc_index]), float(totals[self.until])
         return round(round(end, 1) - round(start, 1), 1)
 
 
-def steps_of(course: LegGeometry, end: Waypoint, via: int | None = None) -> list[Step]:
+def steps_of(leg: LegGeometry, end: Waypoint, via: int | None = None) -> list[RouteStep]:
     """Return the steps to `end`, which is the via point numbered `via` or else the destination."""
-    roads = course.roads or [Road(name=end.name)]
-    out, home = course.end_bearings or (None, None)
+    roads = leg.roads or [Road(name=end.name)]
+    out, arrival = leg.end_bearings or (None, None)
     depart = Manoeuvre(0, "depart", roads[0], after=out)
-    arrive = Manoeuvre(len(course.roads), "arrive", roads[-1], before=home)
-    if course.end_bearings:
-        *manoeuvres, arrive = collapsed(course, [depart, *manoeuvres_on(course), arrive])
+    arrive = Manoeuvre(len(leg.roads), "arrive", roads[-1], before=arrival)
+    if leg.end_bearings:
+        *manoeuvres, arrive = collapsed(leg, [depart, *manoeuvres_on(leg), arrive])
     else:
-        manoeuvres = [depart, *legs_without_map(course)]
-    steps, come = [], Road()
+        manoeuvres = [depart, *manoeuvres_without_map(leg)]
+    steps, old = [], Road()
     for manoeuvre, following in pairwise([*manoeuvres, arrive]):
-        text = wording.instruction(manoeuvre, come, _place_at(course, following.mark, end))
+        text = wording.instruction(manoeuvre, old, _place_at(leg, following.arc_index, end))
         steps.append(
-            Step(course=course, manoeuvre=manoeuvre, until=following.mark, instruction=text)
+            RouteStep(leg=leg, manoeuvre=manoeuvre, until=following.arc_index, instruction=text)
         )
-        come = manoeuvre.road
-    text = wording.arrival(via, _place_at(course, arrive.mark, end))
-    arrive = arrive._replace(road=come)
-    return [*steps, Step(course=course, manoeuvre=arrive, until=arrive.mark, instruction=text)]
+        old = manoeuvre.road
+    text = wording.arrival(via, _place_at(leg, arrive.arc_index, end))
+    arrive = arrive._replace(road=old)
+    return [*steps, RouteStep(leg=leg, manoeuvre=arrive, until=arrive.arc_index, instruction=text)]
 
 
 def whole_degrees(bearing: float | None) -> int | None:
@@ -59,11 +63,11 @@ def whole_degrees(bearing: float | None) -> int | None:
     return None if bearing is None else round(bearing) % 360
 
 
-def _place_at(course: LegGeometry, mark: int, end: Waypoint) -> str:
-    """Name the location at a mark. A street map's corners are only named after their streets."""
-    network, arcs = course.network, course.arcs
-    location = end.location if mark == len(arcs) else network.arcs.tail[arcs[mark]]
+def _place_at(leg: LegGeometry, index: int, end: Waypoint) -> str:
+    """Name the location at an arc index. The corners of a street map go unnamed."""
+    network, arcs = leg.network, leg.arcs
+    location = end.location if index == len(arcs) else network.arcs.tail[arcs[index]]
     if location == NONE or network.profile:
         return ""
     names, ids = network.locations.names, network.locations.ids
-    return names[location] or ("" if course.located else ids[location])
+    return names[location] or ("" if leg.located else ids[location])

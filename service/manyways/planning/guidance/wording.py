@@ -21,10 +21,10 @@ _TURNING = {
 }
 
 
-def instruction(manoeuvre: Manoeuvre, come: Road, towards: str = "") -> str:
+def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
     """Word any manoeuvre but an arrival. `towards` names the location at which its step ends."""
     road, modifier = manoeuvre.road, manoeuvre.modifier or "straight"
-    label, same = _label(road, come), road.is_called_like(come)
+    label, same = _label(road, old), road.is_called_like(old)
     side, turning = modifier.split()[-1], _TURNING.get(modifier, f"turn {modifier}")
     onto = _phrase("to stay on" if same else "onto", label)
     signs = _phrase("towards", road.destinations or ("" if label else towards))
@@ -66,11 +66,11 @@ def arrival(via: int | None, place: str) -> str:
     return f"Arrive at {goal}{f', {place}' if place else ''}"
 
 
-def _label(road: Road, come: Road) -> str:
+def _label(road: Road, old: Road) -> str:
     if road.name and road.ref and bare(road.ref) not in bare(road.name):
         return f"{road.name} ({road.ref})"
     # "Onto the footpath" tells nothing to somebody who is on one.
-    kind = "" if road.highway == come.highway else _UNNAMED.get(road.highway, "")
+    kind = "" if road.highway == old.highway else _UNNAMED.get(road.highway, "")
     return road.name or road.ref or kind
 
 

@@ -1,5 +1,5 @@
-"""From what an operator asks for, to the next version of a network.
+"""Turning an operator's updates into the next version of a network.
 
-`batch` and `speeds` check a request and turn it into a `Draft`. `overrides` remembers what was
-imported and what is to expire, and `settling` lays a draft over that to give a `Revision`.
+`batch` and `speeds` check a request and turn it into a `ChangeSet`. `overrides` remembers what was
+imported and what is to expire, and `apply` lays a change set over that to give a `Revision`.
 """

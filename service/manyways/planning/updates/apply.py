@@ -1,15 +1,13 @@
-"""Laying a draft over what was said before, to get the values of the next version."""
+"""Applying a change set to the overrides, to get the values of the next version."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from manyways.network.model import Network
-from manyways.network.revision import Additions, ArcValues, LocationValues, Revision
+from manyways.network.revision import ArcValues, LocationValues, Revision
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
@@ -18,53 +16,34 @@ from manyways.planning.updates.overrides import (
     POINT,
     SPEED,
     STOPPED,
+    ChangeSet,
     Edit,
     Key,
-    Kind,
     Override,
 )
-from manyways.planning.updates.segments import retime
+from manyways.planning.updates.speeds import retime
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ChangeSet:
-    """A change that has been checked against a network."""
-
-    edits: Sequence[Edit] = ()
-    removed: frozenset[Key] = frozenset()
-    additions: Additions = field(default_factory=Additions)
-
-    @cached_property
-    def keys(self) -> set[Key]:
-        """The existing arcs and locations that it names."""
-        return {edit.key for edit in self.edits} | self.removed
-
-    def count(self, kind: Kind) -> int:
-        """Return how many arcs, or locations, it names or adds."""
-        added = self.additions.arcs if kind == "arc" else self.additions.locations
-        return sum(own == kind for own, _ in self.keys) + len(added or ())
-
-
-def apply_changes(network: Network, draft: ChangeSet, overrides: dict[Key, Override]) -> Revision:
-    """Return what a draft comes to. `overrides`, which has those of its keys, is brought up too."""
-    for key in draft.keys - overrides.keys():
+def apply_changes(network: Network, changes: ChangeSet, overrides: dict[Key, Override]) -> Revision:
+    """Return the revision that `changes` make, and update `overrides`, which holds their keys."""
+    for key in changes.keys - overrides.keys():
         overrides[key] = Override(_fields_now(network, key))
-    for edit in draft.edits:
+    for edit in changes.edits:
         overrides[edit.key].apply(edit)
-    current = {key: overrides[key].current for key in sorted(draft.keys)}
-    for key in draft.removed:
+    current = {key: overrides[key].current for key in sorted(changes.keys)}
+    for key in changes.removed:
         del overrides[key]
     arcs = {at: values for (kind, at), values in current.items() if kind == "arc"}
     locations = {at: values for (kind, at), values in current.items() if kind == "location"}
     return Revision(
-        arcs=_arc_values(network, arcs, draft.removed),
-        locations=_location_values(locations, draft.removed),
-        additions=draft.additions,
+        arcs=_arc_values(network, arcs, changes.removed),
+        locations=_location_values(locations, changes.removed),
+        additions=changes.additions,
     )
 
 
 def expire(network: Network, overrides: dict[Key, Override], moment: float) -> Revision:
-    """Return what it comes to when the passing values of `overrides` end by `moment`."""
+    """Drop the temporary values that end by `moment`, and return the revision that this makes."""
     for override in overrides.values():
         override.expire(moment)
     return apply_changes(network, ChangeSet(edits=[Edit(key, {}) for key in overrides]), overrides)
@@ -98,7 +77,7 @@ def _arc_values(
     if speeds:
         retime(network, positions, units, speeds)
     gone = np.array([("arc", position) in removed for position in current], np.bool_)
-    return ArcValues(positions, units, closed, gone)
+    return ArcValues(positions, units, closed=closed, removed=gone)
 
 
 def _location_values(
@@ -106,8 +85,8 @@ def _location_values(
 ) -> LocationValues:
     points = [values[POINT] or (np.nan, np.nan) for values in current.values()]
     return LocationValues(
-        np.array(list(current), np.int32),
-        [values[NAME] for values in current.values()],
-        np.array(points, float).reshape(-1, 2),
-        np.array([("location", position) in removed for position in current], np.bool_),
+        positions=np.array(list(current), np.int32),
+        names=[values[NAME] for values in current.values()],
+        coordinates=np.array(points, float).reshape(-1, 2),
+        removed=np.array([("location", position) in removed for position in current], np.bool_),
     )

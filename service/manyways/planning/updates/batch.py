@@ -14,7 +14,6 @@ from manyways.network.criteria import column_of, max_value, why_invalid
 from manyways.network.model import Network
 from manyways.network.revision import Additions
 from manyways.network.units import duration_criterion
-from manyways.planning.updates.apply import ChangeSet
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
@@ -23,27 +22,28 @@ from manyways.planning.updates.overrides import (
     POINT,
     SPEED,
     STOPPED,
+    ChangeSet,
     Edit,
     Key,
     Kind,
 )
-from manyways.planning.updates.segments import (
+from manyways.planning.updates.speeds import (
     segment_lengths_m,
-    speed_clock,
+    speed_criterion,
     speed_fields,
     why_invalid_speed,
 )
 
 Entry = TypeVar("Entry")
 Adder = Callable[[Network], Additions]
-"""Reads what a batch adds. It gets the network less what is removed, so ids can be reused."""
+"""An adder reads what a batch adds, given the network less what is removed, so ids can recur."""
 
 _MAX_FAULTS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Update:
-    """What to change. `reset` comes first, and all of it is undone at `expires_at`."""
+    """An update says what to change. `reset` comes first, and all is undone at `expires_at`."""
 
     id: str | None = None
     closed: bool | None = None
@@ -53,7 +53,7 @@ class Update:
 
 @dataclass(frozen=True, kw_only=True)
 class ArcUpdate(Update):
-    """For one arc, or with `osm_way` for every arc on a way."""
+    """This changes one arc or, with `osm_way`, every arc on a way."""
 
     osm_way: int | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
@@ -62,14 +62,14 @@ class ArcUpdate(Update):
 
 @dataclass(frozen=True, kw_only=True)
 class LocationUpdate(Update):
-    """For one location. To close it is to close the arcs into and out of it."""
+    """This changes one location. To close it is to close the arcs into and out of it."""
 
     name: str | None = None
     lat: float | None = None
     lon: float | None = None
 
 
-def draft_arcs(
+def check_arc_batch(
     network: Network,
     updates: Sequence[ArcUpdate],
     remove: Sequence[str] = (),
@@ -82,10 +82,10 @@ def draft_arcs(
     on_way = _arcs_by(network, ways, network.arcs.osm_way)
     edits = _each(updates, "updates", lambda update: _edit_arcs(network, update, on_way, now))
     removed = _each(remove, "remove", lambda arc_id: [_find(network, "arc", arc_id, "")])
-    return _draft(network, edits, removed, add)
+    return _change_set(network, edits, removed, add)
 
 
-def draft_locations(
+def check_location_batch(
     network: Network,
     updates: Sequence[LocationUpdate],
     remove: Sequence[str] = (),
@@ -102,7 +102,7 @@ def draft_locations(
         return [key, *(("arc", arc) for arc in arcs_at[key[1]])]
 
     edits = _each(updates, "updates", lambda update: _edit_location(network, update, arcs_at, now))
-    return _draft(network, edits, _each(remove, "remove", with_arcs), add)
+    return _change_set(network, edits, _each(remove, "remove", with_arcs), add)
 
 
 def expiry_of(expires_at: datetime | None, now: float) -> float | None:
@@ -158,7 +158,7 @@ def _cost_field(network: Network, name: str, value: float) -> tuple[str, int]:
 def _speeds(network: Network, update: ArcUpdate, arcs: list[int]) -> list[dict[str, Any]]:
     if update.speed_kmh is None:
         return [{}] * len(arcs)
-    duration = network.criteria[speed_clock(network, field="speed_kmh").column].name
+    duration = network.criteria[speed_criterion(network, field="speed_kmh").column].name
     fault = why_invalid_speed(update.speed_kmh)
     if duration in update.costs:
         fault = f"Give either `speed_kmh` or a cost for {duration!r}."
@@ -194,7 +194,9 @@ def _edit_location(
         yield from (Edit(("arc", arc), closure, (), expires) for arc in arcs_at[key[1]])
 
 
-def _draft(network: Network, edits: list[Edit], removed: list[Key], add: Adder | None) -> ChangeSet:
+def _change_set(
+    network: Network, edits: list[Edit], removed: list[Key], add: Adder | None
+) -> ChangeSet:
     additions = Additions()
     if add is not None:
         arcs, locations = network.arcs.removed.copy(), network.locations.removed.copy()
@@ -240,7 +242,8 @@ def _each(
             faults[f"{name}.{number}.{next(iter(fault.errors))}".rstrip(".")] = fault
             if len(faults) == _MAX_FAULTS:
                 break
-    for place, first in faults.items():
+    if faults:
+        place, first = next(iter(faults.items()))
         errors = {field: [fault.detail] for field, fault in faults.items()}
         detail = f"{place}: {first.detail} Nothing was changed."
         raise InvalidInputError(detail, code=first.code, errors=errors)
