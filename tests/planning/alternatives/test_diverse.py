@@ -21,6 +21,9 @@ from manyways.planning.snapshot import Snapshot
 from tests.ascii_map import AsciiMap
 from tests.networks import keeps, network_of, random_network
 
+FORMS = ["asp_bidirectional", "asp_unidirectional"]
+every_algorithm = pytest.mark.parametrize("algorithm", ["auto", *FORMS])
+
 
 def ask(network, origin="a", destination="b", **fields):
     snapshot = network if isinstance(network, Snapshot) else Snapshot.prepare(network)
@@ -118,13 +121,56 @@ def test_routes_in_random_cities_keep_the_bounds_and_are_locally_best():
     assert sum(count >= 3 for count in counts) > 40, "the cases are too easy to prove anything"
 
 
-def test_routes_in_random_multigraphs_keep_the_bounds():
+@pytest.mark.parametrize("algorithm", FORMS)
+def test_asp_keeps_the_bounds_and_finds_about_as_many_routes_as_plateaus(algorithm):
+    by_plateaus = by_asp = 0
+    for seed in range(8):
+        network, rng = city(seed), random.Random(seed)
+        snapshot = Snapshot.prepare(network)
+        for _ in range(8):
+            stops = rng.sample(network.locations.ids.tolist(), rng.choice([2, 2, 3, 5]))
+            fields = random_fields(rng, stops, "time")
+            if algorithm == "asp_unidirectional" and rng.random() < 0.4:
+                fields["limits"] = {"toll": Limit(max=rng.choice([0, 1]))}
+            answer = ask(snapshot, **fields, algorithm=algorithm)
+            check_bounds(snapshot, fields, answer, network.arcs.units[:, 1])
+            assert answer.stats.algorithm == algorithm
+            by_asp += len(answer.routes[1:])
+            by_plateaus += len(ask(snapshot, **fields).routes[1:])
+    assert by_asp > 0.8 * by_plateaus > 40
+
+
+@pytest.mark.parametrize(
+    ("mode", "algorithm", "limited", "ran"),
+    [
+        ("diverse", "auto", None, "plateau"),
+        ("diverse", "auto", "time", "plateau+asp_bidirectional"),
+        ("diverse", "auto", "toll", "plateau+asp_unidirectional"),
+        ("diverse", "asp_bidirectional", "time", "asp_bidirectional"),
+        ("diverse", "asp_bidirectional", "toll", "asp_unidirectional"),
+        ("shortest", "auto", None, "asp_bidirectional"),
+        ("shortest", "auto", "toll", "asp_unidirectional"),
+        ("shortest", "asp_bidirectional", "toll", "asp_unidirectional"),
+    ],
+)
+def test_the_answer_says_what_ran_and_warns_if_another_was_named(mode, algorithm, limited, ran):
+    network = network_of(["time", "toll"], [("a", "b", 10, 1), ("a", "b", 11, 1)])
+    limits = {limited: Limit(max=50)} if limited else {}
+    answer = ask(network, k=2, mode=mode, algorithm=algorithm, limits=limits)
+    assert (arcs_of(answer), answer.stats.algorithm) == (["0", "1"], ran)
+    warning = f"The algorithm used is {ran}, because of the limit on another sum."
+    assert answer.warnings == ([] if algorithm in ("auto", ran) else [warning])
+
+
+@every_algorithm
+def test_routes_in_random_multigraphs_keep_the_bounds(algorithm):
     for seed in range(250):
         network, rng = random_network(seed, aggregates=["sum"]), random.Random(seed)
         places, column = network.locations.ids.tolist(), rng.randrange(len(network.criteria))
         stops = [places[0], *rng.choices(places, k=rng.choice([0, 0, 1])), places[-1]]
         snapshot, fields = Snapshot.prepare(network), random_fields(rng, stops, f"c{column}")
-        check_bounds(snapshot, fields, ask(snapshot, **fields), network.arcs.units[:, column])
+        answer = ask(snapshot, **fields, algorithm=algorithm)
+        check_bounds(snapshot, fields, answer, network.arcs.units[:, column])
 
 
 def test_the_warning_names_the_bound_that_stopped_it():
@@ -158,13 +204,15 @@ def test_known_routes_are_not_returned_nor_copied_closely():
     assert (nothing.routes, nothing.reason) == ([], "no_alternative")
 
 
-def test_detours_in_several_legs_are_joined_when_one_is_not_enough():
+@every_algorithm
+def test_detours_in_several_legs_are_joined_when_one_is_not_enough(algorithm):
     legs = [(*ends, time) for ends in pairwise("apqrb") for time in (100, 110)]
-    answer = ask(network_of(["time"], legs), via=list("pqr"))
+    answer = ask(network_of(["time"], legs), via=list("pqr"), algorithm=algorithm)
     assert [route.costs["time"] for route in answer.routes] == [400, 420, 420]
 
 
-def test_ways_are_found_when_a_limit_bars_all_the_quick_ones():
+@every_algorithm
+def test_ways_are_found_when_a_limit_bars_all_the_quick_ones(algorithm):
     def through(name, time):
         """A slow free street beside a quick tolled one, at both ends of a shared middle."""
         ends = [("a", f"{name}1"), (f"{name}2", "b")]
@@ -172,7 +220,7 @@ def test_ways_are_found_when_a_limit_bars_all_the_quick_ones():
         return [*pairs, (f"{name}1", f"{name}2", time, 0)]
 
     network = network_of(["time", "toll"], through("x", 50) + through("y", 55) + through("z", 60))
-    answer = ask(network, limits={"toll": Limit(max=0)})
+    answer = ask(network, limits={"toll": Limit(max=0)}, algorithm=algorithm)
     assert [route.costs["time"] for route in answer.routes] == [130, 135, 140]
 
 
@@ -199,11 +247,14 @@ def test_a_car_park_is_no_alternative_but_another_road_is():
 
 
 @pytest.mark.parametrize(("gap", "offered"), [(0.0002, False), (0.004, True)])
-def test_out_along_one_carriageway_and_back_along_the_other_is_no_alternative(gap, offered):
+@every_algorithm
+def test_out_along_one_carriageway_and_back_along_the_other_is_no_alternative(
+    gap, offered, algorithm
+):
     points = {"a": (0, 0), "c": (0.01, 0), "d": (0.01 + gap, 0), "b": (0.02, 0)}
     points |= {"u": (0.01, 0.01), "v": (0.01 + gap, 0.01)}
     rows = [("a", "c", 50), ("c", "d", 50), ("d", "b", 50), ("c", "u", 30), ("u", "v", 5)]
-    answer = ask(network_of(["time"], [*rows, ("v", "d", 30)], points=points))
+    answer = ask(network_of(["time"], [*rows, ("v", "d", 30)], points=points), algorithm=algorithm)
     assert arcs_of(answer) == ["012", "03452"][: 1 + offered]
 
 
@@ -215,11 +266,13 @@ def test_without_street_names_the_summary_names_places():
     assert [route.summary for route in ask(named).routes] == ["Harbour", "Hill"]
 
 
-def test_the_demo_trip_has_three_ways_with_names_of_their_own():
-    answer = ask(read_osm(DEMO_FILE, profile="bike").network, *DEMO_TRIP)
+@every_algorithm
+def test_the_demo_trip_has_three_ways_with_names_of_their_own(algorithm):
+    answer = ask(read_osm(DEMO_FILE, profile="bike").network, *DEMO_TRIP, algorithm=algorithm)
     assert len({route.summary for route in answer.routes} - {""}) == 3
 
 
-def test_the_best_route_is_given_however_short_the_time():
-    answer = ask(city(1, side=50), "(0, 1)", "(48, 48)", timeout_ms=1e-6)
+@every_algorithm
+def test_the_best_route_is_given_however_short_the_time(algorithm):
+    answer = ask(city(1, side=50), "(0, 1)", "(48, 48)", timeout_ms=1e-6, algorithm=algorithm)
     assert (len(answer.routes), answer.complete) == (1, False)

@@ -54,9 +54,10 @@ def test_every_search_starts_with_the_best_route_and_gives_only_lawful_ones():
         best = plan_pareto(snapshot, ParetoQuery(**trip, criteria=["time"])).routes
         times = []
         for mode, algorithm in [
-            ("shortest", "auto"),
+            ("shortest", "asp_unidirectional"),
             ("shortest", "asp_bidirectional"),
             ("diverse", "auto"),
+            ("diverse", "asp_bidirectional"),
         ]:
             query = AlternativesQuery(**trip, k=12, mode=mode, algorithm=algorithm)
             routes = plan_alternatives(snapshot, query).routes

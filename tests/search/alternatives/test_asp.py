@@ -1,6 +1,7 @@
 """One step of the search, with no lower bounds, as the thesis has it."""
 
 import random
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,12 +22,14 @@ def all_paths(steps, path=(), visited=(SOURCE,)):
             yield from all_paths(steps, (*path, step), (*visited, head))
 
 
-def another(steps, known, bidirectional):
+def another(steps, known, bidirectional, limit=None, **fields):
     tail, head, cost = np.array(steps).T
     subgraph = make_subgraph(max(*tail, *head, SINK) + 1, tail, head)
-    limits = np.array([NO_LIMIT])
-    search = AnotherSolution(subgraph, cost[:, None].copy(), limits, bidirectional=bidirectional)
-    search.ask(AspQuestion(np.array(known, np.int32), 0, len(known) - 1))
+    costs, limits = cost[:, None].copy(), np.array([NO_LIMIT])
+    if limit:  # The second objective counts steps.
+        costs, limits = np.column_stack([cost, np.ones_like(cost)]), np.array([NO_LIMIT, limit])
+    search = AnotherSolution(subgraph, costs, limits, bidirectional=bidirectional)
+    search.ask(AspQuestion(np.array(known, np.int32), 0, len(known) - 1)._replace(**fields))
     assert search.run(Budget())
     return search.solution()
 
@@ -44,6 +47,42 @@ def test_the_next_best_path_equals_brute_force(bidirectional):
         best = min(cost_of, key=cost_of.get)
         del cost_of[best]
         solution = another(steps, best, bidirectional)
+        assert (solution is None) == (not cost_of), seed
+        if solution:
+            assert solution.cost == cost_of[tuple(solution.path)] == min(cost_of.values()), seed
+            answered += 1
+    assert answered > 500
+
+
+@pytest.mark.parametrize(("bidirectional", "limit"), [(False, None), (True, None), (False, 6)])
+def test_the_best_path_round_a_window_equals_brute_force(bidirectional, limit):
+    answered = 0
+    for seed in range(1500):
+        rng = random.Random(seed)
+        nodes, costs = range(rng.randint(5, 9)), rng.choice([[0, 1], [0, 0, 1, 2], range(20)])
+        chain = [SOURCE, *nodes[2 : rng.randint(2, 6)], SINK]
+        steps = [(*ends, 0) for ends in pairwise(chain)]
+        known = tuple(range(len(steps)))
+        steps += [(*rng.choices(nodes, k=2), rng.choice(costs)) for _ in range(2 * len(nodes))]
+        last_fork, first_rejoin = sorted(rng.sample(range(len(chain)), 2))
+        window = set(chain[last_fork + 1 : first_rejoin])
+        barred = rng.sample(range(len(known), len(steps)), 2)
+        cost_of = {
+            path: sum(steps[step][2] for step in path)
+            for path in all_paths(steps)
+            if len(path) <= (limit or len(nodes))
+            and not {*barred, last_fork} & set(path)
+            and not window & {steps[step][1] for step in path}
+        }
+        solution = another(
+            steps,
+            known,
+            bidirectional,
+            limit,
+            last_fork=last_fork,
+            first_rejoin=first_rejoin,
+            barred=np.array(barred, np.int32),
+        )
         assert (solution is None) == (not cost_of), seed
         if solution:
             assert solution.cost == cost_of[tuple(solution.path)] == min(cost_of.values()), seed

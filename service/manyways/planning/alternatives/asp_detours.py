@@ -55,13 +55,13 @@ class AspDiverseRoutes(DiverseRoutes):
     def _detours(
         self, subgraph: RouteSubgraph, search: AnotherSolution, best: Indices, barred: Indices
     ) -> Iterator[Indices]:
-        """Yield the best path round each window. With via points, one leg after another has it."""
+        """Yield the next best path, and the best round each window in one leg after another."""
+        yield self._answer(search, AspQuestion(best, last_fork=len(best) - 1, barred=barred))
         least_share = min(max(1 - self._max_overlap + _MARGIN, LOCALLY_BEST), 1)
         windows = product([least_share, *_WINDOW_SHARES], _WINDOW_POSITIONS)
         for share, start in sorted({(share, (1 - share) * at) for share, at in windows}):
             path = best
             for leg in range(len(self._best.route.legs)):
-                self._check_deadline()
                 first, last = subgraph.stops(path)[leg : leg + 2]
                 along = np.append(0, subgraph.length[path[first:last]].cumsum())
                 fork = min(along.searchsorted(start * along[-1], "right"), last - first) - 1
@@ -73,12 +73,17 @@ class AspDiverseRoutes(DiverseRoutes):
                     first_rejoin=first + int(max(rejoin, fork + 1)),
                     barred=barred,
                 )
-                search.ask(question)
-                if not search.run(self._budget):
-                    raise OutOfTimeError
-                if solution := search.solution():
-                    path = solution.path
-                    yield path
+                path = self._answer(search, question)
+                yield path
+
+    def _answer(self, search: AnotherSolution, question: AspQuestion) -> Indices:
+        """Return the path that answers a question, or its known path if there is none."""
+        self._check_deadline()
+        search.ask(question)
+        if not search.run(self._budget):
+            raise OutOfTimeError
+        solution = search.solution()
+        return solution.path if solution else question.known
 
     def _keep_cheapest(self, subgraph: RouteSubgraph, paths: list[Indices]) -> bool:
         """Keep the cheapest path that passes every test, and say whether there was one."""

@@ -158,7 +158,9 @@ def _search(
         if forward + reverse >= counts[BEST]:
             _write_path(state, question.known)
             return DONE
-        side = wide(REVERSE if two_sided and reverse < forward else FORWARD)
+        # Any order of turns is exact. The side with fewer open labels is the cheaper to advance.
+        reverse_is_smaller = counts[QUEUE_SIZE + REVERSE] < counts[QUEUE_SIZE + FORWARD]
+        side = wide(REVERSE if two_sided and reverse_is_smaller else FORWARD)
         node = labels[state.queues[side, 0, heap.ITEM], NODE]
         if counts[LABEL_COUNT] + len(slots_of(subgraph, side, node)) >= len(labels):
             return FULL
