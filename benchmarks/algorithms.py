@@ -14,7 +14,7 @@ from manyways.search.budget import Budget
 from manyways.search.pareto.label_correcting import one_to_all
 from manyways.search.pareto.solve import SEARCHES
 from manyways.search.potentials import zero_bounds
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
 ROAD_TIMEOUT_MS = 500
 TREE_TIMEOUT_MS = 2000
@@ -40,7 +40,7 @@ def problem_of(tail: np.ndarray, head: np.ndarray, cost: np.ndarray, target: int
     arcs = tail[order].astype(np.int32), head[order].astype(np.int32), cost[order]
     graph = make_graph(max(tail.max(), head.max()) + 1, *arcs, np.zeros(2, np.bool_))
     ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [target])
-    return Problem(graph, *ends, np.arange(2), 2, np.full(2, NO_LIMIT))
+    return Problem(Metric(graph), *ends, np.arange(2), 2, np.full(2, NO_LIMIT))
 
 
 def random_tree(depth: int, goal_share: float, seed: int) -> Problem:

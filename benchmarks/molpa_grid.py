@@ -23,7 +23,7 @@ from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
 from manyways.search.molpa.driver import MolpaSearch
 from manyways.search.potentials import Potentials, lower_bounds, zero_bounds
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
 Heuristic = Callable[[Problem, Workspace], Potentials]
 
@@ -67,7 +67,7 @@ def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int
     """Bring a search up from a version, and return its expansions, milliseconds and front."""
     graph, hierarchy = timeline.snapshot.graph, timeline.snapshot.hierarchy
     ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [graph.node_count - 1])
-    problem = Problem(graph, *ends, np.arange(2), 2, np.full(2, NO_LIMIT), hierarchy)
+    problem = Problem(Metric(graph, hierarchy), *ends, np.arange(2), 2, np.full(2, NO_LIMIT))
     with Workspace() as space:
         started = time.perf_counter()
         search.update(problem, timeline.since(since), Budget(), space)

@@ -16,7 +16,7 @@ from manyways.search.cch import customization
 from manyways.search.cch.customization import build_hierarchy
 from manyways.search.cch.query import best_path
 from manyways.search.potentials import bounds_at, lower_bounds
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from tests.networks import network_of
 
 CRITERIA = ["time", Criterion("slope", aggregate="max"), Criterion("quality", aggregate="min")]
@@ -50,7 +50,7 @@ def check_bounds(snapshot, hierarchy, rng, from_sources=False):
         rng.integers(graph.node_count, size=3, dtype=np.int32), rng.integers(0, 9000, (3, 3))
     )
     columns, nodes = rng.permutation(3), rng.permutation(graph.node_count).astype(np.int32)
-    problem = Problem(graph, roots, roots, columns, 3, np.full(3, NO_LIMIT), hierarchy)
+    problem = Problem(Metric(graph, hierarchy), roots, roots, columns, 3, np.full(3, NO_LIMIT))
     with Workspace() as space:
         found = bounds_at(lower_bounds(problem, space, from_sources=from_sources), nodes)
     assert np.array_equal(found, bellman_ford(graph, roots, from_sources)[nodes][:, columns])
@@ -82,11 +82,15 @@ def test_the_hierarchy_gives_a_best_path_with_no_loop(free_share):
                 )
                 for size in sizes
             )
-            problem = Problem(graph, sources, targets, np.array([0]), 1, np.array([NO_LIMIT]))
-            cost, (source, arcs, target), _ = best_path(problem, hierarchy, Workspace())
+            problem = Problem(
+                Metric(graph), sources, targets, np.array([0]), 1, np.array([NO_LIMIT])
+            )
+            best = best_path(problem, hierarchy, Workspace())
+            cost = best.weight if best else INFINITY
             totals = bellman_ford(graph, targets, False)[sources.node, 0] + sources.cost[:, 0]
             assert cost == totals.min(initial=INFINITY)
-            if cost < INFINITY:
+            if best:
+                source, arcs, target = best.path
                 found, nodes = found + 1, [sources.node[source], *graph.head[arcs]]
                 assert nodes == [*graph.tail[arcs], targets.node[target]]
                 assert (len(set(nodes)), graph.blocked[arcs].any()) == (len(nodes), False)
@@ -96,8 +100,8 @@ def test_the_hierarchy_gives_a_best_path_with_no_loop(free_share):
 
 
 @pytest.mark.parametrize("at_once_bytes", [0, 10**9])
-def test_mending_a_hierarchy_equals_customizing_it_afresh(monkeypatch, at_once_bytes):
-    monkeypatch.setattr(customization, "_MENDED_AT_ONCE_BYTES", at_once_bytes)
+def test_a_partial_customization_equals_a_full_one(monkeypatch, at_once_bytes):
+    monkeypatch.setattr(customization, "_CUSTOMIZED_AT_ONCE_BYTES", at_once_bytes)
     for seed in range(15):
         rng = np.random.default_rng(seed)
         first = snapshot = Snapshot.prepare(random_streets(rng))

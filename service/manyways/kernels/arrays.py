@@ -16,6 +16,8 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 NONE = -1
 """The index of nothing."""
+NO_INDICES: Indices = np.empty(0, np.int32)
+NO_INTEGERS: Integers = np.empty(0, np.int64)
 
 
 def offsets(sizes: NDArray[np.integer] | list[int]) -> Integers:

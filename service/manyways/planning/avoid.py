@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from manyways.errors import InvalidInputError
-from manyways.kernels.arrays import NONE, Flags, Indices
+from manyways.kernels.arrays import NONE, Indices
 from manyways.network.model import polylines
 from manyways.network.rtree import arcs_near_box
 from manyways.planning.query import Avoid
@@ -18,24 +18,22 @@ if TYPE_CHECKING:
 _EXAMPLE = '{"type": "Polygon", "coordinates": [[[lon, lat], [lon, lat], [lon, lat], ...]]}'
 
 
-def avoided_arcs(snapshot: Snapshot, avoid: Avoid) -> Flags | None:
-    """Return a flag for each stored arc, or None if there is nothing to avoid."""
-    if not avoid.arcs and not avoid.polygons:
-        return None
-    avoided = np.zeros(len(snapshot.network.arcs), np.bool_)
+def avoided_arcs(snapshot: Snapshot, avoid: Avoid) -> Indices:
+    """Return the stored arcs to keep off. An arc may stand there more than once."""
+    avoided = []
     for number, arc_id in enumerate(avoid.arcs):
         arc = snapshot.network.arcs.find(str(arc_id))
         if arc == NONE:
             detail = f"There is no arc {arc_id!r} to avoid. Use ids from a route's `arcs`."
             raise InvalidInputError(detail, code="unknown_arc", field=f"avoid.arcs.{number}")
-        avoided[arc] = True
+        avoided.append(arc)
     for number, polygon in enumerate(avoid.polygons):
         field = f"avoid.polygons.{number}"
         if not len(snapshot.snapper.index.arc):
             detail = "This network's arcs have no coordinates. Avoid arcs by id instead."
             raise InvalidInputError(detail, code="no_coordinates", field=field)
-        avoided[_arcs_touching(snapshot, _area(polygon, field))] = True
-    return avoided
+        avoided += _arcs_touching(snapshot, _area(polygon, field)).tolist()
+    return np.array(avoided, np.int32)
 
 
 def _area(geojson: Mapping[str, Any], field: str) -> "Geometry":

@@ -17,7 +17,7 @@ from manyways.planning.route import Route, RouteLeg, cost_of_legs
 from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
 from manyways.search.pareto.solve import solve
-from manyways.search.problem import Endpoints, Path, Problem
+from manyways.search.problem import Endpoints, Metric, Path, Problem
 from manyways.search.result import NO_WORK, Front
 
 
@@ -95,7 +95,9 @@ def _chain(
         resolved.graph.bottleneck[columns],
     )
     ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [destination])
-    problem = Problem(graph, *ends, np.arange(len(columns)), len(columns), resolved.limits[columns])
+    problem = Problem(
+        Metric(graph), *ends, np.arange(len(columns)), len(columns), resolved.limits[columns]
+    )
     with Workspace() as space:
         joined = solve(problem, budget, space, epsilon=epsilon)
 

@@ -10,24 +10,21 @@ import numpy as np
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.network.criteria import INFINITY
+from manyways.network.graph import Graph
 from manyways.network.model import lengths_m
 from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.avoid import avoided_arcs
-from manyways.planning.places import Waypoint, locate
+from manyways.planning.places import Waypoint
 from manyways.planning.query import Avoid, Place
+from manyways.planning.resolve import snap_place
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import Endpoint, legs_between
-from manyways.search.budget import Budget
-from manyways.search.cch.many_to_many import (
-    COST,
-    LENGTH,
-    edge_measures,
-    table_by_dijkstra,
-    table_on_hierarchy,
-)
+from manyways.search.budget import UNLIMITED, Budget
+from manyways.search.cch.customization import customize_with_ties
+from manyways.search.cch.many_to_many import COST, LENGTH, matrix_by_dijkstra, matrix_on_hierarchy
 
 _MILLIMETRE = 0.001
-_NOTHING, _UNLIMITED = Avoid(), Budget()
+_NOTHING = Avoid()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,17 +37,17 @@ class Matrix:
     metres: Floats
 
 
-class _Metric(NamedTuple):
-    """Time and length as measures, and the seconds and metres that a unit of each stands for."""
+class _Measures(NamedTuple):
+    """A *measure* is a time and a length. `scale` gives their units in seconds and metres."""
 
     of_stored_arc: Integers
-    of_arc: Integers
+    graph: Graph
     of_edge: Integers | None
     scale: tuple[float, float]
 
 
-class _Ports(NamedTuple):
-    """The ways to leave, or to reach, some waypoints. Each has at least one, if only a dud."""
+class _MatrixEndpoints(NamedTuple):
+    """The ways to leave, or to reach, some waypoints. Each has one, even if it is impassable."""
 
     first: Indices
     node: Indices
@@ -62,7 +59,7 @@ class _Ports(NamedTuple):
     """The node at the head of that arc."""
 
 
-_metrics: WeakKeyDictionary[Snapshot, _Metric] = WeakKeyDictionary()
+_measures: WeakKeyDictionary[Snapshot, _Measures] = WeakKeyDictionary()
 
 
 def plan_matrix(
@@ -70,11 +67,11 @@ def plan_matrix(
     sources: Sequence[Place],
     destinations: Sequence[Place],
     avoid: Avoid = _NOTHING,
-    budget: Budget = _UNLIMITED,
+    budget: Budget = UNLIMITED,
 ) -> Matrix:
     """Give each pair what a single route would. Of equally fast ones, the shortest counts.
 
-    As in a `Trip`, a point leaves a scrap only for the pairs that would have no route otherwise.
+    A point moves off a small component only for the pairs that would have no route otherwise.
     """
     if snapshot.network.timetable:
         detail = "This network has a timetable, so it has no one table. Ask `routes` for each trip."
@@ -82,25 +79,22 @@ def plan_matrix(
     if not sources or not destinations:
         raise InvalidInputError("Give at least one source and one destination.")
     avoided = avoided_arcs(snapshot, avoid)
-    unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
-    waypoints, choices = _snapped(snapshot, sources, destinations, unusable)
-    # Each has a row for the nearest waypoints, and one for those off scraps.
+    waypoints, choices = _snapped(snapshot, sources, destinations, snapshot.unusable_with(avoided))
+    # `rows` and `columns` hold the nearest waypoints, and then those to retry with.
     (leaving, rows), (reaching, columns) = (
         np.unique([choices[place] for place in places], return_inverse=True)
         for places in (sources, destinations)
     )
     rows, columns = rows.reshape(-1, 2).T, columns.reshape(-1, 2).T
-    measures, scale = _between(snapshot, waypoints, leaving, reaching, unusable, budget)
-    nearest, skip_small_components = (
-        measures[np.ix_(*pair)] for pair in zip(rows, columns, strict=True)
-    )
-    moved = (nearest[..., COST] >= INFINITY) & (skip_small_components[..., COST] < INFINITY)
-    table = np.where(moved[..., None], skip_small_components, nearest)
-    values = np.where(table[..., :1] < INFINITY, table * np.array(scale), np.nan)
+    measures, scale = _between(snapshot, waypoints, leaving, reaching, avoided, budget)
+    nearest, retried = (measures[np.ix_(*pair)] for pair in zip(rows, columns, strict=True))
+    moved = (nearest[..., COST] >= INFINITY) & (retried[..., COST] < INFINITY)
+    cells = np.where(moved[..., None], retried, nearest)
+    values = np.where(cells[..., :1] < INFINITY, cells * np.array(scale), np.nan)
 
     def chosen(places: Sequence[Place], axis: int) -> list[Waypoint]:
         """Return for each place the waypoint that most of its routes use."""
-        mostly_moved = 2 * moved.sum(axis) > (table[..., COST] < INFINITY).sum(axis)
+        mostly_moved = 2 * moved.sum(axis) > (cells[..., COST] < INFINITY).sum(axis)
         pairs = zip(places, mostly_moved.tolist(), strict=True)
         return [waypoints[choices[place][off]] for place, off in pairs]
 
@@ -115,19 +109,16 @@ def plan_matrix(
 def _snapped(
     snapshot: Snapshot, sources: Sequence[Place], destinations: Sequence[Place], unusable: Flags
 ) -> tuple[list[Waypoint], dict[Place, tuple[int, int]]]:
-    """Return waypoints, and by place the positions of its nearest one and its one off scraps."""
+    """Return waypoints, and by place the positions of its nearest one and its retry."""
     waypoints: list[Waypoint] = []
     choices = {}
     for side, places in ("sources", sources), ("destinations", destinations):
         for number, place in enumerate(places):
             if place not in choices:
-                nearest, field = len(waypoints), f"{side}.{number}"
-                waypoints.append(
-                    locate(snapshot, place, unusable, field=field, skip_small_components=False)
-                )
-                if snapshot.snapper.in_small_component(waypoints[-1].snaps):
-                    waypoints.append(locate(snapshot, place, unusable, field=field))
-                choices[place] = nearest, len(waypoints) - 1
+                nearest, retry = snap_place(snapshot, place, unusable, field=f"{side}.{number}")
+                first = len(waypoints)
+                waypoints += [nearest] if retry is nearest else [nearest, retry]
+                choices[place] = first, len(waypoints) - 1
     return waypoints, choices
 
 
@@ -136,31 +127,30 @@ def _between(
     waypoints: Sequence[Waypoint],
     leaving: Integers,
     reaching: Integers,
-    unusable: Flags,
+    avoided: Indices,
     budget: Budget,
 ) -> tuple[Integers, tuple[float, float]]:
     """Return the measures from some waypoints to others, and their scale."""
-    graph = snapshot.graph
-    if unusable is not snapshot.unusable:
-        graph = graph._replace(blocked=unusable[snapshot.mapping.stored_arc])
-    metric = _metric_of(snapshot)
+    metric, unusable = snapshot.metric(avoided=avoided), snapshot.unusable_with(avoided)
+    measures = _measures_of(snapshot)
+    graph = measures.graph._replace(blocked=metric.graph.blocked)
     legs = [legs_between(snapshot, [at, at], lambda arc: not unusable[arc])[0] for at in waypoints]
-    out = _ports([legs[at].departures for at in leaving], metric, leaving=True)
-    into = _ports([legs[at].arrivals for at in reaching], metric, leaving=False)
+    out = _endpoints([legs[at].departures for at in leaving], measures, leaving=True)
+    into = _endpoints([legs[at].arrivals for at in reaching], measures, leaving=False)
 
     starts, row = np.unique(out.node, return_inverse=True)
     ends, column = np.unique(into.node, return_inverse=True)
-    if snapshot.hierarchy is None or metric.of_edge is None:
-        by_node = table_by_dijkstra(graph, metric.of_arc, starts, ends, budget)
+    if metric.hierarchy is None or measures.of_edge is None:
+        by_node = matrix_by_dijkstra(graph, starts, ends, budget)
     else:
-        edges, of_edge = snapshot.hierarchy.edges, metric.of_edge
-        if graph is not snapshot.graph:
-            of_edge = edge_measures(edges, graph, metric.of_arc)
-        by_node = table_on_hierarchy(edges, of_edge, starts, ends)
+        # One customization takes about as long as one row does by Dijkstra.
+        edges = metric.hierarchy.edges
+        of_edge = measures.of_edge if metric.exact else customize_with_ties(edges, graph)
+        by_node = matrix_on_hierarchy(edges, of_edge, starts, ends)
     if by_node is None:
         raise TooLargeError("The table ran out of time. Ask for fewer sources at once.")
 
-    by_port = by_node[np.ix_(row, column)] + out.measure[:, None] + into.measure
+    by_endpoint = by_node[np.ix_(row, column)] + out.measure[:, None] + into.measure
     # Two points in order on one arc are joined without passing any node.
     one, other = np.nonzero(
         (out.arc[:, None] == into.arc)
@@ -168,30 +158,32 @@ def _between(
         & (out.fraction[:, None] <= into.fraction)
         & (into.arc != NONE)
     )
-    whole = metric.of_stored_arc[out.arc[one]]
-    by_port[one, other] = out.measure[one] + into.measure[other] - whole
-    return _least(_least(by_port, out.first, axis=0), into.first, axis=1), metric.scale
+    whole = measures.of_stored_arc[out.arc[one]]
+    by_endpoint[one, other] = out.measure[one] + into.measure[other] - whole
+    return _least(_least(by_endpoint, out.first, axis=0), into.first, axis=1), measures.scale
 
 
-def _ports(by_waypoint: Sequence[Sequence[Endpoint]], metric: _Metric, *, leaving: bool) -> _Ports:
+def _endpoints(
+    by_waypoint: Sequence[Sequence[Endpoint]], measures: _Measures, *, leaving: bool
+) -> _MatrixEndpoints:
     first = []
     rows: list[tuple[int, tuple[int, int], int, float, int]] = []
-    for ports in by_waypoint:
+    for endpoints in by_waypoint:
         first.append(len(rows))
-        for node, snap, onward in ports:
+        for node, snap, onward in endpoints:
             if snap is None:
                 rows.append((node, (0, 0), NONE, 0.0, NONE))
                 continue
-            time, length = metric.of_stored_arc[snap.arc].tolist()
+            time, length = measures.of_stored_arc[snap.arc].tolist()
             measure = snap.share(time, after=leaving), snap.share(length, after=leaving)
             rows.append((node, measure, snap.arc, snap.fraction, node if leaving else onward))
-        if not ports:
+        if not endpoints:
             rows.append((0, (INFINITY, 0), NONE, 0.0, NONE))
-    nodes, measures, arcs, fractions, past = zip(*rows, strict=True)
-    return _Ports(
+    nodes, shares, arcs, fractions, past = zip(*rows, strict=True)
+    return _MatrixEndpoints(
         first=np.array(first, np.int32),
         node=np.array(nodes, np.int32),
-        measure=np.array(measures, np.int64),
+        measure=np.array(shares, np.int64),
         arc=np.array(arcs, np.int32),
         fraction=np.array(fractions),
         past=np.array(past, np.int32),
@@ -207,9 +199,9 @@ def _least(measures: Integers, first: Indices, axis: int) -> Integers:
     return np.stack([cost, length], axis=-1)
 
 
-def _metric_of(snapshot: Snapshot) -> _Metric:
-    """Return a snapshot's metric, which is worked out for its first table."""
-    if (metric := _metrics.get(snapshot)) is None:
+def _measures_of(snapshot: Snapshot) -> _Measures:
+    """Return a snapshot's measures, which are worked out for its first matrix."""
+    if (measures := _measures.get(snapshot)) is None:
         network, hierarchy = snapshot.network, snapshot.hierarchy
         time, length = required_duration(network.criteria), distance_criterion(network.criteria)
         of_stored_arc = network.arcs.units[:, [time.column, (length or time).column]]
@@ -217,7 +209,11 @@ def _metric_of(snapshot: Snapshot) -> _Metric:
             metres = lengths_m(network, np.arange(len(network.arcs), dtype=np.int32))
             of_stored_arc[:, LENGTH] = np.rint(np.nan_to_num(metres) / _MILLIMETRE)
         of_arc = np.ascontiguousarray(of_stored_arc[snapshot.mapping.stored_arc])
-        of_edge = edge_measures(hierarchy.edges, snapshot.graph, of_arc) if hierarchy else None
-        scale = time.scale, length.scale if length else _MILLIMETRE
-        metric = _metrics[snapshot] = _Metric(of_stored_arc, of_arc, of_edge, scale)
-    return metric
+        graph = snapshot.graph._replace(cost=of_arc, bottleneck=np.zeros(2, np.bool_))
+        measures = _measures[snapshot] = _Measures(
+            of_stored_arc=of_stored_arc,
+            graph=graph,
+            of_edge=customize_with_ties(hierarchy.edges, graph) if hierarchy else None,
+            scale=(time.scale, length.scale if length else _MILLIMETRE),
+        )
+    return measures

@@ -96,7 +96,7 @@ def nearest_streets(
     """Return the nearest point on each of `count` streets, or refuse a point that is near none."""
     network, avoided = snapshot.network, avoided_arcs(snapshot, avoid)
     check_point(snapshot, request, field="lat")
-    unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
+    unusable = snapshot.unusable_with(avoided)
     snaps: list[Snap] = []
     for snap in snapshot.snapper.nearest(network, request, unusable, 2 * count):
         tied = (other for other in snaps if snap.distance_m - other.distance_m <= SAME_PLACE_M)

@@ -1,29 +1,46 @@
 """A query, fitted to a snapshot: waypoints snapped, arcs ruled out, limits turned into costs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from manyways.errors import InvalidInputError
-from manyways.kernels.arrays import Flags, Integers
+from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.criteria import INFINITY, flip
+from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
 from manyways.planning.answer import Reason
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
-from manyways.planning.query import Query, highest_costs
+from manyways.planning.query import Place, Query, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import LegProblem, legs_between
 from manyways.search.budget import Budget
+from manyways.search.dijkstra import shortest_path
 from manyways.search.potentials import bounds_at, lower_bounds
-from manyways.search.problem import NO_LIMIT, Problem
+from manyways.search.problem import NO_LIMIT, Metric, Problem
 
 FAR_SNAP_M = 500
+
+
+class Snapped(NamedTuple):
+    """The waypoint nearest to a place, and the one to retry with if that leaves it no route."""
+
+    nearest: Waypoint
+    retry: Waypoint
+    """This is `nearest` itself, unless that lies in a small component."""
+
+
+def snap_place(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> Snapped:
+    """Find the waypoints for the place that a query gave in `field`."""
+    nearest = retry = locate(snapshot, place, unusable, field=field, skip_small_components=False)
+    if snapshot.snapper.in_small_component(nearest.snaps):
+        retry = locate(snapshot, place, unusable, field=field, skip_small_components=True)
+    return Snapped(nearest=nearest, retry=retry)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,57 +49,45 @@ class ResolvedQuery:
 
     snapshot: Snapshot
     waypoints: tuple[Waypoint, ...]
-    unusable: Flags
-    """By stored arc: closed, removed or avoided."""
+    avoided: Indices
+    """The stored arcs that the query keeps off."""
     limits: Integers
-    """By criterion: the highest cost allowed, or `NO_LIMIT`."""
+    """The highest cost allowed in each criterion, or `NO_LIMIT`."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, snapshot: Snapshot, query: Query) -> Self:
         """Check a query against a snapshot, and snap its places.
 
-        A point snaps to its nearest arc, unless that is a scrap and leaves the trip with no route.
+        A point snaps to its nearest arc, unless that is in a small component and no route is left.
         """
         if snapshot.network.timetable:
             detail = "This network has a timetable, which only `routes` and `routes/pareto` search."
             raise InvalidInputError(f"{detail} Ask one of those.", code="timetabled_network")
-        trip = cls._snapped(snapshot, query, skip_small_components=False)
-        in_small_component = any(
-            snapshot.snapper.in_small_component(waypoint.snaps) for waypoint in trip.waypoints
-        )
-        if in_small_component and not trip.without_limits().is_connected():
-            return cls._snapped(snapshot, query, skip_small_components=True)
-        return trip
-
-    @classmethod
-    def _snapped(cls, snapshot: Snapshot, query: Query, *, skip_small_components: bool) -> Self:
-        limits = highest_costs(snapshot.network.criteria, query.limits)
-        avoided = avoided_arcs(snapshot, query.avoid)
-        unusable = snapshot.unusable if avoided is None else snapshot.unusable | avoided
-        waypoints = {
-            field: locate(
-                snapshot, place, unusable, field=field, skip_small_components=skip_small_components
-            )
+        limits, avoided = highest_costs(snapshot.network.criteria, query.limits), NO_INDICES
+        if query.avoid.arcs or query.avoid.polygons:
+            avoided = avoided_arcs(snapshot, query.avoid)
+        unusable = snapshot.unusable_with(avoided)
+        places = {
+            field: snap_place(snapshot, place, unusable, field=field)
             for field, place in query.places().items()
         }
-        warnings = [
-            f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
-            for field, waypoint in waypoints.items()
-            if waypoint.distance_m > FAR_SNAP_M
-        ]
-        if query.depart_at:
-            warnings.append("`depart_at` has no effect, since this network has no timetable.")
-        return cls(
+        nearest = {field: place.nearest for field, place in places.items()}
+        resolved = cls(
             snapshot=snapshot,
-            waypoints=tuple(waypoints.values()),
-            unusable=unusable,
+            waypoints=tuple(nearest.values()),
+            avoided=avoided,
             limits=limits,
-            warnings=tuple(warnings),
+            warnings=_warnings(query, nearest),
         )
+        can_retry = any(place.retry is not place.nearest for place in places.values())
+        if not can_retry or resolved.without_limits().is_connected():
+            return resolved
+        retry = {field: place.retry for field, place in places.items()}
+        return replace(resolved, waypoints=tuple(retry.values()), warnings=_warnings(query, retry))
 
     def without_limits(self) -> Self:
-        """Return the same trip with no limits."""
+        """Return the same query with no limits."""
         return replace(self, limits=np.full_like(self.limits, NO_LIMIT))
 
     @cached_property
@@ -91,28 +96,26 @@ class ResolvedQuery:
         return [column for column, limit in enumerate(self.limits.tolist()) if limit < NO_LIMIT]
 
     @cached_property
-    def ruled_out(self) -> Flags:
-        """By stored arc: unusable, or by itself past a limit on a `max` or `min` criterion."""
-        network, ruled_out = self.snapshot.network, self.unusable
-        for column in self.limited:
-            criterion = network.criteria[column]
-            if criterion.aggregate != "sum":
-                cost = flip(criterion, network.arcs.units[:, column])
-                ruled_out = ruled_out | (cost > self.limits[column])
-        return ruled_out
+    def metric(self) -> Metric:
+        """The metric that blocks what is avoided, and arcs past a limit on a `max` or `min`."""
+        bottleneck = self.snapshot.graph.bottleneck
+        arc_limits = {at: int(self.limits[at]) for at in self.limited if bottleneck[at]}
+        return self.snapshot.metric(avoided=self.avoided, arc_limits=arc_limits)
 
-    @cached_property
+    @property
     def graph(self) -> Graph:
-        """The snapshot's graph, with the arcs that are ruled out blocked."""
-        graph = self.snapshot.graph
-        if self.ruled_out is self.snapshot.unusable:
-            return graph
-        return graph._replace(blocked=self.ruled_out[self.snapshot.mapping.stored_arc])
+        """The graph of the metric."""
+        return self.metric.graph
 
     @cached_property
     def legs(self) -> list[LegProblem]:
-        """The searches to run, in the order of the trip. Without `via` there is exactly one."""
-        return legs_between(self.snapshot, self.waypoints, lambda arc: not self.ruled_out[arc])
+        """The searches to run, in the order of travel. Without `via` there is exactly one."""
+        return legs_between(self.snapshot, self.waypoints, self._is_usable)
+
+    def _is_usable(self, stored_arc: int) -> bool:
+        """Say whether the metric allows a stored arc. It treats all copies of an arc alike."""
+        copies = self.snapshot.mapping.copies_of(stored_arc)
+        return len(copies) > 0 and not self.graph.blocked[copies[0]]
 
     def judged_columns(self, columns: Sequence[int]) -> list[int]:
         """Return `columns`, and then each other sum that has a limit.
@@ -134,13 +137,12 @@ class ResolvedQuery:
         tie_breaker = [] if first_sum is None or first_sum in judged else [first_sum]
         objectives = np.array([*judged, *tie_breaker], np.int64)
         return Problem(
-            graph=self.graph,
+            metric=self.metric,
             sources=leg.sources,
             targets=leg.targets,
             columns=objectives,
             objective_count=len(judged),
             limits=self.limits[objectives],
-            hierarchy=self.snapshot.hierarchy if self.graph is self.snapshot.graph else None,
         )
 
     def route(self, legs: Sequence[RouteLeg]) -> Route:
@@ -151,20 +153,38 @@ class ResolvedQuery:
         """Say whether some route joins the waypoints, whatever its sums come to."""
         reached = {0}
         for leg in self.legs:
-            if leg.start in reached and leg.end not in reached:
-                with Workspace() as space:
-                    bounds = lower_bounds(self.problem(leg, [0]), space)
-                    if leg.direct or (bounds_at(bounds, leg.sources.node) < INFINITY).any():
-                        reached.add(leg.end)
+            is_new = leg.start in reached and leg.end not in reached
+            if is_new and (leg.direct or _has_path(self.problem(leg, [0]))):
+                reached.add(leg.end)
         return bool(self.legs) and self.legs[-1].end in reached
 
     def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
         if not self.without_limits().is_connected():
-            if self.unusable is not self.snapshot.unusable:
+            if len(self.avoided):
                 return "unreachable", "No open arcs join these places outside of `avoid`."
             return "unreachable", "No open arcs join these places. Try a place nearby."
         if not complete:
             return "timeout", "The search was cut short before a route was found. Give it longer."
         names = ", ".join(self.snapshot.network.criteria[column].name for column in self.limited)
         return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
+
+
+def _warnings(query: Query, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
+    warnings = [
+        f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
+        for field, waypoint in waypoints.items()
+        if waypoint.distance_m > FAR_SNAP_M
+    ]
+    if query.depart_at:
+        warnings.append("`depart_at` has no effect, since this network has no timetable.")
+    return tuple(warnings)
+
+
+def _has_path(problem: Problem) -> bool:
+    """Say whether any path joins the endpoints. Only exact bounds can prove that by themselves."""
+    if not problem.metric.exact and not problem.graph.bottleneck[problem.columns[0]]:
+        return shortest_path(problem) is not None
+    with Workspace() as space:
+        bounds = lower_bounds(problem, space)
+        return bool((bounds_at(bounds, problem.sources.node) < INFINITY).any())

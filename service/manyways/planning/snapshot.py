@@ -1,21 +1,25 @@
 """One version of a network, with all that has been worked out to search it."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices, ranges
+from manyways.kernels.arrays import NO_INDICES, Flags, Indices, ranges
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snapper
 from manyways.network.transit.departures import Schedule
+from manyways.planning.metrics import FlagPool, MetricCache
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
+from manyways.search.problem import Metric
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
-    """Never changes, so any number of searches may share it. It can be pickled."""
+    """A snapshot never changes, so any number of searches may share it. It can be pickled."""
 
     network: Network
     version: int
@@ -23,15 +27,35 @@ class Snapshot:
     mapping: GraphMapping
     snapper: Snapper
     hierarchy: Hierarchy | None
-    """Of the graph or, with a timetable, of the schedule's lower-bound graph."""
+    """The CCH of the graph or, with a timetable, of the schedule's lower-bound graph."""
     schedule: Schedule | None
     unusable: Flags
-    """By stored arc: closed or removed."""
+    """Whether each stored arc is closed or removed."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the metrics that requests have asked for."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def prepare(cls, network: Network, version: int = 1) -> Self:
         """Do all the work that no query should have to wait for."""
         return cls._assemble(network, version, *build_graph(network), rank=None)
+
+    def metric(
+        self, *, avoided: Indices = NO_INDICES, arc_limits: Mapping[int, int] | None = None
+    ) -> Metric:
+        """Return the metric of a request that keeps off the `avoided` stored arcs.
+
+        `arc_limits` gives, by column, the highest cost that a single arc may have.
+        """
+        if not len(avoided) and not arc_limits:
+            return self._plain_metric
+        copies = self._copies_of(avoided) if len(avoided) else NO_INDICES
+        return self._metrics.metric(copies, arc_limits or {})
+
+    def unusable_with(self, avoided: Indices) -> Flags:
+        """Return whether each stored arc is closed, removed or `avoided`."""
+        return self._unusable_pool.with_set(avoided) if len(avoided) else self.unusable
 
     def updated(self, network: Network, version: int, changed_arcs: Indices) -> Self:
         """Return the snapshot of a later version, redoing only the work that has gone stale.
@@ -43,9 +67,7 @@ class Snapshot:
         if len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations):
             graph, mapping = build_graph(network)
             return self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
-        first = self.mapping.first_copy
-        copies = ranges(first[changed_arcs], first[changed_arcs + 1] - first[changed_arcs])
-        arcs, unusable = self.mapping.copies[copies], network.arcs.closed | network.arcs.removed
+        arcs, unusable = self._copies_of(changed_arcs), network.arcs.closed | network.arcs.removed
         stored = self.mapping.stored_arc[arcs]
         cost, blocked = self.graph.cost, self.graph.blocked.copy()
         blocked[arcs] = unusable[stored]
@@ -55,11 +77,11 @@ class Snapshot:
         graph = self.graph._replace(cost=cost, blocked=blocked)
         schedule, hierarchy = self.schedule, self.hierarchy
         if schedule is None:
-            hierarchy = hierarchy and hierarchy.then(graph, arcs)
+            hierarchy = hierarchy and hierarchy.with_changes(graph, arcs)
         elif cost is not self.graph.cost:
             schedule = schedule.repriced(graph)
             every_arc = np.arange(len(schedule.lower_bound_graph.head), dtype=np.int32)
-            hierarchy = hierarchy and hierarchy.then(schedule.lower_bound_graph, every_arc)
+            hierarchy = hierarchy and hierarchy.with_changes(schedule.lower_bound_graph, every_arc)
         moved = network.locations.coordinates is not old.locations.coordinates
         return replace(
             self,
@@ -71,6 +93,22 @@ class Snapshot:
             schedule=schedule,
             unusable=unusable,
         )
+
+    @cached_property
+    def _plain_metric(self) -> Metric:
+        return Metric(self.graph, None if self.schedule else self.hierarchy)
+
+    @cached_property
+    def _metrics(self) -> MetricCache:
+        return MetricCache(self._plain_metric)
+
+    @cached_property
+    def _unusable_pool(self) -> FlagPool:
+        return FlagPool(self.unusable)
+
+    def _copies_of(self, stored_arcs: Indices) -> Indices:
+        first = self.mapping.first_copy[stored_arcs]
+        return self.mapping.copies[ranges(first, self.mapping.first_copy[stored_arcs + 1] - first)]
 
     def _ranks_for(self, mapping: GraphMapping) -> Indices | None:
         """Rank the nodes of a grown graph as their locations rank here, and new locations last."""

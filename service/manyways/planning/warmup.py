@@ -20,7 +20,7 @@ from manyways.planning.alternatives import MODES, AlternativesQuery, plan_altern
 from manyways.planning.answer import Answer
 from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
-from manyways.planning.query import Limit
+from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
@@ -101,6 +101,7 @@ def _read(answer: Answer[Route]) -> None:
 
 def _one_criterion(snapshot: Snapshot) -> None:
     query = ParetoQuery(origin=_ORIGIN, destination=_DESTINATION, criteria=["time"])
+    plan_pareto(snapshot, replace(query, avoid=Avoid(arcs=["0"])))
     _read(plan_pareto(snapshot, query))
 
 

@@ -48,6 +48,9 @@ class Budget:
         return replace(self, deadline=now + (self.deadline - now) * fraction)
 
 
+UNLIMITED = Budget()
+
+
 class Resumable(ABC):
     """A search whose kernel can be stopped and carried on."""
 

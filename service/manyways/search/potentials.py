@@ -1,26 +1,28 @@
-"""Lower bounds: the exact cost from any node to the targets, one criterion at a time.
+"""Potentials: lower bounds on the cost from any node to the targets, one criterion at a time.
 
 Every search reads them through `bound`, which works a value out only when it is first asked for.
-With a hierarchy that takes a walk up the elimination tree (Strasser and Zeitz's CH potentials).
+With a hierarchy that takes a walk up the elimination tree (Strasser and Zeitz's CH-Potentials).
 Without one, a backward Dijkstra is carried on until it has settled the node.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels import heap
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.arrays import NO_INDICES, NO_INTEGERS, NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
-from manyways.search.cch.contraction import next_ancestor, parent_of
 from manyways.search.cch.customization import DOWN, UP
+from manyways.search.cch.upward import clear_ancestors, parent_of, search_upward
 from manyways.search.problem import Endpoints, Problem
+from manyways.search.search_tree import SearchTree, offer, settle_next
 
-_NO_INDICES = np.empty(0, np.int32)
 _NO_COSTS = np.empty((0, 0), np.int64)
+_NO_FLAGS = np.empty(0, np.bool_)
+_UNWEIGHTED = np.ones(1, np.int64)
 
 
 class Potentials(NamedTuple):
@@ -30,59 +32,73 @@ class Potentials(NamedTuple):
     slot are its edges to higher ranks, or without a hierarchy the arcs that Dijkstra follows.
     """
 
-    columns: Integers
-    bottleneck: Flags
-    value: Integers
-    """By objective and slot."""
-    reached: Integers
-    """By objective and slot: holds `stamp` where `value` is at least the cost of some path."""
-    settled: Integers
-    """By objective and slot: holds `stamp` where `value` is final."""
-    stamp: int
-    first_link: Indices
-    neighbour: Indices
-    cost: Integers
+    columns: Integers = NO_INTEGERS
+    bottleneck: Flags = _NO_FLAGS
+    value: Integers = _NO_COSTS
+    """The bounds, by objective and slot."""
+    reached: Integers = _NO_COSTS
+    """This holds `stamp` where `value` has been set, if only for the time being."""
+    settled: Integers = _NO_COSTS
+    """This holds `stamp` where `value` is final."""
+    stamp: int = 0
+    first_link: Indices = NO_INDICES
+    neighbour: Indices = NO_INDICES
+    cost: Integers = _NO_COSTS
     # Only with a hierarchy:
-    rank: Indices = _NO_INDICES
-    trail: Indices = _NO_INDICES
+    rank: Indices = NO_INDICES
+    stack: Indices = NO_INDICES
     # Only without one:
-    link_arc: Indices = _NO_INDICES
-    blocked: Flags = np.empty(0, np.bool_)
+    link_arc: Indices = NO_INDICES
+    blocked: Flags = _NO_FLAGS
     queue: Integers = np.empty((0, 0, 2), np.int64)
-    queue_size: Integers = np.empty(0, np.int64)
+    queue_size: Integers = NO_INTEGERS
 
 
-def lower_bounds(problem: Problem, space: Workspace, *, from_sources: bool = False) -> Potentials:
-    """Start the bounds from each node to the targets, or with `from_sources` from those to it."""
-    graph, hierarchy, objectives = problem.graph, problem.hierarchy, len(problem.columns)
+NO_POTENTIALS = Potentials()
+
+
+def lower_bounds(
+    problem: Problem, space: Workspace, *, from_sources: bool = False, exact: bool = True
+) -> Potentials:
+    """Start the bounds from each node to the targets, or with `from_sources` from those to it.
+
+    `exact` bounds are the least costs in the problem's metric, for which an inexact metric needs
+    Dijkstra. Otherwise its hierarchy serves: those bounds are far cheaper, and still consistent.
+    """
+    (graph, hierarchy, is_exact), columns = problem.metric, problem.columns
     roots = problem.sources if from_sources else problem.targets
-    (reached, settled), stamp = space.stamps(2, objectives, graph.node_count)
-    value = space.empty(np.int64, objectives, graph.node_count)
-    shared = (problem.columns, graph.bottleneck[problem.columns], value, reached, settled, stamp)
-    if hierarchy is None:
-        down = _NO_COSTS
-        bounds = Potentials(
-            *shared,
+    stamps, stamp = space.stamps(2, len(columns), graph.node_count)
+    start = partial(
+        Potentials,
+        columns=columns,
+        bottleneck=graph.bottleneck[columns],
+        value=space.empty(np.int64, len(columns), graph.node_count),
+        reached=stamps[0],
+        settled=stamps[1],
+        stamp=stamp,
+    )
+    if hierarchy is None or (exact and not is_exact):
+        to_roots = _NO_COSTS
+        bounds = start(
             first_link=graph.first_out if from_sources else graph.first_in,
             neighbour=graph.head if from_sources else graph.tail,
             cost=graph.cost,
-            link_arc=_NO_INDICES if from_sources else graph.in_arc,
+            link_arc=NO_INDICES if from_sources else graph.in_arc,
             blocked=graph.blocked,
-            queue=space.empty(np.int64, objectives, len(graph.head) + len(roots.node), 2),
-            queue_size=np.zeros(objectives, np.int64),
+            queue=space.empty(np.int64, len(columns), len(graph.head) + len(roots.node), 2),
+            queue_size=np.zeros(len(columns), np.int64),
         )
     else:
-        cost = hierarchy.cost(problem.columns)
-        down = cost[UP if from_sources else DOWN]
-        bounds = Potentials(
-            *shared,
+        cost = hierarchy.cost(columns)
+        to_roots = cost[UP if from_sources else DOWN]
+        bounds = start(
             first_link=hierarchy.edges.first_edge,
             neighbour=hierarchy.edges.upper,
             cost=cost[DOWN if from_sources else UP],
             rank=hierarchy.edges.rank,
-            trail=space.empty(np.int32, graph.node_count + len(roots.node)),
+            stack=space.empty(np.int32, graph.node_count + len(roots.node)),
         )
-    _start(bounds, roots, down)
+    _start(bounds, roots, to_roots)
     return bounds
 
 
@@ -90,13 +106,12 @@ def zero_bounds(problem: Problem) -> Potentials:
     """Return bounds that know nothing, for a search with no targets or no heuristic."""
     zeros = np.zeros((len(problem.columns), problem.graph.node_count), np.int64)
     bottleneck = problem.graph.bottleneck[problem.columns]
-    no_links = _NO_INDICES, _NO_INDICES, _NO_COSTS
-    return Potentials(problem.columns, bottleneck, zeros, zeros, zeros, 0, *no_links)
+    return Potentials(problem.columns, bottleneck, value=zeros, reached=zeros, settled=zeros)
 
 
 @inline
 def bound(bounds: Potentials, objective: int, node: int) -> int:
-    """Return the least cost in `objective` between `node` and the roots, or `INFINITY`."""
+    """Return the bound in `objective` between `node` and the roots, which may be `INFINITY`."""
     slot = wide(bounds.rank[node] if len(bounds.rank) else node)
     if bounds.settled[objective, slot] != bounds.stamp:
         _settle(bounds, wide(objective), slot)
@@ -118,40 +133,41 @@ def _read(bounds: Potentials, nodes: Indices, rows: Integers) -> None:
 
 
 @kernel
-def _start(bounds: Potentials, roots: Endpoints, down: Integers) -> None:
-    for objective in range(len(bounds.columns)):
-        column = bounds.columns[objective]
-        for entry in range(len(roots.node)):
-            node, cost = wide(roots.node[entry]), roots.cost[entry, column]
-            if len(bounds.rank):
-                bounds.trail[entry] = bounds.rank[node]
-                _improve(bounds, objective, wide(bounds.rank[node]), cost)
-            elif _improve(bounds, objective, node, cost):
-                size = bounds.queue_size[objective]
-                bounds.queue_size[objective] = heap.push(bounds.queue[objective], size, cost, node)
+def _start(bounds: Potentials, roots: Endpoints, to_roots: Integers) -> None:
+    for objective, column in enumerate(bounds.columns):
         if len(bounds.rank):
-            _climb(bounds, objective, bounds.trail[: len(roots.node)], down[column])
+            _ascend(bounds, objective, roots, to_roots[column])
+        else:
+            for entry, node in enumerate(roots.node):
+                offer(_tree(bounds, objective), wide(node), roots.cost[entry, column], ~entry)
 
 
 @subroutine
 def _settle(bounds: Potentials, objective: int, slot: int) -> None:
     if len(bounds.rank):
         _descend(bounds, objective, slot)
-    else:
-        _resume_dijkstra(bounds, objective, slot)
+        return
+    tree = _tree(bounds, objective)
+    while tree.queue_size[0] and tree.settled[slot] != tree.stamp:
+        settle_next(tree)
+    tree.distance[slot], tree.settled[slot] = _so_far(bounds, objective, slot), tree.stamp
 
 
 @inline
-def _climb(bounds: Potentials, objective: int, roots: Indices, down: Integers) -> None:
+def _ascend(bounds: Potentials, objective: int, roots: Endpoints, edge_cost: Integers) -> None:
     """Give each ancestor of the roots the cost of its best path that only descends to one."""
-    slot = next_ancestor(bounds.first_link, bounds.neighbour, roots)
-    while slot != NONE:
-        cost = _so_far(bounds, objective, slot)
-        if cost < INFINITY:
-            for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
-                through = combine(bounds.bottleneck[objective], cost, down[edge])
-                _improve(bounds, objective, wide(bounds.neighbour[edge]), through)
-        slot = next_ancestor(bounds.first_link, bounds.neighbour, roots)
+    first_edge, upper, value = bounds.first_link, bounds.neighbour, bounds.value[objective]
+    ranks, room = bounds.stack[: len(roots.node)], bounds.stack[len(roots.node) :]
+    for entry, node in enumerate(roots.node):
+        ranks[entry] = bounds.rank[node]
+    ancestors = room[: clear_ancestors(first_edge, upper, ranks, room, value)]
+    for rank in ancestors:
+        bounds.reached[objective, rank] = bounds.stamp
+    for entry, node in enumerate(roots.node):
+        rank = bounds.rank[node]
+        value[rank] = min(value[rank], roots.cost[entry, bounds.columns[objective]])
+    bottleneck = bounds.bottleneck[objective]
+    search_upward(first_edge, upper, ancestors, edge_cost, bottleneck, value, None, None)
 
 
 @inline
@@ -160,11 +176,11 @@ def _descend(bounds: Potentials, objective: int, slot: int) -> None:
     value, up = bounds.value[objective], bounds.cost[bounds.columns[objective]]
     depth = 0
     while slot != NONE and bounds.settled[objective, slot] != bounds.stamp:
-        bounds.trail[depth] = slot
+        bounds.stack[depth] = slot
         depth += 1
         slot = parent_of(bounds.first_link, bounds.neighbour, slot)
     for level in range(depth - 1, -1, -1):
-        slot = wide(bounds.trail[level])
+        slot = wide(bounds.stack[level])
         best = _so_far(bounds, objective, slot)
         for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
             above = value[unsigned(bounds.neighbour[unsigned(edge)])]
@@ -174,41 +190,29 @@ def _descend(bounds: Potentials, objective: int, slot: int) -> None:
 
 
 @inline
-def _resume_dijkstra(bounds: Potentials, objective: int, wanted: int) -> None:
-    queue, size, column = (
-        bounds.queue[objective],
-        bounds.queue_size[objective],
-        bounds.columns[objective],
+def _tree(bounds: Potentials, objective: int) -> SearchTree:
+    """Return the state of one objective's Dijkstra, which keeps no parents."""
+    return SearchTree(
+        first_link=bounds.first_link,
+        link_arc=bounds.link_arc,
+        neighbour=bounds.neighbour,
+        blocked=bounds.blocked,
+        cost=bounds.cost,
+        columns=bounds.columns[objective : objective + 1],
+        weights=_UNWEIGHTED,
+        bottleneck=bounds.bottleneck[objective],
+        distance=bounds.value[objective],
+        reached=bounds.reached[objective],
+        settled=bounds.settled[objective],
+        stamp=bounds.stamp,
+        queue=bounds.queue[objective],
+        queue_size=bounds.queue_size[objective:],
+        parent=bounds.stack[:0],
+        potential=bounds.columns[:0],
     )
-    while size and bounds.settled[objective, wanted] != bounds.stamp:
-        cost, node, size = heap.pop(queue, size)
-        if bounds.settled[objective, node] == bounds.stamp:
-            continue
-        bounds.settled[objective, node] = bounds.stamp
-        for link in range(bounds.first_link[node], bounds.first_link[node + 1]):
-            arc = bounds.link_arc[link] if len(bounds.link_arc) else link
-            through = combine(bounds.bottleneck[objective], cost, bounds.cost[arc, column])
-            neighbour = wide(bounds.neighbour[arc])
-            if not bounds.blocked[arc] and _improve(bounds, objective, neighbour, through):
-                size = heap.push(queue, size, through, neighbour)
-    bounds.queue_size[objective] = size
-    bounds.value[objective, wanted] = _so_far(bounds, objective, wanted)
-    bounds.settled[objective, wanted] = bounds.stamp
 
 
 @inline
 def _so_far(bounds: Potentials, objective: int, slot: int) -> int:
-    return (
-        bounds.value[objective, slot]
-        if bounds.reached[objective, slot] == bounds.stamp
-        else INFINITY
-    )
-
-
-@inline
-def _improve(bounds: Potentials, objective: int, slot: int, cost: int) -> bool:
-    if cost >= _so_far(bounds, objective, slot):
-        return False
-    bounds.value[objective, slot] = cost
-    bounds.reached[objective, slot] = bounds.stamp
-    return True
+    is_reached = bounds.reached[objective, slot] == bounds.stamp
+    return bounds.value[objective, slot] if is_reached else INFINITY

@@ -13,6 +13,21 @@ from manyways.search.cch.customization import Hierarchy
 NO_LIMIT = INFINITY - 1
 
 
+class Metric(NamedTuple):
+    """What one request pays for each arc, which arcs it may not use, and what guides its searches.
+
+    Blocking an arc or raising its cost leaves lower bounds valid. So a request that does either
+    keeps the snapshot's hierarchy for its potentials, though it cannot read routes off it.
+    """
+
+    graph: Graph
+    """The graph with this request's costs and blocked arcs."""
+    hierarchy: Hierarchy | None = None
+    """A hierarchy that is customized on costs that are no higher than the graph's."""
+    exact: bool = True
+    """Whether the hierarchy is customized on the very costs and blocked arcs of the graph."""
+
+
 class Endpoints(NamedTuple):
     """The nodes at which a path may begin, or end, and what it costs to use each.
 
@@ -22,7 +37,7 @@ class Endpoints(NamedTuple):
 
     node: Indices
     cost: Integers
-    """A row for each entry, and a column for each criterion of the graph."""
+    """The costs have a row for each entry, and a column for each criterion of the graph."""
 
     @classmethod
     def at(cls, graph: Graph, nodes: Indices | list[int]) -> Self:
@@ -38,6 +53,15 @@ class Path(NamedTuple):
     target: int
 
 
+class ShortestPath(NamedTuple):
+    """A path of least weight, its cost in each objective, and how many nodes were settled."""
+
+    path: Path
+    cost: Integers
+    weight: int
+    settled_count: int
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Paths are wanted from `sources` to `targets`, judged by some of the graph's criteria.
@@ -46,12 +70,15 @@ class Problem:
     first `objective_count` objectives decide dominance. Any after them only break ties.
     """
 
-    graph: Graph
+    metric: Metric
     sources: Endpoints
     targets: Endpoints
     columns: Integers
     objective_count: int
     limits: Integers
-    """By objective: the highest cost allowed, which is `NO_LIMIT` where there is none."""
-    hierarchy: Hierarchy | None = None
-    """Speeds up the lower bounds. It must fit the graph's costs and blocked arcs."""
+    """The highest cost allowed in each objective, which is `NO_LIMIT` where there is none."""
+
+    @property
+    def graph(self) -> Graph:
+        """The graph of the metric."""
+        return self.metric.graph

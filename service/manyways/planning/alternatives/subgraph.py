@@ -26,7 +26,7 @@ from manyways.planning.via import LegProblem
 from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
 from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, Ellipse, make_subgraph
 from manyways.search.budget import Budget
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from manyways.search.result import Front, SearchStats
 
 _MAX_TOTAL_PRICE = INFINITY // 8
@@ -88,7 +88,7 @@ class Pricing:
             Endpoints(ends.node, self.price(ends.cost)[:, None])
             for ends in (leg.sources, leg.targets)
         )
-        return Problem(self._graph, sources, targets, columns, 1, limits)
+        return Problem(Metric(self._graph), sources, targets, columns, 1, limits)
 
     def without_ties(self, prices: Integers) -> Integers:
         """Return prices less what only breaks ties."""

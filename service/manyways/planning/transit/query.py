@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import costs_of
 from manyways.network.transit.departures import LEAST_S, NEEDS_RIDE, USUAL_S, Clock, Schedule
@@ -24,7 +24,7 @@ from manyways.planning.transit.access import ACCESS_RADIUS_M, AccessPoint, find_
 from manyways.planning.transit.journey import Journey, Walk
 from manyways.search.budget import Budget
 from manyways.search.potentials import bounds_at, lower_bounds
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from manyways.search.transit.driver import SearchOptions, TimedPath, TimetableSearch, TransitProblem
 from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE, RIDES, TIME, WAIT
 from manyways.search.transit.moves import TransitGraph
@@ -58,7 +58,7 @@ class TransitQuery(ResolvedQuery):
         return cls(
             snapshot=snapshot,
             waypoints=tuple(waypoints.values()),
-            unusable=snapshot.unusable if avoided is None else snapshot.unusable | avoided,
+            avoided=avoided,
             limits=limits,
             warnings=tuple(
                 f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest stop."
@@ -70,9 +70,9 @@ class TransitQuery(ResolvedQuery):
         )
 
     @cached_property
-    def ruled_out(self) -> Flags:
-        """By stored arc. The tree search keeps every limit by itself."""
-        return self.unusable
+    def metric(self) -> Metric:
+        """The metric that blocks what is avoided. The search keeps every limit by itself."""
+        return self.snapshot.metric(avoided=self.avoided)
 
     @cached_property
     def clock(self) -> Clock:
@@ -194,7 +194,7 @@ class TransitQuery(ResolvedQuery):
                 self.snapshot.hierarchy,
             )
             relaxed = Problem(
-                bounding, targets, targets, objectives, len(objectives), limits, hierarchy
+                Metric(bounding, hierarchy), targets, targets, objectives, len(objectives), limits
             )
             with Workspace() as space:
                 stages.append(bounds_at(lower_bounds(relaxed, space), everywhere))

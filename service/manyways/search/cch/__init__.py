@@ -2,5 +2,6 @@
 
 The method is Dibbelt, Strasser and Wagner's "Customizable Contraction Hierarchies". `order` ranks
 the nodes by nested dissection, `contraction` adds the shortcuts, which depend on no cost, and
-`metric` gives them costs and mends those costs after an update.
+`customization` gives them costs, anew after each update. `query`, `many_to_many` and the potentials
+all stand on the search in `upward`.
 """

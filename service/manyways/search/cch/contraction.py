@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, group, offsets
-from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.compiled import kernel
 from manyways.network.graph import Graph
 from manyways.search.cch.order import neighbours
 
@@ -24,7 +24,7 @@ class Contraction(NamedTuple):
 
     rank: Indices
     node: Indices
-    """By rank."""
+    """The node that has each rank."""
     first_edge: Indices
     upper: Indices
     lower: Indices
@@ -48,28 +48,6 @@ def contract(graph: Graph, rank: Indices) -> Contraction | None:
     lower = np.repeat(np.arange(count, dtype=np.int32), degree)
     node = np.argsort(rank).astype(np.int32)
     return Contraction(rank, node, first_edge, upper, lower, *group(upper, count))
-
-
-@inline
-def parent_of(first_edge: Indices, upper: Indices, rank: int) -> int:
-    """Return a rank's parent in the elimination tree, or `NONE`."""
-    return wide(upper[first_edge[rank]]) if first_edge[rank] < first_edge[rank + 1] else NONE
-
-
-@inline
-def next_ancestor(first_edge: Indices, upper: Indices, cursors: Indices) -> int:
-    """Return the lowest rank that a cursor is on, or `NONE`, and move those on it to its parent.
-
-    So repeated calls give each ancestor of several ranks once, in rising order.
-    """
-    lowest = wide(NONE)
-    for rank in cursors:
-        if rank != NONE and (lowest == NONE or rank < lowest):
-            lowest = wide(rank)
-    for number in range(0 if lowest == NONE else len(cursors)):
-        if cursors[number] == lowest:
-            cursors[number] = parent_of(first_edge, upper, lowest)
-    return lowest
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The costs of a hierarchy's edges, and how they are mended when arcs change.
+"""Customization: the costs of a hierarchy's edges, in full or in part after arcs have changed.
 
 An edge costs the least of any path between its ends that passes only lower ranks. That is an arc of
 the graph, or two edges that meet at a lower rank. So the edges up from one rank can be worked out
@@ -19,39 +19,44 @@ from manyways.search.cch.contraction import Contraction, contract
 from manyways.search.cch.order import dissection_ranks, neighbours
 
 UP, DOWN = 0, 1
-_MENDED_AT_ONCE_BYTES = 16 << 20
+_CUSTOMIZED_AT_ONCE_BYTES = 16 << 20
 
 
 class Hierarchy:
     """A contraction with the costs of one graph. Any number of threads may share it.
 
-    A large one that follows another mends each criterion only when that is first asked for. So the
+    After a change, a large one customizes each criterion only when that is first asked for. So the
     first route after a closure waits for one criterion, and not for all.
     """
 
-    def __init__(self, edges: Contraction, graph: Graph, owed: dict[int, "_Owed"]) -> None:
-        self.edges, self._graph, self._owed = edges, graph, owed
+    def __init__(self, edges: Contraction, graph: Graph, pending: dict[int, "_Pending"]) -> None:
+        self.edges, self._graph, self._pending = edges, graph, pending
         self._cost = np.empty((2, graph.cost.shape[1], len(edges.upper)), np.int64)
-        self._mending = threading.Lock()
+        self._lock = threading.Lock()
 
     def __getstate__(self) -> tuple[Contraction, Graph, Integers]:
         return self.edges, self._graph, self.cost()
 
     def __setstate__(self, state: tuple[Contraction, Graph, Integers]) -> None:
         self.edges, self._graph, self._cost = state
-        self._owed, self._mending = {}, threading.Lock()
+        self._pending, self._lock = {}, threading.Lock()
 
     def cost(self, columns: Iterable[int] | None = None) -> Integers:
         """Return costs by direction, criterion and edge. Only those of `columns` may be read.
 
         The direction is `UP` from an edge's lower end, or `DOWN` to it.
         """
-        if self._owed:
+        if self._pending:
             for column in range(self._cost.shape[1]) if columns is None else columns:
-                self._mend(int(column))
+                self._customize_column(int(column))
         return self._cost
 
-    def then(self, graph: Graph, arcs: Indices) -> "Hierarchy":
+    @property
+    def nbytes(self) -> int:
+        """The memory that its costs take."""
+        return self._cost.nbytes
+
+    def with_changes(self, graph: Graph, arcs: Indices) -> "Hierarchy":
         """Return the hierarchy of a graph that differs from this one's in the costs of `arcs`."""
         old, new = (
             np.where(each.blocked[arcs, None], INFINITY, each.cost[arcs])
@@ -60,34 +65,57 @@ class Hierarchy:
         if np.array_equal(old, new):
             return self
         lower_end = np.minimum(self.edges.rank[graph.tail[arcs]], self.edges.rank[graph.head[arcs]])
-        owed, unmended = {}, self._owed.copy()
+        pending, earlier_pending = {}, self._pending.copy()
         for column, changed in enumerate((old != new).T):
-            earlier = unmended.get(column)
+            earlier = earlier_pending.get(column)
             stale = earlier.stale.copy() if earlier else np.zeros(graph.node_count, np.bool_)
             stale[lower_end[changed]] = True
-            owed[column] = _Owed(earlier.cost if earlier else self._cost[:, column], stale)
-        later = Hierarchy(self.edges, graph, owed)
-        if self._cost.nbytes <= _MENDED_AT_ONCE_BYTES:
+            pending[column] = _Pending(earlier.cost if earlier else self._cost[:, column], stale)
+        later = Hierarchy(self.edges, graph, pending)
+        if self.nbytes <= _CUSTOMIZED_AT_ONCE_BYTES:
             later.cost()
         return later
 
-    def _mend(self, column: int) -> None:
-        if column not in self._owed:
+    def _customize_column(self, column: int) -> None:
+        if column not in self._pending:
             return
-        with self._mending:
-            if owed := self._owed.get(column):
-                self._cost[:, column] = owed.cost
+        with self._lock:
+            if pending := self._pending.get(column):
+                self._cost[:, column] = pending.cost
                 up, down = self._cost[:, column]
                 best = np.empty((self._graph.node_count, 2), np.int64)
-                _customize(self.edges, self._graph, column, up, down, owed.stale.copy(), best)
-                del self._owed[column]
+                stale = pending.stale.copy()
+                _customize(self.edges, self._graph, column, up, down, stale, best, None)
+                del self._pending[column]
 
 
-class _Owed(NamedTuple):
+class _Pending(NamedTuple):
     """A criterion's costs as they last were, and by rank where they may have changed since."""
 
     cost: Integers
     stale: Flags
+
+
+class _Ties(NamedTuple):
+    """A second sum that decides between paths of equal cost. Its fields mirror the first sum's."""
+
+    column: int
+    up: Integers
+    down: Integers
+    best: Integers
+
+
+def customize_with_ties(edges: Contraction, graph: Graph) -> Integers:
+    """Customize a graph of two sums, of which the second only breaks ties in the first.
+
+    The result is by direction, criterion and edge, as that of `Hierarchy.cost` is.
+    """
+    cost = np.zeros((2, 2, len(edges.upper)), np.int64)
+    best, best_tie = np.empty((2, graph.node_count, 2), np.int64)
+    ties = _Ties(column=1, up=cost[UP, 1], down=cost[DOWN, 1], best=best_tie)
+    stale = np.ones(graph.node_count, np.bool_)
+    _customize(edges, graph, 0, cost[UP, 0], cost[DOWN, 0], stale, best, ties)
+    return cost
 
 
 def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | None:
@@ -98,7 +126,7 @@ def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | No
         edges = None if rank is None else contract(graph, rank)
     if edges is None or not graph.node_count:
         return None
-    afresh = _Owed(np.full((2, 1), INFINITY), np.ones(graph.node_count, np.bool_))
+    afresh = _Pending(np.full((2, 1), INFINITY), np.ones(graph.node_count, np.bool_))
     hierarchy = Hierarchy(edges, graph, dict.fromkeys(range(graph.cost.shape[1]), afresh))
     hierarchy.cost()
     return hierarchy
@@ -113,6 +141,7 @@ def _customize(
     down: Integers,
     stale: Flags,
     best: Integers,
+    ties: _Ties | None,
 ) -> None:
     """Work out the edges up from each `stale` rank. `best` holds them meanwhile, by upper end."""
     for low in range(len(stale)):
@@ -121,13 +150,17 @@ def _customize(
         own = range(edges.first_edge[low], edges.first_edge[low + 1])
         for edge in own:
             best[edges.upper[edge], UP] = best[edges.upper[edge], DOWN] = INFINITY
-        _relax_arcs(edges, graph, column, low, best)
-        _relax_triangles(edges, graph.bottleneck[column], low, up, down, best)
+            if ties is not None:
+                ties.best[edges.upper[edge], UP] = ties.best[edges.upper[edge], DOWN] = 0
+        _relax_arcs(edges, graph, column, low, best, ties)
+        _relax_triangles(edges, graph.bottleneck[column], low, up, down, best, ties)
         changed = NONE
         for edge in own:
             high = edges.upper[edge]
             if best[high, UP] != up[edge] or best[high, DOWN] != down[edge]:
                 up[edge], down[edge], changed = best[high, UP], best[high, DOWN], edge
+            if ties is not None:
+                ties.up[edge], ties.down[edge] = ties.best[high, UP], ties.best[high, DOWN]
         if changed != NONE:
             # An edge is a side of the triangles that it forms with each other edge of this rank.
             for edge in range(edges.first_edge[low], changed + 1):
@@ -135,26 +168,49 @@ def _customize(
 
 
 @inline
-def _relax_arcs(edges: Contraction, graph: Graph, column: int, low: int, best: Integers) -> None:
+def _relax_arcs(
+    edges: Contraction, graph: Graph, column: int, low: int, best: Integers, ties: _Ties | None
+) -> None:
     node = edges.node[low]
     for arc in range(graph.first_out[node], graph.first_out[node + 1]):
         high = edges.rank[graph.head[arc]]
         if high > low and not graph.blocked[arc]:
-            best[high, UP] = min(best[high, UP], graph.cost[arc, column])
+            tie = 0 if ties is None else graph.cost[arc, ties.column]
+            _offer(best, ties, unsigned(high), UP, graph.cost[arc, column], tie)
     for arc in graph.in_arc[graph.first_in[node] : graph.first_in[node + 1]]:
         high = edges.rank[graph.tail[arc]]
         if high > low and not graph.blocked[arc]:
-            best[high, DOWN] = min(best[high, DOWN], graph.cost[arc, column])
+            tie = 0 if ties is None else graph.cost[arc, ties.column]
+            _offer(best, ties, unsigned(high), DOWN, graph.cost[arc, column], tie)
 
 
 @inline
 def _relax_triangles(
-    edges: Contraction, bottleneck: bool, low: int, up: Integers, down: Integers, best: Integers
+    edges: Contraction,
+    bottleneck: bool,
+    low: int,
+    up: Integers,
+    down: Integers,
+    best: Integers,
+    ties: _Ties | None,
 ) -> None:
     for near in edges.edge_below[edges.first_below[low] : edges.first_below[low + 1]]:
         to_bottom, from_bottom = down[near], up[near]
-        for far in range(wide(near + 1), wide(edges.first_edge[edges.lower[near] + 1])):
-            high = unsigned(edges.upper[unsigned(far)])
-            best[high, UP] = min(best[high, UP], combine(bottleneck, to_bottom, up[unsigned(far)]))
-            back = combine(bottleneck, down[unsigned(far)], from_bottom)
-            best[high, DOWN] = min(best[high, DOWN], back)
+        tie_to, tie_from = (0, 0) if ties is None else (ties.down[near], ties.up[near])
+        for position in range(wide(near + 1), wide(edges.first_edge[edges.lower[near] + 1])):
+            far = unsigned(position)
+            high = unsigned(edges.upper[far])
+            tie = 0 if ties is None else tie_to + ties.up[far]
+            _offer(best, ties, high, UP, combine(bottleneck, to_bottom, up[far]), tie)
+            tie = 0 if ties is None else ties.down[far] + tie_from
+            _offer(best, ties, high, DOWN, combine(bottleneck, down[far], from_bottom), tie)
+
+
+@inline
+def _offer(
+    best: Integers, ties: _Ties | None, high: int, direction: int, cost: int, tie: int
+) -> None:
+    known = best[high, direction]
+    if ties is not None and (cost < known or (cost == known and tie < ties.best[high, direction])):
+        ties.best[high, direction] = tie
+    best[high, direction] = min(known, cost)

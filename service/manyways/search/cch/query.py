@@ -1,7 +1,7 @@
 """The best path for one sum, read off the hierarchy (Dibbelt, Strasser and Wagner's CCH query).
 
 Some best path rises through the ranks and then falls, so both ends need only climb their ancestors
-in the elimination tree. Its edges are then taken apart into arcs.
+in the elimination tree. Its edges are then unpacked into arcs.
 
 Of equal choices the one through the lowest rank is taken each time. A path that met itself would
 leave a lower choice, so the result has no loop, even where arcs cost nothing.
@@ -16,17 +16,10 @@ from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
-from manyways.search.cch.contraction import Contraction, next_ancestor
+from manyways.search.cch.contraction import Contraction
 from manyways.search.cch.customization import DOWN, UP, Hierarchy
-from manyways.search.problem import Endpoints, Path, Problem
-
-
-class Best(NamedTuple):
-    """What a query found, and how many ranks it visited. `cost` is `INFINITY` with no path."""
-
-    cost: int
-    path: Path
-    visited: int
+from manyways.search.cch.upward import clear_ancestors, search_upward
+from manyways.search.problem import Endpoints, Path, Problem, ShortestPath
 
 
 class _Query(NamedTuple):
@@ -36,33 +29,48 @@ class _Query(NamedTuple):
     edge_cost: Integers
     column: int
     ends: tuple[Endpoints, Endpoints]
-    cursors: Indices
+    roots: Indices
+    ancestors: Indices
     cost: Integers
-    """By side and rank."""
-    came_by: Indices
-    """By side and rank: an edge, or `~entry` at an endpoint."""
+    """The cost of the best path so far, by side and rank."""
+    parent_edge: Indices
+    """The last edge of that path, or `~entry` at an endpoint."""
     pending: Indices
-    """A stack of edges yet to be taken apart, each as twice its number plus its direction."""
+    """A stack of edges yet to be unpacked, each as twice its number plus its direction."""
     arcs: Indices
 
 
-def best_path(problem: Problem, hierarchy: Hierarchy, space: Workspace) -> Best:
-    """Answer a problem whose only objective is a sum. Its limit is not looked at."""
-    count, ends = problem.graph.node_count, (problem.sources, problem.targets)
-    by_rank = space.empty(np.int32, 4, count)
+def best_path(problem: Problem, hierarchy: Hierarchy, space: Workspace) -> ShortestPath | None:
+    """Answer a problem whose only objective is a sum, on a hierarchy that is exact for it.
+
+    The result is None if no path keeps the limit.
+    """
+    count, sources, targets = problem.graph.node_count, problem.sources, problem.targets
+    by_rank = space.empty(np.int32, 6, count)
     query = _Query(
-        *(hierarchy.edges, hierarchy.cost(problem.columns), int(problem.columns[0]), ends),
-        np.empty(len(problem.sources.node) + len(problem.targets.node), np.int32),
-        *(space.empty(np.int64, 2, count), by_rank[:2], by_rank[2], by_rank[3]),
+        edges=hierarchy.edges,
+        edge_cost=hierarchy.cost(problem.columns),
+        column=int(problem.columns[0]),
+        ends=(sources, targets),
+        roots=np.empty(max(len(sources.node), len(targets.node)), np.int32),
+        ancestors=by_rank[:2],
+        cost=space.empty(np.int64, 2, count),
+        parent_edge=by_rank[2:4],
+        pending=by_rank[4],
+        arcs=by_rank[5],
     )
     cost, source, length, target, visited = _answer(query, problem.graph)
-    return Best(cost, Path(source, query.arcs[:length].copy(), target), visited)
+    if cost > problem.limits[0]:
+        return None
+    path = Path(source=source, arcs=query.arcs[:length].copy(), target=target)
+    return ShortestPath(path=path, cost=np.array([cost]), weight=cost, settled_count=visited)
 
 
 @kernel
 def _answer(query: _Query, graph: Graph) -> tuple[int, int, int, int, int]:
-    _clear_ancestors(query)
-    cost, top, visited = _climb(query)
+    rising, falling = _search_from(query, wide(UP)), _search_from(query, wide(DOWN))
+    cost, top = _meet(query, query.ancestors[UP, :rising], query.ancestors[DOWN, :falling])
+    visited = rising + falling
     if top == NONE:
         return cost, NONE, 0, NONE, visited
     # The stack gives out its last edge first, so the way down goes in first, and turned round.
@@ -71,72 +79,53 @@ def _answer(query: _Query, graph: Graph) -> tuple[int, int, int, int, int]:
         high = size - 1 - low
         query.pending[low], query.pending[high] = query.pending[high], query.pending[low]
     size, source = _retrace(query, wide(UP), top, size)
-    return cost, source, _take_apart(query, graph, size), target, visited
+    return cost, source, _unpack(query, graph, size), target, visited
 
 
 @inline
-def _first_rank(query: _Query) -> int:
-    """Begin to go through the ancestors of all the ends, and return the lowest."""
-    count = 0
-    for ends in query.ends:
-        for node in ends.node:
-            query.cursors[count] = query.edges.rank[node]
-            count += 1
-    return _next_rank(query)
+def _search_from(query: _Query, side: int) -> int:
+    """Run the upward search of one side, and return how many ranks it visited."""
+    first_edge, upper, ends = query.edges.first_edge, query.edges.upper, query.ends[side]
+    cost, parent_edge = query.cost[side], query.parent_edge[side]
+    roots = query.roots[: len(ends.node)]
+    for entry, node in enumerate(ends.node):
+        roots[entry] = query.edges.rank[node]
+    count = clear_ancestors(first_edge, upper, roots, query.ancestors[side], cost)
+    ancestors = query.ancestors[side, :count]
+    for entry, node in enumerate(ends.node):
+        rank = query.edges.rank[node]
+        if ends.cost[entry, query.column] < cost[rank]:
+            cost[rank], parent_edge[rank] = ends.cost[entry, query.column], ~entry
+    edge_cost = query.edge_cost[side, query.column]
+    search_upward(first_edge, upper, ancestors, edge_cost, False, cost, parent_edge, None)
+    return count
 
 
 @inline
-def _next_rank(query: _Query) -> int:
-    return next_ancestor(query.edges.first_edge, query.edges.upper, query.cursors)
-
-
-@inline
-def _clear_ancestors(query: _Query) -> None:
-    rank = _first_rank(query)
-    while rank != NONE:
-        query.cost[UP, rank] = query.cost[DOWN, rank] = INFINITY
-        rank = _next_rank(query)
-
-
-@inline
-def _climb(query: _Query) -> tuple[int, int, int]:
-    """Return the best path's cost, its highest rank, and how many ranks were visited."""
-    edges, best, top, visited = query.edges, wide(INFINITY), wide(NONE), 0
-    for side, ends in enumerate(query.ends):
-        for entry, node in enumerate(ends.node):
-            _offer(query, side, wide(edges.rank[node]), ends.cost[entry, query.column], ~entry)
-    rank = _first_rank(query)
-    while rank != NONE:
-        if query.cost[UP, rank] + query.cost[DOWN, rank] < best:
-            best, top = query.cost[UP, rank] + query.cost[DOWN, rank], rank
-        for side in range(2):
-            so_far, cost = query.cost[side, rank], query.edge_cost[side, query.column]
-            if so_far < best:
-                for edge in range(wide(edges.first_edge[rank]), wide(edges.first_edge[rank + 1])):
-                    upper = wide(edges.upper[unsigned(edge)])
-                    _offer(query, side, upper, so_far + cost[unsigned(edge)], edge)
-        rank, visited = _next_rank(query), visited + 1
-    return best, top, visited
-
-
-@inline
-def _offer(query: _Query, side: int, rank: int, cost: int, edge: int) -> None:
-    if cost < query.cost[side, unsigned(rank)]:
-        query.cost[side, unsigned(rank)], query.came_by[side, unsigned(rank)] = cost, edge
+def _meet(query: _Query, rising: Indices, falling: Indices) -> tuple[int, int]:
+    """Return the best path's cost and its highest rank, which both sides have visited."""
+    best, top, position = wide(INFINITY), wide(NONE), 0
+    for rank in rising:
+        while position < len(falling) and falling[position] < rank:
+            position += 1
+        is_shared = position < len(falling) and falling[position] == rank
+        if is_shared and query.cost[UP, rank] + query.cost[DOWN, rank] < best:
+            best, top = query.cost[UP, rank] + query.cost[DOWN, rank], wide(rank)
+    return best, top
 
 
 @inline
 def _retrace(query: _Query, side: int, rank: int, size: int) -> tuple[int, int]:
     """Stack the edges from `rank` down to an endpoint. Return the stack's size, and that entry."""
-    edge = wide(query.came_by[side, rank])
+    edge = wide(query.parent_edge[side, rank])
     while edge >= 0:
         query.pending[size] = 2 * edge + side
-        size, edge = size + 1, wide(query.came_by[side, query.edges.lower[edge]])
+        size, edge = size + 1, wide(query.parent_edge[side, query.edges.lower[edge]])
     return size, ~edge
 
 
 @inline
-def _take_apart(query: _Query, graph: Graph, size: int) -> int:
+def _unpack(query: _Query, graph: Graph, size: int) -> int:
     """Turn the stacked edges into arcs, and return how many those are."""
     length = 0
     while size:
@@ -150,7 +139,7 @@ def _take_apart(query: _Query, graph: Graph, size: int) -> int:
             query.arcs[length] = arc
             length += 1
         else:
-            falling, rising = _way_below(query, start, end, cost)
+            falling, rising = _lower_triangle(query, start, end, cost)
             query.pending[size], query.pending[size + 1] = 2 * rising + UP, 2 * falling + DOWN
             size += 2
     return length
@@ -167,7 +156,7 @@ def _arc_between(query: _Query, graph: Graph, start: int, end: int, cost: int) -
 
 
 @inline
-def _way_below(query: _Query, start: int, end: int, cost: int) -> tuple[int, int]:
+def _lower_triangle(query: _Query, start: int, end: int, cost: int) -> tuple[int, int]:
     """Return the two edges, meeting at a lower rank, that a shortcut of this cost stands for."""
     edges, price = query.edges, query.edge_cost[:, query.column]
     one, other = wide(edges.first_below[start]), wide(edges.first_below[end])

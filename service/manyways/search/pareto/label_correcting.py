@@ -44,7 +44,7 @@ from manyways.search.pareto.reduced_graph import (
     whole_graph,
 )
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import Endpoints, Path, Problem
+from manyways.search.problem import Endpoints, Metric, Path, Problem
 from manyways.search.result import Front
 
 _ROW, _ESTIMATE = 0, 1
@@ -120,7 +120,9 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
 
     This is the paper's own setting. The problem's targets are not used.
     """
-    problem = replace(problem, targets=Endpoints.at(problem.graph, []), hierarchy=None)
+    problem = replace(
+        problem, targets=Endpoints.at(problem.graph, []), metric=Metric(problem.graph)
+    )
     with Workspace() as space:
         search = LabelCorrecting(
             problem, lower_bounds(problem, space), [], problem.objective_count, space

@@ -8,7 +8,8 @@ import numpy as np
 
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
-from manyways.search.cch.query import Best, best_path
+from manyways.search.cch.query import best_path
+from manyways.search.dijkstra import shortest_path
 from manyways.search.pareto.apex import Apex
 from manyways.search.pareto.base import ParetoSearch
 from manyways.search.pareto.extremes import extremes
@@ -17,7 +18,7 @@ from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.pareto.objective_order import for_epsilon_front, for_exact_front
 from manyways.search.pareto.rips import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Rips
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import Path, Problem
+from manyways.search.problem import Path, Problem, ShortestPath
 from manyways.search.result import Front, SearchStats
 
 SEARCHES: dict[str, Callable[[Problem, Potentials, list[int], int, Workspace], ParetoSearch]] = {
@@ -47,9 +48,11 @@ def solve(
     """
     name = "label_setting" if algorithm == "auto" else algorithm
     one_sum = len(problem.columns) == 1 and not problem.graph.bottleneck[problem.columns[0]]
-    if one_sum and problem.hierarchy and algorithm == "auto":
-        return _off_the_hierarchy(best_path(problem, problem.hierarchy, space), problem)
-    bounds = lower_bounds(problem, space)
+    if one_sum and problem.metric.hierarchy and algorithm == "auto":
+        if problem.metric.exact:
+            return _single_path("cch", best_path(problem, problem.metric.hierarchy, space))
+        return _single_path("astar", shortest_path(problem, cut_off=int(problem.limits[0])))
+    bounds = lower_bounds(problem, space, exact=problem.objective_count > 1)
     if name != "label_setting" or problem.objective_count == 1:
         epsilon = 0
     if problem.objective_count == 1 and name == "label_setting":
@@ -129,7 +132,9 @@ def _stats(algorithm: str, *searches: ParetoSearch | _Ladder, complete: bool) ->
     )
 
 
-def _off_the_hierarchy(best: Best, problem: Problem) -> Front[Path]:
-    stats = SearchStats(algorithm="cch", expansions=best.visited, peak_labels=best.visited)
-    costs = [best.cost] if best.cost <= problem.limits[0] else []
-    return Front(np.array(costs, np.int64).reshape(-1, 1), lambda _: best.path, stats, epsilon=0)
+def _single_path(algorithm: str, best: ShortestPath | None) -> Front[Path]:
+    settled = best.settled_count if best else 0
+    stats = SearchStats(algorithm=algorithm, expansions=settled, peak_labels=settled)
+    paths = [best.path] if best else []
+    costs = best.cost[None] if best else np.empty((0, 1), np.int64)
+    return Front(costs, paths.__getitem__, stats, epsilon=0)
