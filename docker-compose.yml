@@ -1,5 +1,5 @@
-# Put POSTGRES_PASSWORD in a file named .env, then run `docker compose up`. See docs/deployment.md.
-# For two replicas behind nginx, run `docker compose --profile replicas up nginx`. See docs/replicas.md.
+# Put POSTGRES_PASSWORD in a file named .env, then run `docker compose up`. See docs/operations.md.
+# For two replicas behind nginx, run `docker compose --profile replicas up nginx`. See docs/operations.md.
 
 x-environment: &environment
   MANYWAYS_DATABASE_URL: postgresql://manyways@postgres/manyways
