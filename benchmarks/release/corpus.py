@@ -25,7 +25,17 @@ ENDPOINTS = {
     "shortest": "routes/alternatives",
 }
 """The endpoint for each kind of request for routes. `Bodies` has a method of each name."""
-OTHER_KINDS = ("library", "errors", "browsing", "osrm", "commands", "changes", "stored", "names")
+OTHER_KINDS = (
+    "library",
+    "errors",
+    "browsing",
+    "osrm",
+    "bearings",
+    "commands",
+    "changes",
+    "stored",
+    "names",
+)
 KINDS = (*ENDPOINTS, *OTHER_KINDS)
 SETUP = "setup"
 """The kind of a request that makes a network."""
@@ -201,7 +211,8 @@ class Recorder:
         ]
         for service, count, query in options * max(1, self._sample.repeats // 6):
             points = ";".join("{lon},{lat}".format(**self._make.point()) for _ in range(count))
-            self._http("osrm", "GET", f"/osrm/{service}/v1/{self._sample.name}/{points}?{query}")
+            kind = "bearings" if "bearings" in query else "osrm"
+            self._http(kind, "GET", f"/osrm/{service}/v1/{self._sample.name}/{points}?{query}")
 
     def commands(self) -> None:
         """Export the network, and plan on the command line."""
