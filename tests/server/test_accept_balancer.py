@@ -1,25 +1,25 @@
 import socket
 import threading
 
-from manyways.server import accept_balancer
-from manyways.server.accept_balancer import AcceptBalancer
+from manyways.server import worker
+from manyways.server.worker import AcceptBalancer
 
 
-def test_a_new_worker_takes_the_seat_that_is_free():
-    assert [AcceptBalancer(3).free_seat(taken) for taken in ([], [0, 2], [0, 1, 2])] == [0, 1, 0]
+def test_a_new_worker_takes_the_index_that_is_free():
+    assert [AcceptBalancer(3).free_index(taken) for taken in ([], [0, 2], [0, 1, 2])] == [0, 1, 0]
 
 
 def test_the_busier_worker_waits_until_the_other_has_taken_the_connection(monkeypatch):
-    monkeypatch.setattr(accept_balancer, "_PATIENCE_S", 600)
+    monkeypatch.setattr(worker, "_YIELD_S", 600)
     workers = AcceptBalancer(2)
     workers.report(0, 1)
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         socket.create_connection(listener.getsockname()),
     ):
-        busier = threading.Thread(target=workers.give_way, args=(0, listener), daemon=True)
+        busier = threading.Thread(target=workers.yield_connection, args=(0, listener), daemon=True)
         busier.start()
-        workers.give_way(1, listener)
+        workers.yield_connection(1, listener)
         busier.join(0.05)
         assert busier.is_alive()
         listener.accept()[0].close()

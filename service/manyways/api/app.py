@@ -17,10 +17,9 @@ from manyways.api.endpoints import (
     updates,
     watches,
 )
-from manyways.api.http.endpoint import ADMIN_SECURITY, PROBLEM, described
+from manyways.api.http.endpoint import ADMIN_SECURITY, PROBLEM, openapi_content
 from manyways.api.http.errors import MIMETYPE, ProblemSchema, handle_errors
-from manyways.api.middleware.compression import compress
-from manyways.api.middleware.cors import allow_origins
+from manyways.api.middleware.cors_and_gzip import allow_origins, compress
 from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.api.middleware.request import RequestMiddleware, install_checks
 from manyways.api.osrm import services as osrm
@@ -74,7 +73,7 @@ def create_app(store: Store, settings: Settings) -> Flask:
     allow_origins(app, settings)
     install_checks(app, settings)
     app.after_request(compress)
-    app.extensions["watching"] = WatchService(store, settings)
+    app.extensions["watches"] = WatchService(store, settings)
     app.wsgi_app = RequestMiddleware(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
     return app
 
@@ -85,7 +84,7 @@ def _documented(app: Flask) -> _Api:
     api.ma_plugin.converter.add_attribute_function(_declared_by_field)
     components = api.spec.components
     components.schema("Point", schema=PointSchema)
-    components.response(PROBLEM, described(ProblemSchema, "An error", MIMETYPE))
+    components.response(PROBLEM, openapi_content(ProblemSchema, "An error", MIMETYPE))
     components.security_scheme(ADMIN_SECURITY, {"type": "http", "scheme": "bearer"})
     return api
 

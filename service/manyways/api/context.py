@@ -23,7 +23,7 @@ def settings() -> Settings:
 
 @dataclass(slots=True)
 class RequestContext:
-    """One request. Those who handle it fill this in, for its log line and the metrics."""
+    """The record of one request. Its handlers fill it in, for the access log and the metrics."""
 
     id: str
     client: str
@@ -34,10 +34,10 @@ class RequestContext:
     """The pattern of the path, which unlike the path holds no coordinates and no watch's id."""
     network: str | None = None
     body: bytes = b""
-    """Of a request that is not an admin's."""
+    """The body is kept for the log, unless the request is an admin's."""
     status: int = 500
     code: str = ""
-    """Of the problem that was answered."""
+    """The code of the error that was answered, if any."""
     slept_s: float = 0
     """How long it waited as a long poll, which is no part of its latency."""
     cut_short: bool = False
@@ -51,5 +51,5 @@ current_request: ContextVar[RequestContext] = ContextVar("visit")
 
 def note_stale() -> None:
     """Record that the request being handled, if any, has been given a snapshot that may be old."""
-    if this := current_request.get(None):
-        this.stale = True
+    if record := current_request.get(None):
+        record.stale = True

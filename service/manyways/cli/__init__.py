@@ -8,12 +8,7 @@ import click
 
 from manyways.errors import ManywaysError
 
-COMMANDS = {
-    "serve": "serve",
-    "import": "import_",
-    "export": "export",
-    "route": "route",
-}
+COMMANDS = {"serve": "serve", "import": "import_", "export": "export", "route": "route"}
 """Each command, and the module here that holds it as `command`. Only the one that runs loads."""
 
 

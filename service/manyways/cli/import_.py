@@ -66,7 +66,7 @@ def command(
     The format is found from the files' content and names. A running server answers from the new
     network as soon as this ends.
     """
-    if sum(map(bool, (files, place, bbox))) != 1:
+    if len([source for source in (files, place, bbox) if source]) != 1:
         raise click.UsageError("After the name, give one of these: files, --place or --bbox.")
     check_name(name)
     options = ReadOptions(

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from manyways.cli.route_table import called, remark_on
+from manyways.cli.route_table import label_of, remark_on
 from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion
 from manyways.network.model import polylines
@@ -71,8 +71,12 @@ def draw(snapshot: Snapshot, answer: Answer[Any]) -> Figure:
     ]
     placed = all(route.coordinates is not None for route in answer.routes)
     figure = Figure(figsize=(13 if placed else 8, 7), layout="constrained")
-    figure.suptitle(textwrap.shorten(" to ".join(map(called, answer.waypoints)), 90), weight="bold")
-    panels = [part.subplots() for part in figure.subfigures(ncols=1 + placed, squeeze=False)[0]]
+    figure.suptitle(
+        textwrap.shorten(" to ".join(map(label_of, answer.waypoints)), 90), weight="bold"
+    )
+    panels = [
+        part.subplots() for part in figure.subfigures(ncols=2 if placed else 1, squeeze=False)[0]
+    ]
     if placed:
         _draw_map(panels[0], snapshot, answer, shown)
     criteria = _axes_of(snapshot, answer)

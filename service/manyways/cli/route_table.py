@@ -27,7 +27,7 @@ def show(answer: Answer[Any]) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = _WIDTH_IN_A_FILE
-    click.echo(" to ".join(map(called, answer.waypoints)))
+    click.echo(" to ".join(map(label_of, answer.waypoints)))
     if isinstance(answer, RankedAnswer) and len(answer.weights) > 1:
         shares = ", ".join(f"{name} {weight:.0%}" for name, weight in answer.weights.items())
         click.echo(f"Weights: {shares}")
@@ -51,7 +51,7 @@ def _table(answer: Answer[Any]) -> Table:
     table = Table(*columns, "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=0)
     table.padding = (0, 1, 0, 0)
     for number, (cells, remark) in enumerate(zip(rows, remarks, strict=True), start=1):
-        table.add_row(str(number), *(text for _, text in cells.items()), remark)
+        table.add_row(str(number), *cells.values(), remark)
     return table
 
 
@@ -79,13 +79,13 @@ def remark_on(route: Route) -> str:
         return route.summary
     if isinstance(route, RankedRoute) and not route.reaches_destination:
         short = "" if route.gap_m is None else f", {route.gap_m:,.0f} m short"
-        return f"ends at {called(route.waypoints[-1])}{short}"
+        return f"ends at {label_of(route.waypoints[-1])}{short}"
     broken = route.violations if isinstance(route, RankedRoute) else ()
     return ", ".join(f"breaks the limit of {each.limit:g} on {each.criterion}" for each in broken)
 
 
 def _legs(journey: Journey) -> Iterator[str]:
-    for leg in (leg_document(journey, leg) for leg in journey.stretches):
+    for leg in (leg_document(journey, each) for each in journey.stretches):
         leaves, arrives = (_clock(journey, leg[key]) for key in ("departs_at", "arrives_at"))
         start, end = (leg[key]["name"] or leg[key]["location"] for key in ("from", "to"))
         means = " ".join(filter(None, [leg["mode"], leg.get("line") or leg.get("trip")]))
@@ -99,7 +99,7 @@ def _clock(journey: Journey, moment: str) -> str:
     return f"{when:%H:%M}" if when.date() == journey.start.date() else f"{when:%a %d %b %H:%M}"
 
 
-def called(waypoint: Waypoint) -> str:
+def label_of(waypoint: Waypoint) -> str:
     """Return a waypoint's name, or else its id or coordinates."""
     shown = waypoint_document(waypoint)
     return str(shown["name"] or shown["location"] or f"{shown['lat']:.5f},{shown['lon']:.5f}")

@@ -16,8 +16,7 @@ from gunicorn.glogging import Logger
 from manyways.api.middleware.admission import threads_needed
 from manyways.api.middleware.logs import log_as_json
 from manyways.api.middleware.metrics import forget_worker
-from manyways.server.accept_balancer import AcceptBalancer
-from manyways.server.worker import Worker
+from manyways.server.worker import AcceptBalancer, Worker
 from manyways.settings import Settings, listed
 from manyways.storage.store import Store
 
@@ -68,13 +67,13 @@ class _Log(Logger):  # type: ignore[misc]
 
 
 def _options(
-    listener: socket.socket, settings: Settings, greet: Callable[[], None]
+    listener: socket.socket, settings: Settings, when_ready: Callable[[], None]
 ) -> dict[str, Any]:
-    threads, balance = threads_needed(settings), AcceptBalancer(settings.workers)
+    threads, balancer = threads_needed(settings), AcceptBalancer(settings.workers)
 
-    def seat(arbiter: Any, worker: Worker) -> None:
-        taken = (other.seat for other in arbiter.WORKERS.values())
-        worker.balance, worker.seat = balance, balance.free_seat(taken)
+    def assign_index(arbiter: Any, worker: Worker) -> None:
+        taken = (other.index for other in arbiter.WORKERS.values())
+        worker.balancer, worker.index = balancer, balancer.free_index(taken)
 
     return {
         "bind": f"fd://{listener.detach()}",
@@ -94,8 +93,8 @@ def _options(
         "control_socket_disable": True,
         "logger_class": _Log,
         "loglevel": "warning",
-        "pre_fork": seat,
-        "when_ready": lambda arbiter: greet(),
+        "pre_fork": assign_index,
+        "when_ready": lambda arbiter: when_ready(),
         "child_exit": lambda arbiter, worker: forget_worker(worker.pid),
     }
 

@@ -13,7 +13,7 @@ from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.errors import NotFoundError, UnavailableError
 from manyways.storage.store import Store
 
-LOOK_EVERY_S = 0.2
+REFRESH_EVERY_S = 0.2
 _PAUSE_AFTER_FAULT_S = 30
 
 logger = logging.getLogger("manyways.server.refresher")
@@ -28,9 +28,9 @@ class BackgroundRefresher:
 
     def start(self) -> None:
         """Follow for as long as this process lives."""
-        threading.Thread(target=self._keep_following, name="follower", daemon=True).start()
+        threading.Thread(target=self._keep_refreshing, name="refresher", daemon=True).start()
 
-    def follow(self) -> None:
+    def refresh(self) -> None:
         """Catch up with every network once."""
         metrics = self._metrics
         with suppress(UnavailableError):
@@ -46,14 +46,14 @@ class BackgroundRefresher:
                             hierarchy.cost()
                     metrics.lag.labels(name).set(0)
             self._reported = versions
-        metrics.database_away.set(self._store.database.away)
+        metrics.database_away.set(1 if self._store.database.away else 0)
 
-    def _keep_following(self) -> None:
+    def _keep_refreshing(self) -> None:
         while True:
-            next_look = time.monotonic() + LOOK_EVERY_S
+            next_refresh = time.monotonic() + REFRESH_EVERY_S
             try:
-                self.follow()
+                self.refresh()
             except Exception:
                 logger.exception("Could not follow the database")
-                next_look += _PAUSE_AFTER_FAULT_S
-            time.sleep(max(0, next_look - time.monotonic()))
+                next_refresh += _PAUSE_AFTER_FAULT_S
+            time.sleep(max(0, next_refresh - time.monotonic()))

@@ -10,10 +10,10 @@ from gunicorn.util import close_graceful
 
 from manyways.api.http.bodies import json_response
 from manyways.api.http.errors import problem
-from manyways.server.worker import as_last_answer
+from manyways.server.worker import closing_response
 
-_PATIENCE_S = 0.2
-_LOOK_EVERY_S = 0.02
+_TIMEOUT_S = 0.2
+_POLL_S = 0.02
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def answer_while_starting(listener: socket.socket) -> Iterator[None]:
 
     def keep_answering() -> None:
         while not started.is_set():
-            if select([listener], [], [], _LOOK_EVERY_S)[0]:
+            if select([listener], [], [], _POLL_S)[0]:
                 with suppress(OSError), listener.accept()[0] as connection:
                     _answer(connection)
 
@@ -38,10 +38,10 @@ def answer_while_starting(listener: socket.socket) -> Iterator[None]:
 
 
 def _answer(connection: socket.socket) -> None:
-    connection.settimeout(_PATIENCE_S)
+    connection.settimeout(_TIMEOUT_S)
     if connection.recv(1 << 16).startswith((b"GET /healthz", b"HEAD /healthz")):
         response = json_response({"status": "ok"})
     else:
         response = problem(503, "starting", "The service is starting. Try again shortly.")
-    connection.sendall(as_last_answer(response))
-    close_graceful(connection, _PATIENCE_S)
+    connection.sendall(closing_response(response))
+    close_graceful(connection, _TIMEOUT_S)

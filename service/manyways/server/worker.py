@@ -1,10 +1,13 @@
 """gunicorn's threaded worker: quicker on a busy connection, and not held up by a stalled one."""
 
 import logging
+import mmap
 import select
 import socket
 import struct
 import sys
+import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +19,6 @@ from gunicorn.workers.gthread import ThreadWorker
 from manyways.api.http.errors import INTERNAL_FAULT, problem
 from manyways.api.middleware import logs
 from manyways.api.middleware.request import DATA_HEADERS
-from manyways.server.accept_balancer import AcceptBalancer
 from manyways.server.refresher import BackgroundRefresher
 
 STALL_S = 30
@@ -24,20 +26,48 @@ STALL_S = 30
 
 _LINGER_MS = 5
 _DRAIN_S = 2
+_YIELD_S, _YIELD_POLL_S = 0.002, 0.0002
 
 logger = logging.getLogger("manyways.server.worker")
+
+
+class AcceptBalancer:
+    """Spreads connections evenly over the workers, which count theirs in shared memory.
+
+    They share one listening socket, and whichever wakes first takes a connection. Without this,
+    one often has a queue while another has nothing to do.
+    """
+
+    def __init__(self, workers: int) -> None:
+        self._held = memoryview(mmap.mmap(-1, 4 * workers)).cast("i")
+
+    def free_index(self, taken: Iterable[int]) -> int:
+        """Return a number for a new worker. If there are more than were planned, they share one."""
+        return min(set(range(len(self._held))).difference(taken), default=0)
+
+    def report(self, index: int, connections: int) -> None:
+        """Note how many connections a worker holds."""
+        self._held[index] = connections
+
+    def yield_connection(self, index: int, listener: socket.socket) -> None:
+        """Leave a waiting connection to a worker that holds fewer, but only for a moment."""
+        deadline = time.monotonic() + _YIELD_S
+        while self._held[index] > min(self._held) and time.monotonic() < deadline:
+            time.sleep(_YIELD_POLL_S)
+            if not select.select([listener], [], [], 0)[0]:
+                return
 
 
 class Worker(ThreadWorker):  # type: ignore[misc]
     """The process that answers requests."""
 
-    balance: AcceptBalancer
-    seat: int
+    balancer: AcceptBalancer
+    index: int
 
     def run(self) -> None:
         """Serve until told to stop, with the threads that each worker has beside its requests."""
         extensions = self.wsgi.extensions
-        extensions["watching"].lookout.serving = lambda: self.alive
+        extensions["watches"].notifier.serving = lambda: self.alive
         BackgroundRefresher(extensions["store"], extensions["metrics"]).start()
         for listener in self.sockets:  # Connections inherit these.
             for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
@@ -47,13 +77,13 @@ class Worker(ThreadWorker):  # type: ignore[misc]
 
     def accept(self, listener: socket.socket) -> None:
         """Take a connection, unless a worker that holds fewer does."""
-        self.balance.give_way(self.seat, listener)
+        self.balancer.yield_connection(self.index, listener)
         super().accept(listener)
-        self.balance.report(self.seat, self.nr_conns)
+        self.balancer.report(self.index, self.nr_conns)
 
     def wait_for_and_dispatch_events(self, timeout: float) -> None:
         """Let the other workers know of the connections that have closed."""
-        self.balance.report(self.seat, self.nr_conns)
+        self.balancer.report(self.index, self.nr_conns)
         super().wait_for_and_dispatch_events(timeout)
 
     def handle(self, conn: Any) -> Any:
@@ -62,23 +92,23 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         The way back through the main loop wakes two threads, which takes as long as a short search.
         """
         outcome = super().handle(conn)
-        while outcome is True and self._has_threads_to_spare() and _speaks_again(conn):
+        while outcome is True and self._has_threads_to_spare() and _poll_keep_alive(conn):
             outcome = super().handle(conn)
         if outcome is False:
-            _see_off(conn.sock)
+            _lingering_close(conn.sock)
         return outcome
 
     def handle_error(self, req: Any, client: Any, addr: Any, exc: BaseException) -> None:
         """Answer a request that never reaches Flask with a problem, and keep its URL unlogged."""
         if isinstance(exc, ParseException):
             reason = str(exc).encode(errors="replace").decode()
-            detail = f"Mend the request's first line or headers: {reason}."
+            detail = f"Fix the request's first line or headers: {reason}."
             response = problem(400, "unreadable", detail)
         else:
             logger.error("A request failed outside the application", exc_info=exc)
             response = problem(500, "internal_error", INTERNAL_FAULT)
         with suppress(OSError):
-            write_nonblock(client, as_last_answer(response))
+            write_nonblock(client, closing_response(response))
 
     def is_parent_alive(self) -> bool:
         """Stop as on SIGTERM when the master has been killed."""
@@ -97,19 +127,19 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         return bool(self.alive and self.nr_conns <= self.cfg.threads)
 
 
-def as_last_answer(response: Response) -> bytes:
+def closing_response(response: Response) -> bytes:
     """Return the bytes of a response after which the connection closes."""
     response.headers.extend([*DATA_HEADERS, ("Connection", "close")])
     return f"HTTP/1.1 {response.status}\r\n{response.headers}".encode() + response.get_data()
 
 
-def _speaks_again(conn: Any) -> bool:
+def _poll_keep_alive(conn: Any) -> bool:
     watch = select.poll()
     watch.register(conn.sock, select.POLLIN)
     return bool(watch.poll(_LINGER_MS))
 
 
-def _see_off(connection: socket.socket) -> None:
+def _lingering_close(connection: socket.socket) -> None:
     """Wait for the client to close, dropping what it still sends, so that it can read a refusal.
 
     gunicorn would wait on its main thread, where one client that lingers stops all others.

@@ -78,7 +78,7 @@ class SnapshotCache:
                     path.unlink()
 
     @contextmanager
-    def turn(self, name: str) -> Iterator[None]:
+    def lock(self, name: str) -> Iterator[None]:
         """Wait until no other process on this machine is writing or pruning a network's files."""
         lock = None
         with suppress(OSError):

@@ -19,6 +19,7 @@ from manyways.network.revision import Revision
 from manyways.storage.schema import changes
 from manyways.storage.versions import Head
 
+ChangeKind = Literal["arcs", "locations", "speeds", "expiry"]
 Receipt = dict[str, Any]
 """What the maker of a change is told: at least `version` and `changed`."""
 
@@ -27,14 +28,14 @@ Receipt = dict[str, Any]
 class ChangeRequest:
     """How a change was asked for."""
 
-    kind: Literal["arcs", "locations", "speeds", "expiry"]
+    kind: ChangeKind
     summary: Mapping[str, Any]
-    """For the audit."""
+    """This is what the change log shows of the request."""
     if_version: Collection[int] | None = None
     """The change is made only to one of these versions."""
     idempotency_key: str | None = None
     fingerprint: str | None = None
-    """Tells a repeated request from another that has the same key."""
+    """This tells a repeated request from another that has the same key."""
 
 
 class ChangedRows(NamedTuple):
@@ -43,11 +44,11 @@ class ChangedRows(NamedTuple):
     arcs: Indices
     locations: Indices
     reshapes: bool
-    """Something was added or moved, so that the snapshot is slow to bring up."""
+    """Whether something was added or moved, which makes the snapshot slow to update."""
 
 
 class ChangeLogPage(NamedTuple):
-    """Part of a log."""
+    """One page of the change log."""
 
     version: int
     earliest: int
@@ -128,7 +129,7 @@ def latest_of(connection: sa.Connection, head: Head, stamps: Collection[str]) ->
         changes.c.load_id == head.load_id, sa.cast(changes.c.parent_stamp, sa.Text).in_(stamps)
     )
     row = connection.execute(query.order_by(changes.c.version.desc()).limit(1)).first()
-    return Head(*row) if row else None
+    return Head._make(row) if row else None
 
 
 def read_entries(connection: sa.Connection, head: Head, since: int, limit: int) -> ChangeLogPage:

@@ -95,9 +95,7 @@ arcs = _rows_of_a_load(
 )
 
 turn_rules = _rows_of_a_load(
-    "turn_rules",
-    required("arcs", ARRAY(sa.Integer)),
-    required("only", sa.Boolean),
+    "turn_rules", required("arcs", ARRAY(sa.Integer)), required("only", sa.Boolean)
 )
 
 changes = sa.Table(
@@ -149,7 +147,7 @@ watches = sa.Table(
     sa.Index("watches_by_expiry", "expires_at"),
 )
 
-# The last few different answers of each watch: a `planning.sightings.Sighting`.
+# The last few different answers of each watch: a `planning.watches.changes.AnswerDigest`.
 sightings = sa.Table(
     "sightings",
     metadata,

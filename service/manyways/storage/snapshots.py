@@ -23,7 +23,7 @@ class HeldSnapshot(NamedTuple):
     """A snapshot in this process, and the version that it shows."""
 
     head: Head
-    timeline: SnapshotHistory
+    history: SnapshotHistory
     cached_version: int
     """The latest version that is known to have been in the cache."""
 
@@ -35,22 +35,27 @@ class SnapshotLoader:
         self._database, self._cache = database, cache
         self._cache_every = max(1, changes_kept // 2)
         self.own_steps: dict[str, VersionStep] = {}
-        """By name: a change that this process has committed, and so need not read back."""
+        """Each network's last change by this process, which it need not read back."""
 
     def refresh(self, name: str, held: HeldSnapshot | None, head: Head) -> HeldSnapshot | None:
         """Return the version `head` or a later one, or None if there is no such network."""
         own = self.own_steps.pop(name, None)
-        if held and own and own[:2] == (held.head, head) and self._cache_is_recent(held, head):
+        if (
+            held
+            and own
+            and (own.parent, own.head) == (held.head, head)
+            and self._cache_is_recent(held, head)
+        ):
             return _followed(held, own.revision, head)
         if held is not None and (caught_up := self._catch_up(name, held)) is not None:
             return caught_up
         # One worker does the slow work, and the others find it in the cache when their turn comes.
-        with self._cache.turn(name):
+        with self._cache.lock(name):
             return self._rebuild(name, held)
 
     def _catch_up(self, name: str, held: HeldSnapshot) -> HeldSnapshot | None:
         """Follow the log, if that is quick and leaves the cache recent enough."""
-        snapshot = held.timeline.snapshot
+        snapshot = held.history.snapshot
         with self._database.transaction(frozen=True) as connection:
             head = versions.read_head(connection, name)
             if head == held.head:
@@ -75,7 +80,7 @@ class SnapshotLoader:
             start, snapshot = self._latest_cached(connection, name, head)
             cached_version = start.version if snapshot else -self._cache_every
             if held and own_gap and (not snapshot or held.head.version > start.version):
-                start, snapshot = held.head, held.timeline.snapshot
+                start, snapshot = held.head, held.history.snapshot
             gap = changelog.read_gap(connection, start, head) if snapshot else None
             if snapshot and gap:
                 revision = read_revision(connection, head.load_id, snapshot.network, gap)
@@ -91,8 +96,8 @@ class SnapshotLoader:
             self._cache.prune(name, keep=head.stamp)
             snapshot, cached_version = self._cache.get(name, head.stamp) or snapshot, head.version
         if held and own_gap:
-            known = own_gap.arcs[own_gap.arcs < len(held.timeline.snapshot.network.arcs)]
-            return HeldSnapshot(head, held.timeline.then(snapshot, known), cached_version)
+            known = own_gap.arcs[own_gap.arcs < len(held.history.snapshot.network.arcs)]
+            return HeldSnapshot(head, held.history.then(snapshot, known), cached_version)
         return HeldSnapshot(head, SnapshotHistory(snapshot), cached_version)
 
     def _latest_cached(
@@ -103,9 +108,9 @@ class SnapshotLoader:
 
 
 def _followed(held: HeldSnapshot, revision: Revision, head: Head) -> HeldSnapshot:
-    later = _updated(held.timeline.snapshot, revision, head)
+    later = _updated(held.history.snapshot, revision, head)
     return HeldSnapshot(
-        head, held.timeline.then(later, revision.arcs.positions), held.cached_version
+        head, held.history.then(later, revision.arcs.positions), held.cached_version
     )
 
 

@@ -47,9 +47,9 @@ class Store:
         self._refreshing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self.database = Database(settings)
         self.on_stale: Callable[[], None] | None = None
-        """Set this to let reads go on while the database is away. It is told of each that does."""
+        """If set, reads go on while the database is down, and call this each time."""
         self._changes_kept = settings.changes_kept
-        self._refresher = SnapshotLoader(self.database, self._cache, settings.changes_kept)
+        self._loader = SnapshotLoader(self.database, self._cache, settings.changes_kept)
         try:
             migrate(self.database)
         except BaseException:
@@ -63,7 +63,7 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        """Let go of the database."""
+        """Close the connections to the database."""
         self.database.close()
 
     def names(self) -> list[str]:
@@ -90,21 +90,21 @@ class Store:
 
     def snapshot(self, name: str) -> Snapshot:
         """Return a network with every change that was acknowledged before this call."""
-        return self.timeline(name).snapshot
+        return self.history(name).snapshot
 
-    def timeline(self, name: str) -> SnapshotHistory:
-        """Return the same, with how the versions that this process had before it differed."""
+    def history(self, name: str) -> SnapshotHistory:
+        """Return a network's current snapshot, and how it differs from the earlier ones."""
         try:
             return self.catch_up(name)
         except UnavailableError:
             if self.on_stale is None or (held := self._held.get(name)) is None:
                 raise
             self.on_stale()
-            return held.timeline
+            return held.history
 
     def catch_up(self, name: str) -> SnapshotHistory:
-        """Return the same, and never one that the database has not just confirmed."""
-        return self._timeline_at(name, self._look_up(name))
+        """Return a network's history like `history`, but fail if the database is down."""
+        return self._history_at(name, self._look_up(name))
 
     def snapshots(self) -> dict[str, Snapshot]:
         """Return all networks by name."""
@@ -148,7 +148,7 @@ class Store:
                 delete_load(connection, old.load_id)
             before_commit(connection, head)
             snapshot = replace(prepared, version=head.version)
-            with self._cache.turn(name):
+            with self._cache.lock(name):
                 self._cache.put(name, head.stamp, snapshot)
                 connection.commit()
                 self._cache.prune(name, keep=head.stamp)
@@ -165,19 +165,19 @@ class Store:
             versions.advance(connection, name, None)
             connection.execute(watches.delete().where(watches.c.network == name))
             delete_load(connection, old.load_id)
-            with self._cache.turn(name):
+            with self._cache.lock(name):
                 connection.commit()
                 self._cache.prune(name)
         self._held.pop(name, None)
 
-    def change(self, name: str, request: ChangeRequest, drafter: ChangeBuilder) -> Receipt:
+    def change(self, name: str, request: ChangeRequest, build: ChangeBuilder) -> Receipt:
         """Make the next version of a network, or none. It is durable when this returns."""
         while True:
             self.catch_up(name)  # Any slow catching up is done before other writers must wait.
             with self._writing(name) as writer:
                 now, due = versions.read_clock(writer.connection, name)
                 if not due:
-                    return writer.change(request, drafter, now)
+                    return writer.change(request, build, now)
 
     def changes(self, name: str, since: int, limit: int) -> ChangeLogPage:
         """Return the first entries of a network's log after the version `since`."""
@@ -186,9 +186,9 @@ class Store:
             return read_entries(connection, _live_head(connection, name), since, limit)
 
     def _look_up(self, name: str) -> Head:
-        """Return where a name stands, once every expiry that is due has taken effect."""
+        """Return a network's current version, once every expiry that is due has taken effect."""
         row = self.database.lookup(_HEAD, name) if versions.NAME.fullmatch(name) else None
-        if row is None or (head := Head(*row[:3])).load_id is None:
+        if row is None or (head := Head._make(row[:3])).load_id is None:
             raise _unknown(name, self.names())
         next_expiry, now = row[3:]
         if next_expiry is None or next_expiry > now.timestamp():
@@ -201,28 +201,28 @@ class Store:
     def _writing(self, name: str) -> Iterator[VersionWriter]:
         with self.database.transaction() as connection:
             head = _live_head(connection, name, lock=True)
-            network = self._timeline_at(name, head).snapshot.network
+            network = self._history_at(name, head).snapshot.network
             writer = VersionWriter(connection, name, head, network, self._changes_kept)
             yield writer
         if writer.reshaped:
             # The writer prepares the snapshot, so that other workers can find it in the cache.
             with suppress(NotFoundError, UnavailableError):
-                self._timeline_at(name, writer.head)
+                self._history_at(name, writer.head)
         elif writer.last_step:
-            self._refresher.own_steps[name] = writer.last_step
+            self._loader.own_steps[name] = writer.last_step
 
-    def _timeline_at(self, name: str, head: Head) -> SnapshotHistory:
+    def _history_at(self, name: str, head: Head) -> SnapshotHistory:
         """Return the version `head`, or a later one."""
         held = self._held.get(name)
         if held is None or held.head != head:
             with self._refreshing[name]:
                 held = self._held.get(name)
                 if held is None or held.head != head:
-                    held = self._refresher.refresh(name, held, head)
+                    held = self._loader.refresh(name, held, head)
                 if held is None:
                     raise _unknown(name, self.names())
                 self._held[name] = held
-        return held.timeline
+        return held.history
 
 
 def _live_head(connection: sa.Connection, name: str, *, lock: bool = False) -> Head:

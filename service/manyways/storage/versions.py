@@ -19,7 +19,7 @@ _HEAD = sa.select(networks.c.version, networks.c.stamp, networks.c.load_id)
 
 
 class Head(NamedTuple):
-    """Where a name stands. `load_id` is None once its network has been deleted."""
+    """The current version of a network. `load_id` is None once it has been deleted."""
 
     version: int
     stamp: str
@@ -59,10 +59,10 @@ def live_names(connection: sa.Connection) -> list[str]:
 
 
 def read_head(connection: sa.Connection, name: str, *, lock: bool = False) -> Head | None:
-    """Return where a name stands, if it was ever used. `lock` makes other writers wait."""
+    """Return a name's current version, if it has one. `lock` makes other writers wait."""
     query = _HEAD.where(networks.c.name == name)
     row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
-    return Head(*row) if row else None
+    return Head._make(row) if row else None
 
 
 def read_clock(connection: sa.Connection, name: str) -> tuple[float, bool]:
@@ -95,4 +95,4 @@ def advance(
         next_expiry=next_expiry,
         updated_at=sa.func.now(),
     )
-    return Head(*connection.execute(update.returning(*_HEAD.selected_columns)).one())
+    return Head._make(connection.execute(update.returning(*_HEAD.selected_columns)).one())

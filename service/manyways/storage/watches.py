@@ -15,12 +15,12 @@ from manyways.storage import versions
 from manyways.storage.postgres.database import Database
 from manyways.storage.schema import networks, sightings, watches
 
-SIGHTINGS_KEPT = 32
+DIGESTS_KEPT = 32
 
 _ID = re.compile(r"[\w-]{22}", re.ASCII)
 _SPARE_LIFE = 0.1
 """A watch is given this much more life than it needs, so that few reads have to write."""
-_MAX_SWEPT = 100
+_MAX_DELETED = 100
 _NTH_ALIVE = "SELECT 1 FROM watches WHERE expires_at > now() OFFSET %s LIMIT 1"
 _FIND = (
     "SELECT network, body, moved_at, expires_at - now(), "
@@ -37,7 +37,7 @@ class TooManyWatchesError(ManywaysError):
 
 @dataclass(frozen=True)
 class StoredWatch:
-    """A watch as it stands."""
+    """A watch as the database holds it."""
 
     id: str
     network: str
@@ -45,7 +45,7 @@ class StoredWatch:
     moved_at: datetime
     """When it was made or last moved."""
     last_tag: str | None = None
-    """Of the last answer that was given."""
+    """The ETag of the last answer that was given."""
 
 
 class WatchState(NamedTuple):
@@ -58,18 +58,22 @@ class WatchState(NamedTuple):
 class WatchTable:
     """The watches of one database. One that nobody has asked for in `ttl_s` seconds is gone."""
 
-    def __init__(self, database: Database, ttl_s: int, most: int) -> None:
-        self._database, self._ttl, self._most = database, timedelta(seconds=ttl_s), most
+    def __init__(self, database: Database, ttl_s: int, max_watches: int) -> None:
+        self._database, self._ttl, self._max_watches = (
+            database,
+            timedelta(seconds=ttl_s),
+            max_watches,
+        )
 
     def check_room(self) -> None:
         """Refuse a further watch at the limit. Those made at the same moment may all get in."""
-        if self._database.lookup(_NTH_ALIVE, self._most - 1):
+        if self._database.lookup(_NTH_ALIVE, self._max_watches - 1):
             raise TooManyWatchesError(
-                f"The service has its {self._most:,} watches (MANYWAYS_MAX_WATCHES). "
+                f"The service has its {self._max_watches:,} watches (MANYWAYS_MAX_WATCHES). "
                 "Delete one, or try again when some have expired."
             )
 
-    def draw_up(self, network: str, body: dict[str, Any]) -> StoredWatch:
+    def new(self, network: str, body: dict[str, Any]) -> StoredWatch:
         """Return a watch that is not stored yet, under an id that cannot be guessed."""
         return StoredWatch(secrets.token_urlsafe(16), network, body, self.now())
 
@@ -81,14 +85,14 @@ class WatchTable:
         return now
 
     def create(self, watch: StoredWatch, first: AnswerDigest) -> None:
-        """Store a new watch, and sweep away some that have expired."""
+        """Store a new watch, and delete some that have expired."""
         expired = sa.select(watches.c.id).where(watches.c.expires_at <= sa.func.now())
-        expired = expired.limit(_MAX_SWEPT).with_for_update(skip_locked=True)
+        expired = expired.limit(_MAX_DELETED).with_for_update(skip_locked=True)
         row = {name: getattr(watch, name) for name in ("id", "network", "body", "moved_at")}
         with self._database.transaction() as connection:
             connection.execute(watches.delete().where(watches.c.id.in_(expired)))
             connection.execute(watches.insert().values(**row, expires_at=self._end_of_life()))
-            _note(connection, watch.id, first)
+            _record_answer(connection, watch.id, first)
 
     def use(self, watch_id: str, for_s: float = 0) -> StoredWatch:
         """Return a watch, and keep it alive from `for_s` seconds on."""
@@ -115,15 +119,15 @@ class WatchTable:
         with self._database.transaction() as connection:
             connection.execute(watches.delete().where(watches.c.id == watch_id))
 
-    def note(self, watch_id: str, sighting: AnswerDigest) -> None:
+    def record_answer(self, watch_id: str, digest: AnswerDigest) -> None:
         """Record an answer that is about to be given."""
         alive = sa.select(watches.c.id).where(watches.c.id == watch_id)
         with self._database.transaction() as connection:
             if not connection.scalar(alive.with_for_update(key_share=True)):
                 raise _unknown()
-            _note(connection, watch_id, sighting)
+            _record_answer(connection, watch_id, digest)
 
-    def seen(
+    def last_answer(
         self, watch_id: str, *, tags: Collection[str] = (), version: int | None = None
     ) -> AnswerDigest | None:
         """Return the last answer given: of those with one of `tags`, or up to `version`, or all."""
@@ -136,7 +140,7 @@ class WatchTable:
             query = query.where(table.version <= version)
         with self._database.transaction() as connection:
             row = connection.execute(query).first()
-        return AnswerDigest(*row) if row else None
+        return AnswerDigest(**row._asdict()) if row else None
 
     def states(self, watch_ids: Collection[str]) -> dict[str, WatchState]:
         """Return the states of watches, but not where the network has an expiry due."""
@@ -144,7 +148,9 @@ class WatchTable:
         query = sa.select(watches.c.id, networks.c.version, watches.c.moved_at).join(networks)
         query = query.where(watches.c.id.in_(watch_ids), due.is_not(True))
         with self._database.transaction() as connection:
-            return {watch_id: WatchState(*state) for watch_id, *state in connection.execute(query)}
+            return {
+                watch_id: WatchState._make(state) for watch_id, *state in connection.execute(query)
+            }
 
     def _end_of_life(self, after_s: float = 0) -> sa.ColumnElement[datetime]:
         return sa.func.now() + (self._ttl * (1 + _SPARE_LIFE) + timedelta(seconds=after_s))
@@ -154,10 +160,10 @@ def _update(watch_id: str) -> sa.Update:
     return watches.update().where(watches.c.id == watch_id)
 
 
-def _note(connection: sa.Connection, watch_id: str, sighting: AnswerDigest) -> None:
-    connection.execute(sightings.insert().values(watch_id=watch_id, **vars(sighting)))
+def _record_answer(connection: sa.Connection, watch_id: str, digest: AnswerDigest) -> None:
+    connection.execute(sightings.insert().values(watch_id=watch_id, **vars(digest)))
     own, serial = sightings.c.watch_id == watch_id, sightings.c.serial
-    too_old = sa.select(serial).where(own).order_by(serial.desc()).offset(SIGHTINGS_KEPT)
+    too_old = sa.select(serial).where(own).order_by(serial.desc()).offset(DIGESTS_KEPT)
     connection.execute(sightings.delete().where(own, serial.in_(too_old)))
 
 

@@ -29,7 +29,7 @@ from manyways.storage.postgres.bulk import copy_in
 from manyways.storage.versions import Head
 
 ChangeBuilder = Callable[[Network, float], tuple[ChangeSet, Receipt]]
-"""Checks a change against a network at a time. The receipt lacks only its `version`."""
+"""A function that checks a change against a network and the time. Its receipt has no `version`."""
 
 MAX_AUDITED = 1000
 """Of each list in a request, the log keeps this many entries."""
@@ -67,17 +67,17 @@ class VersionWriter:
     reshaped: bool = False
     last_step: VersionStep | None = None
 
-    def change(self, request: ChangeRequest, drafter: ChangeBuilder, now: float) -> Receipt:
+    def change(self, request: ChangeRequest, build: ChangeBuilder, now: float) -> Receipt:
         """Make the change that is asked for, unless it was made before or names nothing."""
         if earlier := changelog.earlier_receipt(self.connection, self.head, request):
             return earlier
         versions.check_version(self.head, request.if_version)
-        draft, receipt = drafter(self.network, now)
+        changes, receipt = build(self.network, now)
         if not receipt["changed"]:
             return {"version": self.head.version, **receipt}
-        keys = draft.keys
+        keys = changes.keys
         overrides = _read_overrides(self.connection, self._load_id, keys)
-        revision = apply_changes(self.network, draft, overrides)
+        revision = apply_changes(self.network, changes, overrides)
         return self._write(revision, keys, overrides, request, receipt)
 
     def expire(self, now: float) -> None:

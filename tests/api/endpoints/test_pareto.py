@@ -88,7 +88,7 @@ BAD_FIELDS = [
     ({"max_routes": 2.5}, "max_routes", "integer"),
     ({"max_routes": 10**30}, "max_routes", "1,000"),
     ({"timeout_ms": 60_001}, "timeout_ms", "at most 60000"),
-    ({"epsilon": -1}, "epsilon", "greater than or equal to 0"),
+    ({"epsilon": -1}, "epsilon", "between 0 and"),
     ({"algorithm": "fast"}, "algorithm", "label_setting"),
     ({"geometry": "wkt"}, "geometry", "polyline6"),
     ({"depart_at": "2027-02-30T08:00"}, "depart_at", "real date"),
@@ -97,7 +97,7 @@ BAD_FIELDS = [
 ]
 
 
-def test_a_bad_field_is_named_with_its_mend(ask, client, subtests):
+def test_a_bad_field_is_named_with_advice(ask, client, subtests):
     for changes, field, advice in BAD_FIELDS:
         with subtests.test(repr(changes)[:60]):
             assert advice in faults(client.post(PATH, data=json.dumps(TRIP | changes)))[field]

@@ -56,8 +56,8 @@ def etag(response):
 
 
 def sleeping(client, count=1):
-    lookout = client.application.extensions["watching"].lookout
-    wait_until(lambda: len(lookout._sleepers) == count)
+    notifier = client.application.extensions["watches"].notifier
+    wait_until(lambda: len(notifier._polls) == count)
 
 
 def test_a_watch_follows_the_network(client, first, update):
@@ -204,7 +204,7 @@ def test_a_watch_outlives_what_it_names(store, client, update):
 )
 def test_a_bad_query_makes_no_watch(app, client, fault, field):
     assert list(faults(client.post(WATCHES, json=TRIP | fault))) == [field]
-    assert app.extensions["watching"].nbytes == 0
+    assert app.extensions["watches"].nbytes == 0
 
 
 def test_an_unused_watch_expires(store, client, first):
@@ -225,7 +225,7 @@ def test_an_unused_watch_expires(store, client, first):
 def test_searches_are_dropped_past_the_memory_bound(other_worker, update):
     worker = other_worker(watch_memory_mb=1)
     watches = [worker.post(WATCHES, json=TRIP).location for _ in range(12)]
-    assert 0 < worker.application.extensions["watching"].nbytes <= 2**20
+    assert 0 < worker.application.extensions["watches"].nbytes <= 2**20
     update({"id": "4", "closed": True})
     newest, oldest = (worker.get(watches[at]).json for at in (-1, 0))
     assert (newest["stats"]["mode"], oldest["stats"]["mode"]) == ("incremental", "fresh")

@@ -45,7 +45,7 @@ def test_a_follower_reports_its_lag_until_it_has_caught_up(
         text = client.get("/metrics").text
         return metric(text, "network_version", network="town"), metric(text, "version_lag")
 
-    follower, catch_up, meanwhile = (
+    refresher, catch_up, meanwhile = (
         BackgroundRefresher(store, app.extensions["metrics"]),
         store.catch_up,
         [],
@@ -56,8 +56,8 @@ def test_a_follower_reports_its_lag_until_it_has_caught_up(
     for saves in (1, 2, 0):
         for _ in range(saves):
             other_store.save("town", town())
-        follower.follow()
+        refresher.refresh()
     assert (meanwhile, gauges(), store.versions_held()) == ([(1, 1), (3, 2)], (3, 0), {"town": 3})
     other_store.delete("town")
-    follower.follow()
+    refresher.refresh()
     assert (gauges(), store.versions_held()) == ((0, 0), {})

@@ -66,7 +66,7 @@ def test_coordinates_are_logged_on_request_but_never_a_key(client, admin, capfd)
 @pytest.mark.parametrize("changed", [{"log_requests": False}])
 def test_a_fault_is_logged_under_its_request_with_coordinates_blanked(app, capfd, monkeypatch):
     app.add_url_rule("/fail/<place>", "fail", lambda place: {}[place.partition(";")[0]])
-    monkeypatch.setattr(logging.root, "handlers", [JsonHandler(in_full=False)])
+    monkeypatch.setattr(logging.root, "handlers", [JsonHandler(log_coordinates=False)])
     app.testing, app.test_client_class = False, None
     answer = app.test_client().get("/fail/-24.90034,60.10012;Mikonkatu")
     (line,) = logged(capfd)

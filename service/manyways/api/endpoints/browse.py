@@ -10,18 +10,8 @@ from flask import request
 
 from manyways.api import context
 from manyways.api.http.endpoint import EndpointGroup
-from manyways.api.schemas.browse import (
-    ArcPageSchema,
-    ArcQuerySchema,
-    ArcSchema,
-    ArcsQuerySchema,
-    LocationPageSchema,
-    LocationQuerySchema,
-    NearestQuerySchema,
-    NearestSchema,
-    arc_documents,
-    location_document,
-)
+from manyways.api.schemas import browse as schemas
+from manyways.api.schemas.route_requests import GeometryChoiceSchema
 from manyways.api.schemas.serializers import waypoint_document
 from manyways.errors import NotFoundError
 from manyways.formats.common.options import Box
@@ -40,7 +30,10 @@ endpoints = EndpointGroup("locations and arcs", "What a network is made of.")
 
 
 @endpoints.endpoint(
-    "GET", "/v1/networks/<name>/locations", query=LocationQuerySchema, answer=LocationPageSchema
+    "GET",
+    "/v1/networks/<name>/locations",
+    query=schemas.LocationQuerySchema,
+    answer=schemas.LocationPageSchema,
 )
 def list_locations(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """List or search a network's locations."""
@@ -48,10 +41,14 @@ def list_locations(name: str, query: dict[str, Any]) -> dict[str, Any]:
     network, wanted = snapshot.network, query.get("q", "").strip()
     found = _locations_named(network, wanted) if wanted else np.arange(len(network.locations))
     shown, page = _page(snapshot, found[~network.locations.removed[found]], query)
-    return page | {"locations": [location_document(network, each) for each in shown.tolist()]}
+    return page | {
+        "locations": [schemas.location_document(network, each) for each in shown.tolist()]
+    }
 
 
-@endpoints.endpoint("GET", "/v1/networks/<name>/arcs", query=ArcsQuerySchema, answer=ArcPageSchema)
+@endpoints.endpoint(
+    "GET", "/v1/networks/<name>/arcs", query=schemas.ArcsQuerySchema, answer=schemas.ArcPageSchema
+)
 def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """List a network's arcs, or those in a box."""
     snapshot = context.store().snapshot(name)
@@ -59,11 +56,14 @@ def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
     found = _arcs_in_box(snapshot, box) if box else np.arange(len(network.arcs), dtype=np.int32)
     found = found[~network.arcs.removed[found]]
     shown, page = _page(snapshot, overview(network, found) if query["overview"] else found, query)
-    return page | {"arcs": arc_documents(network, shown, query["geometry"])}
+    return page | {"arcs": schemas.arc_documents(network, shown, query["geometry"])}
 
 
 @endpoints.endpoint(
-    "GET", "/v1/networks/<name>/arcs/<path:arc_id>", query=ArcQuerySchema, answer=ArcSchema
+    "GET",
+    "/v1/networks/<name>/arcs/<path:arc_id>",
+    query=GeometryChoiceSchema,
+    answer=schemas.ArcSchema,
 )
 def get_arc(name: str, arc_id: str, query: dict[str, Any]) -> dict[str, Any]:
     """Get one arc."""
@@ -72,11 +72,14 @@ def get_arc(name: str, arc_id: str, query: dict[str, Any]) -> dict[str, Any]:
     if arc == NONE:
         detail = f"There is no arc {arc_id!r}. Use an id from a route, or from the list of arcs."
         raise NotFoundError(detail, code="unknown_arc")
-    return arc_documents(network, np.array([arc], np.int32), query["geometry"])[0]
+    return schemas.arc_documents(network, np.array([arc], np.int32), query["geometry"])[0]
 
 
 @endpoints.endpoint(
-    "GET", "/v1/networks/<name>/nearest", query=NearestQuerySchema, answer=NearestSchema
+    "GET",
+    "/v1/networks/<name>/nearest",
+    query=schemas.NearestQuerySchema,
+    answer=schemas.NearestSchema,
 )
 def find_nearest(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the open arcs nearest to a point."""

@@ -49,9 +49,7 @@ def get_readiness() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@metrics.endpoint(
-    "GET", "/metrics", openapi={"responses": {"200": {"content": {"text/plain": _TEXT}}}}
-)
+@metrics.endpoint("GET", "/metrics", responses={"200": {"content": {"text/plain": _TEXT}}})
 def get_metrics() -> Response:
     """Get the metrics, summed over this service's workers."""
     counted: PrometheusMetrics = current_app.extensions["metrics"]

@@ -15,7 +15,7 @@ from werkzeug.exceptions import TooManyRequests, UnsupportedMediaType
 
 from manyways.api import context
 from manyways.api.http.bodies import json_response
-from manyways.api.http.endpoint import EndpointGroup, described
+from manyways.api.http.endpoint import EndpointGroup, openapi_content
 from manyways.api.http.errors import invalid
 from manyways.api.schemas.imports import JobListSchema, JobSchema, UploadSchema
 from manyways.api.services.import_job import ImportTask, launch
@@ -45,7 +45,7 @@ _REPEATED = {
     answer=JobSchema,
     status=202,
     large=True,
-    openapi={"requestBody": described(UploadSchema, "Files", _MULTIPART) | {"required": True}},
+    raw_body=openapi_content(UploadSchema, "Files", _MULTIPART),
 )
 def start_import(name: str) -> Response:
     """Create or replace a network from files.
@@ -65,7 +65,7 @@ def start_import(name: str) -> Response:
     unfinished = jobs.unfinished(database)
     if len(unfinished) >= MAX_UNFINISHED:
         raise TooManyRequests(f"{len(unfinished)} imports are unfinished. Wait for one to end.")
-    _sweep(uploads, unfinished)
+    _delete_abandoned(uploads, unfinished)
 
     job_id = uuid.uuid4()
     task = ImportTask(
@@ -127,7 +127,7 @@ def _save(files: Sequence[FileStorage], folder: Path) -> list[str]:
     return [str(file.filename) for file in files]
 
 
-def _sweep(uploads: Path, unfinished: Sequence[uuid.UUID]) -> None:
+def _delete_abandoned(uploads: Path, unfinished: Sequence[uuid.UUID]) -> None:
     """Delete the files of jobs that died together with the worker that would have done so."""
     for folder in uploads.iterdir():
         with suppress(OSError):

@@ -6,13 +6,9 @@ from flask import Response, url_for
 
 from manyways.api import context
 from manyways.api.http.bodies import json_response, read_json
-from manyways.api.http.endpoint import EndpointGroup, described
+from manyways.api.http.endpoint import EndpointGroup, openapi_content
 from manyways.api.http.preconditions import IF_MATCH, versions_matched
-from manyways.api.schemas.network import (
-    NetworkDocumentSchema,
-    NetworkListSchema,
-    NetworkSchema,
-)
+from manyways.api.schemas.network import NetworkDocumentSchema, NetworkListSchema, NetworkSchema
 from manyways.api.schemas.serializers import network_summary
 from manyways.formats.json.reader import read_document
 from manyways.storage.versions import check_name
@@ -45,11 +41,9 @@ def get_network(name: str) -> Response:
     answer=NetworkSchema,
     status=201,
     large=True,
-    openapi={
-        "parameters": [IF_MATCH],
-        "requestBody": described(NetworkDocumentSchema, "The whole network") | {"required": True},
-        "responses": {"200": described(NetworkSchema, "Replaced")},
-    },
+    raw_body=openapi_content(NetworkDocumentSchema, "The whole network"),
+    headers=[IF_MATCH],
+    responses={"200": openapi_content(NetworkSchema, "Replaced")},
 )
 def put_network(name: str) -> Response:
     """Create or replace a network.
@@ -64,9 +58,7 @@ def put_network(name: str) -> Response:
     return response
 
 
-@endpoints.endpoint(
-    "DELETE", "/v1/admin/networks/<name>", status=204, openapi={"parameters": [IF_MATCH]}
-)
+@endpoints.endpoint("DELETE", "/v1/admin/networks/<name>", status=204, headers=[IF_MATCH])
 def delete_network(name: str) -> Response:
     """Delete a network."""
     context.store().delete(name, versions_matched())

@@ -1,7 +1,7 @@
-"""Changing a network while it serves: its arcs, its locations and its speeds; and the audit log."""
+"""Changing a network's arcs, locations and speeds while it serves, and reading the change log."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from flask import Response, request
@@ -9,20 +9,11 @@ from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.http.bodies import check_batch, json_response, read_bytes, read_json
-from manyways.api.http.endpoint import EndpointGroup, described
+from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
 from manyways.api.http.errors import invalid
-from manyways.api.http.preconditions import IDEMPOTENCY_KEY, IF_MATCH, conditions
+from manyways.api.http.preconditions import IDEMPOTENCY_KEY, IF_MATCH, preconditions
+from manyways.api.schemas import updates as schemas
 from manyways.api.schemas.fields import Schema
-from manyways.api.schemas.updates import (
-    MAX_UNMATCHED_LINES,
-    ArcBatchSchema,
-    AuditQuerySchema,
-    AuditSchema,
-    ExpirySchema,
-    LocationBatchSchema,
-    ReceiptSchema,
-    SpeedReceiptSchema,
-)
 from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.formats.segment_speeds import read_speeds
 from manyways.network.model import Network
@@ -36,25 +27,27 @@ from manyways.planning.updates.batch import (
 )
 from manyways.planning.updates.overrides import ChangeSet
 from manyways.planning.updates.speeds import match_speeds
-from manyways.storage.changelog import ChangeRequest, Receipt
+from manyways.storage.changelog import ChangeKind, ChangeRequest, Receipt
 from manyways.storage.writer import ChangeBuilder, abridged
 
 endpoints = EndpointGroup("updates", "Changes to a network, which the very next request sees.")
 
 _HEADERS = [IF_MATCH, IDEMPOTENCY_KEY]
-
-
-def _batch_operation(schema: type[Schema]) -> dict[str, Any]:
-    return {"parameters": _HEADERS, "requestBody": described(schema, "") | {"required": True}}
-
-
-@endpoints.endpoint(
-    "PATCH",
-    "/v1/admin/networks/<name>/arcs",
-    answer=ReceiptSchema,
-    large=True,
-    openapi=_batch_operation(ArcBatchSchema),
+# `formats.json.reader` checks what is added, as it does for a whole network.
+_ARC_BATCH, _LOCATION_BATCH = (
+    type(schema.__name__, (schema,), {"add": fields.Raw()})()
+    for schema in (schemas.ArcBatchSchema, schemas.LocationBatchSchema)
 )
+
+
+def _batch_endpoint(kind: str, schema: type[Schema]) -> Callable[[View], View]:
+    rule, body = f"/v1/admin/networks/<name>/{kind}", openapi_content(schema)
+    return endpoints.endpoint(
+        "PATCH", rule, raw_body=body, headers=_HEADERS, answer=schemas.ReceiptSchema, large=True
+    )
+
+
+@_batch_endpoint("arcs", schemas.ArcBatchSchema)
 def change_arcs(name: str) -> Response:
     """Change, close, reopen, reset, add and remove arcs.
 
@@ -68,24 +61,16 @@ def change_arcs(name: str) -> Response:
         arcs, timetable = read_arcs(sent["add"], network)
         return Additions(arcs=arcs, timetable=timetable)
 
-    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
+    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
-        draft = check_arc_batch(network, updates, batch.get("remove", ()), adder, now=now)
-        added = draft.additions.arcs
-        return draft, _receipt(draft.count("arc"), added.ids.tolist() if added else ())
+        changes = check_arc_batch(network, updates, batch.get("remove", ()), adder, now=now)
+        added = changes.additions.arcs
+        return changes, _receipt(changes.count("arc"), added.ids.tolist() if added else ())
 
-    return _change(
-        name, ChangeRequest(kind="arcs", summary=abridged(sent), **conditions(sent)), drafter
-    )
+    return _change(name, "arcs", sent, build)
 
 
-@endpoints.endpoint(
-    "PATCH",
-    "/v1/admin/networks/<name>/locations",
-    answer=ReceiptSchema,
-    large=True,
-    openapi=_batch_operation(LocationBatchSchema),
-)
+@_batch_endpoint("locations", schemas.LocationBatchSchema)
 def change_locations(name: str) -> Response:
     """Rename, move, close, reopen, reset, add and remove locations.
 
@@ -97,29 +82,23 @@ def change_locations(name: str) -> Response:
     def add(network: Network) -> Additions:
         return Additions(locations=read_locations(sent["add"], network))
 
-    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
+    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         adder = add if sent.get("add", []) != [] else None
-        draft = check_location_batch(network, updates, batch.get("remove", ()), adder, now=now)
-        added = draft.additions.locations
-        return draft, _receipt(draft.count("location"), added.ids.tolist() if added else ())
+        changes = check_location_batch(network, updates, batch.get("remove", ()), adder, now=now)
+        added = changes.additions.locations
+        return changes, _receipt(changes.count("location"), added.ids.tolist() if added else ())
 
-    asked = ChangeRequest(kind="locations", summary=abridged(sent), **conditions(sent))
-    return _change(name, asked, drafter)
+    return _change(name, "locations", sent, build)
 
 
 @endpoints.endpoint(
     "POST",
     "/v1/admin/networks/<name>/speeds",
-    query=ExpirySchema,
-    answer=SpeedReceiptSchema,
+    query=schemas.ExpirySchema,
+    answer=schemas.SpeedReceiptSchema,
     large=True,
-    openapi={
-        "parameters": [{"in": "query", "schema": ExpirySchema}, *_HEADERS],
-        "requestBody": {
-            "required": True,
-            "content": {"text/csv": {"schema": {"type": "string"}, "example": "101,102,15\n"}},
-        },
-    },
+    raw_body={"content": {"text/csv": {"schema": {"type": "string"}, "example": "101,102,15\n"}}},
+    headers=_HEADERS,
 )
 def set_speeds(name: str, query: dict[str, Any]) -> Response:
     """Set speeds from OSRM's segment-speed CSV.
@@ -131,48 +110,39 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     content = upload.read() if upload else read_bytes()
     feed, lines = read_speeds(content)
 
-    def drafter(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        draft, matched = match_speeds(network, feed, expiry_of(query.get("expires_at"), now))
-        return draft, {
-            "changed": draft.count("arc"),
+    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
+        changes, matched = match_speeds(network, feed, expiry_of(query.get("expires_at"), now))
+        return changes, {
+            "changed": changes.count("arc"),
             "matched": int(matched.sum()),
             "unmatched": int((~matched).sum()),
-            "unmatched_lines": lines[~matched][:MAX_UNMATCHED_LINES].tolist(),
+            "unmatched_lines": lines[~matched][: schemas.MAX_UNMATCHED_LINES].tolist(),
         }
 
     summary = {"rows": len(lines), "sha256": hashlib.sha256(content).hexdigest(), **request.args}
-    return _change(
-        name, ChangeRequest(kind="speeds", summary=summary, **conditions(summary)), drafter
-    )
+    return _change(name, "speeds", summary, build)
 
 
 @endpoints.endpoint(
-    "GET", "/v1/admin/networks/<name>/changes", query=AuditQuerySchema, answer=AuditSchema
+    "GET",
+    "/v1/admin/networks/<name>/changes",
+    query=schemas.AuditQuerySchema,
+    answer=schemas.AuditSchema,
 )
 def list_changes(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """Read the change log.
 
     It begins anew when the network is replaced, and keeps the last MANYWAYS_CHANGES_KEPT versions.
     """
-    audit = context.store().changes(name, query["since"], query["limit"])
-    last = audit.entries[-1]["version"] if audit.entries else audit.version
+    page = context.store().changes(name, query["since"], query["limit"])
+    last = page.entries[-1]["version"] if page.entries else page.version
     following = f"{request.path}?since={last}&limit={query['limit']}"
     return {
-        "version": audit.version,
-        "earliest_version": audit.earliest,
-        "changes": audit.entries,
-        "next": following if last < audit.version else None,
+        "version": page.version,
+        "earliest_version": page.earliest,
+        "changes": page.entries,
+        "next": following if last < page.version else None,
     }
-
-
-class _Unchecked(fields.Raw):
-    """`formats.document` checks what is added, as it does for a whole network."""
-
-
-_ARC_BATCH, _LOCATION_BATCH = (
-    type(schema.__name__, (schema,), {"add": _Unchecked()})()
-    for schema in (ArcBatchSchema, LocationBatchSchema)
-)
 
 
 def _read_batch(schema: Schema) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -205,8 +175,9 @@ def _receipt(changed: int, added: Sequence[str]) -> Receipt:
     return {"changed": changed, **({"added": added} if added else {})}
 
 
-def _change(name: str, asked: ChangeRequest, drafter: ChangeBuilder) -> Response:
-    receipt = context.store().change(name, asked, drafter)
+def _change(name: str, kind: ChangeKind, sent: dict[str, Any], build: ChangeBuilder) -> Response:
+    change = ChangeRequest(kind=kind, summary=abridged(sent), **preconditions(sent))
+    receipt = context.store().change(name, change, build)
     response = json_response(receipt)
     response.set_etag(str(receipt["version"]))
     return response

@@ -39,13 +39,13 @@ def read_json() -> Any:
     try:
         document = orjson.loads(body)
     except orjson.JSONDecodeError as error:
-        _refuse_unfit_values(body)
+        _refuse_invalid_values(body)
         if not body.strip():
             raise BadRequest("The body is empty. Send a JSON object.") from None
         where = f"line {error.lineno}, column {error.colno}"
-        raise BadRequest(f"The body is not JSON in UTF-8. Mend {where}: {error.msg}.") from None
+        raise BadRequest(f"The body is not JSON in UTF-8. Fix {where}: {error.msg}.") from None
     if rb"\u0000" in body:
-        _refuse_unfit_values(body)
+        _refuse_invalid_values(body)
     return document
 
 
@@ -58,25 +58,25 @@ def read_bytes() -> bytes:
     return body
 
 
-def _refuse_unfit_values(body: bytes) -> None:
+def _refuse_invalid_values(body: bytes) -> None:
     """Name the fields at fault. The standard parser, unlike orjson, reads past NaN and 1e999."""
     try:
-        faults = dict(islice(_unfit(json.loads(body, parse_int=float), ()), MAX_FAULTS))
+        faults = dict(islice(_invalid_values(json.loads(body, parse_int=float), ()), MAX_FAULTS))
     except (ValueError, RecursionError):
         return
     if faults:
         raise invalid({field: [message] for field, message in faults.items()})
 
 
-def _unfit(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _invalid_values(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     field = ".".join(path).encode(errors="replace").decode() or "body"
     if isinstance(value, dict):
         for key, inner in value.items():
-            yield from _unfit(key, path)
-            yield from _unfit(inner, (*path, key))
+            yield from _invalid_values(key, path)
+            yield from _invalid_values(inner, (*path, key))
     elif isinstance(value, list):
         for index, inner in enumerate(value):
-            yield from _unfit(inner, (*path, str(index)))
+            yield from _invalid_values(inner, (*path, str(index)))
     elif isinstance(value, str) and "\0" in value:
         yield field, "Remove the NUL character."
     elif isinstance(value, float) and not math.isfinite(value):
@@ -85,10 +85,10 @@ def _unfit(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
 
 def check_depth(body: bytes) -> None:
     """Refuse JSON that is nested too deep, without parsing it."""
-    most = context.settings().max_json_depth
-    if body.count(b"[") + body.count(b"{") > most and depth_of(body) > most:
+    limit = context.settings().max_json_depth
+    if body.count(b"[") + body.count(b"{") > limit and depth_of(body) > limit:
         raise BadRequest(
-            f"The body is nested more than {most} levels deep (MANYWAYS_MAX_JSON_DEPTH). "
+            f"The body is nested more than {limit} levels deep (MANYWAYS_MAX_JSON_DEPTH). "
             "Flatten it."
         )
 
@@ -113,18 +113,18 @@ def check_trip(sent: Any) -> None:
         if _number(sent.get(field)) > settings.max_routes:
             advice = f"Ask for at most {settings.max_routes:,} routes (MANYWAYS_MAX_ROUTES)."
             raise invalid({field: [advice]})
-    avoid, most = sent.get("avoid"), settings.max_polygon_vertices
-    if isinstance(avoid, dict) and _has_more_vertices(avoid.get("polygons"), most):
-        advice = f"Simplify them to {most:,} vertices in all (MANYWAYS_MAX_POLYGON_VERTICES)."
+    avoid, limit = sent.get("avoid"), settings.max_polygon_vertices
+    if isinstance(avoid, dict) and _has_more_vertices(avoid.get("polygons"), limit):
+        advice = f"Simplify them to {limit:,} vertices in all (MANYWAYS_MAX_POLYGON_VERTICES)."
         raise invalid({"avoid.polygons": [advice]})
 
 
 def check_batch(sent: Any) -> None:
     """Refuse a batch of changes, as it was sent, that has too many entries."""
-    most = context.settings().max_batch
-    if isinstance(sent, dict) and (size := sum(map(_length, sent.values()))) > most:
+    limit = context.settings().max_batch
+    if isinstance(sent, dict) and (size := sum(map(_length, sent.values()))) > limit:
         raise TooLargeError(
-            f"The batch has {size:,} entries, and the limit is {most:,} (MANYWAYS_MAX_BATCH). "
+            f"The batch has {size:,} entries, and the limit is {limit:,} (MANYWAYS_MAX_BATCH). "
             "Send it in parts."
         )
 
@@ -140,9 +140,9 @@ def _number(value: Any) -> float:
         return 0  # The schema says what is wrong with it.
 
 
-def _has_more_vertices(geojson: Any, most: int) -> bool:
+def _has_more_vertices(geojson: Any, limit: int) -> bool:
     unvisited, vertices = [geojson], 0
-    while unvisited and vertices <= most:
+    while unvisited and vertices <= limit:
         part = unvisited.pop()
         if isinstance(part, dict):
             unvisited += (part.get("geometry"), part.get("coordinates"))
@@ -151,4 +151,4 @@ def _has_more_vertices(geojson: Any, most: int) -> bool:
                 unvisited += part
             else:
                 vertices += 1
-    return vertices > most
+    return vertices > limit

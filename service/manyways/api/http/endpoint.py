@@ -1,7 +1,7 @@
 """How an endpoint is declared: one decorator that routes, validates and documents it."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -30,12 +30,17 @@ _PATH = {
 """A description and an example for each part of a path."""
 
 
-def described(
-    schema: type[Schema], description: str, mimetype: str = "application/json"
+def openapi_content(
+    schema: type[Schema], description: str = "", mimetype: str = "application/json"
 ) -> dict[str, Any]:
     """Return the OpenAPI form of a body or an answer."""
     content = {mimetype: {"schema": schema, "example": schema.example}}
     return {"description": description, "content": content | schema.other_forms}
+
+
+def header(name: str, description: str) -> dict[str, Any]:
+    """Return the OpenAPI form of a request header."""
+    return {"in": "header", "name": name, "schema": {"type": "string"}, "description": description}
 
 
 class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
@@ -55,17 +60,32 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
         status: int = 200,
         large: bool = False,
         path: Mapping[str, tuple[str, str]] | None = None,
-        openapi: Mapping[str, Any] | None = None,
+        raw_body: Mapping[str, Any] | None = None,
+        headers: Sequence[Mapping[str, Any]] = (),
+        responses: Mapping[str, Any] | None = None,
     ) -> Callable[[View], View]:
         """Declare a view. Its docstring is its summary and description in the OpenAPI document.
 
         The view gets the parts of the path by name, and `body` and `query` as their schemas load
         them. It returns a Response, or a document to send with `status`. The `answer` schema only
         describes that document, since dumping a route through it takes longer than finding one.
-        `large` allows a body up to the upload limit. `path` describes and shows the parts of the
-        path that no other group has. `openapi` is merged into the operation.
+        `large` allows a body up to the upload limit. The rest only goes into the OpenAPI document:
+        `path` describes parts of the path that no other group has, `raw_body` is a body that the
+        view reads itself, and `responses` are further answers by status.
         """
         body_schema, query_schema = body() if body else None, query() if query else None
+        phrase = HTTPStatus(status).phrase
+        success = openapi_content(answer, phrase) if answer else {"description": phrase}
+        success |= (responses or {}).get(str(status), {})
+        operation: dict[str, Any] = {
+            "responses": {**(responses or {}), str(status): success, "default": PROBLEM}
+        }
+        if content := openapi_content(body) if body else raw_body:
+            operation["requestBody"] = {**content, "required": True}
+        if parameters := [*([{"in": "query", "schema": query}] if query else ()), *headers]:
+            operation["parameters"] = parameters
+        if rule.startswith(ADMIN_PREFIX):
+            operation["security"] = [{ADMIN_SECURITY: []}]
 
         def declare(view: View) -> View:
             @wraps(view)
@@ -79,10 +99,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
                 result = view(**arguments)
                 return result if isinstance(result, Response) else json_response(result, status)
 
-            operation = _operation(rule, body, query, answer, status)
             documented = self.doc(operationId=view.__name__, **operation)(handle)
-            if openapi:
-                documented = self.doc(**openapi)(documented)
             parts = _path(rule, {**_PATH, **(path or {})})
             self.add_url_rule(rule, None, documented, methods=[method], parameters=parts)
             return view
@@ -95,25 +112,3 @@ def _path(rule: str, known: Mapping[str, tuple[str, str]]) -> list[dict[str, Any
         {"in": "path", "name": name, "description": known[name][0], "example": known[name][1]}
         for name in _PATH_PARAMETER.findall(rule)
     ]
-
-
-def _operation(
-    rule: str,
-    body: type[Schema] | None,
-    query: type[Schema] | None,
-    answer: type[Schema] | None,
-    status: int,
-) -> dict[str, Any]:
-    phrase = HTTPStatus(status).phrase
-    responses: dict[str, Any] = {
-        str(status): described(answer, phrase) if answer else {"description": phrase},
-        "default": PROBLEM,
-    }
-    operation: dict[str, Any] = {"responses": responses}
-    if body:
-        operation["requestBody"] = described(body, "") | {"required": True}
-    if query:
-        operation["parameters"] = [{"in": "query", "schema": query}]
-    if rule.startswith(ADMIN_PREFIX):
-        operation["security"] = [{ADMIN_SECURITY: []}]
-    return operation

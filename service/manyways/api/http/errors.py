@@ -69,12 +69,12 @@ class ProblemSchema(Schema):
     type = fields.String(required=True)
     title = fields.String(required=True)
     status = fields.Integer(required=True)
-    code = fields.String(required=True, metadata=describe("Stable, and meant for programs."))
-    detail = fields.String(required=True, metadata=describe("Meant for people."))
+    code = fields.String(required=True, **describe("Stable, and meant for programs."))
+    detail = fields.String(required=True, **describe("Meant for people."))
     errors = DictOf(
         fields.List(fields.String()),
         required=True,
-        metadata=describe("Messages by field, with dotted names such as `arcs.3.costs.time`."),
+        **describe("Messages by field, with dotted names such as `arcs.3.costs.time`."),
     )
 
     example = {
@@ -91,8 +91,8 @@ def problem(
     status: int, code: str, detail: str, errors: Mapping[str, Sequence[str]] | None = None
 ) -> Response:
     """Make the response for an error."""
-    if this := current_request.get(None):
-        this.code = code
+    if record := current_request.get(None):
+        record.code = code
     document = {
         "type": "about:blank",
         "title": HTTPStatus(status).phrase,

@@ -9,12 +9,7 @@ from manyways.api import context
 from manyways.api.context import current_request
 from manyways.api.http.bodies import json_response
 from manyways.api.http.errors import invalid
-from manyways.api.schemas.map_formats import (
-    GEOJSON_TYPE,
-    GPX_TYPE,
-    as_geojson,
-    as_gpx,
-)
+from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_TYPE, as_geojson, as_gpx
 from manyways.api.schemas.serializers import answer_document
 from manyways.planning.answer import Answer
 from manyways.planning.query import Query
@@ -39,9 +34,9 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
 
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
-    this = current_request.get()
-    this.cut_short = not answer.complete
-    if this.stale:
+    record = current_request.get()
+    record.cut_short = not answer.complete
+    if record.stale:
         answer = replace(answer, warnings=[*answer.warnings, _STALE])
     form, steps = (
         request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE]),

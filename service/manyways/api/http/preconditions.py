@@ -6,16 +6,14 @@ from typing import Any
 import orjson
 from flask import request
 
+from manyways.api.http.endpoint import header
 from manyways.api.http.errors import invalid
 
-LONGEST_KEY = 255
+MAX_KEY_LENGTH = 255
 
-IF_MATCH, IDEMPOTENCY_KEY = (
-    {"in": "header", "name": name, "schema": {"type": "string"}, "description": description}
-    for name, description in {
-        "If-Match": 'Change only this version, as in "7". Otherwise the answer is 412.',
-        "Idempotency-Key": "A repeat with the same key gets the first answer and changes nothing.",
-    }.items()
+IF_MATCH = header("If-Match", 'Change only this version, as in "7". Otherwise the answer is 412.')
+IDEMPOTENCY_KEY = header(
+    "Idempotency-Key", "A repeat with the same key gets the first answer and changes nothing."
 )
 
 
@@ -27,12 +25,12 @@ def versions_matched() -> list[int] | None:
     return [int(tag) for tag in tags if tag.isdecimal() and len(tag) < 20]
 
 
-def conditions(sent: object) -> dict[str, Any]:
-    """Return what both headers say, as fields of a change's `Request`."""
+def preconditions(sent: object) -> dict[str, Any]:
+    """Return what both headers say, as fields of a `ChangeRequest`."""
     found: dict[str, Any] = {"if_version": versions_matched()}
     if (key := request.headers.get("Idempotency-Key")) is not None:
-        if not (0 < len(key) <= LONGEST_KEY and key.isprintable()):
-            raise invalid({"Idempotency-Key": [f"Use 1 to {LONGEST_KEY} printable characters."]})
+        if not (0 < len(key) <= MAX_KEY_LENGTH and key.isprintable()):
+            raise invalid({"Idempotency-Key": [f"Use 1 to {MAX_KEY_LENGTH} printable characters."]})
         canonical = orjson.dumps([request.endpoint, sent], option=orjson.OPT_SORT_KEYS)
         found |= {"idempotency_key": key, "fingerprint": hashlib.sha256(canonical).hexdigest()}
     return found

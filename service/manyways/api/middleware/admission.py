@@ -1,9 +1,9 @@
-"""Who may work now, who waits, and who is turned away.
+"""Admission control: which requests work now, which wait, and which are refused (load shedding).
 
-A worker has many more threads than it lets work. A request works in a slot of one of three lanes,
-and waits for one in the order of arrival. Admins have a lane of their own, so that a road can be
+A worker has many more threads than it lets work. A request works in a slot of one of three pools,
+and waits for one in the order of arrival. Admins have a pool of their own, so that a road can be
 closed while the public's is full. Nobody knows beforehand how long a search will take, so each
-begins among the light requests, and moves to the lane for long ones when it has shown itself to be.
+begins among the light requests, and moves to the pool for long searches once it proves to be one.
 """
 
 import threading
@@ -19,7 +19,7 @@ from manyways.search.budget import between_slices
 from manyways.settings import Settings
 
 LONG_AFTER_S = 0.05
-"""Of processor time, so that a busy machine does not make light searches look long."""
+"""This is processor time, so that a busy machine does not make light searches look long."""
 QUEUED_PER_LONG_SEARCH = 4
 _THREADS_FOR_REFUSALS_AND_PROBES = 64
 
@@ -31,20 +31,20 @@ class OverloadedError(ManywaysError):
 
 
 class SlotPool:
-    """Some slots, and a bounded queue for them."""
+    """A semaphore with a bounded first-come, first-served queue."""
 
-    def __init__(self, slots: int, most_queued: int, when_full: str) -> None:
-        self._free, self._most_queued, self._when_full = slots, most_queued, when_full
+    def __init__(self, slots: int, max_queued: int, when_full: str) -> None:
+        self._free, self._max_queued, self._when_full = slots, max_queued, when_full
         self._queue: deque[threading.Event] = deque()
         self._lock = threading.Lock()
 
-    def enter(self, timeout_s: float) -> bool:
+    def acquire(self, timeout_s: float) -> bool:
         """Take a slot, or say that none came free in time. A full queue is an error."""
         with self._lock:
             if self._free:
                 self._free -= 1
                 return True
-            if len(self._queue) >= self._most_queued:
+            if len(self._queue) >= self._max_queued:
                 raise OverloadedError(self._when_full)
             self._queue.append(turn := threading.Event())
         if turn.wait(min(timeout_s, threading.TIMEOUT_MAX)):
@@ -54,7 +54,7 @@ class SlotPool:
                 self._queue.remove(turn)
             return turn.is_set()
 
-    def leave(self) -> None:
+    def release(self) -> None:
         """Hand a slot to whoever has waited longest."""
         with self._lock:
             if self._queue:
@@ -64,43 +64,43 @@ class SlotPool:
 
 
 class _Ticket:
-    """One request's way through the lanes. `lane` is where it holds a slot at present."""
+    """One request's way through the pools. `pool` is where it holds a slot at present."""
 
-    __slots__ = ("_first_lane", "_long_from", "_long_lane", "_patience_s", "lane")
+    __slots__ = ("_first_pool", "_long_from", "_long_pool", "_max_wait_s", "pool")
 
-    def __init__(self, first_lane: SlotPool, long_lane: SlotPool, patience_s: float) -> None:
-        self._first_lane, self._long_lane, self._patience_s = first_lane, long_lane, patience_s
+    def __init__(self, first_pool: SlotPool, long_pool: SlotPool, max_wait_s: float) -> None:
+        self._first_pool, self._long_pool, self._max_wait_s = first_pool, long_pool, max_wait_s
         self._long_from: float | None = None
-        self.lane: SlotPool | None = None
+        self.pool: SlotPool | None = None
 
-    def enter(self) -> None:
-        if not self._first_lane.enter(self._patience_s):
+    def acquire(self) -> None:
+        if not self._first_pool.acquire(self._max_wait_s):
             raise OverloadedError(
-                f"The service is overloaded: this request waited {self._patience_s * 1000:.0f} ms "
+                f"The service is overloaded: this request waited {self._max_wait_s * 1000:.0f} ms "
                 "for its turn (MANYWAYS_MAX_QUEUE_MS). Try again shortly."
             )
-        self.lane, self._long_from = self._first_lane, None
+        self.pool, self._long_from = self._first_pool, None
 
-    def leave(self) -> None:
-        if self.lane is not None:
-            self.lane.leave()
-            self.lane = None
+    def release(self) -> None:
+        if self.pool is not None:
+            self.pool.release()
+            self.pool = None
 
-    def change_lane_if_long(self, deadline: float) -> None:
+    def move_if_long(self, deadline: float) -> None:
         """Wait for a long search's slot. With none by its deadline, it answers with what it has."""
         if self._long_from is None:
             self._long_from = time.thread_time() + LONG_AFTER_S
-        elif self.lane is not self._long_lane and time.thread_time() > self._long_from:
-            self.leave()
-            if self._long_lane.enter(deadline - time.perf_counter()):
-                self.lane = self._long_lane
+        elif self.pool is not self._long_pool and time.thread_time() > self._long_from:
+            self.release()
+            if self._long_pool.acquire(deadline - time.perf_counter()):
+                self.pool = self._long_pool
 
 
 _ticket: ContextVar[_Ticket] = ContextVar("ticket")
 
 
 class AdmissionControl:
-    """The lanes of one worker."""
+    """The pools of one worker."""
 
     def __init__(self, settings: Settings) -> None:
         full = (
@@ -115,34 +115,34 @@ class AdmissionControl:
             "The service is overloaded with long searches (MANYWAYS_LONG_SEARCHES), and this is "
             "one. Try again shortly, or ask for less.",
         )
-        self._patience_s = settings.max_queue_ms / 1000
+        self._max_wait_s = settings.max_queue_ms / 1000
 
     def admit(self, *, admin: bool) -> None:
-        """Wait until the request of this context may work. `dismiss` must follow."""
-        ticket = _Ticket(self._admin if admin else self._public, self._long, self._patience_s)
+        """Wait until the request of this context may work. `release_slot` must follow."""
+        ticket = _Ticket(self._admin if admin else self._public, self._long, self._max_wait_s)
         _ticket.set(ticket)
-        between_slices.set(ticket.change_lane_if_long)
-        ticket.enter()
+        between_slices.set(ticket.move_if_long)
+        ticket.acquire()
 
 
-def dismiss() -> None:
+def release_slot() -> None:
     """Free the slot of the request of this context, if it has one."""
     if ticket := _ticket.get(None):
-        ticket.leave()
+        ticket.release()
 
 
 @contextmanager
-def asleep() -> Iterator[None]:
+def slot_released() -> Iterator[None]:
     """Let another request work in this one's slot for the length of the block."""
     started = time.perf_counter()
-    dismiss()
+    release_slot()
     yield
     current_request.get().slept_s += time.perf_counter() - started
-    _ticket.get().enter()
+    _ticket.get().acquire()
 
 
 def threads_needed(settings: Settings) -> int:
     """Return how many threads a worker may come to use. It starts each only when it needs it."""
-    lanes = 2 * (settings.threads + settings.max_queued)
+    pools = 2 * (settings.threads + settings.max_queued)
     long = settings.long_searches * (1 + QUEUED_PER_LONG_SEARCH)
-    return lanes + long + settings.max_waiting + _THREADS_FOR_REFUSALS_AND_PROBES
+    return pools + long + settings.max_waiting + _THREADS_FOR_REFUSALS_AND_PROBES

@@ -1,4 +1,4 @@
-"""Admin tokens and read keys: where they come from, and how a request shows one."""
+"""Authentication: where admin tokens and read keys come from, and how a request shows one."""
 
 import hashlib
 import hmac
@@ -28,12 +28,12 @@ def token_file(settings: Settings) -> Path:
 
 
 class Authenticator:
-    """The secrets that open the service."""
+    """Checks the admin tokens and read keys that requests present."""
 
     def __init__(self, settings: Settings) -> None:
         self._read_keys = _digests(listed(settings.read_keys))
         self._given_tokens = _digests(listed(settings.admin_token))
-        self._file = None if self._given_tokens else _made_once(token_file(settings))
+        self._file = None if self._given_tokens else _ensure_token_file(token_file(settings))
 
     def check_admin(self, request: Request) -> None:
         """Refuse a request that lacks an admin token."""
@@ -67,7 +67,7 @@ class Authenticator:
             return []
 
 
-def _made_once(path: Path) -> Path:
+def _ensure_token_file(path: Path) -> Path:
     if not path.exists():
         # A temporary file is owner-only. Linking it is atomic, and fails if another start won.
         with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft, suppress(FileExistsError):
@@ -99,4 +99,4 @@ def _digests(texts: Iterable[str]) -> list[bytes]:
 def _is_among(given: str, digests: list[bytes]) -> bool:
     """Compare digests, and all of them, so that the time taken tells nothing, not even a length."""
     (digest,) = _digests([given])
-    return sum(hmac.compare_digest(digest, known) for known in digests) > 0
+    return True in [hmac.compare_digest(digest, known) for known in digests]

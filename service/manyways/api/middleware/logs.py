@@ -16,13 +16,13 @@ import orjson
 from manyways.api.context import RequestContext, current_request
 
 MAX_HELD = 10_000
-"""Lines. When the log's reader falls this far behind, the oldest are dropped."""
+"""When the log's reader falls this many lines behind, the oldest are dropped."""
 
 _STANDARD_ERROR = 2
 _WRITE_EVERY_S = 0.1
 _LAST_WRITE_S = 2
-_LONGEST_NAME = 64
-_LONGEST_BODY = 1024
+_MAX_NAME_LENGTH = 64
+_MAX_BODY_LENGTH = 1024
 _COORDINATE = re.compile(r"(?<![\w.])-?\d{1,3}\.\d{3,}(?![\w.])")
 
 
@@ -84,51 +84,51 @@ def _send(lines: bytes) -> None:
 
 
 def log_request(
-    this: RequestContext, environ: dict[str, Any], seconds: float, in_full: bool
+    record: RequestContext, environ: dict[str, Any], seconds: float, log_coordinates: bool
 ) -> None:
-    """Write a request's line. Only `in_full` does it say where anybody is or wants to go."""
+    """Write a request's access log line. It holds places only with `log_coordinates`."""
     entry = {
         "time": time.time(),
         "level": "info",
         "message": "request",
-        "request_id": this.id,
-        "client": this.client,
+        "request_id": record.id,
+        "client": record.client,
         "method": environ["REQUEST_METHOD"],
-        "endpoint": this.endpoint,
-        "network": this.network and this.network[:_LONGEST_NAME],
-        "status": this.status,
-        "code": this.code or None,
+        "endpoint": record.endpoint,
+        "network": record.network and record.network[:_MAX_NAME_LENGTH],
+        "status": record.status,
+        "code": record.code or None,
         "ms": int(seconds * 1e6) / 1000,
     }
-    if in_full:
+    if log_coordinates:
         entry["path"], entry["query"] = environ["PATH_INFO"], environ.get("QUERY_STRING", "")
-        entry["body"] = this.body[:_LONGEST_BODY].decode(errors="replace")
+        entry["body"] = record.body[:_MAX_BODY_LENGTH].decode(errors="replace")
     writer.write(entry)
 
 
 class JsonHandler(logging.Handler):
-    """Writes what is told to `logging`, and blanks what may be a coordinate unless `in_full`."""
+    """Writes `logging`'s records. Unless `log_coordinates`, it blanks what may be a coordinate."""
 
-    def __init__(self, in_full: bool) -> None:
+    def __init__(self, log_coordinates: bool) -> None:
         super().__init__()
-        self._in_full = in_full
+        self._log_coordinates = log_coordinates
 
     def emit(self, record: logging.LogRecord) -> None:
         """Write a record, with the id of the request that it arose in."""
         message = self.format(record).encode(errors="replace").decode()
-        this = current_request.get(None)
+        context = current_request.get(None)
         writer.write(
             {
                 "time": record.created,
                 "level": record.levelname.lower(),
-                "message": message if self._in_full else _COORDINATE.sub("*", message),
-                "request_id": this and this.id,
+                "message": message if self._log_coordinates else _COORDINATE.sub("*", message),
+                "request_id": context and context.id,
                 "logger": record.name,
             }
         )
 
 
-def log_as_json(in_full: bool) -> None:
+def log_as_json(log_coordinates: bool) -> None:
     """Send all that this process logs or warns of through `JsonHandler`."""
-    logging.basicConfig(format="%(message)s", handlers=[JsonHandler(in_full)], force=True)
+    logging.basicConfig(format="%(message)s", handlers=[JsonHandler(log_coordinates)], force=True)
     logging.captureWarnings(True)

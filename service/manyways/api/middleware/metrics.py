@@ -4,18 +4,11 @@ import fcntl
 import os
 import shutil
 import tempfile
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    generate_latest,
-    multiprocess,
-    values,
-)
+import prometheus_client as prometheus
+from prometheus_client import multiprocess, values
 
 from manyways.api.context import RequestContext
 
@@ -28,77 +21,62 @@ class PrometheusMetrics:
     """What one application counts. No label takes a value that a client could make up."""
 
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
-        requests = Counter(
+        self._registry = prometheus.CollectorRegistry()
+        counter = partial(prometheus.Counter, registry=self._registry)
+        histogram = partial(prometheus.Histogram, registry=self._registry, buckets=_BUCKETS_S)
+        gauge = partial(prometheus.Gauge, registry=self._registry, multiprocess_mode="livemax")
+        requests = counter(
             "manyways_requests",
             "Requests answered. `code` is that of the problem, if any.",
             ["endpoint", "method", "status", "code"],
-            registry=registry,
         )
-        seconds = Histogram(
+        seconds = histogram(
             "manyways_request_seconds",
             "Time to answer, with time in the queue and without a long poll's sleep.",
             ["endpoint", "method"],
-            buckets=_BUCKETS_S,
-            registry=registry,
         )
         # Finding a series by its labels takes longer than counting in it.
         self._requests, self._seconds = cache(requests.labels), cache(seconds.labels)
-        self._cut_short = Counter(
-            "manyways_searches_cut_short",
-            "Answers with `complete: false`.",
-            ["endpoint"],
-            registry=registry,
+        self._cut_short = counter(
+            "manyways_searches_cut_short", "Answers with `complete: false`.", ["endpoint"]
         )
-        self._repairs = Counter(
-            "manyways_watch_answers",
-            "Looks at a watch, by how its routes were brought up to date.",
-            ["mode"],
-            registry=registry,
+        self._repairs = counter(
+            "manyways_watch_answers", "Answers to watches, by how they were updated.", ["mode"]
         )
-        self._stale = Counter(
-            "manyways_stale_answers", "Answers given without the database.", registry=registry
-        )
-        self.version = Gauge(
+        self._stale = counter("manyways_stale_answers", "Answers given without the database.")
+        self.version = gauge(
             "manyways_network_version",
             "The latest version that a worker has seen in the database; 0 once deleted.",
             ["network"],
-            multiprocess_mode="livemax",
-            registry=registry,
         )
-        self.lag = Gauge(
+        self.lag = gauge(
             "manyways_version_lag",
             "Versions that the worker furthest behind has still to catch up on.",
             ["network"],
-            multiprocess_mode="livemax",
-            registry=registry,
         )
-        self.database_away = Gauge(
-            "manyways_database_away",
-            "1 if some worker cannot reach PostgreSQL.",
-            multiprocess_mode="livemax",
-            registry=registry,
+        self.database_away = gauge(
+            "manyways_database_away", "1 if some worker cannot reach PostgreSQL."
         )
 
-    def record(self, this: RequestContext, method: str, seconds: float) -> None:
+    def record(self, record: RequestContext, method: str, seconds: float) -> None:
         """Count a request that has been answered."""
         method = method if method in _METHODS else "other"
-        self._requests(this.endpoint, method, this.status, this.code).inc()
-        self._seconds(this.endpoint, method).observe(seconds)
-        if this.cut_short:
-            self._cut_short.labels(this.endpoint).inc()
-        if this.repair_mode:
-            self._repairs.labels(this.repair_mode).inc()
-        if this.stale:
+        self._requests(record.endpoint, method, record.status, record.code).inc()
+        self._seconds(record.endpoint, method).observe(seconds)
+        if record.cut_short:
+            self._cut_short.labels(record.endpoint).inc()
+        if record.repair_mode:
+            self._repairs.labels(record.repair_mode).inc()
+        if record.stale:
             self._stale.inc()
 
     def exposition(self) -> bytes:
         """Return the figures of all workers in Prometheus's text format."""
         if _FOLDER_VARIABLE not in os.environ:
-            return generate_latest(self._registry)
-        registry = CollectorRegistry()
+            return prometheus.generate_latest(self._registry)
+        registry = prometheus.CollectorRegistry()
         multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-        return generate_latest(registry)
+        return prometheus.generate_latest(registry)
 
 
 def share_between_workers(parent: Path) -> None:

@@ -1,4 +1,4 @@
-"""Telling clients apart by their address, and bounding how often each may ask."""
+"""Rate limiting: telling clients apart by their address, and bounding how often each may ask."""
 
 import math
 import mmap
@@ -45,21 +45,21 @@ class RateLimiter:
     """
 
     def __init__(self, per_minute: int) -> None:
-        self._per_minute, self._cost_s = per_minute, _MINUTE_S / per_minute
+        self._per_minute, self._seconds_per_request = per_minute, _MINUTE_S / per_minute
         self._full_at = memoryview(mmap.mmap(-1, 8 * _BUCKETS)).cast("d")
 
     def count(self, client: str) -> None:
         """Count a request, or refuse it."""
         bucket, now = _bucket(client), time.monotonic()
         full_at = max(self._full_at[bucket], now)
-        early_s = full_at - now - (_MINUTE_S - self._cost_s)
+        early_s = full_at - now - (_MINUTE_S - self._seconds_per_request)
         if early_s > 0:
             raise TooManyRequests(
                 f"This address is past its {self._per_minute:,} requests a minute "
                 "(MANYWAYS_MAX_REQUESTS_PER_MINUTE). Wait for as long as Retry-After says.",
                 retry_after=math.ceil(early_s),
             )
-        self._full_at[bucket] = full_at + self._cost_s
+        self._full_at[bucket] = full_at + self._seconds_per_request
 
 
 @lru_cache(4096)

@@ -1,7 +1,7 @@
 """The middleware that every request passes.
 
 `RequestMiddleware` gives it an id, adds the security headers, and writes its access log line and
-metrics. `install_checks` adds authentication, rate limiting and admission control.
+metrics. `install_checks` adds authentication, rate_limiter limiting and admission control.
 """
 
 import random
@@ -28,7 +28,7 @@ Application = Callable[[Any, Any], Iterable[bytes]]
 Headers = list[tuple[str, str]]
 
 PROBES = ("/healthz", "/readyz")
-"""These pass whatever the load, and with no key."""
+"""These paths are answered whatever the load, and need no key."""
 _POLICY = "Content-Security-Policy"
 _NO_SNIFFING = ("X-Content-Type-Options", "nosniff")
 DATA_HEADERS = [_NO_SNIFFING, (_POLICY, "default-src 'none'; frame-ancestors 'none'")]
@@ -38,14 +38,14 @@ _PAGE_HEADERS = [
     # Tile servers ask to be told the site, and this tells them no more.
     ("Referrer-Policy", "strict-origin-when-cross-origin"),
 ]
-"""For an answer that states its own policy, as a page does."""
+"""These go with an answer that states its own policy, as a page does."""
 _HTTPS_ONLY = ("Strict-Transport-Security", "max-age=31536000")
 _REQUEST_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
 _UNLOGGED = (*PROBES, "/metrics")
 
 
 class RequestMiddleware:
-    """Wraps a WSGI application."""
+    """The outermost WSGI layer, which every request and answer passes."""
 
     def __init__(
         self, application: Application, settings: Settings, metrics: PrometheusMetrics
@@ -59,23 +59,23 @@ class RequestMiddleware:
 
     def _answer(self, environ: Any, start_response: Any) -> Iterable[bytes]:
         started = time.perf_counter()
-        this = RequestContext(
+        record = RequestContext(
             _request_id(environ), self._proxies.client_of(environ), _take_key(environ)
         )
-        current_request.set(this)
+        current_request.set(record)
 
         def start(status: str, headers: Headers, *error: Any) -> Any:
-            this.status = int(status[:3])
-            return start_response(status, _completed(headers, this, environ), *error)
+            record.status = int(status[:3])
+            return start_response(status, _with_security_headers(headers, record, environ), *error)
 
         try:
             return self._application(environ, start)
         finally:
-            admission.dismiss()
-            seconds = time.perf_counter() - started - this.slept_s
-            self._metrics.record(this, environ["REQUEST_METHOD"], seconds)
-            if self._settings.log_requests and (this.endpoint not in _UNLOGGED or this.code):
-                logs.log_request(this, environ, seconds, self._settings.log_coordinates)
+            admission.release_slot()
+            seconds = time.perf_counter() - started - record.slept_s
+            self._metrics.record(record, environ["REQUEST_METHOD"], seconds)
+            if self._settings.log_requests and (record.endpoint not in _UNLOGGED or record.code):
+                logs.log_request(record, environ, seconds, self._settings.log_coordinates)
 
 
 def _request_id(environ: dict[str, Any]) -> str:
@@ -94,45 +94,47 @@ def _take_key(environ: dict[str, Any]) -> str | None:
     return unquote(next(keys, ""))
 
 
-def _completed(headers: Headers, this: RequestContext, environ: dict[str, Any]) -> Headers:
+def _with_security_headers(
+    headers: Headers, record: RequestContext, environ: dict[str, Any]
+) -> Headers:
     own = dict(headers)
     if _POLICY in own:
         completed = headers + [header for header in _PAGE_HEADERS if header[0] not in own]
     else:
         completed = headers + DATA_HEADERS
-    completed.append(("X-Request-Id", this.id))
+    completed.append(("X-Request-Id", record.id))
     if environ["wsgi.url_scheme"] == "https":
         completed.append(_HTTPS_ONLY)
-    if this.stale:
+    if record.stale:
         completed.append(("Manyways-Stale", "true"))
     return completed
 
 
 def install_checks(app: Flask, settings: Settings) -> None:
-    """Put the gate before every endpoint of an application."""
-    access, admission = Authenticator(settings), AdmissionControl(settings)
-    rate = RateLimiter(settings.max_requests_per_minute)
+    """Check authentication, the rate limit and admission before every endpoint."""
+    authenticator, admission = Authenticator(settings), AdmissionControl(settings)
+    rate_limiter = RateLimiter(settings.max_requests_per_minute)
 
     @app.before_request
     def admit() -> None:
         request = request_ctx.request  # Without the proxy, which costs a microsecond at each use.
-        this = current_request.get()
+        record = current_request.get()
         if request.url_rule:
-            this.endpoint = request.url_rule.rule
-            this.network = (request.view_args or {}).get("name")
-        if this.endpoint in PROBES:
+            record.endpoint = request.url_rule.rule
+            record.network = (request.view_args or {}).get("name")
+        if record.endpoint in PROBES:
             return
         if request.path.startswith(ADMIN_PREFIX):
             try:
-                access.check_admin(request)
+                authenticator.check_admin(request)
             except Unauthorized:
-                rate.count(this.client)
+                rate_limiter.count(record.client)
                 raise
             admission.admit(admin=True)
             return
-        rate.count(this.client)
-        access.check_reader(request, this.key)
+        rate_limiter.count(record.client)
+        authenticator.check_reader(request, record.key)
         if request.method in ("POST", "PATCH"):
-            this.body = request.get_data()  # First, so that a slow sender holds no slot.
-        if this.endpoint != "/metrics":
+            record.body = request.get_data()  # First, so that a slow sender holds no slot.
+        if record.endpoint != "/metrics":
             admission.admit(admin=False)

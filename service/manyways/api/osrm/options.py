@@ -31,7 +31,7 @@ class _Option(fields.Field[Any]):
     openapi: ClassVar[dict[str, Any]] = {"type": "string"}
 
     def __init__(self, parse: Callable[[str], Any], form: str, name: str | None = None) -> None:
-        super().__init__(data_key=name, metadata=describe(f"{form[0].upper()}{form[1:]}."))
+        super().__init__(data_key=name, **describe(f"{form[0].upper()}{form[1:]}."))
         self._parse, self._form = parse, form
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
@@ -47,7 +47,7 @@ def _flag(description: str, *, default: bool = False) -> fields.Boolean:
         falsy={"false"},
         load_default=default,
         error_messages={"invalid": "Give true or false."},
-        metadata=describe(description),
+        **describe(description),
     )
 
 
@@ -107,9 +107,9 @@ class GeneralOptions(Schema):
     classes = _Option(lambda text: text.split(","), "classes such as `toll,ferry`", "exclude")
     skip_waypoints = _flag("Leaves the waypoints out of the answer.")
     generate_hints = _flag("Gives each waypoint a `hint`, which is empty.", default=True)
-    hints = fields.String(metadata=describe(_IGNORED))
-    approaches = fields.String(metadata=describe(_IGNORED))
-    snapping = fields.String(metadata=describe(_IGNORED))
+    hints = fields.String(**describe(_IGNORED))
+    approaches = fields.String(**describe(_IGNORED))
+    snapping = fields.String(**describe(_IGNORED))
 
 
 class RouteOptions(GeneralOptions):
@@ -122,7 +122,7 @@ class RouteOptions(GeneralOptions):
     annotations = _Option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
     waypoints = _Option(_indices, "the indices of the coordinates that end legs, apart by `;`")
     continue_straight = fields.String(
-        validate=validate.OneOf(["default", "true", "false"]), metadata=describe(_IGNORED)
+        validate=validate.OneOf(["default", "true", "false"]), **describe(_IGNORED)
     )
 
 
@@ -146,7 +146,7 @@ class TableOptions(GeneralOptions):
     fallback_coordinate = _choice("input", "snapped")
 
 
-def wrong(detail: str, code: str = "InvalidOptions") -> InvalidInputError:
+def osrm_error(detail: str, code: str = "InvalidOptions") -> InvalidInputError:
     """Make the error for a request that reads well but cannot be met."""
     return InvalidInputError(detail, code=code)
 
@@ -157,36 +157,40 @@ def at_most(count: int, most: int, what: str) -> None:
         raise TooLargeError(f"Ask for at most {most:,} {what}, not {count:,}.")
 
 
-def fixes_of(
+def snap_requests_of(
     coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
 ) -> list[SnapRequest]:
     """Return a request's one point, or its two to `most`, each with its bearing and radius."""
     points = _points(coordinates.removesuffix(".json"))
     if len(points) != 1 if most == 1 else len(points) < 2:
-        raise wrong(f"Give {'one coordinate' if most == 1 else 'two or more coordinates'}.")
+        raise osrm_error(f"Give {'one coordinate' if most == 1 else 'two or more coordinates'}.")
     at_most(len(points), most, f"coordinates ({setting})" if setting else "coordinates")
     bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
     for name, given in ("bearings", bearings), ("radiuses", radiuses):
         if given and len(given) != len(points):
-            raise wrong(f"Give {len(points)} {name}, one for each coordinate, not {len(given)}.")
-    fixes = []
+            raise osrm_error(
+                f"Give {len(points)} {name}, one for each coordinate, not {len(given)}."
+            )
+    requests = []
     for (lon, lat), bearing, radius in zip_longest(points, bearings, radiuses):
         if not (abs(lon) <= 180 and abs(lat) <= 90):
-            raise wrong(f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue")
+            raise osrm_error(
+                f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue"
+            )
         if bearing and not (0 <= bearing[0] <= 360 and 0 <= bearing[1] <= 180):
-            raise wrong("A bearing lies from 0 to 360, and its range from 0 to 180.")
-        heading = Heading(*bearing) if bearing and bearing[1] < 180 else None
+            raise osrm_error("A bearing lies from 0 to 360, and its range from 0 to 180.")
+        heading = Heading(bearing[0], bearing[1]) if bearing and bearing[1] < 180 else None
         # OSRM takes a negative radius as unlimited.
         radius_m = math.inf if radius is None or radius < 0 else radius
-        fixes.append(SnapRequest(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
-    return fixes
+        requests.append(SnapRequest(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
+    return requests
 
 
 def indices_of(options: dict[str, Any], name: str, count: int) -> list[int]:
     """Return the coordinates that an option picks out of `count`: by default, all."""
     indices: list[int] = options.get(name) or list(range(count))
     if max(indices) >= count:
-        raise wrong(f"The indices in {name} lie from 0 to {count - 1}, not at {max(indices)}.")
+        raise osrm_error(f"The indices in {name} lie from 0 to {count - 1}, not at {max(indices)}.")
     return indices
 
 
@@ -206,7 +210,7 @@ def excluded(network: Network, options: dict[str, Any]) -> Avoid:
             roads = roads_of(network, samples.astype(np.int32))
             out |= np.array([road.ferry for road in roads], np.bool_)[kind]
         else:
-            raise wrong(f"Exclude some of: ferry, {', '.join(sums)}.", "InvalidValue")
+            raise osrm_error(f"Exclude some of: ferry, {', '.join(sums)}.", "InvalidValue")
     return Avoid(arcs=arcs.ids.take(np.flatnonzero(out & ~arcs.removed)))
 
 
@@ -217,4 +221,4 @@ def _points(text: str) -> list[tuple[float, float]]:
         return [_pair(pair) for pair in text.split(";")]
     except (ValueError, IndexError, OverflowError):
         detail = "Give the coordinates as lon,lat;lon,lat, as polyline(...) or as polyline6(...)."
-        raise wrong(detail, "InvalidQuery") from None
+        raise osrm_error(detail, "InvalidQuery") from None

@@ -11,7 +11,7 @@ _WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distanc
 class OsrmErrorSchema(Schema):
     """What went wrong, as OSRM says it."""
 
-    code = fields.String(required=True, metadata=describe("Such as `NoSegment` or `NoRoute`."))
+    code = fields.String(required=True, **describe("Such as `NoSegment` or `NoRoute`."))
     message = fields.String(required=True)
 
     example = {"code": "InvalidOptions", "message": "Give two or more coordinates."}
@@ -21,18 +21,16 @@ class OsrmWaypointSchema(Schema):
     """Where a coordinate has snapped."""
 
     name = fields.String(required=True)
-    location = fields.List(fields.Float(), required=True, metadata=describe("Longitude first."))
-    distance = fields.Float(required=True, metadata=describe("In metres, from the coordinate."))
+    location = fields.List(fields.Float(), required=True, **describe("Longitude first."))
+    distance = fields.Float(required=True, **describe("In metres, from the coordinate."))
     hint = fields.String()
-    nodes = fields.List(
-        fields.Integer(), metadata=describe("From `nearest`: on either side of it.")
-    )
+    nodes = fields.List(fields.Integer(), **describe("From `nearest`: on either side of it."))
 
 
 class _Measured(Schema):
-    distance = fields.Float(required=True, metadata=describe("In metres."))
-    duration = fields.Float(required=True, metadata=describe("In seconds."))
-    weight = fields.Float(required=True, metadata=describe("The same as `duration`."))
+    distance = fields.Float(required=True, **describe("In metres."))
+    duration = fields.Float(required=True, **describe("In seconds."))
+    weight = fields.Float(required=True, **describe("The same as `duration`."))
     geometry = geometry_field()
 
 
@@ -40,9 +38,7 @@ class OsrmLegSchema(_Measured):
     """From one waypoint to the next."""
 
     summary = fields.String(required=True)
-    steps = fields.List(
-        fields.Dict(), required=True, metadata=describe("OSRM's RouteStep objects.")
-    )
+    steps = fields.List(fields.Dict(), required=True, **describe("OSRM's RouteStep objects."))
     annotation = fields.Dict()
 
 

@@ -10,10 +10,10 @@ from marshmallow import ValidationError
 
 from manyways.api import context
 from manyways.api.http.bodies import json_response
-from manyways.api.http.endpoint import EndpointGroup, View, described
+from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
 from manyways.api.http.planning import query_of
 from manyways.api.osrm import answers, options, schemas
-from manyways.api.osrm.options import at_most, excluded, fixes_of, indices_of, wrong
+from manyways.api.osrm.options import at_most, excluded, indices_of, osrm_error, snap_requests_of
 from manyways.api.schemas.fields import Schema
 from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
 from manyways.network.geometry import distance_m
@@ -48,26 +48,26 @@ def _service(
         query=query,
         answer=answer,
         path={"coordinates": ("`lon,lat;lon,lat`, `polyline(...)` or `polyline6(...)`.", example)},
-        openapi={"responses": {"400": described(schemas.OsrmErrorSchema, "An error")}},
+        responses={"400": openapi_content(schemas.OsrmErrorSchema, "An error")},
     )
 
 
 @_service("route", options.RouteOptions, schemas.OsrmRoutesSchema, _TRIP)
 def osrm_route(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the fastest route through some coordinates, and perhaps alternatives."""
-    fixes = fixes_of(
+    points = snap_requests_of(
         coordinates, query, most=context.settings().max_via + 2, setting="MANYWAYS_MAX_VIA"
     )
-    stops = indices_of(query, "waypoints", len(fixes))
-    if (stops[0], stops[-1]) != (0, len(fixes) - 1) or any(at >= to for at, to in pairwise(stops)):
+    stops = indices_of(query, "waypoints", len(points))
+    if (stops[0], stops[-1]) != (0, len(points) - 1) or any(at >= to for at, to in pairwise(stops)):
         detail = "List waypoints in rising order, from the first coordinate to the last."
-        raise wrong(detail, "InvalidValue")
-    answer = _plan(_snapshot(name), fixes, query)
+        raise osrm_error(detail, "InvalidValue")
+    answer = _plan(_snapshot(name), points, query)
     if not answer.routes:
-        raise wrong("No open arcs join these coordinates.", "NoRoute")
+        raise osrm_error("No open arcs join these coordinates.", "NoRoute")
     if any(route.coordinates is None for route in answer.routes):
         detail = f"The route passes locations without coordinates. Ask /v1/networks/{name}/routes."
-        raise wrong(detail, "InvalidValue")
+        raise osrm_error(detail, "InvalidValue")
     waypoints = answers.waypoints_of([answer.waypoints[stop] for stop in stops], query)
     return _ok(
         {"routes": answers.routes_of(answer.routes, stops, query)}, query, waypoints=waypoints
@@ -77,12 +77,12 @@ def osrm_route(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
 @_service("nearest", options.NearestOptions, schemas.OsrmNearestSchema, _TRIP.partition(";")[0])
 def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Snap a coordinate onto the nearest streets."""
-    (fix,), number = fixes_of(coordinates, query, most=1), query.get("number", 1)
+    (point,), number = snap_requests_of(coordinates, query, most=1), query.get("number", 1)
     if not number:
-        raise wrong("Set number to 1 or more.")
+        raise osrm_error("Set number to 1 or more.")
     at_most(number, MAX_NEAREST, "streets")
     snapshot = context.store().snapshot(name)
-    found = nearest_streets(snapshot, fix, number, excluded(snapshot.network, query))
+    found = nearest_streets(snapshot, point, number, excluded(snapshot.network, query))
     waypoints = answers.waypoints_of(found, query)
     for waypoint, (snap,) in zip(waypoints, (each.snaps for each in found), strict=True):
         waypoint["nodes"] = answers.osm_nodes(snapshot.network, snap.arc)[snap.segment :][:2]
@@ -92,25 +92,25 @@ def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str
 @_service("table", options.TableOptions, schemas.OsrmTableSchema, _TRIP)
 def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the duration and distance of the fastest route between each pair of coordinates."""
-    fixes = fixes_of(coordinates, query, most=MAX_TABLE_COORDINATES)
+    points = snap_requests_of(coordinates, query, most=MAX_TABLE_COORDINATES)
     sources, destinations = (
-        [fixes[index] for index in indices_of(query, side, len(fixes))]
+        [points[index] for index in indices_of(query, side, len(points))]
         for side in ("sources", "destinations")
     )
     at_most(len(sources) * len(destinations), MAX_TABLE_CELLS, "cells")
     if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
-        raise wrong("Set scale_factor and fallback_speed above 0, and below a billion.")
+        raise osrm_error("Set scale_factor and fallback_speed above 0, and below a billion.")
     snapshot, budget = _snapshot(name), Budget.of(context.settings().max_timeout_ms)
-    table = plan_matrix(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
-    document = _fall_back(table, sources, destinations, query) if "fallback_speed" in query else {}
-    columns = {"duration": table.seconds * query.get("scale_factor", 1), "distance": table.metres}
+    matrix = plan_matrix(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
+    document = _fall_back(matrix, sources, destinations, query) if "fallback_speed" in query else {}
+    columns = {"duration": matrix.seconds * query.get("scale_factor", 1), "distance": matrix.metres}
     for wanted in query.get("annotations", ["duration"]):
         document[f"{wanted}s"] = np.ascontiguousarray(columns[wanted].round(1))
     return _ok(
         document,
         query,
-        sources=answers.waypoints_of(table.sources, query),
-        destinations=answers.waypoints_of(table.destinations, query),
+        sources=answers.waypoints_of(matrix.sources, query),
+        destinations=answers.waypoints_of(matrix.destinations, query),
     )
 
 
@@ -118,12 +118,14 @@ def _snapshot(name: str) -> Snapshot:
     snapshot = context.store().snapshot(name)
     if snapshot.network.timetable:
         detail = f"OSRM's interface knows no timetables. Ask /v1/networks/{name}/routes."
-        raise wrong(detail, "InvalidValue")
+        raise osrm_error(detail, "InvalidValue")
     return snapshot
 
 
-def _plan(snapshot: Snapshot, fixes: Sequence[SnapRequest], query: dict[str, Any]) -> Answer[Route]:
-    network, (origin, *via, destination) = snapshot.network, fixes
+def _plan(
+    snapshot: Snapshot, points: Sequence[SnapRequest], query: dict[str, Any]
+) -> Answer[Route]:
+    network, (origin, *via, destination) = snapshot.network, points
     time = network.criteria[required_duration(network.criteria).column].name
     trip = {"origin": origin, "destination": destination, "via": via}
     body = {**trip, "avoid": excluded(network, query)}
@@ -135,21 +137,21 @@ def _plan(snapshot: Snapshot, fixes: Sequence[SnapRequest], query: dict[str, Any
 
 
 def _fall_back(
-    table: Matrix,
+    matrix: Matrix,
     sources: Sequence[SnapRequest],
     destinations: Sequence[SnapRequest],
     query: dict[str, Any],
 ) -> dict[str, Any]:
     """Fill the cells that have no route with straight lines, and say which those are."""
     if query["fallback_coordinate"] == "snapped":
-        starts, ends = coordinates_of(table.sources), coordinates_of(table.destinations)
+        starts, ends = coordinates_of(matrix.sources), coordinates_of(matrix.destinations)
     else:
         starts, ends = (
             np.array([(at.lon, at.lat) for at in side]) for side in (sources, destinations)
         )
-    row, column = np.nonzero(np.isnan(table.seconds))
-    table.metres[row, column] = distance_m(starts[row], ends[column])
-    table.seconds[row, column] = table.metres[row, column] / query["fallback_speed"]
+    row, column = np.nonzero(np.isnan(matrix.seconds))
+    matrix.metres[row, column] = distance_m(starts[row], ends[column])
+    matrix.seconds[row, column] = matrix.metres[row, column] / query["fallback_speed"]
     return {"fallback_speed_cells": np.stack([row, column], axis=1)}
 
 

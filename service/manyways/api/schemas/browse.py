@@ -8,8 +8,8 @@ import orjson
 from marshmallow import ValidationError, fields
 
 from manyways.api.schemas.fields import DictOf, PointSchema, Schema, StrictInt, Text, describe
-from manyways.api.schemas.route_answers import WaypointSchema, geometry_field
-from manyways.api.schemas.route_requests import geometry_form
+from manyways.api.schemas.route_answers import NamedPointSchema, WaypointSchema, geometry_field
+from manyways.api.schemas.route_requests import GeometryChoiceSchema
 from manyways.api.schemas.serializers import encode_line
 from manyways.formats.common.options import Box, parse_box
 from manyways.formats.common.timetable_columns import write_calendar
@@ -20,7 +20,7 @@ from manyways.network.model import Network, polylines
 from manyways.network.transit.timetable import ANY_TIME, Timetable
 from manyways.planning.route import GeometryForm
 
-LARGEST_PAGE = 10_000
+MAX_PAGE = 10_000
 MAX_NEAREST = 100
 
 
@@ -39,35 +39,23 @@ class BoxField(fields.Field[Box]):
 class PageQuerySchema(Schema):
     """Which part of a long list to give."""
 
-    limit = StrictInt(
-        1, LARGEST_PAGE, load_default=100, metadata=describe("The most entries to give.")
-    )
-    offset = StrictInt(
-        0, 2**31, load_default=0, metadata=describe("How many entries to pass over.")
-    )
+    limit = StrictInt(1, MAX_PAGE, load_default=100, **describe("The most entries to give."))
+    offset = StrictInt(0, 2**31, load_default=0, **describe("How many entries to pass over."))
 
 
 class LocationQuerySchema(PageQuerySchema):
     """Which locations to list."""
 
-    q = Text(
-        metadata=describe("Words in the name, whatever their case and accents; or a whole id.")
-    )
+    q = Text(**describe("Words in the name, whatever their case and accents; or a whole id."))
 
 
-class ArcQuerySchema(Schema):
-    """How to give an arc."""
-
-    geometry = geometry_form()
-
-
-class ArcsQuerySchema(PageQuerySchema, ArcQuerySchema):
+class ArcsQuerySchema(PageQuerySchema, GeometryChoiceSchema):
     """Which arcs to list."""
 
-    bbox = BoxField(metadata=describe("Only arcs that reach into west,south,east,north."))
+    bbox = BoxField(**describe("Only arcs that reach into west,south,east,north."))
     overview = fields.Boolean(
         load_default=False,
-        metadata=describe(
+        **describe(
             "For drawing a map: one arc for each line, closed ones first and then by class of road."
         ),
     )
@@ -76,17 +64,14 @@ class ArcsQuerySchema(PageQuerySchema, ArcQuerySchema):
 class NearestQuerySchema(PointSchema):
     """A point, and how much to find near it."""
 
-    k = StrictInt(1, MAX_NEAREST, load_default=1, metadata=describe("How many arcs to find."))
+    k = StrictInt(1, MAX_NEAREST, load_default=1, **describe("How many arcs to find."))
 
 
-class LocationSchema(Schema):
+class LocationSchema(NamedPointSchema):
     """A place that arcs join."""
 
     id = fields.String(required=True)
-    name = fields.String(allow_none=True)
-    lat = fields.Float(allow_none=True)
-    lon = fields.Float(allow_none=True)
-    attributes = fields.Dict(metadata=describe("What else is known about it."))
+    attributes = fields.Dict(**describe("What else is known about it."))
 
     example = {"id": "a", "name": "Harbour", "lat": 60.16, "lon": 24.95, "attributes": {}}
 
@@ -101,11 +86,11 @@ class ArcSchema(Schema):
     costs = DictOf(fields.Float(), required=True)
     closed = fields.Boolean(required=True)
     osm_way = fields.Integer(allow_none=True)
-    attributes = fields.Dict(metadata=describe("What else is known about it, such as `highway`."))
-    departs = fields.String(allow_none=True, metadata=describe("On a timetabled network."))
-    arrives = fields.String(allow_none=True, metadata=describe("Past 24:00 is on the next day."))
+    attributes = fields.Dict(**describe("What else is known about it, such as `highway`."))
+    departs = fields.String(allow_none=True, **describe("On a timetabled network."))
+    arrives = fields.String(allow_none=True, **describe("Past 24:00 is on the next day."))
     duration_s = fields.Integer()
-    calendar = fields.Dict(metadata=describe("The days on which it runs."))
+    calendar = fields.Dict(**describe("The days on which it runs."))
     trip = fields.String(allow_none=True)
     geometry = geometry_field()
 
@@ -126,8 +111,8 @@ class PageSchema(Schema):
     """The fields of every part of a long list."""
 
     version = fields.Integer(required=True)
-    total = fields.Integer(required=True, metadata=describe("Entries on all pages together."))
-    next = fields.String(allow_none=True, metadata=describe("The path of the next page, if any."))
+    total = fields.Integer(required=True, **describe("Entries on all pages together."))
+    next = fields.String(allow_none=True, **describe("The path of the next page, if any."))
 
     example = {"version": 1, "total": 1, "next": None}
 

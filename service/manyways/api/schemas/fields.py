@@ -10,15 +10,20 @@ from manyways.network.geometry import Point
 
 
 def describe(description: str, **openapi: Any) -> dict[str, Any]:
-    """Return a field's `metadata`, which goes into the OpenAPI document."""
-    return {"description": description, **openapi}
+    """Return the keyword arguments that describe a field in the OpenAPI document."""
+    return {"metadata": {"description": description, **openapi}}
+
+
+def loads_as(kind: type) -> Any:
+    """Make the hook by which a schema loads as a `kind`, and not as a dict."""
+    return marshmallow.post_load(lambda schema, given, **options: kind(**given))
 
 
 class Schema(marshmallow.Schema):
     """A schema that answers an unknown field with the known ones."""
 
     example: ClassVar[Any] = None
-    """Shown in the OpenAPI document. Every body and answer of an endpoint has one."""
+    """The OpenAPI document shows this. Every body and answer of an endpoint has one."""
     other_forms: ClassVar[dict[str, Any]] = {}
     """The OpenAPI content, by media type, that `Accept` may ask for in place of JSON."""
 
@@ -52,10 +57,12 @@ class Id(fields.Field[str]):
 
 
 class StrictInt(fields.Integer):
-    """A whole number from `least` to `most`. Unlike its base, it does not round 2.5 down."""
+    """A whole number, perhaps within a range. Unlike its base, it does not round 2.5 down."""
 
-    def __init__(self, least: int, most: int | None = None, **options: Any) -> None:
-        super().__init__(validate=validate.Range(least, most), **options)
+    def __init__(
+        self, minimum: int | None = None, maximum: int | None = None, **options: Any
+    ) -> None:
+        super().__init__(validate=validate.Range(minimum, maximum), **options)
 
     def _format_num(self, value: Any) -> int:
         if isinstance(value, float) and not value.is_integer():

@@ -11,7 +11,7 @@ from manyways.formats.common.options import MAX_WALK_M
 from manyways.formats.osm import PROFILES
 from manyways.storage import jobs
 
-_LONGEST_FILE_NAME = 255
+_MAX_FILE_NAME = 255
 
 
 class UploadField(fields.Field[FileStorage]):
@@ -23,7 +23,7 @@ class UploadField(fields.Field[FileStorage]):
         if not isinstance(value, FileStorage):
             raise ValidationError("Attach a file, as curl does with -F file=@roads.osm.pbf.")
         name = re.split(r"[/\\]", value.filename or "")[-1]
-        if not name.strip(".") or not name.isprintable() or len(name.encode()) > _LONGEST_FILE_NAME:
+        if not name.strip(".") or not name.isprintable() or len(name.encode()) > _MAX_FILE_NAME:
             raise ValidationError("Give the file a plain name, such as arcs.csv.")
         value.filename = name
         return value
@@ -37,25 +37,19 @@ class UploadSchema(Schema):
         required=True,
         error_messages={"required": "Attach a file, as curl does with -F file=@roads.osm.pbf."},
     )
-    elevation = fields.List(UploadField(), metadata=describe("Maps: SRTM or GeoTIFF files."))
-    profile = Text(validate=validate.OneOf(list(PROFILES)), metadata=describe("Maps: who travels."))
-    aggregate = fields.List(Text(), metadata=describe("Tables: such as `quality=min`."))
+    elevation = fields.List(UploadField(), **describe("Maps: SRTM or GeoTIFF files."))
+    profile = Text(validate=validate.OneOf(list(PROFILES)), **describe("Maps: who travels."))
+    aggregate = fields.List(Text(), **describe("Tables: such as `quality=min`."))
     text_columns = fields.List(
-        Text(), data_key="text_column", metadata=describe("Tables: a column that is no criterion.")
+        Text(), data_key="text_column", **describe("Tables: a column that is no criterion.")
     )
-    two_way = fields.Boolean(metadata=describe("Tables: each row is also an arc the other way."))
-    encoding = Text(metadata=describe("Tables and GTFS: such as `cp1251`."))
-    decimal = Text(metadata=describe("Tables: the decimal mark.", enum=[".", ","]))
-    timezone = Text(metadata=describe("Tables with a timetable."))
-    min_transfer_s = StrictInt(
-        0, metadata=describe("Timetables: the least time to change vehicles.")
-    )
-    max_walk_m = StrictInt(
-        0, MAX_WALK_M, metadata=describe("GTFS: the longest walk between stops.")
-    )
-    max_expanded_mb = StrictInt(
-        1, metadata=describe("The most that a compressed file may expand to.")
-    )
+    two_way = fields.Boolean(**describe("Tables: each row is also an arc the other way."))
+    encoding = Text(**describe("Tables and GTFS: such as `cp1251`."))
+    decimal = Text(**describe("Tables: the decimal mark.", enum=[".", ","]))
+    timezone = Text(**describe("Tables with a timetable."))
+    min_transfer_s = StrictInt(0, **describe("Timetables: the least time to change vehicles."))
+    max_walk_m = StrictInt(0, MAX_WALK_M, **describe("GTFS: the longest walk between stops."))
+    max_expanded_mb = StrictInt(1, **describe("The most that a compressed file may expand to."))
 
     example = {"file": ["roads.osm.pbf"], "profile": "bike"}
 
@@ -84,9 +78,9 @@ class JobSchema(Schema):
     network = fields.String(required=True)
     files = fields.List(fields.String(), required=True)
     status = fields.String(required=True, validate=validate.OneOf(get_args(jobs.Status)))
-    stage = fields.String(allow_none=True, metadata=describe("What a running job is doing."))
-    done = fields.Float(allow_none=True, metadata=describe("Of that stage, from 0 to 1, if known."))
-    version = fields.Integer(allow_none=True, metadata=describe("Of the network that it stored."))
+    stage = fields.String(allow_none=True, **describe("What a running job is doing."))
+    done = fields.Float(allow_none=True, **describe("Of that stage, from 0 to 1, if known."))
+    version = fields.Integer(allow_none=True, **describe("Of the network that it stored."))
     report = fields.Nested(ReportSchema, allow_none=True)
     error = fields.Nested(FailureSchema, allow_none=True)
     created_at = fields.DateTime(required=True)

@@ -21,7 +21,7 @@ class CriterionSchema(Schema):
     aggregate = fields.String(
         load_default=Criterion.aggregate,
         validate=validate.OneOf(get_args(Aggregate)),
-        metadata=describe(
+        **describe(
             "How a route's value comes from its arcs: their `sum` or `max`, where lower is "
             "better, or their `min`, where higher is."
         ),
@@ -30,7 +30,7 @@ class CriterionSchema(Schema):
         0,
         MAX_DECIMALS,
         load_default=Criterion.decimals,
-        metadata=describe("The precision at which values are held and compared exactly."),
+        **describe("The precision at which values are held and compared exactly."),
     )
 
 
@@ -41,8 +41,8 @@ class NewLocationSchema(Schema):
     name = fields.String(allow_none=True)
     lat = fields.Float(allow_none=True, validate=validate.Range(-90, 90))
     lon = fields.Float(allow_none=True, validate=validate.Range(-180, 180))
-    terminal = fields.Boolean(metadata=describe("Routes may begin or end here, but not pass."))
-    transfer_s = StrictInt(0, metadata=describe("In place of the network's `min_transfer_s`."))
+    terminal = fields.Boolean(**describe("Routes may begin or end here, but not pass."))
+    transfer_s = StrictInt(0, **describe("In place of the network's `min_transfer_s`."))
     attributes = fields.Dict()
 
 
@@ -52,23 +52,21 @@ class NewArcSchema(Schema):
     id = Id()
     tail = Id(data_key="from", required=True)
     head = Id(data_key="to", required=True)
-    costs = DictOf(fields.Float(validate=validate.Range(0)), metadata=describe("By criterion."))
-    name = fields.String(allow_none=True, metadata=describe("The street, or the line."))
+    costs = DictOf(fields.Float(validate=validate.Range(0)), **describe("By criterion."))
+    name = fields.String(allow_none=True, **describe("The street, or the line."))
     closed = fields.Boolean()
-    local = fields.Boolean(metadata=describe("It may begin or end a route, but is no short cut."))
-    bends = fields.List(fields.List(fields.Float()), metadata=describe("Each as [lon, lat]."))
-    osm_nodes = fields.List(fields.Integer(), metadata=describe("One for each bend."))
+    local = fields.Boolean(**describe("It may begin or end a route, but is no short cut."))
+    bends = fields.List(fields.List(fields.Float()), **describe("Each as [lon, lat]."))
+    osm_nodes = fields.List(fields.Integer(), **describe("One for each bend."))
     osm_way = fields.Integer()
     attributes = fields.Dict()
-    departs = fields.String(metadata=describe("A time of day, such as 08:00."))
-    arrives = fields.String(metadata=describe("If it is earlier than `departs`, on the next day."))
+    departs = fields.String(**describe("A time of day, such as 08:00."))
+    arrives = fields.String(**describe("If it is earlier than `departs`, on the next day."))
     days = fields.List(fields.String(validate=validate.OneOf(WEEKDAYS)))
-    trip = Id(metadata=describe("The same on consecutive arcs means staying on board."))
-    duration_s = StrictInt(
-        0, metadata=describe("For an arc with no timetable, where others have one.")
-    )
+    trip = Id(**describe("The same on consecutive arcs means staying on board."))
+    duration_s = StrictInt(0, **describe("For an arc with no timetable, where others have one."))
     calendar = fields.Raw(
-        metadata=describe("In place of `days`: a calendar, or its name.", type=["string", "object"])
+        **describe("In place of `days`: a calendar, or its name.", type=["string", "object"])
     )
     can_board = fields.Boolean(load_default=True)
     can_alight = fields.Boolean(load_default=True)
@@ -79,7 +77,7 @@ class TurnRuleSchema(Schema):
 
     arcs = fields.List(Id(), required=True)
     mandatory = fields.Boolean(
-        data_key="only", metadata=describe("After the others, a route must take the last arc.")
+        data_key="only", **describe("After the others, a route must take the last arc.")
     )
 
 
@@ -88,21 +86,20 @@ class NetworkDocumentSchema(Schema):
 
     criteria = fields.List(fields.Nested(CriterionSchema), required=True)
     locations = fields.List(
-        fields.Nested(NewLocationSchema), metadata=describe("If absent, taken from the arcs.")
+        fields.Nested(NewLocationSchema), **describe("If absent, taken from the arcs.")
     )
     arcs = fields.List(fields.Nested(NewArcSchema), required=True)
-    timezone = fields.String(metadata=describe("Of the timetable, such as Europe/Helsinki."))
+    timezone = fields.String(**describe("Of the timetable, such as Europe/Helsinki."))
     min_transfer_s = StrictInt(0, load_default=0)
     clock = fields.String(
-        metadata=describe("Lets times pass 24:00. GTFS's is `elapsed`.", enum=["wall", "elapsed"])
+        **describe("Lets times pass 24:00. GTFS's is `elapsed`.", enum=["wall", "elapsed"])
     )
     calendars = DictOf(
-        fields.Dict(),
-        metadata=describe("By name, with `days`, `start`, `end`, `added`, `removed`."),
+        fields.Dict(), **describe("By name, with `days`, `start`, `end`, `added`, `removed`.")
     )
     turn_rules = fields.List(fields.Nested(TurnRuleSchema))
-    profile = fields.String(metadata=describe("`car`, `bike` or `foot`."))
-    attribution = fields.String(metadata=describe("The credit to show with the data."))
+    profile = fields.String(**describe("`car`, `bike` or `foot`."))
+    attribution = fields.String(**describe("The credit to show with the data."))
 
     example = {
         "criteria": [
@@ -123,25 +120,21 @@ class NetworkDocumentSchema(Schema):
 class OfferedCriterionSchema(CriterionSchema):
     """A criterion that requests can name."""
 
-    derived = fields.Boolean(
-        metadata=describe("It comes from the timetable, and no arc carries it.")
-    )
+    derived = fields.Boolean(**describe("It comes from the timetable, and no arc carries it."))
 
 
 class NetworkSchema(Schema):
     """A network in brief."""
 
     name = fields.String(required=True)
-    version = fields.Integer(required=True, metadata=describe("Rises with every change."))
+    version = fields.Integer(required=True, **describe("Rises with every change."))
     criteria = fields.List(fields.Nested(OfferedCriterionSchema), required=True)
     location_count = fields.Integer(required=True)
     arc_count = fields.Integer(required=True)
-    bbox = fields.List(
-        fields.Float(), allow_none=True, metadata=describe("West, south, east and north.")
-    )
-    profile = fields.String(allow_none=True, metadata=describe("If made from OpenStreetMap."))
-    timezone = fields.String(allow_none=True, metadata=describe("If it has a timetable."))
-    attribution = fields.String(allow_none=True, metadata=describe("Show this with the data."))
+    bbox = fields.List(fields.Float(), allow_none=True, **describe("West, south, east and north."))
+    profile = fields.String(allow_none=True, **describe("If made from OpenStreetMap."))
+    timezone = fields.String(allow_none=True, **describe("If it has a timetable."))
+    attribution = fields.String(allow_none=True, **describe("Show this with the data."))
 
     example = {
         "name": "helsinki-bike",

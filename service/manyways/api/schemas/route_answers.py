@@ -14,20 +14,29 @@ def geometry_field() -> fields.Raw:
     """Make the field of an answer that holds a line."""
     description = "In the form that was asked for; null where there are no coordinates."
     forms = [{"type": "object"}, {"type": "string"}]
-    return fields.Raw(
-        allow_none=True, metadata=describe(description, anyOf=[*forms, {"type": "null"}])
-    )
+    return fields.Raw(allow_none=True, **describe(description, anyOf=[*forms, {"type": "null"}]))
 
 
-class WaypointSchema(Schema):
-    """Where a place lies on the network."""
+class NamedPointSchema(Schema):
+    """The name and coordinates of a place, where they are known."""
 
-    location = fields.String(allow_none=True, metadata=describe("Its id, if it is at a location."))
-    arc = fields.String(allow_none=True, metadata=describe("The arc that a point snapped onto."))
     name = fields.String(allow_none=True)
     lat = fields.Float(allow_none=True)
     lon = fields.Float(allow_none=True)
-    distance_m = fields.Float(required=True, metadata=describe("From the point that was given."))
+
+
+class StopSchema(NamedPointSchema):
+    """A place on a journey."""
+
+    location = fields.String(allow_none=True, **describe("Null for a point that was given."))
+
+
+class WaypointSchema(NamedPointSchema):
+    """Where a place lies on the network."""
+
+    location = fields.String(allow_none=True, **describe("Its id, if it is at a location."))
+    arc = fields.String(allow_none=True, **describe("The arc that a point snapped onto."))
+    distance_m = fields.Float(required=True, **describe("From the point that was given."))
 
     example = {
         "location": None,
@@ -39,54 +48,43 @@ class WaypointSchema(Schema):
     }
 
 
-class StopSchema(Schema):
-    """A place on a journey."""
-
-    location = fields.String(allow_none=True, metadata=describe("Null for a point that was given."))
-    name = fields.String(allow_none=True)
-    lat = fields.Float(allow_none=True)
-    lon = fields.Float(allow_none=True)
-
-
 class LegSchema(Schema):
     """A ride on one vehicle, or a walk."""
 
-    mode = fields.String(
-        required=True, metadata=describe("`walk`, `ride`, or a feed's own: `bus`.")
-    )
+    mode = fields.String(required=True, **describe("`walk`, `ride`, or a feed's own: `bus`."))
     start = fields.Nested(StopSchema, data_key="from", required=True)
     end = fields.Nested(StopSchema, data_key="to", required=True)
     departs_at = fields.DateTime(required=True)
     arrives_at = fields.DateTime(required=True)
     duration_s = fields.Integer(required=True)
     arcs = fields.List(fields.String(), required=True)
-    distance_m = fields.Integer(metadata=describe("Of a walk from or to a given point."))
+    distance_m = fields.Integer(**describe("Of a walk from or to a given point."))
     line = fields.String(allow_none=True)
     headsign = fields.String(allow_none=True)
     trip = fields.String(allow_none=True)
-    stops = fields.List(fields.Nested(StopSchema), metadata=describe("Those that a ride passes."))
+    stops = fields.List(fields.Nested(StopSchema), **describe("Those that a ride passes."))
 
 
 class StepSchema(Schema):
     """A manoeuvre, and the way from it to the next. What the network cannot tell is null."""
 
-    instruction = fields.String(required=True, metadata=describe("In English, as plain text."))
+    instruction = fields.String(required=True, **describe("In English, as plain text."))
     type = fields.String(required=True, validate=validate.OneOf(get_args(Kind)))
     modifier = fields.String(allow_none=True, metadata={"enum": [*get_args(Modifier), None]})
-    name = fields.String(allow_none=True, metadata=describe("Of the road that it leads onto."))
-    ref = fields.String(metadata=describe("That road's number."))
-    destinations = fields.String(metadata=describe("What its signs point to."))
-    exit = fields.Integer(metadata=describe("Which exit of a roundabout, counted from 1."))
+    name = fields.String(allow_none=True, **describe("Of the road that it leads onto."))
+    ref = fields.String(**describe("That road's number."))
+    destinations = fields.String(**describe("What its signs point to."))
+    exit = fields.Integer(**describe("Which exit of a roundabout, counted from 1."))
     ferry = fields.Boolean()
     distance_m = fields.Float(allow_none=True)
     duration_s = fields.Float(allow_none=True)
-    bearing_before = fields.Integer(allow_none=True, metadata=describe("Clockwise from north."))
+    bearing_before = fields.Integer(allow_none=True, **describe("Clockwise from north."))
     bearing_after = fields.Integer(allow_none=True)
-    point = fields.Nested(PointSchema, allow_none=True, metadata=describe("Of the manoeuvre."))
+    point = fields.Nested(PointSchema, allow_none=True, **describe("Of the manoeuvre."))
     span = fields.List(
         fields.Integer(),
         allow_none=True,
-        metadata=describe("The indices of its first and last point in the route's `geometry`."),
+        **describe("The indices of its first and last point in the route's `geometry`."),
     )
     arcs = fields.List(fields.String(), required=True)
 
@@ -94,16 +92,21 @@ class StepSchema(Schema):
 class RouteSchema(Schema):
     """One way to make the trip."""
 
-    id = fields.String(
-        required=True, metadata=describe("The same for the same arcs in any answer.")
-    )
-    costs = DictOf(fields.Float(), required=True, metadata=describe("For every criterion."))
+    id = fields.String(required=True, **describe("The same for the same arcs in any answer."))
+    costs = DictOf(fields.Float(), required=True, **describe("For every criterion."))
     arcs = fields.List(fields.String(), required=True)
-    departs_at = fields.DateTime(metadata=describe("On a timetabled network."))
-    arrives_at = fields.DateTime(metadata=describe("On a timetabled network."))
-    legs = fields.List(fields.Nested(LegSchema), metadata=describe("There too, with `steps`."))
-    steps = fields.List(fields.Nested(StepSchema), metadata=describe("Elsewhere, with `steps`."))
+    departs_at = fields.DateTime(**describe("On a timetabled network."))
+    arrives_at = fields.DateTime(**describe("On a timetabled network."))
+    legs = fields.List(fields.Nested(LegSchema), **describe("There too, with `steps`."))
+    steps = fields.List(fields.Nested(StepSchema), **describe("Elsewhere, with `steps`."))
     geometry = geometry_field()
+
+    example = {
+        "id": "9f2c41d07be3a655",
+        "costs": {"time": 300, "distance": 1240, "stress": 820.5},
+        "arcs": ["412", "87"],
+        "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
+    }
 
 
 class StatsSchema(Schema):
@@ -111,7 +114,7 @@ class StatsSchema(Schema):
 
     algorithm = fields.String(required=True)
     search_ms = fields.Float(
-        required=True, metadata=describe("From the snapped places to the routes' arcs.")
+        required=True, **describe("From the snapped places to the routes' arcs.")
     )
     expansions = fields.Integer(required=True)
 
@@ -119,18 +122,24 @@ class StatsSchema(Schema):
 class AnswerSchema(Schema):
     """The fields of every answer with routes."""
 
-    version = fields.Integer(required=True, metadata=describe("Of the network that was searched."))
+    version = fields.Integer(required=True, **describe("Of the network that was searched."))
     complete = fields.Boolean(
-        required=True, metadata=describe("False if time or memory cut the search short.")
+        required=True, **describe("False if time or memory cut the search short.")
     )
     reason = fields.String(
-        validate=validate.OneOf(get_args(Reason)), metadata=describe("Why there is no route.")
+        validate=validate.OneOf(get_args(Reason)), **describe("Why there is no route.")
     )
     waypoints = fields.List(fields.Nested(WaypointSchema), required=True)
     warnings = fields.List(fields.String(), required=True)
     routes = fields.List(fields.Nested(RouteSchema), required=True)
     stats = fields.Nested(StatsSchema, required=True)
 
+    example = {
+        "version": 1,
+        "complete": True,
+        "waypoints": [WaypointSchema.example],
+        "warnings": [],
+    }
     other_forms = {
         GEOJSON_TYPE: {
             "schema": {"type": "object", "required": ["type", "features"]},
@@ -167,73 +176,60 @@ class ViolationSchema(Schema):
 class RankedRouteSchema(RouteSchema):
     """A route, its score, and how it falls short if it is a fallback."""
 
-    score = fields.Float(required=True, metadata=describe("Higher is better."))
-    score_by_criterion = DictOf(
-        fields.Float(), required=True, metadata=describe("Sums to `score`.")
-    )
+    score = fields.Float(required=True, **describe("Higher is better."))
+    score_by_criterion = DictOf(fields.Float(), required=True, **describe("Sums to `score`."))
     reaches_destination = fields.Boolean(required=True)
     gap_m = fields.Float(
         allow_none=True,
-        metadata=describe("From its end to the destination; null where there are no coordinates."),
+        **describe("From its end to the destination; null where there are no coordinates."),
     )
     ends_at = fields.String(
-        allow_none=True, metadata=describe("A location's id; null in the middle of an arc.")
+        allow_none=True, **describe("A location's id; null in the middle of an arc.")
     )
     violations = fields.List(fields.Nested(ViolationSchema), required=True)
+
+    example = RouteSchema.example | {
+        "score": 0.98,
+        "score_by_criterion": {"stress": 0.75, "time": 0.23},
+        "reaches_destination": True,
+        "gap_m": 0,
+        "ends_at": "25291537",
+        "violations": [],
+    }
 
 
 class RankedAnswerSchema(AnswerSchema):
     """Routes, best first, and the weights that ranked them."""
 
-    weights = DictOf(
-        fields.Float(), required=True, metadata=describe("By criterion. They sum to 1.")
-    )
+    weights = DictOf(fields.Float(), required=True, **describe("By criterion. They sum to 1."))
     consistency_ratio = fields.Float(
-        required=True,
-        metadata=describe("Of pairwise judgements, which conflict above 0.1. Else 0."),
+        required=True, **describe("Of pairwise judgements, which conflict above 0.1. Else 0.")
     )
     routes = fields.List(fields.Nested(RankedRouteSchema), required=True)
 
-    example = {
-        "version": 1,
-        "complete": True,
-        "waypoints": [WaypointSchema.example],
-        "warnings": [],
+    example = AnswerSchema.example | {
         "weights": {"stress": 0.75, "time": 0.25},
         "consistency_ratio": 0,
-        "routes": [
-            {
-                "id": "9f2c41d07be3a655",
-                "costs": {"time": 300, "distance": 1240, "stress": 820.5},
-                "arcs": ["412", "87"],
-                "score": 0.98,
-                "score_by_criterion": {"stress": 0.75, "time": 0.23},
-                "reaches_destination": True,
-                "gap_m": 0,
-                "ends_at": "25291537",
-                "violations": [],
-                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
-            }
-        ],
+        "routes": [RankedRouteSchema.example],
         "stats": {"algorithm": "label_setting", "search_ms": 0.4, "expansions": 52},
     }
 
 
 class ParetoRouteSchema(RouteSchema):
-    """A route that no other beats."""
+    """A route that no other dominates."""
 
-    tags = fields.List(fields.String(), required=True, metadata=describe('Such as "best time".'))
+    tags = fields.List(fields.String(), required=True, **describe('Such as "best time".'))
+
+    example = RouteSchema.example | {"tags": ["best time", "best stress"]}
 
 
 class ParetoStatsSchema(StatsSchema):
     """The work behind a front."""
 
-    peak_labels = fields.Integer(required=True, metadata=describe("The most held at once."))
+    peak_labels = fields.Integer(required=True, **describe("The most held at once."))
     epsilon = fields.Float(
         allow_none=True,
-        metadata=describe(
-            "The front is proven to be this near to exact; null if nothing is proven."
-        ),
+        **describe("The front is proven to be this near to exact; null if nothing is proven."),
     )
 
 
@@ -244,27 +240,15 @@ class ParetoAnswerSchema(AnswerSchema):
     front = fields.List(
         fields.List(fields.Float()),
         required=True,
-        metadata=describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
+        **describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
     )
     routes = fields.List(fields.Nested(ParetoRouteSchema), required=True)
     stats = fields.Nested(ParetoStatsSchema, required=True)
 
-    example = {
-        "version": 1,
-        "complete": True,
-        "waypoints": [WaypointSchema.example],
-        "warnings": [],
+    example = AnswerSchema.example | {
         "criteria": ["time", "stress"],
         "front": [[300, 820.5]],
-        "routes": [
-            {
-                "id": "9f2c41d07be3a655",
-                "costs": {"time": 300, "distance": 1240, "stress": 820.5},
-                "arcs": ["412", "87"],
-                "tags": ["best time", "best stress"],
-                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
-            }
-        ],
+        "routes": [ParetoRouteSchema.example],
         "stats": {
             "algorithm": "label_setting",
             "search_ms": 0.4,
@@ -279,12 +263,18 @@ class AlternativeRouteSchema(RouteSchema):
     """One of several ways to go."""
 
     summary = fields.String(
-        required=True, metadata=describe("The streets that set it apart; empty if none has a name.")
+        required=True, **describe("The streets that set it apart; empty if none has a name.")
     )
     overlap = fields.Float(
-        metadata=describe("If diverse: the most of its length that it shares with one before it.")
+        **describe("If diverse: the most of its length that it shares with one before it.")
     )
-    stretch = fields.Float(metadata=describe("If diverse: how many times the best route it costs."))
+    stretch = fields.Float(**describe("If diverse: how many times the best route it costs."))
+
+    example = RouteSchema.example | {
+        "summary": "Mikonkatu, Unioninkatu",
+        "overlap": 0,
+        "stretch": 1,
+    }
 
 
 class AlternativesAnswerSchema(AnswerSchema):
@@ -292,21 +282,7 @@ class AlternativesAnswerSchema(AnswerSchema):
 
     routes = fields.List(fields.Nested(AlternativeRouteSchema), required=True)
 
-    example = {
-        "version": 1,
-        "complete": True,
-        "waypoints": [WaypointSchema.example],
-        "warnings": [],
-        "routes": [
-            {
-                "id": "9f2c41d07be3a655",
-                "costs": {"time": 300, "distance": 1240},
-                "arcs": ["412", "87"],
-                "summary": "Mikonkatu, Unioninkatu",
-                "overlap": 0,
-                "stretch": 1,
-                "geometry": {"type": "LineString", "coordinates": [[24.94, 60.17], [24.95, 60.18]]},
-            }
-        ],
+    example = AnswerSchema.example | {
+        "routes": [AlternativeRouteSchema.example],
         "stats": {"algorithm": "plateau", "search_ms": 0.9, "expansions": 214},
     }

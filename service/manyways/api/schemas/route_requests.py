@@ -1,12 +1,25 @@
-"""The schemas of requests for routes."""
+"""The schemas of requests for routes.
 
+A schema checks the type of each field. Ranges and choices are only described here: the query
+objects check those themselves, for HTTP, the command line and the library alike.
+"""
+
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, get_args
 
-from marshmallow import fields, post_load, pre_load, validate
+from marshmallow import fields, pre_load, validate
 
 from manyways.api.http.bodies import check_trip
-from manyways.api.schemas.fields import DictOf, Id, PlaceField, Schema, StrictInt, describe
+from manyways.api.schemas.fields import (
+    DictOf,
+    Id,
+    PlaceField,
+    Schema,
+    StrictInt,
+    describe,
+    loads_as,
+)
 from manyways.demo import DEMO_TRIP
 from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGORITHMS
 from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
@@ -19,37 +32,41 @@ from manyways.planning.ranking.selection import SCORINGS
 from manyways.planning.route import GeometryForm
 from manyways.search.pareto.solve import ALGORITHMS as PARETO_ALGORITHMS
 
-
-def geometry_form(default: GeometryForm = "geojson") -> fields.String:
-    """Make the field by which a request chooses how lines are written."""
-    return fields.String(
-        load_default=default,
-        validate=validate.OneOf(get_args(GeometryForm)),
-        metadata=describe("A GeoJSON LineString, a polyline with 5 or 6 decimals, or nothing."),
-    )
+_AUTO = "`auto` takes the one that suits the query."
+_EXAMPLE = {"from": asdict(DEMO_TRIP[0]), "to": asdict(DEMO_TRIP[1])}
 
 
-def algorithm_field(names: Any) -> fields.String:
-    """Make the field that chooses among an endpoint's algorithms. Planning checks the choice."""
-    description = "`auto` takes the one that suits the query."
-    return fields.String(metadata=describe(description, enum=list(names), default="auto"))
+def _choice(description: str, choices: Iterable[str], default: str) -> fields.String:
+    return fields.String(**describe(description, enum=list(choices), default=default))
+
+
+def _range(description: str, minimum: float, maximum: float, default: float) -> dict[str, Any]:
+    return describe(description, minimum=minimum, maximum=maximum, default=default)
 
 
 def scoring_field() -> fields.String:
-    """Make the field that chooses how routes are scored. Planning checks the choice."""
+    """Make the field that chooses how routes are scored."""
     description = "By how large each difference is, or by the quartile that a value falls in."
-    return fields.String(metadata=describe(description, enum=list(SCORINGS), default=SCORINGS[0]))
+    return _choice(description, SCORINGS, RankedQuery.scoring)
+
+
+class GeometryChoiceSchema(Schema):
+    """How lines are to be written."""
+
+    geometry = fields.String(
+        load_default="geojson",
+        validate=validate.OneOf(get_args(GeometryForm)),
+        **describe("A GeoJSON LineString, a polyline with 5 or 6 decimals, or nothing."),
+    )
 
 
 class LimitSchema(Schema):
     """The worst value that a route may have."""
 
-    min = fields.Float(metadata=describe("For a criterion whose aggregate is `min`."))
-    max = fields.Float(metadata=describe("For any other criterion."))
+    min = fields.Float(**describe("For a criterion whose aggregate is `min`."))
+    max = fields.Float(**describe("For any other criterion."))
 
-    @post_load
-    def _make(self, given: dict[str, Any], **options: Any) -> Limit:
-        return Limit(**given)
+    _make = loads_as(Limit)
 
 
 class AvoidSchema(Schema):
@@ -57,42 +74,35 @@ class AvoidSchema(Schema):
 
     arcs = fields.List(Id())
     polygons = fields.List(
-        fields.Dict(), metadata=describe("GeoJSON Polygons or MultiPolygons, or Features of them.")
+        fields.Dict(), **describe("GeoJSON Polygons or MultiPolygons, or Features of them.")
     )
 
-    @post_load
-    def _make(self, given: dict[str, Any], **options: Any) -> Avoid:
-        return Avoid(**given)
+    _make = loads_as(Avoid)
 
 
-class TripSchema(Schema):
+class TripSchema(GeometryChoiceSchema):
     """The fields of every request for routes. They load under the names that `Query` gives them."""
 
     origin = PlaceField(
         data_key="from",
         required=True,
-        metadata=describe("A location id, or a point, which snaps onto the nearest usable arc."),
+        **describe("A location id, or a point, which snaps onto the nearest usable arc."),
     )
-    destination = PlaceField(data_key="to", required=True, metadata=describe("Like `from`."))
-    via = fields.List(PlaceField(), metadata=describe("Places to pass, in order."))
-    limits = DictOf(
-        fields.Nested(LimitSchema), metadata=describe("On a route's values, by criterion.")
-    )
+    destination = PlaceField(data_key="to", required=True, **describe("Like `from`."))
+    via = fields.List(PlaceField(), **describe("Places to pass, in order."))
+    limits = DictOf(fields.Nested(LimitSchema), **describe("On a route's values, by criterion."))
     avoid = fields.Nested(AvoidSchema)
     depart_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
-        metadata=describe("For a timetabled network. With no offset, it is in the network's zone."),
+        **describe("For a timetabled network. With no offset, it is in the network's zone."),
     )
-    geometry = geometry_form()
     steps = fields.Boolean(
         load_default=False,
-        metadata=describe(
-            "Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."
-        ),
+        **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
     )
     timeout_ms = StrictInt(
         1,
-        metadata=describe(
+        **describe(
             "When to stop searching and give what has been found. "
             "At most the setting MANYWAYS_MAX_TIMEOUT_MS.",
             default=Query.timeout_ms,
@@ -112,46 +122,38 @@ class PairwiseSchema(Schema):
     matrix = fields.List(
         fields.List(fields.Float()),
         required=True,
-        metadata=describe("How many times more the row's criterion matters than the column's."),
+        **describe("How many times more the row's criterion matters than the column's."),
     )
 
-    @post_load
-    def _make(self, given: dict[str, Any], **options: Any) -> Pairwise:
-        return Pairwise(**given)
+    _make = loads_as(Pairwise)
 
 
 class PreferencesSchema(Schema):
     """What matters to the traveller. Give exactly one of the three."""
 
-    order = fields.List(fields.String(), metadata=describe("Criteria, the most important first."))
-    weights = DictOf(fields.Float(), metadata=describe("By criterion. Only their ratios count."))
+    order = fields.List(fields.String(), **describe("Criteria, the most important first."))
+    weights = DictOf(fields.Float(), **describe("By criterion. Only their ratios count."))
     pairwise = fields.Nested(PairwiseSchema)
 
-    @post_load
-    def _make(self, given: dict[str, Any], **options: Any) -> Preferences:
-        return Preferences(**given)
+    _make = loads_as(Preferences)
 
 
 class RankedRequestSchema(TripSchema):
     """A trip, and what matters on it."""
 
     preferences = fields.Nested(
-        PreferencesSchema, metadata=describe("Without them, the network's first criterion decides.")
+        PreferencesSchema, **describe("Without them, the network's first criterion decides.")
     )
-    max_routes = StrictInt(1, MAX_RANKED_ROUTES, load_default=RankedQuery.max_routes)
+    max_routes = StrictInt(
+        **_range("How many routes.", 1, MAX_RANKED_ROUTES, RankedQuery.max_routes)
+    )
     scoring = scoring_field()
-    algorithm = algorithm_field(RANKED_ALGORITHMS)
+    algorithm = _choice(_AUTO, RANKED_ALGORITHMS, "auto")
     beam_width = StrictInt(
-        1,
-        WIDEST_BEAM,
-        metadata=describe("How many partial routes a beam keeps.", default=RankedQuery.beam_width),
+        **_range("How many partial routes a beam keeps.", 1, WIDEST_BEAM, RankedQuery.beam_width)
     )
 
-    example = {
-        "from": {"lat": 60.1650, "lon": 24.9380},
-        "to": {"lat": 60.1780, "lon": 24.9500},
-        "preferences": {"order": ["stress", "time"]},
-    }
+    example = _EXAMPLE | {"preferences": {"order": ["stress", "time"]}}
 
 
 class ParetoRequestSchema(TripSchema):
@@ -161,69 +163,67 @@ class ParetoRequestSchema(TripSchema):
         fields.String(),
         required=True,
         error_messages={"required": 'Name the criteria to trade off, as in ["time", "distance"].'},
-        metadata=describe("Names of the network's criteria.", minItems=1, maxItems=MAX_CRITERIA),
+        **describe("Names of the network's criteria.", minItems=1, maxItems=MAX_CRITERIA),
     )
     max_routes = StrictInt(
-        1,
-        MAX_ROUTES,
-        load_default=ParetoQuery.max_routes,
-        metadata=describe(
-            "Past this many, the best for each criterion and an even spread between."
-        ),
+        **_range(
+            "Past this many, the best for each criterion and an even spread between.",
+            1,
+            MAX_ROUTES,
+            ParetoQuery.max_routes,
+        )
     )
     epsilon = fields.Float(
-        load_default=ParetoQuery.epsilon,
-        validate=validate.Range(0, LARGEST_EPSILON),
-        metadata=describe(
-            "Allows a front that is within a factor of 1 + epsilon of the exact one."
-        ),
+        **_range(
+            "Allows a front that is within a factor of 1 + epsilon of the exact one.",
+            0,
+            LARGEST_EPSILON,
+            ParetoQuery.epsilon,
+        )
     )
-    algorithm = algorithm_field(PARETO_ALGORITHMS)
+    algorithm = _choice(_AUTO, PARETO_ALGORITHMS, "auto")
 
-    example = {
-        "from": asdict(DEMO_TRIP[0]),
-        "to": asdict(DEMO_TRIP[1]),
-        "criteria": ["time", "stress"],
-    }
+    example = _EXAMPLE | {"criteria": ["time", "stress"]}
 
 
 class AlternativesRequestSchema(TripSchema):
     """A trip, and which other ways of making it are wanted."""
 
     criterion = fields.String(
-        metadata=describe("The `sum` criterion to rank by. The default is the network's first.")
+        **describe("The `sum` criterion to rank by. The default is the network's first.")
     )
     weights = DictOf(
         fields.Float(),
-        metadata=describe(
-            "Instead of `criterion`: rank by the sum of each value times its weight."
-        ),
+        **describe("Instead of `criterion`: rank by the sum of each value times its weight."),
     )
     k = StrictInt(
-        1,
-        MAX_ROUTES,
-        load_default=AlternativesQuery.k,
-        metadata=describe("How many routes, counting the best."),
+        **_range("How many routes, counting the best.", 1, MAX_ROUTES, AlternativesQuery.k)
     )
-    mode = fields.String(
-        load_default=AlternativesQuery.mode,
-        validate=validate.OneOf(MODES),
-        metadata=describe("Routes that really differ, or exactly the cheapest loopless ones."),
+    mode = _choice(
+        "Routes that really differ, or exactly the cheapest loopless ones.",
+        MODES,
+        AlternativesQuery.mode,
     )
     max_overlap = fields.Float(
-        load_default=AlternativesQuery.max_overlap,
-        validate=validate.Range(0, 1),
-        metadata=describe("The most of its length that a diverse route shares with one before it."),
+        **_range(
+            "The most of its length that a diverse route shares with one before it.",
+            0,
+            1,
+            AlternativesQuery.max_overlap,
+        )
     )
     max_stretch = fields.Float(
-        load_default=AlternativesQuery.max_stretch,
-        validate=validate.Range(1, MAX_STRETCH),
-        metadata=describe("How many times the best route a diverse one may cost."),
+        **_range(
+            "How many times the best route a diverse one may cost.",
+            1,
+            MAX_STRETCH,
+            AlternativesQuery.max_stretch,
+        )
     )
     known = fields.List(
         fields.List(Id()),
-        metadata=describe("Routes not to return, each as its arc ids.", maxItems=MAX_ROUTES),
+        **describe("Routes not to return, each as its arc ids.", maxItems=MAX_ROUTES),
     )
-    algorithm = algorithm_field(ALTERNATIVES_ALGORITHMS)
+    algorithm = _choice(_AUTO, ALTERNATIVES_ALGORITHMS, "auto")
 
-    example = {"from": {"lat": 60.1650, "lon": 24.9380}, "to": {"lat": 60.1780, "lon": 24.9500}}
+    example = _EXAMPLE

@@ -25,16 +25,14 @@ class ExpirySchema(Schema):
 
     expires_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T18:00:00Z."},
-        metadata=describe(
-            "With its offset. Then what was set returns to its last permanent value."
-        ),
+        **describe("With its offset. Then what was set returns to its permanent value."),
     )
 
 
 class _UpdateSchema(ExpirySchema):
-    closed = fields.Boolean(truthy={True}, falsy={False}, metadata=describe("False reopens."))
+    closed = fields.Boolean(truthy={True}, falsy={False}, **describe("False reopens."))
     reset = fields.Boolean(
-        truthy={True}, falsy={False}, metadata=describe("First restore the imported values.")
+        truthy={True}, falsy={False}, **describe("First restore the imported values.")
     )
 
 
@@ -42,11 +40,9 @@ class ArcUpdateSchema(_UpdateSchema):
     """A change to one arc, or to every arc on a way. What is not named stays."""
 
     id = Id()
-    osm_way = StrictInt(
-        -(2**63), 2**63 - 1, metadata=describe("In place of `id`: both directions.")
-    )
-    costs = DictOf(StrictFloat(), metadata=describe("By criterion."))
-    speed_kmh = StrictFloat(metadata=describe("Sets `time` from the length. 0 closes the arc."))
+    osm_way = StrictInt(-(2**63), 2**63 - 1, **describe("In place of `id`: both directions."))
+    costs = DictOf(StrictFloat(), **describe("By criterion."))
+    speed_kmh = StrictFloat(**describe("Sets `time` from the length. 0 closes the arc."))
 
 
 class LocationUpdateSchema(_UpdateSchema):
@@ -93,12 +89,11 @@ class LocationBatchSchema(Schema):
 class ReceiptSchema(Schema):
     """What came of a change."""
 
-    version = fields.Integer(required=True, metadata=describe("Also the answer's ETag."))
+    version = fields.Integer(required=True, **describe("Also the answer's ETag."))
     changed = fields.Integer(
-        required=True,
-        metadata=describe("How many arcs, or locations, were named, added or removed."),
+        required=True, **describe("How many arcs, or locations, were named, added or removed.")
     )
-    added = fields.List(fields.String(), metadata=describe("The ids of what was added, in order."))
+    added = fields.List(fields.String(), **describe("The ids of what was added, in order."))
 
     example = {"version": 8, "changed": 3}
 
@@ -107,11 +102,11 @@ class SpeedReceiptSchema(Schema):
     """What came of a feed. If no row matched, the version stays."""
 
     version = fields.Integer(required=True)
-    changed = fields.Integer(required=True, metadata=describe("How many arcs the rows lie on."))
-    matched = fields.Integer(required=True, metadata=describe("Rows that name a segment."))
+    changed = fields.Integer(required=True, **describe("How many arcs the rows lie on."))
+    matched = fields.Integer(required=True, **describe("Rows that name a segment."))
     unmatched = fields.Integer(required=True)
     unmatched_lines = fields.List(
-        fields.Integer(), required=True, metadata=describe(f"The first {MAX_UNMATCHED_LINES}.")
+        fields.Integer(), required=True, **describe(f"The first {MAX_UNMATCHED_LINES}.")
     )
 
     example = {"version": 9, "changed": 2, "matched": 5, "unmatched": 1, "unmatched_lines": [4]}
@@ -120,29 +115,27 @@ class SpeedReceiptSchema(Schema):
 class AuditQuerySchema(Schema):
     """Which part of the log to give."""
 
-    since = StrictInt(
-        0, _LAST_VERSION, load_default=0, metadata=describe("Give the versions after this.")
-    )
-    limit = StrictInt(1, 1000, load_default=100, metadata=describe("The most entries to give."))
+    since = StrictInt(0, _LAST_VERSION, load_default=0, **describe("Give the versions after this."))
+    limit = StrictInt(1, 1000, load_default=100, **describe("The most entries to give."))
 
 
 class EntrySchema(ReceiptSchema):
     """One version, with the answer that its maker got."""
 
     at = fields.DateTime(required=True)
-    kind = fields.String(required=True, metadata=describe("arcs, locations, speeds or expiry."))
-    request = fields.Dict(required=True, metadata=describe("What was sent, or what expired."))
+    kind = fields.String(required=True, **describe("arcs, locations, speeds or expiry."))
+    request = fields.Dict(required=True, **describe("What was sent, or what expired."))
 
 
 class AuditSchema(Schema):
     """Part of the change log, oldest first."""
 
-    version = fields.Integer(required=True, metadata=describe("The current one."))
+    version = fields.Integer(required=True, **describe("The current one."))
     earliest_version = fields.Integer(
-        required=True, metadata=describe("The log is whole from this version on.")
+        required=True, **describe("The log is whole from this version on.")
     )
     changes = fields.List(fields.Nested(EntrySchema), required=True)
-    next = fields.String(allow_none=True, metadata=describe("The path of the next page."))
+    next = fields.String(allow_none=True, **describe("The path of the next page."))
 
     example = {
         "version": 2,

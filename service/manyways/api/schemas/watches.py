@@ -17,14 +17,14 @@ from manyways.api.schemas.route_requests import (
 )
 from manyways.search.molpa.driver import Mode
 
-LONGEST_WAIT_S = 300
+MAX_WAIT_S = 300
 
 
 class WatchRequestSchema(ParetoRequestSchema):
     """A request for trade-offs, and perhaps how to rank them."""
 
     criteria = fields.List(
-        fields.String(), metadata=describe("To trade off. By default, those of `preferences`.")
+        fields.String(), **describe("To trade off. By default, those of `preferences`.")
     )
     preferences = fields.Nested(PreferencesSchema)
     scoring = scoring_field()
@@ -43,11 +43,9 @@ class WatchRequestSchema(ParetoRequestSchema):
 class MoveSchema(Schema):
     """Where the traveller is now."""
 
-    origin = PlaceField(
-        data_key="from", required=True, metadata=describe("A location id, or a point.")
-    )
-    via = fields.List(PlaceField(), metadata=describe("The places that are still to be passed."))
-    depart_at = fields.DateTime(metadata=describe("For a timetabled network."))
+    origin = PlaceField(data_key="from", required=True, **describe("A location id, or a point."))
+    via = fields.List(PlaceField(), **describe("The places that are still to be passed."))
+    depart_at = fields.DateTime(**describe("For a timetabled network."))
 
     example = {"from": {"lat": 60.1668, "lon": 24.9410}}
 
@@ -57,12 +55,10 @@ class PollSchema(Schema):
 
     wait = fields.Float(
         load_default=0,
-        validate=validate.Range(0, LONGEST_WAIT_S),
-        metadata=describe("Hold the request for up to this many seconds, until the routes change."),
+        validate=validate.Range(0, MAX_WAIT_S),
+        **describe("Hold the request for up to this many seconds, until the routes change."),
     )
-    since = StrictInt(
-        0, 2**63 - 1, metadata=describe("The version last seen, in place of an ETag.")
-    )
+    since = StrictInt(0, 2**63 - 1, **describe("The version last seen, in place of an ETag."))
 
 
 class RouteChangesSchema(Schema):
@@ -70,7 +66,7 @@ class RouteChangesSchema(Schema):
 
     since = fields.Integer(
         allow_none=True,
-        metadata=describe("The version at which it was first given those; null if none are known."),
+        **describe("The version at which it was first given those; null if none are known."),
     )
     added = fields.List(fields.String(), required=True)
     removed = fields.List(fields.String(), required=True)
@@ -78,7 +74,7 @@ class RouteChangesSchema(Schema):
 
 
 class WatchRouteSchema(ParetoRouteSchema):
-    """A route that no other beats, with a score if the watch has `preferences`."""
+    """A route that no other dominates, with a score if the watch has `preferences`."""
 
     score = fields.Float()
     score_by_criterion = DictOf(fields.Float())
@@ -93,12 +89,10 @@ class WatchStatsSchema(ParetoStatsSchema):
 class WatchAnswerSchema(ParetoAnswerSchema):
     """The front at the current version, and what has changed."""
 
-    id = fields.String(
-        required=True, metadata=describe("Whoever has it can read and end the watch.")
-    )
+    id = fields.String(required=True, **describe("Whoever has it can read and end the watch."))
     changes = fields.Nested(RouteChangesSchema, required=True)
-    weights = DictOf(fields.Float(), metadata=describe("With `preferences`."))
-    consistency_ratio = fields.Float(metadata=describe("With `preferences`."))
+    weights = DictOf(fields.Float(), **describe("With `preferences`."))
+    consistency_ratio = fields.Float(**describe("With `preferences`."))
     routes = fields.List(fields.Nested(WatchRouteSchema), required=True)
     stats = fields.Nested(WatchStatsSchema, required=True)
 

@@ -23,7 +23,7 @@ from manyways.storage.watches import StoredWatch, WatchTable
 
 _BYTES_OF_AN_ENTRY = 8 << 10
 _BYTES_OF_A_ROUTE_ARC = 200
-"""Its id, its position and its points, in an answer and in a sighting."""
+"""An arc's id, position and points take this much, in an answer and its digest."""
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,15 @@ class WatchResult:
 
     moved_at: datetime
     answer: WatchAnswer
-    sighting: AnswerDigest
+    digest: AnswerDigest
 
 
 @dataclass
 class _Entry:
     searches: Watch
     lock: threading.Lock = field(default_factory=threading.Lock)
-    looks: WeakKeyDictionary[Snapshot, WatchResult] = field(default_factory=WeakKeyDictionary)
-    """The last one, for as long as its version is in use. It would keep that network alive."""
+    results: WeakKeyDictionary[Snapshot, WatchResult] = field(default_factory=WeakKeyDictionary)
+    """The last result. It is held weakly, or it would keep an old network alive."""
     nbytes: int = 0
 
 
@@ -48,23 +48,23 @@ class WatchService:
     """Answers watches. What it keeps only saves time, and the least recently used goes first."""
 
     def __init__(self, store: Store, settings: Settings) -> None:
-        self.watches = WatchTable(store.database, settings.watch_ttl_s, settings.max_watches)
-        self.lookout = LongPollNotifier(self.watches, settings.max_waiting)
+        self.table = WatchTable(store.database, settings.watch_ttl_s, settings.max_watches)
+        self.notifier = LongPollNotifier(self.table, settings.max_waiting)
         self.nbytes = 0
-        self._store, self._most_bytes = store, settings.watch_memory_mb * MEGABYTE
+        self._store, self._max_bytes = store, settings.watch_memory_mb * MEGABYTE
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
         self._lock = threading.Lock()
 
-    def look(self, watch: StoredWatch, query: WatchQuery, *, strict: bool = False) -> WatchResult:
+    def answer(self, watch: StoredWatch, query: WatchQuery, *, strict: bool = False) -> WatchResult:
         """Answer at the current version.
 
         A query that no longer fits the network has no routes or, if `strict`, is an error.
         """
         with self._lock:
-            entry = self._entries.setdefault(watch.id, _Entry(Watch(self._most_bytes)))
+            entry = self._entries.setdefault(watch.id, _Entry(Watch(self._max_bytes)))
         try:
             with entry.lock:
-                return self._look(entry, watch, query, strict)
+                return self._answer(entry, watch, query, strict)
         finally:
             self._account_for(watch.id, entry)
 
@@ -74,18 +74,18 @@ class WatchService:
             if entry := self._entries.pop(watch_id, None):
                 self.nbytes -= entry.nbytes
 
-    def _look(
+    def _answer(
         self, entry: _Entry, watch: StoredWatch, query: WatchQuery, strict: bool
     ) -> WatchResult:
-        timeline = self._store.timeline(watch.network)
-        snapshot = timeline.snapshot
-        last = entry.looks.get(snapshot)
+        history = self._store.history(watch.network)
+        snapshot = history.snapshot
+        last = entry.results.get(snapshot)
         last = last if last and last.moved_at == watch.moved_at else None
-        if last and last.sighting.tag == watch.last_tag:
+        if last and last.digest.tag == watch.last_tag:
             return replace(last, answer=_repeated(last.answer))
         query = _fitted(query, watch, snapshot)
         try:
-            answer = _repeated(last.answer) if last else entry.searches.answer(timeline, query)
+            answer = _repeated(last.answer) if last else entry.searches.answer(history, query)
         except InvalidInputError as misfit:
             if strict:
                 raise
@@ -93,30 +93,32 @@ class WatchService:
         except OverloadedError:
             entry.searches = Watch()  # They were stopped halfway.
             raise
-        sighting = AnswerDigest.of(answer)
-        if watch.last_tag not in (None, sighting.tag) and (seen := self.watches.seen(watch.id)):
+        digest = AnswerDigest.of(answer)
+        if watch.last_tag not in (None, digest.tag) and (seen := self.table.last_answer(watch.id)):
             answer = keep_previous_ties(answer, seen, snapshot, query)
-            sighting = AnswerDigest.of(answer)
-        look = WatchResult(watch.moved_at, answer, sighting)
-        entry.looks = WeakKeyDictionary({snapshot: look})
-        return look
+            digest = AnswerDigest.of(answer)
+        result = WatchResult(watch.moved_at, answer, digest)
+        entry.results = WeakKeyDictionary({snapshot: result})
+        return result
 
     def _account_for(self, watch_id: str, entry: _Entry) -> None:
-        routes = [route for look in list(entry.looks.values()) for route in look.answer.routes]
+        routes = [
+            route for result in list(entry.results.values()) for route in result.answer.routes
+        ]
         route_arcs = sum(len(route.stored_arcs) for route in routes)
         nbytes = _BYTES_OF_AN_ENTRY + entry.searches.nbytes + _BYTES_OF_A_ROUTE_ARC * route_arcs
         with self._lock:
             if self._entries.get(watch_id) is entry:
-                self._entries.move_to_end(watch_id, last=nbytes <= self._most_bytes)
+                self._entries.move_to_end(watch_id, last=nbytes <= self._max_bytes)
                 self.nbytes += nbytes - entry.nbytes
                 entry.nbytes = nbytes
-            while self.nbytes > self._most_bytes:
+            while self.nbytes > self._max_bytes:
                 self.nbytes -= self._entries.popitem(last=False)[1].nbytes
 
 
-def watching() -> WatchService:
+def watch_service() -> WatchService:
     """Return the watches of the application that is handling a request."""
-    found: WatchService = current_app.extensions["watching"]
+    found: WatchService = current_app.extensions["watches"]
     return found
 
 

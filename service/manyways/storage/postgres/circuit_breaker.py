@@ -1,4 +1,4 @@
-"""Noticing that PostgreSQL has gone away or fallen silent, and that it is back.
+"""A circuit breaker, which notices that PostgreSQL is down or silent, and that it is back.
 
 While it is away, requests fail at once instead of each waiting for a timeout, and one thread tries
 to connect. A server that is frozen keeps its connections open, and the driver would wait on one
@@ -17,7 +17,7 @@ import psycopg2
 
 from manyways.errors import UnavailableError
 
-PATIENCE_S = 3
+TIMEOUT_S = 3
 _TICK_S = 0.1
 
 logger = logging.getLogger("manyways.storage.postgres.circuit_breaker")
@@ -59,8 +59,8 @@ class CircuitBreaker:
         while not stopping.wait(_TICK_S):
             for ticks in list(self.waiting.values()):
                 ticks[0] += 1
-                if ticks[0] * _TICK_S >= PATIENCE_S:
-                    self.report(f"PostgreSQL has not answered for {PATIENCE_S} s.")
+                if ticks[0] * _TICK_S >= TIMEOUT_S:
+                    self.report(f"PostgreSQL has not answered for {TIMEOUT_S} s.")
             if self.away:
                 for connection in list(self.waiting):
                     _cut(connection)

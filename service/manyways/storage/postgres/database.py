@@ -33,7 +33,7 @@ class Database:
         url = settings.database_url
         self._address = _parse(url) if url else {}
         self._embedded = None if url else EmbeddedPostgres(settings.folder())
-        self._sentinel = CircuitBreaker(self._connect)
+        self._breaker = CircuitBreaker(self._connect)
         self._transactions = self._engine(
             pool_size=2, max_overflow=2 * settings.threads, pool_pre_ping=True
         )
@@ -71,13 +71,13 @@ class Database:
             raise _unavailable(error) from error
         except (*_LOST, UnavailableError) as error:
             failure = error if isinstance(error, UnavailableError) else _unavailable(error)
-            self._sentinel.report(failure.detail)
+            self._breaker.report(failure.detail)
             raise failure from None
 
     @property
     def away(self) -> bool:
         """Whether a lookup has failed, and no connection has succeeded since."""
-        return self._sentinel.away is not None
+        return self._breaker.away is not None
 
     @property
     def connections_in_use(self) -> int:
@@ -87,7 +87,7 @@ class Database:
 
     def disconnect(self) -> None:
         """Close the idle connections, as a process must before it forks."""
-        self._sentinel.stop()
+        self._breaker.stop()
         self._transactions.dispose()
         self._lookups.dispose()
 
@@ -98,12 +98,12 @@ class Database:
             self._embedded.close()
 
     def _check_not_away(self) -> None:
-        if reason := self._sentinel.away:
+        if reason := self._breaker.away:
             raise UnavailableError(reason)
 
     def _lookup(self, statement: str, parameters: tuple[object, ...]) -> tuple[Any, ...] | None:
         connection = self._lookups.raw_connection()
-        link, waiting = connection.dbapi_connection, self._sentinel.waiting
+        link, waiting = connection.dbapi_connection, self._breaker.waiting
         waiting[link] = [0]
         try:
             cursor = connection.cursor()
@@ -128,7 +128,7 @@ class Database:
         )
 
     def _connect_watched(self) -> Any:
-        self._sentinel.start()
+        self._breaker.start()
         return self._connect()
 
     def _connect(self) -> Any:

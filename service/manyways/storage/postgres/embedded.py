@@ -37,7 +37,7 @@ SYSTEM_USER = "pgserver"
 
 _PROGRAMS = wheel.POSTGRES_VERSIONS[MAJOR_VERSION]
 _SOCKET = ".s.PGSQL.5432"
-_LONGEST_SOCKET_PATH = 103  # The limit on macOS; Linux allows 107 bytes.
+_MAX_SOCKET_PATH = 103  # The limit on macOS; Linux allows 107 bytes.
 _START_TIMEOUT_S = 120
 _START_ATTEMPTS = 5
 _OPTIONS = {
@@ -61,7 +61,7 @@ class EmbeddedPostgres:
         self._cluster = data_dir.resolve() / "postgres"
         self._log = self._cluster.with_suffix(".log")
         self._users_path = self._cluster.with_suffix(".users")
-        self._keeper_path = self._cluster.with_suffix(".keeper")
+        self._supervisor_path = self._cluster.with_suffix(".keeper")
         self._holder = os.getpid()
         self._users = _open_lock(self._users_path)
         fcntl.flock(self._users, fcntl.LOCK_SH)
@@ -70,7 +70,7 @@ class EmbeddedPostgres:
         """Return the arguments for a connection, starting the server if it is not running."""
         deadline, attempts = time.monotonic() + _START_TIMEOUT_S, 0
         while time.monotonic() < deadline:
-            lock = _open_lock(self._keeper_path)
+            lock = _open_lock(self._supervisor_path)
             try:
                 if supervisor.try_lock(lock):
                     if attempts == _START_ATTEMPTS:
@@ -89,13 +89,13 @@ class EmbeddedPostgres:
         raise self._failure("did not start")
 
     def close(self) -> None:
-        """Let go of the server. Its last user waits here until it has stopped."""
+        """Release the server. Its last user waits here until it has stopped."""
         # A forked worker shares its parent's lock, and must leave it as it is.
         if os.getpid() == self._holder and supervisor.try_lock(self._users):
-            with self._keeper_path.open("a+") as lock:
+            with self._supervisor_path.open("a+") as lock:
                 if not supervisor.try_lock(lock.fileno()):
                     with suppress(ProcessLookupError, ValueError):
-                        os.kill(int(self._keeper_path.read_text()), signal.SIGTERM)
+                        os.kill(int(self._supervisor_path.read_text()), signal.SIGTERM)
                         fcntl.flock(lock, fcntl.LOCK_EX)
                 self._clear_leftovers()
         os.close(self._users)
@@ -110,7 +110,7 @@ class EmbeddedPostgres:
         settings = _OPTIONS | {"unix_socket_directories": f'"{scratch or self._cluster}"'}
         command = [str(_PROGRAMS / "postgres"), "-D", str(self._cluster)]
         command += [f"--{name}={value}" for name, value in settings.items()]
-        task = {"command": command, "options": options, "keeper": lock, "scratch": scratch}
+        task = {"command": command, "options": options, "supervisor": lock, "scratch": scratch}
         task["users"] = str(self._users_path)
         script = [sys.executable, "-I", "-S", supervisor.__file__, json.dumps(task)]
         self._run(script, pass_fds=[lock], start_new_session=True, cwd="/")
@@ -126,7 +126,7 @@ class EmbeddedPostgres:
         draft.rename(self._cluster)
 
     def _clear_leftovers(self) -> None:
-        """Stop a server whose keeper was killed, and drop lock files that name a stranger."""
+        """Stop a server whose supervisor was killed, and drop lock files that name a stranger."""
         server = wheel.PostmasterInfo.read_from_pgdata(self._cluster)
         if server is None:
             return
@@ -181,7 +181,7 @@ def _open_lock(path: Path) -> int:
 def _can_hold_socket(folder: Path) -> bool:
     # PostgreSQL reads the folder's name as a list with quotes, and its clients split it at commas.
     path = os.fsencode(folder / _SOCKET)
-    return len(path) <= _LONGEST_SOCKET_PATH and not set(path) & set(b',"')
+    return len(path) <= _MAX_SOCKET_PATH and not set(path) & set(b',"')
 
 
 def _scratch_folder(options: dict[str, Any]) -> str:

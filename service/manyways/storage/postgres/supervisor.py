@@ -1,7 +1,7 @@
 """The small process that stops the embedded PostgreSQL once nobody uses it.
 
 Every Manyways process holds a shared lock on one file. The kernel drops that lock however the
-process ends, so when the keeper can lock the file alone, the last user has gone.
+process ends, so when the supervisor can lock the file alone, the last user has gone.
 
 This file is run as a script, and imports only the standard library so that it stays small.
 """
@@ -29,15 +29,15 @@ def try_lock(descriptor: int) -> bool:
 
 
 def keep(
-    command: list[str], options: dict[str, Any], users: str, keeper: int, scratch: str | None
+    command: list[str], options: dict[str, Any], users: str, supervisor: int, scratch: str | None
 ) -> None:
     """Run PostgreSQL until it dies, SIGTERM comes, or the file `users` has no other holder.
 
-    `keeper` is an inherited descriptor, whose lock tells others that a keeper is alive.
+    `supervisor` is an inherited descriptor, whose lock tells others that a supervisor is alive.
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    os.ftruncate(keeper, 0)
-    os.pwrite(keeper, str(os.getpid()).encode(), 0)
+    os.ftruncate(supervisor, 0)
+    os.pwrite(supervisor, str(os.getpid()).encode(), 0)
     users_lock = os.open(users, os.O_RDWR)
     server = subprocess.Popen(command, **options)
     try:
@@ -52,6 +52,6 @@ def keep(
 
 
 if __name__ == "__main__":
-    # The keeper outlives whoever starts it, so it must not be that process's child.
+    # The supervisor outlives whoever starts it, so it must not be that process's child.
     if not os.fork():
         keep(**json.loads(sys.argv[1]))

@@ -1,4 +1,6 @@
-"""Which other sites' pages may read answers in a browser. By default none may use `/v1/admin`."""
+"""CORS and gzip compression. By default no other site's page may use `/v1/admin`."""
+
+import gzip
 
 from flask import Flask, Response, request
 
@@ -11,6 +13,8 @@ _PREFLIGHT = {
     "Access-Control-Max-Age": "7200",
 }
 _EXPOSED = "ETag, Location, Retry-After, X-Request-Id"
+_MIN_GZIP_BYTES = 1400
+"""A smaller body travels in one packet anyway."""
 
 
 def allow_origins(app: Flask, settings: Settings) -> None:
@@ -48,3 +52,16 @@ def allow_origins(app: Flask, settings: Settings) -> None:
         if origin != "*" and origins():
             response.vary.add("Origin")
         return response
+
+
+def compress(response: Response) -> Response:
+    """Compress a response that is held in memory and is worth it. Files are sent as they are."""
+    if not response.is_sequence or response.content_encoding or response.status_code == 206:
+        return response
+    body = response.get_data()
+    if len(body) >= _MIN_GZIP_BYTES:
+        response.vary.add("Accept-Encoding")
+        if request.accept_encodings["gzip"]:
+            response.set_data(gzip.compress(body, compresslevel=1, mtime=0))
+            response.content_encoding = "gzip"
+    return response
