@@ -300,3 +300,32 @@ def test_an_empty_service_says_what_to_do_and_tiles_are_a_setting(page, store, s
         expect(page.locator(".leaflet-tile-loaded").first).to_be_visible()
         expect(page.locator(".credit")).to_have_text("Us")
         page.close()
+
+
+@pytest.mark.parametrize(
+    ("mode", "endpoint", "algorithm"),
+    [
+        ("ranked", "/routes", "beam"),
+        ("tradeoffs", "/routes/pareto", "label_correcting"),
+        ("alternatives", "/routes/alternatives", "asp_bidirectional"),
+    ],
+)
+def test_the_chosen_algorithm_runs_and_is_shown(page, visit, mode, endpoint, algorithm):
+    with asking(page, endpoint) as automatic:
+        visit(f"mode={mode}&algorithm=unheard_of", TOWN)
+    assert "algorithm" not in automatic["sent"]
+    expect(page.locator("#stats")).to_contain_text(f"by {automatic['stats']['algorithm']}")
+
+    menu = page.get_by_role("combobox", name="Algorithm")
+    with asking(page, endpoint) as chosen:
+        menu.select_option(algorithm)
+    assert chosen["sent"]["algorithm"] == algorithm
+    assert algorithm in chosen["stats"]["algorithm"].split("+")
+    expect(page.locator("#stats")).to_contain_text(f"by {chosen['stats']['algorithm']}")
+
+    page.reload()
+    expect(menu).to_have_value(algorithm)
+    page.get_by_role("radio", name="Trade-offs" if mode == "ranked" else "Ranked").check()
+    expect(menu).to_have_value("auto")
+    expect(page.locator(".card").first).to_be_visible()
+    assert "algorithm" not in address(page)

@@ -1,10 +1,10 @@
-// The form: the kind of answer, the criteria and their order or weights, limits, and departure.
+// The form: the kind of answer, criteria and their weights, limits, departure and algorithm.
 
 import { button, find, html, refill } from "./dom.js";
-import { deciding } from "./query.js";
+import { algorithmsFor, deciding } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
 
-const MOST_CRITERIA = 6;
+const MAX_CRITERIA = 6;
 const MEANINGS = new Map(
   Object.entries({
     stress: "Metres, weighted by how stressful their traffic is",
@@ -24,6 +24,7 @@ export class Controls {
     this.#change = change;
     find("#trip").onsubmit = (event) => event.preventDefault();
     find("#modes").onchange = ({ target }) => change({ mode: target.value });
+    find("#algorithm").onchange = ({ target }) => change({ algorithm: target.value });
     find("#departure input").onchange = ({ target }) => change({ departAt: target.value });
     find("#swap").onclick = () => change({ from: this.#query.to, to: this.#query.from });
   }
@@ -47,6 +48,8 @@ export class Controls {
       .map((each) => `${each.name} ${sign(each)} ${amount(each, query.limits.get(each.name))}`);
     find("#limits .note").textContent = limits.join(", ") || "none";
     find("#preferences").hidden = query.mode !== "ranked" || query.criteria.length < 2;
+    const option = (name) => new Option(name, name, false, name === query.algorithm);
+    find("#algorithm select").replaceChildren(...algorithmsFor(query.mode, network).map(option));
   }
 
   /** Show the order of the criteria, and the `shares` of the score that the service gave them. */
@@ -97,13 +100,13 @@ export class Controls {
     if (single && criterion.aggregate !== "sum") return null;
     const next = single ? [name, ...others] : chosen ? others : [...others, name];
     const toggle = () => {
-      if (next.length) this.#change({ criteria: next.slice(0, MOST_CRITERIA), weights: new Map() });
+      if (next.length) this.#change({ criteria: next.slice(0, MAX_CRITERIA), weights: new Map() });
     };
     return button(capitalised(name), toggle, {
       class: "chip",
       title: this.#network.profile && MEANINGS.get(name),
       "aria-pressed": chosen,
-      "aria-disabled": next.length > MOST_CRITERIA && !single,
+      "aria-disabled": next.length > MAX_CRITERIA && !single,
       "data-key": name,
     });
   }

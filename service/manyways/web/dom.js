@@ -34,3 +34,6 @@ function fill(element, attributes, children) {
 }
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+/** What the service has put into the page: the demo trip, the tiles and the algorithms. */
+export const setup = JSON.parse(document.body.dataset.setup);

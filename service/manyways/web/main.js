@@ -3,7 +3,7 @@
 import { asCurl, ask, Problem, superseding } from "./api.js";
 import { Cards } from "./cards.js";
 import { Controls } from "./controls.js";
-import { button, find, html, refill } from "./dom.js";
+import { button, find, html, refill, setup } from "./dom.js";
 import { explain } from "./explain.js";
 import { describeRepair, Editor, watch } from "./live.js";
 import { TripMap } from "./map.js";
@@ -14,7 +14,6 @@ import { milliseconds } from "./units.js";
 
 const ENDS = ["from", "to"];
 const LONG_HEADLINE = 60;
-const setup = JSON.parse(document.body.dataset.setup);
 const [nextPlan, nextFront, nextPick] = [superseding(), superseding(), superseding()];
 
 let networks = [];
@@ -110,6 +109,7 @@ async function visit(parameters) {
 
 function change(parts) {
   query = { ...query, ...parts };
+  if ("mode" in parts) query.algorithm = "auto"; // Each kind of request has its own algorithms.
   history.pushState(null, "", writeQuery(query, network));
   plan({ moved: ENDS.some((end) => end in parts) });
 }
@@ -184,7 +184,8 @@ function show(answer, { keep, news }) {
   const closest = button("Show what comes closest", () => change({ mode: "ranked" }));
   refill(find("#advice"), answer.reason && [warnings, query.mode !== "ranked" && closest]);
   refill(find("#remarks"), !answer.reason && warnings);
-  const work = milliseconds(answer.stats.search_ms);
+  const { search_ms, algorithm } = answer.stats;
+  const work = milliseconds(search_ms) + (algorithm === "none" ? "" : ` by ${algorithm}`);
   find("#stats").textContent = answer.complete ? `Found in ${work}` : `Cut short after ${work}`;
   if (answer.weights) controls.showWeights(answer.weights);
   showEnds(answer.waypoints);
@@ -210,7 +211,7 @@ async function showPlot() {
   const { answer, routes } = shown;
   const signal = nextFront();
   const draw = ({ criteria, front }, pickable) => {
-    const named = (row) => Object.fromEntries(criteria.map((name, lane) => [name, row[lane]]));
+    const named = (row) => Object.fromEntries(criteria.map((name, at) => [name, row[at]]));
     const flat = criteria.length === 2 && plot.axes[0] !== plot.axes[1];
     plot.show({ routes, front: front.map(named), flat, pickable, network, limits: query.limits });
   };
@@ -218,7 +219,7 @@ async function showPlot() {
   draw({ criteria: [], front: [] }, false);
   if (!routes.length || plot.axes[0] === plot.axes[1]) return;
   const limits = answer.reason ? new Map() : query.limits;
-  const behind = { ...query, mode: "tradeoffs", criteria: plot.axes, limits };
+  const behind = { ...query, mode: "tradeoffs", criteria: plot.axes, limits, algorithm: "auto" };
   const { path, body } = requestOf(behind, network);
   draw(
     await ask(path, { body: { ...body, max_routes: 1, geometry: "none", steps: false }, signal }),

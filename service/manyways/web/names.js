@@ -2,7 +2,7 @@
 
 const CELL_PX = 14;
 const STRAY_PX = 5;
-const MOST_NAMES = 400;
+const MAX_NAMES = 400;
 
 /** `lines` and `places` are in pixels, the most important first. */
 export function drawNames(pen, lines, places, size) {
@@ -30,7 +30,7 @@ export function drawNames(pen, lines, places, size) {
     if (!streets.has(arc.name)) streets.set(arc.name, []);
     streets.get(arc.name).push(points);
   }
-  for (const [name, parts] of [...streets].slice(0, MOST_NAMES)) {
+  for (const [name, parts] of [...streets].slice(0, MAX_NAMES)) {
     const { middle, along, length } = straightStretch(parts);
     if (length > pen.measureText(name).width + 16) write(pen, taken, name, middle, along);
   }

@@ -2,6 +2,7 @@
 // A place is a location's id or a point. `weights` and `limits` are Maps by criterion.
 
 import { ask, networkPath } from "./api.js";
+import { setup } from "./dom.js";
 import { higherIsBetter } from "./units.js";
 
 const ENDPOINTS = {
@@ -20,6 +21,10 @@ export const isPoint = (place) => typeof place === "object" && place !== null;
 
 export const criterionNamed = (network, name) => network.criteria.find((c) => c.name === name);
 
+/** The algorithms that can be chosen. One search finds all of a timetable's trade-offs. */
+export const algorithmsFor = (mode, network) =>
+  network.timezone && mode === "tradeoffs" ? ["auto"] : setup.algorithms[mode];
+
 export function readQuery(parameters, network) {
   const numbers = (prefix) =>
     new Map(
@@ -28,12 +33,14 @@ export function readQuery(parameters, network) {
         .filter(([, value]) => Number.isFinite(value)),
     );
   const named = new Set(parameters.getAll("by").filter((name) => criterionNamed(network, name)));
-  const mode = parameters.get("mode");
   const usualMode = network.criteria.length > 1 ? "tradeoffs" : "ranked";
+  const mode = Object.hasOwn(ENDPOINTS, parameters.get("mode")) ? parameters.get("mode") : usualMode;
+  const algorithm = parameters.get("algorithm");
   return {
     from: readPlace(parameters, "from"),
     to: readPlace(parameters, "to"),
-    mode: Object.hasOwn(ENDPOINTS, mode) ? mode : usualMode,
+    mode,
+    algorithm: algorithmsFor(mode, network).includes(algorithm) ? algorithm : "auto",
     criteria: named.size ? [...named] : usualCriteria(network),
     weights: numbers("weight"),
     limits: numbers("limit"),
@@ -51,6 +58,7 @@ export function writeQuery(query, network) {
   for (const name of query.criteria) parameters.append("by", name);
   for (const [name, weight] of query.weights) parameters.set(`weight.${name}`, weight);
   for (const [name, limit] of query.limits) parameters.set(`limit.${name}`, limit);
+  if (query.algorithm !== "auto") parameters.set("algorithm", query.algorithm);
   if (query.departAt) parameters.set("depart_at", query.departAt);
   return `?${parameters}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
 }
@@ -76,6 +84,7 @@ export function requestOf(query, network) {
   } else {
     Object.assign(body, { criterion: deciding(query, network)[0].name, k: count });
   }
+  if (query.algorithm !== "auto") body.algorithm = query.algorithm;
   if (query.limits.size) {
     const side = (name) => (higherIsBetter(criterionNamed(network, name)) ? "min" : "max");
     const limits = [...query.limits].map(([name, value]) => [name, { [side(name)]: value }]);
@@ -107,7 +116,7 @@ export async function openingTrip(network, trips) {
     shares.map(async (share) => {
       const parameters = { limit: 1, offset: Math.max(0, Math.round(share * last)) };
       const [found] = (await ask(`${networkPath(network)}/locations`, { parameters })).locations;
-      // A point snaps past a scrap of street that leads nowhere, which an id cannot.
+      // A point snaps past a small component of the streets, which an id cannot.
       return found && network.profile ? { lat: found.lat, lon: found.lon } : (found?.id ?? null);
     }),
   );

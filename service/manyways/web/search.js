@@ -5,7 +5,7 @@ import { find, html, refill } from "./dom.js";
 import { isPoint } from "./query.js";
 
 const PAUSE_MS = 120;
-const MOST_SHOWN = 7;
+const MAX_SHOWN = 7;
 const NEAR_M = 400;
 const POINT = /^\s*(-?\d+\.\d+)\s*,\s*(-?\d+\.\d+)\s*$/;
 
@@ -146,5 +146,5 @@ function distinct(locations, network) {
     const label = options.has(name) && !network.profile ? `${name} (${id})` : (name ?? id);
     if (!options.has(label)) options.set(label, { label, place: id });
   }
-  return [...options.values()].slice(0, MOST_SHOWN);
+  return [...options.values()].slice(0, MAX_SHOWN);
 }

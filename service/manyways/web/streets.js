@@ -3,8 +3,8 @@
 import { ask, networkPath, superseding } from "./api.js";
 import { drawNames } from "./names.js";
 
-const MOST_LINES = 10_000;
-const MOST_NAMED_LOCATIONS = 3000;
+const MAX_LINES = 10_000;
+const MAX_NAMED_LOCATIONS = 3000;
 const BEYOND_THE_VIEW = 0.2;
 const REACH_PX = 14;
 const EQUATOR_M = 40_075_016;
@@ -103,7 +103,7 @@ export class Streets {
     const [bounds, zoom] = [map.getBounds().pad(BEYOND_THE_VIEW), map.getZoom()];
     const signal = this.#nextSignal();
     try {
-      const parameters = { bbox: onEarth(bounds), overview: true, limit: MOST_LINES };
+      const parameters = { bbox: onEarth(bounds), overview: true, limit: MAX_LINES };
       const { arcs, next } = await ask(`${networkPath(network)}/arcs`, { parameters, signal });
       this.#places ??= await this.#namedLocations(signal);
       this.#lines = (next ? withoutLastClass(arcs) : arcs)
@@ -124,8 +124,8 @@ export class Streets {
   /** On a street map the streets have the names. Elsewhere it is the stops and depots. */
   async #namedLocations(signal) {
     const network = this.#network;
-    if (network.profile || network.location_count > MOST_NAMED_LOCATIONS) return [];
-    const parameters = { limit: MOST_NAMED_LOCATIONS };
+    if (network.profile || network.location_count > MAX_NAMED_LOCATIONS) return [];
+    const parameters = { limit: MAX_NAMED_LOCATIONS };
     const { locations } = await ask(`${networkPath(network)}/locations`, { parameters, signal });
     return locations
       .filter(({ lat }) => lat !== null)
@@ -174,7 +174,7 @@ function onEarth(bounds) {
   ];
 }
 
-/** A list that is cut short has only scraps of its last class of road. */
+/** A list that is cut short has only part of its last class of road. */
 function withoutLastClass(arcs) {
   const last = arcs.at(-1).attributes.highway;
   const kept = arcs.filter((arc) => arc.closed || arc.attributes.highway !== last);

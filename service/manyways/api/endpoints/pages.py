@@ -8,6 +8,7 @@ from flask_swagger_ui import get_swaggerui_blueprint
 from xstatic.pkg import leaflet
 
 from manyways.api import context
+from manyways.api.schemas.route_requests import ALGORITHMS
 from manyways.demo import DEMO_TRIP
 
 map_page = Blueprint(
@@ -17,11 +18,12 @@ map_page = Blueprint(
 
 @map_page.get("/")
 def page() -> Response:
-    """Give the page, with the trip that it opens on and where its tiles come from."""
+    """Give the page, with its opening trip, the algorithms to offer, and its tile server."""
     settings = context.settings()
     origin, destination = map(asdict, DEMO_TRIP)
     setup = {
         "demo": {"network": "helsinki-bike", "from": origin, "to": destination},
+        "algorithms": ALGORITHMS,
         "tiles": {
             "url": settings.tile_url,
             "attribution": settings.tile_url and settings.tile_attribution,

@@ -32,6 +32,11 @@ from manyways.planning.ranking.selection import SCORINGS
 from manyways.planning.route import GeometryForm
 from manyways.search.pareto.solve import ALGORITHMS as PARETO_ALGORITHMS
 
+ALGORITHMS = {
+    "ranked": RANKED_ALGORITHMS,
+    "tradeoffs": PARETO_ALGORITHMS,
+    "alternatives": ALTERNATIVES_ALGORITHMS,
+}
 _AUTO = "`auto` takes the one that suits the query."
 _EXAMPLE = {"from": asdict(DEMO_TRIP[0]), "to": asdict(DEMO_TRIP[1])}
 
