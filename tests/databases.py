@@ -60,7 +60,7 @@ def store(settings):
     with Store(settings) as store:
         empty_tables(store)
         yield store
-        assert store.database.connections_in_use == 0, "a connection has leaked"
+        assert connections_in_use(store) == 0, "a connection has leaked"
 
 
 @pytest.fixture
@@ -68,7 +68,7 @@ def other_store(store, settings):
     """The same networks as another worker sees them."""
     with Store(settings) as other:
         yield other
-        assert other.database.connections_in_use == 0, "a connection has leaked"
+        assert connections_in_use(other) == 0, "a connection has leaked"
 
 
 def empty_tables(store):
@@ -76,3 +76,9 @@ def empty_tables(store):
         connection.execute(sa.text("SET LOCAL session_replication_role = replica"))
         for table in set(sa.inspect(connection).get_table_names()) - {"alembic_version"}:
             connection.execute(sa.table(table).delete())
+
+
+def connections_in_use(store):
+    """Count the connections that have been taken from the pools and not given back."""
+    engines = store.database._transactions, store.database._lookups
+    return sum(engine.pool.checkedout() for engine in engines)

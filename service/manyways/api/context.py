@@ -2,6 +2,7 @@
 
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import cast
 
 from flask import current_app
 
@@ -11,14 +12,12 @@ from manyways.storage.store import Store
 
 def store() -> Store:
     """Return the stored networks."""
-    found: Store = current_app.extensions["store"]
-    return found
+    return cast(Store, current_app.extensions["store"])
 
 
 def settings() -> Settings:
     """Return the service's settings."""
-    found: Settings = current_app.extensions["settings"]
-    return found
+    return cast(Settings, current_app.extensions["settings"])
 
 
 @dataclass(slots=True)

@@ -64,9 +64,8 @@ def append(
     receipt: Receipt,
     *,
     reshapes: bool,
-    kept: int,
 ) -> None:
-    """Log the version that follows `parent`, and trim the log to its `kept` latest entries."""
+    """Log the version that follows `parent`."""
     entry = {
         "load_id": parent.load_id,
         "version": parent.version + 1,
@@ -81,9 +80,13 @@ def append(
         "fingerprint": request.fingerprint,
     }
     connection.execute(changes.insert().values(made_at=sa.func.clock_timestamp()), entry)
-    if parent.version > kept:
-        old = changes.c.version <= parent.version + 1 - kept
-        connection.execute(changes.delete().where(changes.c.load_id == parent.load_id, old))
+
+
+def trim(connection: sa.Connection, head: Head, kept: int) -> None:
+    """Delete all but the `kept` latest entries."""
+    if head.version > kept + 1:
+        old = changes.c.version <= head.version - kept
+        connection.execute(changes.delete().where(changes.c.load_id == head.load_id, old))
 
 
 def earlier_receipt(

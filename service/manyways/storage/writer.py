@@ -121,15 +121,8 @@ class VersionWriter:
         self.reshaped |= reshapes
         self.last_step = VersionStep(parent, self.head, revision)
         receipt = {"version": self.head.version, **receipt}
-        changelog.append(
-            connection,
-            parent,
-            revision,
-            request,
-            receipt,
-            reshapes=reshapes,
-            kept=self.changes_kept,
-        )
+        changelog.append(connection, parent, revision, request, receipt, reshapes=reshapes)
+        changelog.trim(connection, self.head, self.changes_kept)
         return receipt
 
     def _expired(self, revision: Revision, moment: float) -> dict[str, Any]:

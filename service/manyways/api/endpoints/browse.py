@@ -30,8 +30,7 @@ endpoints = EndpointGroup("locations and arcs", "What a network is made of.")
 
 
 @endpoints.endpoint(
-    "GET",
-    "/v1/networks/<name>/locations",
+    "GET /v1/networks/<name>/locations",
     query=schemas.LocationQuerySchema,
     answer=schemas.LocationPageSchema,
 )
@@ -47,7 +46,7 @@ def list_locations(name: str, query: dict[str, Any]) -> dict[str, Any]:
 
 
 @endpoints.endpoint(
-    "GET", "/v1/networks/<name>/arcs", query=schemas.ArcsQuerySchema, answer=schemas.ArcPageSchema
+    "GET /v1/networks/<name>/arcs", query=schemas.ArcsQuerySchema, answer=schemas.ArcPageSchema
 )
 def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """List a network's arcs, or those in a box."""
@@ -60,8 +59,7 @@ def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
 
 
 @endpoints.endpoint(
-    "GET",
-    "/v1/networks/<name>/arcs/<path:arc_id>",
+    "GET /v1/networks/<name>/arcs/<path:arc_id>",
     query=GeometryChoiceSchema,
     answer=schemas.ArcSchema,
 )
@@ -76,8 +74,7 @@ def get_arc(name: str, arc_id: str, query: dict[str, Any]) -> dict[str, Any]:
 
 
 @endpoints.endpoint(
-    "GET",
-    "/v1/networks/<name>/nearest",
+    "GET /v1/networks/<name>/nearest",
     query=schemas.NearestQuerySchema,
     answer=schemas.NearestSchema,
 )

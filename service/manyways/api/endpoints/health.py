@@ -26,7 +26,7 @@ class HealthSchema(Schema):
     example = {"status": "ok"}
 
 
-@endpoints.endpoint("GET", "/healthz", answer=HealthSchema)
+@endpoints.endpoint("GET /healthz", answer=HealthSchema)
 def get_health() -> dict[str, str]:
     """Check that the service is alive.
 
@@ -35,7 +35,7 @@ def get_health() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@endpoints.endpoint("GET", "/readyz", answer=HealthSchema)
+@endpoints.endpoint("GET /readyz", answer=HealthSchema)
 def get_readiness() -> dict[str, str]:
     """Check that requests are answered at full speed.
 
@@ -49,7 +49,7 @@ def get_readiness() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@metrics.endpoint("GET", "/metrics", responses={"200": {"content": {"text/plain": _TEXT}}})
+@metrics.endpoint("GET /metrics", responses={"200": {"content": {"text/plain": _TEXT}}})
 def get_metrics() -> Response:
     """Get the metrics, summed over this service's workers."""
     counted: PrometheusMetrics = current_app.extensions["metrics"]

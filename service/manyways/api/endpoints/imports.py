@@ -40,8 +40,7 @@ _REPEATED = {
 
 
 @endpoints.endpoint(
-    "POST",
-    "/v1/admin/networks/<name>/imports",
+    "POST /v1/admin/networks/<name>/imports",
     answer=JobSchema,
     status=202,
     large=True,
@@ -87,14 +86,14 @@ def start_import(name: str) -> Response:
     return response
 
 
-@endpoints.endpoint("GET", "/v1/admin/networks/<name>/imports", answer=JobListSchema)
+@endpoints.endpoint("GET /v1/admin/networks/<name>/imports", answer=JobListSchema)
 def list_imports(name: str) -> dict[str, Any]:
     """List a network's latest imports."""
     check_name(name)
     return {"imports": jobs.find(context.store().database, name)}
 
 
-@endpoints.endpoint("GET", "/v1/admin/networks/<name>/imports/<uuid:job_id>", answer=JobSchema)
+@endpoints.endpoint("GET /v1/admin/networks/<name>/imports/<uuid:job_id>", answer=JobSchema)
 def get_import(name: str, job_id: uuid.UUID) -> jobs.Job:
     """Get an import's progress, and at its end the report or the error."""
     check_name(name)

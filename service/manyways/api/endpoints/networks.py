@@ -16,14 +16,14 @@ from manyways.storage.versions import check_name
 endpoints = EndpointGroup("networks", "Directed multigraphs whose arcs carry several costs.")
 
 
-@endpoints.endpoint("GET", "/v1/networks", answer=NetworkListSchema)
+@endpoints.endpoint("GET /v1/networks", answer=NetworkListSchema)
 def list_networks() -> dict[str, Any]:
     """List the networks."""
     snapshots = context.store().snapshots()
     return {"networks": [network_summary(name, snapshot) for name, snapshot in snapshots.items()]}
 
 
-@endpoints.endpoint("GET", "/v1/networks/<name>", answer=NetworkSchema)
+@endpoints.endpoint("GET /v1/networks/<name>", answer=NetworkSchema)
 def get_network(name: str) -> Response:
     """Describe a network.
 
@@ -36,8 +36,7 @@ def get_network(name: str) -> Response:
 
 
 @endpoints.endpoint(
-    "PUT",
-    "/v1/admin/networks/<name>",
+    "PUT /v1/admin/networks/<name>",
     answer=NetworkSchema,
     status=201,
     large=True,
@@ -58,7 +57,7 @@ def put_network(name: str) -> Response:
     return response
 
 
-@endpoints.endpoint("DELETE", "/v1/admin/networks/<name>", status=204, headers=[IF_MATCH])
+@endpoints.endpoint("DELETE /v1/admin/networks/<name>", status=204, headers=[IF_MATCH])
 def delete_network(name: str) -> Response:
     """Delete a network."""
     context.store().delete(name, versions_matched())

@@ -29,7 +29,7 @@ alternatives = EndpointGroup(
 
 
 @ranked.endpoint(
-    "POST", "/v1/networks/<name>/routes", body=RankedRequestSchema, answer=RankedAnswerSchema
+    "POST /v1/networks/<name>/routes", body=RankedRequestSchema, answer=RankedAnswerSchema
 )
 def rank_routes(name: str, body: dict[str, Any]) -> Response:
     """Find the routes that suit a traveller best.
@@ -42,7 +42,7 @@ def rank_routes(name: str, body: dict[str, Any]) -> Response:
 
 
 @pareto.endpoint(
-    "POST", "/v1/networks/<name>/routes/pareto", body=ParetoRequestSchema, answer=ParetoAnswerSchema
+    "POST /v1/networks/<name>/routes/pareto", body=ParetoRequestSchema, answer=ParetoAnswerSchema
 )
 def plan_trade_offs(name: str, body: dict[str, Any]) -> Response:
     """Find every best trade-off between some criteria.
@@ -55,8 +55,7 @@ def plan_trade_offs(name: str, body: dict[str, Any]) -> Response:
 
 
 @alternatives.endpoint(
-    "POST",
-    "/v1/networks/<name>/routes/alternatives",
+    "POST /v1/networks/<name>/routes/alternatives",
     body=AlternativesRequestSchema,
     answer=AlternativesAnswerSchema,
 )

@@ -41,9 +41,9 @@ _ARC_BATCH, _LOCATION_BATCH = (
 
 
 def _batch_endpoint(kind: str, schema: type[Schema]) -> Callable[[View], View]:
-    rule, body = f"/v1/admin/networks/<name>/{kind}", openapi_content(schema)
+    route, body = f"PATCH /v1/admin/networks/<name>/{kind}", openapi_content(schema)
     return endpoints.endpoint(
-        "PATCH", rule, raw_body=body, headers=_HEADERS, answer=schemas.ReceiptSchema, large=True
+        route, raw_body=body, headers=_HEADERS, answer=schemas.ReceiptSchema, large=True
     )
 
 
@@ -92,8 +92,7 @@ def change_locations(name: str) -> Response:
 
 
 @endpoints.endpoint(
-    "POST",
-    "/v1/admin/networks/<name>/speeds",
+    "POST /v1/admin/networks/<name>/speeds",
     query=schemas.ExpirySchema,
     answer=schemas.SpeedReceiptSchema,
     large=True,
@@ -124,8 +123,7 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
 
 
 @endpoints.endpoint(
-    "GET",
-    "/v1/admin/networks/<name>/changes",
+    "GET /v1/admin/networks/<name>/changes",
     query=schemas.AuditQuerySchema,
     answer=schemas.AuditSchema,
 )

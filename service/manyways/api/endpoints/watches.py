@@ -20,15 +20,12 @@ from manyways.storage.watches import StoredWatch, WatchState
 
 endpoints = EndpointGroup("watches", "Trade-offs that are kept current, for a traveller under way.")
 
-_WATCH = "/v1/watches/<watch_id>"
-
 
 _REQUEST, _MOVE = schemas.WatchRequestSchema(), schemas.MoveSchema()
 
 
 @endpoints.endpoint(
-    "POST",
-    "/v1/networks/<name>/watches",
+    "POST /v1/networks/<name>/watches",
     answer=schemas.WatchAnswerSchema,
     status=201,
     raw_body=openapi_content(schemas.WatchRequestSchema),
@@ -38,14 +35,15 @@ def create_watch(name: str) -> Response:
 
     The answer is that of `routes/pareto`, with an `id`. The watch lasts while it is asked for.
     """
-    watch_service().table.check_room()
-    watch = watch_service().table.new(name, read_json())
+    service = watch_service()
+    service.table.check_room()
+    watch = service.table.new(name, read_json())
     body = _REQUEST.load(watch.body)
     try:
-        result = watch_service().answer(watch, query_of(WatchQuery, body), strict=True)
-        watch_service().table.create(watch, result.digest)
+        result = service.answer(watch, query_of(WatchQuery, body), strict=True)
+        service.table.create(watch, result.digest)
     except ManywaysError:
-        watch_service().forget(watch.id)
+        service.forget(watch.id)
         raise
     response = _respond(watch, body, result, None)
     response.status_code, response.location = 201, url_for(".get_watch", watch_id=watch.id)
@@ -53,8 +51,7 @@ def create_watch(name: str) -> Response:
 
 
 @endpoints.endpoint(
-    "GET",
-    _WATCH,
+    "GET /v1/watches/<watch_id>",
     query=schemas.PollSchema,
     answer=schemas.WatchAnswerSchema,
     headers=[header("If-None-Match", "The ETag of the answer that the client has.")],
@@ -74,9 +71,8 @@ def get_watch(watch_id: str, query: dict[str, Any]) -> Response:
         body = _REQUEST.load(watch.body)
         result = watch_service().answer(watch, _stored_query(body))
         state = WatchState(result.answer.version, result.moved_at)
-        if result.digest.tag not in unchanged_tags or not watch_service().notifier.wait(
-            watch_id, state, deadline
-        ):
+        unchanged = result.digest.tag in unchanged_tags
+        if not (unchanged and watch_service().notifier.wait(watch_id, state, deadline)):
             break
         watch = watches.use(watch_id)
     if request.if_none_match.contains_weak(result.digest.tag):
@@ -85,7 +81,9 @@ def get_watch(watch_id: str, query: dict[str, Any]) -> Response:
 
 
 @endpoints.endpoint(
-    "PATCH", _WATCH, answer=schemas.WatchAnswerSchema, raw_body=openapi_content(schemas.MoveSchema)
+    "PATCH /v1/watches/<watch_id>",
+    answer=schemas.WatchAnswerSchema,
+    raw_body=openapi_content(schemas.MoveSchema),
 )
 def move_watch(watch_id: str) -> Response:
     """Move the traveller, and get the routes from there."""
@@ -99,7 +97,7 @@ def move_watch(watch_id: str) -> Response:
     return _give(watch, body, result, watches.last_answer(watch_id))
 
 
-@endpoints.endpoint("DELETE", _WATCH, status=204)
+@endpoints.endpoint("DELETE /v1/watches/<watch_id>", status=204)
 def delete_watch(watch_id: str) -> Response:
     """End a watch."""
     watch_service().table.delete(watch_id)
@@ -109,10 +107,8 @@ def delete_watch(watch_id: str) -> Response:
 
 def _stored_query(body: dict[str, Any]) -> WatchQuery:
     """Make the query of a watch, which may be older than the limit on `timeout_ms`."""
-    timeout_ms = min(
-        body.get("timeout_ms", WatchQuery.timeout_ms), context.settings().max_timeout_ms
-    )
-    return query_of(WatchQuery, body | {"timeout_ms": timeout_ms})
+    asked, limit = body.get("timeout_ms", WatchQuery.timeout_ms), context.settings().max_timeout_ms
+    return query_of(WatchQuery, body | {"timeout_ms": min(asked, limit)})
 
 
 def _give(

@@ -51,8 +51,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
 
     def endpoint(
         self,
-        method: str,
-        rule: str,
+        route: str,
         *,
         body: type[Schema] | None = None,
         query: type[Schema] | None = None,
@@ -64,7 +63,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
         headers: Sequence[Mapping[str, Any]] = (),
         responses: Mapping[str, Any] | None = None,
     ) -> Callable[[View], View]:
-        """Declare a view. Its docstring is its summary and description in the OpenAPI document.
+        """Declare a view at a `route` such as "GET /healthz". Its docstring goes into OpenAPI.
 
         The view gets the parts of the path by name, and `body` and `query` as their schemas load
         them. It returns a Response, or a document to send with `status`. The `answer` schema only
@@ -73,6 +72,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
         `path` describes parts of the path that no other group has, `raw_body` is a body that the
         view reads itself, and `responses` are further answers by status.
         """
+        method, rule = route.split()
         body_schema, query_schema = body() if body else None, query() if query else None
         phrase = HTTPStatus(status).phrase
         success = openapi_content(answer, phrase) if answer else {"description": phrase}

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from itertools import zip_longest
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import polyline
-from marshmallow import ValidationError, fields, validate
+from marshmallow import fields, validate
 
-from manyways.api.schemas.fields import Schema, describe
+from manyways.api.schemas.fields import ParsedField, Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.network.model import Network
 from manyways.network.snapping import Heading, SnapRequest
@@ -25,20 +25,10 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORE
 _IGNORED = "Accepted, and ignored."
 
 
-class _Option(fields.Field[Any]):
-    """Text that `parse` reads. `form` completes "Give ..." for when it raises a ValueError."""
-
-    openapi: ClassVar[dict[str, Any]] = {"type": "string"}
-
-    def __init__(self, parse: Callable[[str], Any], form: str, name: str | None = None) -> None:
-        super().__init__(data_key=name, **describe(f"{form[0].upper()}{form[1:]}."))
-        self._parse, self._form = parse, form
-
-    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
-        try:
-            return self._parse(value)
-        except ValueError:
-            raise ValidationError(f"Give {self._form}.") from None
+def _option(parse: Callable[[str], Any], form: str, name: str | None = None) -> ParsedField:
+    """Make an option that `parse` reads. `form` describes it, and completes "Give ..."."""
+    description = describe(f"{form[0].upper()}{form[1:]}.")
+    return ParsedField(parse, f"Give {form}.", data_key=name, **description)
 
 
 def _flag(description: str, *, default: bool = False) -> fields.Boolean:
@@ -66,7 +56,7 @@ def _number(text: str) -> float:
     return float(text)
 
 
-def _whole(text: str) -> int:
+def _integer(text: str) -> int:
     if not (text.isascii() and text.isdecimal()):
         raise ValueError(text)
     return int(text)
@@ -82,7 +72,7 @@ def _radius(text: str) -> float:
 
 
 def _indices(text: str) -> list[int] | None:
-    return None if text == "all" else [_whole(index) for index in text.split(";")]
+    return None if text == "all" else [_integer(index) for index in text.split(";")]
 
 
 def _among(choices: Sequence[str], text: str) -> list[str]:
@@ -96,15 +86,15 @@ def _annotations(text: str) -> Sequence[str]:
 
 
 def _alternatives(text: str) -> int:
-    return ALTERNATIVES_IF_TRUE if text == "true" else 0 if text == "false" else _whole(text)
+    return ALTERNATIVES_IF_TRUE if text == "true" else 0 if text == "false" else _integer(text)
 
 
 class GeneralOptions(Schema):
     """What every service takes."""
 
-    bearings = _Option(_each(_pair), "`bearing,range` in degrees for each coordinate, apart by `;`")
-    radiuses = _Option(_each(_radius), "metres or `unlimited` for each coordinate, apart by `;`")
-    classes = _Option(lambda text: text.split(","), "classes such as `toll,ferry`", "exclude")
+    bearings = _option(_each(_pair), "`bearing,range` in degrees for each coordinate, apart by `;`")
+    radiuses = _option(_each(_radius), "metres or `unlimited` for each coordinate, apart by `;`")
+    classes = _option(lambda text: text.split(","), "classes such as `toll,ferry`", "exclude")
     skip_waypoints = _flag("Leaves the waypoints out of the answer.")
     generate_hints = _flag("Gives each waypoint a `hint`, which is empty.", default=True)
     hints = fields.String(**describe(_IGNORED))
@@ -115,12 +105,12 @@ class GeneralOptions(Schema):
 class RouteOptions(GeneralOptions):
     """What `route` takes."""
 
-    alternatives = _Option(_alternatives, "`true`, `false`, or how many routes beyond the best")
+    alternatives = _option(_alternatives, "`true`, `false`, or how many routes beyond the best")
     steps = _flag("Adds turn-by-turn steps to each leg.")
     geometries = _choice("polyline", "polyline6", "geojson")
     overview = _choice("simplified", "full", "false", "by_legs")
-    annotations = _Option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
-    waypoints = _Option(_indices, "the indices of the coordinates that end legs, apart by `;`")
+    annotations = _option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
+    waypoints = _option(_indices, "the indices of the coordinates that end legs, apart by `;`")
     continue_straight = fields.String(
         validate=validate.OneOf(["default", "true", "false"]), **describe(_IGNORED)
     )
@@ -129,20 +119,20 @@ class RouteOptions(GeneralOptions):
 class NearestOptions(GeneralOptions):
     """What `nearest` takes."""
 
-    number = _Option(_whole, "how many streets, from 1")
+    number = _option(_integer, "how many streets, from 1")
 
 
 class TableOptions(GeneralOptions):
     """What `table` takes."""
 
-    sources = _Option(_indices, "`all`, or indices of coordinates, apart by `;`")
-    destinations = _Option(_indices, "`all`, or indices of coordinates, apart by `;`")
-    annotations = _Option(
+    sources = _option(_indices, "`all`, or indices of coordinates, apart by `;`")
+    destinations = _option(_indices, "`all`, or indices of coordinates, apart by `;`")
+    annotations = _option(
         lambda text: _among(("duration", "distance"), text),
         "`duration`, `distance` or `duration,distance`",
     )
-    scale_factor = _Option(_number, "a number by which to multiply the durations")
-    fallback_speed = _Option(_number, "metres a second as the crow flies, for cells with no route")
+    scale_factor = _option(_number, "a number by which to multiply the durations")
+    fallback_speed = _option(_number, "metres a second as the crow flies, for cells with no route")
     fallback_coordinate = _choice("input", "snapped")
 
 
@@ -162,8 +152,10 @@ def snap_requests_of(
 ) -> list[SnapRequest]:
     """Return a request's one point, or its two to `most`, each with its bearing and radius."""
     points = _points(coordinates.removesuffix(".json"))
-    if len(points) != 1 if most == 1 else len(points) < 2:
-        raise osrm_error(f"Give {'one coordinate' if most == 1 else 'two or more coordinates'}.")
+    if most == 1 and len(points) != 1:
+        raise osrm_error("Give one coordinate.")
+    if most > 1 and len(points) < 2:
+        raise osrm_error("Give two or more coordinates.")
     at_most(len(points), most, f"coordinates ({setting})" if setting else "coordinates")
     bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
     for name, given in ("bearings", bearings), ("radiuses", radiuses):

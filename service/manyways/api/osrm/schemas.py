@@ -2,7 +2,7 @@
 
 from marshmallow import fields
 
-from manyways.api.schemas.fields import Schema, describe
+from manyways.api.schemas.fields import Schema, describe, list_of
 from manyways.api.schemas.route_answers import geometry_field
 
 _WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distance": 3.2, "hint": ""}
@@ -46,14 +46,14 @@ class OsrmRouteSchema(_Measured):
     """A route through all the waypoints."""
 
     weight_name = fields.String(required=True)
-    legs = fields.List(fields.Nested(OsrmLegSchema), required=True)
+    legs = list_of(OsrmLegSchema, required=True)
 
 
 class OsrmNearestSchema(Schema):
     """Places on the nearest streets, nearest first."""
 
     code = fields.String(required=True)
-    waypoints = fields.List(fields.Nested(OsrmWaypointSchema))
+    waypoints = list_of(OsrmWaypointSchema)
 
     example = {"code": "Ok", "waypoints": [_WAYPOINT | {"nodes": [25345665, 314026765]}]}
 
@@ -61,7 +61,7 @@ class OsrmNearestSchema(Schema):
 class OsrmRoutesSchema(OsrmNearestSchema):
     """The fastest route, and then any alternatives."""
 
-    routes = fields.List(fields.Nested(OsrmRouteSchema), required=True)
+    routes = list_of(OsrmRouteSchema, required=True)
 
     _totals = {"distance": 304.2, "duration": 41.5, "weight": 41.5}
     example = {
@@ -84,8 +84,8 @@ class OsrmTableSchema(Schema):
     code = fields.String(required=True)
     durations = fields.List(fields.List(fields.Float(allow_none=True)))
     distances = fields.List(fields.List(fields.Float(allow_none=True)))
-    sources = fields.List(fields.Nested(OsrmWaypointSchema))
-    destinations = fields.List(fields.Nested(OsrmWaypointSchema))
+    sources = list_of(OsrmWaypointSchema)
+    destinations = list_of(OsrmWaypointSchema)
     fallback_speed_cells = fields.List(fields.List(fields.Integer()))
 
     example = {

@@ -43,8 +43,7 @@ def _service(
     name: str, query: type[Schema], answer: type[Schema], example: str
 ) -> Callable[[View], View]:
     return endpoints.endpoint(
-        "GET",
-        f"{PREFIX}/{name}/v1/<name>/<coordinates>",
+        f"GET {PREFIX}/{name}/v1/<name>/<coordinates>",
         query=query,
         answer=answer,
         path={"coordinates": ("`lon,lat;lon,lat`, `polyline(...)` or `polyline6(...)`.", example)},

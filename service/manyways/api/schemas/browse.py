@@ -5,13 +5,22 @@ from typing import Any
 
 import numpy as np
 import orjson
-from marshmallow import ValidationError, fields
+from marshmallow import fields
 
-from manyways.api.schemas.fields import DictOf, PointSchema, Schema, StrictInt, Text, describe
+from manyways.api.schemas.fields import (
+    DictOf,
+    ParsedField,
+    PointSchema,
+    Schema,
+    StrictInt,
+    Text,
+    describe,
+    list_of,
+)
 from manyways.api.schemas.route_answers import NamedPointSchema, WaypointSchema, geometry_field
 from manyways.api.schemas.route_requests import GeometryChoiceSchema
 from manyways.api.schemas.serializers import encode_line
-from manyways.formats.common.options import Box, parse_box
+from manyways.formats.common.options import parse_box
 from manyways.formats.common.timetable_columns import write_calendar
 from manyways.formats.common.values import clock_text
 from manyways.kernels.arrays import Indices
@@ -22,18 +31,6 @@ from manyways.planning.route import GeometryForm
 
 MAX_PAGE = 10_000
 MAX_NEAREST = 100
-
-
-class BoxField(fields.Field[Box]):
-    """West, south, east and north, with commas between."""
-
-    openapi = {"type": "string"}
-
-    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Box:
-        try:
-            return parse_box(value)
-        except ValueError as error:
-            raise ValidationError(str(error)) from None
 
 
 class PageQuerySchema(Schema):
@@ -52,7 +49,7 @@ class LocationQuerySchema(PageQuerySchema):
 class ArcsQuerySchema(PageQuerySchema, GeometryChoiceSchema):
     """Which arcs to list."""
 
-    bbox = BoxField(**describe("Only arcs that reach into west,south,east,north."))
+    bbox = ParsedField(parse_box, **describe("Only arcs that reach into west,south,east,north."))
     overview = fields.Boolean(
         load_default=False,
         **describe(
@@ -120,7 +117,7 @@ class PageSchema(Schema):
 class LocationPageSchema(PageSchema):
     """Some locations."""
 
-    locations = fields.List(fields.Nested(LocationSchema), required=True)
+    locations = list_of(LocationSchema, required=True)
 
     example = PageSchema.example | {"locations": [LocationSchema.example]}
 
@@ -128,7 +125,7 @@ class LocationPageSchema(PageSchema):
 class ArcPageSchema(PageSchema):
     """Some arcs."""
 
-    arcs = fields.List(fields.Nested(ArcSchema), required=True)
+    arcs = list_of(ArcSchema, required=True)
 
     example = PageSchema.example | {"arcs": [ArcSchema.example]}
 
@@ -137,7 +134,7 @@ class NearestSchema(Schema):
     """The nearest point on each of the nearest arcs, nearest first."""
 
     version = fields.Integer(required=True)
-    nearest = fields.List(fields.Nested(WaypointSchema), required=True)
+    nearest = list_of(WaypointSchema, required=True)
 
     example = {"version": 1, "nearest": [WaypointSchema.example]}
 

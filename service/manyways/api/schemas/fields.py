@@ -1,5 +1,6 @@
 """The base of every schema, and fields that are stricter than marshmallow's own."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import marshmallow
@@ -34,6 +35,11 @@ class Schema(marshmallow.Schema):
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
 
 
+def list_of(schema: type[Schema], **options: Any) -> fields.List[Any]:
+    """Make a field that holds a list of objects."""
+    return fields.List(fields.Nested(schema), **options)
+
+
 class Text(fields.String):
     """A string that PostgreSQL can store."""
 
@@ -44,16 +50,29 @@ class Text(fields.String):
         return text
 
 
-class Id(fields.Field[str]):
+class ParsedField(fields.Field[Any]):
+    """A value that `parse` reads. On a ValueError the user gets `advice`, or else its text."""
+
+    openapi: ClassVar[dict[str, Any]] = {"type": "string"}
+
+    def __init__(self, parse: Callable[[Any], Any], advice: str = "", **options: Any) -> None:
+        super().__init__(**options)
+        self._parse, self._advice = parse, advice
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        try:
+            return self._parse(value)
+        except ValueError as error:
+            raise ValidationError(self._advice or str(error)) from None
+
+
+class Id(ParsedField):
     """The id of a location or arc. A number is taken as its string."""
 
-    openapi: ClassVar[dict[str, Any]] = {"type": ["string", "number"]}
+    openapi = {"type": ["string", "number"]}
 
-    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str:
-        try:
-            return identifier(value)
-        except ValueError as error:
-            raise ValidationError(str(error)) from None
+    def __init__(self, **options: Any) -> None:
+        super().__init__(identifier, **options)
 
 
 class StrictInt(fields.Integer):

@@ -6,7 +6,7 @@ from typing import Any, get_args
 from marshmallow import ValidationError, fields, validate
 from werkzeug.datastructures import FileStorage
 
-from manyways.api.schemas.fields import DictOf, Schema, StrictInt, Text, describe
+from manyways.api.schemas.fields import DictOf, Schema, StrictInt, Text, describe, list_of
 from manyways.formats.common.options import MAX_WALK_M
 from manyways.formats.osm import PROFILES
 from manyways.storage import jobs
@@ -104,6 +104,6 @@ class JobSchema(Schema):
 class JobListSchema(Schema):
     """A network's latest imports, newest first."""
 
-    imports = fields.List(fields.Nested(JobSchema), required=True)
+    imports = list_of(JobSchema, required=True)
 
     example = {"imports": [JobSchema.example]}

@@ -8,7 +8,7 @@ from typing import get_args
 
 from marshmallow import fields, validate
 
-from manyways.api.schemas.fields import DictOf, Id, Schema, StrictInt, describe
+from manyways.api.schemas.fields import DictOf, Id, Schema, StrictInt, describe, list_of
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.transit.timetable import WEEKDAYS
 
@@ -84,11 +84,9 @@ class TurnRuleSchema(Schema):
 class NetworkDocumentSchema(Schema):
     """A whole network."""
 
-    criteria = fields.List(fields.Nested(CriterionSchema), required=True)
-    locations = fields.List(
-        fields.Nested(NewLocationSchema), **describe("If absent, taken from the arcs.")
-    )
-    arcs = fields.List(fields.Nested(NewArcSchema), required=True)
+    criteria = list_of(CriterionSchema, required=True)
+    locations = list_of(NewLocationSchema, **describe("If absent, taken from the arcs."))
+    arcs = list_of(NewArcSchema, required=True)
     timezone = fields.String(**describe("Of the timetable, such as Europe/Helsinki."))
     min_transfer_s = StrictInt(0, load_default=0)
     clock = fields.String(
@@ -97,7 +95,7 @@ class NetworkDocumentSchema(Schema):
     calendars = DictOf(
         fields.Dict(), **describe("By name, with `days`, `start`, `end`, `added`, `removed`.")
     )
-    turn_rules = fields.List(fields.Nested(TurnRuleSchema))
+    turn_rules = list_of(TurnRuleSchema)
     profile = fields.String(**describe("`car`, `bike` or `foot`."))
     attribution = fields.String(**describe("The credit to show with the data."))
 
@@ -128,7 +126,7 @@ class NetworkSchema(Schema):
 
     name = fields.String(required=True)
     version = fields.Integer(required=True, **describe("Rises with every change."))
-    criteria = fields.List(fields.Nested(OfferedCriterionSchema), required=True)
+    criteria = list_of(OfferedCriterionSchema, required=True)
     location_count = fields.Integer(required=True)
     arc_count = fields.Integer(required=True)
     bbox = fields.List(fields.Float(), allow_none=True, **describe("West, south, east and north."))
@@ -152,6 +150,6 @@ class NetworkSchema(Schema):
 class NetworkListSchema(Schema):
     """Every network, by name."""
 
-    networks = fields.List(fields.Nested(NetworkSchema), required=True)
+    networks = list_of(NetworkSchema, required=True)
 
     example = {"networks": [NetworkSchema.example]}

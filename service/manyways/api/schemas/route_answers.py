@@ -4,7 +4,7 @@ from typing import get_args
 
 from marshmallow import fields, validate
 
-from manyways.api.schemas.fields import DictOf, PointSchema, Schema, describe
+from manyways.api.schemas.fields import DictOf, PointSchema, Schema, describe, list_of
 from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_NAMESPACE, GPX_TYPE
 from manyways.planning.answer import Reason
 from manyways.planning.guidance.manoeuvres import Kind, Modifier
@@ -62,7 +62,7 @@ class LegSchema(Schema):
     line = fields.String(allow_none=True)
     headsign = fields.String(allow_none=True)
     trip = fields.String(allow_none=True)
-    stops = fields.List(fields.Nested(StopSchema), **describe("Those that a ride passes."))
+    stops = list_of(StopSchema, **describe("Those that a ride passes."))
 
 
 class StepSchema(Schema):
@@ -97,8 +97,8 @@ class RouteSchema(Schema):
     arcs = fields.List(fields.String(), required=True)
     departs_at = fields.DateTime(**describe("On a timetabled network."))
     arrives_at = fields.DateTime(**describe("On a timetabled network."))
-    legs = fields.List(fields.Nested(LegSchema), **describe("There too, with `steps`."))
-    steps = fields.List(fields.Nested(StepSchema), **describe("Elsewhere, with `steps`."))
+    legs = list_of(LegSchema, **describe("There too, with `steps`."))
+    steps = list_of(StepSchema, **describe("Elsewhere, with `steps`."))
     geometry = geometry_field()
 
     example = {
@@ -129,9 +129,9 @@ class AnswerSchema(Schema):
     reason = fields.String(
         validate=validate.OneOf(get_args(Reason)), **describe("Why there is no route.")
     )
-    waypoints = fields.List(fields.Nested(WaypointSchema), required=True)
+    waypoints = list_of(WaypointSchema, required=True)
     warnings = fields.List(fields.String(), required=True)
-    routes = fields.List(fields.Nested(RouteSchema), required=True)
+    routes = list_of(RouteSchema, required=True)
     stats = fields.Nested(StatsSchema, required=True)
 
     example = {
@@ -151,7 +151,7 @@ class AnswerSchema(Schema):
                     {
                         "type": "Feature",
                         "id": "9f2c41d07be3a655",
-                        "geometry": {"type": "LineString", "coordinates": [[24, 60], [25, 61]]},
+                        "geometry": RouteSchema.example["geometry"],
                         "properties": {"costs": {"time": 300}, "arcs": ["412", "87"]},
                     }
                 ],
@@ -186,7 +186,7 @@ class RankedRouteSchema(RouteSchema):
     ends_at = fields.String(
         allow_none=True, **describe("A location's id; null in the middle of an arc.")
     )
-    violations = fields.List(fields.Nested(ViolationSchema), required=True)
+    violations = list_of(ViolationSchema, required=True)
 
     example = RouteSchema.example | {
         "score": 0.98,
@@ -205,7 +205,7 @@ class RankedAnswerSchema(AnswerSchema):
     consistency_ratio = fields.Float(
         required=True, **describe("Of pairwise judgements, which conflict above 0.1. Else 0.")
     )
-    routes = fields.List(fields.Nested(RankedRouteSchema), required=True)
+    routes = list_of(RankedRouteSchema, required=True)
 
     example = AnswerSchema.example | {
         "weights": {"stress": 0.75, "time": 0.25},
@@ -242,7 +242,7 @@ class ParetoAnswerSchema(AnswerSchema):
         required=True,
         **describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
     )
-    routes = fields.List(fields.Nested(ParetoRouteSchema), required=True)
+    routes = list_of(ParetoRouteSchema, required=True)
     stats = fields.Nested(ParetoStatsSchema, required=True)
 
     example = AnswerSchema.example | {
@@ -280,7 +280,7 @@ class AlternativeRouteSchema(RouteSchema):
 class AlternativesAnswerSchema(AnswerSchema):
     """Routes, cheapest first."""
 
-    routes = fields.List(fields.Nested(AlternativeRouteSchema), required=True)
+    routes = list_of(AlternativeRouteSchema, required=True)
 
     example = AnswerSchema.example | {
         "routes": [AlternativeRouteSchema.example],

@@ -4,7 +4,16 @@ from typing import Any
 
 from marshmallow import fields
 
-from manyways.api.schemas.fields import DictOf, Id, PointSchema, Schema, StrictInt, Text, describe
+from manyways.api.schemas.fields import (
+    DictOf,
+    Id,
+    PointSchema,
+    Schema,
+    StrictInt,
+    Text,
+    describe,
+    list_of,
+)
 from manyways.api.schemas.network import NewArcSchema, NewLocationSchema
 
 MAX_UNMATCHED_LINES = 100
@@ -57,8 +66,8 @@ class LocationUpdateSchema(_UpdateSchema):
 class ArcBatchSchema(Schema):
     """Changes to arcs. Updates apply in order; removals come before additions."""
 
-    updates = fields.List(fields.Nested(ArcUpdateSchema))
-    add = fields.List(fields.Nested(NewArcSchema))
+    updates = list_of(ArcUpdateSchema)
+    add = list_of(NewArcSchema)
     remove = fields.List(Id())
 
     example = {
@@ -76,8 +85,8 @@ class ArcBatchSchema(Schema):
 class LocationBatchSchema(Schema):
     """Changes to locations. One that is removed takes its arcs with it."""
 
-    updates = fields.List(fields.Nested(LocationUpdateSchema))
-    add = fields.List(fields.Nested(NewLocationSchema))
+    updates = list_of(LocationUpdateSchema)
+    add = list_of(NewLocationSchema)
     remove = fields.List(Id())
 
     example = {
@@ -134,7 +143,7 @@ class AuditSchema(Schema):
     earliest_version = fields.Integer(
         required=True, **describe("The log is whole from this version on.")
     )
-    changes = fields.List(fields.Nested(EntrySchema), required=True)
+    changes = list_of(EntrySchema, required=True)
     next = fields.String(allow_none=True, **describe("The path of the next page."))
 
     example = {

@@ -4,7 +4,7 @@ from typing import Any, get_args
 
 from marshmallow import ValidationError, fields, post_load, validate
 
-from manyways.api.schemas.fields import DictOf, PlaceField, Schema, StrictInt, describe
+from manyways.api.schemas.fields import DictOf, PlaceField, Schema, StrictInt, describe, list_of
 from manyways.api.schemas.route_answers import (
     ParetoAnswerSchema,
     ParetoRouteSchema,
@@ -93,7 +93,7 @@ class WatchAnswerSchema(ParetoAnswerSchema):
     changes = fields.Nested(RouteChangesSchema, required=True)
     weights = DictOf(fields.Float(), **describe("With `preferences`."))
     consistency_ratio = fields.Float(**describe("With `preferences`."))
-    routes = fields.List(fields.Nested(WatchRouteSchema), required=True)
+    routes = list_of(WatchRouteSchema, required=True)
     stats = fields.Nested(WatchStatsSchema, required=True)
 
     example = ParetoAnswerSchema.example | {

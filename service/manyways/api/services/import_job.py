@@ -69,12 +69,11 @@ def main() -> None:
         try:
             _import(task, store)
         except Exception as error:
-            if not isinstance(error, ManywaysError):
+            failure = error if isinstance(error, ManywaysError) else _CRASHED
+            if failure is _CRASHED:
                 logger.exception("Import job %s failed", task.id)
             with store.database.transaction() as connection:
-                jobs.fail(
-                    connection, task.id, error if isinstance(error, ManywaysError) else _CRASHED
-                )
+                jobs.fail(connection, task.id, failure)
         finally:
             shutil.rmtree(task.folder, ignore_errors=True)
 

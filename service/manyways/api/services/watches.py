@@ -1,17 +1,20 @@
-"""One worker's side of the watches: the searches that it keeps, within a bound on their memory."""
+"""One worker's side of the watches: its long polls, and a bounded cache of searches."""
 
 import threading
+import time
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import NamedTuple, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from flask import current_app
+from werkzeug.exceptions import ServiceUnavailable
 
-from manyways.api.middleware.admission import OverloadedError
-from manyways.api.services.long_poll import LongPollNotifier
-from manyways.errors import InvalidInputError
+from manyways.api.middleware.admission import OverloadedError, slot_released
+from manyways.errors import InvalidInputError, UnavailableError
 from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoStats
 from manyways.planning.snapshot import Snapshot
@@ -19,8 +22,9 @@ from manyways.planning.watches.changes import AnswerDigest, keep_previous_ties
 from manyways.planning.watches.plan import Watch, WatchAnswer, WatchQuery
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
-from manyways.storage.watches import StoredWatch, WatchTable
+from manyways.storage.watches import StoredWatch, WatchState, WatchTable
 
+POLL_INTERVAL_S = 0.05
 _BYTES_OF_AN_ENTRY = 8 << 10
 _BYTES_OF_A_ROUTE_ARC = 200
 """An arc's id, position and points take this much, in an answer and its digest."""
@@ -42,6 +46,67 @@ class _Entry:
     results: WeakKeyDictionary[Snapshot, WatchResult] = field(default_factory=WeakKeyDictionary)
     """The last result. It is held weakly, or it would keep an old network alive."""
     nbytes: int = 0
+
+
+class _Poll(NamedTuple):
+    watch_id: str
+    state: WatchState
+    woken: threading.Event
+
+
+class LongPollNotifier:
+    """Holds up to `max_waiting` long polls, which cost other requests nothing.
+
+    A long poll gives back its slot (see `middleware.admission`) while it sleeps. One thread, which
+    runs only while there are polls, asks the database on behalf of them all.
+    """
+
+    def __init__(self, watches: WatchTable, max_waiting: int) -> None:
+        self._watches, self._max_waiting = watches, max_waiting
+        self._polls: set[_Poll] = set()
+        self._lock = threading.Lock()
+        self._thread: threading.Thread | None = None
+        self.serving: Callable[[], bool] = lambda: True
+        """This turns false when the worker stops. Polls then end, so it need not wait for them."""
+
+    def wait(self, watch_id: str, state: WatchState, deadline: float) -> bool:
+        """Sleep until a watch may have left `state`, and return False if `deadline` comes first."""
+        if time.monotonic() >= deadline or not self.serving():
+            return False
+        poll = _Poll(watch_id, state, threading.Event())
+        with self._lock:
+            if len(self._polls) >= self._max_waiting:
+                raise ServiceUnavailable(
+                    "Too many requests are waiting (MANYWAYS_MAX_WAITING). "
+                    "Try again shortly, or ask without `wait`."
+                )
+            self._polls.add(poll)
+            if self._thread is None or not self._thread.is_alive():
+                self._thread = threading.Thread(target=self._keep_checking, daemon=True)
+                self._thread.start()
+        with slot_released():
+            woken = poll.woken.wait(deadline - time.monotonic())
+            with self._lock:
+                self._polls.discard(poll)
+        return woken
+
+    def _keep_checking(self) -> None:
+        while True:
+            time.sleep(POLL_INTERVAL_S)
+            with self._lock:
+                if not (polls := list(self._polls)):
+                    self._thread = None
+                    return
+            states = self._states(polls) if self.serving() else {}
+            for poll in polls:
+                if states.get(poll.watch_id) != poll.state:
+                    poll.woken.set()
+
+    def _states(self, polls: list[_Poll]) -> dict[str, WatchState]:
+        try:
+            return self._watches.states({poll.watch_id for poll in polls})
+        except UnavailableError:
+            return {}  # Each poll wakes, and finds that out for itself.
 
 
 class WatchService:
@@ -118,8 +183,7 @@ class WatchService:
 
 def watch_service() -> WatchService:
     """Return the watches of the application that is handling a request."""
-    found: WatchService = current_app.extensions["watches"]
-    return found
+    return cast(WatchService, current_app.extensions["watches"])
 
 
 def _fitted(query: WatchQuery, watch: StoredWatch, snapshot: Snapshot) -> WatchQuery:

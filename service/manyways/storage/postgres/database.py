@@ -79,12 +79,6 @@ class Database:
         """Whether a lookup has failed, and no connection has succeeded since."""
         return self._breaker.away is not None
 
-    @property
-    def connections_in_use(self) -> int:
-        """How many connections have been taken from the pools and not given back."""
-        pools = (self._transactions.pool, self._lookups.pool)
-        return sum(pool.checkedout() for pool in pools if isinstance(pool, sa.QueuePool))
-
     def disconnect(self) -> None:
         """Close the idle connections, as a process must before it forks."""
         self._breaker.stop()
