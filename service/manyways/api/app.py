@@ -43,8 +43,6 @@ ENDPOINTS = (
 )
 """Every group of endpoints, in the order of the documentation."""
 
-_DESCRIPTION = "Route planning when one number is not enough."
-
 
 class _Api(flask_smorest.Api):  # type: ignore[misc]
     DEFAULT_ERROR_RESPONSE_NAME = None
@@ -79,8 +77,9 @@ def create_app(store: Store, settings: Settings) -> Flask:
 
 
 def _documented(app: Flask) -> _Api:
+    info = {"description": "Route planning when one number is not enough."}
     about = {"title": "Manyways", "version": version("manyways"), "openapi_version": "3.1.0"}
-    api = _Api(app, spec_kwargs=about | {"info": {"description": _DESCRIPTION}})
+    api = _Api(app, spec_kwargs=about | {"info": info})
     api.ma_plugin.converter.add_attribute_function(_declared_by_field)
     components = api.spec.components
     components.schema("Point", schema=PointSchema)

@@ -197,13 +197,10 @@ def _draw_legend(panel: Axes, criteria: list[Criterion], shown: list[_PlottedRou
 def _badge(panel: Axes, point: Floats, text: str, colour: Any, size: int = 16) -> None:
     panel.plot(*point, "o", color=colour, markersize=size, markeredgecolor="white", zorder=3)
     edge = patheffects.withStroke(linewidth=1, foreground=_INK, alpha=0.5)
-    look: dict[str, Any] = {
-        "color": "white",
-        "size": size / 2,
-        "weight": "bold",
-        "path_effects": [edge],
-    }
-    panel.annotate(text, tuple(point), ha="center", va="center_baseline", zorder=3, **look)
+    text_style: dict[str, Any] = {"color": "white", "size": size / 2, "weight": "bold", "zorder": 3}
+    panel.annotate(
+        text, tuple(point), ha="center", va="center_baseline", path_effects=[edge], **text_style
+    )
 
 
 def _unit_of(criterion: Criterion) -> tuple[str, int]:

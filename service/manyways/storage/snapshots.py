@@ -6,8 +6,6 @@ plus the log, the cache plus the log, and the tables.
 
 from typing import NamedTuple
 
-import sqlalchemy as sa
-
 from manyways.network.revision import Revision, revised
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
@@ -77,7 +75,9 @@ class SnapshotLoader:
             if head is None or head.load_id is None:
                 return None
             own_gap = held and changelog.read_gap(connection, held.head, head)
-            start, snapshot = self._latest_cached(connection, name, head)
+            cached = changelog.latest_of(connection, head, self._cache.stamps(name))
+            start = cached or head
+            snapshot = self._cache.get(name, cached.stamp) if cached else None
             cached_version = start.version if snapshot else -self._cache_every
             if held and own_gap and (not snapshot or held.head.version > start.version):
                 start, snapshot = held.head, held.history.snapshot
@@ -99,12 +99,6 @@ class SnapshotLoader:
             known = own_gap.arcs[own_gap.arcs < len(held.history.snapshot.network.arcs)]
             return HeldSnapshot(head, held.history.then(snapshot, known), cached_version)
         return HeldSnapshot(head, SnapshotHistory(snapshot), cached_version)
-
-    def _latest_cached(
-        self, connection: sa.Connection, name: str, head: Head
-    ) -> tuple[Head, Snapshot | None]:
-        start = changelog.latest_of(connection, head, self._cache.stamps(name))
-        return start or head, start and self._cache.get(name, start.stamp)
 
 
 def _followed(held: HeldSnapshot, revision: Revision, head: Head) -> HeldSnapshot:

@@ -16,15 +16,8 @@ from manyways.network.model import Network
 from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.overrides import ChangeSet, Key, Kind, Override
-from manyways.storage import changelog, schema, versions
+from manyways.storage import changelog, network_rows, schema, versions
 from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
-from manyways.storage.network_rows import (
-    arc_columns,
-    location_columns,
-    read_arcs,
-    read_locations,
-    timetable_header,
-)
 from manyways.storage.postgres.bulk import copy_in
 from manyways.storage.versions import Head
 
@@ -159,13 +152,15 @@ def _write_revision(
     larger = extended(network, additions)
     if additions.locations:
         new = range(len(network.locations), len(larger.locations))
-        copy_in(connection, schema.locations, load_id, new, location_columns(larger))
+        copy_in(connection, schema.locations, load_id, new, network_rows.location_columns(larger))
     if additions.arcs:
         new = range(len(network.arcs), len(larger.arcs))
-        copy_in(connection, schema.arcs, load_id, new, arc_columns(larger))
+        copy_in(connection, schema.arcs, load_id, new, network_rows.arc_columns(larger))
     if additions.timetable:
         load = schema.loads.update().where(schema.loads.c.id == load_id)
-        connection.execute(load.values(timetable=timetable_header(additions.timetable)))
+        connection.execute(
+            load.values(timetable=network_rows.timetable_header(additions.timetable))
+        )
 
 
 def read_revision(
@@ -174,8 +169,8 @@ def read_revision(
     """Return how a load differs from `network`, its state before `gap`, in a frozen transaction."""
     additions = Additions()
     if gap.reshapes:
-        arcs, timetable = read_arcs(connection, load_id, start=len(network.arcs))
-        locations = read_locations(connection, load_id, start=len(network.locations))
+        arcs, timetable = network_rows.read_arcs(connection, load_id, start=len(network.arcs))
+        locations = network_rows.read_locations(connection, load_id, start=len(network.locations))
         additions = Additions(locations=locations, arcs=arcs, timetable=timetable)
 
     known = gap.arcs[gap.arcs < len(network.arcs)]

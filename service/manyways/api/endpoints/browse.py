@@ -11,7 +11,6 @@ from flask import request
 from manyways.api import context
 from manyways.api.http.endpoint import EndpointGroup
 from manyways.api.schemas import browse as schemas
-from manyways.api.schemas.route_requests import GeometryChoiceSchema
 from manyways.api.schemas.serializers import waypoint_document
 from manyways.errors import NotFoundError
 from manyways.formats.common.options import Box
@@ -60,7 +59,7 @@ def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
 
 @endpoints.endpoint(
     "GET /v1/networks/<name>/arcs/<path:arc_id>",
-    query=GeometryChoiceSchema,
+    query=schemas.ArcQuerySchema,
     answer=schemas.ArcSchema,
 )
 def get_arc(name: str, arc_id: str, query: dict[str, Any]) -> dict[str, Any]:

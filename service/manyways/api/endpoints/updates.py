@@ -1,7 +1,7 @@
 """Changing a network's arcs, locations and speeds while it serves, and reading the change log."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from flask import Response, request
@@ -16,15 +16,9 @@ from manyways.api.schemas import updates as schemas
 from manyways.api.schemas.fields import Schema
 from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.formats.segment_speeds import read_speeds
-from manyways.network.model import Network
+from manyways.network.model import Arcs, Locations, Network
 from manyways.network.revision import Additions
-from manyways.planning.updates.batch import (
-    ArcUpdate,
-    LocationUpdate,
-    check_arc_batch,
-    check_location_batch,
-    expiry_of,
-)
+from manyways.planning.updates import batch
 from manyways.planning.updates.overrides import ChangeSet
 from manyways.planning.updates.speeds import match_speeds
 from manyways.storage.changelog import ChangeKind, ChangeRequest, Receipt
@@ -54,18 +48,17 @@ def change_arcs(name: str) -> Response:
     All of the batch applies, or none. It is durable when the answer comes, and every later request
     to any worker sees it.
     """
-    sent, batch = _read_batch(_ARC_BATCH)
-    updates = [ArcUpdate(**update) for update in batch.get("updates", ())]
+    sent, loaded = _read_batch(_ARC_BATCH)
+    updates = [batch.ArcUpdate(**update) for update in loaded.get("updates", ())]
 
-    def add(network: Network) -> Additions:
+    def read_additions(network: Network) -> Additions:
         arcs, timetable = read_arcs(sent["add"], network)
         return Additions(arcs=arcs, timetable=timetable)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        adder = add if sent.get("add", []) != [] else None
-        changes = check_arc_batch(network, updates, batch.get("remove", ()), adder, now=now)
-        added = changes.additions.arcs
-        return changes, _receipt(changes.count("arc"), added.ids.tolist() if added else ())
+        add = read_additions if sent.get("add", []) != [] else None
+        changes = batch.check_arc_batch(network, updates, loaded.get("remove", ()), add, now=now)
+        return changes, _receipt(changes.count("arc"), changes.additions.arcs)
 
     return _change(name, "arcs", sent, build)
 
@@ -76,17 +69,17 @@ def change_locations(name: str) -> Response:
 
     All of the batch applies, or none.
     """
-    sent, batch = _read_batch(_LOCATION_BATCH)
-    updates = [LocationUpdate(**update) for update in batch.get("updates", ())]
+    sent, loaded = _read_batch(_LOCATION_BATCH)
+    updates = [batch.LocationUpdate(**update) for update in loaded.get("updates", ())]
 
-    def add(network: Network) -> Additions:
+    def read_additions(network: Network) -> Additions:
         return Additions(locations=read_locations(sent["add"], network))
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        adder = add if sent.get("add", []) != [] else None
-        changes = check_location_batch(network, updates, batch.get("remove", ()), adder, now=now)
-        added = changes.additions.locations
-        return changes, _receipt(changes.count("location"), added.ids.tolist() if added else ())
+        add = read_additions if sent.get("add", []) != [] else None
+        removed = loaded.get("remove", ())
+        changes = batch.check_location_batch(network, updates, removed, add, now=now)
+        return changes, _receipt(changes.count("location"), changes.additions.locations)
 
     return _change(name, "locations", sent, build)
 
@@ -110,7 +103,9 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     feed, lines = read_speeds(content)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        changes, matched = match_speeds(network, feed, expiry_of(query.get("expires_at"), now))
+        changes, matched = match_speeds(
+            network, feed, batch.expiry_of(query.get("expires_at"), now)
+        )
         return changes, {
             "changed": changes.count("arc"),
             "matched": int(matched.sum()),
@@ -149,12 +144,12 @@ def _read_batch(schema: Schema) -> tuple[dict[str, Any], dict[str, Any]]:
     check_batch(sent)
     updates = sent.get("updates") if isinstance(sent, dict) else None
     if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
-        batch = schema.load(sent | {"updates": []}) | {"updates": updates}
+        loaded = schema.load(sent | {"updates": []}) | {"updates": updates}
     else:
-        batch = schema.load(sent)
-    if all(entries == [] for entries in batch.values()):
+        loaded = schema.load(sent)
+    if all(entries == [] for entries in loaded.values()):
         raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
-    return sent, batch
+    return sent, loaded
 
 
 def _is_plain(update: object) -> bool:
@@ -169,8 +164,8 @@ def _is_plain(update: object) -> bool:
     )
 
 
-def _receipt(changed: int, added: Sequence[str]) -> Receipt:
-    return {"changed": changed, **({"added": added} if added else {})}
+def _receipt(changed: int, added: Arcs | Locations | None) -> Receipt:
+    return {"changed": changed, **({"added": added.ids.tolist()} if added else {})}
 
 
 def _change(name: str, kind: ChangeKind, sent: dict[str, Any], build: ChangeBuilder) -> Response:

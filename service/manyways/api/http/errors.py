@@ -46,18 +46,8 @@ STATUSES: dict[type[Exception], int] = {
 }
 """An error has the status of its nearest base class here."""
 
-_CODES = {
-    400: "unreadable",
-    401: "unauthorized",
-    404: "not_found",
-    405: "method_not_allowed",
-    412: "precondition_failed",
-    413: "too_large",
-    415: "unsupported_media_type",
-    429: "too_many_requests",
-    500: "internal_error",
-    503: "unavailable",
-}
+_CODES = {400: "unreadable", 413: "too_large", 500: "internal_error", 503: "unavailable"}
+"""Any other status has its standard name as its code, such as `not_found`."""
 _RETRY_AFTER_S = 2
 
 logger = logging.getLogger("manyways.api.http.errors")

@@ -171,7 +171,9 @@ def joined(lines: Sequence[Floats]) -> Floats:
     return np.concatenate([lines[0], *(line[1:] for line in lines[1:])])
 
 
-def _steps_of_leg(sections: Sequence[Sequence[RouteStep]], form: GeometryForm) -> list[dict[str, Any]]:
+def _steps_of_leg(
+    sections: Sequence[Sequence[RouteStep]], form: GeometryForm
+) -> list[dict[str, Any]]:
     """Return the steps of a leg. Between its sections lie via points that are passed in silence."""
     documents = [_step(step) for step in sections[0]]
     for steps in sections[1:]:

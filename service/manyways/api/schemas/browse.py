@@ -18,7 +18,7 @@ from manyways.api.schemas.fields import (
     list_of,
 )
 from manyways.api.schemas.route_answers import NamedPointSchema, WaypointSchema, geometry_field
-from manyways.api.schemas.route_requests import GeometryChoiceSchema
+from manyways.api.schemas.route_requests import geometry_choice
 from manyways.api.schemas.serializers import encode_line
 from manyways.formats.common.options import parse_box
 from manyways.formats.common.timetable_columns import write_calendar
@@ -46,7 +46,13 @@ class LocationQuerySchema(PageQuerySchema):
     q = Text(**describe("Words in the name, whatever their case and accents; or a whole id."))
 
 
-class ArcsQuerySchema(PageQuerySchema, GeometryChoiceSchema):
+class ArcQuerySchema(Schema):
+    """How to give an arc."""
+
+    geometry = geometry_choice()
+
+
+class ArcsQuerySchema(PageQuerySchema, ArcQuerySchema):
     """Which arcs to list."""
 
     bbox = ParsedField(parse_box, **describe("Only arcs that reach into west,south,east,north."))

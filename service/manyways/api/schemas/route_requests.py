@@ -55,10 +55,9 @@ def scoring_field() -> fields.String:
     return _choice(description, SCORINGS, RankedQuery.scoring)
 
 
-class GeometryChoiceSchema(Schema):
-    """How lines are to be written."""
-
-    geometry = fields.String(
+def geometry_choice() -> fields.String:
+    """Make the field by which a request chooses how lines are written."""
+    return fields.String(
         load_default="geojson",
         validate=validate.OneOf(get_args(GeometryForm)),
         **describe("A GeoJSON LineString, a polyline with 5 or 6 decimals, or nothing."),
@@ -85,7 +84,7 @@ class AvoidSchema(Schema):
     _make = loads_as(Avoid)
 
 
-class TripSchema(GeometryChoiceSchema):
+class TripSchema(Schema):
     """The fields of every request for routes. They load under the names that `Query` gives them."""
 
     origin = PlaceField(
@@ -101,6 +100,7 @@ class TripSchema(GeometryChoiceSchema):
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
         **describe("For a timetabled network. With no offset, it is in the network's zone."),
     )
+    geometry = geometry_choice()
     steps = fields.Boolean(
         load_default=False,
         **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
