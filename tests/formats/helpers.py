@@ -5,8 +5,9 @@ import zipfile
 import pytest
 
 from manyways.errors import ManywaysError
-from manyways.formats.json.reader import write_document
-from manyways.formats.read import ReadOptions, read_network
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.json.writer import write_document
+from manyways.formats.read import read_network
 
 
 def saved(folder, files):

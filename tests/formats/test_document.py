@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats.json.reader import read_arcs, read_document, read_locations, write_document
+from manyways.formats.json.reader import read_arcs, read_document, read_locations
+from manyways.formats.json.writer import write_document
 from manyways.network.transit.timetable import ANY_TIME
 from tests.formats.helpers import rich_document
 

@@ -9,8 +9,10 @@ import openpyxl
 import pytest
 
 from manyways.errors import ManywaysError, TooLargeError
-from manyways.formats.json.reader import read_document, write_document
-from manyways.formats.read import ReadOptions, read_network
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.json.reader import read_document
+from manyways.formats.json.writer import write_document
+from manyways.formats.read import read_network
 from manyways.formats.write import write_network
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot

@@ -5,9 +5,10 @@ import networkx as nx
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats.json.reader import read_document, write_document
+from manyways.formats.json.reader import read_document
+from manyways.formats.json.writer import write_document
 from manyways.formats.read import read_network
-from manyways.formats.tables import rows
+from manyways.formats.tables import writer
 from manyways.formats.write import write_network
 from tests.formats.helpers import document_of, rich_document
 from tests.networks import network_of, random_network
@@ -90,7 +91,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(rich, tmp_path, mon
     def full_disk(network):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(rows, "arc_entries", full_disk)
+    monkeypatch.setattr(writer, "arc_entries", full_disk)
     (path := tmp_path / "town.csv").write_text("old")
     with pytest.raises(InvalidInputError, match="No space left"):
         write_network(rich, path)

@@ -6,7 +6,7 @@ from contextlib import closing
 import psycopg2
 import pytest
 
-from manyways.formats.json.reader import write_document
+from manyways.formats.json.writer import write_document
 from manyways.storage.schema import metadata
 from manyways.storage.store import Store
 from tests.api.town import town

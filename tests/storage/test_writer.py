@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 import pytest
 import sqlalchemy as sa
 
-from manyways.formats.json.reader import read_arcs, read_document, write_document
+from manyways.formats.json.reader import read_arcs, read_document
+from manyways.formats.json.writer import write_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch

@@ -9,7 +9,7 @@ from manyways.formats.common.encodings import marked_encoding
 from manyways.formats.common.files import wrong_kind
 
 
-class Kind(StrEnum):
+class FileKind(StrEnum):
     """The kinds of file that can be read, as messages name them."""
 
     OSM = "an OpenStreetMap extract"
@@ -35,43 +35,42 @@ _UNREADABLE = {
     b"PAR1": ("is a Parquet file", "Export it as CSV."),
     b"version https://git-lfs": ("is a Git LFS pointer", "Fetch the file that it stands for."),
 }
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _BY_TEXT = {
-    Kind.TNTP: re.compile(r"^<NUMBER OF \w+>", re.MULTILINE),
-    Kind.DIMACS: re.compile(r"^p\s+(sp|aux)\s", re.MULTILINE),
-    Kind.JSON: re.compile(r'\A(\{\s*["}]|\[\s*[\[{\]])'),
+    FileKind.TNTP: re.compile(r"^<NUMBER OF \w+>", re.MULTILINE),
+    FileKind.DIMACS: re.compile(r"^p\s+(sp|aux)\s", re.MULTILINE),
+    FileKind.JSON: re.compile(r'\A(\{\s*["}]|\[\s*[\[{\]])'),
 }
 _BY_ENDING = {
-    ".json": Kind.JSON,
-    ".tntp": Kind.TNTP,
-    ".gr": Kind.DIMACS,
-    ".co": Kind.DIMACS,
+    ".json": FileKind.JSON,
+    ".tntp": FileKind.TNTP,
+    ".gr": FileKind.DIMACS,
+    ".co": FileKind.DIMACS,
 }
 _GTFS_FILES = {"stop_times.txt", "trips.txt", "agency.txt"}
 _HEAD_BYTES = 2**16
 
 
-def kind_of(path: Path, max_expanded_mb: int) -> Kind:
+def kind_of(path: Path, max_expanded_mb: int) -> FileKind:
     """Return the kind of a file or folder, or say why it is none that can be read."""
     if path.is_dir():
         with files.reading_errors(path):
             if holds_gtfs(list(path.iterdir())):
-                return Kind.GTFS
+                return FileKind.GTFS
         raise wrong_kind(path, "is a folder, and not a GTFS feed", "Name the files in it.")
     ending = files.plain_name(path).suffix
     if ending == ".hgt":
-        return Kind.ELEVATION
+        return FileKind.ELEVATION
     if files.is_zip(path):
         return _kind_of_zip(path, max_expanded_mb)
     with files.open_expanded(path, max_expanded_mb) as stream:
         head = stream.read(_HEAD_BYTES)
     if b"OSMHeader" in head[:32]:
-        return Kind.OSM
-    if head.startswith(_TIFF):
-        return Kind.ELEVATION
-    for magic, (what, mend) in _UNREADABLE.items():
+        return FileKind.OSM
+    if head.startswith(files.TIFF_MAGIC):
+        return FileKind.ELEVATION
+    for magic, (what, advice) in _UNREADABLE.items():
         if head.startswith(magic):
-            raise wrong_kind(path, what, mend)
+            raise wrong_kind(path, what, advice)
     text = head.decode(marked_encoding(head) or "latin-1", "replace").lstrip("\ufeff \t\r\n")
     return _kind_of_text(path, text, ending)
 
@@ -81,21 +80,21 @@ def holds_gtfs(paths: list[Path]) -> bool:
     return any(path.name.lower() in _GTFS_FILES for path in paths) and len(paths) > 2
 
 
-def _kind_of_zip(path: Path, max_expanded_mb: int) -> Kind:
+def _kind_of_zip(path: Path, max_expanded_mb: int) -> FileKind:
     with files.open_zip(path, max_expanded_mb) as archive:
         names = {files.member_name(member).lower() for member in files.members(archive)}
     if "workbook.xml" in names:
-        return Kind.TABLE
+        return FileKind.TABLE
     if names & {"mimetype", "workbook.bin", "[content_types].xml"}:
         raise wrong_kind(path, "is an office document, but not an xlsx workbook", _AS_XLSX)
     if names & {*_GTFS_FILES, "stops.txt"}:
-        return Kind.GTFS
+        return FileKind.GTFS
     if not names:
         raise wrong_kind(path, "is an empty archive", _KNOWN)
-    return Kind.ARCHIVE
+    return FileKind.ARCHIVE
 
 
-def _kind_of_text(path: Path, text: str, ending: str) -> Kind:
+def _kind_of_text(path: Path, text: str, ending: str) -> FileKind:
     if not text:
         raise wrong_kind(path, "is empty", "Check that it was saved or copied whole.")
     for kind, pattern in _BY_TEXT.items():
@@ -103,13 +102,13 @@ def _kind_of_text(path: Path, text: str, ending: str) -> Kind:
             return kind
     if re.match(r"<[?!\w]", text) and (root := re.search(r"<(?:\w+:)?([A-Za-z]\w*)[\s>/]", text)):
         if known := re.search(r"<(osm|graphml)[\s>]", text):
-            return Kind.OSM if known[1] == "osm" else Kind.GRAPHML
+            return FileKind.OSM if known[1] == "osm" else FileKind.GRAPHML
         if root[1].lower() == "html":
             raise wrong_kind(path, "is a web page", "Download the file that the page links to.")
         raise wrong_kind(path, f"is XML with the root <{root[1][:40]}>", _KNOWN)
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > len(text[:2000]) / 50 + 1:
         raise wrong_kind(path, "is not a kind of file that can be read, or is damaged", _KNOWN)
     if ending in (".pbf", ".osm", ".graphml"):
-        kind = Kind.GRAPHML if ending == ".graphml" else Kind.OSM
+        kind = FileKind.GRAPHML if ending == ".graphml" else FileKind.OSM
         raise wrong_kind(path, f"is named like {kind}, but is truncated or something else", _KNOWN)
-    return _BY_ENDING.get(ending, Kind.TABLE)
+    return _BY_ENDING.get(ending, FileKind.TABLE)

@@ -14,22 +14,20 @@ from manyways.formats.common.encodings import encoding_of
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import with_aggregates
 from manyways.formats.common.report import Imported, Progress, Report, silent
-from manyways.formats.detect import Kind, holds_gtfs, kind_of
+from manyways.formats.detect import FileKind, holds_gtfs, kind_of
 from manyways.formats.json.reader import read_document
-
-__all__ = ["ReadOptions", "read_network"]
 
 MAX_ARCHIVE_FILES = 100
 _DEFAULTS = ReadOptions()
-_OF_SEVERAL_FILES = (Kind.TABLE, Kind.TNTP, Kind.DIMACS)
+_OF_SEVERAL_FILES = (FileKind.TABLE, FileKind.TNTP, FileKind.DIMACS)
 _READERS_OF_OPTION = {
-    "profile": (Kind.OSM, Kind.GRAPHML),
-    "text_columns": (Kind.TABLE, Kind.GRAPHML),
-    "two_way": (Kind.TABLE,),
-    "decimal": (Kind.TABLE,),
-    "timezone": (Kind.TABLE,),
-    "min_transfer_s": (Kind.TABLE, Kind.GTFS),
-    "max_walk_m": (Kind.GTFS,),
+    "profile": (FileKind.OSM, FileKind.GRAPHML),
+    "text_columns": (FileKind.TABLE, FileKind.GRAPHML),
+    "two_way": (FileKind.TABLE,),
+    "decimal": (FileKind.TABLE,),
+    "timezone": (FileKind.TABLE,),
+    "min_transfer_s": (FileKind.TABLE, FileKind.GTFS),
+    "max_walk_m": (FileKind.GTFS,),
 }
 
 
@@ -40,8 +38,8 @@ def read_network(
     with ExitStack() as stack:
         kinds = _kinds(list(map(Path, paths)), options, stack)
         elevation = list(map(Path, options.elevation))
-        elevation += [path for path, kind in kinds.items() if kind is Kind.ELEVATION]
-        sources = [path for path, kind in kinds.items() if kind is not Kind.ELEVATION]
+        elevation += [path for path, kind in kinds.items() if kind is FileKind.ELEVATION]
+        sources = [path for path, kind in kinds.items() if kind is not FileKind.ELEVATION]
         kind = _common_kind(sources, kinds)
         imported = _read(kind, sources, elevation, options, progress)
 
@@ -54,25 +52,25 @@ def read_network(
     if kind not in _READERS_OF_OPTION["profile"]:
         unused += ["elevation"] if elevation else []
         report.kept.update(locations=len(network.locations), arcs=len(network.arcs))
-    if kind is Kind.OSM and options.profile is None:
+    if kind is FileKind.OSM and options.profile is None:
         report.notes.append("This network is for cars. Choose bike or foot with --profile.")
     report.notes.extend(f"The option {name} does not apply to {kind}." for name in unused)
     return Imported(network, report)
 
 
-def _kinds(paths: list[Path], options: ReadOptions, stack: ExitStack) -> dict[Path, Kind]:
+def _kinds(paths: list[Path], options: ReadOptions, stack: ExitStack) -> dict[Path, FileKind]:
     """Return the kind of each file. An archive of no special kind gives way to its files."""
     if holds_gtfs(paths):
-        return dict.fromkeys(paths, Kind.GTFS)
-    kinds: dict[Path, Kind] = {}
+        return dict.fromkeys(paths, FileKind.GTFS)
+    kinds: dict[Path, FileKind] = {}
     for path in paths:
-        if (kind := kind_of(path, options.max_expanded_mb)) is not Kind.ARCHIVE:
+        if (kind := kind_of(path, options.max_expanded_mb)) is not FileKind.ARCHIVE:
             kinds[path] = kind
             continue
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="manyways-")))
         for inner in _unpack(path, folder, options):
             kinds[inner] = kind_of(inner, options.max_expanded_mb)
-            if kinds[inner] is Kind.ARCHIVE:
+            if kinds[inner] is FileKind.ARCHIVE:
                 raise files.wrong_kind(path, "holds another archive", "Unpack it first.")
     return kinds
 
@@ -81,8 +79,8 @@ def _unpack(path: Path, folder: Path, options: ReadOptions) -> list[Path]:
     unpacked = []
     with files.open_zip(path, options.max_expanded_mb) as archive:
         if len(inside := files.members(archive)) > MAX_ARCHIVE_FILES:
-            mend = "Unpack it, and name the files of the network."
-            raise files.wrong_kind(path, f"holds more than {MAX_ARCHIVE_FILES} files", mend)
+            advice = "Unpack it, and name the files of the network."
+            raise files.wrong_kind(path, f"holds more than {MAX_ARCHIVE_FILES} files", advice)
         for number, member in enumerate(inside):
             target = folder / str(number) / files.member_name(member)
             if not target.name.lower().startswith(("readme", "license", "licence")):
@@ -93,7 +91,7 @@ def _unpack(path: Path, folder: Path, options: ReadOptions) -> list[Path]:
     return unpacked
 
 
-def _common_kind(sources: list[Path], kinds: dict[Path, Kind]) -> Kind:
+def _common_kind(sources: list[Path], kinds: dict[Path, FileKind]) -> FileKind:
     if not sources:
         what = "Elevation alone is no network." if kinds else "There is no file to read."
         raise InvalidInputError(f"{what} Give a map, a table or a feed.", code="wrong_kind_of_file")
@@ -109,14 +107,18 @@ def _common_kind(sources: list[Path], kinds: dict[Path, Kind]) -> Kind:
 
 
 def _read(
-    kind: Kind, paths: list[Path], elevation: list[Path], options: ReadOptions, progress: Progress
+    kind: FileKind,
+    paths: list[Path],
+    elevation: list[Path],
+    options: ReadOptions,
+    progress: Progress,
 ) -> Imported:
     match kind:
-        case Kind.TABLE:
+        case FileKind.TABLE:
             from manyways.formats.tables.reader import read_tables
 
             return read_tables(paths, options, progress)
-        case Kind.OSM:
+        case FileKind.OSM:
             from manyways.formats.osm import read_osm
 
             return read_osm(
@@ -126,7 +128,7 @@ def _read(
                 max_expanded_mb=options.max_expanded_mb,
                 progress=progress,
             )
-        case Kind.GRAPHML:
+        case FileKind.GRAPHML:
             from manyways.formats.graphs.graphml_reader import read_graphml
 
             return read_graphml(
@@ -137,15 +139,15 @@ def _read(
                 max_expanded_mb=options.max_expanded_mb,
                 progress=progress,
             )
-        case Kind.GTFS:
+        case FileKind.GTFS:
             from manyways.formats.gtfs.reader import read_gtfs
 
             return read_gtfs(paths, options, progress)
-        case Kind.TNTP:
+        case FileKind.TNTP:
             from manyways.formats.research.tntp import read_tntp
 
             return read_tntp(paths, options, progress)
-        case Kind.DIMACS:
+        case FileKind.DIMACS:
             from manyways.formats.research.dimacs import read_dimacs
 
             return read_dimacs(paths, options, progress)
@@ -168,8 +170,8 @@ def _read_json(path: Path, options: ReadOptions, progress: Progress) -> Imported
             f"({error.msg}), at {text[error.pos : error.pos + 20]!r}. Correct it."
         ) from None
     if isinstance(document, dict) and "features" in document:
-        mend = "Give a network document with criteria and arcs, or a table of arcs."
-        raise files.wrong_kind(path, "is GeoJSON, which is written but not read", mend)
+        advice = "Give a network document with criteria and arcs, or a table of arcs."
+        raise files.wrong_kind(path, "is GeoJSON, which is written but not read", advice)
     try:
         return Imported(read_document(document), report)
     except InvalidInputError as error:

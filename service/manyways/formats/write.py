@@ -14,8 +14,7 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.graphs.graphml_writer import write_graphml
 from manyways.formats.json.writer import arc_entries, header_entry, location_entries, rule_entries
-from manyways.formats.tables.rows import arc_rows, points_of
-from manyways.formats.tables.writer import write_csv
+from manyways.formats.tables.writer import arc_rows, points_of, write_csv
 from manyways.network.model import Network
 
 Writer = Callable[[Network, TextIO], None]
@@ -75,10 +74,7 @@ def _lost(network: Network, ending: str) -> Iterator[str]:
 
 
 def _write_json(network: Network, file: TextIO) -> None:
-    lists = {
-        "locations": location_entries(network),
-        "arcs": arc_entries(network),
-    }
+    lists = {"locations": location_entries(network), "arcs": arc_entries(network)}
     if network.turn_rules:
         lists["turn_rules"] = rule_entries(network)
     _write_object(file, header_entry(network), lists)

@@ -108,10 +108,10 @@ def _dodging_u_turns(streets: _Streets, forbidden: set[ArcSequence]) -> set[ArcS
         for (arc, before_m), length in zip(wave.items(), lengths.tolist(), strict=True):
             back, ahead = _choices(streets, arc, forbidden)
             reach_m = min(before_m + length, NO_U_TURN_WITHIN_M)
-            if not ahead or (len(ahead) > 1 and reach_m == NO_U_TURN_WITHIN_M):
+            if not back or not ahead or (len(ahead) > 1 and reach_m == NO_U_TURN_WITHIN_M):
                 continue
             u_turns.update((arc, next_arc) for next_arc in back)
-            for next_arc in ahead if back else ():
+            for next_arc in ahead:
                 if reach_m < next_wave.get(next_arc, reached_m.get(next_arc, np.inf)):
                     next_wave[next_arc] = reach_m
         wave = next_wave

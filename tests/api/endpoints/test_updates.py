@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from manyways.formats.json.reader import write_document
+from manyways.formats.json.writer import write_document
 from tests.api.town import town
 from tests.serving import faults
 from tests.waiting import wait_until

@@ -1,14 +1,15 @@
 """The rules that turn records, from JSON or from a table, into the parts of a network."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
 
 from manyways.formats.common import values
-from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
+from manyways.formats.common.report import shown
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers, offsets
 from manyways.network.criteria import Criterion, invalid_values, to_units, why_invalid
 from manyways.network.geometry import LON, MAX_LAT, MAX_LON, on_earth
@@ -82,9 +83,9 @@ def arcs_of(
     )
     if len(arcs.shapes.coordinates) and not records.faults:
         unplaced = np.isnan(locations.coordinates[:, LON])
-        adrift = (np.diff(arcs.shapes.first) > 0) & (unplaced[tail] | unplaced[head])
+        loose = (np.diff(arcs.shapes.first) > 0) & (unplaced[tail] | unplaced[head])
         why = "An arc with bends needs lat and lon at both of its locations."
-        records.refuse(np.flatnonzero(adrift), "bends", why)
+        records.refuse(np.flatnonzero(loose), "bends", why)
     return arcs, locations
 
 
@@ -101,19 +102,21 @@ def positions_of(
     return found
 
 
-def fresh_ids(wanted: Iterator[str], is_taken: Callable[[str], bool]) -> Iterator[str]:
-    """Yield each wanted id, with a suffix where it is taken."""
-    for each in wanted:
-        if is_taken(each):
-            yield next(other for n in count(2) if not is_taken(other := f"{each}_{n}"))
-        else:
-            yield each
+def fresh_ids(wanted: Iterable[str], is_taken: Callable[[str], bool] | None = None) -> list[str]:
+    """Return the wanted ids, with a suffix such as `_2` on each that repeats or is taken."""
+    ids: dict[str, None] = {}
+    repeats: Counter[str] = Counter()
+    for name in wanted:
+        fresh = name
+        while fresh in ids or (is_taken and is_taken(fresh)):
+            repeats[name] += 1
+            fresh = f"{name}_{repeats[name] + 1}"
+        ids[fresh] = None
+    return list(ids)
 
 
 def _unique_ids(records: Records, existing: Locations | Arcs | None) -> list[str]:
-    ids = records.ids("id")
-    if "id" in records.columns:
-        records.refuse_repeats("id", ids)
+    ids = records.unique_ids("id") if "id" in records.columns else records.ids("id")
     if existing is not None:
         records.refuse(
             (row for row, each in enumerate(ids) if each and existing.find(each) != NONE),
@@ -133,7 +136,7 @@ def _filled(ids: list[str], existing: Arcs | None) -> list[str]:
     def is_taken(wanted: str) -> bool:
         return wanted in given or (existing is not None and existing.ids.find(wanted) != NONE)
 
-    made = fresh_ids((str(n) for n, each in enumerate(ids, start) if not each), is_taken)
+    made = iter(fresh_ids((str(n) for n, each in enumerate(ids, start) if not each), is_taken))
     return [each or next(made) for each in ids]
 
 

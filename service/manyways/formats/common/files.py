@@ -18,6 +18,7 @@ MAX_RATIO = 200
 """Real networks pack to a twentieth or so. What expands this many times is not one."""
 ANY_RATIO_MB = 64
 
+TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -95,9 +96,9 @@ def plain_name(path: Path) -> PurePosixPath:
     return PurePosixPath(name.stem) if name.suffix in _PACKED_ENDINGS else name
 
 
-def wrong_kind(path: Path, what: str, mend: str = "") -> InvalidInputError:
+def wrong_kind(path: Path, what: str, advice: str = "") -> InvalidInputError:
     """Return the error for a file that is not what it should be."""
-    return InvalidInputError(f"{path.name} {what}. {mend}".strip(), code="wrong_kind_of_file")
+    return InvalidInputError(f"{path.name} {what}. {advice}".strip(), code="wrong_kind_of_file")
 
 
 def damaged(path: Path, reason: object) -> InvalidInputError:

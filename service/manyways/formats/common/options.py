@@ -19,30 +19,30 @@ Box = tuple[float, float, float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Plain values, so that they can be passed to another process as JSON."""
+    """The options are plain values, so that they can be passed to another process as JSON."""
 
     profile: str | None = None
-    """Maps: `car`, `bike` or `foot`."""
+    """A map is read for `car`, `bike` or `foot`."""
     elevation: Sequence[str] = ()
-    """Maps: the paths of elevation files. Any among the files to be read are used too."""
+    """A map takes its heights from these files, and from any such among the files to be read."""
     aggregates: Mapping[str, str] = field(default_factory=dict)
-    """Tables, TNTP and DIMACS: `sum`, `max` or `min`, by the name of a column."""
+    """This sets `sum`, `max` or `min` for columns of a table, or of TNTP or DIMACS, by name."""
     text_columns: Sequence[str] = ()
-    """Tables: columns to keep as attributes even though they hold numbers."""
+    """These columns of a table are kept as attributes even though they hold numbers."""
     two_way: bool = False
-    """Tables: each row is also an arc the other way."""
+    """Each row of a table is also an arc the other way."""
     encoding: str | None = None
-    """Tables and GTFS: such as `cp1251`."""
+    """The encoding of a table or a GTFS feed, such as `cp1251`."""
     decimal: str | None = None
-    """Tables: the decimal mark, `.` or `,`."""
+    """The decimal mark of a table is `.` or `,`."""
     timezone: str | None = None
-    """Tables with a timetable."""
+    """The time zone of a table that holds a timetable."""
     min_transfer_s: int | None = None
-    """Tables with a timetable, and GTFS."""
+    """The least time to change vehicles, for a table that holds a timetable and for GTFS."""
     max_walk_m: int = WALK_RADIUS_M
-    """GTFS: stops this near to each other are joined by a walk."""
+    """In a GTFS feed, stops this near to each other are joined by a walk."""
     max_expanded_mb: int = MAX_EXPANDED_MB
-    """The most that a compressed file may expand to."""
+    """A compressed file may expand to this size at most."""
 
     def __post_init__(self) -> None:
         for column, aggregate in self.aggregates.items():

@@ -1,6 +1,6 @@
 """A list of entries held as columns, and checked a column at a time.
 
-JSON lists and the rows of tables both become `Records`, so one set of rules judges them. Each
+JSON lists and the rows of tables both become `Records`, so one set of rules checks them. Each
 method has a quick way for a column that is all in order, and a slow one that finds the faults.
 """
 
@@ -12,16 +12,16 @@ import numpy as np
 
 from manyways.errors import did_you_mean
 from manyways.formats.common import values
-from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
+from manyways.formats.common.report import MAX_FAULTS, Faults, shown
 from manyways.kernels.arrays import Flags, Floats
 
 Parsed = TypeVar("Parsed")
 Place = Callable[[int, str], str]
-"""Names the place of a row and column for the user. No column means the whole row."""
+"""This names a row and column for the user. No column means the whole row."""
 
 
 class Records:
-    """Entries by column. A value that was not given is None, or NaN in a column of floats."""
+    """Records hold entries by column. An absent value is None, or NaN in a column of floats."""
 
     def __init__(self, count: int, columns: dict[str, Any], place: Place, faults: Faults) -> None:
         self.count, self.columns, self.place, self.faults = count, columns, place, faults
@@ -137,6 +137,11 @@ class Records:
         if kinds == {int} and max(map(abs, cells)) < 2**64:
             return list(map(str, cells))
         return self.read(column, values.identifier, "")
+
+    def unique_ids(self, column: str) -> list[str]:
+        """Return ids as `ids` does, and refuse each that an earlier entry has."""
+        self.refuse_repeats(column, ids := self.ids(column))
+        return ids
 
     def numbers(self, column: str) -> Floats:
         """Return finite numbers, with NaN for each that is absent or refused."""

@@ -1,13 +1,20 @@
-"""What every reader tells its user: progress on the way, and a report at the end."""
+"""What every reader tells its user: its progress, the faults of the input, and a final report."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from reprlib import Repr
 
+from manyways.errors import InvalidInputError
 from manyways.network.model import Network
 
 Progress = Callable[[str, float | None], None]
-"""Told the current stage, and the share of it that is done (0 to 1) where that is known."""
+"""This is told the current stage, and the share of it that is done (0 to 1) if that is known."""
+MAX_FAULTS = 20
+
+_SHORT = Repr()
+_SHORT.maxstring = _SHORT.maxother = 60
+_SHORT.maxlevel = 2
 
 
 def silent(stage: str, done: float | None) -> None:
@@ -30,3 +37,48 @@ class Imported:
 
     network: Network
     report: Report
+
+
+class Faults:
+    """The faults of an input are gathered by place, so that one answer can tell of many."""
+
+    def __init__(self) -> None:
+        self._found: list[tuple[tuple[int, int], str, str]] = []
+        self._parts = 0
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def new_part(self) -> int:
+        """Return the number of a further list or file, whose faults follow the earlier ones'."""
+        self._parts += 1
+        return self._parts
+
+    def add(self, place: str, message: str, order: tuple[int, int] = (0, 0)) -> None:
+        """Note a fault. `order` is its part and row."""
+        self._found.append((order, place.encode(errors="backslashreplace").decode(), message))
+
+    def check(self) -> None:
+        """Raise one error that holds the first faults, if there are any."""
+        if not self._found:
+            return
+        first = sorted(self._found, key=lambda fault: fault[0])[:MAX_FAULTS]
+        errors = defaultdict(list)
+        for _, place, message in first:
+            errors[place].append(message)
+        detail = f"{first[0][1]}: {first[0][2]}"
+        if len(first) == MAX_FAULTS:
+            detail += f" The first {MAX_FAULTS} faults are listed."
+        elif len(first) > 1:
+            detail += f" All {len(first)} faults are listed."
+        raise InvalidInputError(detail, errors=errors)
+
+
+def shown(value: object) -> str:
+    """Return a value as a message quotes it: short, and safe to print."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    try:
+        return _SHORT.repr(value)
+    except ValueError:
+        return "a number of thousands of digits"

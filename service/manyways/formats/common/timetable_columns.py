@@ -7,8 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from manyways.formats.common import values
-from manyways.formats.common.faults import shown
 from manyways.formats.common.records import Records
+from manyways.formats.common.report import shown
 from manyways.kernels.arrays import Indices
 from manyways.network.texts import CodedTexts
 from manyways.network.transit.timetable import ANY_TIME, DAY_S, WEEKDAYS, Calendar, Timetable
@@ -21,7 +21,7 @@ _CALENDAR_FIELDS = ("days", "start", "end", "added", "removed")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TimetableColumns:
+class TimetableHeader:
     """What a timetable says of the whole network."""
 
     timezone: str = "UTC"
@@ -32,7 +32,7 @@ class TimetableColumns:
 
     @classmethod
     def of(cls, timetable: Timetable) -> Self:
-        """Return the schedule of a timetable, whose calendars are named by their positions."""
+        """Return the header of a timetable, whose calendars are named by their positions."""
         return cls(
             timezone=timetable.timezone,
             clock=timetable.clock,
@@ -41,14 +41,14 @@ class TimetableColumns:
         )
 
 
-def timetable_of(records: Records, schedule: TimetableColumns) -> Timetable:
-    """Check and hold the times of arcs. The schedule's calendars keep their positions."""
-    departs, duration_s = _times(records, schedule)
-    calendars, calendar = _calendars(records, schedule)
+def timetable_of(records: Records, header: TimetableHeader) -> Timetable:
+    """Check and hold the times of arcs. The header's calendars keep their positions."""
+    departs, duration_s = _times(records, header)
+    calendars, calendar = _calendars(records, header)
     return Timetable(
-        timezone=schedule.timezone,
-        clock=schedule.clock or "wall",
-        min_transfer_s=schedule.min_transfer_s,
+        timezone=header.timezone,
+        clock=header.clock or "wall",
+        min_transfer_s=header.min_transfer_s,
         calendars=calendars,
         departs=departs,
         duration_s=duration_s,
@@ -93,8 +93,8 @@ def _trip(value: object) -> str:
     return "" if value == "" else values.identifier(value)
 
 
-def _times(records: Records, schedule: TimetableColumns) -> tuple[Indices, Indices]:
-    parse = values.time_of_day if schedule.clock else values.time_within_day
+def _times(records: Records, header: TimetableHeader) -> tuple[Indices, Indices]:
+    parse = values.time_of_day if header.clock else values.time_within_day
     departs = np.array(records.read("departs", parse, ANY_TIME), np.int32)
     arrives = np.array(records.read("arrives", parse, ANY_TIME), np.int32)
     stated_s = np.array(records.read("duration_s", values.seconds, 0), np.int32)
@@ -129,11 +129,9 @@ def _times(records: Records, schedule: TimetableColumns) -> tuple[Indices, Indic
     return departs, np.where(lasts, stated_s, span_s).astype(np.int32)
 
 
-def _calendars(
-    records: Records, schedule: TimetableColumns
-) -> tuple[tuple[Calendar, ...], Indices]:
-    calendars = list(schedule.calendars.values())
-    by_name = {name: index for index, name in enumerate(schedule.calendars)}
+def _calendars(records: Records, header: TimetableHeader) -> tuple[tuple[Calendar, ...], Indices]:
+    calendars = list(header.calendars.values())
+    by_name = {name: index for index, name in enumerate(header.calendars)}
     by_value = {calendar: index for index, calendar in enumerate(calendars)}
 
     def position(calendar: Calendar) -> int:

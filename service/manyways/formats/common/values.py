@@ -1,4 +1,4 @@
-"""Reading single values. Each function raises a ValueError that says the mend."""
+"""Reading single values. Each function raises a ValueError that says what to do."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from zoneinfo import available_timezones
 import orjson
 
 from manyways.errors import did_you_mean
-from manyways.formats.common.faults import shown
+from manyways.formats.common.report import shown
 from manyways.network.transit.timetable import DAY_S, WEEKDAYS
 
 MAX_SECONDS = 2**30
@@ -18,7 +18,7 @@ MAX_SECONDS = 2**30
 _CLOCK = re.compile(
     r"(\d{1,3})(?:[:.h](\d\d)(?:[:.](\d\d)(?:\.0+)?)?)?\s*(?:([ap])\.?\s?m\.?)?", re.IGNORECASE
 )
-_DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAY_SETS = {"daily": range(7), "weekdays": range(5), "weekends": (5, 6), "weekend": (5, 6)}
 
 
@@ -112,7 +112,7 @@ def time_of_day(value: object) -> int:
         hour, minute, second = (int(part or 0) for part in match.groups()[:3])
         if minute < 60 and second < 60 and (not match[4] or 1 <= hour <= 12):
             if match[4]:
-                hour = hour % 12 + 12 * (match[4].lower() == "p")
+                hour = hour % 12 + (12 if match[4].lower() == "p" else 0)
             return hour * 3600 + minute * 60 + second
     raise ValueError(f"{shown(value)} is not a time of day. Write it as 08:05 or 08:05:30.")
 
@@ -120,8 +120,8 @@ def time_of_day(value: object) -> int:
 def time_within_day(value: object) -> int:
     """Read a time that a clock can show, or 24:00."""
     if (time_s := time_of_day(value)) > DAY_S:
-        mend = clock_text(time_s % DAY_S)
-        raise ValueError(f"{shown(value)} is not a time of day. After midnight, write {mend}.")
+        meant = clock_text(time_s % DAY_S)
+        raise ValueError(f"{shown(value)} is not a time of day. After midnight, write {meant}.")
     return time_s
 
 
@@ -149,7 +149,7 @@ def _span_of_days(span: str) -> list[int]:
 
 
 def _weekday(word: str) -> int:
-    for day, name in enumerate(_DAY_NAMES):
+    for day, name in enumerate(DAY_NAMES):
         if len(word) > 1 and name.startswith(word.removesuffix(".")[:9]) and word[1] != ".":
             return day
     raise ValueError(f"{shown(word)} is not a day. Use {', '.join(WEEKDAYS)}.")

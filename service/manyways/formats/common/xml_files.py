@@ -36,10 +36,10 @@ def malformed(path: Path, line: int, offset: int, reason: str) -> InvalidInputEr
     """Return the error for XML that Expat stopped in, for `reason`."""
     if reason in _ENDS_EARLY:
         return damaged(path, f"{CUT_SHORT}, at line {line}")
-    mend = "Mend the XML there."
+    advice = "Correct the XML there."
     if "invalid token" in reason or "encoding" in reason:
-        mend += " If the file is in a code page that it does not declare, save it as UTF-8."
-    return InvalidInputError(f"{path.name}, line {line}, column {offset + 1}: {reason}. {mend}")
+        advice += " If the file is in a code page that it does not declare, save it as UTF-8."
+    return InvalidInputError(f"{path.name}, line {line}, column {offset + 1}: {reason}. {advice}")
 
 
 def has_entities(path: Path) -> InvalidInputError:

@@ -1,61 +1,53 @@
 """Which data of a graph's edges are criteria."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import orjson
 
 from manyways.errors import InvalidInputError, did_you_mean
-from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 from manyways.formats.common.precision import criterion_for
-from manyways.formats.common.report import Report
+from manyways.formats.common.report import MAX_FAULTS, Faults, Report, shown
 from manyways.formats.graphs.plain import PlainGraph, number_in
 from manyways.formats.osm.profile import words
 from manyways.kernels.arrays import Floats
-from manyways.network.criteria import (
-    Aggregate,
-    Criterion,
-    invalid_values,
-    why_invalid,
-)
+from manyways.network.criteria import Aggregate, Criterion, invalid_values, why_invalid
 
 STRUCTURE = words("id key name geometry closed local osm_way attributes")
-"""Edge data that has a place of its own in a network."""
+"""This edge data has a place of its own in a network."""
 _NOT_COSTS = words("""
     osmid u v from to u_original v_original oneway reversed ref lanes maxspeed speed_kph width
     est_width layer level maxheight maxweight grade bearing
 """)
-"""Numbers that osmnx gives an edge, and that it makes no sense to add up."""
+"""osmnx gives an edge these numbers, but it makes no sense to add them up."""
 _OSMNX_UNITS = {"travel_time": "s", "length": "m"}
 _OSMNX_AGGREGATES: dict[str, Aggregate] = {"grade_abs": "max"}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Choice:
-    """What the user says of the edges' data. By default, all that can be a criterion is one."""
-
-    criteria: Sequence[str | Criterion] | None = None
-    text_columns: Collection[str] = ()
-
-
 def edge_values(
-    graph: PlainGraph, choice: Choice, report: Report, faults: Faults, *, required: bool
+    graph: PlainGraph,
+    report: Report,
+    faults: Faults,
+    *,
+    criteria: Sequence[str | Criterion] | None,
+    text_columns: Collection[str],
+    required: bool,
 ) -> dict[Criterion, Floats]:
-    """Return the values of the edges by criterion.
+    """Return the edges' values for `criteria`, or else for all numbers but `text_columns`.
 
     Numbers that some edges lack, or that are negative, are no criterion, and the report says so.
     They are faults if they were asked for, or if a criterion is `required` and there is no other.
     """
     present = list(dict.fromkeys(column for edge in graph.edges for column in edge.data))
-    named = choice.criteria if choice.criteria is not None else _declared(graph)
+    named = criteria if criteria is not None else _declared(graph)
     for name in (each if isinstance(each, str) else each.name for each in named or ()):
         if name not in present:
             detail = f"No edge has {name!r}. They have: {', '.join(present) or 'no data'}."
             raise InvalidInputError(detail + did_you_mean(name, present), field="criteria")
 
     values, unusable = {}, {}
-    for wanted in _candidates(graph, present, choice) if named is None else named:
+    for wanted in _candidates(graph, present, text_columns) if named is None else named:
         name = wanted if isinstance(wanted, str) else wanted.name
         numbers = np.array([number_in(edge.data.get(name)) for edge in graph.edges])
         criterion = _criterion(graph, wanted, numbers) if isinstance(wanted, str) else wanted
@@ -89,13 +81,12 @@ def _declared(graph: PlainGraph) -> list[Criterion] | None:
         raise InvalidInputError(detail, field="criteria") from error
 
 
-def _candidates(graph: PlainGraph, present: list[str], choice: Choice) -> list[str]:
-    ruled_out = {"", *STRUCTURE, *choice.text_columns}
+def _candidates(graph: PlainGraph, present: list[str], text_columns: Collection[str]) -> list[str]:
+    ruled_out = {"", *STRUCTURE, *text_columns}
     if graph.is_from_osmnx:
         ruled_out |= _NOT_COSTS
-        present = list(
-            dict.fromkeys([*(name for name in _OSMNX_UNITS if name in present), *present])
-        )
+        leading = [name for name in _OSMNX_UNITS if name in present]
+        present = list(dict.fromkeys([*leading, *present]))
     return [name for name in present if name.strip() not in ruled_out]
 
 

@@ -1,6 +1,5 @@
-"""From a plain graph to a network."""
+"""Converting a plain graph into a network."""
 
-from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,24 +10,17 @@ import numpy as np
 import orjson
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.faults import Faults
-from manyways.formats.common.report import Imported, Progress, Report
-from manyways.formats.graphs.columns import STRUCTURE, Choice, edge_values
+from manyways.formats.common.assembly import fresh_ids
+from manyways.formats.common.report import Faults, Imported, Progress, Report, silent
+from manyways.formats.graphs.columns import STRUCTURE, edge_values
 from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
-from manyways.formats.graphs.osmnx_edges import EdgeDirection, courses_of, with_access
-from manyways.formats.graphs.plain import (
-    Data,
-    PlainGraph,
-    is_blank,
-    is_set,
-    items_in,
-    number_in,
-)
-from manyways.formats.graphs.pricing import derived_values, heights_of, lines_of
+from manyways.formats.graphs.osmnx_edges import EdgeDirection, edge_directions, with_access
+from manyways.formats.graphs.plain import Data, PlainGraph, is_blank, is_set, items_in, number_in
+from manyways.formats.graphs.pricing import arc_lines, derived_values, heights_of
 from manyways.formats.osm import PROFILES
 from manyways.formats.osm.costs import DISTANCE, units_of
 from manyways.formats.osm.extract import ATTRIBUTION
-from manyways.formats.osm.names import corner_names
+from manyways.formats.osm.junctions import corner_names
 from manyways.formats.osm.profile import Profile, words
 from manyways.formats.osm.profiles import profile_named
 from manyways.network.criteria import Criterion
@@ -45,29 +37,37 @@ def import_graph(
     *,
     profile: str | Profile | None,
     elevation: Sequence[Path],
-    choice: Choice,
     report: Report,
-    progress: Progress,
+    progress: Progress = silent,
+    criteria: Sequence[str | Criterion] | None = None,
+    text_columns: Collection[str] = (),
 ) -> Imported:
     """Make a network whose criteria are the edges' numbers, after those of `profile` if given."""
     progress("Reading edges", None)
     if not graph.edges:
         raise InvalidInputError(f"{graph.source} has no edges.", code="no_roads")
     traveller, faults = profile_named(profile) if profile else None, Faults()
-    own_values = edge_values(graph, choice, report, faults, required=traveller is None)
-    courses = courses_of(graph, traveller, report)
-    network = _layout(graph, courses, {each.name for each in own_values}, report, faults)
+    own_values = edge_values(
+        graph,
+        report,
+        faults,
+        criteria=criteria,
+        text_columns=text_columns,
+        required=traveller is None,
+    )
+    directions = edge_directions(graph, traveller, report)
+    network = _without_costs(graph, directions, {each.name for each in own_values}, report, faults)
     faults.check()
 
     progress("Pricing arcs", None)
-    rows = np.array([course.row for course in courses])
+    rows = np.array([each.row for each in directions])
     values = {criterion: column[rows] for criterion, column in own_values.items()}
     if traveller:
         network = with_access(graph, network, traveller)
         values = {each: column for each, column in values.items() if each.name != "length"}
-    lines = lines_of(network, courses)
+    lines = arc_lines(network, directions)
     heights = heights_of(graph, lines, traveller, elevation, report, progress)
-    derived = derived_values(graph, courses, lines, traveller, heights)
+    derived = derived_values(graph, directions, lines, traveller, heights)
     if not traveller and values:
         derived.pop(DISTANCE, None)
     taken = {criterion.name for criterion in values}
@@ -83,9 +83,9 @@ def import_graph(
     return Imported(replace(network, criteria=tuple(values), arcs=arcs), report)
 
 
-def _layout(
+def _without_costs(
     graph: PlainGraph,
-    courses: list[EdgeDirection],
+    directions: list[EdgeDirection],
     criteria: set[str],
     report: Report,
     faults: Faults,
@@ -93,18 +93,18 @@ def _layout(
     """Make the network, all but its criteria."""
     geometry, nodes = locate_nodes(graph, report, faults), graph.nodes.values()
     position = {node_id: number for number, node_id in enumerate(graph.nodes)}
-    tail, head = np.array([[position[end] for end in each.ends] for each in courses], np.int32).T
-    edges, from_osmnx = [course.edge for course in courses], graph.is_from_osmnx
+    tail, head = np.array([[position[end] for end in each.ends] for each in directions], np.int32).T
+    edges, from_osmnx = [each.edge for each in directions], graph.is_from_osmnx
     hidden = STRUCTURE | criteria | (_OSMNX_BOOKKEEPING if from_osmnx else set())
     arcs = Arcs.of(
-        Texts.of(_arc_ids(graph, courses)),
+        Texts.of(_arc_ids(graph, directions)),
         tail,
         head,
         np.empty((len(edges), 0), np.int64),
         names=CodedTexts.of(_text(edge.data.get("name")) for edge in edges),
         shapes=shapes_of(graph, edges, tail, head, geometry, faults),
         osm_way=[_osm_way(edge.data) for edge in edges],
-        local=[course.verdict.local for course in courses],
+        local=[each.access.local for each in directions],
         closed=[is_set(edge.data.get("closed")) for edge in edges],
         attributes=CodedTexts.of(_attributes(edge.data, hidden) for edge in edges),
     )
@@ -128,25 +128,15 @@ def _layout(
     )
 
 
-def _arc_ids(graph: PlainGraph, courses: list[EdgeDirection]) -> list[str]:
+def _arc_ids(graph: PlainGraph, directions: list[EdgeDirection]) -> list[str]:
     """Use the edges' own ids if they are unique, and else `tail-head-key` as osmnx names them."""
     own = [
         _text(edge.data.get("id")) or ("" if graph.is_from_osmnx else edge.key)
         for edge in graph.edges
     ]
     if all(own) and len(set(own)) == len(own):
-        wanted = [f"{own[each.row]}{'-back' * each.backward}" for each in courses]
-    else:
-        wanted = ["-".join(filter(None, (*each.ends, each.edge.key))) for each in courses]
-    ids: dict[str, None] = {}
-    repeats: Counter[str] = Counter()
-    for name in wanted:
-        arc_id = name
-        while arc_id in ids:
-            repeats[name] += 1
-            arc_id = f"{name}_{repeats[name] + 1}"
-        ids[arc_id] = None
-    return list(ids)
+        return fresh_ids(own[each.row] + ("-back" if each.backward else "") for each in directions)
+    return fresh_ids("-".join(filter(None, (*each.ends, each.edge.key))) for each in directions)
 
 
 def _text(value: object) -> str:

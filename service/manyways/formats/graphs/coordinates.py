@@ -9,8 +9,7 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
-from manyways.formats.common.report import Report
+from manyways.formats.common.report import MAX_FAULTS, Faults, Report, shown
 from manyways.formats.graphs.plain import Edge, PlainGraph, is_blank, number_in
 from manyways.kernels.arrays import Floats, Indices, offsets, ranges
 from manyways.network.geometry import MAX_LAT, MAX_LON, distance_m
@@ -22,14 +21,14 @@ _DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class NodePositions:
     """The coordinates of the nodes, NaN where there are none, and how to read further ones."""
 
     coordinates: Floats
     to_degrees: Callable[[Floats], Floats]
 
 
-def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> Geometry:
+def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> NodePositions:
     """Read `x` and `y` in the graph's `crs`, or else longitude and latitude by those names."""
     nodes, to_degrees = list(graph.nodes.values()), _unprojector(graph)
     present = {column for node in nodes for column in node.data}
@@ -46,7 +45,7 @@ def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> Geometry:
             report.notes.append(
                 "x and y are not degrees and the graph has no crs, so they are unused."
             )
-            return Geometry(np.full_like(given, np.nan), to_degrees)
+            return NodePositions(np.full_like(given, np.nan), to_degrees)
         report.notes.append("The graph has no crs, so x and y are taken as longitude and latitude.")
     for row, axis in np.argwhere(~on_earth).tolist():
         if not all(map(is_blank, cells[row])):
@@ -54,7 +53,9 @@ def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> Geometry:
                 f"{shown(cells[row][axis])} is not on the Earth. Check it, and the graph's crs."
             )
             faults.add(graph.place(nodes[row], columns[axis]), detail, (0, nodes[row].line))
-    return Geometry(np.where(on_earth.all(axis=1, keepdims=True), coordinates, np.nan), to_degrees)
+    return NodePositions(
+        np.where(on_earth.all(axis=1, keepdims=True), coordinates, np.nan), to_degrees
+    )
 
 
 def shapes_of(
@@ -62,7 +63,7 @@ def shapes_of(
     edges: Sequence[Edge],
     tail: Indices,
     head: Indices,
-    geometry: Geometry,
+    geometry: NodePositions,
     faults: Faults,
 ) -> Shapes:
     """Return the bends of the `geometry` of each of `edges`, in order from `tail` to `head`."""
@@ -76,7 +77,7 @@ def shapes_of(
     faulty = np.array([not is_blank(value) for value in given]) & (sizes < 2)
     faulty[owner[~(abs(points) <= _LIMITS).all(axis=1)]] = True
     for arc in np.flatnonzero(faulty & located)[:MAX_FAULTS].tolist():
-        detail = f"{shown(given[arc])} is not a LINESTRING in the graph's crs. Mend or remove it."
+        detail = f"{shown(given[arc])} is not a LINESTRING in the graph's crs. Fix or remove it."
         faults.add(graph.place(edges[arc], "geometry"), detail, (0, edges[arc].line))
 
     bent = np.flatnonzero((sizes > 2) & located & ~faulty)

@@ -6,10 +6,9 @@ from typing import IO, Any, NoReturn
 from xml.parsers import expat
 
 from manyways.errors import ManywaysError
-from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.files import open_expanded, wrong_kind
 from manyways.formats.common.options import MAX_EXPANDED_MB
-from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.common.report import Faults, Imported, Progress, Report, shown, silent
 from manyways.formats.common.xml_files import HEAD_BYTES, has_entities, malformed, xml_chunks
 from manyways.formats.graphs.plain import Edge, Node, PlainGraph, is_set
 from manyways.formats.osm import Profile
@@ -27,8 +26,7 @@ def read_graphml(
     progress: Progress = silent,
 ) -> Imported:
     """Read a graph whose edges' numbers become criteria, after those of `profile` if given."""
-    # These load Shapely, PROJ and SciPy, which a server does without.
-    from manyways.formats.graphs.columns import Choice
+    # This loads Shapely, PROJ and SciPy, which a server does without.
     from manyways.formats.graphs.conversion import import_graph
 
     progress("Reading GraphML", None)
@@ -38,14 +36,14 @@ def read_graphml(
         graph,
         profile=profile,
         elevation=elevation,
-        choice=Choice(text_columns=text_columns),
+        text_columns=text_columns,
         report=Report("GraphML from osmnx" if graph.is_from_osmnx else "GraphML"),
         progress=progress,
     )
 
 
 class _Parser:
-    """Follows the XML as it streams by. NetworkX's reader knows no lines, and expands entities."""
+    """A streaming parser. NetworkX's own reader knows no line numbers, and expands entities."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._graph, self._faults = path, PlainGraph(path.name), Faults()
@@ -79,9 +77,8 @@ class _Parser:
         except ManywaysError:
             raise
         except (LookupError, ValueError) as error:
-            raise wrong_kind(
-                self._path, f"cannot be decoded ({error})", "Save it as UTF-8."
-            ) from None
+            what = f"cannot be decoded ({error})"
+            raise wrong_kind(self._path, what, "Save it as UTF-8.") from None
         self._faults.check()
         for edge in graph.edges:
             for end in edge[:2]:
@@ -148,9 +145,8 @@ class _Parser:
 
     def _fault(self, column: str, message: str) -> None:
         line = self._expat.CurrentLineNumber
-        self._faults.add(
-            f"{self._graph.source}, line {line}, attribute {column}", message, (0, line)
-        )
+        place = f"{self._graph.source}, line {line}, attribute {column}"
+        self._faults.add(place, message, (0, line))
 
     def _refuse_kind(self) -> NoReturn:
         raise wrong_kind(self._path, "is not GraphML: it does not begin with <graphml>")

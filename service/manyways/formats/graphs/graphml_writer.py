@@ -9,7 +9,7 @@ import orjson
 
 from manyways.formats.common.timetable_columns import TIMETABLE_FIELDS
 from manyways.formats.json.writer import Entry, header_entry, location_entries
-from manyways.formats.tables.rows import arc_rows, cost_headings, well_known_text
+from manyways.formats.tables.writer import arc_rows, cost_headings, well_known_text
 from manyways.network.model import Network
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.report import Report, silent
+from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Data, Edge, Node, PlainGraph
 from manyways.formats.osm import Profile
 from manyways.network.criteria import Criterion
@@ -25,17 +25,15 @@ def from_networkx(
     edge. A `profile` adds its own criteria to an osmnx graph, and drops the edges closed to it.
     Location ids are the nodes as text.
     """
-    # These load Shapely, PROJ and SciPy, which `import manyways` does without.
-    from manyways.formats.graphs.columns import Choice
+    # This loads Shapely, PROJ and SciPy, which `import manyways` does without.
     from manyways.formats.graphs.conversion import import_graph
 
     return import_graph(
         _plain(graph),
         profile=profile,
         elevation=elevation,
-        choice=Choice(criteria=criteria),
+        criteria=criteria,
         report=Report("NetworkX"),
-        progress=silent,
     ).network
 
 

@@ -31,14 +31,15 @@ from manyways.formats.osm.way_properties import (
     properties_of,
 )
 from manyways.network.model import Network
+from manyways.network.road_class import PATH
 
 _ACROSS_PARTS: dict[str, Callable[[list[float]], float]] = {"sum": fmean, "max": max, "min": min}
 
 
-class Verdict(NamedTuple):
-    """One direction of an edge that the traveller may use."""
+class EdgeAccess(NamedTuple):
+    """What one direction of an edge is like, for a traveller who may use it."""
 
-    passage: WayProperties
+    properties: WayProperties
     local: bool
 
 
@@ -48,7 +49,7 @@ class EdgeDirection(NamedTuple):
     row: int
     edge: Edge
     backward: bool
-    verdict: Verdict
+    access: EdgeAccess
 
     @property
     def ends(self) -> tuple[str, str]:
@@ -56,31 +57,32 @@ class EdgeDirection(NamedTuple):
         return (self.edge.head, self.edge.tail) if self.backward else self.edge[:2]
 
 
-def courses_of(graph: PlainGraph, profile: Profile | None, report: Report) -> list[EdgeDirection]:
+def edge_directions(
+    graph: PlainGraph, profile: Profile | None, report: Report
+) -> list[EdgeDirection]:
     """Return the directions that may be travelled. With no profile, all that the graph gives."""
-    judge = _Judge(profile) if profile else None
-    courses = []
+    lookup = _EdgeLookup(profile) if profile else None
+    directions = []
     for row, edge in enumerate(graph.edges):
-        along, against = judge.verdicts(edge.data) if judge else (_as_given(edge.data), None)
-        verdicts = enumerate((along, against if edge.directed else along))
-        courses += [
-            EdgeDirection(row, edge, bool(back), verdict) for back, verdict in verdicts if verdict
-        ]
-    if profile and not courses:
+        along, against = lookup.both_ways(edge.data) if lookup else (_as_given(edge.data), None)
+        for backward, access in (False, along), (True, against if edge.directed else along):
+            if access:
+                directions.append(EdgeDirection(row, edge, backward, access))
+    if profile and not directions:
         detail = (
             f"{graph.source} has no roads for the profile {profile.name!r}, going by the `highway` "
             "of its edges. Choose another profile, or none to keep the edges as they are."
         )
         raise InvalidInputError(detail, code="no_roads")
-    if profile and (closed := len(graph.edges) - len({course.row for course in courses})):
+    if profile and (closed := len(graph.edges) - len({each.row for each in directions})):
         report.skipped[f"edges closed to {profile.name}"] = closed
-    return courses
+    return directions
 
 
-def _as_given(data: Data) -> Verdict:
+def _as_given(data: Data) -> EdgeAccess:
     on_ground = all(is_blank(data.get(key)) or data[key] == "no" for key in ("bridge", "tunnel"))
-    passage = WayProperties(speed_kmh=1, measures=(), rank=0, on_ground=on_ground, ferry=False)
-    return Verdict(passage, is_set(data.get("local")))
+    plain = WayProperties(speed_kmh=1, measures=(), rank=PATH, on_ground=on_ground, ferry=False)
+    return EdgeAccess(plain, is_set(data.get("local")))
 
 
 def with_access(graph: PlainGraph, network: Network, profile: Profile) -> Network:
@@ -110,37 +112,37 @@ def tags_in(data: Data, keys: frozenset[str]) -> list[dict[str, str]]:
     ]
 
 
-class _Judge:
-    """Looks edges up in a profile. Edges that are tagged alike are looked up once."""
+class _EdgeLookup:
+    """This looks edges up in a profile. Edges that are tagged alike are looked up once."""
 
     def __init__(self, profile: Profile) -> None:
         self.profile, self.keys = profile, keys_read_by(profile) - LABEL_KEYS
-        self._known: dict[object, tuple[Verdict | None, Verdict | None]] = {}
+        self._known: dict[object, tuple[EdgeAccess | None, EdgeAccess | None]] = {}
 
-    def verdicts(self, data: Data) -> tuple[Verdict | None, Verdict | None]:
-        """Judge an edge as it lies, and the other way if the graph has no edge for that."""
+    def both_ways(self, data: Data) -> tuple[EdgeAccess | None, EdgeAccess | None]:
+        """Look an edge up as it lies, and the other way if the graph has no edge for that."""
         reverse = is_set(data.get("reversed"))
         kind = (reverse, *((key, str(value)) for key, value in data.items() if key in self.keys))
         if kind not in self._known:
             parts = tags_in(data, self.keys)
             if parts[0].get("oneway") == "yes":
-                self._known[kind] = self._verdict(parts, FORWARD), self._verdict(parts, BACKWARD)
+                self._known[kind] = self._one_way(parts, FORWARD), self._one_way(parts, BACKWARD)
             else:
                 parts = [part | {"oneway": "no"} for part in parts]
-                self._known[kind] = self._verdict(parts, BACKWARD if reverse else FORWARD), None
+                self._known[kind] = self._one_way(parts, BACKWARD if reverse else FORWARD), None
         return self._known[kind]
 
-    def _verdict(self, parts: list[dict[str, str]], direction: int) -> Verdict | None:
+    def _one_way(self, parts: list[dict[str, str]], direction: int) -> EdgeAccess | None:
         profile = self.profile
         access = {way_access(profile, tags, direction) for tags in parts}
         if AccessLevel.CLOSED in access or not all(is_for(profile, tags) for tags in parts):
             return None
-        passages = [properties_of(profile, tags, direction) for tags in parts]
-        passage = passages[0]._replace(
-            speed_kmh=harmonic_mean([each.speed_kmh for each in passages]),
+        of_parts = [properties_of(profile, tags, direction) for tags in parts]
+        properties = of_parts[0]._replace(
+            speed_kmh=harmonic_mean([each.speed_kmh for each in of_parts]),
             measures=tuple(
-                _ACROSS_PARTS[criterion.aggregate]([each.measures[column] for each in passages])
+                _ACROSS_PARTS[criterion.aggregate]([each.measures[column] for each in of_parts])
                 for column, criterion in enumerate(profile.measures)
             ),
         )
-        return Verdict(passage, AccessLevel.LOCAL in access)
+        return EdgeAccess(properties, AccessLevel.LOCAL in access)

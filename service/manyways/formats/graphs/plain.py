@@ -15,7 +15,7 @@ _LIST = re.compile(rf"\[((?:(?:{_ITEM.pattern}), )++(?:{_ITEM.pattern}))\]")
 
 
 class Node(NamedTuple):
-    """`line` is where a file has it, or 0."""
+    """A node with its data. `line` is where a file has it, or 0."""
 
     id: str
     data: Data
@@ -23,7 +23,7 @@ class Node(NamedTuple):
 
 
 class Edge(NamedTuple):
-    """`key` is the edge's own id, or only tells it from parallel edges."""
+    """An edge with its data. `key` is its own id, or only tells it from parallel edges."""
 
     tail: str
     head: str
@@ -35,7 +35,7 @@ class Edge(NamedTuple):
 
 @dataclass
 class PlainGraph:
-    """Errors call the graph `source`."""
+    """A graph with its data. Error messages call it by the name in `source`."""
 
     source: str
     data: dict[str, Any] = field(default_factory=dict)

@@ -14,13 +14,13 @@ from manyways.formats.osm.costs import CLIMB, DISTANCE, TIME, ArcLines, price
 from manyways.formats.osm.elevation import open_elevation
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.road_heights import elevation_for, fit_heights, heights_along
-from manyways.formats.osm.way_properties import delay_s
+from manyways.formats.osm.way_properties import WayProperties, delay_s
 from manyways.kernels.arrays import Floats, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 
 
-def lines_of(network: Network, courses: Sequence[EdgeDirection]) -> ArcLines | None:
+def arc_lines(network: Network, directions: Sequence[EdgeDirection]) -> ArcLines | None:
     """Return the arcs as lines whose first nodes are the locations, if all have coordinates."""
     arcs, coordinates = network.arcs, network.locations.coordinates
     if np.isnan(coordinates[arcs.tail] + coordinates[arcs.head]).any():
@@ -30,14 +30,14 @@ def lines_of(network: Network, courses: Sequence[EdgeDirection]) -> ArcLines | N
     nodes = np.empty(first[-1], np.int32)
     nodes[first[:-1]], nodes[first[1:] - 1] = arcs.tail, arcs.head
     nodes[ranges(first[:-1] + 1, bends)] = len(coordinates) + np.arange(bends.sum())
-    passages = {course.verdict.passage: 0 for course in courses}
-    passages.update(zip(passages, range(len(passages)), strict=True))
+    known: dict[WayProperties, int] = {}
+    rows = [known.setdefault(each.access.properties, len(known)) for each in directions]
     return ArcLines(
         first=first,
         nodes=nodes,
         coordinates=np.concatenate([np.nan_to_num(coordinates), arcs.shapes.coordinates]),
-        passages=list(passages),
-        passage=np.array([passages[course.verdict.passage] for course in courses], np.int32),
+        properties=list(known),
+        property_row=np.array(rows, np.int32),
     )
 
 
@@ -74,7 +74,7 @@ def heights_of(
 
 def derived_values(
     graph: PlainGraph,
-    courses: Sequence[EdgeDirection],
+    directions: Sequence[EdgeDirection],
     lines: ArcLines | None,
     profile: Profile | None,
     heights: Floats | None,
@@ -84,12 +84,12 @@ def derived_values(
         return {}
     if profile is None:
         climb = {} if heights is None else {CLIMB: lines.climb_m(heights)}
-        return {DISTANCE: lines.total(lines.steps_m), **climb}
+        return {DISTANCE: lines.total(lines.segments_m), **climb}
 
     values = price(profile, lines, heights)
     # An edge may have been saved without its bends, and its `length` still counts them.
     drawn = values[DISTANCE].copy()
-    stated = np.array([number_in(course.edge.data.get("length")) for course in courses])
+    stated = np.array([number_in(each.edge.data.get("length")) for each in directions])
     known = np.isfinite(stated) & (stated >= 0) & (drawn > 0)
     for criterion, column in values.items():
         if criterion.aggregate == "sum" and criterion is not CLIMB:

@@ -17,7 +17,7 @@ from manyways.network.texts import CodedTexts
 from manyways.network.transit.timetable import DAY_S
 
 _NOT_AVAILABLE = 1
-"""As a pickup or drop-off type. The other types are available, if only by arrangement."""
+"""Every other pickup or drop-off type is available, if only by arrangement."""
 _AREAS = ("location_id", "location_group_id")
 _OPTIONAL = (
     *("stop_id", "arrival_time", "departure_time", "pickup_type", "drop_off_type"),
@@ -27,10 +27,10 @@ _OPTIONAL = (
 
 @dataclass(frozen=True, kw_only=True)
 class Calls:
-    """Sorted by trip, and within a trip by `stop_sequence`."""
+    """A call is a trip's visit to a stop. They are sorted by trip, and then by `stop_sequence`."""
 
     row: Integers
-    """In the table."""
+    """The row of `stop_times.txt` that each call comes from."""
     trip: Indices
     sequence: Integers
     stop: Indices
@@ -108,7 +108,7 @@ def _without(calls: Calls, flawed: Flags, what: str, feed: Feed, table: Records)
 
 
 def _run_on_past_midnight(calls: Calls) -> Flags:
-    """Mend trips that write 00:10 for 24:10, and return the calls that still go back in time."""
+    """Correct trips that write 00:10 for 24:10, and return the calls that still go back in time."""
     timed = np.flatnonzero(calls.departs != NONE)
     times = np.column_stack([calls.arrives[timed], calls.departs[timed]]).ravel()
     begins = np.diff(np.repeat(calls.trip[timed], 2), prepend=NONE) != 0

@@ -9,18 +9,16 @@ from pathlib import Path
 from manyways.errors import InvalidInputError
 from manyways.formats.common import files
 from manyways.formats.common.encodings import encoding_of
-from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Report
-from manyways.formats.tables.delimited import find_table
-from manyways.formats.tables.sheet import sheet_of
+from manyways.formats.common.report import Faults, Report, shown
+from manyways.formats.tables.sheet import find_table, sheet_of
 
 _REQUIRED = ("agency.txt", "stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
 
 
 class Feed:
-    """Reads each table when it is asked for, and gathers the faults of them all."""
+    """A feed reads each table when it is asked for, and gathers the faults of them all."""
 
     def __init__(self, paths: Sequence[Path], options: ReadOptions, stack: ExitStack) -> None:
         self.options, self.faults, self.report = options, Faults(), Report("GTFS")

@@ -1,6 +1,6 @@
 """Putting the parts of a feed together: first the hops of vehicles, then the walks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
@@ -14,13 +14,12 @@ from manyways.formats.common import values
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import Imported, Progress
-from manyways.formats.gtfs.calendars import season
 from manyways.formats.gtfs.calls import Calls, read_calls
 from manyways.formats.gtfs.feed import Feed
 from manyways.formats.gtfs.runs import Hops, read_hops
 from manyways.formats.gtfs.shapes import read_shapes
 from manyways.formats.gtfs.stops import read_stops
-from manyways.formats.gtfs.trips import Trips, read_trips
+from manyways.formats.gtfs.trips import Trips, read_trips, season
 from manyways.formats.gtfs.walks import Walks, read_walks
 from manyways.kernels.arrays import Indices
 from manyways.network.model import Arcs, Locations, Network
@@ -64,10 +63,10 @@ def _network(feed: Feed, progress: Progress) -> Network:
     shapes = read_shapes(feed, trips, calls, stops.locations.coordinates, hops.call)
     rides, on_foot = calls.trip[hops.call], len(walks.tail)
     arcs = Arcs.of(
-        Texts.of(list(_arc_ids(calls, hops, walks, stops.locations))),
+        Texts.of(_arc_ids(calls, hops, walks, stops.locations)),
         np.concatenate([calls.stop[hops.call], walks.tail]),
         np.concatenate([calls.stop[hops.call + 1], walks.head]),
-        _padded(walks.metres.astype(np.int64), len(rides), 0, before=True)[:, None],
+        np.pad(walks.metres.astype(np.int64), (len(rides), 0))[:, None],
         names=_coded(trips.lines, rides, on_foot),
         attributes=_attributes(trips, headsigns, calls, hops, walks),
         shapes=replace(shapes, first=_padded(shapes.first, on_foot, shapes.first[-1])),
@@ -98,18 +97,15 @@ def _timetable(feed: Feed, trips: Trips, calls: Calls, hops: Hops, walks: Walks)
     )
 
 
-def _arc_ids(calls: Calls, hops: Hops, walks: Walks, locations: Locations) -> Iterator[str]:
-    """Yield ids that stay the same from one edition of a feed to the next."""
+def _arc_ids(calls: Calls, hops: Hops, walks: Walks, locations: Locations) -> list[str]:
+    """Return ids that stay the same from one edition of a feed to the next."""
     rides = zip(hops.run.tolist(), calls.sequence[hops.call].tolist(), strict=True)
     ends = zip(locations.ids.take(walks.tail), locations.ids.take(walks.head), strict=True)
     wanted = chain(
         (f"{hops.run_names[run]}:{sequence}" for run, sequence in rides),
         (f"{start}>{end}" for start, end in ends),
     )
-    taken: set[str] = set()
-    for each in fresh_ids(wanted, taken.__contains__):
-        taken.add(each)
-        yield each
+    return fresh_ids(wanted)
 
 
 def _attributes(
@@ -121,7 +117,7 @@ def _attributes(
     for trip, headsign in (divmod(key, len(headsigns)) for key in distinct.tolist()):
         details = trips.details[trip] | ({"headsign": headsigns[headsign]} if headsign else {})
         objects.append({name: value for name, value in details.items() if value})
-    chosen = np.concatenate([codes + 2, walks.duration_s > 0]).astype(np.int32)
+    chosen = np.concatenate([codes + 2, np.where(walks.duration_s > 0, 1, 0)]).astype(np.int32)
     return _coded(list(map(values.attributes, objects)), chosen, 0)
 
 
@@ -146,5 +142,5 @@ def _coded(strings: list[str], chosen: Indices, blanks: int) -> CodedTexts:
     return replace(coded, codes=_padded(coded.codes[chosen], blanks, 0))
 
 
-def _padded(column: Any, count: int, filler: Any, *, before: bool = False) -> Any:
-    return np.pad(column, (count, 0) if before else (0, count), constant_values=filler)
+def _padded(column: Any, count: int, filler: Any) -> Any:
+    return np.pad(column, (0, count), constant_values=filler)

@@ -26,7 +26,7 @@ class Hops:
     call: Integers
     """The call that the hop leaves."""
     shift_s: Integers
-    """How much later than its calls say this run is."""
+    """The run is this much later than its calls say."""
 
 
 def read_hops(feed: Feed, trips: Trips, calls: Calls) -> Hops:
@@ -41,9 +41,8 @@ def read_hops(feed: Feed, trips: Trips, calls: Calls) -> Hops:
             "Cut it down to the routes or dates that you need."
         )
     names, shifts, patterns = [], [], []
-    for pattern, (trip, departs) in enumerate(
-        zip(ridden, calls.departs[firsts].tolist(), strict=True)
-    ):
+    first_departures = calls.departs[firsts].tolist()
+    for pattern, (trip, departs) in enumerate(zip(ridden, first_departures, strict=True)):
         starts = sorted(set().union(*periods[trip])) if trip in periods else [departs]
         for start in starts:
             suffix = f"@{values.clock_text(start)}" if trip in periods else ""

@@ -1,4 +1,4 @@
-"""`shapes.txt`: the stretch of a trip's line that lies between each two of its stops."""
+"""`shapes.txt`: the part of a trip's line that lies between each two of its stops."""
 
 import numpy as np
 import shapely
@@ -28,13 +28,12 @@ def read_shapes(
     points, spans = _lines(feed)
     start, size = np.zeros((2, len(calls.row)), np.int64)
     matched: dict[tuple[str, bytes], tuple[Integers, Integers]] = {}
-    for first, last in zip(
-        np.flatnonzero(calls.firsts()), np.flatnonzero(calls.lasts()), strict=True
-    ):
+    firsts, lasts = np.flatnonzero(calls.firsts()), np.flatnonzero(calls.lasts())
+    for first, last in zip(firsts, lasts, strict=True):
         shape_id, stops = trips.shape_ids[calls.trip[first]], calls.stop[first : last + 1]
         if span := spans.get(shape_id):
             if (pattern := (shape_id, stops.tobytes())) not in matched:
-                matched[pattern] = _stretches(points[span], coordinates[stops])
+                matched[pattern] = _points_of_hops(points[span], coordinates[stops])
             start[first:last], size[first:last] = matched[pattern]
             start[first:last] += span.start
     sizes = size[hop_calls]
@@ -67,7 +66,7 @@ def _lines(feed: Feed) -> tuple[Floats, dict[str, slice]]:
     return np.concatenate(lines), spans
 
 
-def _stretches(line: Floats, stops: Floats) -> tuple[Integers, Integers]:
+def _points_of_hops(line: Floats, stops: Floats) -> tuple[Integers, Integers]:
     """Return, for each hop, the first point of `line` that it passes and how many it passes.
 
     Lines loop and double back, so the nearest segment is not always the right one. Of all ways to
@@ -83,7 +82,7 @@ def _stretches(line: Floats, stops: Floats) -> tuple[Integers, Integers]:
     for stop in reversed(range(len(stops))):
         segment[stop] = latest = int(total_m[stop, : latest + 1].argmin())
     on_line = offset_m[np.arange(len(stops)), segment] <= MAX_OFFSET_M
-    return segment[:-1] + 1, np.diff(segment) * (on_line[:-1] & on_line[1:])
+    return segment[:-1] + 1, np.where(on_line[:-1] & on_line[1:], np.diff(segment), 0)
 
 
 def _offsets_m(line: Floats, stops: Floats) -> Floats:

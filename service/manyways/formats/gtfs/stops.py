@@ -40,8 +40,7 @@ def read_stops(feed: Feed) -> Stops:
     """Read the stops and stations. Entrances and the insides of stations are left out."""
     optional = ("stop_name", "stop_lat", "stop_lon", "location_type", *_ATTRIBUTES.values())
     table = feed.table("stops.txt", ["stop_id"], optional)
-    ids = table.ids("stop_id")
-    table.refuse_repeats("stop_id", ids)
+    ids = table.unique_ids("stop_id")
     kind = np.array(table.read("location_type", choice(0, 4), _STOP), np.int64)
     kept = kind <= _STATION
     for column in ("stop_lat", "stop_lon"):

@@ -1,6 +1,8 @@
-"""`agency.txt`, `routes.txt` and `trips.txt`: who runs each trip, as what, and on which days."""
+"""Agencies, routes, calendars and trips: who runs each trip, as what, and on which days."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import date
 from itertools import count
 
 import numpy as np
@@ -8,8 +10,7 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import positions_of
-from manyways.formats.gtfs.calendars import read_services
-from manyways.formats.gtfs.feed import Feed, whole
+from manyways.formats.gtfs.feed import Feed, choice, whole
 from manyways.kernels.arrays import NONE, Indices
 from manyways.network.transit.timetable import Calendar
 
@@ -38,6 +39,7 @@ _MODE_FAMILIES = {
     14: "funicular",
     15: "taxi",
 }
+_ADDED, _REMOVED = 1, 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +52,7 @@ class Trips:
     position: dict[str, int]
     ids: list[str]
     calendar: Indices
-    """`NONE` for a trip whose service has no days."""
+    """The calendar is `NONE` for a trip whose service has no days."""
     lines: list[str]
     details: list[dict[str, str]]
     shape_ids: list[str]
@@ -60,14 +62,13 @@ def read_trips(feed: Feed) -> Trips:
     """Read the trips, with what their routes and agencies say of them."""
     timezone, agencies = _agencies(feed)
     route_position, lines, route_details = _routes(feed, agencies)
-    services = read_services(feed)
+    services = _services(feed)
     calendars = dict(zip(dict.fromkeys(services.values()), count()))
     calendar_of = {service: calendars[calendar] for service, calendar in services.items()}
 
     optional = ("trip_headsign", "trip_short_name", "shape_id")
     table = feed.table("trips.txt", ["trip_id", "route_id", "service_id"], optional)
-    ids = table.ids("trip_id")
-    table.refuse_repeats("trip_id", ids)
+    ids = table.unique_ids("trip_id")
     routes = positions_of(table, "route_id", table.ids("route_id"), route_position, "route")
     calendar = [calendar_of.get(service, NONE) for service in table.ids("service_id")]
     headsigns, numbers, shape_ids = (table.read(column, values.text, "") for column in optional)
@@ -104,8 +105,7 @@ def _routes(
 ) -> tuple[dict[str, int], list[str], list[dict[str, str]]]:
     texts = ("route_short_name", "route_long_name", "route_color", "agency_id")
     table = feed.table("routes.txt", ["route_id"], [*texts, "route_type"])
-    ids = table.ids("route_id")
-    table.refuse_repeats("route_id", ids)
+    ids = table.unique_ids("route_id")
     sole_agency = next(iter(agencies.values())) if len(agencies) == 1 else ""
     lines, details = [], []
     for route_id, kind, short, long, color, agency in zip(
@@ -125,3 +125,45 @@ def _routes(
             }
         )
     return dict(zip(ids, count())), lines, details
+
+
+def _services(feed: Feed) -> dict[str, Calendar]:
+    """Return the calendar of each service."""
+    services = _weekly(feed)
+    table = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
+    exceptions: dict[str, dict[date, int]] = defaultdict(dict)
+    for service, day, kind in zip(
+        table.ids("service_id"),
+        table.read("date", values.calendar_date, date.min),
+        table.read("exception_type", choice(_ADDED, _REMOVED), _ADDED),
+        strict=True,
+    ):
+        exceptions[service][day] = kind
+    for service, days in exceptions.items():
+        services[service] = replace(
+            services.get(service, Calendar(frozenset())),
+            added=frozenset(day for day, kind in days.items() if kind == _ADDED),
+            removed=frozenset(day for day, kind in days.items() if kind == _REMOVED),
+        )
+    return services
+
+
+def season(calendars: tuple[Calendar, ...]) -> tuple[date, date] | None:
+    """Return the first and last days on which any of the calendars may run."""
+    days = [day for each in calendars for day in each.added]
+    days += [day for each in calendars if each.weekdays for day in (each.start, each.end) if day]
+    return (min(days), max(days)) if days else None
+
+
+def _weekly(feed: Feed) -> dict[str, Calendar]:
+    table = feed.table("calendar.txt", ["service_id", *values.DAY_NAMES, "start_date", "end_date"])
+    ids = table.unique_ids("service_id")
+    runs = [table.read(day, choice(0, 1), 0) for day in values.DAY_NAMES]
+    starts = table.read("start_date", values.calendar_date, date.min)
+    ends = table.read("end_date", values.calendar_date, date.max)
+    return {
+        service: Calendar(frozenset(day for day in range(7) if runs[day][row]), start, end)
+        if start <= end
+        else Calendar(frozenset())
+        for row, (service, start, end) in enumerate(zip(ids, starts, ends, strict=True))
+    }

@@ -35,7 +35,7 @@ class Walks:
     metres: Floats
     duration_s: Indices
     transfer_s: Indices
-    """By location."""
+    """The least time to change vehicles at each location."""
 
 
 def read_walks(feed: Feed, stops: Stops, served: Flags) -> Walks:
@@ -107,16 +107,13 @@ def _transfers(feed: Feed, stops: Stops) -> list[tuple[Pair, int, int]]:
     feed.faults.check()
     narrow = np.any([table.given(column) for column in _NARROWED_BY], axis=0) | (kinds >= _IN_SEAT)
     unknown = ~narrow & ((start == NONE) | (end == NONE))
-    skipped = {
-        "transfer rules for single routes or trips": narrow,
-        "transfers at unknown stops": unknown,
-    }
-    feed.report.skipped.update(
-        {what: int(rows.sum()) for what, rows in skipped.items() if rows.any()}
-    )
+    if narrow.any():
+        feed.report.skipped["transfer rules for single routes or trips"] = int(narrow.sum())
+    if unknown.any():
+        feed.report.skipped["transfers at unknown stops"] = int(unknown.sum())
 
     rows = np.flatnonzero(~narrow & ~unknown).tolist()
-    rows.sort(key=lambda row: -(start[row] in stops.platforms) - (end[row] in stops.platforms))
+    rows.sort(key=lambda row: sum(at[row] not in stops.platforms for at in (start, end)))
     return [
         (pair, int(kinds[row]), times[row])
         for row in rows

@@ -11,28 +11,17 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import ARC_FIELDS, LOCATION_FIELDS, arcs_of, locations_of
-from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.records import Records
+from manyways.formats.common.report import Faults, shown
 from manyways.formats.common.timetable_columns import (
     TIMETABLE_FIELDS,
-    TimetableColumns,
+    TimetableHeader,
     read_calendar,
     timetable_of,
 )
-from manyways.formats.json.writer import write_document
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
-
-__all__ = [
-    "Header",
-    "assemble",
-    "read_arcs",
-    "read_document",
-    "read_header",
-    "read_locations",
-    "write_document",
-]
 
 MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
@@ -43,11 +32,11 @@ _HEADER_FIELDS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Header:
+class NetworkHeader:
     """What a document says of the whole network."""
 
     criteria: tuple[Criterion, ...] = ()
-    schedule: TimetableColumns = TimetableColumns()  # noqa: RUF009
+    timetable: TimetableHeader = TimetableHeader()  # noqa: RUF009
     profile: str | None = None
     attribution: str | None = None
 
@@ -71,7 +60,7 @@ def read_document(document: object) -> Network:
     return replace(network, turn_rules=_turn_rules(rules, network.arcs))
 
 
-def read_header(document: object) -> Header:
+def read_header(document: object) -> NetworkHeader:
     """Check the part of a document that has no arcs, locations or turn rules."""
     top = Records.of_object(document, _HEADER_FIELDS, faults := Faults())
     header = _header(top)
@@ -99,8 +88,8 @@ def read_arcs(
     arcs, _ = arcs_of(records, network.criteria, network.locations, network.arcs)
     timetable = None
     if network.timetable:
-        schedule = TimetableColumns.of(network.timetable)
-        strict = replace(schedule, clock=None) if schedule.clock == "wall" else schedule
+        header = TimetableHeader.of(network.timetable)
+        strict = replace(header, clock=None) if header.clock == "wall" else header
         timetable = timetable_of(records, strict)
     else:
         _refuse_timetable(records)
@@ -109,7 +98,7 @@ def read_arcs(
 
 
 def assemble(
-    header: Header, links: Records, places: Records | None, *, timetabled: bool = False
+    header: NetworkHeader, links: Records, places: Records | None, *, timetabled: bool = False
 ) -> Network:
     """Make a network of records, or raise their first faults. Any times make it timetabled."""
     criteria = header.criteria
@@ -131,7 +120,7 @@ def assemble(
         detail = f"A network has at most {MAX_CRITERIA} criteria, not {len(criteria)}."
         raise InvalidInputError(detail, field="criteria")
     arcs, locations = arcs_of(links, criteria, locations)
-    timetable = timetable_of(links, header.schedule) if timetabled else None
+    timetable = timetable_of(links, header.timetable) if timetabled else None
     links.faults.check()
     return Network(
         criteria=criteria,
@@ -157,7 +146,7 @@ def _refuse_timetable(records: Records) -> None:
         records.refuse(np.flatnonzero(records.given(column)), column, why)
 
 
-def _header(top: Records) -> Header:
+def _header(top: Records) -> NetworkHeader:
     def one(column: str, parse: Callable[[Any], Any], default: Any = None) -> Any:
         return top.read(column, parse, default)[0]
 
@@ -165,10 +154,10 @@ def _header(top: Records) -> Header:
     criteria = Records.of_objects(
         one("criteria", _criteria_list, []), "criteria", fields, top.faults
     )
-    return Header(
+    return NetworkHeader(
         criteria=_criteria(criteria),
-        schedule=TimetableColumns(
-            timezone=one("timezone", values.timezone, TimetableColumns.timezone),
+        timetable=TimetableHeader(
+            timezone=one("timezone", values.timezone, TimetableHeader.timezone),
             clock=one("clock", partial(_one_of, Literal["wall", "elapsed"])),
             min_transfer_s=one("min_transfer_s", values.seconds, 0),
             calendars=one("calendars", _calendars, {}),
@@ -188,16 +177,15 @@ def _criteria(records: Records) -> tuple[Criterion, ...]:
     records.require("name", "Give the criterion a name.")
     names = records.read("name", _criterion_name, "")
     records.refuse_repeats("name", names)
-    columns = zip(
-        names,
-        records.read("unit", values.text, None),
-        records.read("aggregate", partial(_one_of, Aggregate), Criterion.aggregate),
-        records.read(
-            "decimals", partial(values.whole, low=0, high=MAX_DECIMALS), Criterion.decimals
-        ),
-        strict=True,
+    units = records.read("unit", values.text, None)
+    aggregates = records.read("aggregate", partial(_one_of, Aggregate), Criterion.aggregate)
+    read_decimals = partial(values.whole, low=0, high=MAX_DECIMALS)
+    decimals = records.read("decimals", read_decimals, Criterion.decimals)
+    return tuple(
+        Criterion(name, unit=units[row], aggregate=aggregates[row], decimals=decimals[row])
+        for row, name in enumerate(names)
+        if name
     )
-    return tuple(Criterion(*row) for row in columns if row[0])
 
 
 def _criterion_name(value: object) -> str:

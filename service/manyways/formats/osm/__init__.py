@@ -1,8 +1,8 @@
 """OpenStreetMap as a network for cars, bicycles or walkers.
 
-`scanning` or `download` gives an `Extract`. `access` and `passage` look its ways up in one of the
-`profiles`, `streets` cuts them into arcs, `costs` prices those, `restrictions` adds the turn rules,
-and `building` puts it all together.
+`scanning` or `download` gives an `Extract`. `access_rules` and `way_properties` look its ways up in
+one of the `profiles`, `topology` cuts them into arcs, `costs` prices those, `restrictions` adds the
+turn rules, and `building` puts it all together.
 """
 
 from collections.abc import Sequence

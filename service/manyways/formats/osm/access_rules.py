@@ -21,7 +21,7 @@ _PSEUDO_HIGHWAYS = {
     ("railway", "platform"): "platform",
 }
 WAY_TAGS = tuple(_PSEUDO_HIGHWAYS)
-"""The tags besides `highway` that make a way part of the network."""
+"""Besides `highway`, these tags make a way part of the network."""
 
 
 class AccessLevel(Enum):
@@ -29,7 +29,7 @@ class AccessLevel(Enum):
 
     OPEN = auto()
     LOCAL = auto()
-    """Only to get to or from a place there."""
+    """The traveller is let in only to get to or from a place there."""
     CLOSED = auto()
 
 
@@ -155,7 +155,7 @@ def _is_too_tight(profile: Profile, tags: Tags) -> bool:
 
 
 def _stated(tags: Tags, keys: tuple[str, ...] | list[str]) -> AccessLevel | None:
-    """Return what the first of `keys` with a known value says; of several values, the kindest."""
+    """Return what the first of `keys` with a known value says; of several, the most open."""
     for key in keys:
         if key in tags:
             values = values_of(tags[key])

@@ -1,4 +1,4 @@
-"""From an extract to a network."""
+"""Building a network from an extract."""
 
 import numpy as np
 
@@ -8,8 +8,12 @@ from manyways.formats.osm.access_rules import BACKWARD, FORWARD
 from manyways.formats.osm.costs import DISTANCE, TIME, ArcLines, price, units_of
 from manyways.formats.osm.elevation import ElevationModel
 from manyways.formats.osm.extract import ATTRIBUTION, Extract
-from manyways.formats.osm.junctions import Junctions, ends_apart_at_barriers, with_enclaves
-from manyways.formats.osm.names import corner_names
+from manyways.formats.osm.junctions import (
+    Junctions,
+    corner_names,
+    ends_apart_at_barriers,
+    with_enclaves,
+)
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.restrictions import turn_rules
 from manyways.formats.osm.road_heights import heights_along
@@ -45,8 +49,8 @@ def build_network(
         first=streets.first,
         nodes=streets.nodes,
         coordinates=streets.coordinates,
-        passages=ways.passages,
-        passage=ways.passage[streets.way, streets.direction],
+        properties=ways.properties,
+        property_row=ways.property_row[streets.way, streets.direction],
     )
     heights = heights_along(lines, terrain, report, progress) if terrain else None
     values = price(profile, lines, heights)
@@ -111,12 +115,13 @@ def _keep_ferry_times(
     for way in np.unique(streets.way[ferries]).tolist():
         seconds = duration_s(extract.way_tags[way].get("duration", ""))
         whole = not np.isnan(extract.coordinates[extract.first[way] : extract.first[way + 1]]).any()
-        for direction in (FORWARD, BACKWARD) if seconds and whole else ():
-            arcs = ferries[
-                (streets.way[ferries] == way) & (streets.direction[ferries] == direction)
-            ]
+        if not (seconds and whole):
+            continue
+        on_way = ferries[streets.way[ferries] == way]
+        for direction in (FORWARD, BACKWARD):
+            arcs = on_way[streets.direction[on_way] == direction]
             lengths = values[DISTANCE][arcs]
-            values[TIME][arcs] = lengths / (lengths.sum() or 1) * (seconds or 0)
+            values[TIME][arcs] = lengths / (lengths.sum() or 1) * seconds
 
 
 def _node_delays_s(
@@ -128,9 +133,9 @@ def _node_delays_s(
     for node, node_id in zip(tagged.tolist(), streets.node_ids[tagged].tolist(), strict=True):
         tags = extract.node_tags[node_id]
         delays[node] = delay_s(profile, tags, FORWARD), delay_s(profile, tags, BACKWARD)
-    by_step = delays[streets.nodes, np.repeat(streets.direction, np.diff(streets.first))]
-    by_step[streets.first[:-1]] = 0
-    return lines.total(by_step)
+    by_segment = delays[streets.nodes, np.repeat(streets.direction, np.diff(streets.first))]
+    by_segment[streets.first[:-1]] = 0
+    return lines.total(by_segment)
 
 
 def _arc_ids(extract: Extract, streets: Topology) -> Texts:
@@ -147,13 +152,13 @@ def _shapes(streets: Topology) -> Shapes:
 
 
 def _labels(extract: Extract, streets: Topology) -> dict[str, CodedTexts]:
-    courses, course_of_arc = np.unique(streets.way * 2 + streets.direction, return_inverse=True)
-    tagged = [(extract.way_tags[course // 2], course % 2) for course in courses.tolist()]
+    keys, key_of_arc = np.unique(streets.way * 2 + streets.direction, return_inverse=True)
+    tagged = [(extract.way_tags[key // 2], key % 2) for key in keys.tolist()]
     labels = {
         "names": CodedTexts.of(tags.get("name", "") for tags, _ in tagged),
         "attributes": CodedTexts.of(attributes_of(tags, direction) for tags, direction in tagged),
     }
     return {
-        name: CodedTexts(texts.codes[course_of_arc], texts.vocabulary)
+        name: CodedTexts(texts.codes[key_of_arc], texts.vocabulary)
         for name, texts in labels.items()
     }

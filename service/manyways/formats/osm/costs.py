@@ -27,14 +27,14 @@ class ArcLines:
     first: Integers
     nodes: Indices
     coordinates: Floats
-    """By node."""
-    passages: Sequence[WayProperties]
-    passage: Indices
-    """By arc: a position in `passages`."""
+    """The longitude and latitude of each node."""
+    properties: Sequence[WayProperties]
+    property_row: Indices
+    """The position of each arc's entry in `properties`."""
 
     @cached_property
-    def steps_m(self) -> Floats:
-        """For each entry of `nodes`, the length of the segment that leads to it."""
+    def segments_m(self) -> Floats:
+        """The length of the segment that leads to each entry of `nodes`."""
         steps = np.zeros(len(self.nodes))
         for start in range(0, len(steps), _SEGMENTS_AT_ONCE):
             points = self.coordinates[self.nodes[start : start + _SEGMENTS_AT_ONCE + 1]]
@@ -42,14 +42,14 @@ class ArcLines:
         steps[self.first[:-1]] = 0
         return steps
 
-    def total(self, by_step: Floats) -> Floats:
-        """Add up, for each arc, numbers that are laid out like `steps_m`."""
-        return np.add.reduceat(by_step, self.first[:-1])
+    def total(self, by_segment: Floats) -> Floats:
+        """Add up, for each arc, numbers that are laid out like `segments_m`."""
+        return np.add.reduceat(by_segment, self.first[:-1])
 
     def rises_m(self, heights: Floats) -> Floats:
-        """Return what each segment gains in height, laid out like `steps_m`."""
+        """Return what each segment gains in height, laid out like `segments_m`."""
         rise = np.diff(heights[self.nodes], prepend=0)
-        rise[(self.steps_m == 0) | self.by_step("ferry")] = 0
+        rise[(self.segments_m == 0) | self.by_segment("ferry")] = 0
         return rise
 
     def climb_m(self, heights: Floats) -> Floats:
@@ -57,37 +57,31 @@ class ArcLines:
         return self.total(np.maximum(self.rises_m(heights), 0))
 
     def column(self, name: str) -> np.ndarray:
-        """Return one field of each arc's passage."""
-        fields = np.array([getattr(passage, name) for passage in self.passages])
-        return np.asarray(fields[self.passage])
+        """Return one field of each arc's properties."""
+        fields = np.array([getattr(each, name) for each in self.properties])
+        return np.asarray(fields[self.property_row])
 
-    def by_step(self, name: str) -> np.ndarray:
-        """Return one field of the passages, laid out like `steps_m`."""
+    def by_segment(self, name: str) -> np.ndarray:
+        """Return one field of the properties, laid out like `segments_m`."""
         return np.repeat(self.column(name), np.diff(self.first))
 
 
 def price(profile: Profile, lines: ArcLines, heights: Floats | None) -> dict[Criterion, Floats]:
     """Return the values of the arcs by criterion. `heights` are by node."""
-    length = lines.total(lines.steps_m)
+    length = lines.total(lines.segments_m)
     level_length, climb = length, {}
     if heights is not None:
         rise = lines.rises_m(heights)
-        grade = np.divide(rise, lines.steps_m, out=np.zeros_like(rise), where=rise != 0)
+        grade = np.divide(rise, lines.segments_m, out=np.zeros_like(rise), where=rise != 0)
         grades, factors = zip(*sorted(profile.speed_by_grade.items()), strict=True)
-        level_length = lines.total(lines.steps_m / np.interp(grade, grades, factors))
+        level_length = lines.total(lines.segments_m / np.interp(grade, grades, factors))
         climb = {CLIMB: lines.climb_m(heights)}
 
     time = level_length / lines.column("speed_kmh") * KMH_PER_METRE_A_SECOND
     measures = dict(zip(profile.measures, lines.column("measures").T, strict=True))
     sums = {each: rate * length for each, rate in measures.items() if each.aggregate == "sum"}
     levels = {each: level for each, level in measures.items() if each not in sums}
-    return {
-        TIME: time,
-        DISTANCE: length,
-        **sums,
-        **climb,
-        **levels,
-    }
+    return {TIME: time, DISTANCE: length, **sums, **climb, **levels}
 
 
 def units_of(values: dict[Criterion, Floats]) -> Integers:

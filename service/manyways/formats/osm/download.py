@@ -31,10 +31,10 @@ from manyways.formats.osm.way_properties import keys_read_by
 from manyways.kernels.arrays import offsets
 from manyways.network.geometry import on_earth
 
-LARGEST_AREA_KM2 = 10_000
+MAX_AREA_KM2 = 10_000
 RETRY_WAITS_S = (5, 30)
-"""Before each further try at a busy server, unless it asks for another wait."""
-LONGEST_WAIT_S = 60
+"""We wait this long before each further try at a busy server, unless it asks for another wait."""
+MAX_WAIT_S = 60
 _BUSY = (429, 503, 504)
 _INSTEAD = "Try again later, or import an extract (.osm.pbf) instead."
 _USER_AGENT = "Manyways route planner (through OSMnx)"
@@ -91,10 +91,8 @@ def _osmnx_settings() -> Iterator[None]:
     with _settings_lock:
         hooks = {"hooks": {"response": _insist_on_success}}
         ours["requests_kwargs"] = osmnx.settings.requests_kwargs | hooks
-        theirs, resolver = (
-            {name: getattr(osmnx.settings, name) for name in ours},
-            socket.getaddrinfo,
-        )
+        theirs = {name: getattr(osmnx.settings, name) for name in ours}
+        resolver = socket.getaddrinfo
         vars(osmnx.settings).update(ours)
         try:
             yield
@@ -125,7 +123,7 @@ def _ask(server: str, request: Callable[[], Reply], progress: Progress) -> Reply
             wait_s, asked = next(waits, None), reply.headers.get("Retry-After", "")
             if wait_s is not None and asked.isdecimal():
                 wait_s = int(asked)
-            if wait_s is None or wait_s > LONGEST_WAIT_S:
+            if wait_s is None or wait_s > MAX_WAIT_S:
                 detail = f"{answered}: it is busy, or limits the rate of requests. {_INSTEAD}"
                 raise DownloadError(detail, code="rate_limited") from error
             progress(f"{server} is busy; trying again in {wait_s} s", None)
@@ -153,7 +151,7 @@ def _outline_of(place: str, report: Report, progress: Progress) -> Any:
     except (KeyError, TypeError, ValueError) as error:
         # Only its message tells a reply with no outline from one that makes no sense.
         if not str(error).startswith("Nominatim") or "API" in str(error):
-            raise _senseless("Nominatim") from error
+            raise _bad_reply("Nominatim") from error
         detail = (
             f"Nominatim knows no area called {place!r}. "
             "Name a town or district with its region or country, or give a bbox."
@@ -174,15 +172,15 @@ def _download(outline: Any, keys: frozenset[str], progress: Progress) -> Extract
                 elements[element["type"], element["id"]] = element
         return _extract_of(elements.values(), keys)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise _senseless("Overpass") from error
+        raise _bad_reply("Overpass") from error
 
 
 def _check_area(outline: Any) -> None:
     square_degree_km2 = 111.2**2 * np.cos(np.radians(outline.centroid.y))
     area_km2 = outline.convex_hull.area * square_degree_km2
-    if area_km2 > LARGEST_AREA_KM2:
+    if area_km2 > MAX_AREA_KM2:
         raise TooLargeError(
-            f"That area spans {area_km2:,.0f} km², and a download may span {LARGEST_AREA_KM2:,}. "
+            f"That area spans {area_km2:,.0f} km², and a download may span {MAX_AREA_KM2:,}. "
             "Import an extract (.osm.pbf) of it instead."
         )
 
@@ -231,7 +229,7 @@ def _extract_of(elements: Iterable[dict[str, Any]], keys: frozenset[str]) -> Ext
     )
 
 
-def _senseless(server: str) -> DownloadError:
+def _bad_reply(server: str) -> DownloadError:
     return DownloadError(
         f"The reply from {server} is cut short, or is not what {server} sends. "
         f"Check MANYWAYS_{server.upper()}_URL. {_INSTEAD}"

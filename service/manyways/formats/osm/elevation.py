@@ -15,21 +15,21 @@ from typing import IO, Any
 import numpy as np
 
 from manyways.errors import InvalidInputError
+from manyways.formats.common.files import TIFF_MAGIC
 from manyways.kernels.arrays import Floats
 from manyways.network.geometry import LAT, LON, METRES_PER_DEGREE
 from manyways.network.units import METRES_IN
 
 _TILE_NAME = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
-_LARGEST_TILE_SIDE = 3601
-_LARGEST_TILE_BYTES = 2 * _LARGEST_TILE_SIDE**2
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_MAX_TILE_SIDE = 3601
+_MAX_TILE_BYTES = 2 * _MAX_TILE_SIDE**2
 _ENDINGS = (".hgt", ".hgt.zip", ".hgt.gz", ".tif", ".tiff")
 _WINDOW_CELLS = 2048
 _HEIGHTS_ON_EARTH_M = (-500, 9000)
 """Anything else marks a void, whether or not the file says so."""
 
 Raster = Callable[[Floats], tuple[Floats, float]]
-"""Gives the height at each coordinate, NaN where it has none, and the size of a cell in metres."""
+"""A raster gives the height at each coordinate, or NaN, and the size of a cell in metres."""
 
 
 @dataclass(frozen=True)
@@ -63,17 +63,17 @@ def _rasters(path: Path) -> Iterator[Raster]:
         return
     try:
         with path.open("rb") as file:
-            mark = file.read(4)
+            magic = file.read(4)
     except OSError as error:
         raise _fault(f"Cannot read {path.name}: {error.strerror}.") from error
-    if mark in _TIFF_MARKS:
+    if magic in TIFF_MAGIC:
         _rasterio()
         yield partial(_sample_geotiff, path)
-    elif mark == b"PK\3\4":
+    elif magic == b"PK\3\4":
         for name in _zipped_tiles(path):
             yield _Tile.named(Path(name).name, partial(_open_member, path, name)).sample
     else:
-        opener: Callable[..., Any] = gzip.open if mark.startswith(b"\x1f\x8b\x08") else open
+        opener: Callable[..., Any] = gzip.open if magic.startswith(b"\x1f\x8b\x08") else open
         yield _Tile.named(path.name, partial(opener, path, "rb")).sample
 
 
@@ -128,14 +128,14 @@ class _Tile:
     def _cells(self) -> np.ndarray:
         try:
             with self.opened() as file:
-                raw = file.read(_LARGEST_TILE_BYTES + 1)
+                raw = file.read(_MAX_TILE_BYTES + 1)
         except (EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
             raise _fault(f"{self.name} is truncated or damaged. Download it again.") from error
         side = math.isqrt(len(raw) // 2)
         if side < 2 or 2 * side**2 != len(raw):
             raise _fault(
                 f"{self.name} is truncated, or is not an SRTM tile: a square of 16-bit heights, "
-                f"at most {_LARGEST_TILE_SIDE} a side. Download it again."
+                f"at most {_MAX_TILE_SIDE} a side. Download it again."
             )
         return np.frombuffer(raw, ">i2").reshape(side, side)
 
@@ -194,7 +194,7 @@ def _interpolate(cells: np.ndarray, row: Floats, column: Floats) -> Floats:
                 near_row.clip(max=len(cells) - 1), near_column.clip(max=cells.shape[1] - 1)
             ]
             known = (height >= lowest) & (height <= highest)
-            weight = known * (1 - abs(row - near_row)) * (1 - abs(column - near_column))
+            weight = np.where(known, 1 - abs(row - near_row), 0) * (1 - abs(column - near_column))
             total += weight * np.where(known, height, 0)
             weights += weight
     return np.asarray(total / np.where(weights > 0.5, weights, np.nan))

@@ -36,7 +36,7 @@ class Extract:
     first: Integers
     nodes: Integers
     coordinates: Floats
-    """For each entry of `nodes`; NaN where the node was clipped away."""
+    """There is a row for each entry of `nodes`, which is NaN where the node was clipped away."""
     node_tags: Mapping[int, Tags]
     relations: Sequence[Relation]
 

@@ -1,7 +1,7 @@
-"""The kinds of table that a profile is written in.
+"""The kinds of rule that a profile is written in.
 
-A table turns the *facts* of one direction of a way into a number, or into None where it has nothing
-to say. The facts are the way's tags, with a few put into one form by `passage.facts_of`.
+A rule turns the *facts* of one direction of a way into a number, or into None where it has nothing
+to say. The facts are the way's tags, with a few put into one form by `way_properties`.
 """
 
 import math
@@ -47,27 +47,27 @@ def curve(key: str, points: Mapping[float, float]) -> Rule:
     return Rule(frozenset([key]), look_up)
 
 
-def first(*tables: Rule) -> Rule:
-    """Take the first answer that any of `tables` gives."""
-    return _combined(tables, lambda answers: answers[0])
+def first(*rules: Rule) -> Rule:
+    """Take the first answer that any of `rules` gives."""
+    return _combined(rules, lambda answers: answers[0])
 
 
-def lowest(*tables: Rule) -> Rule:
-    """Take the lowest answer that any of `tables` gives."""
-    return _combined(tables, min)
+def lowest(*rules: Rule) -> Rule:
+    """Take the lowest answer that any of `rules` gives."""
+    return _combined(rules, min)
 
 
-def product(*tables: Rule) -> Rule:
-    """Multiply the answers that `tables` give."""
-    return _combined(tables, math.prod)
+def product(*rules: Rule) -> Rule:
+    """Multiply the answers that `rules` give."""
+    return _combined(rules, math.prod)
 
 
-def _combined(tables: tuple[Rule, ...], combine: Callable[[list[float]], float]) -> Rule:
+def _combined(rules: tuple[Rule, ...], combine: Callable[[list[float]], float]) -> Rule:
     def look_up(facts: Facts) -> float | None:
-        answers = [answer for table in tables if (answer := table.look_up(facts)) is not None]
+        answers = [answer for rule in rules if (answer := rule.look_up(facts)) is not None]
         return combine(answers) if answers else None
 
-    return Rule(frozenset().union(*(table.keys for table in tables)), look_up)
+    return Rule(frozenset().union(*(rule.keys for rule in rules)), look_up)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +82,7 @@ class Profile:
     roads_by_permission: frozenset[str]
     """The kinds of way that are open only where one of `modes` says so."""
     closed_by: Mapping[str, frozenset[str]]
-    """Tags that close a way, unless the most specific mode is let in by name."""
+    """These tags close a way, unless the most specific mode is let in by name."""
     size_m: Mapping[str, float] = field(default_factory=dict)
     """The least `maxheight` and `maxwidth` that the traveller fits through."""
     keeps_traffic_rules: bool = True
@@ -90,17 +90,17 @@ class Profile:
     contraflow: bool = False
     """A cycle lane against the traffic opens a one-way street in that direction."""
     passes_barrier: Rule
-    """1 where a node's `barrier` lets the traveller by, unless its access tags say otherwise."""
+    """This gives 1 where a `barrier` lets the traveller by, unless access tags say otherwise."""
     speed_kmh: Rule
     speed_by_grade: Mapping[float, float] = field(default_factory=dict)
     """The factor on the speed at each rise over run. If any is given, elevation adds `climb`."""
     delay_s: Rule
-    """By the tags of a node, for arriving at it."""
+    """The time lost on arriving at a node, by its tags."""
     give_way_s: float = 0
-    """For arriving at a junction with a road of a higher class."""
+    """The time lost at a junction with a road of a higher class."""
     crossing_s: float = 0
-    """For arriving at a junction with another road of the same class."""
+    """The time lost at a junction with another road of the same class."""
     measures: Mapping[Criterion, Rule]
     """The criteria beyond time and distance: for each metre if they are sums, else as they are."""
     beside: Mapping[str, frozenset[str]] = field(default_factory=dict)
-    """Measures that also count the metres of a path near roads of these kinds, by name."""
+    """The measures of these names also count the metres of a path near roads of these kinds."""

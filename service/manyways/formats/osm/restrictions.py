@@ -1,4 +1,4 @@
-"""From restriction relations to turn rules."""
+"""Converting OpenStreetMap's restriction relations into turn rules."""
 
 from collections.abc import Sequence
 
@@ -62,7 +62,7 @@ def _is_mandatory(profile: Profile, tags: Tags) -> bool:
 
 
 class _Ways:
-    """Finds the arcs of a way."""
+    """This finds the arcs of a way, and chains of them."""
 
     def __init__(self, extract: Extract, streets: Topology) -> None:
         self.streets = streets
@@ -95,7 +95,7 @@ class _Ways:
                 arc
                 for arc in arcs
                 if streets.direction[arc] == streets.direction[last]
-                and streets.stretch[arc] == streets.stretch[last] + step
+                and streets.edge[arc] == streets.edge[last] + step
             ]
             runs.extend(self.continued(run, ahead))
         return runs
@@ -116,7 +116,8 @@ def _chains(ways: _Ways, relation: Relation) -> list[Chain]:
         [member.ref for member in relation.members if (member.kind, member.role) == wanted]
         for wanted in (("w", "from"), ("w", "to"), ("w", "via"), ("n", "via"))
     )
-    if not sources or not targets or len(via_nodes) + bool(via_ways) != 1:
+    has_one_via = not via_nodes if via_ways else len(via_nodes) == 1
+    if not (sources and targets and has_one_via):
         raise _UnusableError("that are broken: no from, via or to")
     chains = []
     for source in map(ways.arcs_of, sources):
@@ -161,7 +162,7 @@ def _the_one_meant(streets: Topology, chains: list[Chain], tags: Tags) -> list[C
     if len(chains) <= 1:
         return chains
     if any(value.endswith("u_turn") for value in tags.values()):
-        stretch = streets.stretch
-        if turning := [chain for chain in chains if stretch[chain[0]] == stretch[chain[-1]]]:
+        edge = streets.edge
+        if turning := [chain for chain in chains if edge[chain[0]] == edge[chain[-1]]]:
             return turning
     raise _UnusableError("that are broken: a way runs on through the junction")

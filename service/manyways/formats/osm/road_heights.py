@@ -63,18 +63,18 @@ def heights_along(
 def fit_heights(lines: ArcLines, ground: Floats, smoothing_m: float = _LEAST_SMOOTHING_M) -> Floats:
     """Return the heights that follow `ground`, which is NaN where unknown, and bend little."""
     count = len(ground)
-    is_segment = ~lines.by_step("ferry")
+    is_segment = ~lines.by_segment("ferry")
     is_segment[lines.first[:-1]] = False
     steps = np.flatnonzero(is_segment)
     ends = np.sort([lines.nodes[steps - 1], lines.nodes[steps]], axis=0).astype(np.int64)
     # The two directions of a street are one segment.
     once = np.unique(ends[0] * count + ends[1], return_index=True)[1]
     steps, ends = steps[once], ends[:, once]
-    length = np.maximum(lines.steps_m[steps], _SHORTEST_SPRING_M)
+    length = np.maximum(lines.segments_m[steps], _SHORTEST_SPRING_M)
     springs = coo_array((smoothing_m**2 / length, tuple(ends)), (count, count))
     springs = (springs + springs.T).tocsr()
 
-    on_ground_m = length * lines.by_step("on_ground")[steps] / 2
+    on_ground_m = length * lines.by_segment("on_ground")[steps] / 2
     pull = np.bincount(ends.ravel(), np.tile(on_ground_m, 2), count).astype(np.float64)
     # Smoothing would draw the top of a dead end down the hill. Where a bridge or tunnel ends in
     # nothing, as at the edge of an extract, the ground says little, and it stays level instead.

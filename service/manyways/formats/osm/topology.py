@@ -1,6 +1,6 @@
-"""From ways to arcs: which ways a traveller may use, and where they meet.
+"""Cutting ways into arcs: which ways a traveller may use, and where they meet.
 
-A *point* is one node of one way. A *stretch* runs along a way from one location to the next, and
+A *point* is one node of one way. An *edge* runs along a way from one location to the next, and
 each direction in which it may be travelled is an arc. A way is cut where a node is missing.
 """
 
@@ -30,9 +30,9 @@ from manyways.network.rtree import z_order
 class UsableWays:
     """What a profile makes of the ways of an extract: a row for each, a column by direction."""
 
-    passages: list[WayProperties]
-    passage: Indices
-    """A position in `passages`, or `NONE` where the way is closed."""
+    properties: list[WayProperties]
+    property_row: Indices
+    """Each is a position in `properties`, or `NONE` where the way is closed."""
     local: Flags
 
 
@@ -44,28 +44,28 @@ class Topology:
     coordinates: Floats
     location_count: int
     blocked: Flags
-    """By node: a barrier that the traveller cannot pass."""
+    """A blocked node has a barrier that the traveller cannot pass."""
     gated: Flags
-    """By node: a barrier that only local traffic may pass."""
+    """A gated node has a barrier that only local traffic may pass."""
 
     way: Indices
-    """By arc: a position in the extract."""
+    """The position of each arc's way in the extract."""
     direction: Indices
     start: Indices
-    """By arc: how many nodes of the way come before the stretch."""
-    stretch: Indices
+    """This many nodes of the way come before the arc's edge."""
+    edge: Indices
     first: Integers
     nodes: Indices
     """An arc passes `nodes[first[arc]:first[arc + 1]]`, ends included."""
 
     @cached_property
     def tail(self) -> Indices:
-        """By arc."""
+        """The location that each arc leaves."""
         return self.nodes[self.first[:-1]]
 
     @cached_property
     def head(self) -> Indices:
-        """By arc."""
+        """The location that each arc reaches."""
         return self.nodes[self.first[1:] - 1]
 
 
@@ -77,32 +77,39 @@ def usable_ways(extract: Extract, profile: Profile, report: Report) -> UsableWay
         telling = tuple([tag for tag in tags.items() if tag[0] not in LABEL_KEYS])
         kind_of_way[way] = kinds.setdefault(telling, len(kinds))
 
-    passages: dict[WayProperties, int] = {}
-    passage, local = np.full((len(kinds), 2), NONE, np.int32), np.zeros((len(kinds), 2), np.bool_)
+    properties: dict[WayProperties, int] = {}
+    property_row, local = (
+        np.full((len(kinds), 2), NONE, np.int32),
+        np.zeros((len(kinds), 2), np.bool_),
+    )
     suitable = np.zeros(len(kinds), np.bool_)
     for kind, tags in enumerate(map(dict, kinds)):
         suitable[kind] = is_for(profile, tags)
-        for direction in (FORWARD, BACKWARD) if suitable[kind] else ():
+        if not suitable[kind]:
+            continue
+        for direction in (FORWARD, BACKWARD):
             if (access := way_access(profile, tags, direction)) is not AccessLevel.CLOSED:
                 found = properties_of(profile, tags, direction)
-                passage[kind, direction] = passages.setdefault(found, len(passages))
+                property_row[kind, direction] = properties.setdefault(found, len(properties))
                 local[kind, direction] = access is AccessLevel.LOCAL
 
-    passage, suitable = passage[kind_of_way], suitable[kind_of_way]
-    closed = suitable & (passage == NONE).all(axis=1)
+    property_row, suitable = property_row[kind_of_way], suitable[kind_of_way]
+    closed = suitable & (property_row == NONE).all(axis=1)
     repeated = _repeats(extract.way_ids)
-    passage[repeated] = NONE
+    property_row[repeated] = NONE
     report.skipped[f"ways of a kind that {profile.name} does not use"] = int((~suitable).sum())
     report.skipped[f"ways closed to {profile.name}"] = int(closed.sum())
     report.skipped["ways that the file repeats"] = int(repeated.sum())
-    return UsableWays(passages=list(passages), passage=passage, local=local[kind_of_way])
+    return UsableWays(
+        properties=list(properties), property_row=property_row, local=local[kind_of_way]
+    )
 
 
 def build_topology(
     extract: Extract, profile: Profile, ways: UsableWays, report: Report
 ) -> Topology:
     """Cut the open ways into arcs, sorted by tail, between locations that follow a curve."""
-    points, way_of_point, begins = _points(extract, (ways.passage != NONE).any(axis=1), report)
+    points, way_of_point, begins = _points(extract, (ways.property_row != NONE).any(axis=1), report)
     node_ids, sample, node, uses = np.unique(
         extract.nodes[points], return_index=True, return_inverse=True, return_counts=True
     )
@@ -119,14 +126,14 @@ def build_topology(
 
     cuts = np.flatnonzero(is_location[node])
     low, high = cuts[:-1][~ends[cuts[:-1]]], cuts[1:][~ends[cuts[:-1]]]
-    stretch, direction = np.nonzero(ways.passage[way_of_point[low]] != NONE)
-    tail_point = np.where(direction == FORWARD, low[stretch], high[stretch])
+    edge, direction = np.nonzero(ways.property_row[way_of_point[low]] != NONE)
+    tail_point = np.where(direction == FORWARD, low[edge], high[edge])
     by_tail = np.argsort(number[node[tail_point]], kind="stable")
-    stretch, direction, tail_point = stretch[by_tail], direction[by_tail], tail_point[by_tail]
+    edge, direction, tail_point = edge[by_tail], direction[by_tail], tail_point[by_tail]
 
-    sizes = (high - low + 1)[stretch]
+    sizes = (high - low + 1)[edge]
     steps = ranges(np.zeros_like(sizes), sizes) * np.repeat(1 - 2 * direction, sizes)
-    way = way_of_point[low[stretch]]
+    way = way_of_point[low[edge]]
     return Topology(
         node_ids=node_ids[order],
         coordinates=coordinates[order],
@@ -135,8 +142,8 @@ def build_topology(
         gated=gated[order],
         way=way,
         direction=direction.astype(np.int32),
-        start=(points[low[stretch]] - extract.first[way]).astype(np.int32),
-        stretch=stretch.astype(np.int32),
+        start=(points[low[edge]] - extract.first[way]).astype(np.int32),
+        edge=edge.astype(np.int32),
         first=offsets(sizes),
         nodes=number[node[np.repeat(tail_point, sizes) + steps]],
     )
@@ -173,6 +180,5 @@ def _barriers(extract: Extract, profile: Profile, node_ids: Integers) -> tuple[F
     stopping: dict[AccessLevel, list[int]] = {access: [] for access in AccessLevel}
     for node_id, tags in extract.node_tags.items():
         stopping[node_access(profile, tags)].append(node_id)
-    return np.isin(node_ids, stopping[AccessLevel.CLOSED]), np.isin(
-        node_ids, stopping[AccessLevel.LOCAL]
-    )
+    blocked, gated = stopping[AccessLevel.CLOSED], stopping[AccessLevel.LOCAL]
+    return np.isin(node_ids, blocked), np.isin(node_ids, gated)

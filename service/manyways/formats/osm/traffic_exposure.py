@@ -13,10 +13,10 @@ from manyways.network.geometry import EARTH_RADIUS_M, unit_vectors
 from manyways.network.road_class import PATH
 
 BESIDE_M = 20
-"""From the middle of the road."""
+"""A path is beside a road if it lies this near to its middle."""
 _SAMPLE_M = 10
 _MAX_SAMPLES = 200
-"""For each segment, so that a node misplaced by a continent costs nothing."""
+"""A segment gets no more samples, so that a node misplaced by a continent costs nothing."""
 
 
 def metres_beside(extract: Extract, kinds: frozenset[str], lines: ArcLines) -> Floats:
@@ -30,13 +30,13 @@ def metres_beside(extract: Extract, kinds: frozenset[str], lines: ArcLines) -> F
     ends = ends[~np.isnan(extract.coordinates[ends - 1] + extract.coordinates[ends]).any(axis=1)]
     roads = KDTree(_samples(extract.coordinates[ends - 1], extract.coordinates[ends])[0])
 
-    steps = np.flatnonzero((lines.by_step("rank") == PATH) & (lines.steps_m > 0))
+    steps = np.flatnonzero((lines.by_segment("rank") == PATH) & (lines.segments_m > 0))
     start, end = (lines.coordinates[lines.nodes[at]] for at in (steps - 1, steps))
     points, counts = _samples(start, end)
     is_near = np.isfinite(roads.query(points, distance_upper_bound=BESIDE_M)[0])
     share = np.zeros(len(lines.nodes))
     share[steps] = np.bincount(np.repeat(np.arange(len(steps)), counts), is_near) / counts
-    return lines.total(share * lines.steps_m)
+    return lines.total(share * lines.segments_m)
 
 
 def _samples(start: Floats, end: Floats) -> tuple[Floats, Integers]:

@@ -21,7 +21,7 @@ _SHOWN_KEYS = ("highway", "ref", "junction", "service", "bridge", "tunnel")
 LABEL_KEYS = frozenset(
     ["name", "ref", "destination", "destination:forward", "destination:backward", "duration"]
 )
-"""The keys whose values differ from way to way, and have no say in a passage."""
+"""The values of these keys differ from way to way, and have no say in a way's properties."""
 _SLOWEST_KMH = 1
 
 
@@ -30,33 +30,33 @@ class WayProperties(NamedTuple):
 
     speed_kmh: float
     measures: tuple[float, ...]
-    """In the order of the profile's."""
+    """The measures are in the order of the profile's."""
     rank: int
-    """The class of road: 0 for a path, and higher for a more important one."""
+    """The class of the road, from `network.road_class`."""
     on_ground: bool
-    """It follows the terrain, unlike a bridge, tunnel or ferry."""
+    """The way follows the terrain, unlike a bridge, tunnel or ferry."""
     ferry: bool
 
 
 def keys_read_by(profile: Profile) -> frozenset[str]:
     """Return the keys of ways and nodes that matter to `profile`."""
-    tables = [profile.speed_kmh, profile.delay_s, profile.passes_barrier]
+    rules = [profile.speed_kmh, profile.delay_s, profile.passes_barrier]
     directed = [f"{key}:{direction}" for key in ("maxspeed", "lanes") for direction in DIRECTIONS]
     return access_keys(profile).union(
-        *(table.keys for table in [*tables, *profile.measures.values()]),
+        *(rule.keys for rule in [*rules, *profile.measures.values()]),
         [*_LIMIT_KEYS, *_SHOWN_KEYS, *LABEL_KEYS, *directed, f"toll:{profile.modes[0]}"],
         ["direction", "traffic_signals:direction"],
     )
 
 
 def properties_of(profile: Profile, tags: Tags, direction: int) -> WayProperties:
-    """Look up one direction of a way in the tables of `profile`."""
+    """Look up one direction of a way in the rules of `profile`."""
     facts, kind = facts_of(profile, tags, direction), kind_of(tags)
     speed_kmh = facts["speed"] = max(profile.speed_kmh.look_up(facts) or 0, _SLOWEST_KMH)
     off_ground = any(tags.get(key, "no") not in ("no", "culvert") for key in ("bridge", "tunnel"))
     return WayProperties(
         speed_kmh=speed_kmh,
-        measures=tuple(table.look_up(facts) or 0 for table in profile.measures.values()),
+        measures=tuple(rule.look_up(facts) or 0 for rule in profile.measures.values()),
         rank=road_rank(kind, otherwise=PATH),
         on_ground=not off_ground and kind != "ferry",
         ferry=kind == "ferry",
@@ -68,7 +68,7 @@ def facts_of(profile: Profile, tags: Tags, direction: int) -> dict[str, str | fl
 
     `highway` may also be `ferry`, `pier` or `platform`. `maxspeed` is a number of km/h, `lanes` a
     number, `cycleway` the space for cyclists, and `toll` whether this traveller pays one. The
-    tables of measures can also read `speed`, the traveller's own.
+    rules of measures can also read `speed`, the traveller's own.
     """
     side = DIRECTIONS[direction]
     limits = (limit_kmh(tags[key]) for key in (f"maxspeed:{side}", *_LIMIT_KEYS) if key in tags)

@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
 from manyways.formats.common.files import plain_name, wrong_kind
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import criterion_for
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Imported, Progress, Report
-from manyways.formats.json.reader import Header, assemble
+from manyways.formats.common.report import MAX_FAULTS, Faults, Imported, Progress, Report, shown
+from manyways.formats.json.reader import NetworkHeader, assemble
 from manyways.formats.research.line_files import check_count, numbered_lines, places_of, table_of
 from manyways.formats.tables.cells import TypedSheet
 from manyways.formats.tables.sheet import Row
@@ -53,15 +52,17 @@ def read_dimacs(paths: Sequence[Path], options: ReadOptions, progress: Progress)
     criteria = tuple(criterion_for(name, None, weights[f"costs.{name}"]) for name in named)
     faults.check()
     links = Records(first.count, ends | weights, place, faults)
-    return Imported(assemble(Header(criteria=criteria), links, places), report)
+    return Imported(assemble(NetworkHeader(criteria=criteria), links, places), report)
 
 
 def _table(path: Path, options: ReadOptions, report: Report, faults: Faults) -> TypedSheet:
     lines = numbered_lines(path, options, report)
     first = next((line.strip() for _, line in lines if line.strip()[:1] not in ("", "c")), "")
     if not (problem := _PROBLEM.fullmatch(first)):
-        mend = "A .gr file begins with `p sp NODES ARCS`, and a .co file with `p aux sp co NODES`."
-        raise wrong_kind(path, f"is not a DIMACS graph: it begins {shown(first)}", mend)
+        advice = (
+            "A .gr file begins with `p sp NODES ARCS`, and a .co file with `p aux sp co NODES`."
+        )
+        raise wrong_kind(path, f"is not a DIMACS graph: it begins {shown(first)}", advice)
     letter, header = ("v", ("id", "x", "y")) if problem[1] else ("a", ("from", "to", "weight"))
     table = table_of(path, header, _rows(path, lines, letter, faults), faults)
     faults.check()
@@ -90,9 +91,11 @@ def _matched(records: Records, first: Records | None, path: Path) -> Records:
     """Check that a further graph has the arcs of the first, and keep only its weights."""
     if first is None:
         return records
-    mend = "Each .gr file must list the same arcs in the same order."
+    advice = "Each .gr file must list the same arcs in the same order."
     if records.count != first.count:
-        raise InvalidInputError(f"{path.name} has {records.count} arcs, not {first.count}. {mend}")
+        raise InvalidInputError(
+            f"{path.name} has {records.count} arcs, not {first.count}. {advice}"
+        )
     for end in ("from", "to"):
         ours, theirs = records.columns.pop(end), first.columns[end]
         if ours != theirs:
@@ -100,7 +103,7 @@ def _matched(records: Records, first: Records | None, path: Path) -> Records:
             why = (
                 f"This is {shown(ours[row])}, but {first.place(row, '')} has {shown(theirs[row])}."
             )
-            records.refuse([row], end, f"{why} {mend}")
+            records.refuse([row], end, f"{why} {advice}")
     return records
 
 

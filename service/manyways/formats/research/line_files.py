@@ -7,11 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from manyways.formats.common.encodings import encoding_of
-from manyways.formats.common.faults import Faults
 from manyways.formats.common.files import damaged, read_expanded
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Report
+from manyways.formats.common.report import Faults, Report
 from manyways.formats.tables.cells import TypedSheet
 from manyways.formats.tables.sheet import Row, sheet_of
 from manyways.kernels.arrays import Floats

@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.faults import Faults
 from manyways.formats.common.files import wrong_kind
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import criterion_for
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Imported, Progress, Report
-from manyways.formats.json.reader import Header, assemble
+from manyways.formats.common.report import Faults, Imported, Progress, Report
+from manyways.formats.json.reader import NetworkHeader, assemble
 from manyways.formats.research.line_files import check_count, numbered_lines, places_of, table_of
 from manyways.formats.tables.sheet import Row
 
@@ -24,7 +23,7 @@ _LINK_COLUMNS = (
     *("b", "power", "speed", "toll", "link_type"),
 )
 _METADATA = re.compile(r"\s*<([A-Z ]+)>\s*(\d{1,12}\b)?")
-_MEND = "Give the _net.tntp file and, if you like, the _node.tntp file."
+_ADVICE = "Give the _net.tntp file and, if you like, the _node.tntp file."
 
 
 def read_tntp(paths: Sequence[Path], options: ReadOptions, progress: Progress) -> Imported:
@@ -41,9 +40,9 @@ def read_tntp(paths: Sequence[Path], options: ReadOptions, progress: Progress) -
         else:
             report.notes.append(f"{path.name} is not the file of links or nodes, and was left out.")
     if not link_files:
-        raise wrong_kind(paths[0], "is not a TNTP file of links", _MEND)
+        raise wrong_kind(paths[0], "is not a TNTP file of links", _ADVICE)
     if len(link_files) > 1:
-        raise InvalidInputError(f"{link_files[1][0].name} is a second file of links. {_MEND}")
+        raise InvalidInputError(f"{link_files[1][0].name} is a second file of links. {_ADVICE}")
 
     path, stated, rows = link_files[0]
     table = table_of(path, _LINK_COLUMNS, _numbered(rows, len(_LINK_COLUMNS)), faults)
@@ -55,7 +54,7 @@ def read_tntp(paths: Sequence[Path], options: ReadOptions, progress: Progress) -
             criterion = criterion_for(name, None, table.take_numbers(f"costs.{name}", index))
             criteria.append(replace(criterion, aggregate="min" if name == "capacity" else "sum"))
     table.take_attributes(table.others())
-    network = assemble(Header(criteria=tuple(criteria)), table.records, places)
+    network = assemble(NetworkHeader(criteria=tuple(criteria)), table.records, places)
 
     first_through = stated.get("FIRST THRU NODE", 1)
     ids = network.locations.ids.tolist()

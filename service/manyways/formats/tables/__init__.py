@@ -1,5 +1,5 @@
 """Tables of arcs and locations: CSV, TSV and Excel workbooks, however they were saved.
 
-A file becomes `Sheet`s of text (`delimited`, `workbook`), whose headers are recognised (`headers`)
-and whose cells are given types (`cells`, `numbers`). They are then judged as the JSON document is.
+A file becomes `Sheet`s of text (`sheet`, `workbook`), whose headers are recognised (`headers`)
+and whose cells are given types (`cells`, `numbers`). They are then checked as the JSON document is.
 """

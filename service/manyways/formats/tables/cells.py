@@ -11,8 +11,8 @@ import numpy as np
 import orjson
 
 from manyways.formats.common import values
-from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.records import Records
+from manyways.formats.common.report import Faults, shown
 from manyways.formats.tables import numbers
 from manyways.formats.tables.headers import NETWORK_COLUMN, heading_of
 from manyways.formats.tables.sheet import Sheet
@@ -81,7 +81,7 @@ class TypedSheet:
     def take_numbers(
         self, column: str, index: int, unit: str | None = None, otherwise: str = ""
     ) -> Floats:
-        """Make a column of the sheet a column of numbers. `otherwise` is a second mend."""
+        """Make a column of the sheet a column of numbers. `otherwise` is further advice."""
         self._index[column] = index
         cells, delimiter = self.sheet.cells[index], self.sheet.delimiter
         mark = (delimiter and self._decimal) or self._mark_of(index)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 Aliases = Mapping[str, Sequence[str]]
-"""For each field, the headings that may stand for it, likeliest first, without separators."""
+"""Each field has the headings that may stand for it, likeliest first, without separators."""
 
 NETWORK_COLUMN = "manyways"
-"""Its first cell holds what a JSON document says of the whole network."""
+"""The first cell of this column holds what a JSON document says of the whole network."""
 
 _LAT = ("lat", "latitude", "y")
 _LON = ("lon", "lng", "long", "longitude", "x")

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from manyways.formats.common.faults import MAX_FAULTS, shown
 from manyways.formats.common.records import Records
+from manyways.formats.common.report import MAX_FAULTS, shown
+from manyways.network.geometry import LAT, LON
 
 _ENDS = ("from", "to")
 _FIELDS = ("lat", "lon", "name", "terminal")
@@ -47,7 +48,7 @@ def _cells(links: Records, field: str) -> list[Any]:
         if column:
             cells[:, end] = column
         elif lines:
-            cells[:, end] = [line and line[-end][field == "lat"] for line in lines]
+            cells[:, end] = [line and line[-end][LAT if field == "lat" else LON] for line in lines]
     return list(cells.ravel())
 
 

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from manyways.formats.common.faults import shown
+from manyways.formats.common.report import shown
 from manyways.kernels.arrays import Floats
 from manyways.network.units import SECONDS_IN
 

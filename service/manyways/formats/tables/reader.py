@@ -1,4 +1,4 @@
-"""From the files that a user gives to the network that their tables describe."""
+"""Reading the network that a table of arcs, and perhaps one of locations, describe."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,19 +7,17 @@ from pathlib import Path
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats.common import values
 from manyways.formats.common.encodings import encoding_of
-from manyways.formats.common.faults import Faults, shown
 from manyways.formats.common.files import is_zip, read_expanded, wrong_kind
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import criterion_for
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Imported, Progress, Report
-from manyways.formats.json.reader import Header, assemble, read_header
+from manyways.formats.common.report import Faults, Imported, Progress, Report, shown
+from manyways.formats.json.reader import NetworkHeader, assemble, read_header
 from manyways.formats.tables import headers, numbers
 from manyways.formats.tables.cells import TypedSheet, unguarded
-from manyways.formats.tables.delimited import find_table
 from manyways.formats.tables.headers import NETWORK_COLUMN, fields_of, heading_of
 from manyways.formats.tables.inline_locations import described_ends
-from manyways.formats.tables.sheet import Sheet, sheet_of
+from manyways.formats.tables.sheet import Sheet, find_table, sheet_of
 from manyways.formats.tables.two_way import with_arcs_back
 from manyways.network.criteria import Criterion
 
@@ -118,7 +116,7 @@ def _arc_table(sheet: Sheet, options: ReadOptions, faults: Faults) -> TypedSheet
     return TypedSheet(sheet, fields, options.decimal, faults)
 
 
-def _header(links: Records, options: ReadOptions, report: Report) -> Header:
+def _header(links: Records, options: ReadOptions, report: Report) -> NetworkHeader:
     """Return what the table, and over it the options, say of the whole network."""
     stated = dict(next(filter(None, links.columns.get(NETWORK_COLUMN, ())), {}))
     zones = links.read("timezone", values.timezone, "")
@@ -133,7 +131,7 @@ def _header(links: Records, options: ReadOptions, report: Report) -> Header:
 
 
 def _take_columns(
-    table: TypedSheet, header: Header, options: ReadOptions, report: Report
+    table: TypedSheet, header: NetworkHeader, options: ReadOptions, report: Report
 ) -> tuple[Criterion, ...]:
     """Make each further column a criterion if it holds numbers, and an attribute if not."""
     sheet = table.sheet
@@ -170,8 +168,8 @@ def _take_columns(
         kept = ", ".join(sheet.header[index] for index in texts)
         report.notes.append(f"Kept as attributes, not criteria: {kept}.")
     names = [heading_of(text).name for text in sheet.header]
-    for name in sorted(as_text.difference(names)):
-        detail = f"{sheet.name} has no column {name!r}.{did_you_mean(name, names)}"
+    if (absent := min(as_text.difference(names), default=None)) is not None:
+        detail = f"{sheet.name} has no column {absent!r}.{did_you_mean(absent, names)}"
         raise InvalidInputError(detail, field="text_columns")
     return tuple(criteria)
 

@@ -1,12 +1,15 @@
-"""A table as columns of text, each row with the line that it came from."""
+"""A table as columns of text, and finding one in a text file with any usual delimiter."""
 
+import csv
+import io
+import re
 from array import array
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from manyways.errors import InvalidInputError
-from manyways.formats.common.faults import MAX_FAULTS, Faults, shown
+from manyways.formats.common.report import MAX_FAULTS, Faults, shown
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -14,6 +17,11 @@ Row = tuple[int, list[str]]
 MAX_COLUMNS = 256
 # Rows are turned into columns while they are young, which spares the garbage collector.
 _BATCH = 500
+HEADER_WITHIN = 100
+"""Titles and notes may fill this many lines above the header."""
+
+_DELIMITERS = (",", ";", "\t", "|", " ")
+_STATED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\s]*', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -25,7 +33,7 @@ class Sheet:
     cells: list[list[str]]
     lines: "array[int]"
     delimiter: str | None
-    """None for a workbook."""
+    """A workbook has no delimiter."""
 
     def place(self, row: int, heading: str) -> str:
         """Name a row, and a column if there is a heading, as the user's editor would."""
@@ -92,3 +100,74 @@ def _too_wide(sheet: Sheet, extra: str) -> str:
     if sheet.delimiter is None:
         return f"{fault} Give its column a heading, or remove it."
     return f"{fault} Put quotes round a value that holds {sheet.delimiter!r}, or add a heading."
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """A text file, from its header on."""
+
+    delimiter: str
+    header: list[str]
+    rows: Iterator[Row]
+
+
+def find_table(
+    content: bytes, encoding: str, name: str, is_header: Callable[[list[str]], bool]
+) -> Delimited | None:
+    """Return the table under the first line that is a header with some delimiter."""
+    # The default limit is too low for a long geometry.
+    csv.field_size_limit(2**31 - 1)
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
+    delimiters: tuple[str, ...] = _DELIMITERS
+    above: list[str] = []
+    for number, line in enumerate(islice(text, HEADER_WITHIN), 1):
+        line = line.lstrip("\ufeff")
+        if (stated := _STATED_DELIMITER.fullmatch(line)) and stated[1] not in '"\r\n':
+            delimiters = (stated[1],)
+            continue
+        # A heading that wraps in its cell takes up several lines.
+        wrapped = "".join([*above, line])
+        above = [wrapped] if wrapped.count('"') % 2 else []
+        if above and len(wrapped) < 2000 and wrapped.count("\n") < 5:
+            continue
+        for candidate in dict.fromkeys((wrapped, line)):
+            for delimiter in delimiters:
+                header = _cells(candidate, delimiter)
+                if is_header(header) and (delimiter != " " or _is_aligned(header, content)):
+                    return Delimited(delimiter, header, _rows(text, delimiter, name, number))
+        above = []
+    return None
+
+
+def _is_aligned(header: list[str], content: bytes) -> bool:
+    """Tell a header whose columns are parted by spaces from a title such as "From A to B"."""
+    return len(header) > 2 and not re.search(rb"[,;\t|]", content[:10_000])
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _rows(text: Iterator[str], delimiter: str, name: str, lines_above: int) -> Iterator[Row]:
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        yield from text
+        ended = True
+
+    reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    line = lines_above + 1
+    for cells in reader:
+        # The reader looks past the last line before it ends a row only inside a quotation.
+        if ended:
+            raise InvalidInputError(
+                f"{name}, line {line}: a quotation mark is never closed. "
+                "The file is truncated, or the mark should be doubled.",
+                code="damaged_file",
+            )
+        yield line, cells
+        line = lines_above + reader.line_num + 1

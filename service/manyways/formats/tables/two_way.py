@@ -27,7 +27,7 @@ def with_arcs_back(network: Network, two_way: Flags, report: Report) -> Network:
     taken = set(arcs.ids.tolist())
     ids = fresh_ids((f"{each}-back" for each in arcs.ids.take(back)), taken.__contains__)
     doubled = Arcs.of(
-        arcs.ids.extended(list(ids)),
+        arcs.ids.extended(ids),
         np.concatenate([arcs.tail, arcs.head[back]]),
         np.concatenate([arcs.head, arcs.tail[back]]),
         arcs.units[rows],

@@ -12,12 +12,10 @@ import openpyxl
 from defusedxml import DefusedXmlException
 
 from manyways.errors import ManywaysError
-from manyways.formats.common.faults import Faults
 from manyways.formats.common.files import damaged, open_zip, wrong_kind
-from manyways.formats.common.report import Report
+from manyways.formats.common.report import Faults, Report
 from manyways.formats.common.values import clock_text
-from manyways.formats.tables.delimited import HEADER_WITHIN
-from manyways.formats.tables.sheet import Row, Sheet, sheet_of
+from manyways.formats.tables.sheet import HEADER_WITHIN, Row, Sheet, sheet_of
 
 _MAX_ROWS = 2**20
 _EXCEL_EPOCH = datetime(1899, 12, 31)  # noqa: DTZ001
@@ -36,9 +34,8 @@ def read_sheets(
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
         try:
-            for worksheet in openpyxl.load_workbook(
-                file, read_only=True, data_only=True
-            ).worksheets:
+            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            for worksheet in workbook.worksheets:
                 name, rows = f"{path.name}, sheet {worksheet.title}", _rows(worksheet)
                 top = islice(rows, HEADER_WITHIN if worksheet.sheet_state == "visible" else 0)
                 if header := next((cells for _, cells in top if is_header(cells)), None):
@@ -50,8 +47,8 @@ def read_sheets(
         except Exception as error:
             # openpyxl has no error of its own: a broken workbook raises anything at all.
             if any(isinstance(each, DefusedXmlException) for each in (error, error.__cause__)):
-                mend = "They are not resolved. Save it again from a spreadsheet program."
-                raise wrong_kind(path, "declares XML entities", mend) from None
+                advice = "They are not resolved. Save it again from a spreadsheet program."
+                raise wrong_kind(path, "declares XML entities", advice) from None
             raise damaged(path, str(error).partition("\n")[0][:100]) from None
     return sheets
 

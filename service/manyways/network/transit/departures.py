@@ -156,9 +156,8 @@ def _departures(
     links[:, ARC], links[:, HEAD], links[:, DEPARTS] = order, graph.head[order], departs[order]
     links[:, DURATION] = timetable.duration_s[stored]
     links[:, CALENDAR] = timetable.calendar[stored]
-    links[:, PERMITS] = (
-        BOARDING * timetable.can_board[stored] + ALIGHTING * timetable.can_alight[stored]
-    )
+    links[timetable.can_board[stored], PERMITS] |= BOARDING
+    links[timetable.can_alight[stored], PERMITS] |= ALIGHTING
     untimed = np.bincount(graph.tail[departs == ANY_TIME], minlength=graph.node_count)
     onward = _link_trips(timetable, graph, stored, links)
     return Departures((graph.first_out[:-1] + untimed).astype(np.int32), links, onward, transfer_s)
@@ -191,7 +190,7 @@ def _lower_bound_graph(graph: Graph, links: Indices) -> Graph:
     count = np.diff(starts, append=len(links))
     changes = np.where(links[:, FIRST_ONWARD] < links[:, END_ONWARD], _CHANGES_PER_CALL, 1)
     wait_s = DAY_S / count * _WAIT_PER_HEADWAY * np.add.reduceat(changes, starts) / count
-    usual_s = least[:, -2] + least[:, -1] * wait_s.astype(np.int64)
+    usual_s = least[:, -2] + np.where(least[:, -1], wait_s.astype(np.int64), 0)
     return make_graph(
         graph.node_count,
         graph.tail[order[starts]],

@@ -221,8 +221,10 @@ def _find(network: Network, kind: Kind, wanted: str, field: str) -> Key:
 
 def _arcs_by(network: Network, wanted: list[int], *columns: np.ndarray) -> Mapping[int, list[int]]:
     """Return the arcs, other than removed ones, that have each wanted value in some column."""
-    found = defaultdict(list)
-    for column in columns if wanted else ():
+    found: dict[int, list[int]] = defaultdict(list)
+    if not wanted:
+        return found
+    for column in columns:
         arcs = np.flatnonzero(np.isin(column, wanted) & ~network.arcs.removed)
         for value, arc in zip(column[arcs].tolist(), arcs.tolist(), strict=True):
             found[value].append(arc)

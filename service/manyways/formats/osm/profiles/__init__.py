@@ -1,4 +1,4 @@
-"""The travellers that a map can be read for. Each is a page of tables; copy one to make another."""
+"""The travellers that a map can be read for. Each is a page of rules; copy one to make another."""
 
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats.osm.profile import Profile
