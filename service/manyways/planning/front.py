@@ -12,7 +12,7 @@ import numpy as np
 
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import make_graph
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg, cost_of_legs
 from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
@@ -22,7 +22,7 @@ from manyways.search.result import NO_WORK, Front
 
 
 def find_front(
-    resolved: ResolvedQuery,
+    resolved: StreetQuery,
     columns: Sequence[int],
     budget: Budget,
     algorithm: str = "auto",
@@ -44,14 +44,14 @@ def find_front(
 
 
 def join_legs(
-    resolved: ResolvedQuery,
+    resolved: StreetQuery,
     columns: Sequence[int],
     paths: Sequence[Front[Path]],
     budget: Budget,
     epsilon: float = 0,
 ) -> Front[Route]:
     """Make the front over `columns` from the front of `resolved.problem` for each leg."""
-    compared = resolved.judged_columns(columns)
+    compared = resolved.objective_columns(columns)
     pairs = zip(resolved.legs, paths, strict=True)
     fronts = [_with_direct_legs(resolved, leg, compared, found) for leg, found in pairs]
     if not fronts:
@@ -66,7 +66,7 @@ def join_legs(
 
 
 def _with_direct_legs(
-    resolved: ResolvedQuery, leg: LegProblem, columns: list[int], paths: Front[Path]
+    resolved: StreetQuery, leg: LegProblem, columns: list[int], paths: Front[Path]
 ) -> Front[RouteLeg]:
     """Put the legs that stay on one arc before those found. Either may then be dominated."""
     front = paths.map(leg.route_leg)
@@ -78,7 +78,7 @@ def _with_direct_legs(
 
 
 def _chain(
-    resolved: ResolvedQuery,
+    resolved: StreetQuery,
     columns: list[int],
     fronts: list[Front[RouteLeg]],
     budget: Budget,

@@ -9,7 +9,7 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.planning.pareto import front_values
 from manyways.planning.query import Query, columns_named
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.search.dominance import pareto_filter
 from manyways.search.pareto.label_correcting import one_to_all
@@ -31,7 +31,7 @@ def plan_reach(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> Rea
         detail = "One-to-all search does not work on a timetable. Ask for one destination."
         raise InvalidInputError(detail, code="timetabled_network")
     columns = columns_named(network.criteria, criteria, field="criteria")
-    resolved = ResolvedQuery.of(snapshot, query)
+    resolved = StreetQuery.of(snapshot, query)
     by_node, complete = one_to_all(resolved.problem(resolved.legs[0], columns), budget)
     fronts = {}
     for location, location_id in enumerate(network.locations.ids.tolist()):

@@ -7,7 +7,7 @@ from manyways.kernels.arrays import Indices, Integers
 from manyways.planning.answer import Reason
 from manyways.planning.query import Query
 from manyways.planning.ranking.selection import RankingOptions
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import ResolvedQuery, StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.streets import StreetPlanner
@@ -49,4 +49,4 @@ def planner_for(snapshot: Snapshot, query: Query) -> Planner:
     """Check a query against a snapshot, find its places, and return the planner that suits."""
     if snapshot.schedule:
         return TransitPlanner(TransitQuery.of(snapshot, query))
-    return StreetPlanner(ResolvedQuery.of(snapshot, query))
+    return StreetPlanner(StreetQuery.of(snapshot, query))

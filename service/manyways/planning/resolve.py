@@ -12,14 +12,12 @@ from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
-from manyways.planning.answer import Reason
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import Place, Query, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import LegProblem, legs_between
-from manyways.search.budget import Budget
 from manyways.search.dijkstra import shortest_path
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Metric, Problem
@@ -45,7 +43,7 @@ def snap_place(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ResolvedQuery:
-    """All that the searches for one query have in common."""
+    """A query that has been checked against a snapshot, and whose places have been found."""
 
     snapshot: Snapshot
     waypoints: tuple[Waypoint, ...]
@@ -54,6 +52,20 @@ class ResolvedQuery:
     limits: Integers
     """The highest cost allowed in each criterion, or `NO_LIMIT`."""
     warnings: tuple[str, ...] = ()
+
+    def without_limits(self) -> Self:
+        """Return the same query with no limits."""
+        return replace(self, limits=np.full_like(self.limits, NO_LIMIT))
+
+    @cached_property
+    def limited(self) -> list[int]:
+        """The columns of the criteria that have a limit."""
+        return [column for column, limit in enumerate(self.limits.tolist()) if limit < NO_LIMIT]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StreetQuery(ResolvedQuery):
+    """A resolved query on a network without a timetable. It states the problem of each leg."""
 
     @classmethod
     def of(cls, snapshot: Snapshot, query: Query) -> Self:
@@ -86,15 +98,6 @@ class ResolvedQuery:
         retry = {field: place.retry for field, place in places.items()}
         return replace(resolved, waypoints=tuple(retry.values()), warnings=_warnings(query, retry))
 
-    def without_limits(self) -> Self:
-        """Return the same query with no limits."""
-        return replace(self, limits=np.full_like(self.limits, NO_LIMIT))
-
-    @cached_property
-    def limited(self) -> list[int]:
-        """The columns of the criteria that have a limit."""
-        return [column for column, limit in enumerate(self.limits.tolist()) if limit < NO_LIMIT]
-
     @cached_property
     def metric(self) -> Metric:
         """The metric that blocks what is avoided, and arcs past a limit on a `max` or `min`."""
@@ -117,7 +120,7 @@ class ResolvedQuery:
         copies = self.snapshot.mapping.copies_of(stored_arc)
         return len(copies) > 0 and not self.graph.blocked[copies[0]]
 
-    def judged_columns(self, columns: Sequence[int]) -> list[int]:
+    def objective_columns(self, columns: Sequence[int]) -> list[int]:
         """Return `columns`, and then each other sum that has a limit.
 
         A dearer path may be the only one that can still keep such a limit, so it must not be
@@ -127,21 +130,21 @@ class ResolvedQuery:
         return list(dict.fromkeys([*columns, *sums]))
 
     def problem(self, leg: LegProblem, columns: Sequence[int]) -> Problem:
-        """State a leg as a problem over `judged_columns(columns)`.
+        """State a leg as a problem over `objective_columns(columns)`.
 
         The network's first sum, usually time, breaks ties if it is not among them. Otherwise a
         search for the least toll would be content with any route that pays none.
         """
-        judged = self.judged_columns(columns)
+        compared = self.objective_columns(columns)
         first_sum = self.snapshot.network.first_sum
-        tie_breaker = [] if first_sum is None or first_sum in judged else [first_sum]
-        objectives = np.array([*judged, *tie_breaker], np.int64)
+        tie_breaker = [] if first_sum is None or first_sum in compared else [first_sum]
+        objectives = np.array([*compared, *tie_breaker], np.int64)
         return Problem(
             metric=self.metric,
             sources=leg.sources,
             targets=leg.targets,
             columns=objectives,
-            objective_count=len(judged),
+            objective_count=len(compared),
             limits=self.limits[objectives],
         )
 
@@ -157,17 +160,6 @@ class ResolvedQuery:
             if is_new and (leg.direct or _has_path(self.problem(leg, [0]))):
                 reached.add(leg.end)
         return bool(self.legs) and self.legs[-1].end in reached
-
-    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
-        """Return the reason that a search found nothing, and a sentence that says what to do."""
-        if not self.without_limits().is_connected():
-            if len(self.avoided):
-                return "unreachable", "No open arcs join these places outside of `avoid`."
-            return "unreachable", "No open arcs join these places. Try a place nearby."
-        if not complete:
-            return "timeout", "The search was cut short before a route was found. Give it longer."
-        names = ", ".join(self.snapshot.network.criteria[column].name for column in self.limited)
-        return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
 
 
 def _warnings(query: Query, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from manyways.planning.alternatives.shortest import shortest_routes
 from manyways.planning.answer import Reason
 from manyways.planning.front import find_front, join_legs
 from manyways.planning.ranking.selection import RankingOptions
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
@@ -42,7 +42,7 @@ TIE_SHARE = 0.01
 class StreetPlanner:
     """A `Planner` that searches each leg between two waypoints, and joins the results."""
 
-    resolved: ResolvedQuery
+    resolved: StreetQuery
 
     def changed(self, **fields: Any) -> Self:
         """Return a planner for the same query with other `waypoints` or `limits`."""
@@ -77,7 +77,7 @@ class StreetPlanner:
         Turn rules at the last via point are forgotten, so after one there may be a few too many.
         """
         resolved = self.resolved
-        columns = resolved.judged_columns([]) or [0]
+        columns = resolved.objective_columns([]) or [0]
         last_legs = [leg for leg in resolved.legs if leg.end == resolved.legs[-1].end]
         if not last_legs:
             return np.empty(0, np.int32), True
@@ -110,11 +110,21 @@ class StreetPlanner:
 
     def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
-        return self.resolved.why_no_route(budget, complete=complete)
+        resolved = self.resolved
+        if not resolved.without_limits().is_connected():
+            if len(resolved.avoided):
+                return "unreachable", "No open arcs join these places outside of `avoid`."
+            return "unreachable", "No open arcs join these places. Try a place nearby."
+        if not complete:
+            return "timeout", "The search was cut short before a route was found. Give it longer."
+        names = ", ".join(
+            resolved.snapshot.network.criteria[column].name for column in resolved.limited
+        )
+        return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
 
 
 def _with_runners_up(
-    resolved: ResolvedQuery, column: int, count: int, budget: Budget
+    resolved: StreetQuery, column: int, count: int, budget: Budget
 ) -> Front[Route]:
     """Return the optimum and other ways to go, which only a sum can be searched for."""
     bottleneck = resolved.graph.bottleneck
@@ -144,7 +154,7 @@ def _distinct(fronts: Sequence[Front[Route]]) -> Front[Route]:
 
 
 def _beam_candidates(
-    resolved: ResolvedQuery, shares: Mapping[int, float], budget: Budget, *, width: int, spare: int
+    resolved: StreetQuery, shares: Mapping[int, float], budget: Budget, *, width: int, spare: int
 ) -> Front[Route]:
     """Return what a beam finds under the direction rule. With via points, each leg has its own."""
     columns, snapshot = list(shares), resolved.snapshot
@@ -180,7 +190,7 @@ def _beam_candidates(
 
 
 def _setting_out(
-    resolved: ResolvedQuery, legs: Sequence[LegProblem], columns: Sequence[int], spent: Integers
+    resolved: StreetQuery, legs: Sequence[LegProblem], columns: Sequence[int], spent: Integers
 ) -> Endpoints:
     """Return the sources of `legs` once for each row of what has been `spent` before them."""
     nodes = np.concatenate([leg.sources.node for leg in legs])
@@ -190,7 +200,7 @@ def _setting_out(
     return Endpoints(np.tile(nodes, len(spent)), cost)
 
 
-def _terrain(resolved: ResolvedQuery, problem: Problem, *, bounded: bool = True) -> TransitProblem:
+def _terrain(resolved: StreetQuery, problem: Problem, *, bounded: bool = True) -> TransitProblem:
     graph, order = problem.graph, problem.targets.node.argsort(kind="stable")
     ahead = np.zeros((1, graph.node_count, FIRST_ARC_OBJECTIVE + len(problem.columns)), np.int64)
     if bounded:

@@ -20,7 +20,7 @@ from manyways.planning.alternatives.subgraph import (
     SubgraphBuilder,
     front_of,
 )
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import MeasuredArcs, Route, among, shared_lengths
 from manyways.search.alternatives.plateaus import DetourJoiner, ViaPaths, hairpin_share
 from manyways.search.budget import Budget
@@ -77,7 +77,7 @@ class ViaPathTable:
         self._steps, self.span = via_paths.steps[rows[order]], via_paths.spans[rows[order]]
         self.price, self.length = price[order], self._totals(subgraph.length)
         self.keeps_limits = np.ones(len(rows), np.bool_)
-        for column in subgraph.resolved.judged_columns([]):
+        for column in subgraph.resolved.objective_columns([]):
             total = self._totals(subgraph.cost(column).astype(float))
             self.keeps_limits &= total <= subgraph.resolved.limits[column]
         self.differs = np.ones(len(rows), np.bool_)
@@ -170,7 +170,7 @@ class DiverseRoutes:
         builder, others = self._builder, self._k if self._known else self._k - 1
         if builder.least >= INFINITY:
             return None, None
-        if not builder.resolved.judged_columns([]):
+        if not builder.resolved.objective_columns([]):
             highest = builder.pricing.stretched(builder.least, self._max_stretch)
             subgraph = builder.widen(self._budget, _NODES_PER_ROUTE * min(others, 4), highest)
             path = subgraph.via_paths.best_path() if subgraph else None
@@ -356,7 +356,7 @@ class DiverseRoutes:
             raise OutOfTimeError
 
 
-def diverse_routes(resolved: ResolvedQuery, column: int, k: int, budget: Budget) -> Front[Route]:
+def diverse_routes(resolved: StreetQuery, column: int, k: int, budget: Budget) -> Front[Route]:
     """Return up to `k` diverse routes by the sum at `column`, with a cost for each criterion."""
     with Workspace() as space:
         builder = SubgraphBuilder(resolved, Pricing(resolved, {column: 1}), space)

@@ -13,9 +13,10 @@ from manyways.planning.alternatives.shortest import ShortestRoutes
 from manyways.planning.alternatives.subgraph import Pricing, SubgraphBuilder
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.answer import Answer, Reason, Stats
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.streets import StreetPlanner
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,7 +33,7 @@ class AlternativeRoute(Route):
 def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[AlternativeRoute]:
     """Answer a query for alternatives. Without limits the best route is always found."""
     budget = query.start_budget()
-    resolved = ResolvedQuery.of(snapshot, query)
+    resolved = StreetQuery.of(snapshot, query)
     started = time.perf_counter()
     query.check()
     pricing = Pricing(resolved, whole_factors(snapshot.network.criteria, query))
@@ -76,7 +77,7 @@ def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[Al
     reason: Reason | None = None
     warnings = list(resolved.warnings)
     if not any_route:
-        reason, advice = resolved.why_no_route(budget, complete=stats.complete)
+        reason, advice = StreetPlanner(resolved).why_no_route(budget, complete=stats.complete)
         warnings.append(advice)
     elif len(routes) < query.k:
         if not routes:

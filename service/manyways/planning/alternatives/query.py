@@ -14,7 +14,7 @@ from manyways.planning.alternatives.diverse import DEFAULT_OVERLAP, DEFAULT_STRE
 from manyways.planning.alternatives.shortest import BIDIRECTIONAL, UNIDIRECTIONAL
 from manyways.planning.places import Waypoint
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 
 ALGORITHMS = ("auto", BIDIRECTIONAL, UNIDIRECTIONAL)
 MODES = ("diverse", "shortest")
@@ -48,12 +48,12 @@ class AlternativesQuery(Query):
         check_choice(self.algorithm, ALGORITHMS, field="algorithm")
 
 
-def known_arcs(resolved: ResolvedQuery, known: Sequence[Sequence[str]]) -> list[Indices]:
+def known_arcs(resolved: StreetQuery, known: Sequence[Sequence[str]]) -> list[Indices]:
     """Return the stored arcs of each known route. It need not be open, or keep the limits."""
     return [_checked(resolved, ids, f"known.{number}") for number, ids in enumerate(known)]
 
 
-def _checked(resolved: ResolvedQuery, ids: Sequence[str], field: str) -> Indices:
+def _checked(resolved: StreetQuery, ids: Sequence[str], field: str) -> Indices:
     arcs, names = resolved.snapshot.network.arcs, resolved.snapshot.network.locations.ids
     origin, destination = resolved.waypoints[0], resolved.waypoints[-1]
 

@@ -12,7 +12,7 @@ from manyways.planning.alternatives.subgraph import (
     SubgraphBuilder,
     front_of,
 )
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.search.alternatives.k_shortest import KShortestPaths
 from manyways.search.budget import Budget
@@ -90,7 +90,7 @@ class ShortestRoutes:
         )
 
 
-def shortest_routes(resolved: ResolvedQuery, column: int, k: int, budget: Budget) -> Front[Route]:
+def shortest_routes(resolved: StreetQuery, column: int, k: int, budget: Budget) -> Front[Route]:
     """Return the `k` cheapest routes by the sum at `column`, with a cost for each criterion."""
     with Workspace() as space:
         search = ShortestRoutes(SubgraphBuilder(resolved, Pricing(resolved, {column: 1}), space))

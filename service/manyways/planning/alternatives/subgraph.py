@@ -20,7 +20,7 @@ from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.model import lengths_m
 from manyways.network.snapping import Snap
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg, cost_of_legs
 from manyways.planning.via import LegProblem
 from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
@@ -41,7 +41,7 @@ class Pricing:
     the low digits of the price: otherwise any wandering route that pays nothing would do.
     """
 
-    def __init__(self, resolved: ResolvedQuery, factors: Mapping[int, float]) -> None:
+    def __init__(self, resolved: StreetQuery, factors: Mapping[int, float]) -> None:
         self._resolved, self._factors, cost = resolved, factors, resolved.graph.cost
         self._tie_column, self._tie_factor = resolved.snapshot.network.first_sum or 0, 0.0
         self._scale = 1
@@ -139,7 +139,7 @@ class LegSubgraph:
 
     def __init__(
         self,
-        resolved: ResolvedQuery,
+        resolved: StreetQuery,
         leg: LegProblem,
         stage: int,
         pricing: Pricing,
@@ -225,7 +225,7 @@ def _leads_to(start: Snap | None, end: Snap | None) -> bool:
 class SubgraphBuilder:
     """Widens the ellipses of a trip's legs, and makes a `RouteSubgraph` of them each time."""
 
-    def __init__(self, resolved: ResolvedQuery, pricing: Pricing, space: Workspace) -> None:
+    def __init__(self, resolved: StreetQuery, pricing: Pricing, space: Workspace) -> None:
         self.resolved, self.pricing, self.space = resolved, pricing, space
         self.legs: list[LegSubgraph] = []
         stage, cheapest = {0: 0}, {0: 0}
@@ -240,7 +240,7 @@ class SubgraphBuilder:
                 cheapest[problem.end] = min(through, cheapest.get(problem.end, INFINITY))
         self.least = cheapest.get(resolved.legs[-1].end, INFINITY) if resolved.legs else INFINITY
         """This is the price of the best route if there were no limits, or `INFINITY`."""
-        self.limited = [each for each in resolved.judged_columns([]) if each != pricing.column]
+        self.limited = [each for each in resolved.objective_columns([]) if each != pricing.column]
         """These are the columns of the sums that have a limit, other than the price itself."""
 
     @property
@@ -360,7 +360,7 @@ class RouteSubgraph:
         return {0: SOURCE, self._via_states - 1: SINK}.get(via_state, via_state + 1)
 
 
-def front_of(resolved: ResolvedQuery, routes: Sequence[Route], stats: SearchStats) -> Front[Route]:
+def front_of(resolved: StreetQuery, routes: Sequence[Route], stats: SearchStats) -> Front[Route]:
     """Return routes with a row of costs for each, by criterion."""
     costs = np.array([route.cost for route in routes], np.int64)
     return Front.of(costs.reshape(len(routes), len(resolved.limits)), routes, stats)

@@ -11,10 +11,11 @@ from manyways.planning.answer import Reason
 from manyways.planning.ranking.selection import USUAL_BEAM_WIDTH, RankingOptions
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.transit.journey import Journey
-from manyways.planning.transit.query import TransitQuery
+from manyways.planning.transit.query import EARLIEST, HORIZON_DAYS, TransitQuery
 from manyways.planning.transit.searches import JourneySearches
 from manyways.search.budget import Budget
 from manyways.search.result import Front, SearchStats
+from manyways.search.transit.driver import TimetableSearch
 from manyways.search.transit.labels import TIME
 
 FRONT_ALGORITHMS = ("auto", "label_correcting", "label_setting")
@@ -71,7 +72,25 @@ class TransitPlanner:
 
     def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
-        return self.resolved.why_no_route(budget, complete=complete)
+        resolved = self.resolved
+        connected = False
+        if complete and resolved.limited:
+            with Workspace() as space:
+                search = TimetableSearch(
+                    resolved.without_limits().transit_problem([]), EARLIEST, space
+                )
+                complete = search.run(budget)
+                connected = bool(search.solutions()[0])
+        if not complete and not connected:
+            return "timeout", "The search was cut short before a route was found. Give it longer."
+        if connected:
+            criteria = resolved.snapshot.network.offered_criteria
+            names = ", ".join(criteria[column].name for column in resolved.limited)
+            return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
+        window = f"within {HORIZON_DAYS} days of {resolved.start.isoformat()}"
+        if resolved.clock.runs.size and not resolved.clock.runs.any():
+            return "unreachable", f"Nothing runs {window}.{resolved.schedule.calendars.advice()}"
+        return "unreachable", f"No journey joins these places {window}. Try a place nearby."
 
 
 def _routes(found: Front[Journey], stats: SearchStats) -> Front[Route]:

@@ -10,11 +10,10 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.graph import costs_of
+from manyways.network.graph import Graph, costs_of
 from manyways.network.transit.departures import LEAST_S, NEEDS_RIDE, USUAL_S, Clock, Schedule
 from manyways.network.transit.timetable import DAY_S, DERIVED_CRITERIA, is_feed
 from manyways.network.transit.walking import WALK
-from manyways.planning.answer import Reason
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint
 from manyways.planning.query import Query, highest_costs
@@ -22,10 +21,9 @@ from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.transit.access import ACCESS_RADIUS_M, AccessPoint, find_end, start_of
 from manyways.planning.transit.journey import Journey, Walk
-from manyways.search.budget import Budget
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
-from manyways.search.transit.driver import SearchOptions, TimedPath, TimetableSearch, TransitProblem
+from manyways.search.transit.driver import SearchOptions, TimedPath, TransitProblem
 from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE, RIDES, TIME, WAIT
 from manyways.search.transit.moves import TransitGraph
 
@@ -39,7 +37,7 @@ _Ends = list[tuple[int, Walk | None]]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TransitQuery(ResolvedQuery):
-    """A trip that has a start. Its columns are those of `offered_criteria`."""
+    """A resolved query that has a start. Its columns are those of `offered_criteria`."""
 
     schedule: Schedule
     start: datetime
@@ -70,9 +68,9 @@ class TransitQuery(ResolvedQuery):
         )
 
     @cached_property
-    def metric(self) -> Metric:
-        """The metric that blocks what is avoided. The search keeps every limit by itself."""
-        return self.snapshot.metric(avoided=self.avoided)
+    def graph(self) -> Graph:
+        """The graph, with what is avoided blocked. The search keeps every limit by itself."""
+        return self.snapshot.metric(avoided=self.avoided).graph
 
     @cached_property
     def clock(self) -> Clock:
@@ -121,36 +119,17 @@ class TransitQuery(ResolvedQuery):
             via=[waypoint.location for waypoint in self.waypoints[1:-1]],
         )
 
-    def journey(self, trace: TimedPath) -> Journey:
+    def journey(self, path: TimedPath) -> Journey:
         """Return the journey that a search has found."""
-        access, egress = self._departures[trace.source][1], self._arrivals[trace.target][1]
-        return self._journey(trace, access, egress)
+        access, egress = self._departures[path.source][1], self._arrivals[path.target][1]
+        return self._journey(path, access, egress)
 
     def walk_only(self, walk: Walk) -> Journey:
         """Return the journey that is nothing but a walk."""
         none = np.empty(0, np.int64)
         derived = np.array([walk.duration_s, 0, 0])
-        trace = TimedPath(NONE, none.astype(np.int32), NONE, none, none, none, none, derived)
-        return self._journey(trace, walk, None)
-
-    def why_no_route(self, budget: Budget, *, complete: bool) -> tuple[Reason, str]:
-        """Return the reason that a search found nothing, and a sentence that says what to do."""
-        connected = False
-        if complete and self.limited:
-            with Workspace() as space:
-                search = TimetableSearch(self.without_limits().transit_problem([]), EARLIEST, space)
-                complete = search.run(budget)
-                connected = bool(search.solutions()[0])
-        if not complete and not connected:
-            return "timeout", "The search was cut short before a route was found. Give it longer."
-        if connected:
-            criteria = self.snapshot.network.offered_criteria
-            names = ", ".join(criteria[column].name for column in self.limited)
-            return "limits", f"Routes exist, but none keeps the limits on {names}. Loosen them."
-        window = f"within {HORIZON_DAYS} days of {self.start.isoformat()}"
-        if self.clock.runs.size and not self.clock.runs.any():
-            return "unreachable", f"Nothing runs {window}.{self.schedule.calendars.advice()}"
-        return "unreachable", f"No journey joins these places {window}. Try a place nearby."
+        path = TimedPath(NONE, none.astype(np.int32), NONE, none, none, none, none, derived)
+        return self._journey(path, walk, None)
 
     @cached_property
     def derived(self) -> list[int]:
@@ -200,24 +179,24 @@ class TransitQuery(ResolvedQuery):
                 stages.append(bounds_at(lower_bounds(relaxed, space), everywhere))
         return np.stack(stages[::-1])
 
-    def _journey(self, trace: TimedPath, access: Walk | None, egress: Walk | None) -> Journey:
-        network, arcs = self.snapshot.network, self.snapshot.mapping.stored_arc[trace.arcs]
+    def _journey(self, path: TimedPath, access: Walk | None, egress: Walk | None) -> Journey:
+        network, arcs = self.snapshot.network, self.snapshot.mapping.stored_arc[path.arcs]
         walks = [self._cost_of_walk(walk) for walk in (access, egress) if walk]
         rows = np.vstack([costs_of(network, arcs), *walks])
         cost = np.zeros(len(self.limits), np.int64)
         highest = rows.max(axis=0, initial=0)
         cost[: rows.shape[1]] = np.where(self.graph.bottleneck, highest, rows.sum(axis=0))
-        cost[self.derived] = trace.cost[:FIRST_ARC_OBJECTIVE]
-        cost[self.derived[RIDES]] = max(0, trace.cost[RIDES] - 1)
+        cost[self.derived] = path.cost[:FIRST_ARC_OBJECTIVE]
+        cost[self.derived[RIDES]] = max(0, path.cost[RIDES] - 1)
         return Journey(
             network=network,
             waypoints=self.waypoints,
             start=self.start,
             arcs=arcs,
-            leaves=trace.leaves,
-            arrives=trace.arrives,
-            rides=trace.rides,
-            stages=trace.stages,
+            leaves=path.leaves,
+            arrives=path.arrives,
+            rides=path.rides,
+            stages=path.stages,
             access=access,
             egress=egress,
             cost=cost,

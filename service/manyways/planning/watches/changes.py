@@ -11,7 +11,7 @@ import orjson
 from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoRoute
 from manyways.planning.places import Waypoint
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.plan import WatchAnswer, WatchQuery
@@ -83,7 +83,7 @@ def keep_previous_ties(
     gone = [arcs for route, arcs in seen.arcs.items() if route not in shown]
     if not gone or shown <= seen.arcs.keys() or snapshot.network.timetable:
         return answer
-    resolved = ResolvedQuery.of(snapshot, query)
+    resolved = StreetQuery.of(snapshot, query)
     names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
     tie_breaker = [] if snapshot.network.first_sum is None else [snapshot.network.first_sum]
     familiar = {
@@ -101,7 +101,7 @@ def keep_previous_ties(
     return replace(answer, routes=[kept(route) for route in answer.routes])
 
 
-def _followed_again(resolved: ResolvedQuery, arcs: list[list[int]]) -> ParetoRoute | None:
+def _followed_again(resolved: StreetQuery, arcs: list[list[int]]) -> ParetoRoute | None:
     """Return the route along `arcs`, if it can still be taken on this trip."""
     if len(arcs) != len(resolved.waypoints) - 1:
         return None
@@ -118,7 +118,7 @@ def _followed_again(resolved: ResolvedQuery, arcs: list[list[int]]) -> ParetoRou
 
 
 def _leg(
-    resolved: ResolvedQuery, positions: list[int], start: Waypoint, end: Waypoint
+    resolved: StreetQuery, positions: list[int], start: Waypoint, end: Waypoint
 ) -> RouteLeg | None:
     arcs = resolved.snapshot.network.arcs
     if not positions:
@@ -141,7 +141,7 @@ def _leg(
     return RouteLeg(np.array(positions, np.int32), leaves, arrives)
 
 
-def _is_permitted(resolved: ResolvedQuery, route: ParetoRoute) -> bool:
+def _is_permitted(resolved: StreetQuery, route: ParetoRoute) -> bool:
     """Say whether each leg is an open path of the graph, and so keeps the turn rules."""
     graph, mapping = resolved.graph, resolved.snapshot.mapping
     for leg in route.legs:

@@ -27,7 +27,7 @@ from manyways.planning.ranking.selection import (
     rank_routes,
     rank_values,
 )
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.streets import StreetPlanner
 from manyways.planning.via import Endpoint
@@ -106,7 +106,7 @@ class Watch:
         if snapshot.schedule:
             answer = WatchAnswer(**vars(plan_pareto(snapshot, query)), mode="fresh")
             return _ranked(answer, query, weighting)
-        resolved = ResolvedQuery.of(snapshot, query)
+        resolved = StreetQuery.of(snapshot, query)
         started = time.perf_counter()
         shown, self._last = self._last, None
         endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
@@ -139,7 +139,7 @@ class Watch:
     def _update(
         self,
         history: SnapshotHistory,
-        resolved: ResolvedQuery,
+        resolved: StreetQuery,
         columns: list[int],
         budget: Budget,
         space: Workspace,
@@ -165,7 +165,7 @@ class Watch:
             return "fresh"
         return "incremental" if "incremental" in modes else "unchanged"
 
-    def _difference(self, history: SnapshotHistory, resolved: ResolvedQuery) -> Difference | None:
+    def _difference(self, history: SnapshotHistory, resolved: StreetQuery) -> Difference | None:
         """Return how the trip's own graph, which may rule out more arcs, differed last time."""
         difference = history.since(self._version)
         if difference is None or (self._blocked is None) != (
@@ -177,7 +177,7 @@ class Watch:
         return with_blocked(difference, self._blocked, resolved.graph)
 
 
-def _can_be_shown_again(resolved: ResolvedQuery) -> bool:
+def _can_be_shown_again(resolved: StreetQuery) -> bool:
     """Say whether the searches alone decide the routes. None sees a trip that stays where it is."""
     stops = [waypoint.location for waypoint in resolved.waypoints]
     stays = stops[0] >= 0 and len(set(stops)) == 1
@@ -185,7 +185,7 @@ def _can_be_shown_again(resolved: ResolvedQuery) -> bool:
 
 
 def _again(
-    shown: _LastAnswer, resolved: ResolvedQuery, query: WatchQuery, started: float, expansions: int
+    shown: _LastAnswer, resolved: StreetQuery, query: WatchQuery, started: float, expansions: int
 ) -> WatchAnswer:
     stats = ParetoStats(
         algorithm=ALGORITHM,
@@ -214,7 +214,7 @@ def _again(
 
 
 def _best_of_front(
-    resolved: ResolvedQuery,
+    resolved: StreetQuery,
     columns: list[int],
     front: Front[Route],
     weighting: Weighting | None,
