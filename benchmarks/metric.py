@@ -17,13 +17,16 @@ from manyways.planning.query import Avoid, Limit
 from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget
+from manyways.search.dijkstra import tight_bounds
 from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.pareto.objective_order import for_exact_front
-from manyways.search.potentials import lower_bounds
+from manyways.search.potentials import Potentials, lower_bounds
+from manyways.search.problem import Problem
 
 _REPEATS = 3
 _POLYGON_DEGREES = 0.001
 _Variants = dict[str, ParetoQuery]
+_Guide = Callable[[Problem, Workspace], Potentials]
 
 
 def with_grades(snapshot: Snapshot) -> Snapshot:
@@ -71,22 +74,24 @@ def one_route(snapshot: Snapshot, trips: list[tuple[ParetoQuery, _Variants]]) ->
 
 
 def fronts(snapshot: Snapshot, queries: list[ParetoQuery], name: str) -> Comparison:
-    """Compare fronts of the first two criteria on the hierarchy's potentials and on exact ones."""
+    """Compare fronts of the first two criteria on `tight_bounds` and on exact potentials."""
 
-    def search(resolved: ResolvedQuery, *, exact: bool) -> None:
+    def search(resolved: ResolvedQuery, guide: _Guide) -> None:
         problem = resolved.problem(resolved.legs[0], [0, 1])
         with Workspace() as space:
-            bounds = lower_bounds(problem, space, exact=exact)
+            bounds = guide(problem, space)
             objectives = for_exact_front(problem, bounds)
             LabelSetting(problem, bounds, objectives, 2, space).run(Budget.of(2000))
 
     totals = np.zeros(2)
     for query in queries:
         resolved = ResolvedQuery.of(snapshot, query)
-        totals += [_cpu_ms(partial(search, resolved, exact=exact)) for exact in (False, True)]
-    weak_ms, exact_ms = (totals / len(queries)).tolist()
-    work = f"a front on weak potentials, with {name}"
-    return Comparison(work, weak_ms, exact_ms, "mean CPU ms", "on Dijkstra's exact potentials")
+        totals += [
+            _cpu_ms(partial(search, resolved, guide)) for guide in (tight_bounds, lower_bounds)
+        ]
+    tight_ms, exact_ms = (totals / len(queries)).tolist()
+    work = f"a front with {name}"
+    return Comparison(work, tight_ms, exact_ms, "mean CPU ms", "on Dijkstra's exact potentials")
 
 
 def _cpu_ms(work: Callable[[], None]) -> float:

@@ -7,8 +7,14 @@ from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY, Criterion
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import PAUSED, UNLIMITED
-from manyways.search.dijkstra import BEST_TARGET, Dijkstra, shortest_path, shortest_path_tree
-from manyways.search.potentials import lower_bounds
+from manyways.search.dijkstra import (
+    BEST_TARGET,
+    Dijkstra,
+    shortest_path,
+    shortest_path_tree,
+    tight_bounds,
+)
+from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from tests.networks import network_of
 
@@ -104,7 +110,8 @@ def test_a_backward_search_can_be_paused_and_skip_dead_ends():
             entry, weight = search.best_target
             assert weight == least_weight(problem, weights)
             if weight < INFINITY:
-                assert cost_of(problem, search.path(entry)) @ weights == weight
+                path, cost = search.path(entry)
+                assert (cost_of(problem, path).tolist(), cost @ weights) == (cost.tolist(), weight)
 
 
 @pytest.mark.parametrize("backward", [False, True])
@@ -128,3 +135,14 @@ def test_on_exact_potentials_the_frontier_starts_at_the_best_path():
             search.aim(more_nodes=0)
             search.run(UNLIMITED)
             assert search.best_target[1] == best
+
+
+@pytest.mark.parametrize(("detour", "promised"), [(105, 100), (200, 200)])
+def test_a_front_gets_exact_potentials_where_the_hierarchy_promises_too_much(detour, promised):
+    arcs = [("a", "b", 1, 100), ("a", "b", 1, detour)]
+    snapshot = Snapshot.prepare(network_of(["time", "fare"], arcs))
+    metric = snapshot.metric(avoided=np.array([0], np.int32))
+    sources, targets = Endpoints.at(metric.graph, [0]), Endpoints.at(metric.graph, [1])
+    problem = Problem(metric, sources, targets, np.arange(2), 2, np.full(2, NO_LIMIT))
+    potentials = tight_bounds(problem, Workspace())
+    assert bounds_at(potentials, sources.node).tolist() == [[1000, promised * 1000]]

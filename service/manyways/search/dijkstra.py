@@ -26,6 +26,8 @@ from manyways.search.search_tree import SearchTree, arc_of, is_settled, offer, s
 EXHAUSTED, BEST_TARGET, ALL_TARGETS = range(3)
 """How far a search runs: while it has nodes, or until it knows the best or every target."""
 _SETTLED_COUNT, _LAST_KEY, _TARGETS_LEFT, _BEST_DISTANCE, _BEST_ENTRY = range(5)
+_MAX_WEAKNESS = 1.1
+"""`benchmarks.metric` compares fronts on weak and on exact potentials."""
 
 
 class _Progress(NamedTuple):
@@ -159,14 +161,15 @@ class Dijkstra(Resumable):
         _add_up(self.tree, self._progress, columns, graph.bottleneck, rows)
         return rows
 
-    def path(self, entry: int) -> Path:
-        """Return the best path to a settled target, or in a backward search from such a source."""
+    def path(self, entry: int) -> tuple[Path, Integers]:
+        """Return the best path to a settled target, and its cost in each objective."""
+        columns, bottleneck = self._problem.columns, self._problem.graph.bottleneck
         arcs = np.empty(len(self.nodes), np.int32)
-        node = int(self._progress.targets.node[entry])
-        length, root = _trace(self.tree.parent, self._progress.behind, node, arcs)
+        cost = np.empty(len(columns), np.int64)
+        length, root = _trace(self.tree, self._progress, entry, columns, bottleneck, arcs, cost)
         if self._backward:
-            return Path(source=entry, arcs=arcs[:length].copy(), target=root)
-        return Path(source=root, arcs=arcs[:length][::-1].copy(), target=entry)
+            return Path(source=entry, arcs=arcs[:length].copy(), target=root), cost
+        return Path(source=root, arcs=arcs[:length][::-1].copy(), target=entry), cost
 
 
 def shortest_path(
@@ -191,15 +194,28 @@ def shortest_path(
         entry, weight = search.best_target
         if not finished or weight > min(cut_off, NO_LIMIT):
             return None
-        before = search.costs()[search.number[problem.targets.node[entry]]]
-        after = problem.targets.cost[entry][problem.columns]
-        bottleneck = problem.graph.bottleneck[problem.columns]
-        return ShortestPath(
-            path=search.path(entry),
-            cost=np.where(bottleneck, np.maximum(before, after), before + after),
-            weight=weight,
-            settled_count=len(search.nodes),
-        )
+        path, cost = search.path(entry)
+        return ShortestPath(path=path, cost=cost, weight=weight, settled_count=len(search.nodes))
+
+
+def tight_bounds(problem: Problem, space: Workspace) -> Potentials:
+    """Return potentials for a Pareto search, which weak ones can slow down without end.
+
+    Those of the hierarchy take a tenth of the time of Dijkstra's. On an inexact metric they serve
+    if A* finds, in every objective, a path that costs little more than they promise.
+    """
+    if problem.metric.exact or problem.graph.bottleneck[problem.columns].any():
+        return lower_bounds(problem, space)
+    potentials = lower_bounds(problem, space, exact=False)
+    for weights in np.eye(len(problem.columns), dtype=np.int64):
+        with Workspace() as scratch:
+            search = Dijkstra(problem, scratch, weights=weights, potentials=potentials)
+            allowed = int(search.frontier * _MAX_WEAKNESS)
+            search.aim(cut_off=allowed, until=BEST_TARGET)
+            search.run(UNLIMITED)
+            if search.best_target[1] > allowed:
+                return lower_bounds(problem, space)
+    return potentials
 
 
 def shortest_path_tree(
@@ -324,10 +340,26 @@ def _add_up(
 
 
 @kernel
-def _trace(parent: Indices, behind: Indices, node: int, arcs: Indices) -> tuple[int, int]:
-    """Write the arcs from `node` back to a root. Return their number and the root's entry."""
-    length = 0
-    while parent[node] >= 0:
-        arcs[length] = parent[node]
-        length, node = length + 1, behind[parent[node]]
-    return length, ~parent[node]
+def _trace(
+    tree: SearchTree,
+    progress: _Progress,
+    entry: int,
+    columns: Integers,
+    bottleneck: Flags,
+    arcs: Indices,
+    cost: Integers,
+) -> tuple[int, int]:
+    """Write the `arcs` from a target back to a root, and their `cost`.
+
+    Return the number of arcs and the root's entry.
+    """
+    length, parent = 0, tree.parent[progress.targets.node[entry]]
+    while parent >= 0:
+        arcs[length] = parent
+        length, parent = length + 1, tree.parent[progress.behind[parent]]
+    for objective, column in enumerate(columns):
+        total = progress.roots.cost[~parent, column]
+        for arc in arcs[:length]:
+            total = combine(bottleneck[column], total, tree.cost[arc, column])
+        cost[objective] = combine(bottleneck[column], total, progress.targets.cost[entry, column])
+    return length, ~parent

@@ -211,6 +211,7 @@ def _offer(
     best: Integers, ties: _Ties | None, high: int, direction: int, cost: int, tie: int
 ) -> None:
     known = best[high, direction]
-    if ties is not None and (cost < known or (cost == known and tie < ties.best[high, direction])):
-        ties.best[high, direction] = tie
-    best[high, direction] = min(known, cost)
+    if ties is None:
+        best[high, direction] = min(known, cost)
+    elif cost <= known and (cost < known or tie < ties.best[high, direction]):
+        best[high, direction], ties.best[high, direction] = cost, tie

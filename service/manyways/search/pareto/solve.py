@@ -9,7 +9,7 @@ import numpy as np
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
 from manyways.search.cch.query import best_path
-from manyways.search.dijkstra import shortest_path
+from manyways.search.dijkstra import shortest_path, tight_bounds
 from manyways.search.pareto.apex import Apex
 from manyways.search.pareto.base import ParetoSearch
 from manyways.search.pareto.extremes import extremes
@@ -52,7 +52,12 @@ def solve(
         if problem.metric.exact:
             return _single_path("cch", best_path(problem, problem.metric.hierarchy, space))
         return _single_path("astar", shortest_path(problem, cut_off=int(problem.limits[0])))
-    bounds = lower_bounds(problem, space, exact=problem.objective_count > 1)
+    if problem.objective_count == 1:
+        bounds = lower_bounds(problem, space, exact=False)
+    elif name == "label_setting" and not epsilon:
+        bounds = tight_bounds(problem, space)
+    else:
+        bounds = lower_bounds(problem, space)
     if name != "label_setting" or problem.objective_count == 1:
         epsilon = 0
     if problem.objective_count == 1 and name == "label_setting":
