@@ -22,10 +22,12 @@ from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.planning.watches.plan import Watch, WatchQuery
+from manyways.search.dijkstra import shortest_path_tree
 from manyways.search.molpa.driver import SMALL_BATCH
 
 _SIDE = 4
@@ -102,6 +104,8 @@ def _read(answer: Answer[Route]) -> None:
 def _one_criterion(snapshot: Snapshot) -> None:
     query = ParetoQuery(origin=_ORIGIN, destination=_DESTINATION, criteria=["time"])
     plan_pareto(snapshot, replace(query, avoid=Avoid(arcs=["0"])))
+    resolved = StreetQuery.of(snapshot, query)
+    shortest_path_tree(resolved.problem(resolved.legs[0], [0]))
     _read(plan_pareto(snapshot, query))
 
 
