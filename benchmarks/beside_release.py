@@ -1,10 +1,12 @@
 """Measure the same work in this checkout and in an installed release, and print the ratios.
 
-The two take turns in long-lived processes, and a figure is the least of its turns. Times are CPU
+The two take turns in long-lived processes on one core. A row shows the turn whose ratio is the
+median, since a shared machine's speed drifts more between turns than within one. Times are CPU
 times: of all of a row's trips in a `Router`, and of one request in the server's worker over HTTP.
 """
 
 import argparse
+import os
 import re
 import sys
 import time
@@ -22,8 +24,10 @@ def compare(row: Row, checkout: Side, release: Side, seconds: float) -> Comparis
         for measure, figures in turns:
             figures.append(measure())
         turns.reverse()
-    work = f"{row.name} (best of {len(ours)})"
-    return Comparison(work, min(ours), min(theirs), row.unit, "the release", row.max_ratio)
+    pairs = sorted(zip(ours, theirs, strict=True), key=lambda pair: pair[0] / pair[1])
+    our_figure, their_figure = pairs[len(pairs) // 2]
+    work = f"{row.name} ({len(pairs)} turns)"
+    return Comparison(work, our_figure, their_figure, row.unit, "the release", row.max_ratio)
 
 
 def main() -> None:
@@ -40,6 +44,7 @@ def main() -> None:
     chosen = [row for row in offered if re.search(options.rows, row.name)]
     if not chosen:
         sys.exit("\n  ".join(["No row matches. There are:", *(row.name for row in offered)]))
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with open_side() as checkout, open_side(options.release_python) as release:
         comparisons = (compare(row, checkout, release, options.seconds) for row in chosen)
         print_comparisons("Beside the release", comparisons)

@@ -1,7 +1,8 @@
 """Check that this checkout answers a seeded corpus of requests as an installed release does.
 
-Answers may differ in `stats`, in wording and by new fields. A route may have other arcs if all its
-costs are the same. Both sides start on a data directory that the release has written.
+Answers may differ in `stats`, in wording and by new fields. A route may go another way if it ties
+on what the request minimises. Of diverse routes from a named ASP, only the best is compared.
+Both sides start on a data directory that the release has written.
 """
 
 import argparse
@@ -96,9 +97,7 @@ def report(results: Iterator[tuple[Exchange, AnswerDiff]], shown: int) -> int:
     rows = [(kind, count, tied[kind], len(differing[kind])) for kind, count in asked.items()]
     total = sum(map(len, differing.values()))
     rows.append(("All", asked.total(), tied.total(), total))
-    print_table(
-        "Beside the release", ["Kind", "Requests", "Other arcs, same costs", "Differ"], rows
-    )
+    print_table("Beside the release", ["Kind", "Requests", "Ties broken otherwise", "Differ"], rows)
     return total
 
 

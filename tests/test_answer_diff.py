@@ -49,3 +49,19 @@ def test_a_lost_field_and_another_status_are_differences():
         ".status: 200, now 201",
         ".body.complete: True, now '(missing)'",
     ]
+
+
+@pytest.mark.parametrize(
+    ("asked", "is_tie"),
+    [
+        ({}, True),
+        ({"criterion": "fare"}, False),
+        ({"weights": {"time": 1, "fare": 1}}, False),
+        ({"weights": {"time": 1, "fare": 0}}, True),
+    ],
+)
+def test_a_tie_is_judged_on_what_the_request_minimises(asked, is_tie):
+    theirs = {"routes": [{"arcs": ["a"], "costs": {"time": 5.0, "fare": 1.0}}]}
+    ours = {"routes": [{"arcs": ["b"], "costs": {"time": 5.0, "fare": 2.0}}]}
+    diff = AnswerDiff(Exchange("shortest", "town", {"body": asked}, theirs), ours)
+    assert (not diff.differences) == is_tie
