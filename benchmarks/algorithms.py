@@ -5,7 +5,7 @@ from statistics import mean
 
 import numpy as np
 
-from benchmarks.common import data_folder, elapsed_ms, print_table
+from benchmarks.common import data_folder, elapsed_ms, print_table, zero_bounds
 from benchmarks.pareto import answers, total_ms
 from manyways.formats.read import read_network
 from manyways.kernels.workspace import Workspace
@@ -13,7 +13,6 @@ from manyways.network.graph import make_graph
 from manyways.search.budget import Budget
 from manyways.search.pareto.label_correcting import one_to_all
 from manyways.search.pareto.solve import SEARCHES
-from manyways.search.potentials import zero_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
 ROAD_TIMEOUT_MS = 500

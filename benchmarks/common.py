@@ -19,6 +19,8 @@ from manyways.formats.read import read_network
 from manyways.network.geometry import Point, distance_m
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
+from manyways.search.potentials import Potentials
+from manyways.search.problem import Problem
 
 PLACES = ("liechtenstein", "heidelberg", "newport-wales", "milan", "porto-portugal")
 
@@ -73,6 +75,13 @@ def random_trips(
             start, end = (Point(lat=lat, lon=lon) for lon, lat in ends.tolist())
             trips.append((start, end))
     return trips
+
+
+def zero_bounds(problem: Problem) -> Potentials:
+    """Return bounds that know nothing, for a search without a heuristic."""
+    zeros = np.zeros((len(problem.columns), problem.graph.node_count), np.int64)
+    bottleneck = problem.graph.bottleneck[problem.columns]
+    return Potentials(problem.columns, bottleneck, value=zeros, reached=zeros, settled=zeros)
 
 
 def elapsed_ms(work: Callable[[], object]) -> float:

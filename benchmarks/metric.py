@@ -14,7 +14,7 @@ from manyways.network.criteria import Criterion
 from manyways.planning.metrics import USES_BEFORE_CUSTOMIZING
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget
 from manyways.search.dijkstra import tight_bounds
@@ -76,7 +76,7 @@ def one_route(snapshot: Snapshot, trips: list[tuple[ParetoQuery, _Variants]]) ->
 def fronts(snapshot: Snapshot, queries: list[ParetoQuery], name: str) -> Comparison:
     """Compare fronts of the first two criteria on `tight_bounds` and on exact potentials."""
 
-    def search(resolved: ResolvedQuery, guide: _Guide) -> None:
+    def search(resolved: StreetQuery, guide: _Guide) -> None:
         problem = resolved.problem(resolved.legs[0], [0, 1])
         with Workspace() as space:
             bounds = guide(problem, space)
@@ -85,7 +85,7 @@ def fronts(snapshot: Snapshot, queries: list[ParetoQuery], name: str) -> Compari
 
     totals = np.zeros(2)
     for query in queries:
-        resolved = ResolvedQuery.of(snapshot, query)
+        resolved = StreetQuery.of(snapshot, query)
         totals += [
             _cpu_ms(partial(search, resolved, guide)) for guide in (tight_bounds, lower_bounds)
         ]

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from benchmarks.changes import with_units
-from benchmarks.common import print_table
+from benchmarks.common import print_table, zero_bounds
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import Criterion
 from manyways.network.model import Arcs, Locations, Network
@@ -22,7 +22,7 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
 from manyways.search.molpa.driver import MolpaSearch
-from manyways.search.potentials import Potentials, lower_bounds, zero_bounds
+from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
 Heuristic = Callable[[Problem, Workspace], Potentials]

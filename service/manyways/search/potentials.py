@@ -102,13 +102,6 @@ def lower_bounds(
     return bounds
 
 
-def zero_bounds(problem: Problem) -> Potentials:
-    """Return bounds that know nothing, for a search with no targets or no heuristic."""
-    zeros = np.zeros((len(problem.columns), problem.graph.node_count), np.int64)
-    bottleneck = problem.graph.bottleneck[problem.columns]
-    return Potentials(problem.columns, bottleneck, value=zeros, reached=zeros, settled=zeros)
-
-
 @inline
 def bound(bounds: Potentials, objective: int, node: int) -> int:
     """Return the bound in `objective` between `node` and the roots, which may be `INFINITY`."""
