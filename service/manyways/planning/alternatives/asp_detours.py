@@ -23,8 +23,9 @@ from manyways.planning.route import among
 from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
 
 _MARGIN = 0.05
-_WINDOW_SHARES = (0.5, 0.75, 1)
-_WINDOW_POSITIONS = (0, 0.25, 0.5, 0.75, 1)
+_WINDOW_SHARES = (0.2, 0.5, 0.75, 1)
+_WINDOW_POSITIONS = (0.05, 0.25, 0.5, 0.75, 0.95)
+"""These stay off the very ends, since there is often no way round the first or last street."""
 
 
 class AspDiverseRoutes(DiverseRoutes):

@@ -24,8 +24,10 @@ from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg, cost_of_legs
 from manyways.planning.via import LegProblem
 from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
-from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, Ellipse, make_subgraph
+from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, arcs_inside, make_subgraph
 from manyways.search.budget import Budget
+from manyways.search.dijkstra import Dijkstra
+from manyways.search.potentials import lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from manyways.search.result import Front, SearchStats
 
@@ -138,18 +140,15 @@ class LegSubgraph:
     """
 
     def __init__(
-        self,
-        resolved: StreetQuery,
-        leg: LegProblem,
-        stage: int,
-        pricing: Pricing,
-        space: Workspace,
+        self, resolved: StreetQuery, leg: LegProblem, stage: int, pricing: Pricing, space: Workspace
     ) -> None:
         start, end = resolved.waypoints[stage : stage + 2]
         self.problem, self._start, self._end = leg, start, end
         self._has_other_via_states = sum(other.start == leg.start for other in resolved.legs) > 1
         self._end_snaps = end.snaps if end.location == NONE else ()
-        self.ellipse = Ellipse(pricing.problem(leg), space)
+        priced = pricing.problem(leg)
+        potentials = lower_bounds(priced, space)  # Being exact, they start `frontier` at the best.
+        self.ellipse = Dijkstra(priced, space, potentials=potentials, skip_dead_ends=True)
         self._direct = [(way, cost_of_legs(leg.snapshot.network, [way])) for way in leg.direct]
         prices = [int(pricing.price(cost[None])[0]) for _, cost in self._direct]
         self.best = min([self.ellipse.frontier, *prices])
@@ -245,7 +244,7 @@ class SubgraphBuilder:
 
     @property
     def expansions(self) -> int:
-        """How many nodes the ellipses have closed."""
+        """How many nodes the ellipses have settled."""
         return sum(len(leg.ellipse.nodes) for leg in self.legs)
 
     def widen(self, budget: Budget, growth: int, highest: int) -> "RouteSubgraph | None":
@@ -254,7 +253,8 @@ class SubgraphBuilder:
         Returns None if the budget ends first.
         """
         for leg in self.legs:
-            leg.ellipse.aim(math.ceil(growth / len(self.legs)), leg.best + highest - self.least)
+            more_nodes = math.ceil(growth / len(self.legs))
+            leg.ellipse.aim(more_nodes=more_nodes, cut_off=leg.best + highest - self.least)
             if not leg.ellipse.run(budget):
                 return None
         return RouteSubgraph(self)
@@ -278,7 +278,7 @@ class RouteSubgraph:
             self._ends += leg.end_steps(
                 self._node_of(leg.problem.start), self._node_of(leg.problem.end), node_count
             )
-            rows.append(leg.ellipse.arcs(leg.needless_arcs))
+            rows.append(arcs_inside(leg.ellipse, leg.needless_arcs, builder.space))
             rows[-1][:2] += node_count
             places.append(mapping.location[leg.ellipse.nodes])
             node_count += len(places[-1])
@@ -353,8 +353,7 @@ class RouteSubgraph:
                 start, end = route_leg.start, self._ends[path[last - 1]].route_leg.end
                 route_leg = RouteLeg(arcs[first + (not start) : last - (not end)], start, end)
             route_legs.append(route_leg)
-        network, waypoints = self.resolved.snapshot.network, self.resolved.waypoints
-        return Route(network=network, waypoints=waypoints, legs=tuple(route_legs))
+        return self.resolved.route(route_legs)
 
     def _node_of(self, via_state: int) -> int:
         return {0: SOURCE, self._via_states - 1: SINK}.get(via_state, via_state + 1)
