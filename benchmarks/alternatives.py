@@ -19,8 +19,8 @@ from benchmarks.common import (
 )
 from benchmarks.peers import solver
 from manyways.kernels.arrays import Floats, Integers
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
-from manyways.planning.alternatives.query import ALGORITHMS
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import ALGORITHMS, AlternativesQuery
 from manyways.planning.alternatives.shortest import BIDIRECTIONAL, UNIDIRECTIONAL
 from manyways.planning.query import Place
 from manyways.planning.snapshot import Snapshot

@@ -16,7 +16,8 @@ from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.planning.alternatives import AlternativeRoute, AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import AlternativeRoute, plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.one_to_all import Reach, plan_reach
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto

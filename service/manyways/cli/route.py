@@ -15,7 +15,8 @@ from manyways.kernels.arrays import NONE
 from manyways.network.criteria import column_of
 from manyways.network.geometry import Point
 from manyways.network.model import Network
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit, Place, Query

@@ -11,7 +11,7 @@ from rich.table import Column, Table
 
 from manyways.api.schemas.serializers import leg_document, waypoint_document
 from manyways.network.criteria import Criterion
-from manyways.planning.alternatives import AlternativeRoute
+from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint

@@ -16,7 +16,8 @@ from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import Texts
-from manyways.planning.alternatives import MODES, AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.matrix import plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto

@@ -13,8 +13,9 @@ from scipy.sparse.csgraph import dijkstra
 from manyways.demo import DEMO_FILE, DEMO_TRIP
 from manyways.formats.osm import read_osm
 from manyways.network.texts import CodedTexts
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
 from manyways.planning.alternatives.diverse import LOCALLY_BEST
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.snapshot import Snapshot

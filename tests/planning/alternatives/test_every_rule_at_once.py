@@ -5,7 +5,8 @@ import random
 from itertools import pairwise, product
 
 from manyways.network.geometry import Point
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.networks import network_of

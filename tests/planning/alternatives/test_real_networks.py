@@ -9,7 +9,8 @@ import networkx as nx
 import pytest
 
 from manyways.formats.read import read_network
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.snapshot import Snapshot
 from tests.networks import network_of
 

@@ -10,7 +10,8 @@ import pytest
 
 from manyways.network.geometry import Point
 from manyways.network.model import TurnRule
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
 from tests.networks import keeps, network_of, random_network, simple_paths, values_of

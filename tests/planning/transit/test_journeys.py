@@ -7,7 +7,8 @@ import pytest
 from manyways.errors import InvalidInputError
 from manyways.formats.json.reader import read_document
 from manyways.network.geometry import Point
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking.ahp import Preferences

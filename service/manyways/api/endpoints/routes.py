@@ -17,7 +17,8 @@ from manyways.api.schemas.route_requests import (
     ParetoRequestSchema,
     RankedRequestSchema,
 )
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 

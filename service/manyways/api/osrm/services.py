@@ -19,7 +19,8 @@ from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
 from manyways.network.geometry import distance_m
 from manyways.network.snapping import SnapRequest
 from manyways.network.units import required_duration
-from manyways.planning.alternatives import AlternativesQuery, plan_alternatives
+from manyways.planning.alternatives.plan import plan_alternatives
+from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.matrix import Matrix, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto

@@ -14,7 +14,7 @@ import polyline
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.transit.timetable import DERIVED_CRITERIA
-from manyways.planning.alternatives import AlternativeRoute
+from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer
 from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
