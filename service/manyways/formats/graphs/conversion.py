@@ -131,7 +131,7 @@ def _without_costs(
 def _arc_ids(graph: PlainGraph, directions: list[EdgeDirection]) -> list[str]:
     """Use the edges' own ids if they are unique, and else `tail-head-key` as osmnx names them."""
     own = [
-        _text(edge.data.get("id")) or ("" if graph.is_from_osmnx else edge.key)
+        _text(edge.data.get("id")) or ("" if graph.is_from_osmnx else edge.key or "")
         for edge in graph.edges
     ]
     if all(own) and len(set(own)) == len(own):
