@@ -6,8 +6,8 @@ import pytest
 
 from manyways.errors import ManywaysError
 from manyways.formats.common.options import ReadOptions
-from manyways.formats.json.writer import write_document
 from manyways.formats.read import read_network
+from tests.documents import write_document
 
 
 def saved(folder, files):

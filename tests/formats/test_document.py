@@ -7,8 +7,8 @@ import pytest
 
 from manyways.errors import InvalidInputError
 from manyways.formats.json.reader import read_arcs, read_document, read_locations
-from manyways.formats.json.writer import write_document
 from manyways.network.transit.timetable import ANY_TIME
+from tests.documents import write_document
 from tests.formats.helpers import rich_document
 
 
@@ -95,7 +95,7 @@ def test_a_timetable_derives_time_and_runs_overnight():
         (roads(arc(), arc(), turn_rules=[{"arcs": [1, 2]}]), "turn_rules.0.arcs", "must start"),
     ],
 )
-def test_a_fault_names_its_field_and_mend(document, field, words):
+def test_a_fault_names_its_field_and_says_what_to_do(document, field, words):
     assert words in faults_of(document)[field][0]
 
 

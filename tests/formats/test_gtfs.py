@@ -120,7 +120,7 @@ def test_a_line_that_doubles_back_is_cut_in_the_order_of_the_stops(feed):
     assert [8.0002, 50.05] in second["bends"]
 
 
-def test_a_clock_that_wraps_is_mended_and_a_flawed_trip_is_reported(feed):
+def test_a_clock_that_wraps_is_corrected_and_a_flawed_trip_is_reported(feed):
     trips = "route_id,service_id,trip_id\nr,week,t\nr,week,back\nr,never,idle\n"
     calls = CALLS + "".join(
         f"{trip},{start},{start},a,1,\n{trip},{end},{end},b,2,\n"

@@ -11,11 +11,11 @@ import pytest
 from manyways.errors import ManywaysError, TooLargeError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.json.reader import read_document
-from manyways.formats.json.writer import write_document
 from manyways.formats.read import read_network
 from manyways.formats.write import write_network
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
+from tests.documents import write_document
 from tests.formats.helpers import FEED, document_of, refusal, rich_document, saved, zipped
 from tests.formats.test_research import GRAPH, LINKS, NODES, PLACES
 

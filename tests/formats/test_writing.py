@@ -6,10 +6,10 @@ import pytest
 
 from manyways.errors import InvalidInputError
 from manyways.formats.json.reader import read_document
-from manyways.formats.json.writer import write_document
 from manyways.formats.read import read_network
 from manyways.formats.tables import writer
 from manyways.formats.write import write_network
+from tests.documents import write_document
 from tests.formats.helpers import document_of, rich_document
 from tests.networks import network_of, random_network
 

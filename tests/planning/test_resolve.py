@@ -184,7 +184,7 @@ def test_ties_go_to_the_quicker_route():
     assert route.costs == {"time": 2, "toll": 0}
 
 
-def test_a_point_on_an_island_snaps_to_it_but_one_on_a_scrap_snaps_to_the_street():
+def test_a_point_on_an_island_snaps_to_it_but_one_on_a_small_component_moves_off():
     mainland = {name: (east, 0) for east, name in enumerate("abcdef")}
     others = {"p": (0, 0.3), "q": (1, 0.3), "x": (0, 5), "y": (1, 5)}
     snapshot = town(mainland | others, "ab bc cd de ef pq xy")

@@ -6,10 +6,10 @@ from contextlib import closing
 import psycopg2
 import pytest
 
-from manyways.formats.json.writer import write_document
 from manyways.storage.schema import metadata
 from manyways.storage.store import Store
 from tests.api.town import town
+from tests.documents import write_document
 from tests.storage.dumping import DUMPS, NEWEST_SCHEMA, TOWN
 
 

@@ -10,7 +10,6 @@ import pytest
 import sqlalchemy as sa
 
 from manyways.formats.json.reader import read_arcs, read_document
-from manyways.formats.json.writer import write_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
@@ -19,6 +18,7 @@ from manyways.storage.changelog import ChangeRequest
 from manyways.storage.network_rows import read_load
 from manyways.storage.store import Store
 from tests.changes import Changing, random_batch
+from tests.documents import write_document
 from tests.networks import random_network
 from tests.storage.samples import line
 

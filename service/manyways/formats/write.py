@@ -3,7 +3,7 @@
 import gzip
 import io
 import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
@@ -101,14 +101,10 @@ def _write_object(file: TextIO, header: dict[str, Any], lists: dict[str, Any]) -
     file.write(orjson.dumps(header).decode().removesuffix("}"))
     for name, entries in lists.items():
         file.write(f',\n"{name}":[')
-        file.writelines(_lines(entries))
+        for index, entry in enumerate(entries):
+            file.write((",\n" if index else "\n") + orjson.dumps(entry).decode())
         file.write("\n]")
     file.write("}\n")
-
-
-def _lines(entries: Iterable[object]) -> Iterator[str]:
-    for index, entry in enumerate(entries):
-        yield (",\n" if index else "\n") + orjson.dumps(entry).decode()
 
 
 _IN_THE_GEOMETRY = ("from_lat", "from_lon", "to_lat", "to_lon", "bends")

@@ -14,7 +14,7 @@ from manyways.kernels.arrays import Floats, Indices, Integers
 from manyways.kernels.compiled import builder, inline, wide
 
 EARTH_RADIUS_M = 6_371_008.8
-METRES_PER_DEGREE = math.radians(EARTH_RADIUS_M)
+METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
 LON, LAT = 0, 1
 MAX_LON, MAX_LAT = 180, 90
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Indices
+from manyways.network.geometry import MAX_LAT, MAX_LON
 from manyways.network.model import polylines
 from manyways.network.rtree import arcs_near_box
 from manyways.planning.query import Avoid
@@ -56,7 +57,7 @@ def _area(geojson: Mapping[str, Any], field: str) -> "Geometry":
         raise InvalidInputError(
             f"These coordinates make no polygon. {detail}", field=field
         ) from why
-    if area.is_empty or not (abs(shapely.get_coordinates(area)) <= (180, 90)).all():
+    if area.is_empty or not (abs(shapely.get_coordinates(area)) <= (MAX_LON, MAX_LAT)).all():
         detail = "A polygon needs corners, each as [lon, lat] within ±180 and ±90 degrees."
         raise InvalidInputError(detail, field=field)
     return shapely.make_valid(area)

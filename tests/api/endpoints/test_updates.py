@@ -2,8 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from manyways.formats.json.writer import write_document
 from tests.api.town import town
+from tests.documents import write_document
 from tests.serving import faults
 from tests.waiting import wait_until
 

@@ -75,7 +75,7 @@ def test_who_may_take_a_way(tags, car, bike, foot):
 
 
 @pytest.mark.parametrize(
-    ("node", "passing"),
+    ("node", "allowed"),
     [
         ("barrier=bollard", "bike foot"),
         ("barrier=bollard, access=yes", "bike foot"),
@@ -91,9 +91,9 @@ def test_who_may_take_a_way(tags, car, bike, foot):
         ("highway=crossing, bicycle=no", "car bike foot"),
     ],
 )
-def test_who_may_pass_a_barrier(node, passing):
+def test_who_may_pass_a_barrier(node, allowed):
     drawn = block(node=node)
-    assert [profile for profile in PROFILES if directions(drawn, profile)] == passing.split()
+    assert [profile for profile in PROFILES if directions(drawn, profile)] == allowed.split()
 
 
 def test_a_barrier_can_be_reached_from_both_sides():

@@ -12,6 +12,7 @@ from marshmallow import fields, validate
 
 from manyways.api.schemas.fields import ParsedField, Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
+from manyways.network.geometry import on_earth
 from manyways.network.model import Network
 from manyways.network.snapping import Heading, SnapRequest
 from manyways.planning.guidance.roads import roads_of
@@ -165,7 +166,7 @@ def snap_requests_of(
             )
     requests = []
     for (lon, lat), bearing, radius in zip_longest(points, bearings, radiuses):
-        if not (abs(lon) <= 180 and abs(lat) <= 90):
+        if not on_earth(lon=lon, lat=lat):
             raise osrm_error(
                 f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue"
             )

@@ -70,11 +70,15 @@ def arcs_of(
         position = {each: locations.find(each) for each in {*tails, *heads}}
     tail = positions_of(records, "from", tails, position, "location")
     head = positions_of(records, "to", heads, position, "location")
+    ids = Texts.of(_filled(_unique_ids(records, existing), existing))
+    units = np.zeros((records.count, len(criteria)), np.int64)
+    for column, criterion in enumerate(criteria):
+        units[:, column] = _units_of(records, criterion)
     arcs = Arcs.of(
-        Texts.of(_filled(_unique_ids(records, existing), existing)),
+        ids,
         tail,
         head,
-        _units(records, criteria),
+        units,
         shapes=_shapes(records),
         osm_way=records.read("osm_way", values.osm_id, 0),
         local=records.flags("local"),
@@ -147,13 +151,6 @@ def _labels(records: Records) -> dict[str, Any]:
         for label, (column, parse) in readers.items()
         if column in records.columns
     }
-
-
-def _units(records: Records, criteria: Sequence[Criterion]) -> Integers:
-    units = np.zeros((records.count, len(criteria)), np.int64)
-    for index, criterion in enumerate(criteria):
-        units[:, index] = _units_of(records, criterion)
-    return units
 
 
 def _units_of(records: Records, criterion: Criterion) -> Integers | int:

@@ -8,6 +8,7 @@ from typing import get_args
 
 from manyways.errors import InvalidInputError
 from manyways.network.criteria import Aggregate
+from manyways.network.geometry import MAX_LAT, MAX_LON
 from manyways.network.transit.walking import WALK_RADIUS_M
 
 MAX_EXPANDED_MB = 2048
@@ -74,7 +75,7 @@ def parse_box(text: str) -> Box:
     """Read a bounding box as users write it, or raise a ValueError that shows how."""
     with suppress(ValueError):
         west, south, east, north = map(float, text.split(","))
-        if -180 <= west <= east <= 180 and -90 <= south <= north <= 90:
+        if -MAX_LON <= west <= east <= MAX_LON and -MAX_LAT <= south <= north <= MAX_LAT:
             return west, south, east, north
     raise ValueError("Give west,south,east,north in degrees, such as 24.93,60.16,24.96,60.18.")
 

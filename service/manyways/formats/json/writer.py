@@ -19,16 +19,6 @@ Entry = dict[str, Any]
 _BATCH = 20_000
 
 
-def write_document(network: Network) -> Entry:
-    """Return the document that `read_document` turns back into the same network."""
-    document = header_entry(network)
-    document["locations"] = list(location_entries(network))
-    document["arcs"] = list(arc_entries(network))
-    if rules := list(rule_entries(network)):
-        document["turn_rules"] = rules
-    return document
-
-
 def header_entry(network: Network) -> Entry:
     """Return the part of the document that is about the whole network."""
     header: Entry = {

@@ -79,7 +79,8 @@ def _even_rows(
     width, part, refused = len(header), faults.new_part(), 0
     for line, cells in rows:
         if len(cells) != width or not cells[0].strip():
-            if not "".join(cells).strip(" \t\xa0\x1a") or _is_remark(cells):
+            is_remark = len(cells) == 1 and cells[0].startswith(("#", "```"))
+            if is_remark or not "".join(cells).strip(" \t\xa0\x1a"):
                 continue
             if extra := [cell for cell in cells[width:] if cell.strip()]:
                 faults.add(f"{sheet.name}, line {line}", _too_wide(sheet, extra[0]), (part, line))
@@ -89,10 +90,6 @@ def _even_rows(
         if cells != header:
             sheet.lines.append(line)
             yield cells
-
-
-def _is_remark(cells: list[str]) -> bool:
-    return len(cells) == 1 and cells[0].startswith(("#", "```"))
 
 
 def _too_wide(sheet: Sheet, extra: str) -> str:
