@@ -73,3 +73,13 @@ def test_every_public_name_exists_and_none_needs_the_server():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert loaded.stdout == "set()\n"
+
+
+def test_answers_serialize_without_the_web_framework():
+    script = """
+import sys
+from manyways.library import Answer
+from manyways.planning.route import Route, serialize
+print({Answer, Route} <= serialize.registry.keys(), {"flask", "marshmallow"} & sys.modules.keys())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True set()\n"

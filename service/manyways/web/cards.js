@@ -34,7 +34,7 @@ export class Cards {
               { class: "bars" },
               compared.map((each) => bar(each, route, routes)),
             ),
-            html("span", { class: "why" }, route.why),
+            html("span", { class: "why note" }, route.why),
           ],
           () => this.#actions.select(route.id),
           { "data-key": route.id, onkeydown: (event) => this.#step(event) },

@@ -8,7 +8,7 @@ import { counted, milliseconds } from "./units.js";
 const SLOWDOWN = 5;
 const WAIT_S = 25;
 const RETRY_MS = 2000;
-const PASSING_FAILURES = [0, 429, 502, 503, 504];
+const TEMPORARY_FAILURES = [0, 429, 502, 503, 504];
 const AROUND_DEGREES = 1e-6;
 
 export class Editor {
@@ -79,7 +79,7 @@ export class Editor {
       if (outcome) this.#changes.set(key, { network: network.name, arc, outcome });
       else this.#changes.delete(key);
       this.#list();
-      this.say(`${called(arc)} is ${outcome ?? "restored"}.`);
+      this.say(`${nameOf(arc)} is ${outcome ?? "restored"}.`);
       this.#actions.networkChanged();
     } catch (error) {
       this.say(error.status === 401 ? "That is not the admin token." : error.message, {
@@ -96,9 +96,9 @@ export class Editor {
       html(
         "li",
         {},
-        html("span", {}, `${called(arc)}, ${outcome}`),
+        html("span", {}, `${nameOf(arc)}, ${outcome}`),
         button("Restore", () => this.#edit(arc, restore), {
-          "aria-label": `Restore ${called(arc)}`,
+          "aria-label": `Restore ${nameOf(arc)}`,
         }),
       );
     refill(find("#live ul"), changes.map(item));
@@ -135,7 +135,7 @@ async function nextChange(path, tag, signal) {
       const response = await send(path, poll);
       if (response.status === 200) return response;
     } catch (error) {
-      if (!PASSING_FAILURES.includes(error.status)) throw error;
+      if (!TEMPORARY_FAILURES.includes(error.status)) throw error;
       await new Promise((resume) => setTimeout(resume, RETRY_MS));
     }
   }
@@ -154,7 +154,7 @@ export function describeRepair({ changes, stats }) {
 
 const restore = () => ({ reset: true });
 
-const called = (arc) => arc.name ?? "An unnamed way";
+const nameOf = (arc) => arc.name ?? "An unnamed way";
 
 /** The map draws one arc for a street. This finds them all, in both directions. */
 async function sameStreet(network, arc) {

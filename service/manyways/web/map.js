@@ -17,7 +17,7 @@ export class TripMap {
   });
   #actions;
   #tiles;
-  #pins = {};
+  #pins;
   #credit = html("div", { class: "credit" });
 
   constructor(actions, tiles) {
@@ -66,14 +66,8 @@ export class TripMap {
     const [west, south, east, north] = network.bbox;
     const pins = Object.values(this.#pins).filter((pin) => map.hasLayer(pin));
     const points = [...this.ribbons.points, ...pins.map((pin) => pin.getLatLng())];
-    const bounds = L.latLngBounds(
-      points.length > 1
-        ? points
-        : [
-            [south, west],
-            [north, east],
-          ],
-    );
+    const corners = [L.latLng(south, west), L.latLng(north, east)];
+    const bounds = L.latLngBounds(points.length > 1 ? points : corners);
     if (!always && map.getBounds().contains(bounds)) return;
     const card = find("#insight");
     const covered = getComputedStyle(card).position === "fixed" ? card.offsetWidth : 0;

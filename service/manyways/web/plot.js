@@ -75,7 +75,7 @@ export class Plot {
     refill(
       this.#canvas,
       stairs &&
-        svg("path", { class: "beaten", d: `M${dots[0].x} ${top}${stairs}H${right}V${top}Z` }),
+        svg("path", { class: "dominated", d: `M${dots[0].x} ${top}${stairs}H${right}V${top}Z` }),
       across.ticks.map(({ at, text }) => [
         line("grid", at, top, at, bottom),
         svg("text", { x: at, y: bottom + 16, class: "tick" }, text),

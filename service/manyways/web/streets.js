@@ -56,14 +56,8 @@ export class Streets {
     [this.#map, this.#report, this.#onlyClosures] = [map, report, onlyClosures];
     map.createPane("streets").style.zIndex = 300;
     // This overlay takes any element, and moves and scales it with the map.
-    this.#overlay = L.svgOverlay(
-      this.#canvas,
-      [
-        [0, 0],
-        [0, 0],
-      ],
-      { pane: "streets" },
-    ).addTo(map);
+    const nowhere = L.latLngBounds([0, 0], [0, 0]);
+    this.#overlay = L.svgOverlay(this.#canvas, nowhere, { pane: "streets" }).addTo(map);
     map.on("moveend", () => {
       this.#draw();
       this.#load();
@@ -164,14 +158,9 @@ export class Streets {
 const kindOf = (arc) => KINDS.find(({ highways }) => highways.test(arc.attributes.highway ?? ""));
 
 function onEarth(bounds) {
-  const within = (most) => (value) => Math.min(most, Math.max(-most, value)).toFixed(6);
-  const [lon, lat] = [within(180), within(90)];
-  return [
-    lon(bounds.getWest()),
-    lat(bounds.getSouth()),
-    lon(bounds.getEast()),
-    lat(bounds.getNorth()),
-  ];
+  const limits = [180, 90, 180, 90];
+  const within = (value, side) => Math.min(limits[side], Math.max(-limits[side], value)).toFixed(6);
+  return bounds.toBBoxString().split(",").map(within);
 }
 
 /** A list that is cut short has only part of its last class of road. */

@@ -1,4 +1,4 @@
-"""Lanes, with searches that last exactly as long as a test wants."""
+"""Slot pools, with searches that last exactly as long as a test wants."""
 
 import threading
 import time

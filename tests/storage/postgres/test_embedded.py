@@ -86,12 +86,12 @@ def test_it_stops_when_its_last_user_is_killed(data_dir):
     wait_until(lambda: not is_running(data_dir))
 
 
-@pytest.mark.parametrize("victims", ["server", "keeper", "server and keeper"])
+@pytest.mark.parametrize("victims", ["server", "supervisor", "server and supervisor"])
 def test_it_starts_again_after_a_kill_with_nothing_lost(database, data_dir, victims):
     with database.transaction() as connection:
         connection.execute(sa.text(f'CREATE TABLE "{victims}" AS SELECT 7'))
     server = postmaster(data_dir)
-    for name, process in (("keeper", server.parent()), ("server", server)):
+    for name, process in (("supervisor", server.parent()), ("server", server)):
         if name in victims:
             process.send_signal(signal.SIGKILL)
     database.disconnect()

@@ -86,6 +86,11 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
             operation["parameters"] = parameters
         if rule.startswith(ADMIN_PREFIX):
             operation["security"] = [{ADMIN_SECURITY: []}]
+        known = {**_PATH, **(path or {})}
+        parts = [
+            {"in": "path", "name": name, "description": known[name][0], "example": known[name][1]}
+            for name in _PATH_PARAMETER.findall(rule)
+        ]
 
         def declare(view: View) -> View:
             @wraps(view)
@@ -100,15 +105,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
                 return result if isinstance(result, Response) else json_response(result, status)
 
             documented = self.doc(operationId=view.__name__, **operation)(handle)
-            parts = _path(rule, {**_PATH, **(path or {})})
             self.add_url_rule(rule, None, documented, methods=[method], parameters=parts)
             return view
 
         return declare
-
-
-def _path(rule: str, known: Mapping[str, tuple[str, str]]) -> list[dict[str, Any]]:
-    return [
-        {"in": "path", "name": name, "description": known[name][0], "example": known[name][1]}
-        for name in _PATH_PARAMETER.findall(rule)
-    ]

@@ -38,10 +38,8 @@ def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     record.cut_short = not answer.complete
     if record.stale:
         answer = replace(answer, warnings=[*answer.warnings, _STALE])
-    form, steps = (
-        request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE]),
-        body["steps"],
-    )
+    form = request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE])
+    steps = body["steps"]
     if form == GPX_TYPE:
         response = Response(as_gpx(answer, steps=steps), content_type=GPX_TYPE)
     elif form == GEOJSON_TYPE:

@@ -118,6 +118,8 @@ class StatsSchema(Schema):
     )
     expansions = fields.Integer(required=True)
 
+    example = {"algorithm": "label_setting", "search_ms": 0.4, "expansions": 52}
+
 
 class AnswerSchema(Schema):
     """The fields of every answer with routes."""
@@ -211,7 +213,7 @@ class RankedAnswerSchema(AnswerSchema):
         "weights": {"stress": 0.75, "time": 0.25},
         "consistency_ratio": 0,
         "routes": [RankedRouteSchema.example],
-        "stats": {"algorithm": "label_setting", "search_ms": 0.4, "expansions": 52},
+        "stats": StatsSchema.example,
     }
 
 
@@ -249,13 +251,7 @@ class ParetoAnswerSchema(AnswerSchema):
         "criteria": ["time", "stress"],
         "front": [[300, 820.5]],
         "routes": [ParetoRouteSchema.example],
-        "stats": {
-            "algorithm": "label_setting",
-            "search_ms": 0.4,
-            "expansions": 52,
-            "peak_labels": 90,
-            "epsilon": 0,
-        },
+        "stats": StatsSchema.example | {"peak_labels": 90, "epsilon": 0},
     }
 
 

@@ -45,8 +45,13 @@ def _choice(description: str, choices: Iterable[str], default: str) -> fields.St
     return fields.String(**describe(description, enum=list(choices), default=default))
 
 
-def _range(description: str, minimum: float, maximum: float, default: float) -> dict[str, Any]:
-    return describe(description, minimum=minimum, maximum=maximum, default=default)
+def _integer(description: str, bounds: tuple[int, int], default: int) -> StrictInt:
+    return StrictInt(**describe(description, minimum=bounds[0], maximum=bounds[1], default=default))
+
+
+def _number(description: str, bounds: tuple[float, float], default: float) -> fields.Float:
+    metadata = describe(description, minimum=bounds[0], maximum=bounds[1], default=default)
+    return fields.Float(**metadata)
 
 
 def scoring_field() -> fields.String:
@@ -149,13 +154,11 @@ class RankedRequestSchema(TripSchema):
     preferences = fields.Nested(
         PreferencesSchema, **describe("Without them, the network's first criterion decides.")
     )
-    max_routes = StrictInt(
-        **_range("How many routes.", 1, MAX_RANKED_ROUTES, RankedQuery.max_routes)
-    )
+    max_routes = _integer("How many routes.", (1, MAX_RANKED_ROUTES), RankedQuery.max_routes)
     scoring = scoring_field()
     algorithm = _choice(_AUTO, RANKED_ALGORITHMS, "auto")
-    beam_width = StrictInt(
-        **_range("How many partial routes a beam keeps.", 1, WIDEST_BEAM, RankedQuery.beam_width)
+    beam_width = _integer(
+        "How many partial routes a beam keeps.", (1, WIDEST_BEAM), RankedQuery.beam_width
     )
 
     example = _EXAMPLE | {"preferences": {"order": ["stress", "time"]}}
@@ -170,21 +173,15 @@ class ParetoRequestSchema(TripSchema):
         error_messages={"required": 'Name the criteria to trade off, as in ["time", "distance"].'},
         **describe("Names of the network's criteria.", minItems=1, maxItems=MAX_CRITERIA),
     )
-    max_routes = StrictInt(
-        **_range(
-            "Past this many, the best for each criterion and an even spread between.",
-            1,
-            MAX_ROUTES,
-            ParetoQuery.max_routes,
-        )
+    max_routes = _integer(
+        "Past this many, the best for each criterion and an even spread between.",
+        (1, MAX_ROUTES),
+        ParetoQuery.max_routes,
     )
-    epsilon = fields.Float(
-        **_range(
-            "Allows a front that is within a factor of 1 + epsilon of the exact one.",
-            0,
-            LARGEST_EPSILON,
-            ParetoQuery.epsilon,
-        )
+    epsilon = _number(
+        "Allows a front that is within a factor of 1 + epsilon of the exact one.",
+        (0, LARGEST_EPSILON),
+        ParetoQuery.epsilon,
     )
     algorithm = _choice(_AUTO, PARETO_ALGORITHMS, "auto")
 
@@ -201,29 +198,21 @@ class AlternativesRequestSchema(TripSchema):
         fields.Float(),
         **describe("Instead of `criterion`: rank by the sum of each value times its weight."),
     )
-    k = StrictInt(
-        **_range("How many routes, counting the best.", 1, MAX_ROUTES, AlternativesQuery.k)
-    )
+    k = _integer("How many routes, counting the best.", (1, MAX_ROUTES), AlternativesQuery.k)
     mode = _choice(
         "Routes that really differ, or exactly the cheapest loopless ones.",
         MODES,
         AlternativesQuery.mode,
     )
-    max_overlap = fields.Float(
-        **_range(
-            "The most of its length that a diverse route shares with one before it.",
-            0,
-            1,
-            AlternativesQuery.max_overlap,
-        )
+    max_overlap = _number(
+        "The most of its length that a diverse route shares with one before it.",
+        (0, 1),
+        AlternativesQuery.max_overlap,
     )
-    max_stretch = fields.Float(
-        **_range(
-            "How many times the best route a diverse one may cost.",
-            1,
-            MAX_STRETCH,
-            AlternativesQuery.max_stretch,
-        )
+    max_stretch = _number(
+        "How many times the best route a diverse one may cost.",
+        (1, MAX_STRETCH),
+        AlternativesQuery.max_stretch,
     )
     known = fields.List(
         fields.List(Id()),
