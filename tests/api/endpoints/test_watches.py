@@ -293,3 +293,8 @@ def test_the_tag_follows_the_whole_front_and_the_lines(client, admin):
         answer = client.get(location, headers={"If-None-Match": answer.headers["ETag"]})
         assert answer.status_code == 200, what
         assert [route["id"] for route in answer.json["routes"]] == routes
+
+
+def test_the_etag_is_the_one_that_earlier_releases_stored(client):
+    response = client.post(WATCHES, json=TRIP | {"from": {"lat": 60.099, "lon": 24.902}})
+    assert response.headers["ETag"] == 'W/"be0db85752d6e78838bdbf89"'

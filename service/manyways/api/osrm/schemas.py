@@ -6,6 +6,7 @@ from manyways.api.schemas.fields import Schema, describe, list_of
 from manyways.api.schemas.route_answers import geometry_field
 
 _WAYPOINT = {"name": "Unioninkatu", "location": [24.950521, 60.173125], "distance": 3.2, "hint": ""}
+_ENDS = [_WAYPOINT, _WAYPOINT | {"location": [24.950244, 60.175857]}]
 
 
 class OsrmErrorSchema(Schema):
@@ -64,18 +65,9 @@ class OsrmRoutesSchema(OsrmNearestSchema):
     routes = list_of(OsrmRouteSchema, required=True)
 
     _totals = {"distance": 304.2, "duration": 41.5, "weight": 41.5}
-    example = {
-        "code": "Ok",
-        "waypoints": [_WAYPOINT, _WAYPOINT | {"location": [24.950244, 60.175857]}],
-        "routes": [
-            _totals
-            | {
-                "weight_name": "duration",
-                "geometry": "aqgnJwchwCaPv@",
-                "legs": [_totals | {"summary": "", "steps": []}],
-            }
-        ],
-    }
+    _leg = _totals | {"summary": "", "steps": []}
+    _route = _totals | {"weight_name": "duration", "geometry": "aqgnJwchwCaPv@", "legs": [_leg]}
+    example = {"code": "Ok", "waypoints": _ENDS, "routes": [_route]}
 
 
 class OsrmTableSchema(Schema):
@@ -88,9 +80,4 @@ class OsrmTableSchema(Schema):
     destinations = list_of(OsrmWaypointSchema)
     fallback_speed_cells = fields.List(fields.List(fields.Integer()))
 
-    example = {
-        "code": "Ok",
-        "durations": [[0, 41.5]],
-        "sources": [_WAYPOINT],
-        "destinations": [_WAYPOINT, _WAYPOINT | {"location": [24.950244, 60.175857]}],
-    }
+    example = {"code": "Ok", "durations": [[0, 41.5]], "sources": _ENDS[:1], "destinations": _ENDS}

@@ -93,11 +93,7 @@ class JobSchema(Schema):
         "status": "running",
         "stage": "Storing",
         "done": 0.4,
-        "version": None,
-        "report": None,
-        "error": None,
         "created_at": "2027-01-05T18:00:00+00:00",
-        "finished_at": None,
     }
 
 

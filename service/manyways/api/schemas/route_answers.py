@@ -38,14 +38,7 @@ class WaypointSchema(NamedPointSchema):
     arc = fields.String(allow_none=True, **describe("The arc that a point snapped onto."))
     distance_m = fields.Float(required=True, **describe("From the point that was given."))
 
-    example = {
-        "location": None,
-        "arc": "412",
-        "name": "Mikonkatu",
-        "lat": 60.17,
-        "lon": 24.9454,
-        "distance_m": 3.2,
-    }
+    example = {"arc": "412", "name": "Mikonkatu", "lat": 60.17, "lon": 24.9454, "distance_m": 3.2}
 
 
 class LegSchema(Schema):
@@ -142,22 +135,15 @@ class AnswerSchema(Schema):
         "waypoints": [WaypointSchema.example],
         "warnings": [],
     }
+    _feature = {
+        "type": "Feature",
+        "geometry": RouteSchema.example["geometry"],
+        "properties": {"costs": {"time": 300}},
+    }
     other_forms = {
         GEOJSON_TYPE: {
             "schema": {"type": "object", "required": ["type", "features"]},
-            "example": {
-                "type": "FeatureCollection",
-                "version": 1,
-                "complete": True,
-                "features": [
-                    {
-                        "type": "Feature",
-                        "id": "9f2c41d07be3a655",
-                        "geometry": RouteSchema.example["geometry"],
-                        "properties": {"costs": {"time": 300}, "arcs": ["412", "87"]},
-                    }
-                ],
-            },
+            "example": {"type": "FeatureCollection", "version": 1, "features": [_feature]},
         },
         GPX_TYPE: {
             "schema": {"type": "string"},

@@ -135,6 +135,12 @@ class EntrySchema(ReceiptSchema):
     kind = fields.String(required=True, **describe("arcs, locations, speeds or expiry."))
     request = fields.Dict(required=True, **describe("What was sent, or what expired."))
 
+    example = ReceiptSchema.example | {
+        "at": "2027-01-05T09:30:00+00:00",
+        "kind": "arcs",
+        "request": {"remove": ["4", "5", "6"]},
+    }
+
 
 class AuditSchema(Schema):
     """Part of the change log, oldest first."""
@@ -146,17 +152,4 @@ class AuditSchema(Schema):
     changes = list_of(EntrySchema, required=True)
     next = fields.String(allow_none=True, **describe("The path of the next page."))
 
-    example = {
-        "version": 2,
-        "earliest_version": 1,
-        "changes": [
-            {
-                "version": 2,
-                "changed": 1,
-                "at": "2027-01-05T09:30:00+00:00",
-                "kind": "arcs",
-                "request": {"updates": [{"id": "2", "closed": True}]},
-            }
-        ],
-        "next": None,
-    }
+    example = {"version": 8, "earliest_version": 1, "changes": [EntrySchema.example]}
