@@ -69,7 +69,8 @@ class AnswerDiff:
                 if sorted(old) != sorted(new):
                     yield f"{where}.errors: about {sorted(old)}, now {new}"
             elif field == "routes" and self._best_only:
-                best = [[_without(route, "summary") for route in old[:1]], new[:1]]
+                count = 0 if "known" in self._asked else 1  # A known best route is left out.
+                best = [[_without(route, "summary") for route in old[:count]], new[:count]]
                 yield from self._compare(f"{where}.routes", *best)
             elif not (field == "changes" and self.has_tie):
                 yield from self._compare(f"{where}.{field}", old, new)
