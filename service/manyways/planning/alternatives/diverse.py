@@ -278,7 +278,7 @@ class DiverseRoutes:
     def _differ(self, routes: Sequence[PricedRoute], other: Indices) -> Flags:
         """Say which routes have no more than `max_overlap` of their length on an `other`."""
         totals = np.array([each.total for each in routes])
-        return shared_lengths(routes, other) <= self._max_overlap * totals
+        return np.asarray(shared_lengths(routes, other) <= self._max_overlap * totals)
 
     def _join_detours(
         self, subgraph: RouteSubgraph, tables: list[ViaPathTable], detour_stretch: float
