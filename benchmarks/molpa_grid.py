@@ -21,6 +21,7 @@ from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
+from manyways.search.molpa import driver
 from manyways.search.molpa.driver import MolpaSearch
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
@@ -63,6 +64,13 @@ def heuristics(side: int) -> dict[str, Heuristic]:
     }
 
 
+def search_with(heuristic: Heuristic) -> MolpaSearch:
+    """Make a search that uses `heuristic` in place of its own."""
+    search = MolpaSearch()
+    search.heuristic = heuristic
+    return search
+
+
 def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int, float, list[int]]:
     """Bring a search up from a version, and return its expansions, milliseconds and front."""
     graph, hierarchy = timeline.snapshot.graph, timeline.snapshot.hierarchy
@@ -78,13 +86,13 @@ def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int
 def trial(side: int, heuristic: Heuristic, percent: int, seed: int) -> tuple[float, ...]:
     """Return the expansions and milliseconds of NAMOA*, and then of MOLPA*, after one change."""
     rng = np.random.default_rng(seed)
-    timeline, search = grid(side, rng), MolpaSearch(heuristic=heuristic, most_hits=np.inf)
+    timeline, search = grid(side, rng), search_with(heuristic)
     run(search, timeline, 1)
     count = len(timeline.snapshot.network.arcs)
     arcs = rng.choice(count, round(count * percent / 100), replace=False).astype(np.int32)
     timeline = with_units(timeline, arcs, rng.integers(1, 11, (len(arcs), 2)))
     *repaired, front = run(search, timeline, 1)
-    *fresh, expected = run(MolpaSearch(heuristic=heuristic), timeline, 2)
+    *fresh, expected = run(search_with(heuristic), timeline, 2)
     assert front == expected, seed
     return *fresh, *repaired
 
@@ -110,6 +118,7 @@ if __name__ == "__main__":
     parser.add_argument("--side", type=int, default=16)
     parser.add_argument("--trials", type=int, default=100)
     options = parser.parse_args()
+    driver.MAX_HITS = np.inf  # Forces every repair.
     header = ["Heuristic", "Changed", "NAMOA* expansions", "MOLPA* expansions", "In the paper"]
     print_table(
         f"A grid of {options.side} by {options.side}",

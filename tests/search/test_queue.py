@@ -7,7 +7,7 @@ import pytest
 
 from manyways.kernels.arrays import NONE
 from manyways.kernels.workspace import Workspace
-from manyways.search.pareto.queue import ESTIMATE, allocate, dequeue, enqueue, new_queue, release
+from manyways.search.pareto.radix import ESTIMATE, allocate, dequeue, enqueue, new_queue, release
 
 
 @numba.njit(_nrt=False)

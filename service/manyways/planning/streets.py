@@ -8,7 +8,6 @@ import numpy as np
 
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.network.transit.departures import Clock, Departures
 from manyways.planning.alternatives.diverse import diverse_routes
 from manyways.planning.alternatives.shortest import shortest_routes
 from manyways.planning.answer import Reason
@@ -17,19 +16,12 @@ from manyways.planning.ranking.selection import RankingOptions
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.via import LegProblem
+from manyways.search.beam import beam_search, nodes_reached
 from manyways.search.budget import Budget
 from manyways.search.pareto.coarse import coarse_front
 from manyways.search.potentials import bounds_at, lower_bounds
-from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem
-from manyways.search.result import Front, SearchStats
-from manyways.search.transit.driver import (
-    SearchOptions,
-    TimetableSearch,
-    TransitProblem,
-    with_direction_rule,
-)
-from manyways.search.transit.labels import FIRST_ARC_OBJECTIVE
-from manyways.search.transit.moves import TransitGraph
+from manyways.search.problem import Endpoints
+from manyways.search.result import Front
 
 EXACT_UP_TO_ARCS = 5000
 TINY_ARCS = 500
@@ -91,14 +83,8 @@ class StreetPlanner:
             sources=_setting_out(resolved, last_legs, columns, spent),
             targets=Endpoints.at(resolved.graph, []),
         )
-        with Workspace() as space:
-            search = TimetableSearch(
-                _terrain(resolved, problem, bounded=False),
-                SearchOptions(goals=[FIRST_ARC_OBJECTIVE], weights={FIRST_ARC_OBJECTIVE: 1}),
-                space,
-            )
-            complete &= search.run(budget)
-            return resolved.snapshot.mapping.location[search.nodes_reached()], complete
+        nodes, finished = nodes_reached(problem, budget)
+        return resolved.snapshot.mapping.location[nodes], complete and finished
 
     def costs_to_go(self) -> Integers:
         """Return, by node, the least of the first sum that it costs to reach the destination."""
@@ -164,24 +150,16 @@ def _beam_candidates(
         stage = stage_after[leg.start]
         stage_after[leg.end] = stage + 1
         problem = resolved.problem(leg, columns)
-        terrain = _terrain(resolved, problem)
-        objectives = range(FIRST_ARC_OBJECTIVE, len(terrain.limits))
-        weights = {
-            objective: shares.get(terrain.columns[objective - objectives[0]], TIE_SHARE)
-            for objective in objectives
-        }
-        steering = SearchOptions(
-            goals=objectives[: problem.objective_count],
-            weights=terrain.weights(weights),
+        paths = beam_search(
+            problem,
+            budget,
+            shares=[shares.get(column, TIE_SHARE) for column in problem.columns.tolist()],
+            places=places,
+            destination=coordinates_of([resolved.waypoints[stage]])[0],
+            width=width,
             runners_up=spare,
-            beam_width=width,
-            set_aside=True,
         )
-        steering = with_direction_rule(
-            terrain, steering, places, coordinates_of([resolved.waypoints[stage]])
-        )
-        search = TimetableSearch(terrain, steering, Workspace())
-        fronts.append(_run_beam(problem, search, budget, width))
+        fronts.append(paths)
     if len(resolved.waypoints) != 2 or resolved.legs[0].direct:
         return join_legs(resolved, columns, fronts, budget)
     # Joining would drop the runners-up.
@@ -198,46 +176,3 @@ def _setting_out(
     before = np.repeat(spent, len(nodes), axis=0)
     cost[:, columns] += np.where(resolved.graph.bottleneck[columns], 0, before)
     return Endpoints(np.tile(nodes, len(spent)), cost)
-
-
-def _terrain(resolved: StreetQuery, problem: Problem, *, bounded: bool = True) -> TransitProblem:
-    graph, order = problem.graph, problem.targets.node.argsort(kind="stable")
-    ahead = np.zeros((1, graph.node_count, FIRST_ARC_OBJECTIVE + len(problem.columns)), np.int64)
-    if bounded:
-        with Workspace() as space:
-            everywhere = np.arange(graph.node_count, dtype=np.int32)
-            ahead[0, :, FIRST_ARC_OBJECTIVE:] = bounds_at(lower_bounds(problem, space), everywhere)
-    return TransitProblem(
-        graph=TransitGraph(
-            *(graph.first_out, graph.head, graph.cost, graph.blocked),
-            *(Departures.none(graph), Clock(), False, problem.sources),
-            Endpoints(problem.targets.node[order], problem.targets.cost[order]),
-        ),
-        mapping=resolved.snapshot.mapping,
-        columns=problem.columns.tolist(),
-        bottleneck=np.concatenate(
-            [[False] * FIRST_ARC_OBJECTIVE, graph.bottleneck[problem.columns]]
-        ),
-        limits=np.concatenate([[NO_LIMIT] * FIRST_ARC_OBJECTIVE, problem.limits]),
-        potentials=ahead,
-    )
-
-
-def _run_beam(problem: Problem, search: TimetableSearch, budget: Budget, width: int) -> Front[Path]:
-    complete = search.run(budget)
-    numbers, costs = search.solutions()
-    entries = problem.targets.node.argsort(kind="stable")
-
-    def path(row: int) -> Path:
-        trace = search.path(numbers[row])
-        return Path(trace.source, trace.arcs, int(entries[trace.target]))
-
-    stats = SearchStats(
-        algorithm="greedy" if width == 1 else "beam",
-        expansions=search.expansions,
-        peak_labels=search.label_count,
-        complete=complete,
-    )
-    return Front(
-        costs[:, FIRST_ARC_OBJECTIVE : FIRST_ARC_OBJECTIVE + problem.objective_count], path, stats
-    )

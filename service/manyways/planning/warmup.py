@@ -15,7 +15,8 @@ from manyways.kernels.compiled import cache_directory, source_key
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
-from manyways.network.texts import Texts
+from manyways.network.texts import CodedTexts, Texts
+from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
@@ -124,6 +125,25 @@ def _ranked(snapshot: Snapshot) -> None:
         _read(plan_ranked(snapshot, replace(query, algorithm=algorithm)))
 
 
+def _timetable(snapshot: Snapshot) -> None:
+    count = len(snapshot.network.arcs)
+    zeros, everywhere = np.zeros(count, np.int32), np.ones(count, np.bool_)
+    timetable = Timetable(
+        timezone="UTC",
+        clock="wall",
+        min_transfer_s=0,
+        calendars=(Calendar(),),
+        departs=zeros,
+        duration_s=zeros + 60,
+        calendar=zeros,
+        trip=CodedTexts.blank(count),
+        can_board=everywhere,
+        can_alight=everywhere,
+    )
+    timed = Snapshot.prepare(replace(snapshot.network, timetable=timetable))
+    _read(plan_ranked(timed, RankedQuery(origin="0", destination="1", timeout_ms=np.inf)))
+
+
 def _watch(snapshot: Snapshot) -> None:
     """Follow a watch through a fall in cost that no quick proof clears, and a graph built anew."""
     watch, timeline = Watch(), SnapshotHistory(snapshot)
@@ -153,7 +173,8 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "RIPS": partial(_pareto, algorithm="rips"),
     "incremental search": _watch,
     "alternatives": _alternatives,
-    "beam and timetable search": _ranked,
+    "beam search": _ranked,
+    "timetable search": _timetable,
     "tables": _table,
 }
 

@@ -48,12 +48,6 @@ class Departures(NamedTuple):
     transfer_s: Indices
     """The least time to change vehicles at each node."""
 
-    @classmethod
-    def none(cls, graph: Graph) -> Self:
-        """Stand for a network with no timetable, whose links are simply its arcs."""
-        nothing = np.empty(0, np.int32)
-        return cls(graph.first_out[1:], np.empty((0, END_ONWARD + 1), np.int32), nothing, nothing)
-
 
 class Clock(NamedTuple):
     """The days around one traveller's start. The day of the start is number 0."""

@@ -1,8 +1,7 @@
-"""A Pareto search that outlives its answer, and is repaired when arcs change.
+"""MOLPA*, a Pareto search that keeps its labels and repairs them when arcs change.
 
-The method is MOLPA*, from Wei, Ouyang, Lü and Yin's "A Multiobjective Incremental Heuristic Search
-Algorithm". `labels` is what is kept between versions and, with `waking`, the paper's UPDATE.
-`molpa` is its COMPUTESOLUTIONS, `repair` runs that, and `sweep` tests dominance. `difference`
-compares two graphs, `carrying` moves labels between them, and `screen` proves changes harmless.
-`search` decides whether to do nothing, repair, or start afresh.
+The source is Wei, Ouyang, Lü and Yin's "A Multiobjective Incremental Heuristic Search Algorithm".
+`update` is the paper's UPDATE step, `expand` its COMPUTESOLUTIONS, and `labels` what is kept
+between versions. `graph_diff` compares two versions, and `change_filter` proves changes harmless.
+`driver` decides whether to do nothing, repair, or start afresh.
 """

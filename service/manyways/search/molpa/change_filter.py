@@ -1,6 +1,6 @@
-"""Proving that arcs which have become cheaper cannot add to a front.
+"""The change filter, which proves that arcs that have become cheaper cannot add to a front.
 
-A new solution would pass over one of them. So it is enough that some old solution beats a lower
+A new solution would pass over one of them. So it is enough that some old solution dominates a lower
 bound on every path over each. Exact bounds from both ends give one, for a fraction of a search.
 A `ViaCosts` table gives a weaker one for next to nothing, and that clears most arcs.
 """
@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices, Integers
+from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
-from manyways.search.molpa.labels import Labels, Objectives, dominates, keeps_limits
+from manyways.search.dominance import dominates, keeps_limits
+from manyways.search.molpa.graph_diff import Difference
+from manyways.search.molpa.labels import Labels, Objectives
 from manyways.search.potentials import Potentials, bound, bounds_at
 
 _THROUGH, _SAVING = 0, 1
@@ -22,18 +24,18 @@ _UNKNOWN = -1
 
 
 class ViaCosts(NamedTuple):
-    """What it cost to pass each node at some earlier version, and the falls in cost since then.
+    """What it cost to pass each node at some earlier version, and the decreases since then.
 
     A path that cost `through` then can only hold arcs that could be passed for that much. So it has
-    saved at most what those have fallen by, and a distant fall does not weaken a near bound.
+    saved at most what those have fallen by, and a distant one does not weaken a near bound.
     """
 
     through: Integers
-    """By node and objective."""
+    """The least cost of a path through each node, in each objective."""
     decreases: Integers
-    """By objective, rows of what it cost to pass an arc and what it has fallen by, sorted."""
+    """For each objective, rows of what it cost to pass an arc and what it has fallen by, sorted."""
     decrease_count: Integers
-    """By objective. It is `_UNKNOWN` once an arc has opened, or the falls are too many."""
+    """An objective's count is `_UNKNOWN` once an arc has opened, or the decreases are too many."""
 
 
 def new_via_costs(node_count: int, before: Potentials, after: Potentials) -> ViaCosts:
@@ -57,9 +59,7 @@ def filter_changes(
     via_costs: ViaCosts,
     graph: Graph,
     objectives: Objectives,
-    arcs: Indices,
-    old_cost: Integers,
-    old_blocked: Flags,
+    changes: Difference,
     front: Integers,
     doubtful: Indices,
 ) -> int:
@@ -68,17 +68,17 @@ def filter_changes(
     Put those that the table cannot clear into `doubtful`, and count them. The last row of `front`
     is scratch.
     """
-    for row, arc in enumerate(arcs):
+    for row, arc in enumerate(changes.arcs):
         for objective in range(len(objectives.columns)):
-            saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
+            saving = _saving(graph, objectives, changes, row, objective)
             if saving:
                 _note_decrease(via_costs, graph, arc, objective, saving)
     count = 0
-    for row, arc in enumerate(arcs):
+    for row, arc in enumerate(changes.arcs):
         decreased = False
         for objective in range(len(objectives.columns)):
             front[-1, objective] = _least_over(via_costs, graph, arc, objective)
-            saving = _saving(graph, objectives, arc, objective, old_cost[row], old_blocked[row])
+            saving = _saving(graph, objectives, changes, row, objective)
             if saving:
                 _lower_estimates(labels, front, objective, saving)
                 decreased = True
@@ -113,34 +113,27 @@ def _would_add(objectives: Objectives, front: Integers) -> bool:
     for row in range(len(front) - 1):
         if dominates(front[row], front[-1], len(objectives.columns), objectives.objective_count):
             return False
-    return keeps_limits(objectives, front[-1])
+    return keeps_limits(front[-1], objectives.limits)
 
 
 @inline
 def _saving(
-    graph: Graph,
-    objectives: Objectives,
-    arc: int,
-    objective: int,
-    old_cost: Integers,
-    old_blocked: bool,
+    graph: Graph, objectives: Objectives, changes: Difference, row: int, objective: int
 ) -> int:
     """Return the most that the change to an arc can save a path."""
+    arc, column = changes.arcs[row], objectives.columns[objective]
     if graph.blocked[arc]:
         return 0
-    saving = max(
-        old_cost[objectives.columns[objective]] - graph.cost[arc, objectives.columns[objective]], 0
-    )
-    return (
-        INFINITY if old_blocked or (saving and objectives.bottleneck[objective]) else wide(saving)
-    )
+    saving = wide(max(changes.cost[row, column] - graph.cost[arc, column], 0))
+    unbounded = changes.blocked[row] or (saving > 0 and objectives.bottleneck[objective])
+    return INFINITY if unbounded else saving
 
 
 @inline
 def _lower_estimates(labels: Labels, front: Integers, objective: int, saving: int) -> None:
     """Keep the estimates true of the paths over an arc, which cost at least `front[-1]`.
 
-    If that is past every solution, cutting the estimates to it wakes far fewer than lowering them.
+    If that is past every solution, cutting the estimates to it reopens fewer than lowering them.
     """
     distant = front[-1, objective] > 0
     for row in range(len(front) - 1):
@@ -153,12 +146,8 @@ def _lower_estimates(labels: Labels, front: Integers, objective: int, saving: in
 
 @inline
 def _through(via_costs: ViaCosts, graph: Graph, arc: int, objective: int) -> int:
-    return wide(
-        max(
-            via_costs.through[graph.tail[arc], objective],
-            via_costs.through[graph.head[arc], objective],
-        )
-    )
+    through = via_costs.through[:, objective]
+    return wide(max(through[graph.tail[arc]], through[graph.head[arc]]))
 
 
 @inline

@@ -5,38 +5,34 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
-from manyways.search.dominance import pareto_filter
-from manyways.search.molpa.carrying import forget_solutions, renumber
-from manyways.search.molpa.change_filter import (
-    could_matter,
-    filter_changes,
-    new_via_costs,
-    no_via_costs,
-)
-from manyways.search.molpa.graph_diff import Difference
+from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget, Resumable
+from manyways.search.dominance import new_fronts, pareto_filter
+from manyways.search.molpa import change_filter, expand
+from manyways.search.molpa.change_filter import could_matter, filter_changes, no_via_costs
+from manyways.search.molpa.graph_diff import Difference, renumber_labels
 from manyways.search.molpa.labels import (
     LABEL_COUNT,
     LOST_SOLUTIONS,
-    PRUNED,
+    POTENTIALS,
     PRUNED_COUNT,
     Labels,
     Objectives,
     extract_steps,
-    grown_labels,
+    forget_solutions,
     list_solutions,
-    mark_changes,
     new_labels,
 )
-from manyways.search.molpa.repair import Repair
-from manyways.search.molpa.update import update_labels
+from manyways.search.molpa.update import mark_changes, update_labels
+from manyways.search.pareto.radix import ESTIMATE, UNSORTED_TIES, new_queue
 from manyways.search.pareto.solve import solve
+from manyways.search.pools import Pools, grow_pool
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Path, Problem
 from manyways.search.result import Front, SearchStats
@@ -56,29 +52,29 @@ _MAX_GROWTH = 4
 _SHARE_OF_TIME = 0.4
 """What MOLPA* may take of a budget. If it fails, the rest is for a search that needs no labels."""
 _NODES_PER_PROOF = 1000
-"""The table of detours costs one exact proof for this many nodes."""
+"""The table of via costs costs one exact proof for this many nodes."""
 _NODES_PER_LABEL = 32
 """A new search makes that table at once if the graph is no larger than this, next to the search."""
 _FIRST_CAPACITY = 1 << 12
+_FIRST_QUEUE_CAPACITY = 1 << 14
 
-
-def _from_sources(problem: Problem, space: Workspace) -> Potentials:
-    return lower_bounds(problem, space, from_sources=True)
+_KEPT_POOLS: Pools = {
+    expand.LABELS: ("_labels.links", "_labels.cost", "_labels.stale"),
+    expand.PRUNED: ("_labels.pruned", "_labels.estimate"),
+}
+_REPAIR_POOLS: Pools = {
+    expand.LABELS: ("state.labels.links", "state.labels.cost", "state.labels.stale"),
+    expand.PRUNED: ("state.labels.pruned", "state.labels.estimate"),
+    expand.QUEUE: ("state.queue.labels", "state.queue.heap"),
+    expand.FRONTS: ("state.fronts.pool",),
+}
 
 
 class MolpaSearch:
-    """Keeps the labels of a problem whose objectives and limits stay the same.
+    """A search that keeps the labels of a problem whose objectives and limits stay the same."""
 
-    `heuristic` gives consistent lower bounds on the cost from the sources to each node.
-    """
-
-    def __init__(
-        self,
-        max_bytes: int = DEFAULT_MEMORY_BYTES,
-        heuristic: Callable[[Problem, Workspace], Potentials] = _from_sources,
-        most_hits: float = MAX_HITS,
-    ) -> None:
-        self._max_bytes, self._heuristic, self._most_hits = max_bytes, heuristic, most_hits
+    def __init__(self, max_bytes: int = DEFAULT_MEMORY_BYTES) -> None:
+        self._max_bytes = max_bytes
         self._labels: Labels | None = None
         self._via_costs = no_via_costs(0)
         self._unlabelled: Front[Path] | None = None
@@ -89,6 +85,10 @@ class MolpaSearch:
     def nbytes(self) -> int:
         """The memory that it holds."""
         return sum(array.nbytes for array in (*(self._labels or ()), *self._via_costs))
+
+    def heuristic(self, problem: Problem, space: Workspace) -> Potentials:
+        """Return consistent lower bounds on the cost from the sources to each node."""
+        return lower_bounds(problem, space, from_sources=True)
 
     def update(
         self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
@@ -107,7 +107,7 @@ class MolpaSearch:
         mode: Mode | None = None
         if self._labels is not None and difference is not None:
             hits = changed * self._route_length / max(len(problem.graph.tail), 1)
-            if changed <= SMALL_BATCH or hits < self._most_hits:
+            if changed <= SMALL_BATCH or hits < MAX_HITS:
                 mode = self._resume(own, difference, own_budget, space)
         if mode is None:
             self._labels, self._via_costs, mode = None, no_via_costs(len(own.columns)), "fresh"
@@ -120,7 +120,7 @@ class MolpaSearch:
         return mode
 
     def front(self) -> Front[Path]:
-        """Return the front. Its paths can be traced until the next `update`."""
+        """Return the front. Its paths can be extracted until the next `update`."""
         if self._labels is None:
             # It refers to its graph, which must not be kept alive.
             front, self._unlabelled = self._unlabelled, None
@@ -142,13 +142,13 @@ class MolpaSearch:
     def _start(self, problem: Problem, budget: Budget, space: Workspace, *, tabulate: bool) -> None:
         graph = problem.graph
         self._objectives = Objectives(
-            problem.columns,
-            graph.bottleneck[problem.columns],
-            problem.limits,
-            problem.objective_count,
+            columns=problem.columns,
+            bottleneck=graph.bottleneck[problem.columns],
+            limits=problem.limits,
+            objective_count=problem.objective_count,
         )
         self._labels = new_labels(graph.node_count, len(problem.columns), _FIRST_CAPACITY)
-        if not self._repair(problem, self._heuristic(problem, space), budget, space):
+        if not self._repair(problem, self.heuristic(problem, space), budget, space):
             # The problem is too large, or else the machine was busy: try again, ever more rarely.
             self._labels, self._failures = None, self._failures + 1
             self._updates_to_skip = 4**self._failures
@@ -166,38 +166,35 @@ class MolpaSearch:
         assert self._labels is not None
         graph, (sources, targets) = problem.graph, self._ends
         if (numbers := difference.renumbering) is not None:
-            self._labels = renumber(self._labels, numbers, graph.node_count)
+            self._labels = renumber_labels(self._labels, numbers, graph.node_count)
             self._via_costs = no_via_costs(len(problem.columns))
             sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
-        changes, doubtful = (
-            (graph, self._objectives, *difference[:3]),
-            np.empty_like(difference.arcs),
-        )
+        changes = difference._replace(renumbering=None)  # The kernels are compiled for one type.
+        mark = partial(mark_changes, graph=graph, objectives=self._objectives, changes=changes)
         if (
             not _same(targets, problem.targets)
-            or self._with_room(lambda labels: mark_changes(labels, *changes), budget) == NONE
+            or self._with_room(mark, budget) == NONE
             or _size(self._labels) > _MAX_GROWTH * self._first_size + _FIRST_CAPACITY
         ):
             return None
         if not _same(sources, problem.sources):
             forget_solutions(self._labels, _living_solutions(self._labels, space))
             self._via_costs, self._exact_proofs = no_via_costs(len(problem.columns)), 0
-        count = filter_changes(self._labels, self._via_costs, *changes, self._front, doubtful)
+        doubtful = np.empty_like(changes.arcs)
+        count = filter_changes(
+            self._labels, self._via_costs, graph, self._objectives, changes, self._front, doubtful
+        )
         lost = self._labels.counts[LOST_SOLUTIONS]
         if not lost and not count:
             return "unchanged"
-        bounds, solutions = self._heuristic(problem, space), self._solutions
-        if (
-            not lost
-            and count <= SMALL_BATCH
-            and self._front_is_unchanged(problem, doubtful[:count], bounds, space)
-        ):
+        bounds, solutions = self.heuristic(problem, space), self._solutions
+        provable = not lost and count <= SMALL_BATCH
+        if provable and self._front_is_unchanged(problem, doubtful[:count], bounds, space):
             return "unchanged"
         if not self._repair(problem, bounds, budget, space):
             return None
-        return (
-            "incremental" if lost or not np.array_equal(solutions, self._solutions) else "unchanged"
-        )
+        is_same = not lost and np.array_equal(solutions, self._solutions)
+        return "unchanged" if is_same else "incremental"
 
     def _front_is_unchanged(
         self, problem: Problem, cheaper: Indices, before: Potentials, space: Workspace
@@ -215,41 +212,87 @@ class MolpaSearch:
     def _tabulate_via_costs(self, problem: Problem, space: Workspace) -> None:
         self._exact_proofs = 0
         if not self._objectives.bottleneck.any():
-            before, after = _from_sources(problem, space), lower_bounds(problem, space)
-            self._via_costs = new_via_costs(problem.graph.node_count, before, after)
+            before = lower_bounds(problem, space, from_sources=True)
+            after = lower_bounds(problem, space)
+            self._via_costs = change_filter.new_via_costs(problem.graph.node_count, before, after)
 
     def _repair(
         self, problem: Problem, bounds: Potentials, budget: Budget, space: Workspace
     ) -> bool:
-        """Run the search from what has woken, and say whether it ended within the budget."""
+        """Run the search from the reopened labels, and say whether it ended within the budget."""
         assert self._labels is not None
-        objectives, given = self._objectives, (problem.graph.cost, problem.sources, problem.targets)
-        shift = space.empty(
-            np.int64, int(self._labels.counts[LABEL_COUNT]) + 1, len(objectives.columns)
+        objectives, label_count = self._objectives, int(self._labels.counts[LABEL_COUNT])
+        update = partial(
+            update_labels,
+            objectives=objectives,
+            arc_cost=problem.graph.cost,
+            sources=problem.sources,
+            targets=problem.targets,
+            shift=space.empty(np.int64, label_count + 1, len(objectives.columns)),
         )
-        reopened = self._with_room(
-            lambda labels: update_labels(labels, objectives, *given, shift), budget
-        )
-        if self._labels is None or reopened == NONE:
+        if (reopened := self._with_room(update, budget)) == NONE:
             return False
-        repair = Repair(self._labels, reopened, problem, objectives, bounds, space)
+        repair = _Repair(self._labels, reopened, problem, objectives, bounds, space)
         if not repair.run(budget):
             return False
-        labels = self._labels = repair.labels
+        labels = self._labels = repair.state.labels
         found = _living_solutions(labels, space)
         if len(objectives.columns) > objectives.objective_count:
             found = found[np.argsort(labels.cost[found, objectives.objective_count], kind="stable")]
         self._solutions = found[pareto_filter(labels.cost[found, : objectives.objective_count])]
-        # The row after the solutions is the scratch that `screen` asks for.
+        # The row after the solutions is the scratch that `change_filter` asks for.
         self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
-        self.expansions = repair.expansions
+        self.expansions = int(repair.state.counts[expand.EXPANSIONS])
         return True
 
     def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:
-        """Run a kernel that adds sleepers, and grow their table while it returns `NONE`."""
+        """Run a kernel that adds pruned labels, and grow their table while it returns `NONE`."""
         while self._labels is not None and (result := work(self._labels)) == NONE:
-            self._labels = grown_labels(self._labels, PRUNED, budget.memory_bytes)
+            if not grow_pool(self, _KEPT_POOLS, expand.PRUNED, budget.memory_bytes):
+                self._labels = None
         return result
+
+
+class _Repair(Resumable):
+    """One run of the main loop, from the last `reopened` of the pruned labels."""
+
+    def __init__(
+        self,
+        labels: Labels,
+        reopened: int,
+        problem: Problem,
+        objectives: Objectives,
+        bounds: Potentials,
+        space: Workspace,
+    ) -> None:
+        width, count, nodes = len(objectives.columns), objectives.objective_count, len(labels.first)
+        capacity, patience = _FIRST_QUEUE_CAPACITY, UNSORTED_TIES if width == count else 0
+        visited, stamp = space.stamps(nodes)
+        self.state = expand.RepairState(
+            graph=problem.graph,
+            sources=problem.sources,
+            targets=problem.targets,
+            objectives=objectives,
+            labels=labels,
+            queue=new_queue(reopened + capacity, ESTIMATE + width, space, patience=patience),
+            fronts=new_fronts(nodes, 16 * capacity, count, space, columns=POTENTIALS + width),
+            visited=visited,
+            stamp=stamp,
+            scratch=np.empty((2, width), np.int64),
+            solutions=space.empty(np.int32, int(labels.counts[LABEL_COUNT])),
+            counts=np.zeros(2, np.int64),
+        )
+        labels.counts[PRUNED_COUNT] -= reopened
+        self._bounds, self._reopened = bounds, reopened
+
+    def advance(self, effort: int) -> int:
+        """Settle or prune `effort` paths."""
+        reopened, self._reopened = self._reopened, 0
+        return expand.advance(self.state, self._bounds, reopened, effort)
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Grow the pool that ran short."""
+        return grow_pool(self, _REPAIR_POOLS, self.state.counts[expand.SHORT_OF], memory_bytes)
 
 
 def _sum_first(problem: Problem) -> Integers | None:
@@ -257,12 +300,9 @@ def _sum_first(problem: Problem) -> Integers | None:
     bottleneck = problem.graph.bottleneck
     if not bottleneck[problem.columns[0]]:
         return None
-    objective_count = np.argsort(
-        bottleneck[problem.columns[: problem.objective_count]], kind="stable"
-    )
-    return np.concatenate(
-        [objective_count, np.arange(problem.objective_count, len(problem.columns))]
-    )
+    count = problem.objective_count
+    order = np.argsort(bottleneck[problem.columns[:count]], kind="stable")
+    return np.concatenate([order, np.arange(count, len(problem.columns))])
 
 
 def _same(old: Endpoints, new: Endpoints) -> bool:

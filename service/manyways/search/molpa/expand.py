@@ -1,339 +1,322 @@
 """The main loop of MOLPA*: NAMOA*, carried on from the labels that a change has spared.
 
-Invariant: each way to extend a living label by an open arc is a label, a sleeper whose witness
-beats it, or in the queue. So once the queue is empty, the labels at the goal hold the whole front.
+Invariant: each way to extend a living label by an open arc is a label, a pruned label that its
+dominator dominates, or in the queue. So once the queue is empty, the goal holds the whole front.
 
-A sleeper wakes with the estimate that it had, which is still a lower bound. Exact bounds for the
-new version are worked out only where no solution beats that estimate.
+A pruned label is reopened with the estimate that it had, which is still a lower bound. Exact bounds
+for the new version are worked out only where no solution dominates that estimate.
 """
 
 from typing import NamedTuple
 
 from manyways.kernels.arrays import NONE, Indices, Integers
-from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
 from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.dominance import NodeFronts, dominates, weakly_dominates
 from manyways.search.molpa.labels import (
+    DEAD,
     LABEL_COUNT,
-    LABELS,
+    NEXT,
     NODE,
     OUT_OF_REACH,
     PARENT,
-    PRUNED,
+    POTENTIALS,
     PRUNED_COUNT,
     STEP,
     Labels,
     Objectives,
-    add_label,
-    extend_cost,
-    list_front,
-    nearest_dominator,
-    prune,
-)
-from manyways.search.molpa.sweep import (
-    AHEAD,
-    Sweep,
     dominator_at,
+    extend_cost,
     merge_kept,
+    open_front,
+    prune,
     settle,
-    visit,
 )
-from manyways.search.pareto.queue import (
-    BY_STEP,
-    ESTIMATE,
-    FROM_ROW,
-    RadixQueue,
-    allocate,
-    dequeue,
-    enqueue,
-    free_labels,
-    next_free,
-    release,
-)
-from manyways.search.potentials import Potentials
+from manyways.search.pareto import radix
+from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, RadixQueue
+from manyways.search.potentials import Potentials, bound
 from manyways.search.problem import Endpoints
 
 EXPANSIONS, SHORT_OF = 0, 1
-QUEUE, FRONTS = 2, 3
-"""The pools that can run short, beside `LABELS` and `PRUNED`."""
-_GONE, _LATER, _NO_ROOM = range(OUT_OF_REACH - 3, OUT_OF_REACH)
-"""Verdicts on a path: its arc is blocked, its estimate has risen, or a pool is full."""
+LABELS, PRUNED, QUEUE, FRONTS = range(4)
+"""The pools that can run short."""
+_BLOCKED, _LATER, _NO_ROOM = range(OUT_OF_REACH - 3, OUT_OF_REACH)
+"""The verdicts on a path whose arc is blocked, whose estimate has risen, or that does not fit."""
 
 
-class Task(NamedTuple):
-    """What one run of the loop goes by."""
+class RepairState(NamedTuple):
+    """What one run of the loop works on."""
 
     graph: Graph
     sources: Endpoints
     targets: Endpoints
     objectives: Objectives
-    bounds: Potentials
-    cost: Integers
-    """Scratch rows: the cost of the path in hand, and of the next one."""
+    labels: Labels
+    queue: RadixQueue
+    fronts: NodeFronts
+    visited: Integers
+    """This holds `stamp` for each node that has its front and its potentials."""
+    stamp: int
+    scratch: Integers
+    """Two rows of costs."""
     solutions: Indices
-    """Scratch for those that were kept."""
+    """Room for the solutions that were kept."""
     counts: Integers
 
 
-@inline
-def _find_ideal(task: Task, labels: Labels, sweep: Sweep, ideal: Integers) -> None:
-    """Find the least estimate that any path has in each objective."""
-    objectives, targets = task.objectives, task.targets
-    ideal[:] = INFINITY
-    visit(sweep, labels, objectives, task.bounds, len(labels.first) - 1)
-    for entry in range(len(targets.node)):
-        visit(sweep, labels, objectives, task.bounds, wide(targets.node[entry]))
-        ahead = sweep.nodes[targets.node[entry], AHEAD:]
-        for objective, column in enumerate(objectives.columns):
-            estimate = combine(
-                objectives.bottleneck[objective], targets.cost[entry, column], ahead[objective]
-            )
-            ideal[objective] = min(ideal[objective], estimate)
-
-
-@inline
-def _enqueue_reopened(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    queue: RadixQueue,
-    reopened: int,
-    objectives: int,
-    objective_count: int,
-) -> None:
-    """Queue the sleepers that woke, but for the many that some kept solution is seen to beat."""
-    ideal, cost, goal = task.cost[0], task.cost[1], len(labels.first) - 1
-    _find_ideal(task, labels, sweep, ideal)
-    kept = task.solutions[: list_front(labels, task.solutions, objectives, objective_count)]
-    for entry in range(labels.counts[PRUNED_COUNT], labels.counts[PRUNED_COUNT] + reopened):
-        parent, step = wide(labels.pruned[entry, PARENT]), wide(labels.pruned[entry, STEP])
-        fields = queue.labels[unsigned(next_free(queue))]
-        fields[FROM_ROW], fields[BY_STEP], estimate = parent, step, fields[ESTIMATE:]
-        for objective in range(objectives):
-            estimate[objective] = max(labels.estimate[entry, objective], ideal[objective])
-        dominator = nearest_dominator(labels, kept, estimate, objectives, objective_count)
-        if dominator == NONE:
-            _cost_after(task, labels, parent, step, cost, objectives)
-            node = _node_after(task, parent, step, goal)
-            _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
-            dominator = nearest_dominator(labels, kept, estimate, objectives, objective_count)
-        if dominator == NONE:
-            enqueue(queue, allocate(queue))
-        else:
-            prune(labels, parent, step, dominator, estimate, objectives)
-
-
 @kernel
-def advance(
-    task: Task, labels: Labels, sweep: Sweep, queue: RadixQueue, reopened: int, effort: int
-) -> int:
-    """Queue the `reopened` sleepers that follow the table's end, and then judge `effort` paths."""
+def advance(state: RepairState, bounds: Potentials, reopened: int, effort: int) -> int:
+    """Queue the `reopened` labels that follow the pruned ones, and then test `effort` paths."""
     # With the number of objectives a constant, the compiler unrolls every loop over them.
-    objectives, objective_count = len(task.objectives.columns), task.objectives.objective_count
-    if objectives == objective_count == 2:
-        return _search(task, labels, sweep, queue, reopened, wide(2), wide(2), effort)
-    return _search(task, labels, sweep, queue, reopened, objectives, objective_count, effort)
+    width, objective_count = len(state.objectives.columns), state.objectives.objective_count
+    if reopened:
+        _enqueue_reopened(state, bounds, reopened, width, objective_count)
+    if width == objective_count == 2:
+        return _search(state, bounds, wide(2), wide(2), effort)
+    return _search(state, bounds, width, objective_count, effort)
 
 
 @inline
 def _search(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    queue: RadixQueue,
-    reopened: int,
-    objectives: int,
-    objective_count: int,
-    effort: int,
+    state: RepairState, bounds: Potentials, width: int, objective_count: int, effort: int
 ) -> int:
-    if reopened:
-        _enqueue_reopened(task, labels, sweep, queue, reopened, objectives, objective_count)
-    goal, cost = len(labels.first) - 1, task.cost[0]
+    labels, queue = state.labels, state.queue
     for _ in range(effort):
-        path = dequeue(queue, objectives)
+        path = radix.dequeue(queue, width)
         if path == NONE:
             return DONE
         fields = queue.labels[unsigned(path)]
-        parent, step, estimate = fields[FROM_ROW], fields[BY_STEP], fields[ESTIMATE:]
-        node, verdict = _node_after(task, parent, step, goal), _NO_ROOM
-        if not _is_full(task, labels, queue, node, goal):
-            verdict = _verdict(
-                task, labels, sweep, parent, step, node, estimate, objectives, objective_count
-            )
+        parent, step = fields[FROM_ROW], fields[BY_STEP]
+        node, verdict = _node_after(state, parent, step), _NO_ROOM
+        if not _is_full(state, node):
+            verdict = _test(state, bounds, fields, node, width, objective_count)
         if verdict in (_LATER, _NO_ROOM):
-            enqueue(queue, path)
+            radix.enqueue(queue, path)
             if verdict == _NO_ROOM:
                 return FULL
             continue
         if verdict == NONE:
-            label = add_label(labels, parent, step, node, cost, objectives)
-            settle(sweep, labels, node, label, objective_count)
-            _expand(task, labels, sweep, queue, label, objectives, objective_count)
-        elif verdict != _GONE:
-            prune(labels, parent, step, verdict, estimate, objectives)
-        release(queue, path)
+            label = settle(labels, state.fronts, node, objective_count)
+            link = labels.links[unsigned(label)]
+            link[PARENT], link[STEP] = parent, step
+            _expand(state, bounds, label, width, objective_count)
+        elif verdict != _BLOCKED:
+            prune(labels, parent, step, verdict, fields[ESTIMATE:], width)
+        radix.release(queue, path)
     return PAUSED
 
 
 @inline
-def _verdict(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    parent: int,
-    step: int,
+def _test(
+    state: RepairState,
+    bounds: Potentials,
+    path: Integers,
     node: int,
-    estimate: Integers,
-    objectives: int,
+    width: int,
     objective_count: int,
 ) -> int:
-    """Return a path's witness or another verdict. With `NONE` it stands, at `task.cost[0]`."""
-    if step >= 0 and task.graph.blocked[unsigned(step)]:
-        return _GONE
-    if not merge_kept(
-        sweep, labels, len(labels.first) - 1, estimate[0], objectives, objective_count
-    ):
+    """Return a path's dominator or another verdict. With `NONE`, its cost is the next label's."""
+    labels, fronts, step, estimate = state.labels, state.fronts, path[BY_STEP], path[ESTIMATE:]
+    if step >= 0 and state.graph.blocked[unsigned(step)]:
+        return _BLOCKED
+    if not merge_kept(labels, fronts, _goal(state), estimate[0], width, objective_count):
         return _NO_ROOM
-    dominator, cost = (
-        _dominator_at_goal(task, labels, sweep, estimate, objectives, objective_count),
-        task.cost[0],
-    )
+    dominator = _dominator_at_goal(state, estimate, width, objective_count)
     if dominator != NONE:
         return dominator
-    _cost_after(task, labels, parent, step, cost, objectives)
-    if _raise_estimate(task, labels, sweep, node, cost, estimate, objectives):
+    cost = labels.cost[unsigned(labels.counts[LABEL_COUNT])]
+    if _evaluate(state, bounds, path, cost, width):
         return _LATER
-    if not merge_kept(sweep, labels, node, cost[0], objectives, objective_count):
+    if not merge_kept(labels, fronts, node, cost[0], width, objective_count):
         return _NO_ROOM
-    return dominator_at(sweep, labels, node, cost, objectives, objective_count)
+    return dominator_at(labels, fronts, node, cost, width, objective_count)
 
 
 @inline
 def _expand(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    queue: RadixQueue,
-    label: int,
-    objectives: int,
-    objective_count: int,
+    state: RepairState, bounds: Potentials, label: int, width: int, objective_count: int
 ) -> None:
-    """Offer each step from a label towards the sources: into the goal, and back along an arc."""
-    graph, node, parent = task.graph, labels.links[label, NODE], labels.links[label, PARENT]
-    task.counts[EXPANSIONS] += 1
-    if node == len(labels.first) - 1:
+    """Take each step from a label towards the sources: into the goal, and back along an arc."""
+    graph, labels, cost = state.graph, state.labels, state.scratch[0]
+    node, parent = labels.links[label, NODE], labels.links[label, PARENT]
+    state.counts[EXPANSIONS] += 1
+    if node == _goal(state):
         return
     behind = NONE if parent == NONE else labels.links[unsigned(parent), NODE]
     first, end = wide(graph.first_in[unsigned(node)]), wide(graph.first_in[unsigned(node + 1)])
-    for number in range(-len(task.sources.node), end - first):
+    for number in range(-len(state.sources.node), end - first):
         if number < 0:
-            step, usable = number, task.sources.node[~number] == node
+            step, usable = number, state.sources.node[~number] == node
         else:
             step = wide(graph.in_arc[unsigned(first + number)])
-            # Turning straight back is beaten by the parent, which cannot die without this label.
+            # Turning straight back is dominated by the parent, which cannot die without this label.
             usable = not graph.blocked[unsigned(step)] and graph.tail[unsigned(step)] != behind
-        if usable:
-            _generate(task, labels, sweep, queue, label, step, objectives, objective_count)
+        if not usable:
+            continue
+        path = state.queue.labels[_new_path(state.queue, label, step)]
+        after = _node_after(state, label, step)
+        _evaluate(state, bounds, path, cost, width)
+        # A dominator at the same node is preferred, since it holds whatever happens further on.
+        dominator = dominator_at(labels, state.fronts, after, cost, width, objective_count)
+        if dominator == NONE:
+            dominator = _dominator_at_goal(state, path[ESTIMATE:], width, objective_count)
+        _enqueue_or_prune(state, path, dominator, width)
 
 
 @inline
-def _generate(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    queue: RadixQueue,
-    parent: int,
-    step: int,
-    objectives: int,
-    objective_count: int,
+def _enqueue_reopened(
+    state: RepairState, bounds: Potentials, count: int, width: int, objective_count: int
 ) -> None:
-    path, node = allocate(queue), _node_after(task, parent, step, len(labels.first) - 1)
-    fields, cost = queue.labels[unsigned(path)], task.cost[1]
-    estimate = fields[ESTIMATE:]
-    _cost_after(task, labels, parent, step, cost, objectives)
-    _raise_estimate(task, labels, sweep, node, cost, estimate, objectives)
-    # A witness at the same node is preferred, since it holds whatever happens further on.
-    dominator = dominator_at(sweep, labels, node, cost, objectives, objective_count)
+    """Queue the reopened labels, but for the many that some kept solution is seen to dominate."""
+    labels, cost, ideal = state.labels, state.scratch[0], state.scratch[1]
+    _find_ideal(state, bounds, ideal)
+    kept = state.solutions[: _list_front(labels, state.solutions, width, objective_count)]
+    for entry in range(labels.counts[PRUNED_COUNT], labels.counts[PRUNED_COUNT] + count):
+        row = labels.pruned[entry]
+        path = state.queue.labels[_new_path(state.queue, wide(row[PARENT]), wide(row[STEP]))]
+        estimate = path[ESTIMATE:]
+        for objective in range(width):
+            estimate[objective] = max(labels.estimate[entry, objective], ideal[objective])
+        dominator = _nearest_dominator(labels, kept, estimate, width, objective_count)
+        if dominator == NONE:
+            _evaluate(state, bounds, path, cost, width)
+            dominator = _nearest_dominator(labels, kept, estimate, width, objective_count)
+        _enqueue_or_prune(state, path, dominator, width)
+
+
+@inline
+def _new_path(queue: RadixQueue, parent: int, step: int) -> int:
+    """Begin the queue's next label, which `_enqueue_or_prune` may then allocate."""
+    path = unsigned(radix.next_free(queue))
+    queue.labels[path, FROM_ROW], queue.labels[path, BY_STEP] = parent, step
+    return path
+
+
+@inline
+def _enqueue_or_prune(state: RepairState, path: Integers, dominator: int, width: int) -> None:
     if dominator == NONE:
-        dominator = _dominator_at_goal(task, labels, sweep, estimate, objectives, objective_count)
-    if dominator == NONE:
-        fields[FROM_ROW], fields[BY_STEP] = parent, step
-        enqueue(queue, path)
+        radix.enqueue(state.queue, radix.allocate(state.queue))
     else:
-        prune(labels, parent, step, dominator, estimate, objectives)
-        release(queue, path)
+        prune(state.labels, path[FROM_ROW], path[BY_STEP], dominator, path[ESTIMATE:], width)
 
 
 @inline
-def _dominator_at_goal(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    estimate: Integers,
-    objectives: int,
-    objective_count: int,
-) -> int:
-    within = True
-    for objective in range(objectives):
-        within &= estimate[objective] <= task.objectives.limits[objective]
-    if not within:
-        return OUT_OF_REACH
-    return dominator_at(sweep, labels, len(labels.first) - 1, estimate, objectives, objective_count)
-
-
-@inline
-def _node_after(task: Task, parent: int, step: int, goal: int) -> int:
-    if step >= 0:
-        return wide(task.graph.tail[unsigned(step)])
-    return wide(task.targets.node[~step]) if parent == NONE else goal
-
-
-@inline
-def _cost_after(
-    task: Task, labels: Labels, parent: int, step: int, cost: Integers, objectives: int
-) -> None:
-    """Write the cost of a label and one step more to `cost`."""
-    ends = task.targets if parent == NONE else task.sources
-    more = task.graph.cost[unsigned(step)] if step >= 0 else ends.cost[~step]
-    extend_cost(labels, task.objectives, parent, more, cost, objectives)
-
-
-@inline
-def _raise_estimate(
-    task: Task,
-    labels: Labels,
-    sweep: Sweep,
-    node: int,
-    cost: Integers,
-    estimate: Integers,
-    objectives: int,
+def _evaluate(
+    state: RepairState, bounds: Potentials, path: Integers, cost: Integers, width: int
 ) -> bool:
-    """Make an estimate exact for this version, and say whether it was lower."""
-    visit(sweep, labels, task.objectives, task.bounds, node)
-    ahead, raised = sweep.nodes[unsigned(node), AHEAD:], False
-    for objective in range(objectives):
-        exact = min(
-            combine(task.objectives.bottleneck[objective], cost[objective], ahead[objective]),
-            INFINITY,
-        )
+    """Write a path's cost, make its estimate exact for this version, and say whether that rose."""
+    parent, step, estimate, raised = path[FROM_ROW], path[BY_STEP], path[ESTIMATE:], False
+    ends = state.targets if parent == NONE else state.sources
+    more = state.graph.cost[unsigned(step)] if step >= 0 else ends.cost[~step]
+    extend_cost(state.labels, state.objectives, parent, more, cost, width)
+    node = _node_after(state, parent, step)
+    _visit(state, bounds, node)
+    potentials = state.fronts.header[unsigned(node), POTENTIALS:]
+    for objective in range(width):
+        bottleneck = state.objectives.bottleneck[objective]
+        exact = min(combine(bottleneck, cost[objective], potentials[objective]), INFINITY)
         raised |= exact > estimate[objective]
         estimate[objective] = exact
     return raised
 
 
 @inline
-def _is_full(task: Task, labels: Labels, queue: RadixQueue, node: int, goal: int) -> bool:
+def _find_ideal(state: RepairState, bounds: Potentials, ideal: Integers) -> None:
+    """Find the least estimate that any path has in each objective."""
+    ideal[:] = INFINITY
+    _visit(state, bounds, _goal(state))
+    for entry, node in enumerate(state.targets.node):
+        _visit(state, bounds, wide(node))
+        cost, potentials = state.targets.cost[entry], state.fronts.header[node, POTENTIALS:]
+        for objective, column in enumerate(state.objectives.columns):
+            bottleneck = state.objectives.bottleneck[objective]
+            estimate = combine(bottleneck, cost[column], potentials[objective])
+            ideal[objective] = min(ideal[objective], estimate)
+
+
+@inline
+def _visit(state: RepairState, bounds: Potentials, node: int) -> None:
+    """Give a node its potentials and an empty front, unless it has them."""
+    if state.visited[unsigned(node)] != state.stamp:
+        state.visited[unsigned(node)] = state.stamp
+        open_front(state.labels, state.fronts, node)
+        _write_potentials(
+            bounds, node, node == _goal(state), state.fronts.header[node, POTENTIALS:]
+        )
+
+
+@subroutine
+def _write_potentials(bounds: Potentials, node: int, is_goal: bool, potentials: Integers) -> None:
+    for objective in range(len(potentials)):
+        # A bound on a bottleneck in the first objective would hide the order of a node's labels.
+        is_zero = is_goal or (objective == 0 and bounds.bottleneck[0])
+        potentials[objective] = 0 if is_zero else bound(bounds, objective, node)
+
+
+@inline
+def _list_front(labels: Labels, found: Indices, width: int, objective_count: int) -> int:
+    """List and count the living solutions, less each that the one before it dominates."""
+    count, label = 0, wide(labels.first[-1])
+    while label != NONE:
+        previous = labels.cost[found[count - 1] if count else label]
+        dominated = count > 0 and dominates(previous, labels.cost[label], width, objective_count)
+        if labels.links[label, NODE] != DEAD and not dominated:
+            found[count] = label
+            count += 1
+        label = wide(labels.links[label, NEXT])
+    return count
+
+
+@inline
+def _nearest_dominator(
+    labels: Labels, front: Indices, estimate: Integers, width: int, objective_count: int
+) -> int:
+    """Return the last of `front` no worse in the first objective, if it dominates `estimate`."""
+    if not len(front):
+        return NONE
+    start, size = 0, len(front)
+    while size > 1:
+        half = size >> 1
+        start += half * (labels.cost[unsigned(front[unsigned(start + half)]), 0] <= estimate[0])
+        size -= half
+    label = unsigned(front[unsigned(start)])
+    return wide(label) if dominates(labels.cost[label], estimate, width, objective_count) else NONE
+
+
+@inline
+def _dominator_at_goal(
+    state: RepairState, estimate: Integers, width: int, objective_count: int
+) -> int:
+    if not weakly_dominates(estimate, state.objectives.limits, width):
+        return OUT_OF_REACH
+    return dominator_at(state.labels, state.fronts, _goal(state), estimate, width, objective_count)
+
+
+@inline
+def _goal(state: RepairState) -> int:
+    return len(state.labels.first) - 1
+
+
+@inline
+def _node_after(state: RepairState, parent: int, step: int) -> int:
+    if step >= 0:
+        return wide(state.graph.tail[unsigned(step)])
+    return wide(state.targets.node[~step]) if parent == NONE else _goal(state)
+
+
+@inline
+def _is_full(state: RepairState, node: int) -> bool:
     """Say whether some pool is too small to expand at `node`. If none is, blame the fronts."""
-    steps = 1 + len(task.sources.node)
-    if node != goal:
-        steps += task.graph.first_in[unsigned(node + 1)] - task.graph.first_in[unsigned(node)]
-    short_of = FRONTS
+    labels, steps, short_of = state.labels, 1 + len(state.sources.node), FRONTS
+    if node != _goal(state):
+        steps += state.graph.first_in[unsigned(node + 1)] - state.graph.first_in[unsigned(node)]
     if labels.counts[LABEL_COUNT] == len(labels.links):
         short_of = LABELS
     elif labels.counts[PRUNED_COUNT] + steps > len(labels.pruned):
         short_of = PRUNED
-    elif free_labels(queue) < steps:
+    elif radix.free_labels(state.queue) < steps:
         short_of = QUEUE
-    task.counts[SHORT_OF] = short_of
+    state.counts[SHORT_OF] = short_of
     return short_of != FRONTS

@@ -1,39 +1,44 @@
-"""What MOLPA* keeps from one version to the next, and how a change is taken into it.
+"""The labels that MOLPA* keeps from one version of a graph to the next.
 
 The search is rooted at the targets, so a *label* is a path from its node to a target, and stays
 true wherever the traveller goes. A label at the *goal*, one node past the graph's, is a solution.
 
-Every other way to extend a label by an arc is a *sleeper*. It names its *witness*: the label that
-beat it, at its own node or at the goal. The paper keeps such paths in OPEN and tests them all again
-after each change. Here one wakes only if its witness has died or may no longer beat it.
+Every other way to extend a label by an arc is a *pruned label*. It names its *dominator*, at its
+own node or at the goal. The paper keeps such paths in OPEN and tests them all again after each
+change. Here one is *reopened* only if its dominator has died or may no longer dominate it.
+
+A repair meets the labels of a node in order of their first cost, and merges the kept ones into the
+node's front in that same order. So it can use `NodeFronts`, just as a fresh search does.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers, grown
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import Graph, combine
+from manyways.network.graph import combine
+from manyways.search import dominance
+from manyways.search.dominance import HEADER_WIDTH, LEAST, NodeFronts, dominates
 
 PARENT, STEP, NODE, NEXT = range(4)
-"""Columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry` of
-the endpoints. `NODE` is `DEAD` once the path has closed. `NEXT` lists a node's labels by their
+"""The columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry`
+of the endpoints. `NODE` is `DEAD` once the path has closed. `NEXT` lists a node's labels by their
 first cost. A label comes after its parent."""
 DOMINATOR = 2
 """The column of `Labels.pruned` after `PARENT` and `STEP`."""
 DEAD = -1
 REOPENED, OUT_OF_REACH = -1, -2
-"""In place of a witness: the sleeper has to be looked at, or it cannot keep the limits."""
+"""These stand in place of a dominator: the label must be tested, or it cannot keep the limits."""
 LABEL_COUNT, PRUNED_COUNT, LOST_SOLUTIONS, FIRST_STALE = range(4)
-LABELS, PRUNED = 0, 1
-"""The tables that can run short."""
-_MAX_ROWS = 2**31 - 1
+_NEWEST, _MERGED, _UPCOMING, POTENTIALS = range(HEADER_WIDTH, HEADER_WIDTH + 4)
+"""A repair adds these columns to the header of a front: its newest label, the two labels between
+which merging has got in the node's list, and the node's potential in each objective."""
 
 
 class Objectives(NamedTuple):
-    """How a problem judges its paths."""
+    """The objectives of a problem, and their limits."""
 
     columns: Integers
     bottleneck: Flags
@@ -45,81 +50,41 @@ class Labels(NamedTuple):
     """The whole state of a search between two versions."""
 
     first: Indices
-    """By node, and last for the goal: the head of its list of labels."""
+    """The first label in the list of each node, and last in that of the goal."""
     links: Indices
     cost: Integers
     stale: Flags
-    """By label: an arc of its path has changed since `cost` was worked out."""
+    """Whether an arc of a label's path has changed since its `cost` was worked out."""
     pruned: Indices
     estimate: Integers
-    """By sleeper and objective: a lower bound, as of the last repair, on where it leads."""
+    """A lower bound, as of the last repair, on the solutions that each pruned label leads to."""
     slack: Integers
     ceiling: Integers
-    """By objective: an estimate holds today once it is cut to `ceiling`, and lowered by `slack`."""
+    """An estimate holds today once it is cut to `ceiling`, and lowered by `slack`."""
     counts: Integers
 
 
-def new_labels(node_count: int, objectives: int, capacity: int) -> Labels:
+def new_labels(node_count: int, width: int, capacity: int) -> Labels:
     """Make the state of a search that has not begun."""
     return Labels(
         first=np.full(node_count + 1, NONE, np.int32),
         links=np.empty((capacity, 4), np.int32),
-        cost=np.empty((capacity, objectives), np.int64),
+        cost=np.empty((capacity, width), np.int64),
         stale=np.empty(capacity, np.bool_),
         pruned=np.empty((2 * capacity, 3), np.int32),
-        estimate=np.empty((2 * capacity, objectives), np.int64),
-        slack=np.zeros(objectives, np.int64),
-        ceiling=np.full(objectives, INFINITY),
+        estimate=np.empty((2 * capacity, width), np.int64),
+        slack=np.zeros(width, np.int64),
+        ceiling=np.full(width, INFINITY),
         counts=np.array([0, 0, 0, INFINITY]),
     )
 
 
-def bytes_of(labels: Labels) -> int:
-    """Return the memory that a search holds between versions."""
-    return sum(array.nbytes for array in labels)
-
-
-def grown_labels(labels: Labels, pool: int, memory_bytes: int) -> Labels | None:
-    """Double the room for `LABELS` or `PRUNED`, unless that takes more than `memory_bytes`."""
-    names = ("links", "cost", "stale") if pool == LABELS else ("pruned", "estimate")
-    tables = {name: getattr(labels, name) for name in names}
-    rows, more_bytes = 2 * len(tables[names[0]]), sum(table.nbytes for table in tables.values())
-    if rows > _MAX_ROWS or bytes_of(labels) + more_bytes > memory_bytes:
-        return None
-    return labels._replace(**{name: grown(table, rows) for name, table in tables.items()})
-
-
-@kernel
-def mark_changes(
-    labels: Labels,
-    graph: Graph,
-    objectives: Objectives,
-    arcs: Indices,
-    old_cost: Integers,
-    old_blocked: Flags,
-) -> int:
-    """Kill the labels over closed arcs, and mark those over other changed arcs as stale.
-
-    Add a sleeper, awake, for each way over a changed arc, and return how many sleepers there are.
-    If they lack room, return `NONE` with nothing changed.
-    """
-    pruned_count = wide(labels.counts[PRUNED_COUNT])
-    for row, arc in enumerate(arcs):
-        if not graph.blocked[arc] and _differs(
-            graph, objectives, arc, old_cost[row], old_blocked[row]
-        ):
-            pruned_count = reopen_step(labels, pruned_count, wide(graph.head[arc]), wide(arc))
-    if pruned_count > len(labels.pruned):
-        return NONE
-    labels.counts[PRUNED_COUNT] = pruned_count
-
-    first = wide(labels.counts[LABEL_COUNT])
-    for row, arc in enumerate(arcs):
-        if _differs(graph, objectives, arc, old_cost[row], old_blocked[row]):
-            tail, closed = wide(graph.tail[arc]), graph.blocked[arc]
-            first = min(first, _mark_over(labels, tail, wide(arc), closed))
-    mark_descendants(labels, first)
-    return pruned_count
+def forget_solutions(labels: Labels, solutions: Indices) -> None:
+    """Allow for new sources: the other labels hold, but none of the `solutions` or estimates do."""
+    labels.links[solutions, NODE] = DEAD
+    labels.first[-1] = NONE
+    labels.slack[:] = INFINITY
+    labels.counts[LOST_SOLUTIONS] += 1
 
 
 @kernel
@@ -130,7 +95,7 @@ def mark_descendants(labels: Labels, first: int) -> None:
         if parent != NONE:
             dead = labels.links[unsigned(parent), NODE] == DEAD
             if dead | labels.stale[unsigned(parent)]:
-                _mark(labels, label, dead)
+                mark(labels, label, dead)
 
 
 @kernel
@@ -144,43 +109,6 @@ def list_solutions(labels: Labels, found: Indices) -> int:
     return count
 
 
-@inline
-def list_front(labels: Labels, found: Indices, objectives: int, objective_count: int) -> int:
-    """Do the same, but leave out each that the one before it beats."""
-    count, label = 0, wide(labels.first[-1])
-    while label != NONE:
-        if labels.links[label, NODE] != DEAD and not (
-            count
-            and dominates(
-                labels.cost[found[count - 1]], labels.cost[label], objectives, objective_count
-            )
-        ):
-            found[count] = label
-            count += 1
-        label = wide(labels.links[label, NEXT])
-    return count
-
-
-@inline
-def nearest_dominator(
-    labels: Labels, front: Indices, estimate: Integers, objectives: int, objective_count: int
-) -> int:
-    """Return the last of `front` no worse in the first objective, if it beats `estimate`."""
-    if not len(front):
-        return NONE
-    start, size = 0, len(front)
-    while size > 1:
-        half = size >> 1
-        start += half * (labels.cost[unsigned(front[unsigned(start + half)]), 0] <= estimate[0])
-        size -= half
-    label = wide(front[unsigned(start)])
-    return (
-        label
-        if dominates(labels.cost[unsigned(label)], estimate, objectives, objective_count)
-        else NONE
-    )
-
-
 @kernel
 def extract_steps(links: Indices, solution: int, steps: Indices) -> int:
     """Put the steps of a solution into `steps`, from its source to its target, and count them."""
@@ -189,27 +117,6 @@ def extract_steps(links: Indices, solution: int, steps: Indices) -> int:
         steps[count] = links[label, STEP]
         count, label = count + 1, wide(links[label, PARENT])
     return count
-
-
-@inline
-def dominates(cost: Integers, other: Integers, objectives: int, objective_count: int) -> bool:
-    """Say whether `cost` leaves `other` nothing to add. An unjudged objective breaks ties."""
-    no_worse, tied = True, True
-    for objective in range(objective_count):
-        no_worse &= cost[objective] <= other[objective]
-        tied &= cost[objective] == other[objective]
-    return no_worse and not (
-        tied and objectives > objective_count and other[objective_count] < cost[objective_count]
-    )
-
-
-@inline
-def keeps_limits(objectives: Objectives, estimate: Integers) -> bool:
-    """Say whether a path with this estimate could be a solution."""
-    within = True
-    for objective in range(len(objectives.limits)):
-        within &= estimate[objective] <= objectives.limits[objective]
-    return within
 
 
 @inline
@@ -225,82 +132,78 @@ def extend_cost(
 
 
 @inline
-def add_label(
-    labels: Labels, parent: int, step: int, node: int, cost: Integers, objectives: int
-) -> int:
-    """Make a label, and return it. It is not yet in its node's list."""
-    label = wide(labels.counts[LABEL_COUNT])
-    labels.counts[LABEL_COUNT] += 1
-    row = labels.links[unsigned(label)]
-    row[PARENT], row[STEP], row[NODE] = parent, step, node
-    labels.stale[unsigned(label)] = False
-    for objective in range(objectives):
-        labels.cost[unsigned(label), objective] = cost[objective]
-    return label
-
-
-@inline
 def prune(
-    labels: Labels, parent: int, step: int, dominator: int, estimate: Integers, objectives: int
+    labels: Labels, parent: int, step: int, dominator: int, estimate: Integers, width: int
 ) -> None:
-    """Add a sleeper, unless its step is at one of the two ends."""
+    """Add a pruned label, unless its step is at one of the two ends."""
     if step >= 0:
         entry = unsigned(labels.counts[PRUNED_COUNT])
         labels.counts[PRUNED_COUNT] += 1
         row = labels.pruned[entry]
         row[PARENT], row[STEP], row[DOMINATOR] = parent, step, dominator
-        for objective in range(objectives):
+        for objective in range(width):
             labels.estimate[entry, objective] = estimate[objective]
 
 
 @inline
-def _differs(
-    graph: Graph, objectives: Objectives, arc: int, old_cost: Integers, old_blocked: bool
+def open_front(labels: Labels, fronts: NodeFronts, node: int) -> None:
+    """Give a node an empty front, with all its kept labels still to be merged."""
+    dominance.clear_front(fronts, node)
+    fronts.header[node, _MERGED], fronts.header[node, _UPCOMING] = NONE, labels.first[node]
+
+
+@inline
+def merge_kept(
+    labels: Labels, fronts: NodeFronts, node: int, level: int, width: int, objective_count: int
 ) -> bool:
-    if graph.blocked[arc] or old_blocked:
-        return bool(graph.blocked[arc] != old_blocked)
-    differs = False
-    for column in objectives.columns:
-        differs |= graph.cost[arc, column] != old_cost[column]
-    return differs
+    """Merge the kept labels up to a first cost of `level`. Say whether room is left for another."""
+    header = fronts.header[unsigned(node)]
+    while dominance.front_has_room(fronts, node, objective_count):
+        label = wide(header[_UPCOMING])
+        if label == NONE or labels.cost[unsigned(label), 0] > level:
+            return True
+        header[_MERGED], header[_UPCOMING] = label, labels.links[unsigned(label), NEXT]
+        cost, alive = labels.cost[unsigned(label)], labels.links[unsigned(label), NODE] != DEAD
+        if alive and dominator_at(labels, fronts, node, cost, width, objective_count) == NONE:
+            dominance.add_to_front(fronts, node, cost, objective_count, label)
+            header[_NEWEST] = label
+    return False
 
 
 @inline
-def reopen_step(labels: Labels, end: int, node: int, step: int) -> int:
-    """Add a sleeper for `step` after each living label at `node`. Return the table's new end."""
-    label = wide(labels.first[node])
-    while label != NONE:
-        if labels.links[label, NODE] != DEAD:
-            end = add_reopened(labels, end, label, step)
-        label = wide(labels.links[label, NEXT])
-    return end
+def dominator_at(
+    labels: Labels, fronts: NodeFronts, node: int, cost: Integers, width: int, objective_count: int
+) -> int:
+    """Return a label in the front of `node` that dominates `cost`, or `NONE`."""
+    if cost[objective_count - 1] < fronts.header[unsigned(node), LEAST]:
+        return NONE
+    label = wide(fronts.header[unsigned(node), _NEWEST])
+    if objective_count > 2:
+        label = dominance.dominating_label(fronts, node, cost, objective_count)
+    if width == objective_count or label == NONE:
+        return label
+    return label if dominates(labels.cost[label], cost, width, objective_count) else NONE
 
 
 @inline
-def add_reopened(labels: Labels, end: int, parent: int, step: int) -> int:
-    """Add one sleeper, awake, if there is room. Return the table's new end in any case."""
-    if end < len(labels.pruned):
-        row = labels.pruned[end]
-        row[PARENT], row[STEP], row[DOMINATOR] = parent, step, REOPENED
-        for objective in range(len(labels.slack)):
-            labels.estimate[end, objective] = 0
-    return end + 1
+def settle(labels: Labels, fronts: NodeFronts, node: int, objective_count: int) -> int:
+    """Keep the label that was written after the last, in the list and the front of its node."""
+    label, header = wide(labels.counts[LABEL_COUNT]), fronts.header[unsigned(node)]
+    labels.counts[LABEL_COUNT] += 1
+    if header[_MERGED] == NONE:
+        labels.first[unsigned(node)] = label
+    else:
+        labels.links[unsigned(header[_MERGED]), NEXT] = label
+    link = labels.links[unsigned(label)]
+    link[NODE], link[NEXT], labels.stale[unsigned(label)] = node, header[_UPCOMING], False
+    header[_MERGED] = header[_NEWEST] = label
+    dominance.add_to_front(fronts, node, labels.cost[unsigned(label)], objective_count, label)
+    return label
 
 
 @inline
-def _mark_over(labels: Labels, node: int, arc: int, dead: bool) -> int:
-    """Mark the labels at `node` whose step is `arc`, and return the first of them."""
-    first, label = wide(labels.counts[LABEL_COUNT]), wide(labels.first[node])
-    while label != NONE:
-        if labels.links[label, STEP] == arc:
-            _mark(labels, label, dead)
-            first = min(first, label)
-        label = wide(labels.links[label, NEXT])
-    return first
-
-
-@inline
-def _mark(labels: Labels, label: int, dead: bool) -> None:
+def mark(labels: Labels, label: int, dead: bool) -> None:
+    """Mark a label as dead, or else as stale."""
     labels.counts[LOST_SOLUTIONS] += labels.links[unsigned(label), NODE] == len(labels.first) - 1
     if dead:
         labels.links[unsigned(label), NODE] = DEAD

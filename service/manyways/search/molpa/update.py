@@ -1,13 +1,18 @@
-"""Making ready for a repair: the stale labels get their new costs, and some sleepers wake.
+"""MOLPA*'s update step: labels over changed arcs die or get new costs, and pruned ones reopen.
 
-The paper deletes every label over a changed arc, and finds most of them again. But the paths behind
-one arc all shift alike, so among themselves the witnesses still hold. Only a sleeper that has moved
-against its witness has to be looked at.
+The paper's UPDATE deletes every label over a changed arc, and finds most of them again. But the
+paths behind one arc all shift alike, so dominance among them still holds. Only a pruned label that
+has moved against its dominator has to be tested again.
+
+`mark_changes` runs for every change, and `update_labels` only when a repair is about to.
 """
 
 from manyways.kernels.arrays import NONE, Integers
 from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
 from manyways.network.criteria import INFINITY
+from manyways.network.graph import Graph
+from manyways.search.dominance import dominates, keeps_limits
+from manyways.search.molpa.graph_diff import Difference
 from manyways.search.molpa.labels import (
     DEAD,
     DOMINATOR,
@@ -19,16 +24,43 @@ from manyways.search.molpa.labels import (
     OUT_OF_REACH,
     PARENT,
     PRUNED_COUNT,
+    REOPENED,
     STEP,
     Labels,
     Objectives,
-    add_reopened,
-    dominates,
     extend_cost,
-    keeps_limits,
-    reopen_step,
+    mark,
+    mark_descendants,
 )
 from manyways.search.problem import Endpoints
+
+
+@kernel
+def mark_changes(labels: Labels, graph: Graph, objectives: Objectives, changes: Difference) -> int:
+    """Kill the labels over closed arcs, and mark those over other changed arcs as stale.
+
+    Reopen each way over a changed arc, and return how many pruned labels there are. If they lack
+    room, return `NONE` with nothing changed.
+    """
+    end = wide(labels.counts[PRUNED_COUNT])
+    for row, arc in enumerate(changes.arcs):
+        if not graph.blocked[arc] and _differs(graph, objectives, changes, row):
+            end = _reopen_after(labels, end, wide(graph.head[arc]), wide(arc))
+    if end > len(labels.pruned):
+        return NONE
+    labels.counts[PRUNED_COUNT] = end
+
+    first = wide(labels.counts[LABEL_COUNT])
+    for row, arc in enumerate(changes.arcs):
+        differs = _differs(graph, objectives, changes, row)
+        label = wide(labels.first[graph.tail[arc]]) if differs else NONE
+        while label != NONE:
+            if labels.links[label, STEP] == arc:
+                mark(labels, label, graph.blocked[arc])
+                first = min(first, label)
+            label = wide(labels.links[label, NEXT])
+    mark_descendants(labels, first)
+    return end
 
 
 @kernel
@@ -40,36 +72,66 @@ def update_labels(
     targets: Endpoints,
     shift: Integers,
 ) -> int:
-    """Move the sleepers that have to be looked at to the end of their table, and count them.
+    """Move the pruned labels that must be reopened to the end of their table, and count them.
 
-    The steps at the two ends never sleep, since endpoints come and go, so they are added here.
-    If the sleepers lack room for them, return `NONE` with nothing changed. `shift` is scratch, with
-    a row for each label and one more.
+    The steps at the two ends are never kept as pruned, since endpoints come and go, so they are
+    added here. If there is no room for them, return `NONE` with nothing changed. `shift` is
+    scratch, with a row for each label and one more.
     """
     end = wide(labels.counts[PRUNED_COUNT])
     for entry in range(len(targets.node)):
-        end = add_reopened(labels, end, wide(NONE), ~entry)
+        end = _add_reopened(labels, end, wide(NONE), ~entry)
     for entry in range(len(sources.node)):
-        end = reopen_step(labels, end, wide(sources.node[entry]), ~entry)
+        end = _reopen_after(labels, end, wide(sources.node[entry]), ~entry)
     if end > len(labels.pruned):
         return NONE
 
     _update_costs(labels, objectives, arc_cost, sources, shift)
     # With the number of objectives a constant, the compiler unrolls every loop over them.
-    state, width = (labels, objectives, arc_cost, shift, end), len(objectives.columns)
-    if width == objectives.objective_count == 2:
-        first_reopened, end = _partition(*state, wide(2), wide(2))
+    width = len(objectives.columns)
+    if width == 2:
+        first_reopened, end = _partition(labels, objectives, arc_cost, shift, end, wide(2))
     else:
-        first_reopened, end = _partition(*state, width, objectives.objective_count)
+        first_reopened, end = _partition(labels, objectives, arc_cost, shift, end, width)
     for label in range(labels.counts[FIRST_STALE], labels.counts[LABEL_COUNT]):
         if labels.stale[unsigned(label)] and labels.links[unsigned(label), NODE] != DEAD:
             _sort_list(labels, wide(labels.links[unsigned(label), NODE]))
 
-    for objective in range(len(labels.slack)):
-        labels.slack[objective], labels.ceiling[objective] = 0, INFINITY
+    labels.slack[:], labels.ceiling[:] = 0, INFINITY
     labels.counts[PRUNED_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
     labels.counts[FIRST_STALE] = INFINITY
     return end - first_reopened
+
+
+@inline
+def _differs(graph: Graph, objectives: Objectives, changes: Difference, row: int) -> bool:
+    arc, differs = changes.arcs[row], False
+    if graph.blocked[arc] or changes.blocked[row]:
+        return bool(graph.blocked[arc] != changes.blocked[row])
+    for column in objectives.columns:
+        differs |= graph.cost[arc, column] != changes.cost[row, column]
+    return differs
+
+
+@inline
+def _reopen_after(labels: Labels, end: int, node: int, step: int) -> int:
+    """Reopen `step` after each living label at `node`. Return the table's new end."""
+    label = wide(labels.first[node])
+    while label != NONE:
+        if labels.links[label, NODE] != DEAD:
+            end = _add_reopened(labels, end, label, step)
+        label = wide(labels.links[label, NEXT])
+    return end
+
+
+@inline
+def _add_reopened(labels: Labels, end: int, parent: int, step: int) -> int:
+    """Add one reopened label, if there is room. Return the table's new end in any case."""
+    if end < len(labels.pruned):
+        row = labels.pruned[end]
+        row[PARENT], row[STEP], row[DOMINATOR] = parent, step, REOPENED
+        labels.estimate[end] = 0
+    return end + 1
 
 
 @inline
@@ -81,37 +143,28 @@ def _update_costs(
         link, cost = labels.links[unsigned(label)], labels.cost[unsigned(label)]
         if not labels.stale[unsigned(label)] or link[NODE] == DEAD:
             continue
-        step = link[STEP]
+        step, new = link[STEP], shift[-1]
         more = arc_cost[unsigned(step)] if step >= 0 else sources.cost[~step]
-        new = shift[-1]
         extend_cost(labels, objectives, wide(link[PARENT]), more, new, len(new))
         for objective in range(len(new)):
-            shift[unsigned(label), objective] = (
-                0 if objectives.bottleneck[objective] else new[objective] - cost[objective]
-            )
-            cost[objective] = new[objective]
-        if step < 0 and not keeps_limits(objectives, cost):
+            moved = 0 if objectives.bottleneck[objective] else new[objective] - cost[objective]
+            shift[unsigned(label), objective], cost[objective] = moved, new[objective]
+        if step < 0 and not keeps_limits(cost, objectives.limits):
             link[NODE] = DEAD
 
 
 @inline
 def _partition(
-    labels: Labels,
-    objectives: Objectives,
-    arc_cost: Integers,
-    shift: Integers,
-    end: int,
-    width: int,
-    objective_count: int,
+    labels: Labels, objectives: Objectives, cost: Integers, shift: Integers, end: int, width: int
 ) -> tuple[int, int]:
-    """Drop the sleepers of dead labels. Return where those that are awake now begin and end."""
+    """Drop the pruned labels of dead parents. Return where the reopened ones begin and end."""
     entry, first_reopened = 0, wide(labels.counts[PRUNED_COUNT])
     while entry < first_reopened:
         if labels.links[unsigned(labels.pruned[unsigned(entry), PARENT]), NODE] == DEAD:
             first_reopened, end = first_reopened - 1, end - 1
             _swap(labels, entry, first_reopened, width)
             _swap(labels, first_reopened, end, width)
-        elif _stays_pruned(labels, objectives, arc_cost, shift, entry, width, objective_count):
+        elif _stays_pruned(labels, objectives, cost, shift, entry, width):
             entry += 1
         else:
             first_reopened -= 1
@@ -127,9 +180,8 @@ def _stays_pruned(
     shift: Integers,
     entry: int,
     width: int,
-    objective_count: int,
 ) -> bool:
-    """Bring a sleeper's estimate up to date, and say whether its witness still beats it."""
+    """Bring a pruned label's estimate up to date, and say whether it is still dominated."""
     row, estimate = labels.pruned[unsigned(entry)], labels.estimate[unsigned(entry)]
     parent, dominator = unsigned(row[PARENT]), row[DOMINATOR]
     for objective in range(width):
@@ -137,15 +189,15 @@ def _stays_pruned(
         moved = shift[parent, objective] if labels.stale[parent] else 0
         estimate[objective] = min(max(lowered + moved, 0), INFINITY)
     if dominator < 0:
-        return dominator == OUT_OF_REACH and not keeps_limits(objectives, estimate)
+        return dominator == OUT_OF_REACH and not keeps_limits(estimate, objectives.limits)
     node, rival = labels.links[unsigned(dominator), NODE], labels.cost[unsigned(dominator)]
     if node == len(labels.first) - 1:
-        return dominates(rival, estimate, width, objective_count)
+        return dominates(rival, estimate, width, objectives.objective_count)
     if node == DEAD or not (labels.stale[parent] | labels.stale[unsigned(dominator)]):
         return bool(node != DEAD)
     cost = shift[-1]
     extend_cost(labels, objectives, wide(parent), arc_cost[unsigned(row[STEP])], cost, width)
-    return dominates(rival, cost, width, objective_count)
+    return dominates(rival, cost, width, objectives.objective_count)
 
 
 @inline
@@ -200,12 +252,9 @@ def _first_cost(labels: Labels, label: int) -> int:
 
 @inline
 def _swap(labels: Labels, entry: int, other: int, width: int) -> None:
-    rows, estimate = labels.pruned, labels.estimate
-    here, there = unsigned(entry), unsigned(other)
+    here, there = labels.pruned[unsigned(entry)], labels.pruned[unsigned(other)]
     for column in range(DOMINATOR + 1):
-        rows[here, column], rows[there, column] = rows[there, column], rows[here, column]
+        here[column], there[column] = there[column], here[column]
+    mine, theirs = labels.estimate[unsigned(entry)], labels.estimate[unsigned(other)]
     for objective in range(width):
-        estimate[here, objective], estimate[there, objective] = (
-            estimate[there, objective],
-            estimate[here, objective],
-        )
+        mine[objective], theirs[objective] = theirs[objective], mine[objective]

@@ -1,5 +1,5 @@
-"""Pareto search: every cost vector that no other beats, each with one path.
+"""Pareto search, which finds every cost vector that no other dominates, each with one path.
 
-All the algorithms run in a `reduced.Corridor`, and share the face of `search.ParetoSearch`.
+All the algorithms are a `base.ParetoSearch`, and run on a `reduced_graph.ReducedGraph`.
 `solve.solve` chooses among them and spends the budget.
 """

@@ -1,7 +1,7 @@
 """ε-fronts by A*pex (Zhang, Salzman, Kumar, Felner, Hernández and Koenig).
 
-Label setting in which one label stands for many paths. Its estimate is their *apex*, the best of
-them all in each objective, and it keeps one of them as *representative*. Two labels that wait at a
+It is label setting in which a label stands for many paths. Its estimate is their *apex*, the best
+of all in each objective, and it keeps one of them as *representative*. Two labels that wait at a
 node merge if a representative is within a factor of 1 + ε of the joint apex. Steps add the same to
 both vectors, and it is always the apex that is compared, so the error never compounds along a path.
 
@@ -9,41 +9,20 @@ Invariant: every exact vector is no better than the apex of a waiting label, or 
 of a solution.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED
-from manyways.search.pareto.base import LAST_ROW, Record, add_predecessor, add_solution
-from manyways.search.pareto.fronts import NodeFronts, add_to_front, prepare_fronts
-from manyways.search.pareto.namoa import (
-    LabelSetting,
-    can_prune,
-    ends_search,
-    is_full,
-)
-from manyways.search.pareto.queue import (
-    BY_STEP,
-    ESTIMATE,
-    FROM_ROW,
-    NODE,
-    RadixQueue,
-    allocate,
-    dequeue,
-    enqueue,
-    next_free,
-    release,
-)
-from manyways.search.pareto.reduced_graph import (
-    HEAD,
-    NODE_COUNT,
-    SINK,
-    OriginalGraph,
-    ReducedGraph,
-    extend,
-    steps_of,
-)
+from manyways.search.dominance import add_to_front, prepare_fronts
+from manyways.search.pareto import radix
+from manyways.search.pareto.base import LAST_ROW, LabelSettingState, add_predecessor, add_solution
+from manyways.search.pareto.namoa import LabelSetting, can_expand, can_prune, ends_search
+from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, NODE, RadixQueue
+from manyways.search.pareto.reduced_graph import HEAD, SINK, OriginalGraph, extend, steps_of
 from manyways.search.potentials import Potentials
 from manyways.search.problem import NO_LIMIT, Problem
 
@@ -54,8 +33,16 @@ _MERGE_TRIES = 8
 _SAFETY = 1 - 1e-9  # Keeps rounding in the products below on the side of the guarantee.
 
 
+class _Merging(NamedTuple):
+    objective_count: int
+    slack: Floats
+    """The relative error that each objective allows."""
+    waiting: Indices
+    """The newest open label at each node."""
+
+
 class Apex(LabelSetting):
-    """A front that is within a factor of 1 + `epsilon` of the exact one.
+    """A search for a front that is within a factor of 1 + `epsilon` of the exact one.
 
     Objectives that have a limit stay exact, or the representative might break it when the path that
     it stands for does not. So do bottleneck objectives, since a flipped cost is no measure of size.
@@ -74,9 +61,12 @@ class Apex(LabelSetting):
         super().__init__(problem, bounds, objectives, objective_count, space)
         self.queue.labels[0, ESTIMATE + len(objectives) : _NEWER] = self.reduced.ideal
         exact: Flags = self.reduced.bottleneck | (self.reduced.limits < NO_LIMIT)
-        self.slack = np.where(exact, 0.0, epsilon * _SAFETY)
-        self.waiting = space.empty(np.int32, len(self.reduced.nodes))
-        self.waiting.fill(NONE)
+        self.merging = _Merging(
+            objective_count=objective_count,
+            slack=np.where(exact, 0.0, epsilon * _SAFETY),
+            waiting=space.empty(np.int32, len(self.reduced.nodes)),
+        )
+        self.merging.waiting.fill(NONE)
 
     def label_width(self) -> int:
         """Add the representative and the two links."""
@@ -84,89 +74,69 @@ class Apex(LabelSetting):
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
-        state = self.reduced, self.original, self.queue, self.fronts, self.record
-        return _advance(*state, self.waiting, self.slack, self.objective_count, effort)
+        return _advance(self.state, self.original, self.merging, effort)
 
     def costs_of(self, found: Integers) -> Integers:
-        """Price the paths afresh, since a representative can hold a loop that tracing cuts out."""
+        """Price the paths afresh, since a representative can hold a loop that extraction cuts."""
         return self.extractor.costs(self.record.predecessors, found[:, LAST_ROW].copy())
 
 
 @kernel
 def _advance(
-    reduced: ReducedGraph,
-    original: OriginalGraph,
-    queue: RadixQueue,
-    fronts: NodeFronts,
-    record: Record,
-    waiting: Indices,
-    slack: Floats,
-    objective_count: int,
-    effort: int,
+    state: LabelSettingState, original: OriginalGraph, merging: _Merging, effort: int
 ) -> int:
-    objectives = len(reduced.ideal)
-    prepare_fronts(fronts, reduced.counts[NODE_COUNT])
+    reduced, queue, fronts, record = state
+    width, objective_count = len(reduced.ideal), merging.objective_count
+    prepare_fronts(fronts, reduced.node_count[0])
     for _ in range(effort):
-        label = dequeue(queue, objectives)
+        label = radix.dequeue(queue, width)
         if label == NONE:
             return DONE
         fields = queue.labels[unsigned(label)]
-        node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + objectives :]
+        node, apex, actual = fields[NODE], fields[ESTIMATE:], fields[ESTIMATE + width :]
         if node != NONE and not can_prune(fronts, node, apex, objective_count):
             first, end = steps_of(reduced, original, node)
-            if is_full(reduced, queue, fronts, record, node, end - first, objective_count):
-                enqueue(queue, label)
+            if not can_expand(state, node, end - first, objective_count):
+                radix.enqueue(queue, label)
                 return FULL
             row = add_predecessor(record, fields[FROM_ROW], fields[BY_STEP])
             if node == SINK:
                 add_solution(record, row, actual)
-                _lower_to_reach(apex, actual, slack, objective_count)
+                _lower_to_reach(apex, actual, merging.slack, objective_count)
                 if ends_search(reduced, apex, objective_count):
                     return DONE
             add_to_front(fronts, node, apex, objective_count)
             for step in range(first, end):
-                _generate(
-                    reduced, queue, fronts, waiting, slack, fields, row, step, objective_count
-                )
+                _generate(state, merging, fields, row, step)
         if node != NONE:
-            _unlink(queue, waiting, node, label)
-        release(queue, label)
+            _unlink(queue, merging.waiting, node, label)
+        radix.release(queue, label)
     return PAUSED
 
 
 @inline
 def _generate(
-    reduced: ReducedGraph,
-    queue: RadixQueue,
-    fronts: NodeFronts,
-    waiting: Indices,
-    slack: Floats,
-    parent: Integers,
-    row: int,
-    step: int,
-    objective_count: int,
+    state: LabelSettingState, merging: _Merging, parent: Integers, row: int, step: int
 ) -> None:
-    objectives, label = len(reduced.ideal), next_free(queue)
+    reduced, queue, fronts, _ = state
+    width, label = len(reduced.ideal), radix.next_free(queue)
     fields, head = queue.labels[unsigned(label)], reduced.steps[unsigned(step), HEAD]
-    extend(reduced, parent[ESTIMATE:], step, fields[ESTIMATE:], objectives)
-    allowed = extend(
-        reduced, parent[ESTIMATE + objectives :], step, fields[ESTIMATE + objectives :], objectives
-    )
+    extend(reduced, parent[ESTIMATE:], step, fields[ESTIMATE:], width)
+    allowed = extend(reduced, parent[ESTIMATE + width :], step, fields[ESTIMATE + width :], width)
     fields[NODE], fields[FROM_ROW], fields[BY_STEP] = head, row, step
-    useful = allowed and not can_prune(fronts, head, fields[ESTIMATE:], objective_count)
-    if useful and not _absorbed(queue, waiting, slack, fields, objective_count):
-        _link(queue, waiting, head, label)
-        enqueue(queue, allocate(queue))
+    useful = allowed and not can_prune(fronts, head, fields[ESTIMATE:], merging.objective_count)
+    if useful and not _absorbed(queue, merging, fields):
+        _link(queue, merging.waiting, head, label)
+        radix.enqueue(queue, radix.allocate(queue))
 
 
 @inline
-def _absorbed(
-    queue: RadixQueue, waiting: Indices, slack: Floats, new: Integers, objective_count: int
-) -> bool:
+def _absorbed(queue: RadixQueue, merging: _Merging, new: Integers) -> bool:
     """Merge a new label with one that waits, if any will do, and say whether the old one lives on.
 
     The old one keeps its place in the queue unless the first objective of its apex would fall.
     """
+    objective_count, slack, waiting = merging
     label = wide(waiting[new[NODE]])
     for _ in range(_MERGE_TRIES):
         if label == NONE:
@@ -201,11 +171,11 @@ def _error_share(label: Integers, other: Integers, slack: Floats, objective_coun
 
 
 @inline
-def _merge(kept: Integers, other: Integers, objectives: int, other_represents: bool) -> None:
-    for column in range(ESTIMATE, ESTIMATE + objectives):
+def _merge(kept: Integers, other: Integers, width: int, other_represents: bool) -> None:
+    for column in range(ESTIMATE, ESTIMATE + width):
         kept[column] = min(kept[column], other[column])
         if other_represents:
-            kept[column + objectives] = other[column + objectives]
+            kept[column + width] = other[column + width]
     if other_represents:
         kept[FROM_ROW], kept[BY_STEP] = other[FROM_ROW], other[BY_STEP]
 

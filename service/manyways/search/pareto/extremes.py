@@ -1,4 +1,4 @@
-"""The ends of a front: the best path for each criterion."""
+"""The extreme points of a Pareto front, which are the best paths for each criterion."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from manyways.search.result import Front
 
 
 def extremes(problem: Problem, bounds: Potentials, budget: Budget, space: Workspace) -> Front[Path]:
-    """Return the best path for each judged objective, with the other objectives breaking ties.
+    """Return the best path for each objective, with the other objectives breaking ties.
 
     Without limits that takes one label a node, and is done whatever the budget says. Under limits
     it is a hard problem itself; if the budget ends, one label a node is tried as a heuristic.

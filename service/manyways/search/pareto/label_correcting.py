@@ -4,8 +4,8 @@ After Schmitt, Bezerra, Buriol, Goldbarg, Goldbarg and Ritt, "Um Estudo Experime
 Caminhos Mínimos Multiobjetivo". Nodes wait in a first-in, first-out queue. A node's labels are
 extended along each step and merged into those of its head, which then waits again if it changed.
 
-Invariant: a node's labels are sorted lexicographically, and none covers another. Beyond the paper,
-a label is extended only once, and is dropped if a path already found to the sink covers it.
+Invariant: a node's labels are sorted lexicographically, and none dominates another. Beyond the
+paper, a label is extended only once, and is dropped if a solution already dominates it.
 """
 
 from dataclasses import replace
@@ -13,44 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.arrays import NONE, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED, Budget
-from manyways.search.pareto.base import (
-    EXPANSIONS,
-    FIRST_CAPACITY,
-    LABELS,
-    PEAK_LABELS,
-    PREDECESSOR_COUNT,
-    ParetoSearch,
-    Record,
-    add_predecessor,
-    assign,
-    record_is_full,
-    runs_short,
-    weakly_dominates,
-)
+from manyways.search.dominance import weakly_dominates
+from manyways.search.pareto import base, reduced_graph
+from manyways.search.pareto.base import PREDECESSOR_COUNT, ParetoSearch, Record, assign
 from manyways.search.pareto.extremes import extremes
-from manyways.search.pareto.reduced_graph import (
-    HEAD,
-    NODE_COUNT,
-    SINK,
-    SOURCE,
-    OriginalGraph,
-    ReducedGraph,
-    extend,
-    steps_of,
-    whole_graph,
-)
+from manyways.search.pareto.reduced_graph import HEAD, SINK, SOURCE, OriginalGraph, ReducedGraph
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Metric, Path, Problem
 from manyways.search.result import Front
 
 _ROW, _ESTIMATE = 0, 1
-"""Columns of a label. While it is a candidate, `_ROW` is the trail row of its parent."""
+"""The columns of a label. `_ROW` is its row of the predecessor tree, or a candidate's parent's."""
 _START, _SIZE, _CAPACITY, _EXTENDED_BELOW, _NEXT_WAITING = range(5)
-"""Columns of a node: its block of labels, the trail's length at its last turn, and who is next."""
+"""The columns of a node: its block, the predecessor count at its last turn, and the next node."""
 _NODES_READY, _ROWS_USED, _FIRST_WAITING, _LAST_WAITING, _LABEL_COUNT = range(5)
 _NOT_WAITING = -2
 
@@ -62,7 +41,9 @@ class _LabelSets(NamedTuple):
 
 
 class LabelCorrecting(ParetoSearch):
-    """The exact front, pruned from the start by the best path for each criterion."""
+    """A search for the exact front, pruned from the start by the best path for each criterion."""
+
+    pools = ParetoSearch.pools | {base.LABELS: ("sets.labels",)}
 
     def __init__(
         self,
@@ -74,7 +55,7 @@ class LabelCorrecting(ParetoSearch):
     ) -> None:
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
         self._seeds = extremes(problem, bounds, Budget(deadline=0), space).pareto_filtered()
-        labels = space.empty(np.int64, FIRST_CAPACITY, _ESTIMATE + objective_count)
+        labels = space.empty(np.int64, base.FIRST_CAPACITY, _ESTIMATE + objective_count)
         nodes, count = space.empty(np.int64, len(self.reduced.nodes), 5), len(self._seeds)
         nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)
         labels[0] = 0, *self.reduced.ideal
@@ -89,7 +70,7 @@ class LabelCorrecting(ParetoSearch):
         return _advance(self.reduced, self.original, self.sets, self.record, effort)
 
     def labels_at(self, node: int) -> Integers:
-        """Return a copy of the labels at a node of the corridor."""
+        """Return a copy of the labels at a node of the reduced graph."""
         start, size = self.sets.nodes[node, [_START, _SIZE]]
         return self.sets.labels[start : start + size].copy()
 
@@ -102,17 +83,6 @@ class LabelCorrecting(ParetoSearch):
             return seeds[~rows[row]] if rows[row] < 0 else extractor.path(predecessors, rows[row])
 
         return Front(found[:, _ESTIMATE:], self.space.retain(path))
-
-    def pools(self) -> dict[int, Indices | Integers]:
-        """Return the arrays that can run short."""
-        return super().pools() | {LABELS: self.sets.labels}
-
-    def resize(self, pool: int, rows: int) -> None:
-        """Give one of the `pools` more rows."""
-        if pool == LABELS:
-            self.sets = self.sets._replace(labels=self.space.grown(self.sets.labels, rows))
-        else:
-            super().resize(pool, rows)
 
 
 def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
@@ -127,7 +97,7 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
         search = LabelCorrecting(
             problem, lower_bounds(problem, space), [], problem.objective_count, space
         )
-        search.reduced = whole_graph(problem, search.reduced.limits)
+        search.reduced = reduced_graph.whole_graph(problem, search.reduced.limits)
         search.sets.labels[0, _ESTIMATE:] = 0
         complete = search.run(budget)
         nodes = range(SINK + 1, len(search.reduced.nodes))
@@ -142,20 +112,18 @@ def _advance(
         if effort <= 0:
             return PAUSED
         node = sets.counts[_FIRST_WAITING]
-        first, end = steps_of(reduced, original, node)
-        _prepare(sets, reduced.counts[NODE_COUNT])
+        first, end = reduced_graph.steps_of(reduced, original, node)
+        _prepare(sets, reduced.node_count[0])
         for step in range(first, end):
             head = reduced.steps[step, HEAD]
             most = sets.nodes[node, _SIZE] + sets.nodes[head, _SIZE]
             room = sets.counts[_ROWS_USED] + 4 * most <= len(sets.labels)
-            if record_is_full(record, most) or runs_short(record, wide(LABELS), room):
+            if base.is_full(record, most, room):
                 return FULL  # The turn begins again; the steps already taken change nothing then.
             # Past the rows in use there is space for a larger block, the candidates and the merge.
             spare = sets.labels[sets.counts[_ROWS_USED] + 2 * most :]
             candidates = spare[: _extend_set(reduced, sets, node, step, spare)]
-            if len(candidates) and not _whole_set_is_dominated(
-                candidates, sets.labels[_block(sets, head)]
-            ):
+            if len(candidates) and not _all_dominated(candidates, sets.labels[_block(sets, head)]):
                 _merge(sets, record, head, step, candidates, spare[most:])
             effort -= most
         _end_turn(sets, record, node)
@@ -167,22 +135,21 @@ def _extend_set(
     reduced: ReducedGraph, sets: _LabelSets, node: int, step: int, into: Integers
 ) -> int:
     """Extend the labels that are new at `node`. Return how many may still lead to a solution."""
-    labels, solutions, count = (
-        sets.labels[_block(sets, node)],
-        sets.labels[_block(sets, wide(SINK))],
-        0,
-    )
+    labels, solutions = sets.labels[_block(sets, node)], sets.labels[_block(sets, wide(SINK))]
+    count = 0
     for row in range(len(labels)):
         if labels[row, _ROW] >= sets.nodes[node, _EXTENDED_BELOW]:
             into[count, _ROW], estimate = labels[row, _ROW], into[count, _ESTIMATE:]
-            if extend(reduced, labels[row, _ESTIMATE:], step, estimate, len(estimate)):
+            if reduced_graph.extend(
+                reduced, labels[row, _ESTIMATE:], step, estimate, len(estimate)
+            ):
                 count += not _set_dominates(solutions, estimate)
     return count
 
 
 @inline
-def _whole_set_is_dominated(candidates: Integers, labels: Integers) -> bool:
-    """Apply CRB's test: one label at an end of the set beats the best corner of all candidates."""
+def _all_dominated(candidates: Integers, labels: Integers) -> bool:
+    """Apply CRB's test: a label at one end of the set dominates the candidates' ideal point."""
     if candidates.shape[1] != _ESTIMATE + 2 or not len(labels):
         return False
     corner = candidates[0, _ESTIMATE], candidates[-1, _ESTIMATE + 1]
@@ -214,12 +181,14 @@ def _merge(
         else:
             rivals = merged[max(count - 1, 0) if two_objectives else 0 : count]
             if not _set_dominates(rivals, candidates[new, _ESTIMATE:]):
-                candidates[new, _ROW] = add_predecessor(record, candidates[new, _ROW], step)
+                candidates[new, _ROW] = base.add_predecessor(record, candidates[new, _ROW], step)
                 count = _append(merged, count, candidates[new])
             new += 1
     if record.counts[PREDECESSOR_COUNT] > first_new_row:
         _store(sets, node, merged[:count])
-        record.counts[PEAK_LABELS] = max(record.counts[PEAK_LABELS], sets.counts[_LABEL_COUNT])
+        record.counts[base.PEAK_LABELS] = max(
+            record.counts[base.PEAK_LABELS], sets.counts[_LABEL_COUNT]
+        )
         _make_wait(sets, node)
 
 
@@ -233,7 +202,7 @@ def _goes_first(old: Integers, new: Integers) -> bool:
 
 @inline
 def _append(merged: Integers, count: int, label: Integers) -> int:
-    """Add a label in its place, and drop those it beats.
+    """Add a label in its place, and drop those that it dominates.
 
     That place is the end, unless a bottleneck objective has made a run of candidates tie in front.
     """
@@ -282,18 +251,16 @@ def _store(sets: _LabelSets, node: int, labels: Integers) -> None:
 @inline
 def _prepare(sets: _LabelSets, node_count: int) -> None:
     for node in range(sets.counts[_NODES_READY], node_count):
-        for column in range(_NEXT_WAITING + 1):
-            sets.nodes[node, column] = _NOT_WAITING if column == _NEXT_WAITING else 0
+        sets.nodes[node] = 0
+        sets.nodes[node, _NEXT_WAITING] = _NOT_WAITING
     sets.counts[_NODES_READY] = node_count
 
 
 @inline
 def _make_wait(sets: _LabelSets, node: int) -> None:
     if sets.nodes[node, _NEXT_WAITING] == _NOT_WAITING:
-        sets.nodes[sets.counts[_LAST_WAITING], _NEXT_WAITING], sets.nodes[node, _NEXT_WAITING] = (
-            node,
-            NONE,
-        )
+        sets.nodes[sets.counts[_LAST_WAITING], _NEXT_WAITING] = node
+        sets.nodes[node, _NEXT_WAITING] = NONE
         sets.counts[_LAST_WAITING] = node
 
 
@@ -301,6 +268,6 @@ def _make_wait(sets: _LabelSets, node: int) -> None:
 def _end_turn(sets: _LabelSets, record: Record, node: int) -> None:
     header, labels = sets.nodes[node], sets.labels[_block(sets, node)]
     for row in range(len(labels)):
-        record.counts[EXPANSIONS] += labels[row, _ROW] >= header[_EXTENDED_BELOW]
+        record.counts[base.EXPANSIONS] += labels[row, _ROW] >= header[_EXTENDED_BELOW]
     header[_EXTENDED_BELOW] = record.counts[PREDECESSOR_COUNT]
     sets.counts[_FIRST_WAITING], header[_NEXT_WAITING] = header[_NEXT_WAITING], _NOT_WAITING

@@ -14,7 +14,7 @@ _ENOUGH_KEYS = 500
 
 
 def for_exact_front(problem: Problem, bounds: Potentials) -> list[int]:
-    """Order the judged objectives by how many different values paths are likely to have in each.
+    """Order the objectives by how many different values paths are likely to have in each.
 
     With the finest first, the coarse ones that remain make small fronts. A front of two objectives
     is one number anyway, and there the queue is quicker with fewer keys, unless they are very few.

@@ -1,4 +1,6 @@
-"""From the steps that a search took in its corridor, back to paths of the graph."""
+"""Path extraction, which turns the steps taken in a reduced graph back into arcs of the graph."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,46 +8,47 @@ from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.compiled import kernel, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import combine
+from manyways.search.pareto import reduced_graph
 from manyways.search.pareto.reduced_graph import (
     FIRST_ARC,
-    GRAPH_NODE,
     HEAD,
     LONGEST_STEP,
-    Adjacency,
     OriginalGraph,
     ReducedGraph,
-    column_of,
-    only_onward_arc,
 )
 from manyways.search.problem import Path
 
 PARENT, STEP = 0, 1
-"""Columns of a *trail*: a tree of paths, in which each row is an earlier row and one step more.
+"""The columns of the predecessor tree, in which each row is an earlier row and one step more.
 The root stands for the source, and has `NONE` as its parent."""
 
 
+class _Scratch(NamedTuple):
+    arcs: Indices
+    position: Indices
+    """Where in `arcs` each node is reached. An entry counts only if `arcs` points back to it."""
+
+
 class PathExtractor:
-    """Turns rows of a trail that end at the sink into paths of the graph."""
+    """Turns rows of a predecessor tree that end at the sink into paths of the graph."""
 
     def __init__(self, reduced: ReducedGraph, original: OriginalGraph, space: Workspace) -> None:
-        self._corridor, self._survey = reduced, original
-        self._arcs = space.empty(np.int32, len(original.reduced_node) + LONGEST_STEP + 1)
-        self._position = space.empty(np.int32, len(original.reduced_node))
+        self._reduced, self._original = reduced, original
+        self._scratch = _Scratch(
+            arcs=space.empty(np.int32, len(original.reduced_node) + LONGEST_STEP + 1),
+            position=space.empty(np.int32, len(original.reduced_node)),
+        )
 
-    def path(self, predecessors: Indices, row: int) -> Path:
+    def path(self, tree: Indices, row: int) -> Path:
         """Return the path that ends with `row`, less any loop in it."""
-        scratch = self._arcs, self._position
-        source, start, target = _extract(
-            self._corridor, self._survey.adjacency, predecessors, row, *scratch
-        )
-        return Path(source, self._arcs[start:].copy(), target)
+        adjacency = self._original.adjacency
+        source, start, target = _extract(self._reduced, adjacency, tree, row, self._scratch)
+        return Path(source, self._scratch.arcs[start:].copy(), target)
 
-    def costs(self, predecessors: Indices, rows: Integers) -> Integers:
+    def costs(self, tree: Indices, rows: Integers) -> Integers:
         """Return the costs, by objective, of the paths that `path` would give."""
-        costs = np.empty((len(rows), len(self._corridor.ideal)), np.int64)
-        _path_costs(
-            self._corridor, self._survey, predecessors, rows, self._arcs, self._position, costs
-        )
+        costs = np.empty((len(rows), len(self._reduced.ideal)), np.int64)
+        _path_costs(self._reduced, self._original, tree, rows, self._scratch, costs)
         return costs
 
 
@@ -53,51 +56,45 @@ class PathExtractor:
 def _path_costs(
     reduced: ReducedGraph,
     original: OriginalGraph,
-    predecessors: Indices,
+    tree: Indices,
     rows: Integers,
-    arcs: Indices,
-    position: Indices,
+    scratch: _Scratch,
     costs: Integers,
 ) -> None:
-    for number in range(len(rows)):
-        source, start, target = _extract(
-            reduced, original.adjacency, predecessors, rows[number], arcs, position
-        )
-        for objective in range(len(reduced.ideal)):
-            column, bottleneck = (
-                column_of(original, objective),
-                reduced.bottleneck[objective],
-            )
-            ends = original.sources.cost[source, column], original.targets.cost[target, column]
-            cost = combine(bottleneck, ends[0], ends[1])
-            for arc in arcs[start:]:
+    for number, row in enumerate(rows):
+        source, start, target = _extract(reduced, original.adjacency, tree, row, scratch)
+        for objective, bottleneck in enumerate(reduced.bottleneck):
+            column = reduced_graph.column_of(original, objective)
+            cost = original.sources.cost[source, column]
+            for arc in scratch.arcs[start:]:
                 cost = combine(bottleneck, cost, original.cost[arc, column])
-            costs[number, objective] = cost
+            costs[number, objective] = combine(
+                bottleneck, cost, original.targets.cost[target, column]
+            )
 
 
 @kernel
 def _extract(
     reduced: ReducedGraph,
-    adjacency: Adjacency,
-    predecessors: Indices,
+    adjacency: reduced_graph.Adjacency,
+    tree: Indices,
     row: int,
-    arcs: Indices,
-    position: Indices,
+    scratch: _Scratch,
 ) -> tuple[int, int, int]:
-    """Fill `arcs` from its end. Return the source entry, the first arc's place, the target entry.
-
-    `position` says where in `arcs` a node is reached. Like `reduced_node` it is never cleared.
-    """
-    target = reduced.steps[predecessors[row, STEP], FIRST_ARC]
-    start, row = len(arcs), wide(predecessors[row, PARENT])
-    while predecessors[predecessors[row, PARENT], PARENT] != NONE:
-        before = wide(predecessors[row, PARENT])
-        tail = wide(reduced.nodes[reduced.steps[predecessors[before, STEP], HEAD], GRAPH_NODE])
+    """Fill the arcs from their end. Return the source entry, the first place, the target entry."""
+    arcs, position = scratch
+    target = reduced.steps[tree[row, STEP], FIRST_ARC]
+    start, row = len(arcs), wide(tree[row, PARENT])
+    while tree[tree[row, PARENT], PARENT] != NONE:
+        before = wide(tree[row, PARENT])
+        tail = wide(
+            reduced.nodes[reduced.steps[tree[before, STEP], HEAD], reduced_graph.GRAPH_NODE]
+        )
         # The front of `arcs` is free, and holds this step's arcs while they are turned round.
-        arcs[0], behind, length = reduced.steps[predecessors[row, STEP], FIRST_ARC], tail, 1
+        arcs[0], behind, length = reduced.steps[tree[row, STEP], FIRST_ARC], tail, 1
         while length <= LONGEST_STEP:
             node = wide(adjacency.head[arcs[length - 1]])
-            arc = only_onward_arc(adjacency, behind, node)
+            arc = reduced_graph.only_onward_arc(adjacency, behind, node)
             if arc < 0:
                 break
             arcs[length], behind, length = arc, node, length + 1
@@ -109,4 +106,4 @@ def _extract(
             if start <= again < len(arcs) and adjacency.head[arcs[again]] == node:
                 start = again + 1
         row = before
-    return reduced.steps[predecessors[row, STEP], FIRST_ARC], start, target
+    return reduced.steps[tree[row, STEP], FIRST_ARC], start, target

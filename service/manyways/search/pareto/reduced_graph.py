@@ -1,7 +1,7 @@
-"""The part of a graph that one search comes to see, unfolded as the search reaches it.
+"""The graph that a Pareto search runs on, with reduced costs and with chains contracted.
 
-A corridor turns a `Problem` into the simplest thing a multi-criteria search could ask for: a small
-graph with one `SOURCE` and one `SINK`, in which no arc is blocked and no bound has to be looked up.
+It is unfolded from a `Problem` as the search reaches it, so it stays small. It has one `SOURCE`
+and one `SINK`, no arc in it is blocked, and no bound has to be looked up.
 
 Its arcs are *steps*. A step runs through every node that offers no choice, and dead ends are left
 out. Its costs are reduced by the lower bounds, so a label needs only one vector, the *estimate* of
@@ -23,11 +23,10 @@ from manyways.search.problem import Endpoints, Problem
 
 SOURCE, SINK = 0, 1
 GRAPH_NODE, FIRST_STEP, END_STEP = 0, 1, 2
-"""Columns of `ReducedGraph.nodes`. `FIRST_STEP` is `NONE` until the node is unfolded."""
+"""The columns of `ReducedGraph.nodes`. `FIRST_STEP` is `NONE` until the node is unfolded."""
 HEAD, FIRST_ARC, REDUCED = 0, 1, 2
-"""Columns of `ReducedGraph.steps`, with one `REDUCED` for each objective. On a step out of the
+"""The columns of `ReducedGraph.steps`, with one `REDUCED` for each objective. On a step out of the
 source or into the sink, `FIRST_ARC` is the entry of the endpoints."""
-NODE_COUNT, STEP_COUNT = 0, 1
 
 LONGEST_STEP = 64  # Without a limit, a step could circle a one-way ring for ever.
 _DEAD_END, _CHOICE = -1, -2
@@ -38,15 +37,17 @@ class ReducedGraph(NamedTuple):
 
     nodes: Indices
     steps: Integers
-    counts: Integers
+    node_count: Integers
+    """An array of one entry, so that a kernel can raise it. The same goes for `step_count`."""
+    step_count: Integers
     ideal: Integers
-    """By objective: the least cost that any path has, or `INFINITY`."""
+    """The least cost that any path has in each objective, or `INFINITY`."""
     bottleneck: Flags
     limits: Integers
 
 
 class Adjacency(NamedTuple):
-    """As much of a problem as decides where a step ends."""
+    """The part of a problem that decides where a step ends."""
 
     first_out: Indices
     head: Indices
@@ -55,7 +56,7 @@ class Adjacency(NamedTuple):
 
 
 class OriginalGraph(NamedTuple):
-    """What is needed to unfold a corridor further."""
+    """The problem's own graph and bounds, from which the reduced graph is unfolded."""
 
     adjacency: Adjacency
     cost: Integers
@@ -64,7 +65,7 @@ class OriginalGraph(NamedTuple):
     bounds: Potentials
     bound_objective: Integers
     reduced_node: Indices
-    """By node of the graph. Never cleared: an entry counts only if `nodes` points back to it."""
+    """Each node's number in the reduced graph. An entry counts only if `nodes` points back."""
 
 
 def open_reduced_graph(
@@ -76,22 +77,27 @@ def open_reduced_graph(
     reduced = ReducedGraph(
         nodes=space.empty(np.int32, graph.node_count + 2, 3),
         steps=space.empty(np.int64, max_steps, REDUCED + len(objectives)),
-        counts=np.zeros(2, np.int64),
+        node_count=np.zeros(1, np.int64),
+        step_count=np.zeros(1, np.int64),
         ideal=np.full(len(objectives), INFINITY),
         bottleneck=bounds.bottleneck[order],
         limits=problem.limits[order],
     )
     original = OriginalGraph(
-        Adjacency(graph.first_out, graph.head, graph.blocked, problem.targets.node),
-        *(graph.cost, problem.sources, problem.targets, bounds, order),
-        space.empty(np.int32, graph.node_count),
+        adjacency=Adjacency(graph.first_out, graph.head, graph.blocked, problem.targets.node),
+        cost=graph.cost,
+        sources=problem.sources,
+        targets=problem.targets,
+        bounds=bounds,
+        bound_objective=order,
+        reduced_node=space.empty(np.int32, graph.node_count),
     )
     _unfold_source(reduced, original)
     return reduced, original
 
 
 def whole_graph(problem: Problem, limits: Integers) -> ReducedGraph:
-    """Return the whole graph as a corridor that leads nowhere, with a step for each open arc.
+    """Return the whole graph in this form, without targets, with a step for each open arc.
 
     The graph's nodes follow `SINK` in their own order.
     """
@@ -106,7 +112,8 @@ def whole_graph(problem: Problem, limits: Integers) -> ReducedGraph:
     return ReducedGraph(
         nodes=nodes.astype(np.int32),
         steps=np.ascontiguousarray(steps),
-        counts=np.array([len(nodes), len(steps)]),
+        node_count=np.array([len(nodes)]),
+        step_count=np.array([len(steps)]),
         ideal=np.zeros(len(columns), np.int64),
         bottleneck=graph.bottleneck[columns],
         limits=limits,
@@ -124,11 +131,11 @@ def steps_of(reduced: ReducedGraph, original: OriginalGraph, node: int) -> tuple
 
 @inline
 def extend(
-    reduced: ReducedGraph, estimate: Integers, step: int, into: Integers, objectives: int
+    reduced: ReducedGraph, estimate: Integers, step: int, into: Integers, width: int
 ) -> bool:
     """Write the estimate after `step` to `into`, and say whether it keeps the limits."""
     within = True
-    for objective in range(objectives):
+    for objective in range(width):
         more = reduced.steps[unsigned(step), REDUCED + objective]
         into[objective] = combine(reduced.bottleneck[objective], estimate[objective], more)
         within &= into[objective] <= reduced.limits[objective]
@@ -140,23 +147,24 @@ def _unfold_source(reduced: ReducedGraph, original: OriginalGraph) -> None:
     sources, ideal = original.sources, reduced.ideal
     reduced.nodes[: SINK + 1] = 0
     reduced.nodes[: SINK + 1, GRAPH_NODE] = NONE
-    reduced.counts[NODE_COUNT] = SINK + 1
+    reduced.node_count[0] = SINK + 1
     for entry in range(len(sources.node)):
         _begin_step(reduced, original, entry, sources.cost[entry])
         _finish_step(reduced, original, wide(NONE), wide(sources.node[entry]))
-    reduced.nodes[SOURCE, END_STEP] = reduced.counts[STEP_COUNT]
-    steps = reduced.steps[: reduced.counts[STEP_COUNT]]
+    reduced.nodes[SOURCE, END_STEP] = reduced.step_count[0]
+    steps = reduced.steps[: reduced.step_count[0]]
     for objective in range(len(ideal)):
         for step in range(len(steps)):
             ideal[objective] = min(ideal[objective], steps[step, REDUCED + objective])
-        for step in range(0 if reduced.bottleneck[objective] else len(steps)):
-            steps[step, REDUCED + objective] -= ideal[objective]
+        if not reduced.bottleneck[objective]:
+            for step in range(len(steps)):
+                steps[step, REDUCED + objective] -= ideal[objective]
 
 
 @subroutine
 def _unfold(reduced: ReducedGraph, original: OriginalGraph, node: int) -> None:
     tail = wide(reduced.nodes[node, GRAPH_NODE])
-    reduced.nodes[node, FIRST_STEP] = reduced.counts[STEP_COUNT]
+    reduced.nodes[node, FIRST_STEP] = reduced.step_count[0]
     for entry in range(len(original.targets.node)):
         if original.targets.node[entry] == tail:
             _begin_step(reduced, original, entry, original.targets.cost[entry])
@@ -168,14 +176,14 @@ def _unfold(reduced: ReducedGraph, original: OriginalGraph, node: int) -> None:
             head = _contract_chain(reduced, original, tail, first_arc)
             if head != NONE and head != tail:
                 _finish_step(reduced, original, tail, head)
-    reduced.nodes[node, END_STEP] = reduced.counts[STEP_COUNT]
+    reduced.nodes[node, END_STEP] = reduced.step_count[0]
 
 
 @inline
 def _begin_step(
     reduced: ReducedGraph, original: OriginalGraph, first_arc: int, cost: Integers
 ) -> None:
-    step = reduced.steps[reduced.counts[STEP_COUNT]]
+    step = reduced.steps[reduced.step_count[0]]
     step[FIRST_ARC] = first_arc
     for objective in range(len(reduced.ideal)):
         step[REDUCED + objective] = cost[column_of(original, objective)]
@@ -184,16 +192,14 @@ def _begin_step(
 @inline
 def _contract_chain(reduced: ReducedGraph, original: OriginalGraph, tail: int, arc: int) -> int:
     """Lengthen the step begun while there is no choice. Return its head; `NONE` at a dead end."""
-    step, head = reduced.steps[reduced.counts[STEP_COUNT]], wide(original.adjacency.head[arc])
+    costs, head = reduced.steps[reduced.step_count[0], REDUCED:], wide(original.adjacency.head[arc])
     for _ in range(LONGEST_STEP):
         arc = only_onward_arc(original.adjacency, tail, head)
         if arc < 0:
             return head if arc == _CHOICE else NONE
         for objective in range(len(reduced.ideal)):
             more = original.cost[arc, column_of(original, objective)]
-            step[REDUCED + objective] = combine(
-                reduced.bottleneck[objective], step[REDUCED + objective], more
-            )
+            costs[objective] = combine(reduced.bottleneck[objective], costs[objective], more)
         tail, head = head, wide(original.adjacency.head[arc])
     return head
 
@@ -201,32 +207,27 @@ def _contract_chain(reduced: ReducedGraph, original: OriginalGraph, tail: int, a
 @inline
 def _finish_step(reduced: ReducedGraph, original: OriginalGraph, tail: int, head: int) -> None:
     """Reduce the costs of the step begun, and keep it if it can lead to the sink."""
-    step = reduced.steps[reduced.counts[STEP_COUNT]]
-    for objective in range(len(reduced.ideal)):
-        ahead = (
-            0 if head == NONE else bound(original.bounds, original.bound_objective[objective], head)
-        )
+    step = reduced.steps[reduced.step_count[0]]
+    bounds, costs = original.bounds, step[REDUCED:]
+    for objective, own in enumerate(original.bound_objective):
+        ahead = 0 if head == NONE else bound(bounds, own, head)
         if ahead >= INFINITY:
             return
-        step[REDUCED + objective] = combine(
-            reduced.bottleneck[objective], step[REDUCED + objective], ahead
-        )
+        costs[objective] = combine(reduced.bottleneck[objective], costs[objective], ahead)
         if tail != NONE and not reduced.bottleneck[objective]:
-            step[REDUCED + objective] -= bound(
-                original.bounds, original.bound_objective[objective], tail
-            )
+            costs[objective] -= bound(bounds, own, tail)
     step[HEAD] = SINK if head == NONE else _reduced_node_of(reduced, original, head)
-    reduced.counts[STEP_COUNT] += 1
+    reduced.step_count[0] += 1
 
 
 @inline
 def _reduced_node_of(reduced: ReducedGraph, original: OriginalGraph, graph_node: int) -> int:
-    node, count = wide(original.reduced_node[graph_node]), reduced.counts[NODE_COUNT]
+    node, count = wide(original.reduced_node[graph_node]), reduced.node_count[0]
     if 0 <= node < count and reduced.nodes[node, GRAPH_NODE] == graph_node:
         return node
     original.reduced_node[graph_node] = count
     reduced.nodes[count, GRAPH_NODE], reduced.nodes[count, FIRST_STEP] = graph_node, NONE
-    reduced.counts[NODE_COUNT] += 1
+    reduced.node_count[0] += 1
     return wide(count)
 
 
@@ -247,5 +248,5 @@ def only_onward_arc(adjacency: Adjacency, behind: int, node: int) -> int:
 
 @inline
 def column_of(original: OriginalGraph, objective: int) -> int:
-    """Return which column of the graph's costs an objective of the corridor is."""
+    """Return the column of the graph's costs that holds an objective of the reduced graph."""
     return wide(original.bounds.columns[original.bound_objective[objective]])

@@ -5,10 +5,10 @@ Only the current path and the siblings along it are held. Each has a *stored* ve
 the open nodes below it, and a branch is left when that is *beyond* the *bound*, which sums up the
 open nodes everywhere else. The three differ only in what those words mean:
 
-    order            sums up a set as        beyond the bound when
-    IDEAL_POINT      the least of each objective  strictly worse in every objective     (RIPS)
-    LEXICOGRAPHIC    its first vector        later in that order              (MOMA*0)
-    LINEAR           its vector of least sum its sum is higher                (MOMA*0, linear)
+    order          sums up a set as         beyond the bound when
+    IDEAL_POINT    its ideal point          strictly worse in every objective  (RIPS)
+    LEXICOGRAPHIC  its first vector         later in that order                (MOMA*0)
+    LINEAR         its vector of least sum  its sum is higher                  (MOMA*0, linear)
 
 The paper is about trees. Here a step to a node on the current path is skipped, so the tree that is
 searched is that of all loopless paths, and time can be exponential.
@@ -18,42 +18,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers, grown
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import DONE, FULL, PAUSED
-from manyways.search.pareto.base import (
-    COST,
-    EXPANSIONS,
-    LABELS,
-    PEAK_LABELS,
-    SOLUTION_COUNT,
-    ParetoSearch,
-    Record,
-    add_predecessor,
-    add_solution,
-    assign,
-    record_is_full,
-    runs_short,
-    weakly_dominates,
-)
-from manyways.search.pareto.reduced_graph import (
-    HEAD,
-    SINK,
-    SOURCE,
-    OriginalGraph,
-    ReducedGraph,
-    extend,
-    steps_of,
-)
+from manyways.search.dominance import weakly_dominates
+from manyways.search.pareto import base, reduced_graph
+from manyways.search.pareto.base import COST, SOLUTION_COUNT, ParetoSearch, Record, assign
+from manyways.search.pareto.reduced_graph import HEAD, SINK, SOURCE, OriginalGraph, ReducedGraph
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Problem
 
 IDEAL_POINT, LEXICOGRAPHIC, LINEAR = range(3)
 
 _NODE, _STEP, _PARENT, _FIRST_CHILD, _END_CHILD, _DEPTH = range(6)
-"""Columns of an entry. `_NODE` is `NONE` once its branch is finished for good."""
+"""The columns of an entry. `_NODE` is `NONE` once its branch is finished for good."""
 _ESTIMATE, _STORED, _BOUND = range(3)
 _FIRST_ENTRIES = 256
 
@@ -61,7 +41,7 @@ _FIRST_ENTRIES = 256
 class _Stack(NamedTuple):
     entries: Integers
     vectors: Integers
-    """By entry, then `_ESTIMATE`, `_STORED` or `_BOUND`, then objective."""
+    """The `_ESTIMATE`, `_STORED` and `_BOUND` vectors of each entry."""
     path: Indices
     """The entries of the current path, by depth."""
     on_path: Flags
@@ -69,7 +49,9 @@ class _Stack(NamedTuple):
 
 
 class Rips(ParetoSearch):
-    """The exact front, by recursive best-first search under one of the three orders."""
+    """A recursive best-first search for the exact front, under one of the three orders."""
+
+    pools = ParetoSearch.pools | {base.LABELS: ("stack.entries", "stack.vectors")}
 
     def __init__(
         self,
@@ -84,34 +66,19 @@ class Rips(ParetoSearch):
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
         self.order, node_count = order, len(self.reduced.nodes)
         self.stack = _Stack(
-            np.empty((_FIRST_ENTRIES, _DEPTH + 1), np.int64),
-            np.empty((_FIRST_ENTRIES, _BOUND + 1, objective_count), np.int64),
-            space.empty(np.int32, node_count),
-            np.zeros(node_count, np.bool_),
-            np.zeros(1, np.int64),
+            entries=np.empty((_FIRST_ENTRIES, _DEPTH + 1), np.int64),
+            vectors=np.empty((_FIRST_ENTRIES, _BOUND + 1, objective_count), np.int64),
+            path=space.empty(np.int32, node_count),
+            on_path=np.zeros(node_count, np.bool_),
+            current=np.zeros(1, np.int64),
         )
         self.stack.entries[0] = SOURCE, NONE, NONE, NONE, 1, 0
-        self.stack.vectors[0] = (
-            self.reduced.ideal,
-            self.reduced.ideal,
-            np.full(objective_count, INFINITY),
-        )
+        self.stack.vectors[0, [_ESTIMATE, _STORED]] = self.reduced.ideal
+        self.stack.vectors[0, _BOUND] = INFINITY
 
     def advance(self, effort: int) -> int:
         """Go down or up the tree `effort` times."""
         return _advance(self.reduced, self.original, self.stack, self.record, self.order, effort)
-
-    def pools(self) -> dict[int, Indices | Integers]:
-        """Return the arrays that can run short."""
-        return super().pools() | {LABELS: self.stack.vectors}
-
-    def resize(self, pool: int, rows: int) -> None:
-        """Give one of the `pools` more rows."""
-        if pool == LABELS:
-            entries, vectors = grown(self.stack.entries, rows), grown(self.stack.vectors, rows)
-            self.stack = self.stack._replace(entries=entries, vectors=vectors)
-        else:
-            super().resize(pool, rows)
 
 
 @kernel
@@ -129,9 +96,9 @@ def _advance(
             return DONE
         fields = stack.entries[entry]
         if fields[_FIRST_CHILD] == NONE:
-            first, end = steps_of(reduced, original, fields[_NODE])
+            first, end = reduced_graph.steps_of(reduced, original, fields[_NODE])
             room = fields[_END_CHILD] + end - first <= len(stack.entries)
-            if record_is_full(record, fields[_DEPTH] + 1) or runs_short(record, wide(LABELS), room):
+            if base.is_full(record, fields[_DEPTH] + 1, room):
                 return FULL
             _expand(reduced, stack, record, order, entry, first, end)
         child = _choose_child(stack, record, order, entry)
@@ -160,15 +127,17 @@ def _expand(
     child = fields[_FIRST_CHILD] = fields[_END_CHILD]
     for step in range(first, end):
         head, vectors = reduced.steps[step, HEAD], stack.vectors[child]
-        allowed = extend(reduced, own[_ESTIMATE], step, vectors[_ESTIMATE], len(reduced.ideal))
+        allowed = reduced_graph.extend(
+            reduced, own[_ESTIMATE], step, vectors[_ESTIMATE], len(reduced.ideal)
+        )
         if allowed and not stack.on_path[head]:
             stack.entries[child, _NODE], stack.entries[child, _STEP] = head, step
             assign(vectors[_STORED], vectors[_ESTIMATE])
             _raise_to(order, vectors[_STORED], own[_STORED])
             child += 1
     fields[_END_CHILD] = child
-    record.counts[EXPANSIONS] += 1
-    record.counts[PEAK_LABELS] = max(record.counts[PEAK_LABELS], child)
+    record.counts[base.EXPANSIONS] += 1
+    record.counts[base.PEAK_LABELS] = max(record.counts[base.PEAK_LABELS], child)
 
 
 @inline
@@ -258,7 +227,7 @@ def _solution_dominates(record: Record, vector: Integers) -> bool:
 
 @inline
 def _add_solution(stack: _Stack, record: Record, entry: int) -> None:
-    """Record the current path, and drop the solutions that it beats."""
+    """Record the current path, and drop the solutions that it dominates."""
     cost, kept = stack.vectors[entry, _ESTIMATE], 0
     for solution in range(record.counts[SOLUTION_COUNT]):
         if not weakly_dominates(cost, record.solutions[solution, COST:], len(cost)):
@@ -266,5 +235,5 @@ def _add_solution(stack: _Stack, record: Record, entry: int) -> None:
             kept += 1
     record.counts[SOLUTION_COUNT], row = kept, wide(NONE)
     for passed in stack.path[: stack.entries[entry, _DEPTH] + 1]:
-        row = add_predecessor(record, row, stack.entries[passed, _STEP])
-    add_solution(record, row, cost)
+        row = base.add_predecessor(record, row, stack.entries[passed, _STEP])
+    base.add_solution(record, row, cost)

@@ -1,5 +1,5 @@
-"""Searches that grow a tree of partial routes, on networks with a timetable or without.
+"""The multi-criteria label search on a network that has a timetable.
 
 `moves` lists what a traveller can do next, and `labels` keeps the partial routes that no other
-beats. `growth` is the loop over the two: best first and exact, or in the order of a `beam`.
+dominates. `expand` is the loop over the two, and `driver` sets it up and reads its results.
 """

@@ -1,11 +1,11 @@
-"""Partial routes, and when one beats another.
+"""The labels of the timetable search, and the rule of dominance between them.
 
 A *label* is a partial route. It ends at a stop or aboard a vehicle, and lies in a *bag* with those
 that end in the same way. Its costs are in *objectives*: three that come from the timetable, and
 then the criteria on arcs.
 
-Waiting is no ordinary sum, since whoever arrives earlier may wait longer. So a label beats another
-only if it still does after being charged the wait until the other arrives.
+Waiting is no ordinary sum, since whoever arrives earlier may wait longer. So a label dominates
+another only if it still does after being charged the wait until the other arrives.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,10 @@ from typing import NamedTuple
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, unsigned, wide
 from manyways.network.graph import combine
+from manyways.search.dominance import keeps_limits
 
 PARENT, NODE, ARC, DEPTH, PROMISE, DEPARTED, NOMINAL, CURSOR, RESUMES = range(9)
-"""Columns of a label. At the two ends of a route `ARC` is the entry of the endpoints. `DEPARTED`
+"""The columns of a label. At the two ends of a route `ARC` is the endpoints' entry. `DEPARTED`
 and `NOMINAL` say when that arc was left and reached. The departures before `CURSOR` have been
 tried, and no other leaves before `RESUMES`."""
 BAG, DOMINATORS, NEXT, VISITED, STAGE, STATE, READY, COST = range(9, 17)
@@ -23,18 +24,19 @@ BAG, DOMINATORS, NEXT, VISITED, STAGE, STATE, READY, COST = range(9, 17)
 TIME, WAIT, RIDES, FIRST_ARC_OBJECTIVE = range(4)
 
 UNDER_WAY, WALKED = 1, 2
-"""Bits of `STATE`, each a handicap: waiting now counts, and no walk may come next."""
+"""The bits of `STATE` are handicaps: waiting now counts, and no walk may come next."""
 
 LABEL_COUNT, QUEUE_SIZE, SOLUTION, WORK, EXPANSIONS = range(5)
-"""Entries of `LabelStore.counts`. `SOLUTION` begins the list of solutions."""
+"""The entries of `LabelStore.counts`. `SOLUTION` begins the list of solutions."""
 ARRIVED = -2
 """The bag of a solution."""
 
 
 class LabelStore(NamedTuple):
-    """The labels of one search. The row after the last is the *draft* of the next."""
+    """The labels of one search. A new label is written in the row after the last."""
 
     labels: Integers
+    queue: Integers
     counts: Integers
     first_in_bag: Indices
     """A bag for each node, then one for each link. An entry counts only if it points back."""
@@ -46,48 +48,35 @@ class Dominance(NamedTuple):
     """How labels are compared."""
 
     goals: Integers
-    """The objectives that solutions are judged by."""
+    """The objectives that decide dominance between solutions."""
     compared: Integers
-    """Those, and each sum with a limit, but never `TIME`, which always counts."""
+    """The objectives that decide it between labels, beside `TIME`: those, and the limited sums."""
     limits: Integers
     bottleneck: Flags
     potentials: Integers
-    """By stage, node and objective: the least that the rest of a route costs."""
+    """The least that the rest of a route costs, by stage, node and objective."""
     runners_up: int
-    """How many labels may beat one before it is dropped. Above 0, runners-up survive."""
+    """How many labels may dominate one before it is dropped. Above 0, runners-up survive."""
 
 
 @inline
 def estimate(store: LabelStore, dominance: Dominance, label: Integers) -> bool:
     """Bound the routes that go on from `label` in `store.estimate`. Say if they may keep limits."""
-    potentials, bound = (
-        dominance.potentials[unsigned(label[STAGE]), unsigned(label[NODE])],
-        store.estimate,
-    )
+    potentials = dominance.potentials[unsigned(label[STAGE]), unsigned(label[NODE])]
+    bound, bottleneck, cost = store.estimate, dominance.bottleneck, label[COST:]
     for objective in range(len(bound)):
-        bound[objective] = combine(
-            dominance.bottleneck[objective], label[COST + objective], potentials[objective]
-        )
+        bound[objective] = combine(bottleneck[objective], cost[objective], potentials[objective])
     if label[BAG] != label[NODE]:  # The ride that is still needed may be the one it is on.
         bound[RIDES] = label[COST + RIDES]
     delay = label[RESUMES] - label[COST + TIME]
     bound[TIME] += delay
     bound[WAIT] += delay if label[STATE] & UNDER_WAY else 0
-    return keeps_limits(dominance, bound)
-
-
-@inline
-def keeps_limits(dominance: Dominance, cost: Integers) -> bool:
-    """Say whether a row of objectives is within the limits."""
-    within = True
-    for objective in range(len(dominance.limits)):
-        within &= cost[objective] <= dominance.limits[objective]
-    return within
+    return keeps_limits(bound, dominance.limits)
 
 
 @inline
 def solutions_dominate(store: LabelStore, dominance: Dominance, cost: Integers) -> bool:
-    """Say whether the solutions leave a route of this cost nothing to add."""
+    """Say whether too many solutions dominate a route of this cost."""
     solution, dominators = store.counts[SOLUTION], 0
     while solution != NONE and dominators <= dominance.runners_up:
         dominators += _solution_dominates(dominance, store.labels[unsigned(solution), COST:], cost)
@@ -98,15 +87,14 @@ def solutions_dominate(store: LabelStore, dominance: Dominance, cost: Integers) 
 
 @inline
 def add_solution(store: LabelStore, dominance: Dominance) -> None:
-    """Make the draft a solution, and drop those that it outdoes."""
+    """Make the new label a solution, and drop those that it dominates."""
     number = store.counts[LABEL_COUNT]
     new, other, last = store.labels[number], store.counts[SOLUTION], number
     new[BAG], new[DOMINATORS] = ARRIVED, 0
     while other != NONE:
-        store.labels[other, DOMINATORS] += _solution_dominates(
-            dominance, new[COST:], store.labels[other, COST:]
-        )
-        if store.labels[other, DOMINATORS] <= dominance.runners_up:
+        solution = store.labels[other]
+        solution[DOMINATORS] += _solution_dominates(dominance, new[COST:], solution[COST:])
+        if solution[DOMINATORS] <= dominance.runners_up:
             store.labels[last, NEXT], last = other, other
         other = store.labels[other, NEXT]
     store.labels[last, NEXT] = NONE
@@ -116,7 +104,7 @@ def add_solution(store: LabelStore, dominance: Dominance) -> None:
 
 @inline
 def add_to_bag(store: LabelStore, dominance: Dominance, aboard: bool) -> bool:
-    """Put the draft in its bag and drop the labels that it beats, or else say that it is beaten."""
+    """Add the new label to its bag and drop those that it dominates. Say whether it got in."""
     number = store.counts[LABEL_COUNT]
     new = store.labels[unsigned(number)]
     first = wide(store.first_in_bag[unsigned(new[BAG])])

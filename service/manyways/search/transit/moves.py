@@ -12,28 +12,16 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, unsigned, wide
 from manyways.network.transit import departures
-from manyways.network.transit.departures import (
-    ALIGHTING,
-    BOARDING,
-    CALENDAR,
-    DEPARTS,
-    DURATION,
-    END_ONWARD,
-    FIRST_ONWARD,
-    LEAST_S,
-    PERMITS,
-    Clock,
-    Departures,
-)
+from manyways.network.transit.departures import DEPARTS, DURATION, Clock, Departures
 from manyways.network.transit.timetable import DAY_S
 from manyways.search.problem import Endpoints
 from manyways.search.transit import labels
 from manyways.search.transit.labels import COST, CURSOR, NODE, READY, RESUMES, STATE, TIME, WALKED
 
 KIND, ARC, HEAD, BAG, LEAVES, ARRIVES, NOMINAL = range(7)
-"""Columns of a move."""
+"""The columns of a move."""
 SET_OUT, WALK, BOARD, STAY = range(4)
-"""Its kinds. On a network without a timetable every arc is a `WALK` that takes no time."""
+"""The kinds of move."""
 
 BATCH = 32
 UNTRIED, ALL_TRIED = -(2**62), 2**62
@@ -45,7 +33,7 @@ _LONGEST_NIGHT_ABOARD_S = DAY_S // 2
 class TransitGraph(NamedTuple):
     """Where and when one traveller can go.
 
-    With a timetable, the costs of endpoints have the columns of its lower-bound graph.
+    The costs of the endpoints have the columns of the timetable's lower-bound graph.
     """
 
     first_out: Indices
@@ -59,7 +47,7 @@ class TransitGraph(NamedTuple):
     sources: Endpoints
     targets: Endpoints
     first_ready: Indices = np.empty(0, np.int32)
-    """By node, where nothing but time counts: the soonest that some label can board there."""
+    """Where nothing but time counts, this is the soonest that some label can board at each node."""
 
 
 @inline
@@ -84,15 +72,12 @@ def is_aboard(graph: TransitGraph, bag: int) -> bool:
 
 
 @inline
-def seconds_of(graph: TransitGraph, ends: Endpoints, entry: int) -> int:
-    """Return how long an entry of the sources or targets takes."""
-    return wide(ends.cost[entry, LEAST_S] if len(graph.clock.runs) else 0)
-
-
-@inline
 def _set_out(graph: TransitGraph, moves: Integers) -> int:
     for entry in range(len(graph.sources.node)):
-        node, seconds = wide(graph.sources.node[entry]), seconds_of(graph, graph.sources, entry)
+        node, seconds = (
+            wide(graph.sources.node[entry]),
+            graph.sources.cost[entry, departures.LEAST_S],
+        )
         _write(moves[entry], wide(SET_OUT), entry, node, node, wide(0), seconds)
     return len(graph.sources.node)
 
@@ -101,8 +86,7 @@ def _set_out(graph: TransitGraph, moves: Integers) -> int:
 def _walk(graph: TransitGraph, label: Integers, moves: Integers) -> int:
     links, node, now, count = graph.departures.links, label[NODE], label[COST + TIME], 0
     for link in range(wide(graph.first_out[node]), wide(graph.departures.first_timed[node])):
-        arc = wide(links[link, departures.ARC]) if len(links) else link
-        seconds = links[link, DURATION] if len(links) else 0
+        arc, seconds = wide(links[link, departures.ARC]), wide(links[link, DURATION])
         if not graph.blocked[arc] and not (seconds and label[STATE] & WALKED):
             head = wide(graph.head[arc])
             _write(moves[count], wide(WALK), arc, head, head, now, now + seconds)
@@ -127,7 +111,7 @@ def _board(graph: TransitGraph, label: Integers, moves: Integers, count: int) ->
             break
         if tried == BATCH:
             label[CURSOR], label[RESUMES] = day * size + place, max(soonest, label[READY])
-        elif links[unsigned(first + place), PERMITS] & BOARDING:
+        elif links[unsigned(first + place), departures.PERMITS] & departures.BOARDING:
             count = _ride(graph, wide(BOARD), first + place, nominal, label[READY], moves, count)
         day, place = (day, place + 1) if place + 1 < size else (day + 1, wide(0))
     return count
@@ -137,7 +121,9 @@ def _board(graph: TransitGraph, label: Integers, moves: Integers, count: int) ->
 def _stay(graph: TransitGraph, label: Integers, moves: Integers) -> int:
     links, count = graph.departures.links, wide(0)
     came_by, now = label[labels.BAG] - len(graph.departures.first_timed), label[labels.NOMINAL]
-    for place in range(wide(links[came_by, FIRST_ONWARD]), wide(links[came_by, END_ONWARD])):
+    for place in range(
+        wide(links[came_by, departures.FIRST_ONWARD]), wide(links[came_by, departures.END_ONWARD])
+    ):
         link = wide(graph.departures.onward[place])
         nominal = now + (links[link, DEPARTS] - now) % DAY_S
         is_next_run = nominal // DAY_S > now // DAY_S and nominal - now >= _LONGEST_NIGHT_ABOARD_S
@@ -155,13 +141,13 @@ def _ride(
     soonest_there = nominal + row[DURATION] - clock.start - max(clock.change_s, 0)
     if len(graph.first_ready) and soonest_there > graph.first_ready[unsigned(row[departures.HEAD])]:
         return count
-    day, arc, head = (
-        (nominal - row[DEPARTS]) // DAY_S,
-        wide(row[departures.ARC]),
-        wide(row[departures.HEAD]),
-    )
+    arc, head = wide(row[departures.ARC]), wide(row[departures.HEAD])
+    day = (nominal - row[DEPARTS]) // DAY_S
     known = 0 <= day - clock.first_day < len(clock.runs)
-    if not (known and clock.runs[day - clock.first_day, row[CALENDAR]]) or graph.blocked[arc]:
+    if (
+        not (known and clock.runs[day - clock.first_day, row[departures.CALENDAR]])
+        or graph.blocked[arc]
+    ):
         return count
     leaves = _elapsed(clock, day, nominal)
     if leaves < ready and kind == BOARD:
@@ -169,10 +155,10 @@ def _ride(
     # In the hour that clocks skip, the timetable can have a vehicle leave before it arrives.
     leaves = max(leaves, ready)
     arrives = max(leaves, _elapsed(clock, day, nominal + row[DURATION]))
-    if row[PERMITS] & ALIGHTING:
+    if row[departures.PERMITS] & departures.ALIGHTING:
         _write(moves[count], kind, arc, head, head, leaves, arrives)
         count += 1
-    if row[FIRST_ONWARD] < row[END_ONWARD]:
+    if row[departures.FIRST_ONWARD] < row[departures.END_ONWARD]:
         bag = len(graph.departures.first_timed) + link
         _write(moves[count], kind, arc, head, bag, leaves, arrives)
         moves[count, NOMINAL] = nominal + row[DURATION]

@@ -1,8 +1,8 @@
-"""The open labels of a search, given out in order of their estimates' first objective, the *key*.
+"""The radix queue of open labels. It gives them out by the first objective of their estimates.
 
-Keys never fall, so this is a radix queue. A label waits in the bucket for the highest digit in
-which its key differs from the current one, and moves down when that bucket is opened. A bucket of
-the lowest digit holds one key exactly, so costs of any scale and range need no tuning.
+That is the *key*, and it never falls. A label waits in the bucket for the highest digit in which
+its key differs from the current one, and moves down when that bucket is opened. A bucket of the
+lowest digit holds one key exactly, so costs of any scale and range need no tuning.
 
 Labels of one key come out newest first for as long as the queue has *patience*, and after that in
 lexicographic order, from a binary heap. Sorting takes most of a search's time and seldom saves an
@@ -19,7 +19,7 @@ from manyways.kernels.compiled import inline, unsigned, wide
 from manyways.kernels.workspace import Workspace
 
 NEXT, NODE, PREVIOUS_NODE, FROM_ROW, BY_STEP, ESTIMATE = range(6)
-"""Columns of a label, with one `ESTIMATE` for each objective. A search may add more after those."""
+"""The columns of a label, with one `ESTIMATE` for each objective. A search may add more."""
 IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
 UNSORTED_TIES = 2048
@@ -46,11 +46,11 @@ class RadixQueue(NamedTuple):
 def new_queue(capacity: int, width: int, space: Workspace, *, patience: int = 0) -> RadixQueue:
     """Make an empty queue for labels of `width` columns. By default its order is lexicographic."""
     return RadixQueue(
-        space.empty(np.int64, capacity, width),
-        space.empty(np.int32, capacity),
-        _NO_LABELS.copy(),
-        np.zeros(_BUCKET_COUNT // 64, np.int64),
-        np.array([0, 0, NONE, 0, 0, patience, 0, 0], np.int64),
+        labels=space.empty(np.int64, capacity, width),
+        heap=space.empty(np.int32, capacity),
+        first_in_bucket=_NO_LABELS.copy(),
+        occupied=np.zeros(_BUCKET_COUNT // 64, np.int64),
+        counts=np.array([0, 0, NONE, 0, 0, patience, 0, 0], np.int64),
     )
 
 
