@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class ManywaysError(Exception):
-    """A failure that the caller can mend.
+    """A failure that the caller can correct.
 
     `code` is stable and meant for programs; `detail` is meant for people; `errors` holds messages
     by field, with dotted names such as `arcs.3.costs.time`.
