@@ -39,29 +39,39 @@ class Avoid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Query:
-    """A trip, and how much may be spent on planning it."""
+class BaseQuery:
+    """What any request may say: what may be used, when, and how much may be spent on searching."""
 
-    origin: Place
-    destination: Place
-    via: Sequence[Place] = ()
     limits: Mapping[str, Limit] = field(default_factory=dict)
     avoid: Avoid = Avoid()
     depart_at: datetime | None = None
-    algorithm: str = "auto"
     timeout_ms: float = 2000
     memory_bytes: int = DEFAULT_MEMORY_BYTES
 
     def places(self) -> dict[str, Place]:
-        """Return the places in the order they are visited, by field name."""
-        via = {f"via.{number}": place for number, place in enumerate(self.via)}
-        return {"from": self.origin, **via, "to": self.destination}
+        """Return the places that become its waypoints, by field name."""
+        return {}
 
     def start_budget(self) -> Budget:
         """Start the clock."""
         if not self.timeout_ms > 0:
             raise InvalidInputError("timeout_ms must be above 0.", field="timeout_ms")
         return Budget.of(self.timeout_ms, self.memory_bytes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query(BaseQuery):
+    """A request for the routes of one trip."""
+
+    origin: Place
+    destination: Place
+    via: Sequence[Place] = ()
+    algorithm: str = "auto"
+
+    def places(self) -> dict[str, Place]:
+        """Return the places in the order they are visited, by field name."""
+        via = {f"via.{number}": place for number, place in enumerate(self.via)}
+        return {"from": self.origin, **via, "to": self.destination}
 
 
 def columns_named(criteria: Sequence[Criterion], names: Sequence[str], *, field: str) -> list[int]:

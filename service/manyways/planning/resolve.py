@@ -14,7 +14,7 @@ from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
-from manyways.planning.query import Place, Query, highest_costs
+from manyways.planning.query import BaseQuery, Place, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import LegProblem, legs_between
@@ -68,7 +68,7 @@ class StreetQuery(ResolvedQuery):
     """A resolved query on a network without a timetable. It states the problem of each leg."""
 
     @classmethod
-    def of(cls, snapshot: Snapshot, query: Query) -> Self:
+    def of(cls, snapshot: Snapshot, query: BaseQuery) -> Self:
         """Check a query against a snapshot, and snap its places.
 
         A point snaps to its nearest arc, unless that is in a small component and no route is left.
@@ -97,6 +97,15 @@ class StreetQuery(ResolvedQuery):
             return resolved
         retry = {field: place.retry for field, place in places.items()}
         return replace(resolved, waypoints=tuple(retry.values()), warnings=_warnings(query, retry))
+
+    @cached_property
+    def unusable(self) -> Flags:
+        """Whether each stored arc is one that no point of this query may snap to."""
+        return self.snapshot.unusable_with(self.avoided)
+
+    def snap(self, place: Place, *, field: str) -> Snapped:
+        """Find one more place, in the way that the query's own were found."""
+        return snap_place(self.snapshot, place, self.unusable, field=field)
 
     @cached_property
     def metric(self) -> Metric:
@@ -162,7 +171,7 @@ class StreetQuery(ResolvedQuery):
         return bool(self.legs) and self.legs[-1].end in reached
 
 
-def _warnings(query: Query, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
+def _warnings(query: BaseQuery, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
     warnings = [
         f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
         for field, waypoint in waypoints.items()

@@ -12,10 +12,10 @@ from manyways.api.http.errors import invalid
 from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_TYPE, as_geojson, as_gpx
 from manyways.api.schemas.serializers import answer_document
 from manyways.planning.answer import Answer
-from manyways.planning.query import Query
+from manyways.planning.query import BaseQuery
 from manyways.settings import MEGABYTE
 
-SomeQuery = TypeVar("SomeQuery", bound=Query)
+SomeQuery = TypeVar("SomeQuery", bound=BaseQuery)
 
 _PRESENTATION = {"geometry", "steps"}
 """The fields that shape an answer's document and are no part of its query."""
@@ -23,11 +23,11 @@ _STALE = "The database cannot be reached, so this is from the last known version
 
 
 def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
-    """Make a query from a body that a subclass of `TripSchema` has loaded."""
+    """Make a query from a body that a subclass of `BaseQuerySchema` has loaded."""
     given = {name: value for name, value in body.items() if name not in _PRESENTATION}
     settings = context.settings()
     longest = settings.max_timeout_ms
-    if given.setdefault("timeout_ms", min(Query.timeout_ms, longest)) > longest:
+    if given.setdefault("timeout_ms", min(kind.timeout_ms, longest)) > longest:
         raise invalid({"timeout_ms": [f"Set it to at most {longest} (MANYWAYS_MAX_TIMEOUT_MS)."]})
     return kind(**given, memory_bytes=settings.search_memory_mb * MEGABYTE)
 

@@ -89,26 +89,13 @@ class AvoidSchema(Schema):
     _make = loads_as(Avoid)
 
 
-class TripSchema(Schema):
-    """The fields of every request for routes. They load under the names that `Query` gives them."""
+class BaseQuerySchema(Schema):
+    """The fields of every request that searches. They load under the names of `BaseQuery`."""
 
-    origin = PlaceField(
-        data_key="from",
-        required=True,
-        **describe("A location id, or a point, which snaps onto the nearest usable arc."),
-    )
-    destination = PlaceField(data_key="to", required=True, **describe("Like `from`."))
-    via = fields.List(PlaceField(), **describe("Places to pass, in order."))
-    limits = DictOf(fields.Nested(LimitSchema), **describe("On a route's values, by criterion."))
     avoid = fields.Nested(AvoidSchema)
     depart_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
         **describe("For a timetabled network. With no offset, it is in the network's zone."),
-    )
-    geometry = geometry_choice()
-    steps = fields.Boolean(
-        load_default=False,
-        **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
     )
     timeout_ms = StrictInt(
         1,
@@ -123,6 +110,24 @@ class TripSchema(Schema):
     def _check_size(self, sent: Any, **options: Any) -> Any:
         check_trip(sent)
         return sent
+
+
+class TripSchema(BaseQuerySchema):
+    """The fields of every request for routes."""
+
+    origin = PlaceField(
+        data_key="from",
+        required=True,
+        **describe("A location id, or a point, which snaps onto the nearest usable arc."),
+    )
+    destination = PlaceField(data_key="to", required=True, **describe("Like `from`."))
+    via = fields.List(PlaceField(), **describe("Places to pass, in order."))
+    limits = DictOf(fields.Nested(LimitSchema), **describe("On a route's values, by criterion."))
+    geometry = geometry_choice()
+    steps = fields.Boolean(
+        load_default=False,
+        **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
+    )
 
 
 class PairwiseSchema(Schema):
