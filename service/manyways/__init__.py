@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         Pairwise,
         Point,
         Router,
+        Vehicle,
     )
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Pairwise",
     "Point",
     "Router",
+    "Vehicle",
 ]
 
 

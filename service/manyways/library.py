@@ -16,6 +16,7 @@ from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Network
+from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute, plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
@@ -36,6 +37,7 @@ __all__ = [
     "Pairwise",
     "Point",
     "Router",
+    "Vehicle",
 ]
 
 
@@ -43,7 +45,7 @@ class Router:
     """Answers queries on one network. Threads may share it.
 
     A place is a location's id or a `Point`. The `options` of a query are the fields of the HTTP
-    request of the same name, with `Limit` and `Avoid` for `limits` and `avoid`.
+    request of the same name, with `Limit`, `Avoid` and `Vehicle` for those fields.
     """
 
     def __init__(self, network: Network) -> None:
@@ -108,9 +110,12 @@ class Router:
         *,
         limits: Mapping[str, Limit] | None = None,
         timeout_ms: float = 60_000,
+        **options: Any,
     ) -> Reach:
         """Find the front from `origin` to every location, by label correcting."""
-        query = Query(origin=origin, destination=origin, limits=limits or {}, timeout_ms=timeout_ms)
+        query = Query(
+            origin=origin, destination=origin, limits=limits or {}, timeout_ms=timeout_ms, **options
+        )
         return plan_reach(self._snapshot, query, _names(criteria))
 
     def alternatives(

@@ -11,15 +11,18 @@ import orjson
 
 from manyways.cli.route_table import show
 from manyways.errors import InvalidInputError, did_you_mean
+from manyways.formats.common.values import vehicle
 from manyways.kernels.arrays import NONE
+from manyways.network.access import FEATURES
 from manyways.network.criteria import column_of
 from manyways.network.geometry import Point
 from manyways.network.model import Network
+from manyways.network.vehicle import SIZES
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.pareto import ParetoQuery, plan_pareto
-from manyways.planning.query import Limit, Place, Query
+from manyways.planning.query import Avoid, Limit, Place, Query
 from manyways.planning.ranking.ahp import Preferences
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
 from manyways.planning.ranking.selection import SCORINGS
@@ -70,6 +73,18 @@ def _preferences(text: str) -> Preferences:
     multiple=True,
     metavar="A=VALUE",
     help="The worst value that a route may have.",
+)
+@click.option(
+    "--avoid",
+    type=lambda text: Avoid(features=_names(text)),
+    metavar="A,B",
+    help=f"Keep off some of these: {', '.join(FEATURES)}.",
+)
+@click.option(
+    "--vehicle",
+    type=lambda text: vehicle(_numbers(_names(text))),
+    metavar="height_m=3.2",
+    help=f"The vehicle, by some of these: {', '.join(SIZES)}.",
 )
 @click.option(
     "--depart-at",

@@ -12,6 +12,7 @@ import numpy as np
 
 from manyways.kernels.arrays import Flags, Indices, Integers, group
 from manyways.kernels.compiled import inline
+from manyways.network.access import unusable_arcs
 from manyways.network.criteria import flip
 from manyways.network.model import Network
 from manyways.network.turns import SplitGraph, split_junctions
@@ -95,7 +96,7 @@ def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
         first_copy=first_copy,
         copies=copies,
     )
-    blocked = (network.arcs.closed | network.arcs.removed)[stored_arc]
+    blocked = unusable_arcs(network)[stored_arc]
     return graph._replace(blocked=blocked), mapping
 
 

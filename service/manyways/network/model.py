@@ -18,6 +18,7 @@ from manyways.network.geometry import LON, Lines, distance_m
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
 from manyways.network.units import distance_criterion
+from manyways.network.vehicle import Vehicle
 
 _DERIVED = {
     name: Criterion(name, None if name == "transfers" else "s", decimals=0)
@@ -142,6 +143,10 @@ class Network:
     """A network that was made from OpenStreetMap is for `car`, `bike` or `foot`."""
     attribution: str | None = None
     """The credit that must be shown with the data."""
+    vehicle: Vehicle | None = None
+    """The vehicle of a request that names none. Arcs that it does not fit are kept, but blocked."""
+    features: tuple[str, ...] = ()
+    """Every arc that has one of these features says so, even if no arc has it."""
 
     @property
     def offered_criteria(self) -> tuple[Criterion, ...]:

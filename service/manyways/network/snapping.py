@@ -17,6 +17,7 @@ from manyways.kernels.arrays import NONE, Flags, Floats, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network import geometry
+from manyways.network.access import too_tight
 from manyways.network.geometry import Lines, Point, Vector, chord_between, chord_to_m, segment_count
 from manyways.network.graph import strong_components
 from manyways.network.model import Network
@@ -132,7 +133,8 @@ def same_street(network: Network, snap: Snap, other: Snap) -> bool:
 def _small_components(network: Network) -> Flags:
     arcs, terminal = network.arcs, network.locations.terminal
     through = ~terminal[arcs.tail]
-    component = strong_components(arcs.tail[through], arcs.head[through], len(terminal))
+    passable = through & ~too_tight(network)
+    component = strong_components(arcs.tail[passable], arcs.head[passable], len(terminal))
     size = np.bincount(component)
     if size.max() < MIN_COMPONENT_SIZE:
         return np.zeros(len(arcs), np.bool_)

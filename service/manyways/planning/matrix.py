@@ -13,6 +13,7 @@ from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
 from manyways.network.model import lengths_m
 from manyways.network.units import distance_criterion, required_duration
+from manyways.planning.arc_filter import ArcFilter, filter_for
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint
 from manyways.planning.query import Avoid, Place
@@ -79,14 +80,16 @@ def plan_matrix(
     if not sources or not destinations:
         raise InvalidInputError("Give at least one source and one destination.")
     avoided = avoided_arcs(snapshot, avoid)
-    waypoints, choices = _snapped(snapshot, sources, destinations, snapshot.unusable_with(avoided))
+    arc_filter = filter_for(snapshot.network, avoid.features)
+    unusable = snapshot.unusable_with(avoided, arc_filter)
+    waypoints, choices = _snapped(snapshot, sources, destinations, unusable)
     # `rows` and `columns` hold the nearest waypoints, and then those to retry with.
     (leaving, rows), (reaching, columns) = (
         np.unique([choices[place] for place in places], return_inverse=True)
         for places in (sources, destinations)
     )
     rows, columns = rows.reshape(-1, 2).T, columns.reshape(-1, 2).T
-    measures, scale = _between(snapshot, waypoints, leaving, reaching, avoided, budget)
+    measures, scale = _between(snapshot, waypoints, leaving, reaching, avoided, arc_filter, budget)
     nearest, retried = (measures[np.ix_(*pair)] for pair in zip(rows, columns, strict=True))
     moved = (nearest[..., COST] >= INFINITY) & (retried[..., COST] < INFINITY)
     cells = np.where(moved[..., None], retried, nearest)
@@ -128,10 +131,12 @@ def _between(
     leaving: Integers,
     reaching: Integers,
     avoided: Indices,
+    arc_filter: ArcFilter | None,
     budget: Budget,
 ) -> tuple[Integers, tuple[float, float]]:
     """Return the measures from some waypoints to others, and their scale."""
-    metric, unusable = snapshot.metric(avoided=avoided), snapshot.unusable_with(avoided)
+    metric = snapshot.metric(avoided=avoided, arc_filter=arc_filter)
+    unusable = snapshot.unusable_with(avoided, arc_filter)
     measures = _measures_of(snapshot)
     graph = measures.graph._replace(blocked=metric.graph.blocked)
     legs = [legs_between(snapshot, [at, at], lambda arc: not unusable[arc])[0] for at in waypoints]
@@ -145,7 +150,8 @@ def _between(
     else:
         # One customization takes about as long as one row does by Dijkstra.
         edges = metric.hierarchy.edges
-        of_edge = measures.of_edge if metric.exact else customize_with_ties(edges, graph)
+        is_plain = metric.graph is snapshot.graph
+        of_edge = measures.of_edge if is_plain else customize_with_ties(edges, graph)
         by_node = matrix_on_hierarchy(edges, of_edge, starts, ends)
     if by_node is None:
         raise TooLargeError("The table ran out of time. Ask for fewer sources at once.")

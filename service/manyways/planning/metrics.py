@@ -1,7 +1,8 @@
-"""The metrics of one snapshot that rule out more arcs than the snapshot does itself.
+"""The metrics of one snapshot that rule out other arcs than the snapshot does itself.
 
 None costs a pass over all arcs on every request. A few avoided arcs are set in a borrowed copy of
-the flags, and a metric that rules out arcs by their values is kept for the requests that follow.
+the flags, and a metric that rules out arcs by their values or their kind is kept for the requests
+that follow.
 """
 
 import threading
@@ -9,10 +10,13 @@ import weakref
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices, Integers
+from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
+from manyways.network.model import Network
+from manyways.planning.arc_filter import ArcFilter
 from manyways.search.problem import Metric
 
 MAX_CACHED_BYTES = 64 << 20
@@ -20,7 +24,10 @@ MAX_CACHED_BYTES = 64 << 20
 USES_BEFORE_CUSTOMIZING = 16
 """By this many uses, searching on weak potentials has cost about as much as a customization."""
 _MAX_CACHED_METRICS = 32
+_MAX_CACHED_FILTERS = 8
 _MAX_SPARE_COPIES = 4
+
+_Limits = tuple[tuple[int, int], ...]
 
 
 class FlagPool:
@@ -60,16 +67,27 @@ class _CachedMetric:
 class MetricCache:
     """Derives metrics from a `plain` one. Threads may share it."""
 
-    def __init__(self, plain: Metric) -> None:
+    def __init__(self, plain: Metric, network: Network, stored_arc: Indices) -> None:
         self._plain = _CachedMetric(plain, FlagPool(plain.graph.blocked), nbytes=0)
         self._highest_cost: dict[int, int] = {}
-        self._cached: dict[tuple[tuple[int, int], ...], _CachedMetric] = {}
+        self._cached: dict[tuple[_Limits, ArcFilter | None], _CachedMetric] = {}
+        self._stored_arc = stored_arc
         self._lock = threading.Lock()
 
-    def metric(self, avoided: Indices, arc_limits: Mapping[int, int]) -> Metric:
-        """Block the `avoided` search arcs, and those that cost more than a column's limit."""
-        binding = tuple(sorted(item for item in arc_limits.items() if self._is_binding(*item)))
-        base = self._limited(binding) if binding else self._plain
+        @lru_cache(_MAX_CACHED_FILTERS)
+        def unusable(arc_filter: ArcFilter) -> FlagPool:
+            """Return the flags of the stored arcs that cannot be used under a filter."""
+            return FlagPool(arc_filter.unusable(network))
+
+        self.unusable = unusable
+
+    def metric(
+        self, avoided: Indices, arc_limits: Mapping[int, int], arc_filter: ArcFilter | None
+    ) -> Metric:
+        """Block the search arcs that are `avoided`, filtered out, or past a column's limit."""
+        opens = arc_filter is not None and arc_filter.opens_arcs
+        binding = tuple(sorted(at for at in arc_limits.items() if opens or self._is_binding(*at)))
+        base = self._limited(binding, arc_filter) if binding or arc_filter else self._plain
         metric = base.metric
         if not len(avoided):
             return metric
@@ -83,13 +101,14 @@ class MetricCache:
             self._highest_cost[column] = int(costs.max(initial=-1, where=~graph.blocked))
         return limit < self._highest_cost[column]
 
-    def _limited(self, limits: tuple[tuple[int, int], ...]) -> _CachedMetric:
+    def _limited(self, limits: _Limits, arc_filter: ArcFilter | None) -> _CachedMetric:
         """Return the metric under these limits, and drop those that were used longest ago."""
         with self._lock:
-            entry = self._cached.pop(limits) if limits in self._cached else self._block(limits)
-            self._cached[limits] = entry
+            key = limits, arc_filter
+            entry = self._cached.pop(key, None) or self._block(limits, arc_filter)
+            self._cached[key] = entry
             entry.uses += 1
-            if entry.uses == USES_BEFORE_CUSTOMIZING:
+            if entry.uses == (USES_BEFORE_CUSTOMIZING if entry.metric.hierarchy else 1):
                 self._customize(entry)
             while len(self._cached) > _MAX_CACHED_METRICS or (
                 len(self._cached) > 1
@@ -98,9 +117,14 @@ class MetricCache:
                 del self._cached[next(iter(self._cached))]
             return entry
 
-    def _block(self, limits: tuple[tuple[int, int], ...]) -> _CachedMetric:
+    def _block(self, limits: _Limits, arc_filter: ArcFilter | None) -> _CachedMetric:
         graph, hierarchy, _ = self._plain.metric
-        blocked = graph.blocked.copy()
+        if arc_filter is None:
+            blocked = graph.blocked.copy()
+        else:
+            blocked = self.unusable(arc_filter).with_set(NO_INDICES)[self._stored_arc]
+            # The plain hierarchy's bounds do not hold once an arc that it blocks is open.
+            hierarchy = None if arc_filter.opens_arcs else hierarchy
         for column, limit in limits:
             blocked |= graph.cost[:, column] > limit
         metric = Metric(graph._replace(blocked=blocked), hierarchy, exact=False)

@@ -10,6 +10,7 @@ from manyways.kernels.arrays import NONE, Flags
 from manyways.network.geometry import Point, distance_m, on_earth
 from manyways.network.model import Network
 from manyways.network.snapping import SAME_PLACE_M, Snap, SnapRequest, same_street
+from manyways.planning.arc_filter import filter_for
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.query import Avoid, Place
 from manyways.planning.snapshot import Snapshot
@@ -96,7 +97,7 @@ def nearest_streets(
     """Return the nearest point on each of `count` streets, or refuse a point that is near none."""
     network, avoided = snapshot.network, avoided_arcs(snapshot, avoid)
     check_point(snapshot, request, field="lat")
-    unusable = snapshot.unusable_with(avoided)
+    unusable = snapshot.unusable_with(avoided, filter_for(network, avoid.features))
     snaps: list[Snap] = []
     for snap in snapshot.snapper.nearest(network, request, unusable, 2 * count):
         tied = (other for other in snaps if snap.distance_m - other.distance_m <= SAME_PLACE_M)

@@ -12,6 +12,7 @@ from manyways.errors import InvalidInputError, did_you_mean
 from manyways.kernels.arrays import Integers
 from manyways.network.criteria import Criterion, column_of, highest_cost
 from manyways.network.geometry import Point
+from manyways.network.vehicle import Vehicle
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.problem import NO_LIMIT
 
@@ -32,10 +33,11 @@ class Limit:
 
 @dataclass(frozen=True, kw_only=True)
 class Avoid:
-    """Arcs by id, and GeoJSON polygons, that no route may touch."""
+    """What no route may touch: arcs by id, GeoJSON polygons, and features such as `ferry`."""
 
     arcs: Sequence[str] = ()
     polygons: Sequence[Mapping[str, Any]] = ()
+    features: Sequence[str] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +46,7 @@ class BaseQuery:
 
     limits: Mapping[str, Limit] = field(default_factory=dict)
     avoid: Avoid = Avoid()
+    vehicle: Vehicle | None = None
     depart_at: datetime | None = None
     timeout_ms: float = 2000
     memory_bytes: int = DEFAULT_MEMORY_BYTES

@@ -12,6 +12,7 @@ from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
+from manyways.planning.arc_filter import ArcFilter, filter_for
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import BaseQuery, Place, highest_costs
@@ -52,6 +53,7 @@ class ResolvedQuery:
     limits: Integers
     """The highest cost allowed in each criterion, or `NO_LIMIT`."""
     warnings: tuple[str, ...] = ()
+    arc_filter: ArcFilter | None = None
 
     def without_limits(self) -> Self:
         """Return the same query with no limits."""
@@ -79,7 +81,10 @@ class StreetQuery(ResolvedQuery):
         limits, avoided = highest_costs(snapshot.network.criteria, query.limits), NO_INDICES
         if query.avoid.arcs or query.avoid.polygons:
             avoided = avoided_arcs(snapshot, query.avoid)
-        unusable = snapshot.unusable_with(avoided)
+        arc_filter = None
+        if query.avoid.features or query.vehicle:
+            arc_filter = filter_for(snapshot.network, query.avoid.features, query.vehicle)
+        unusable = snapshot.unusable_with(avoided, arc_filter)
         places = {
             field: snap_place(snapshot, place, unusable, field=field)
             for field, place in query.places().items()
@@ -89,6 +94,7 @@ class StreetQuery(ResolvedQuery):
             snapshot=snapshot,
             waypoints=tuple(nearest.values()),
             avoided=avoided,
+            arc_filter=arc_filter,
             limits=limits,
             warnings=_warnings(query, nearest),
         )
@@ -101,7 +107,7 @@ class StreetQuery(ResolvedQuery):
     @cached_property
     def unusable(self) -> Flags:
         """Whether each stored arc is one that no point of this query may snap to."""
-        return self.snapshot.unusable_with(self.avoided)
+        return self.snapshot.unusable_with(self.avoided, self.arc_filter)
 
     def snap(self, place: Place, *, field: str) -> Snapped:
         """Find one more place, in the way that the query's own were found."""
@@ -112,7 +118,9 @@ class StreetQuery(ResolvedQuery):
         """The metric that blocks what is avoided, and arcs past a limit on a `max` or `min`."""
         bottleneck = self.snapshot.graph.bottleneck
         arc_limits = {at: int(self.limits[at]) for at in self.limited if bottleneck[at]}
-        return self.snapshot.metric(avoided=self.avoided, arc_limits=arc_limits)
+        return self.snapshot.metric(
+            avoided=self.avoided, arc_limits=arc_limits, arc_filter=self.arc_filter
+        )
 
     @property
     def graph(self) -> Graph:

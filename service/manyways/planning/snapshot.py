@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from manyways.kernels.arrays import NO_INDICES, Flags, Indices, ranges
+from manyways.network.access import unusable_arcs
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snapper
 from manyways.network.transit.departures import Schedule
+from manyways.planning.arc_filter import ArcFilter
 from manyways.planning.metrics import FlagPool, MetricCache
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
 from manyways.search.problem import Metric
@@ -30,7 +32,7 @@ class Snapshot:
     """The CCH of the graph or, with a timetable, of the schedule's lower-bound graph."""
     schedule: Schedule | None
     unusable: Flags
-    """Whether each stored arc is closed or removed."""
+    """Whether each stored arc is closed, removed, or too tight for the network's own vehicle."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the metrics that requests have asked for."""
@@ -42,19 +44,25 @@ class Snapshot:
         return cls._assemble(network, version, *build_graph(network), rank=None)
 
     def metric(
-        self, *, avoided: Indices = NO_INDICES, arc_limits: Mapping[int, int] | None = None
+        self,
+        *,
+        avoided: Indices = NO_INDICES,
+        arc_limits: Mapping[int, int] | None = None,
+        arc_filter: ArcFilter | None = None,
     ) -> Metric:
         """Return the metric of a request that keeps off the `avoided` stored arcs.
 
         `arc_limits` gives, by column, the highest cost that a single arc may have.
         """
-        if not len(avoided) and not arc_limits:
+        if not len(avoided) and not arc_limits and not arc_filter:
             return self._plain_metric
         copies = self._copies_of(avoided) if len(avoided) else NO_INDICES
-        return self._metrics.metric(copies, arc_limits or {})
+        return self._metrics.metric(copies, arc_limits or {}, arc_filter)
 
-    def unusable_with(self, avoided: Indices) -> Flags:
-        """Return whether each stored arc is closed, removed or `avoided`."""
+    def unusable_with(self, avoided: Indices, arc_filter: ArcFilter | None = None) -> Flags:
+        """Return whether each stored arc is closed, removed, `avoided` or filtered out."""
+        if arc_filter:
+            return self._metrics.unusable(arc_filter).with_set(avoided)
         return self._unusable_pool.with_set(avoided) if len(avoided) else self.unusable
 
     def updated(self, network: Network, version: int, changed_arcs: Indices) -> Self:
@@ -67,7 +75,7 @@ class Snapshot:
         if len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations):
             graph, mapping = build_graph(network)
             return self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
-        arcs, unusable = self._copies_of(changed_arcs), network.arcs.closed | network.arcs.removed
+        arcs, unusable = self._copies_of(changed_arcs), unusable_arcs(network)
         stored = self.mapping.stored_arc[arcs]
         cost, blocked = self.graph.cost, self.graph.blocked.copy()
         blocked[arcs] = unusable[stored]
@@ -100,7 +108,7 @@ class Snapshot:
 
     @cached_property
     def _metrics(self) -> MetricCache:
-        return MetricCache(self._plain_metric)
+        return MetricCache(self._plain_metric, self.network, self.mapping.stored_arc)
 
     @cached_property
     def _unusable_pool(self) -> FlagPool:
@@ -137,5 +145,5 @@ class Snapshot:
             snapper=Snapper.prepare(network),
             hierarchy=build_hierarchy(schedule.lower_bound_graph if schedule else graph, rank),
             schedule=schedule,
-            unusable=network.arcs.closed | network.arcs.removed,
+            unusable=unusable_arcs(network),
         )

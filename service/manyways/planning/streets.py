@@ -98,6 +98,8 @@ class StreetPlanner:
         """Return the reason that a search found nothing, and a sentence that says what to do."""
         resolved = self.resolved
         if not resolved.without_limits().is_connected():
+            if resolved.arc_filter:
+                return "unreachable", "No route fits the `vehicle` and keeps outside of `avoid`."
             if len(resolved.avoided):
                 return "unreachable", "No open arcs join these places outside of `avoid`."
             return "unreachable", "No open arcs join these places. Try a place nearby."

@@ -17,6 +17,7 @@ from manyways.network.geometry import LAT, LON
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Calendar, Timetable
+from manyways.network.vehicle import Vehicle
 from manyways.storage import schema
 from manyways.storage.postgres.bulk import Column, Ragged, copy_in, read_out
 
@@ -33,6 +34,10 @@ def write_load(
         timetable=network.timetable and timetable_header(network.timetable),
         profile=network.profile,
         attribution=network.attribution,
+        extras={
+            "vehicle": network.vehicle and asdict(network.vehicle),
+            "features": network.features,
+        },
     )
     load_id: int = connection.execute(header.returning(schema.loads.c.id)).scalar_one()
     locations, arcs, rules = network.locations, network.arcs, network.turn_rules
@@ -59,6 +64,8 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         timetable=timetable,
         profile=header.profile,
         attribution=header.attribution,
+        vehicle=Vehicle(**sizes) if (sizes := header.extras.get("vehicle")) else None,
+        features=tuple(header.extras.get("features", ())),
     )
 
 

@@ -42,6 +42,7 @@ loads = sa.Table(
     sa.Column("timetable", JSONB(none_as_null=True)),
     sa.Column("profile", sa.Text),
     sa.Column("attribution", sa.Text),
+    required("extras", JSONB, server_default="{}"),
 )
 
 # A deleted network keeps its row, without a load, so that its versions go on rising.

@@ -6,16 +6,13 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any
 
-import numpy as np
 import polyline
 from marshmallow import fields, validate
 
 from manyways.api.schemas.fields import ParsedField, Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.network.geometry import on_earth
-from manyways.network.model import Network
 from manyways.network.snapping import Heading, SnapRequest
-from manyways.planning.guidance.roads import roads_of
 from manyways.planning.query import Avoid
 
 ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
@@ -187,24 +184,9 @@ def indices_of(options: dict[str, Any], name: str, count: int) -> list[int]:
     return indices
 
 
-def excluded(network: Network, options: dict[str, Any]) -> Avoid:
-    """Return the arcs of the classes in `exclude`: ferries, or those that add to a criterion."""
-    if "classes" not in options:
-        return Avoid()
-    arcs, out = network.arcs, np.zeros(len(network.arcs), np.bool_)
-    sums = {each.name: at for at, each in enumerate(network.criteria) if each.aggregate == "sum"}
-    for name in options["classes"]:
-        if name in sums:
-            out |= arcs.units[:, sums[name]] > 0
-        elif name == "ferry":
-            _, samples, kind = np.unique(
-                arcs.attributes.codes, return_index=True, return_inverse=True
-            )
-            roads = roads_of(network, samples.astype(np.int32))
-            out |= np.array([road.ferry for road in roads], np.bool_)[kind]
-        else:
-            raise osrm_error(f"Exclude some of: ferry, {', '.join(sums)}.", "InvalidValue")
-    return Avoid(arcs=arcs.ids.take(np.flatnonzero(out & ~arcs.removed)))
+def excluded(options: dict[str, Any]) -> Avoid:
+    """Return what to avoid for the classes in `exclude`."""
+    return Avoid(features=options.get("classes", ()))
 
 
 def _points(text: str) -> list[tuple[float, float]]:

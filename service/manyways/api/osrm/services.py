@@ -82,7 +82,7 @@ def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str
         raise osrm_error("Set number to 1 or more.")
     at_most(number, MAX_NEAREST, "streets")
     snapshot = context.store().snapshot(name)
-    found = nearest_streets(snapshot, point, number, excluded(snapshot.network, query))
+    found = nearest_streets(snapshot, point, number, excluded(query))
     waypoints = answers.waypoints_of(found, query)
     for waypoint, (snap,) in zip(waypoints, (each.snaps for each in found), strict=True):
         waypoint["nodes"] = answers.osm_nodes(snapshot.network, snap.arc)[snap.segment :][:2]
@@ -101,7 +101,7 @@ def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
     if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
         raise osrm_error("Set scale_factor and fallback_speed above 0, and below a billion.")
     snapshot, budget = _snapshot(name), Budget.of(context.settings().max_timeout_ms)
-    matrix = plan_matrix(snapshot, sources, destinations, excluded(snapshot.network, query), budget)
+    matrix = plan_matrix(snapshot, sources, destinations, excluded(query), budget)
     document = _fall_back(matrix, sources, destinations, query) if "fallback_speed" in query else {}
     columns = {"duration": matrix.seconds * query.get("scale_factor", 1), "distance": matrix.metres}
     for wanted in query.get("annotations", ["duration"]):
@@ -128,7 +128,7 @@ def _plan(
     network, (origin, *via, destination) = snapshot.network, points
     time = network.criteria[required_duration(network.criteria).column].name
     trip = {"origin": origin, "destination": destination, "via": via}
-    body = {**trip, "avoid": excluded(network, query)}
+    body = {**trip, "avoid": excluded(query)}
     if others := query.get("alternatives"):
         at_most(others, MAX_ALTERNATIVES, "alternatives")
         wanted = query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})

@@ -8,9 +8,21 @@ from typing import get_args
 
 from marshmallow import fields, validate
 
-from manyways.api.schemas.fields import DictOf, Id, Schema, StrictInt, describe, list_of
+from manyways.api.schemas.fields import DictOf, Id, Schema, StrictInt, describe, list_of, loads_as
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.transit.timetable import WEEKDAYS
+from manyways.network.vehicle import Vehicle
+
+
+class VehicleSchema(Schema):
+    """A vehicle's sizes in metres, and its weight in tonnes."""
+
+    height_m = fields.Float()
+    width_m = fields.Float()
+    length_m = fields.Float()
+    weight_t = fields.Float()
+
+    _make = loads_as(Vehicle)
 
 
 class CriterionSchema(Schema):
@@ -98,6 +110,11 @@ class NetworkDocumentSchema(Schema):
     turn_rules = list_of(TurnRuleSchema)
     profile = fields.String(**describe("`car`, `bike` or `foot`."))
     attribution = fields.String(**describe("The credit to show with the data."))
+    vehicle = fields.Nested(VehicleSchema, **describe("That of a request that names none."))
+    features = fields.List(
+        fields.String(),
+        **describe("Features that every arc states in `attributes` if it has them."),
+    )
 
     example = {
         "criteria": [
@@ -133,6 +150,11 @@ class NetworkSchema(Schema):
     profile = fields.String(allow_none=True, **describe("If made from OpenStreetMap."))
     timezone = fields.String(allow_none=True, **describe("If it has a timetable."))
     attribution = fields.String(allow_none=True, **describe("Show this with the data."))
+    vehicle = DictOf(
+        fields.Float(),
+        **describe("The default, if requests may give a `vehicle`."),
+    )
+    features = fields.List(fields.String(), **describe("What its arcs have of `avoid.features`."))
 
     example = {
         "name": "helsinki-bike",

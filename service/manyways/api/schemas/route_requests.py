@@ -20,7 +20,9 @@ from manyways.api.schemas.fields import (
     describe,
     loads_as,
 )
+from manyways.api.schemas.network import VehicleSchema
 from manyways.demo import DEMO_TRIP
+from manyways.network.access import FEATURES
 from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGORITHMS
 from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
 from manyways.planning.pareto import LARGEST_EPSILON, ParetoQuery
@@ -85,6 +87,13 @@ class AvoidSchema(Schema):
     polygons = fields.List(
         fields.Dict(), **describe("GeoJSON Polygons or MultiPolygons, or Features of them.")
     )
+    features = fields.List(
+        fields.String(),
+        **describe(
+            f"Some of `{'`, `'.join(FEATURES)}`; "
+            "or a `sum` criterion, to avoid the arcs that add to it."
+        ),
+    )
 
     _make = loads_as(Avoid)
 
@@ -93,6 +102,10 @@ class BaseQuerySchema(Schema):
     """The fields of every request that searches. They load under the names of `BaseQuery`."""
 
     avoid = fields.Nested(AvoidSchema)
+    vehicle = fields.Nested(
+        VehicleSchema,
+        **describe("A size left out is the network's own: a mid-size car's on a map."),
+    )
     depart_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
         **describe("For a timetabled network. With no offset, it is in the network's zone."),

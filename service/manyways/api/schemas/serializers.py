@@ -13,7 +13,9 @@ from typing import Any
 import polyline
 
 from manyways.kernels.arrays import NONE, Floats
+from manyways.network.access import features_found, has_sizes
 from manyways.network.transit.timetable import DERIVED_CRITERIA
+from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer
 from manyways.planning.guidance.step import RouteStep, whole_degrees
@@ -212,4 +214,6 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
         "profile": network.profile,
         "timezone": network.timetable and network.timetable.timezone,
         "attribution": network.attribution,
+        **({"vehicle": (network.vehicle or Vehicle()).sizes()} if has_sizes(network) else {}),
+        **({"features": features} if (features := features_found(network)) else {}),
     }

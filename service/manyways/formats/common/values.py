@@ -10,7 +10,9 @@ import orjson
 
 from manyways.errors import did_you_mean
 from manyways.formats.common.report import shown
+from manyways.network.access import FEATURES
 from manyways.network.transit.timetable import DAY_S, WEEKDAYS
+from manyways.network.vehicle import SIZES, Vehicle
 
 MAX_SECONDS = 2**30
 """The longest duration. A time of day can be added to it in 32 bits."""
@@ -29,6 +31,20 @@ def text(value: object) -> str:
     if not storable(value):
         raise ValueError(f"{shown(value)} holds NUL or half of a surrogate pair. Remove it.")
     return value
+
+
+def vehicle(value: object) -> Vehicle:
+    """Read the sizes of a vehicle."""
+    if not isinstance(value, dict) or not value.keys() <= set(SIZES):
+        raise ValueError(f"Give a vehicle some of {', '.join(SIZES)}, not {shown(value)}.")
+    return Vehicle(**value)
+
+
+def features(value: object) -> tuple[str, ...]:
+    """Read a list of features."""
+    if not isinstance(value, list) or not all(name in FEATURES for name in value):
+        raise ValueError(f"List some of {', '.join(FEATURES)}, not {shown(value)}.")
+    return tuple(value)
 
 
 def storable(string: str) -> bool:

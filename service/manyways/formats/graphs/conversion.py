@@ -1,6 +1,6 @@
 """Converting a plain graph into a network."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +12,7 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.report import Faults, Imported, Progress, Report, silent
+from manyways.formats.common.values import features, vehicle
 from manyways.formats.graphs.columns import STRUCTURE, edge_values
 from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
 from manyways.formats.graphs.osmnx_edges import EdgeDirection, edge_directions, with_access
@@ -125,7 +126,16 @@ def _without_costs(
         arcs=arcs,
         profile=saved_profile if saved_profile in PROFILES else None,
         attribution=_text(graph.data.get("attribution")) or (ATTRIBUTION if from_osmnx else None),
+        vehicle=_saved(graph, "vehicle", vehicle),
+        features=_saved(graph, "features", features) or (),
     )
+
+
+def _saved(graph: PlainGraph, name: str, read: Callable[[object], Any]) -> Any:
+    """Return what an export has noted of the whole graph, as JSON, or else None."""
+    with suppress(ValueError):
+        return read(orjson.loads(str(graph.data.get(name))))
+    return None
 
 
 def _arc_ids(graph: PlainGraph, directions: list[EdgeDirection]) -> list[str]:

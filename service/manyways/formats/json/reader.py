@@ -22,12 +22,13 @@ from manyways.formats.common.timetable_columns import (
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
+from manyways.network.vehicle import Vehicle
 
 MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
 _HEADER_FIELDS = (
     *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
-    *("profile", "attribution"),
+    *("profile", "attribution", "vehicle", "features"),
 )
 
 
@@ -39,6 +40,8 @@ class NetworkHeader:
     timetable: TimetableHeader = TimetableHeader()  # noqa: RUF009
     profile: str | None = None
     attribution: str | None = None
+    vehicle: Vehicle | None = None
+    features: tuple[str, ...] = ()
 
 
 def read_document(document: object) -> Network:
@@ -129,6 +132,8 @@ def assemble(
         timetable=timetable,
         profile=header.profile,
         attribution=header.attribution,
+        vehicle=header.vehicle,
+        features=header.features,
     )
 
 
@@ -164,6 +169,8 @@ def _header(top: Records) -> NetworkHeader:
         ),
         profile=one("profile", partial(_one_of, Literal["car", "bike", "foot"])),
         attribution=one("attribution", values.text),
+        vehicle=one("vehicle", values.vehicle),
+        features=one("features", values.features, ()),
     )
 
 

@@ -25,6 +25,8 @@ def header_entry(network: Network) -> Entry:
         "criteria": [_without_none(asdict(criterion)) for criterion in network.criteria],
         "profile": network.profile,
         "attribution": network.attribution,
+        "vehicle": network.vehicle and network.vehicle.sizes(),
+        "features": list(network.features) or None,
     }
     if timetable := network.timetable:
         header |= {

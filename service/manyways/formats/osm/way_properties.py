@@ -17,7 +17,7 @@ from manyways.formats.osm.tags import Tags, first_of, limit_kmh
 from manyways.network.road_class import PATH, road_rank
 
 _LIMIT_KEYS = ("maxspeed", "maxspeed:type", "zone:maxspeed")
-_SHOWN_KEYS = ("highway", "ref", "junction", "service", "bridge", "tunnel")
+_SHOWN_KEYS = ("highway", "ref", "junction", "service", "bridge", "tunnel", "footway")
 LABEL_KEYS = frozenset(
     ["name", "ref", "destination", "destination:forward", "destination:backward", "duration"]
 )

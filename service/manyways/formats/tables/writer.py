@@ -64,7 +64,7 @@ def _columns(network: Network) -> list[str]:
 
 def _needs_header(network: Network) -> bool:
     """Say whether the headings alone would give other criteria, or lose anything else."""
-    return bool(network.timetable or network.profile or network.attribution) or not all(
+    return len(header_entry(network)) > 1 or not all(
         each == Criterion(each.name)
         and heading_of(heading).name == each.name
         and not NEVER_COSTS.fullmatch(heading)

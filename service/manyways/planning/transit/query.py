@@ -14,6 +14,7 @@ from manyways.network.graph import Graph, costs_of
 from manyways.network.transit.departures import LEAST_S, NEEDS_RIDE, USUAL_S, Clock, Schedule
 from manyways.network.transit.timetable import DAY_S, DERIVED_CRITERIA, is_feed
 from manyways.network.transit.walking import WALK
+from manyways.planning.arc_filter import filter_for
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.places import Waypoint
 from manyways.planning.query import Query, highest_costs
@@ -57,6 +58,7 @@ class TransitQuery(ResolvedQuery):
             snapshot=snapshot,
             waypoints=tuple(waypoints.values()),
             avoided=avoided,
+            arc_filter=filter_for(snapshot.network, query.avoid.features, query.vehicle),
             limits=limits,
             warnings=tuple(
                 f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest stop."
@@ -70,7 +72,7 @@ class TransitQuery(ResolvedQuery):
     @cached_property
     def graph(self) -> Graph:
         """The graph, with what is avoided blocked. The search keeps every limit by itself."""
-        return self.snapshot.metric(avoided=self.avoided).graph
+        return self.snapshot.metric(avoided=self.avoided, arc_filter=self.arc_filter).graph
 
     @cached_property
     def clock(self) -> Clock:
