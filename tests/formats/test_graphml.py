@@ -99,6 +99,7 @@ def test_a_profile_prices_an_osmnx_graph(graph, tmp_path):
         "fuel",
         "quality",
         "noise",
+        "turns",
     ]
     assert car.report.skipped == {"edges closed to car": 2}
     assert "no turn restrictions" in car.report.notes[0]

@@ -1,5 +1,6 @@
 """`manyways import`: store a network from files, or from a download."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,11 @@ _PATH = click.Path(exists=True, path_type=Path)
 @click.option("--place", help='Download a place from OpenStreetMap: "Piedmont, California".')
 @click.option("--bbox", type=parse_box, metavar="W,S,E,N", help="Download a box, in degrees.")
 @click.option("--profile", type=click.Choice(list(PROFILES)), help="Maps: who travels.")
+@click.option(
+    "--driving-side",
+    type=click.Choice(["right", "left"]),
+    help="Maps: the side that traffic keeps to, if not that of the map's country.",
+)
 @click.option("--elevation", multiple=True, type=_PATH, help="Maps: an SRTM or GeoTIFF file.")
 @click.option("--aggregate", multiple=True, metavar="COLUMN=min", help="Tables: sum, max or min.")
 @click.option(
@@ -86,6 +92,9 @@ def command(
                 imported = download_osm(
                     place=place, bbox=bbox, profile=profile, elevation=elevation, progress=progress
                 )
+                side = options.driving_side or imported.network.driving_side
+                network = dataclasses.replace(imported.network, driving_side=side)
+                imported = dataclasses.replace(imported, network=network)
             saved = store.save(name, imported.network, overwrite=replace, progress=progress)
     click.echo(_described(name, saved, imported.report))
 

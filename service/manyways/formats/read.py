@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -44,6 +45,8 @@ def read_network(
         imported = _read(kind, sources, elevation, options, progress)
 
     network, report = with_aggregates(imported.network, options.aggregates), imported.report
+    if options.driving_side:
+        network = replace(network, driving_side=options.driving_side)
     unused = [
         name
         for name, readers in _READERS_OF_OPTION.items()

@@ -3,6 +3,7 @@
 One vocabulary serves all searches. A *location* and a *stored arc* belong to the network. A *node*
 and an *arc* belong to the graph, and each stands for one of those; a location has several nodes
 where it matters how a route came there. Node `i` stands for location `i`, and the copies follow.
+An arc costs what its stored arc does, and what the turn onto it does.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices, Integers, group
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers, group, ranges
 from manyways.kernels.compiled import inline
 from manyways.network.access import unusable_arcs
 from manyways.network.criteria import flip
@@ -51,6 +52,8 @@ class GraphMapping:
     """The location that each node stands for."""
     stored_arc: Indices
     """The stored arc that each arc stands for."""
+    came_by: Indices
+    """The stored arc by which paths reach each node, or `NONE` where that makes no difference."""
     departure_node: Indices
     """A route that begins at a node, or makes a stop there, sets out from this node."""
     first_node: Indices
@@ -66,6 +69,11 @@ class GraphMapping:
         """Return the arcs that stand for `stored_arc`."""
         return self.copies[self.first_copy[stored_arc] : self.first_copy[stored_arc + 1]]
 
+    def copies_of_all(self, stored_arcs: Indices) -> Indices:
+        """Return the arcs that stand for any of `stored_arcs`."""
+        first = self.first_copy[stored_arcs]
+        return self.copies[ranges(first, self.first_copy[stored_arcs + 1] - first)]
+
 
 @inline
 def combine(bottleneck: bool, cost: int, more: int) -> int:
@@ -77,12 +85,12 @@ def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     """Compile a network. Closed and removed arcs stay in the graph, blocked."""
     split, departure_node = _separate_ends(network, split_junctions(network))
     order = np.argsort(split.tail, kind="stable")
-    stored_arc = split.stored_arc[order]
+    stored_arc, tail = split.stored_arc[order], split.tail[order]
     graph = make_graph(
         len(split.location),
-        tail=split.tail[order],
+        tail=tail,
         head=split.head[order],
-        cost=costs_of(network, stored_arc),
+        cost=costs_of(network, stored_arc, split.came_by[tail]),
         bottleneck=np.array([each.aggregate != "sum" for each in network.criteria], np.bool_),
     )
     first_node, nodes = group(split.location, len(network.locations))
@@ -90,6 +98,7 @@ def build_graph(network: Network) -> tuple[Graph, GraphMapping]:
     mapping = GraphMapping(
         location=split.location,
         stored_arc=stored_arc,
+        came_by=split.came_by,
         departure_node=departure_node,
         first_node=first_node,
         nodes=nodes,
@@ -119,13 +128,24 @@ def strong_components(tail: Indices, head: Indices, node_count: int) -> Indices:
     return np.asarray(csgraph.connected_components(links, connection="strong")[1])
 
 
-def costs_of(network: Network, stored_arcs: Indices) -> Integers:
-    """Return a row of costs for each of `stored_arcs`."""
+def costs_of(network: Network, stored_arcs: Indices, came_by: Indices | None = None) -> Integers:
+    """Return a row of costs for each of `stored_arcs`, with the turn from the arc it `came_by`."""
     cost = network.arcs.units[stored_arcs]
+    if came_by is not None:
+        add_turns(network, cost, stored_arcs, came_by)
     for column, criterion in enumerate(network.criteria):
         if criterion.aggregate == "min":
             cost[:, column] = flip(criterion, cost[:, column])
     return cost
+
+
+def add_turns(network: Network, rows: Integers, stored_arcs: Indices, came_by: Indices) -> None:
+    """Add to each row the turn onto its arc from the arc that it `came_by`, if not `NONE`."""
+    if (table := network.turn_table) and len(table.units):
+        turns = table.first.take(came_by) + table.slot.take(stored_arcs)
+        is_turn = came_by != NONE
+        for position, column in enumerate(table.columns):
+            rows[:, column] += table.units.take(turns, 0, mode="clip")[:, position] * is_turn
 
 
 def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Indices]:
@@ -133,9 +153,10 @@ def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Ind
 
     A route starts on a *leaving* copy of its node, and stays on such copies while it takes local
     arcs. Any later local arc leads to an *entering* copy, which only local arcs leave. A terminal
-    location is left from its leaving copy alone. Also returns `GraphMapping.departure_node`.
+    location is left from its leaving copy alone, or by a U-turn where those have a cost. Also
+    returns `GraphMapping.departure_node`.
     """
-    location, tail, head, stored_arc = split
+    location, came_by, tail, head, stored_arc = split
     node_count = len(location)
     local = network.arcs.local[stored_arc]
     terminal = network.locations.terminal[location]
@@ -149,6 +170,10 @@ def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Ind
 
     public_in = np.bincount(head[~local], minlength=node_count) > 0
     through = ~terminal[tail] & (public_in | ~can_leave)[tail]
+    if table := network.turn_table:
+        stopped = np.flatnonzero(terminal[tail] & (came_by[tail] != NONE))
+        turns = table.first[came_by[tail[stopped]]] + table.slot[stored_arc[stopped]]
+        through[stopped] = table.turns_back[turns]
     layers = [
         (through, tail, np.where(local, entering[head], head)),
         (can_leave[tail], leaving[tail], np.where(local & ~terminal[head], leaving[head], head)),
@@ -157,6 +182,7 @@ def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Ind
     original = np.concatenate([nodes, nodes[can_leave], nodes[can_enter]])
     separated = SplitGraph(
         location=location[original],
+        came_by=came_by[original],
         tail=np.concatenate([tails[kept] for kept, tails, _ in layers]),
         head=np.concatenate([heads[kept] for kept, _, heads in layers]),
         stored_arc=np.concatenate([stored_arc[kept] for kept, _, _ in layers]),

@@ -17,6 +17,7 @@ from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON, Lines, distance_m
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
+from manyways.network.turn_costs import DrivingSide, TurnCosts, TurnTable, turn_table_of
 from manyways.network.units import distance_criterion
 from manyways.network.vehicle import Vehicle
 
@@ -98,6 +99,9 @@ class Arcs(_Entries):
     local: Flags
     """Such arcs may begin or end a route, but are no short cut."""
     closed: Flags
+    open_at_tail: Indices
+    """If only some segments of a closed arc are closed, this many at its tail are still open."""
+    open_at_head: Indices
 
     @classmethod
     def of(cls, ids: Texts, tail: Indices, head: Indices, units: Integers, **columns: Any) -> Self:
@@ -108,6 +112,8 @@ class Arcs(_Entries):
             "osm_way": np.zeros(count, np.int64),
             "local": np.zeros(count, np.bool_),
             "closed": np.zeros(count, np.bool_),
+            "open_at_tail": np.zeros(count, np.int32),
+            "open_at_head": np.zeros(count, np.int32),
         }
         return cls(
             ids=ids,
@@ -128,6 +134,8 @@ class TurnRule:
 
     arcs: tuple[int, ...]
     only: bool = False
+    during: str | None = None
+    """A rule that holds only at these times is left to the `Metric` of each request."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -147,6 +155,14 @@ class Network:
     """The vehicle of a request that names none. Arcs that it does not fit are kept, but blocked."""
     features: tuple[str, ...] = ()
     """Every arc that has one of these features says so, even if no arc has it."""
+    driving_side: DrivingSide | None = None
+    """The side of the road that traffic keeps to. Where it is not known, it is taken as right."""
+    turn_costs: TurnCosts | None = None
+    turn_table: TurnTable | None = field(default=None, repr=False)
+    """This follows from `turn_costs`. Later versions share it until their junctions change."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "turn_table", turn_table_of(self))
 
     @property
     def offered_criteria(self) -> tuple[Criterion, ...]:

@@ -22,6 +22,8 @@ class ArcValues(NamedTuple):
     units: Integers
     closed: Flags
     removed: Flags
+    open_at_tail: Indices
+    open_at_head: Indices
 
 
 class LocationValues(NamedTuple):
@@ -60,6 +62,8 @@ def revised(network: Network, revision: Revision) -> Network:
         units=_with(arcs.units, values.positions, values.units),
         closed=_with(arcs.closed, values.positions, values.closed),
         removed=_with(arcs.removed, values.positions, values.removed),
+        open_at_tail=_with(arcs.open_at_tail, values.positions, values.open_at_tail),
+        open_at_head=_with(arcs.open_at_head, values.positions, values.open_at_head),
     )
     locations, places = network.locations, revision.locations
     if len(places.positions):

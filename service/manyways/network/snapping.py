@@ -20,7 +20,7 @@ from manyways.network import geometry
 from manyways.network.access import too_tight
 from manyways.network.geometry import Lines, Point, Vector, chord_between, chord_to_m, segment_count
 from manyways.network.graph import strong_components
-from manyways.network.model import Network
+from manyways.network.model import Network, lengths_m
 from manyways.network.rtree import KEYS_PER_RADIUS, ArcIndex, index_arcs, push_children
 
 SAME_PLACE_M = 0.02
@@ -121,6 +121,21 @@ class Snapper:
     def in_small_component(self, snaps: Sequence[Snap]) -> bool:
         """Say whether there are snaps, and all lie in small components."""
         return bool(snaps) and all(self.small_component[snap.arc] for snap in snaps)
+
+
+def snap_at_end(network: Network, arc: int, *, at_head: bool) -> Snap:
+    """Return the snap at the very tail or head of an arc."""
+    arcs = network.arcs
+    lon, lat = network.locations.coordinates[(arcs.head if at_head else arcs.tail)[arc]].tolist()
+    return Snap(
+        arc=arc,
+        segment=int(arcs.shapes.first[arc + 1] - arcs.shapes.first[arc]) if at_head else 0,
+        fraction=1.0 if at_head else 0.0,
+        length_m=float(np.nan_to_num(lengths_m(network, np.array([arc], np.int32))[0])),
+        distance_m=0.0,
+        lon=lon,
+        lat=lat,
+    )
 
 
 def same_street(network: Network, snap: Snap, other: Snap) -> bool:

@@ -1,8 +1,11 @@
-"""Turn rules, compiled into a plain graph by splitting junctions.
+"""Turn rules and turn costs, compiled into a plain graph by splitting junctions.
 
 A node of the result is a location together with the arcs just followed, as far as some rule cares
 about them: the states of an Aho-Corasick automaton over the forbidden sequences. Each permitted
 sequence of stored arcs is exactly one path in the result, and no other sequence is.
+
+Where turns cost something, each arc that some turn is charged after leads to a node of its own too.
+The arcs out of that node can then carry the cost of the turn onto them.
 """
 
 from collections.abc import Iterator
@@ -10,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import Indices, group
+from manyways.kernels.arrays import NONE, Indices, group, ranges
 from manyways.network.model import Network, lengths_m
 
 NO_U_TURN_WITHIN_M = 100
-"""Turning round any nearer to a restricted junction would be an almost free way past the rule."""
+"""Turning round any nearer to a restricted junction would be an almost free way past the rule.
+On a network with turn costs it is not free, and so is allowed."""
 
 ArcSequence = tuple[int, ...]
 
@@ -23,6 +27,8 @@ class SplitGraph(NamedTuple):
     """A graph whose first nodes are the locations, and whose further nodes are copies of them."""
 
     location: Indices
+    came_by: Indices
+    """The stored arc by which every path reaches a node, or `NONE` at a location's own node."""
     tail: Indices
     head: Indices
     stored_arc: Indices
@@ -33,14 +39,20 @@ def split_junctions(network: Network) -> SplitGraph:
     arcs, location_count = network.arcs, len(network.locations)
     streets = _Streets(network)
     forbidden = _forbidden_by_rules(streets)
-    forbidden |= _dodging_u_turns(streets, forbidden)
-    histories = sorted({banned[:end] for banned in forbidden for end in range(1, len(banned))})
+    if network.turn_table is None:
+        forbidden |= _dodging_u_turns(streets, forbidden)
+    watched = forbidden | {rule.arcs for rule in network.turn_rules if rule.during}
+    histories = sorted({banned[:end] for banned in watched for end in range(1, len(banned))})
     node_of = {history: location_count + number for number, history in enumerate(histories)}
 
     head = arcs.head.copy()
     for history, node in node_of.items():
         if len(history) == 1:
             head[history[0]] = node
+    charged = _charged_arcs(network)
+    charged = charged[head[charged] < location_count]
+    head[charged] = location_count + len(histories) + np.arange(len(charged))
+    choices, onward = streets.after_each(charged)
 
     copies = []
     for history, node in node_of.items():
@@ -52,20 +64,41 @@ def split_junctions(network: Network) -> SplitGraph:
 
     copy_tail, copy_head, copy_arc = np.array(copies, np.int32).reshape(-1, 3).T
     last_arcs = np.array([history[-1] for history in histories], np.int32)
+    last_arcs = np.concatenate([last_arcs, charged])
     return SplitGraph(
         location=np.concatenate([np.arange(location_count, dtype=np.int32), arcs.head[last_arcs]]),
-        tail=np.concatenate([arcs.tail, copy_tail]),
-        head=np.concatenate([head, copy_head]),
-        stored_arc=np.concatenate([np.arange(len(arcs), dtype=np.int32), copy_arc]),
+        came_by=np.concatenate([np.full(location_count, NONE, np.int32), last_arcs]),
+        tail=np.concatenate([arcs.tail, copy_tail, head[charged].repeat(choices)]),
+        head=np.concatenate([head, copy_head, head[onward]]),
+        stored_arc=np.concatenate([np.arange(len(arcs), dtype=np.int32), copy_arc, onward]),
     )
 
 
+def turns_back(network: Network, arc: int, next_arc: int) -> bool:
+    """Say whether `next_arc` is the same street as `arc`, the other way."""
+    arcs, first = network.arcs, network.arcs.shapes.first
+    if arcs.head[next_arc] != arcs.tail[arc]:
+        return False
+    bends = arcs.shapes.coordinates[first[arc] : first[arc + 1]]
+    back = arcs.shapes.coordinates[first[next_arc] : first[next_arc + 1]]
+    return np.array_equal(bends, back[::-1])
+
+
+def _charged_arcs(network: Network) -> Indices:
+    """Return the stored arcs after which some turn has a cost."""
+    if (table := network.turn_table) is None:
+        return np.empty(0, np.int32)
+    arc = np.arange(len(network.arcs), dtype=np.int32).repeat(np.diff(table.first))
+    return np.flatnonzero(np.bincount(arc[table.units.any(axis=1)])).astype(np.int32)
+
+
 class _Streets:
-    """Turn rules ask a network which arcs follow an arc, and which of them turn back."""
+    """Turn rules ask a network which arcs follow an arc."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.arcs = network, network.arcs
-        tails = network.arcs.tail if network.turn_rules else network.arcs.tail[:0]
+        is_split = network.turn_rules or network.turn_table
+        tails = network.arcs.tail if is_split else network.arcs.tail[:0]
         self._first_out, self._out_arcs = group(tails, len(network.locations))
 
     def after(self, arc: int) -> list[int]:
@@ -73,18 +106,15 @@ class _Streets:
         head = self.arcs.head[arc]
         return list(self._out_arcs[self._first_out[head] : self._first_out[head + 1]].tolist())
 
-    def turns_back(self, arc: int, next_arc: int) -> bool:
-        """Say whether `next_arc` is the same street as `arc`, the other way."""
-        arcs, first = self.arcs, self.arcs.shapes.first
-        if arcs.head[next_arc] != arcs.tail[arc]:
-            return False
-        bends = arcs.shapes.coordinates[first[arc] : first[arc + 1]]
-        back = arcs.shapes.coordinates[first[next_arc] : first[next_arc + 1]]
-        return np.array_equal(bends, back[::-1])
+    def after_each(self, arcs: Indices) -> tuple[Indices, Indices]:
+        """Return how many arcs leave the head of each of `arcs`, and all of those in a row."""
+        first = self._first_out[self.arcs.head[arcs]]
+        counts = self._first_out[self.arcs.head[arcs] + 1] - first
+        return counts, self._out_arcs[ranges(first, counts)]
 
 
 def _forbidden_by_rules(streets: _Streets) -> set[ArcSequence]:
-    rules = streets.network.turn_rules
+    rules = [rule for rule in streets.network.turn_rules if not rule.during]
     required = {rule.arcs for rule in rules if rule.only}
     others = {(*arcs[:-1], arc) for arcs in required for arc in streets.after(arcs[-2])}
     return {rule.arcs for rule in rules if not rule.only} | (others - required)
@@ -122,7 +152,7 @@ def _exits(streets: _Streets, banned: ArcSequence) -> Iterator[int]:
     """Yield the arcs by which a route that follows `banned` can still get away."""
     for arc in banned[:-1]:
         for next_arc in streets.after(arc):
-            if next_arc != banned[-1] and not streets.turns_back(arc, next_arc):
+            if next_arc != banned[-1] and not turns_back(streets.network, arc, next_arc):
                 yield next_arc
 
 
@@ -132,7 +162,7 @@ def _choices(
     """Return the arcs after `arc` that turn back, and those that a through route may go on by."""
     back, ahead = [], []
     for next_arc in streets.after(arc):
-        if streets.turns_back(arc, next_arc):
+        if turns_back(streets.network, arc, next_arc):
             back.append(next_arc)
         elif (arc, next_arc) not in forbidden and not streets.arcs.local[next_arc]:
             ahead.append(next_arc)

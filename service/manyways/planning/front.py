@@ -13,7 +13,7 @@ import numpy as np
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import make_graph
 from manyways.planning.resolve import StreetQuery
-from manyways.planning.route import Route, RouteLeg, cost_of_legs
+from manyways.planning.route import Route, RouteLeg
 from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
 from manyways.search.pareto.solve import solve
@@ -71,7 +71,7 @@ def _with_direct_legs(
     """Put the legs that stay on one arc before those found. Either may then be dominated."""
     front = paths.map(leg.route_leg)
     for direct in reversed(leg.direct):
-        cost = cost_of_legs(resolved.snapshot.network, [direct])
+        cost = leg.cost_of(direct)
         if (cost <= resolved.limits).all():
             front = replace(Front.of(cost[None, columns], [direct]) + front, epsilon=paths.epsilon)
     return front

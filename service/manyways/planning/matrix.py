@@ -10,7 +10,7 @@ import numpy as np
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import Graph
+from manyways.network.graph import Graph, add_turns
 from manyways.network.model import lengths_m
 from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.arc_filter import ArcFilter, filter_for
@@ -142,6 +142,10 @@ def _between(
     legs = [legs_between(snapshot, [at, at], lambda arc: not unusable[arc])[0] for at in waypoints]
     out = _endpoints([legs[at].departures for at in leaving], measures, leaving=True)
     into = _endpoints([legs[at].arrivals for at in reaching], measures, leaving=False)
+    turns = np.zeros((len(into.node), len(snapshot.network.criteria)), np.int64)
+    came_by = np.where(into.arc == NONE, NONE, snapshot.mapping.came_by[into.node])
+    add_turns(snapshot.network, turns, into.arc, came_by)
+    into.measure[:, COST] += turns[:, required_duration(snapshot.network.criteria).column]
 
     starts, row = np.unique(out.node, return_inverse=True)
     ends, column = np.unique(into.node, return_inverse=True)
@@ -215,6 +219,7 @@ def _measures_of(snapshot: Snapshot) -> _Measures:
             metres = lengths_m(network, np.arange(len(network.arcs), dtype=np.int32))
             of_stored_arc[:, LENGTH] = np.rint(np.nan_to_num(metres) / _MILLIMETRE)
         of_arc = np.ascontiguousarray(of_stored_arc[snapshot.mapping.stored_arc])
+        of_arc[:, COST] = snapshot.graph.cost[:, time.column]
         graph = snapshot.graph._replace(cost=of_arc, bottleneck=np.zeros(2, np.bool_))
         measures = _measures[snapshot] = _Measures(
             of_stored_arc=of_stored_arc,

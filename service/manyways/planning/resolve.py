@@ -130,12 +130,14 @@ class StreetQuery(ResolvedQuery):
     @cached_property
     def legs(self) -> list[LegProblem]:
         """The searches to run, in the order of travel. Without `via` there is exactly one."""
-        return legs_between(self.snapshot, self.waypoints, self._is_usable)
+        return legs_between(
+            self.snapshot, self.waypoints, self._is_usable, blocked=self.graph.blocked
+        )
 
     def _is_usable(self, stored_arc: int) -> bool:
-        """Say whether the metric allows a stored arc. It treats all copies of an arc alike."""
-        copies = self.snapshot.mapping.copies_of(stored_arc)
-        return len(copies) > 0 and not self.graph.blocked[copies[0]]
+        """Say whether the metric allows a stored arc, if not every turn onto it."""
+        blocked = self.graph.blocked
+        return not all(blocked[arc] for arc in self.snapshot.mapping.copies_of(stored_arc).tolist())
 
     def objective_columns(self, columns: Sequence[int]) -> list[int]:
         """Return `columns`, and then each other sum that has a limit.

@@ -11,7 +11,7 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.geometry import line_along
-from manyways.network.graph import costs_of
+from manyways.network.graph import add_turns, costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snap
 from manyways.planning.guidance.geometry import LegGeometry
@@ -149,9 +149,11 @@ class Route(Serializable):
     @cached_property
     def courses(self) -> list[LegGeometry]:
         """Its legs, laid out for giving directions."""
-        return [self._course_of(number) for number in range(len(self.legs))]
+        sizes = np.cumsum([len(leg.arcs) for leg in self.legs[:-1]], dtype=int)
+        came_by = np.split(arcs_before(self.legs), sizes)
+        return [self._course_of(number, came_by[number]) for number in range(len(self.legs))]
 
-    def _course_of(self, number: int) -> LegGeometry:
+    def _course_of(self, number: int, came_by: Indices) -> LegGeometry:
         arcs, start, end = self.legs[number]
         whole = self.network.arcs.units[arcs]
         units = whole.copy()
@@ -159,6 +161,7 @@ class Route(Serializable):
             units[-1] = [end.share(each) for each in whole[-1].tolist()]
         if start:
             units[0] -= [start.share(each) for each in whole[0].tolist()]
+        add_turns(self.network, units, arcs, came_by)
         line, skipped = self.line_of(number), start.segment if start else 0
         return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
 
@@ -181,9 +184,24 @@ def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
     return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
 
 
-def cost_of_legs(network: Network, legs: Sequence[RouteLeg]) -> Integers:
-    """Return the cost of legs by criterion. Part of an arc costs its share of a sum."""
-    rows = costs_of(network, np.concatenate([leg.arcs for leg in legs]))
+def arcs_before(legs: Sequence[RouteLeg], came_by: int = NONE) -> Indices:
+    """Return, for each arc of the legs, the arc from which the route turns onto it.
+
+    That is `NONE` where a leg sets out in mid-street, and `came_by` at the very start.
+    """
+    before, done = np.empty(sum(len(leg.arcs) for leg in legs), np.int32), 0
+    for arcs, start, end in legs:
+        if len(arcs):
+            before[done] = NONE if start and start.fraction > 0 else came_by
+            before[done + 1 : done + len(arcs)] = arcs[:-1]
+            came_by, done = NONE if end and end.fraction < 1 else arcs[-1], done + len(arcs)
+    return before
+
+
+def cost_of_legs(network: Network, legs: Sequence[RouteLeg], came_by: int = NONE) -> Integers:
+    """Return the cost of legs and their turns. Part of an arc costs its share of a sum."""
+    before = arcs_before(legs, came_by) if network.turn_table else None
+    rows = costs_of(network, np.concatenate([leg.arcs for leg in legs]), before)
     total, highest = rows.sum(axis=0).tolist(), rows.max(axis=0, initial=0).tolist()
     for _, start, end in legs:
         if start:

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from manyways.kernels.arrays import NO_INDICES, Flags, Indices, ranges
+from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, ranges
 from manyways.network.access import unusable_arcs
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
-from manyways.network.model import Network
+from manyways.network.model import Network, TurnRule
 from manyways.network.snapping import Snapper
 from manyways.network.transit.departures import Schedule
 from manyways.planning.arc_filter import ArcFilter
@@ -47,17 +47,32 @@ class Snapshot:
         self,
         *,
         avoided: Indices = NO_INDICES,
+        blocked: Indices = NO_INDICES,
         arc_limits: Mapping[int, int] | None = None,
         arc_filter: ArcFilter | None = None,
     ) -> Metric:
         """Return the metric of a request that keeps off the `avoided` stored arcs.
 
-        `arc_limits` gives, by column, the highest cost that a single arc may have.
+        `blocked` are single arcs of the graph, as from `arcs_breaking`. `arc_limits` gives, by
+        column, the highest cost that a single arc may have.
         """
-        if not len(avoided) and not arc_limits and not arc_filter:
+        if len(avoided):
+            blocked = np.concatenate([blocked, self.mapping.copies_of_all(avoided)])
+        if not len(blocked) and not arc_limits and not arc_filter:
             return self._plain_metric
-        copies = self._copies_of(avoided) if len(avoided) else NO_INDICES
-        return self._metrics.metric(copies, arc_limits or {}, arc_filter)
+        return self._metrics.metric(blocked, arc_limits or {}, arc_filter)
+
+    def arcs_breaking(self, rule: TurnRule) -> Indices:
+        """Return the arcs of the graph by which a route would break a rule that holds at times."""
+        graph, mapping = self.graph, self.mapping
+        arcs = mapping.copies_of(rule.arcs[0])
+        for count, stored_arc in enumerate(rule.arcs[1:], start=2):
+            nodes = np.unique(graph.head[arcs])
+            first = graph.first_out[nodes]
+            arcs = ranges(first, graph.first_out[nodes + 1] - first).astype(np.int32)
+            follows = mapping.stored_arc[arcs] == stored_arc
+            arcs = arcs[~follows if rule.only and count == len(rule.arcs) else follows]
+        return arcs
 
     def unusable_with(self, avoided: Indices, arc_filter: ArcFilter | None = None) -> Flags:
         """Return whether each stored arc is closed, removed, `avoided` or filtered out."""
@@ -69,17 +84,20 @@ class Snapshot:
         """Return the snapshot of a later version, redoing only the work that has gone stale.
 
         `changed_arcs` are the stored arcs of this version whose units or flags differ in `network`.
-        If arcs or locations were added, the nodes and arcs of the graph are numbered anew.
+        If arcs or locations were added, or turns have other costs, the graph is numbered anew.
         """
         old = self.network
-        if len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations):
+        has_grown = len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations)
+        if has_grown or network.turn_table is not old.turn_table:
             graph, mapping = build_graph(network)
             return self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
-        arcs, unusable = self._copies_of(changed_arcs), unusable_arcs(network)
+        arcs = self.mapping.copies_of_all(changed_arcs)
+        unusable = unusable_arcs(network)
         stored = self.mapping.stored_arc[arcs]
         cost, blocked = self.graph.cost, self.graph.blocked.copy()
         blocked[arcs] = unusable[stored]
-        if not np.array_equal(rows := costs_of(network, stored), cost[arcs]):
+        rows = costs_of(network, stored, self.mapping.came_by[self.graph.tail[arcs]])
+        if not np.array_equal(rows, cost[arcs]):
             cost = cost.copy()
             cost[arcs] = rows
         graph = self.graph._replace(cost=cost, blocked=blocked)
@@ -114,18 +132,19 @@ class Snapshot:
     def _unusable_pool(self) -> FlagPool:
         return FlagPool(self.unusable)
 
-    def _copies_of(self, stored_arcs: Indices) -> Indices:
-        first = self.mapping.first_copy[stored_arcs]
-        return self.mapping.copies[ranges(first, self.mapping.first_copy[stored_arcs + 1] - first)]
-
     def _ranks_for(self, mapping: GraphMapping) -> Indices | None:
-        """Rank the nodes of a grown graph as their locations rank here, and new locations last."""
+        """Rank the nodes of a new graph as those rank here that a route reaches alike."""
         if self.hierarchy is None:
             return None
-        highest = np.full(len(mapping.first_node) - 1, self.graph.node_count)
-        highest[self.mapping.location] = 0
-        np.maximum.at(highest, self.mapping.location, self.hierarchy.edges.rank)
-        return np.argsort(np.argsort(highest[mapping.location], kind="stable")).astype(np.int32)
+        location_count, arc_count = len(mapping.first_node) - 1, len(mapping.first_copy) - 1
+        old, new = (
+            np.where(each.came_by == NONE, each.location, location_count + each.came_by)
+            for each in (self.mapping, mapping)
+        )
+        highest = np.full(location_count + arc_count, self.graph.node_count)
+        highest[old] = 0
+        np.maximum.at(highest, old, self.hierarchy.edges.rank)
+        return np.argsort(np.argsort(highest[new], kind="stable")).astype(np.int32)
 
     @classmethod
     def _assemble(

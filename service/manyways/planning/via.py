@@ -1,8 +1,8 @@
 """The searches that a trip needs: from each waypoint to the next, as sets of endpoints.
 
-Turn rules do not forget at a via point, so how a route may leave one depends on how it came. A
-*passage* is the ways of arriving at a waypoint that all allow the same ways of leaving. Most
-waypoints have one. A *leg* joins a passage to a passage of the next waypoint.
+Turns do not forget at a via point, so how a route may leave one, and at what cost, depends on how
+it came. A *via state* is the ways of arriving at a waypoint that all allow the same ways of
+leaving. Most waypoints have one. A *leg* joins a via state to one of the next waypoint.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Integers
+from manyways.kernels.arrays import NONE, Flags, Integers
 from manyways.network.criteria import flip
-from manyways.network.snapping import Snap
+from manyways.network.graph import add_turns
+from manyways.network.snapping import Snap, same_street, snap_at_end
+from manyways.network.turns import turns_back
 from manyways.planning.places import Waypoint
-from manyways.planning.route import RouteLeg
+from manyways.planning.route import RouteLeg, cost_of_legs
 from manyways.planning.snapshot import Snapshot
 from manyways.search.problem import Endpoints, Path
 
@@ -31,18 +33,20 @@ class Endpoint(NamedTuple):
 
 
 class _ViaState(NamedTuple):
-    number: int
     arrivals: Sequence[Endpoint]
     departures: Sequence[Endpoint]
+    came_by: int = NONE
+    """The stored arc from which the departures turn, if their nodes lie past that turn."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LegProblem:
-    """One search of a trip. Passages are numbered from 0, the origin, up to the destination."""
+    """One search of a trip. Via states are numbered from 0, the origin, up to the destination."""
 
     snapshot: Snapshot
     start: int
     end: int
+    came_by: int
     departures: Sequence[Endpoint]
     arrivals: Sequence[Endpoint]
     sources: Endpoints
@@ -59,94 +63,168 @@ class LegProblem:
             arcs = np.concatenate([before, arcs, after], dtype=np.int32, casting="unsafe")
         return RouteLeg(arcs, start, end)
 
+    def cost_of(self, direct: RouteLeg) -> Integers:
+        """Return the cost of one of the `direct` ways, by criterion."""
+        return cost_of_legs(self.snapshot.network, [direct], self.came_by)
+
 
 def legs_between(
-    snapshot: Snapshot, waypoints: Sequence[Waypoint], usable: Callable[[int], bool]
+    snapshot: Snapshot,
+    waypoints: Sequence[Waypoint],
+    usable: Callable[[int], bool],
+    *,
+    blocked: Flags | None = None,
+    u_turns_at_via: bool = True,
 ) -> list[LegProblem]:
     """Return the legs through `waypoints`, in order, on the stored arcs that are `usable`.
 
-    There are none if some via point has no way through it.
+    `blocked` are the flags of a metric that may block single turns. There are no legs if some via
+    point has no way through it.
     """
-    snaps = [[snap for snap in waypoint.snaps if usable(snap.arc)] for waypoint in waypoints]
-    numbers = count(1)
-    stages = [[_ViaState(0, (), _departures(snapshot, waypoints[0], snaps[0]))]]
-    for waypoint, own_snaps in zip(waypoints[1:-1], snaps[1:-1], strict=True):
-        stages.append(_passages(snapshot, waypoint, own_snaps, numbers))
-    stages.append([_ViaState(next(numbers), _arrivals(snapshot, waypoints[-1], snaps[-1]), ())])
+    origin, *via, destination = (_Ways(snapshot, each, usable, blocked) for each in waypoints)
+    stages = [
+        [_ViaState((), origin.departures())],
+        *(ways.via_states(may_turn_round=u_turns_at_via) for ways in via),
+        [_ViaState(destination.arrivals(), ())],
+    ]
     if not all(stages):
         return []
+    numbers = count()
+    numbered = [[(next(numbers), state) for state in stage] for stage in stages]
     return [
         LegProblem(
             snapshot=snapshot,
-            start=start.number,
-            end=end.number,
+            start=start_number,
+            end=end_number,
+            came_by=start.came_by,
             departures=start.departures,
             arrivals=end.arrivals,
-            sources=_endpoints(snapshot, start.departures, leaving=True),
+            sources=_endpoints(snapshot, start.departures, leaving=True, came_by=start.came_by),
             targets=_endpoints(snapshot, end.arrivals, leaving=False),
             direct=_direct(start.departures, end.arrivals),
         )
-        for starts, ends in pairwise(stages)
-        for start in starts
-        for end in ends
+        for starts, ends in pairwise(numbered)
+        for start_number, start in starts
+        for end_number, end in ends
     ]
 
 
-def _departures(snapshot: Snapshot, waypoint: Waypoint, snaps: list[Snap]) -> list[Endpoint]:
-    """Return the ways to leave for a route that has no past."""
-    graph, mapping = snapshot.graph, snapshot.mapping
-    if waypoint.location != NONE:
-        return [Endpoint(int(mapping.departure_node[waypoint.location]))]
-    return [
-        Endpoint(int(graph.head[arc]), snap)
-        for snap in snaps
-        for arc in mapping.copies_of(snap.arc).tolist()
-        if graph.tail[arc] == mapping.departure_node[snapshot.network.arcs.tail[snap.arc]]
-    ]
+class _Ways:
+    """The ways to leave, reach or pass one waypoint."""
 
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        waypoint: Waypoint,
+        usable: Callable[[int], bool],
+        blocked: Flags | None,
+    ) -> None:
+        self._network, self._graph, self._mapping = (
+            snapshot.network,
+            snapshot.graph,
+            snapshot.mapping,
+        )
+        self._location, self._usable, self._blocked = waypoint.location, usable, blocked
+        self._snaps = [snap for snap in waypoint.snaps if usable(snap.arc)]
 
-def _arrivals(snapshot: Snapshot, waypoint: Waypoint, snaps: list[Snap]) -> list[Endpoint]:
-    graph, mapping = snapshot.graph, snapshot.mapping
-    if waypoint.location != NONE:
-        nodes = mapping.nodes_of(waypoint.location).tolist()
-        return [Endpoint(node, None, int(mapping.departure_node[node])) for node in nodes]
-    ports = []
-    for snap in snaps:
-        for arc in mapping.copies_of(snap.arc).tolist():
-            # A stop on a local street is an end of the route, so the route may leave again.
-            head = graph.head[arc]
-            onward = mapping.departure_node[head] if snapshot.network.arcs.local[snap.arc] else head
-            ports.append(Endpoint(int(graph.tail[arc]), snap, int(onward)))
-    return ports
+    def departures(self) -> list[Endpoint]:
+        """Return the ways to leave for a route that has no past."""
+        graph, mapping = self._graph, self._mapping
+        if self._location != NONE:
+            return [Endpoint(int(mapping.departure_node[self._location]))]
+        return [
+            Endpoint(int(graph.head[arc]), snap)
+            for snap in self._snaps
+            for start in [mapping.departure_node[self._network.arcs.tail[snap.arc]]]
+            for arc in mapping.copies_of(snap.arc).tolist()
+            if graph.tail[arc] == start
+        ]
 
+    def arrivals(self) -> list[Endpoint]:
+        """Return the ways to arrive."""
+        if self._location == NONE:
+            return [way for snap in self._snaps for way in self._arrivals_on(snap)]
+        nodes = self._mapping.nodes_of(self._location).tolist()
+        return [Endpoint(node, None, int(self._mapping.departure_node[node])) for node in nodes]
 
-def _passages(
-    snapshot: Snapshot, waypoint: Waypoint, snaps: list[Snap], numbers: Iterator[int]
-) -> list[_ViaState]:
-    """Group the arrivals at a via point. In mid-street a route may carry on, or turn round."""
-    turning_round = _departures(snapshot, waypoint, snaps) if waypoint.location == NONE else []
-    groups: dict[tuple[Endpoint, ...], list[Endpoint]] = {}
-    for arrival in _arrivals(snapshot, waypoint, snaps):
-        straight_on = Endpoint(arrival.onward, arrival.snap)
-        departures = [straight_on if way.snap == arrival.snap else way for way in turning_round]
-        groups.setdefault(tuple(departures or [straight_on]), []).append(arrival)
-    return [_ViaState(next(numbers), arrivals, ways) for ways, arrivals in groups.items()]
-
-
-def _endpoints(snapshot: Snapshot, ports: Sequence[Endpoint], *, leaving: bool) -> Endpoints:
-    network = snapshot.network
-    cost: Integers = np.zeros((len(ports), len(network.criteria)), np.int64)
-    for entry, (_, snap, _) in enumerate(ports):
-        if snap:
-            cost[entry] = [
-                flip(criterion, units)
-                if criterion.aggregate != "sum"
-                else snap.share(units, after=leaving)
-                for criterion, units in zip(
-                    network.criteria, network.arcs.units[snap.arc].tolist(), strict=True
-                )
+    def via_states(self, *, may_turn_round: bool) -> list[_ViaState]:
+        """Group the arrivals by their ways on. In mid-street, turning round is free."""
+        if self._location != NONE and not may_turn_round:
+            return list(self._through_the_junction())
+        others = self.departures() if self._location == NONE and may_turn_round else []
+        groups: dict[tuple[Endpoint, ...], list[Endpoint]] = {}
+        for arrival in self.arrivals():
+            straight_on = Endpoint(arrival.onward, arrival.snap)
+            ways = [
+                straight_on if way.snap == arrival.snap else way
+                for way in others
+                if way.snap and arrival.snap and same_street(self._network, way.snap, arrival.snap)
             ]
-    return Endpoints(np.array([port.node for port in ports], np.int32), cost)
+            groups.setdefault(tuple(ways or [straight_on]), []).append(arrival)
+        return [_ViaState(arrivals, ways) for ways, arrivals in groups.items()]
+
+    def _arrivals_on(self, snap: Snap) -> Iterator[Endpoint]:
+        graph, mapping, blocked = self._graph, self._mapping, self._blocked
+        # A stop on a local street is an end of the route, so the route may leave again.
+        is_local = self._network.arcs.local[snap.arc]
+        for arc in mapping.copies_of(snap.arc).tolist():
+            if blocked is None or not blocked[arc]:
+                onward = mapping.departure_node[graph.head[arc]] if is_local else graph.head[arc]
+                yield Endpoint(int(graph.tail[arc]), snap, int(onward))
+
+    def _through_the_junction(self) -> Iterator[_ViaState]:
+        """Yield a via state for each arc into a location. Only a dead end is left by a U-turn."""
+        network, graph, mapping = self._network, self._graph, self._mapping
+        for node in mapping.nodes_of(self._location).tolist():
+            entering = graph.in_arc[graph.first_in[node] : graph.first_in[node + 1]]
+            start = mapping.departure_node[node]
+            ways = [
+                Endpoint(int(graph.head[arc]), snap_at_end(network, stored, at_head=False))
+                for arc in range(graph.first_out[start], graph.first_out[start + 1])
+                if self._usable(stored := int(mapping.stored_arc[arc]))
+                and (self._blocked is None or not self._blocked[arc])
+            ]
+            for came_by in filter(self._usable, np.unique(mapping.stored_arc[entering]).tolist()):
+                snap = snap_at_end(network, came_by, at_head=True)
+                arrivals = [
+                    Endpoint(int(graph.tail[arc]), snap, node)
+                    for arc in entering[mapping.stored_arc[entering] == came_by].tolist()
+                    if self._blocked is None or not self._blocked[arc]
+                ]
+                ahead = [
+                    way
+                    for way in ways
+                    if way.snap and not turns_back(network, came_by, way.snap.arc)
+                ]
+                if arrivals and ways:
+                    yield _ViaState(arrivals, ahead or ways, came_by)
+
+
+def _endpoints(
+    snapshot: Snapshot, ways: Sequence[Endpoint], *, leaving: bool, came_by: int = NONE
+) -> Endpoints:
+    """Price the part of an arc that each way takes, and the turn onto that arc."""
+    network, nodes = snapshot.network, np.array([way.node for way in ways], np.int32)
+    cost: Integers = np.zeros((len(ways), len(network.criteria)), np.int64)
+    snaps = [way.snap for way in ways if way.snap]
+    if not snaps:
+        return Endpoints(nodes, cost)
+    shares = {
+        snap: [
+            flip(criterion, units)
+            if criterion.aggregate != "sum"
+            else snap.share(units, after=leaving)
+            for criterion, units in zip(
+                network.criteria, network.arcs.units[snap.arc].tolist(), strict=True
+            )
+        ]
+        for snap in set(snaps)
+    }
+    cost[:] = [shares[snap] for snap in snaps]
+    if network.turn_table and (came_by != NONE or not leaving):
+        before = np.full_like(nodes, came_by) if leaving else snapshot.mapping.came_by.take(nodes)
+        add_turns(network, cost, np.array([snap.arc for snap in snaps], np.int32), before)
+    return Endpoints(nodes, cost)
 
 
 def _direct(departures: Sequence[Endpoint], arrivals: Sequence[Endpoint]) -> list[RouteLeg]:

@@ -17,6 +17,7 @@ from manyways.network.geometry import LAT, LON
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Calendar, Timetable
+from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
 from manyways.storage import schema
 from manyways.storage.postgres.bulk import Column, Ragged, copy_in, read_out
@@ -37,6 +38,8 @@ def write_load(
         extras={
             "vehicle": network.vehicle and asdict(network.vehicle),
             "features": network.features,
+            "driving_side": network.driving_side,
+            "turn_costs": network.turn_costs and asdict(network.turn_costs),
         },
     )
     load_id: int = connection.execute(header.returning(schema.loads.c.id)).scalar_one()
@@ -66,6 +69,8 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         attribution=header.attribution,
         vehicle=Vehicle(**sizes) if (sizes := header.extras.get("vehicle")) else None,
         features=tuple(header.extras.get("features", ())),
+        driving_side=header.extras.get("driving_side"),
+        turn_costs=TurnCosts(**costs) if (costs := header.extras.get("turn_costs")) else None,
     )
 
 
@@ -131,6 +136,8 @@ def arc_columns(network: Network) -> dict[str, Column]:
         "attributes": arcs.attributes,
         "closed": arcs.closed,
         "removed": arcs.removed,
+        "open_at_tail": arcs.open_at_tail,
+        "open_at_head": arcs.open_at_head,
         **{name: getattr(timetable, name) for name in _TIMETABLE_COLUMNS if timetable},
     }
 

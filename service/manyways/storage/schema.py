@@ -93,6 +93,8 @@ arcs = _rows_of_a_load(
     sa.Column("trip", sa.Text),
     sa.Column("can_board", sa.Boolean),
     sa.Column("can_alight", sa.Boolean),
+    required("open_at_tail", sa.Integer, server_default="0"),
+    required("open_at_head", sa.Integer, server_default="0"),
 )
 
 turn_rules = _rows_of_a_load(

@@ -28,7 +28,7 @@ MAX_AUDITED = 1000
 """Of each list in a request, the log keeps this many entries."""
 _MAX_EXPIRIES_APART = 100
 """When more moments than this are due at once, as after a long stop, the rest share a version."""
-_ARC_COLUMNS = ("units", "closed", "removed")
+_ARC_COLUMNS = ("units", "closed", "removed", "open_at_tail", "open_at_head")
 _LOCATION_COLUMNS = ("name", "lon", "lat", "removed")
 
 _PUT_OVERRIDES = sa.text(
@@ -174,9 +174,13 @@ def read_revision(
         additions = Additions(locations=locations, arcs=arcs, timetable=timetable)
 
     known = gap.arcs[gap.arcs < len(network.arcs)]
-    units, closed, removed = _select(connection, schema.arcs, load_id, known, _ARC_COLUMNS)
+    units, *columns = _select(connection, schema.arcs, load_id, known, _ARC_COLUMNS)
     units = np.array(units, np.int64).reshape(len(known), len(network.criteria))
-    arc_values = ArcValues(known, units, np.array(closed, np.bool_), np.array(removed, np.bool_))
+    others = {
+        name: np.array(column, getattr(network.arcs, name).dtype)
+        for name, column in zip(_ARC_COLUMNS[1:], columns, strict=True)
+    }
+    arc_values = ArcValues(known, units, **others)
 
     known = gap.locations[gap.locations < len(network.locations)]
     names, *point, removed = _select(

@@ -19,8 +19,8 @@ def kilometre(tags, profile="car", node="", trip="ab"):
 @pytest.mark.parametrize(
     ("profile", "names"),
     [
-        ("car", "time distance toll motorway fuel quality"),
-        ("bike", "time distance stress unpaved quality"),
+        ("car", "time distance toll motorway fuel quality turns"),
+        ("bike", "time distance stress unpaved quality turns"),
         ("foot", "time distance traffic stairs unlit quality"),
     ],
 )

@@ -39,6 +39,7 @@ class UploadSchema(Schema):
     )
     elevation = fields.List(UploadField(), **describe("Maps: SRTM or GeoTIFF files."))
     profile = Text(validate=validate.OneOf(list(PROFILES)), **describe("Maps: who travels."))
+    driving_side = Text(**describe("Maps: if not their country's.", enum=["right", "left"]))
     aggregate = fields.List(Text(), **describe("Tables: such as `quality=min`."))
     text_columns = fields.List(
         Text(), data_key="text_column", **describe("Tables: a column that is no criterion.")

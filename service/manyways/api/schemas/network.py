@@ -115,6 +115,10 @@ class NetworkDocumentSchema(Schema):
         fields.String(),
         **describe("Features that every arc states in `attributes` if it has them."),
     )
+    driving_side = fields.String(**describe("The side of the road.", enum=["right", "left"]))
+    turn_costs = DictOf(
+        fields.Float(), **describe("Seconds: `turn_s`, `across_s`, `ramp_s` and `u_turn_s`.")
+    )
 
     example = {
         "criteria": [
@@ -155,6 +159,7 @@ class NetworkSchema(Schema):
         **describe("The default, if requests may give a `vehicle`."),
     )
     features = fields.List(fields.String(), **describe("What its arcs have of `avoid.features`."))
+    driving_side = fields.String(**describe("`right` or `left`, on a map."))
 
     example = {
         "name": "helsinki-bike",

@@ -216,4 +216,5 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
         "attribution": network.attribution,
         **({"vehicle": (network.vehicle or Vehicle()).sizes()} if has_sizes(network) else {}),
         **({"features": features} if (features := features_found(network)) else {}),
+        **({"driving_side": network.driving_side} if network.driving_side else {}),
     }

@@ -10,6 +10,7 @@ from manyways.errors import InvalidInputError
 from manyways.network.criteria import Aggregate
 from manyways.network.geometry import MAX_LAT, MAX_LON
 from manyways.network.transit.walking import WALK_RADIUS_M
+from manyways.network.turn_costs import DrivingSide
 
 MAX_EXPANDED_MB = 2048
 MAX_WALK_M = 2000
@@ -24,6 +25,8 @@ class ReadOptions:
 
     profile: str | None = None
     """A map is read for `car`, `bike` or `foot`."""
+    driving_side: DrivingSide | None = None
+    """Traffic keeps to the `right` or the `left`. By default a map's country tells."""
     elevation: Sequence[str] = ()
     """A map takes its heights from these files, and from any such among the files to be read."""
     aggregates: Mapping[str, str] = field(default_factory=dict)
@@ -50,6 +53,9 @@ class ReadOptions:
             if aggregate not in get_args(Aggregate):
                 detail = f"{aggregate!r} is not an aggregate for {column!r}. Use sum, max or min."
                 raise InvalidInputError(detail, field="aggregates")
+        if self.driving_side not in (None, *get_args(DrivingSide)):
+            detail = f"The driving side is right or left, not {self.driving_side!r}."
+            raise InvalidInputError(detail, field="driving_side")
         if self.decimal not in (None, ".", ","):
             detail = f"The decimal mark is '.' or ',', not {self.decimal!r}."
             raise InvalidInputError(detail, field="decimal")

@@ -12,6 +12,7 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.report import Faults, Imported, Progress, Report, silent
+from manyways.formats.common.turning import TURN_COSTS, with_saved_turning, with_turn_costs
 from manyways.formats.common.values import features, vehicle
 from manyways.formats.graphs.columns import STRUCTURE, edge_values
 from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
@@ -81,7 +82,10 @@ def import_graph(
         if not traveller:
             report.notes.append("Name a profile to get its criteria, such as time, as well.")
     arcs = replace(network.arcs, units=units_of(values))
-    return Imported(replace(network, criteria=tuple(values), arcs=arcs), report)
+    network = replace(network, criteria=tuple(values), arcs=arcs)
+    if traveller:
+        network = with_turn_costs(network, TURN_COSTS.get(traveller.name))
+    return Imported(with_saved_turning(network, graph.data), report)
 
 
 def _without_costs(

@@ -22,6 +22,7 @@ from manyways.formats.common.timetable_columns import (
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
+from manyways.network.turn_costs import DrivingSide, TurnCosts
 from manyways.network.vehicle import Vehicle
 
 MAX_CRITERIA = 64
@@ -29,6 +30,7 @@ MAX_RULE_ARCS = 200
 _HEADER_FIELDS = (
     *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
     *("profile", "attribution", "vehicle", "features"),
+    *("driving_side", "turn_costs"),
 )
 
 
@@ -42,6 +44,8 @@ class NetworkHeader:
     attribution: str | None = None
     vehicle: Vehicle | None = None
     features: tuple[str, ...] = ()
+    driving_side: DrivingSide | None = None
+    turn_costs: TurnCosts | None = None
 
 
 def read_document(document: object) -> Network:
@@ -134,6 +138,8 @@ def assemble(
         attribution=header.attribution,
         vehicle=header.vehicle,
         features=header.features,
+        driving_side=header.driving_side,
+        turn_costs=header.turn_costs,
     )
 
 
@@ -171,6 +177,8 @@ def _header(top: Records) -> NetworkHeader:
         attribution=one("attribution", values.text),
         vehicle=one("vehicle", values.vehicle),
         features=one("features", values.features, ()),
+        driving_side=one("driving_side", partial(_one_of, DrivingSide)),
+        turn_costs=one("turn_costs", TurnCosts.of),
     )
 
 

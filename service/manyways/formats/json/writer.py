@@ -27,6 +27,8 @@ def header_entry(network: Network) -> Entry:
         "attribution": network.attribution,
         "vehicle": network.vehicle and network.vehicle.sizes(),
         "features": list(network.features) or None,
+        "driving_side": network.driving_side,
+        "turn_costs": network.turn_costs and asdict(network.turn_costs),
     }
     if timetable := network.timetable:
         header |= {

@@ -4,6 +4,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Imported, Progress, Report
+from manyways.formats.common.turning import TURN_COSTS, with_turn_costs
 from manyways.formats.osm.access_rules import BACKWARD, FORWARD
 from manyways.formats.osm.costs import DISTANCE, TIME, ArcLines, price, units_of
 from manyways.formats.osm.elevation import ElevationModel
@@ -92,7 +93,7 @@ def build_network(
     report.kept["ferry arcs"] = int(lines.column("ferry").sum())
     report.kept[f"barriers that stop {profile.name}"] = int(streets.blocked.sum())
     report.kept, report.skipped = +report.kept, +report.skipped
-    return Imported(network, report)
+    return Imported(with_turn_costs(network, TURN_COSTS.get(profile.name)), report)
 
 
 def _why_no_roads(extract: Extract, profile: Profile, source: str) -> str:

@@ -27,7 +27,7 @@ class Junctions:
     def delays_s(self, profile: Profile) -> Floats:
         """Return the time that each arc loses at its head.
 
-        Searches know nothing of turns, so slowing down for one is charged to the lesser road.
+        Giving way takes time whichever way a traveller goes on, so it is no cost of a turn.
         """
         head, rank, top_rank = self._streets.head, self._rank, self._top_rank
         top_arms = np.bincount(self._ends, self._end_rank == top_rank[self._ends])

@@ -84,7 +84,7 @@ class ShortestRoutes:
         return KShortestPaths(
             subgraph.graph,
             subgraph.step_ids,
-            cost=np.array([subgraph.price, *map(subgraph.cost, limited)]),
+            cost=subgraph.step_ids.cost,
             limits=np.array([highest, *subgraph.resolved.limits[limited]]),
             bidirectional=self.algorithm == BIDIRECTIONAL,
         )

@@ -21,7 +21,7 @@ from manyways.network.criteria import INFINITY
 from manyways.network.model import lengths_m
 from manyways.network.snapping import Snap
 from manyways.planning.resolve import StreetQuery
-from manyways.planning.route import Route, RouteLeg, cost_of_legs
+from manyways.planning.route import Route, RouteLeg
 from manyways.planning.via import LegProblem
 from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
 from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, arcs_inside, make_subgraph
@@ -149,7 +149,7 @@ class LegSubgraph:
         priced = pricing.problem(leg)
         potentials = lower_bounds(priced, space)  # Being exact, they start `frontier` at the best.
         self.ellipse = Dijkstra(priced, space, potentials=potentials, skip_dead_ends=True)
-        self._direct = [(way, cost_of_legs(leg.snapshot.network, [way])) for way in leg.direct]
+        self._direct = [(way, leg.cost_of(way)) for way in leg.direct]
         prices = [int(pricing.price(cost[None])[0]) for _, cost in self._direct]
         self.best = min([self.ellipse.frontier, *prices])
         """This is the price of the best way to travel the leg, or `INFINITY`."""
@@ -294,7 +294,12 @@ class RouteSubgraph:
         # Taking part of an arc is another move than taking all of it.
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
         scratch = builder.space.empty(np.int32, len(self.resolved.snapshot.network.locations))
-        self.step_ids = StepIds(location=np.concatenate(places), move=move, last_visit=scratch)
+        self.step_ids = StepIds(
+            location=np.concatenate(places),
+            move=move,
+            cost=np.array([self.price, *map(self.cost, builder.limited)]),
+            last_visit=scratch,
+        )
 
     @cached_property
     def price(self) -> Integers:

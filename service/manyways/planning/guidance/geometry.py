@@ -55,7 +55,7 @@ class LegGeometry:
     network: Network
     arcs: Indices
     units: Integers
-    """Each row has the units, by criterion, of the part of an arc that is travelled."""
+    """Each row has the units, by criterion, of the turn onto an arc and the part travelled."""
     line: Floats
     skipped: int
     """This many segments of the first arc lie wholly before the line."""

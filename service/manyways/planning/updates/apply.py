@@ -77,7 +77,27 @@ def _arc_values(
     if speeds:
         retime(network, positions, units, speeds)
     gone = np.array([("arc", position) in removed for position in current], np.bool_)
-    return ArcValues(positions, units, closed=closed, removed=gone)
+    open_ends = np.zeros((2, len(positions)), np.int32)
+    for row in np.flatnonzero(closed).tolist():
+        open_ends[:, row] = _open_ends(network, positions[row], current[positions[row]])
+    return ArcValues(
+        positions,
+        units,
+        closed=closed,
+        removed=gone,
+        open_at_tail=open_ends[0],
+        open_at_head=open_ends[1],
+    )
+
+
+def _open_ends(network: Network, arc: int, values: Mapping[str, Any]) -> tuple[int, int]:
+    """Return how many segments of a closed arc are still open at its tail, and at its head."""
+    reasons = [name for name, value in values.items() if value]
+    if any(name.startswith((CLOSED, CLOSED_AT)) for name in reasons):
+        return 0, 0
+    stopped = [int(name.removeprefix(STOPPED)) for name in reasons if name.startswith(STOPPED)]
+    first = network.arcs.shapes.first
+    return min(stopped), int(first[arc + 1] - first[arc]) - max(stopped)
 
 
 def _location_values(

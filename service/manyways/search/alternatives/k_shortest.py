@@ -118,13 +118,21 @@ def _pointless_return(subgraph: Subgraph, ids: StepIds, path: Indices) -> tuple[
         found += [(before + 1, position + 1) for before in visits.setdefault(location, [])]
         visits[location].append(position)
     for left_at, back_at in sorted(found):
-        if _allows_all_after(subgraph, ids, nodes[left_at - 1], path[back_at]):
+        # No other way round the loop has a lower price, but one may be lower in a limited sum.
+        saved = np.zeros(len(ids.cost), np.int64)
+        saved[0] = ids.cost[0, path[left_at:back_at]].sum()
+        if _allows_all_after(subgraph, ids, nodes[left_at - 1], path[back_at], saved):
             return left_at, back_at
     return None
 
 
-def _allows_all_after(subgraph: Subgraph, ids: StepIds, node: int, step: int) -> bool:
-    """Say whether the move of `step`, and whatever can follow it, can be made from `node`."""
+def _allows_all_after(
+    subgraph: Subgraph, ids: StepIds, node: int, step: int, saved: Integers
+) -> bool:
+    """Say whether the move of `step`, and whatever can follow it, can be made from `node`.
+
+    It may cost more from there, by at most what has been `saved`.
+    """
     head, first = subgraph.leads_to[FORWARD], subgraph.first[FORWARD]
 
     def steps_from(tail: int) -> Indices:
@@ -134,7 +142,7 @@ def _allows_all_after(subgraph: Subgraph, ids: StepIds, node: int, step: int) ->
     while waiting:
         node, step = waiting.pop()
         same = [own for own in steps_from(node) if ids.move[own] == ids.move[step]]
-        if not same:
+        if not same or (ids.cost[:, same[0]] - ids.cost[:, step] > saved).any():
             return False
         node, other = head[same[0]], head[step]
         if node != other and (node, other) not in seen:

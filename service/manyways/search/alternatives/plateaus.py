@@ -214,6 +214,8 @@ class StepIds(NamedTuple):
     """This holds each node's location, or `NONE` at a waypoint, after which any may come again."""
     move: Indices
     """Steps that are one and the same to a traveller have equal numbers here."""
+    cost: Integers
+    """This has a row for the price, and one for each sum that has a limit."""
     last_visit: Indices
     """This scratch entry for each location counts only if the path bears it out."""
 
@@ -222,8 +224,8 @@ class StepIds(NamedTuple):
 def needless_loop(subgraph: Subgraph, ids: StepIds, path: Indices) -> int:
     """Return after how many steps a path is sure to have a needless loop, or `NONE` if never.
 
-    Where turn rules or local arcs split a location, a path can come back to it and yet repeat no
-    node. Such a loop is needless if the steps after it can also be followed from where it began.
+    Where turns or local arcs split a location, a path can come back to it and yet repeat no node.
+    Such a loop is needless if the moves after it can be made from where it began, for no more.
     """
     head, leg_start = subgraph.leads_to[FORWARD], 0
     for position in range(len(path)):
@@ -235,26 +237,34 @@ def needless_loop(subgraph: Subgraph, ids: StepIds, path: Indices) -> int:
         if leg_start <= latest < position and ids.location[head[path[latest]]] == location:
             for before in range(leg_start, latest + 1):
                 if ids.location[head[path[before]]] == location:
-                    sure = _short_cut(subgraph, ids, wide(head[path[before]]), path, position)
+                    sure = _short_cut(subgraph, ids, path, before, position)
                     if sure != NONE:
                         return sure
     return NONE
 
 
 @inline
-def _short_cut(subgraph: Subgraph, ids: StepIds, node: int, path: Indices, position: int) -> int:
-    """Follow the moves after `position` from `node`. Return where that joins the path, if ever."""
-    head = subgraph.leads_to[FORWARD]
-    while node != head[path[position]]:
-        position += 1
-        onward = NONE
-        for slot in slots_of(subgraph, wide(FORWARD), node):
-            step = subgraph.steps[FORWARD, slot]
-            if ids.move[step] == ids.move[path[position]]:
-                onward = wide(head[step])
-        if onward == NONE:
+def _short_cut(subgraph: Subgraph, ids: StepIds, path: Indices, left: int, back: int) -> int:
+    """Leave out the steps after `left` up to `back`. Return where the rest joins the path again.
+
+    That is `NONE` if it never does, or costs more than the loop.
+    """
+    head, position = subgraph.leads_to[FORWARD], back
+    for cost in ids.cost:
+        node, position, saved = wide(head[path[left]]), back, 0
+        for step in path[left + 1 : back + 1]:
+            saved += cost[step]
+        while node != head[path[position]]:
+            position += 1
+            same = NONE
+            for slot in slots_of(subgraph, wide(FORWARD), node):
+                if ids.move[subgraph.steps[FORWARD, slot]] == ids.move[path[position]]:
+                    same = wide(subgraph.steps[FORWARD, slot])
+            if same == NONE:
+                return NONE
+            node, saved = wide(head[same]), saved + cost[path[position]] - cost[same]
+        if saved < 0:
             return NONE
-        node = onward
     return position + 1
 
 
