@@ -42,4 +42,4 @@ def test_rates_that_could_overflow_are_rounded():
 def test_a_bad_rate_names_its_field(rates, field):
     with pytest.raises(InvalidInputError) as caught:
         integer_weights(CRITERIA, GRAPH, rates)
-    assert caught.value.field == field
+    assert list(caught.value.errors) == [field]
