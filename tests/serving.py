@@ -18,6 +18,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from werkzeug.exceptions import HTTPException
 
 from manyways.api.app import create_app
+from manyways.api.middleware import admission
 from tests.databases import TOKEN
 from tests.waiting import wait_until
 
@@ -55,7 +56,9 @@ class CheckedClient(FlaskClient):
 
 
 @pytest.fixture
-def app(store, settings):
+def app(store, settings, monkeypatch):
+    # Unlike the real service, this one compiles or loads its kernels inside requests.
+    monkeypatch.setattr(admission, "GRACE_S", 600)
     app = create_app(store, settings)
     app.testing, app.test_client_class = True, CheckedClient
     return app

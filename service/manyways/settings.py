@@ -103,6 +103,7 @@ class Settings:
     max_timeout_ms: int = _setting(60_000, _count)
     search_memory_mb: int = _setting(DEFAULT_MEMORY_BYTES // MEGABYTE, _count)
     max_body_mb: int = _setting(4, _count)
+    max_answer_mb: int = _setting(32, _count)
     max_upload_mb: int = _setting(1024, _count)
     max_json_depth: int = _setting(64, _count)
     max_via: int = _setting(200, _count)

@@ -13,12 +13,14 @@ from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
-from manyways.search.budget import Budget
+from manyways.search.budget import Budget, supervisor
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
 from manyways.search.result import Front
 
 LARGEST_EPSILON = 10
+_MIN_EXTRACTED = 10
+_GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,14 +97,15 @@ def describe_front(
     costs = front.costs[order]
     rows = spread(costs, max_routes) if rows is None else rows
     best = costs.argmin(axis=0).tolist() if len(costs) else []
+    extracted = _extracted_in_time(front.take(order), rows.tolist(), best)
     routes = [
-        front[order[row]].extended(
+        route.extended(
             ParetoRoute,
             tags=[
                 f"best {each.name}" for each, at in zip(criteria, best, strict=True) if at == row
             ],
         )
-        for row in rows.tolist()
+        for row, route in extracted
     ]
     stats = ParetoStats(
         algorithm=front.stats.algorithm or "none",
@@ -117,9 +120,11 @@ def describe_front(
         warnings.append(advice)
     elif not front.stats.complete:
         warnings.append(_cut_short(front.epsilon))
+    if len(routes) < len(rows):
+        warnings.append(f"There was time for only {len(routes):,} routes. Raise `timeout_ms`.")
     return ParetoAnswer(
         version=resolved.snapshot.version,
-        complete=front.stats.complete,
+        complete=front.stats.complete and len(routes) == len(rows),
         waypoints=resolved.waypoints,
         routes=routes,
         warnings=warnings,
@@ -128,6 +133,20 @@ def describe_front(
         criteria=[criterion.name for criterion in criteria],
         front=values,
     )
+
+
+def _extracted_in_time(
+    front: Front[Route], rows: list[int], best: list[int]
+) -> list[tuple[int, Route]]:
+    """Return each row with its route. If time runs out, they are the best and an even spread."""
+    # Rows whose numbers, times the golden ratio, have small fractions lie evenly apart.
+    urgency = {row: -1 if row in best else at * _GOLDEN_RATIO % 1 for at, row in enumerate(rows)}
+    routes: dict[int, Route] = {}
+    for row in sorted(rows, key=urgency.__getitem__):
+        if len(routes) >= _MIN_EXTRACTED and supervisor.get().is_late():
+            break
+        routes[row] = front[row]
+    return [(row, routes[row]) for row in rows if row in routes]
 
 
 def front_values(

@@ -19,6 +19,7 @@ from manyways.planning.query import BaseQuery, Place, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import LegProblem, legs_between
+from manyways.search.budget import checkpoint
 from manyways.search.dijkstra import shortest_path
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Metric, Problem
@@ -36,6 +37,7 @@ class Snapped(NamedTuple):
 
 def snap_place(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> Snapped:
     """Find the waypoints for the place that a query gave in `field`."""
+    checkpoint()
     nearest = retry = locate(snapshot, place, unusable, field=field, skip_small_components=False)
     if snapshot.snapper.in_small_component(nearest.snaps):
         retry = locate(snapshot, place, unusable, field=field, skip_small_components=True)

@@ -18,6 +18,7 @@ from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.guidance.step import RouteStep, steps_of
 from manyways.planning.places import Waypoint
 from manyways.planning.transit.journey import Journey
+from manyways.search.budget import checkpoint
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
 
@@ -154,6 +155,7 @@ class Route(Serializable):
         return [self._course_of(number, came_by[number]) for number in range(len(self.legs))]
 
     def _course_of(self, number: int, came_by: Indices) -> LegGeometry:
+        checkpoint()
         arcs, start, end = self.legs[number]
         whole = self.network.arcs.units[arcs]
         units = whole.copy()

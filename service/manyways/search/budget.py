@@ -2,11 +2,16 @@
 
 A kernel cannot be interrupted. So it keeps its state in arrays and returns to Python after a
 bounded amount of work, saying why. `run` is the one loop that checks the clock and grows arrays.
+
+Work in Python cannot be interrupted either. A loop whose length the request decides calls
+`checkpoint`, where a server may make it wait or stop it.
 """
 
+import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Self
@@ -16,13 +21,51 @@ DEFAULT_MEMORY_BYTES = 512 << 20
 DONE, PAUSED, FULL = 0, 1, 2
 """Why a kernel returned: it has finished, it has used up its effort, or it needs more room."""
 
-between_slices: ContextVar[Callable[[float], None]] = ContextVar(
-    "between_slices", default=lambda deadline: None
-)
-"""Told the deadline of a search that is about to go on. It may make the search wait, or raise."""
-
 _FIRST_EFFORT = 2_000
+_FIRST_SLICE = 16
 _SLICE_S = 0.004
+
+
+class Supervisor:
+    """Watches over the work of one request. This one lets all of it go on; a server has its own."""
+
+    def deadline_after(self, timeout_s: float) -> float:
+        """Return when work that has this timeout is due, on `time.perf_counter`."""
+        return time.perf_counter() + timeout_s
+
+    def checkpoint(self, search_deadline: float = math.inf) -> None:
+        """Let the work go on, make it wait (not past `search_deadline`), or stop it by raising."""
+
+    def is_late(self) -> bool:
+        """Say whether the answer should do with the routes that have been extracted so far."""
+        return False
+
+    def off_the_clock(self) -> AbstractContextManager[None]:
+        """Return a block whose time the request is not to blame for, such as loading a network."""
+        return nullcontext()
+
+
+supervisor: ContextVar[Supervisor] = ContextVar("supervisor", default=Supervisor())  # noqa: B039
+
+
+def checkpoint() -> None:
+    """Let a server make the current request wait, or stop it if it is overdue or unwanted."""
+    supervisor.get().checkpoint()
+
+
+def in_slices(count: int) -> Iterator[slice]:
+    """Cut `range(count)` into slices that take a few milliseconds each, with checkpoints."""
+    start, size = 0, _FIRST_SLICE
+    while start < count:
+        checkpoint()
+        started = time.perf_counter()
+        yield slice(start, min(start + size, count))
+        start += size
+        size = _adapted(size, time.perf_counter() - started)
+
+
+def _adapted(effort: int, took_s: float) -> int:
+    return max(1, int(effort * min(4, _SLICE_S / max(took_s, 1e-6))))
 
 
 @dataclass(frozen=True)
@@ -34,8 +77,8 @@ class Budget:
 
     @classmethod
     def of(cls, timeout_ms: float, memory_bytes: int = DEFAULT_MEMORY_BYTES) -> Self:
-        """Start a budget now."""
-        return cls(time.perf_counter() + timeout_ms / 1000, memory_bytes)
+        """Start a budget now or, in a server, at the moment when the request's work began."""
+        return cls(supervisor.get().deadline_after(timeout_ms / 1000), memory_bytes)
 
     @property
     def spent(self) -> bool:
@@ -69,6 +112,7 @@ class Resumable(ABC):
         that the clock is read every few milliseconds however much an expansion costs.
         """
         effort = _FIRST_EFFORT
+        supervisor.get().checkpoint(budget.deadline)
         while True:
             started = time.perf_counter()
             status = self.advance(effort)
@@ -78,5 +122,5 @@ class Resumable(ABC):
             if now >= budget.deadline or (status == FULL and not self.grow(budget.memory_bytes)):
                 return False
             if status == PAUSED:
-                effort = max(1, int(effort * min(4, _SLICE_S / max(now - started, 1e-6))))
-                between_slices.get()(budget.deadline)
+                effort = _adapted(effort, now - started)
+                supervisor.get().checkpoint(budget.deadline)

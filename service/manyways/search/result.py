@@ -7,6 +7,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from manyways.kernels.arrays import Integers
+from manyways.search.budget import checkpoint
 from manyways.search.dominance import pareto_filter
 
 Item = TypeVar("Item", covariant=True)
@@ -61,10 +62,11 @@ class Front(Generic[Item]):
         return len(self.costs)
 
     def __getitem__(self, row: int) -> Item:
+        checkpoint()
         return self.extract(int(row))
 
     def __iter__(self) -> Iterator[Item]:
-        return map(self.extract, range(len(self)))
+        return map(self.__getitem__, range(len(self)))
 
     def __add__(self, other: "Front[Item]") -> "Front[Item]":
         """Return these rows and then the others, with the work of both."""

@@ -4,6 +4,7 @@ import gc
 import os
 import resource
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +26,8 @@ _IDLE_CONNECTIONS = 1000
 _OPEN_FILES = 16_384
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 """At the usual 700, a large batch of updates spends much of its time in the collector."""
+_SWITCH_THREADS_EVERY_S = 0.0005
+"""At the usual 5 ms, a light request waits that long behind a heavy one at each system call."""
 
 
 def run_workers(
@@ -42,6 +45,7 @@ def run_workers(
     # The collector writes to each object that it visits, which would unshare workers' memory.
     gc.freeze()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    sys.setswitchinterval(_SWITCH_THREADS_EVERY_S)
     _Gunicorn(app, _options(listener, settings, when_ready)).run()
 
 

@@ -13,6 +13,7 @@ from manyways.errors import ConflictError, NotFoundError, UnavailableError, did_
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
+from manyways.search.budget import supervisor
 from manyways.settings import Settings
 from manyways.storage import versions
 from manyways.storage.cache import SnapshotCache
@@ -215,7 +216,7 @@ class Store:
         """Return the version `head`, or a later one."""
         held = self._held.get(name)
         if held is None or held.head != head:
-            with self._refreshing[name]:
+            with supervisor.get().off_the_clock(), self._refreshing[name]:
                 held = self._held.get(name)
                 if held is None or held.head != head:
                     held = self._loader.refresh(name, held, head)

@@ -11,6 +11,7 @@ from manyways.api.context import current_request
 from manyways.api.http.bodies import read_json
 from manyways.api.http.endpoint import EndpointGroup, header, openapi_content
 from manyways.api.http.planning import query_of, render
+from manyways.api.middleware.admission import current_ticket
 from manyways.api.schemas import watches as schemas
 from manyways.api.services.watches import WatchResult, watch_service
 from manyways.errors import ManywaysError
@@ -63,6 +64,8 @@ def get_watch(watch_id: str, query: dict[str, Any]) -> Response:
     `changes` is measured against the ETag, or else `since`, or else the last answer given.
     """
     deadline, watches = time.monotonic() + query["wait"], watch_service().table
+    if query["wait"]:
+        current_ticket().join_long_polls()
     watch = watches.use(watch_id, query["wait"])
     known = set(filter(None, request.if_none_match.as_set(include_weak=True)))
     seen = None if known else watches.last_answer(watch_id, version=query.get("since"))

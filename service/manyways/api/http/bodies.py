@@ -14,7 +14,10 @@ from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMe
 
 from manyways.api import context
 from manyways.api.http.errors import MAX_FAULTS, invalid
-from manyways.errors import TooLargeError
+from manyways.api.middleware.admission import current_ticket
+from manyways.errors import InvalidInputError, TooLargeError
+from manyways.search.budget import checkpoint
+from manyways.settings import MEGABYTE
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEP = np.zeros(256, np.int8)
@@ -26,7 +29,18 @@ _TAKEN_AS_JSON = ("application/json", "", "application/x-www-form-urlencoded", "
 def json_response(document: Any, status: int = 200, mimetype: str = "application/json") -> Response:
     """Make a response of dicts, lists and NumPy arrays."""
     body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+    check_answer_size(len(body))
     return Response(body, status, content_type=mimetype)
+
+
+def check_answer_size(size: int) -> None:
+    """Refuse to send an answer of more bytes than the limit."""
+    if size > MEGABYTE and size > (limit := context.settings().max_answer_mb) * MEGABYTE:
+        raise InvalidInputError(
+            f"The answer would be over the limit of {limit:,} MB (MANYWAYS_MAX_ANSWER_MB). "
+            "Ask for less, or for no geometry.",
+            code="answer_too_large",
+        )
 
 
 def read_json() -> Any:
@@ -46,6 +60,8 @@ def read_json() -> Any:
         raise BadRequest(f"The body is not JSON in UTF-8. Fix {where}: {error.msg}.") from None
     if rb"\u0000" in body:
         _refuse_invalid_values(body)
+    if isinstance(document, dict) and (timeout_ms := _number(document.get("timeout_ms"))) > 0:
+        current_ticket().expect_timeout(timeout_ms)
     return document
 
 
@@ -69,6 +85,7 @@ def _refuse_invalid_values(body: bytes) -> None:
 
 
 def _invalid_values(value: Any, path: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    checkpoint()
     field = ".".join(path).encode(errors="replace").decode() or "body"
     if isinstance(value, dict):
         for key, inner in value.items():
@@ -143,6 +160,7 @@ def _number(value: Any) -> float:
 def _has_more_vertices(geojson: Any, limit: int) -> bool:
     unvisited, vertices = [geojson], 0
     while unvisited and vertices <= limit:
+        checkpoint()
         part = unvisited.pop()
         if isinstance(part, dict):
             unvisited += (part.get("geometry"), part.get("coordinates"))

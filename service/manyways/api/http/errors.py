@@ -15,7 +15,7 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from manyways.api import context
 from manyways.api.context import current_request
-from manyways.api.middleware.admission import OverloadedError
+from manyways.api.middleware.admission import ClientGoneError, DeadlineError, OverloadedError
 from manyways.api.schemas.fields import DictOf, Schema, describe
 from manyways.errors import (
     ConflictError,
@@ -35,7 +35,9 @@ INTERNAL_FAULT = "The fault is in the service, and has been logged. Please repor
 
 STATUSES: dict[type[Exception], int] = {
     InvalidInputError: 422,
+    DeadlineError: 422,
     NotFoundError: 404,
+    ClientGoneError: 408,
     ConflictError: 409,
     StaleVersionError: 412,
     TooLargeError: 413,

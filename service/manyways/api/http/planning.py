@@ -1,18 +1,23 @@
 """What the endpoints that plan routes share: making the query, and rendering the answer."""
 
-from dataclasses import replace
+import time
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from flask import Response, request
 
 from manyways.api import context
 from manyways.api.context import current_request
-from manyways.api.http.bodies import json_response
+from manyways.api.http.bodies import check_answer_size, json_response
 from manyways.api.http.errors import invalid
+from manyways.api.middleware.admission import current_ticket
+from manyways.api.middleware.cors_and_gzip import compress
 from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_TYPE, as_geojson, as_gpx
 from manyways.api.schemas.serializers import answer_document
 from manyways.planning.answer import Answer
+from manyways.planning.pareto import ParetoAnswer
 from manyways.planning.query import BaseQuery
+from manyways.planning.watches.plan import WatchAnswer
 from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=BaseQuery)
@@ -20,6 +25,10 @@ SomeQuery = TypeVar("SomeQuery", bound=BaseQuery)
 _PRESENTATION = {"geometry", "steps"}
 """The fields that shape an answer's document and are no part of its query."""
 _STALE = "The database cannot be reached, so this is from the last known version of the network."
+_MAX_UNMEASURED_ROUTES, _MAX_UNMEASURED_ARCS = 3, 20_000
+"""An answer within either is written without first measuring one of its routes."""
+_SHARE_OF_ROOM, _SHARE_OF_TIME = 0.8, 0.3
+"""These leave a margin for the rest of the answer, and for other requests' turns."""
 
 
 def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
@@ -35,16 +44,63 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
     record = current_request.get()
-    record.cut_short = not answer.complete
     if record.stale:
         answer = replace(answer, warnings=[*answer.warnings, _STALE])
+    # What a watch shows has to be what it has recorded, so it is given whole or not at all.
+    if len(answer.routes) > _MAX_UNMEASURED_ROUTES and not isinstance(answer, WatchAnswer):
+        answer = _within_limits(answer, body)
+    record.cut_short = not answer.complete
+    response = _rendered(answer, body)
+    response.headers["Vary"] = "Accept"
+    return response
+
+
+def _rendered(answer: Answer[Any], body: dict[str, Any]) -> Response:
     form = request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE])
     steps = body["steps"]
     if form == GPX_TYPE:
-        response = Response(as_gpx(answer, steps=steps), content_type=GPX_TYPE)
-    elif form == GEOJSON_TYPE:
-        response = json_response(as_geojson(answer, steps=steps), mimetype=GEOJSON_TYPE)
-    else:
-        response = json_response(answer_document(answer, body["geometry"], steps=steps))
-    response.headers["Vary"] = "Accept"
-    return response
+        content = as_gpx(answer, steps=steps)
+        check_answer_size(len(content))
+        return Response(content, content_type=GPX_TYPE)
+    if form == GEOJSON_TYPE:
+        return json_response(as_geojson(answer, steps=steps), mimetype=GEOJSON_TYPE)
+    return json_response(answer_document(answer, body["geometry"], steps=steps))
+
+
+def _within_limits(answer: Answer[Any], body: dict[str, Any]) -> Answer[Any]:
+    """Keep as many routes as there are time and room to write, to judge by the longest."""
+    sizes = [sum(len(leg.arcs) for leg in route.legs) for route in answer.routes]
+    if sum(sizes) <= _MAX_UNMEASURED_ARCS:
+        return answer
+    longest = answer.routes[sizes.index(max(sizes))]
+    sample = Answer(**{each.name: getattr(answer, each.name) for each in fields(Answer)})
+    started = time.perf_counter()
+    response = _rendered(replace(sample, routes=[longest]), body)
+    size = len(response.get_data())
+    compress(response)
+    took_s = time.perf_counter() - started
+    limit_mb = context.settings().max_answer_mb
+    by_size = _SHARE_OF_ROOM * limit_mb * MEGABYTE / size
+    by_time = _SHARE_OF_TIME * current_ticket().seconds_left() / took_s
+    count = max(1, int(min(by_size, by_time)))
+    if count >= len(answer.routes):
+        return answer
+    reason = (
+        f"an answer has at most {limit_mb:,} MB (MANYWAYS_MAX_ANSWER_MB). Ask for less geometry"
+        if by_size < by_time
+        else "there was no time to write more. Raise `timeout_ms`"
+    )
+    warning = f"Only {count:,} of {len(answer.routes):,} routes are shown, since {reason}."
+    shown = _fewer(answer, count)
+    return replace(answer, routes=shown, complete=False, warnings=[*answer.warnings, warning])
+
+
+def _fewer(answer: Answer[Any], count: int) -> list[Any]:
+    """Return the first routes or, of trade-offs, the best for each criterion and an even spread."""
+    if not isinstance(answer, ParetoAnswer):
+        return list(answer.routes[:count])
+    best = [at for at, route in enumerate(answer.routes) if route.tags]
+    others = [at for at, route in enumerate(answer.routes) if not route.tags]
+    wanted = max(0, count - len(best))
+    spread = [others[step * len(others) // wanted] for step in range(wanted)]
+    return [answer.routes[at] for at in sorted(best[:count] + spread)]

@@ -1,11 +1,15 @@
 """Admission control: which requests work now, which wait, and which are refused (load shedding).
 
-A worker has many more threads than it lets work. A request works in a slot of one of three pools,
+A worker has many more threads than it lets work. A request works in a slot of one of four pools,
 and waits for one in the order of arrival. Admins have a pool of their own, so that a road can be
 closed while the public's is full. Nobody knows beforehand how long a search will take, so each
 begins among the light requests, and moves to the pool for long searches once it proves to be one.
+Long polls have the last pool, so that a change which wakes them all delays nobody else.
 """
 
+import math
+import select
+import socket
 import threading
 import time
 from collections import deque
@@ -15,12 +19,29 @@ from contextvars import ContextVar
 
 from manyways.api.context import current_request
 from manyways.errors import ManywaysError
-from manyways.search.budget import between_slices
+from manyways.planning.query import Query
+from manyways.search.budget import Supervisor, supervisor
 from manyways.settings import Settings
 
 LONG_AFTER_S = 0.05
 """This is processor time, so that a busy machine does not make light searches look long."""
+GRACE_S = 0.7
+"""After its searches have had to end, a request has this long to make its answer."""
 QUEUED_PER_LONG_SEARCH = 4
+TOO_MANY_POLLS = (
+    "Too many requests are waiting (MANYWAYS_MAX_WAITING). "
+    "Try again shortly, or ask without `wait`."
+)
+
+_TOO_MANY_LONG = (
+    "The service is overloaded with long searches (MANYWAYS_LONG_SEARCHES), and this is one. "
+    "Try again shortly, or ask for less."
+)
+_QUEUED_PER_POLL = 2
+"""There is room for every poll that has been woken, and for as many new ones."""
+_CHECK_EVERY_S = 0.0005
+_PAUSE_S = 0.01
+_CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
 _THREADS_FOR_REFUSALS_AND_PROBES = 64
 
 
@@ -30,13 +51,31 @@ class OverloadedError(ManywaysError):
     code = "overloaded"
 
 
+class DeadlineError(ManywaysError):
+    """The request's time ran out at a point where it had no answer to give."""
+
+    code = "deadline_exceeded"
+
+
+class ClientGoneError(ManywaysError):
+    """Nobody waits for the answer any more. Only the log and the metrics see this."""
+
+    code = "client_gone"
+
+
 class SlotPool:
     """A semaphore with a bounded first-come, first-served queue."""
 
     def __init__(self, slots: int, max_queued: int, when_full: str) -> None:
-        self._free, self._max_queued, self._when_full = slots, max_queued, when_full
+        self._slots = self._free = slots
+        self._max_queued, self._when_full = max_queued, when_full
         self._queue: deque[threading.Event] = deque()
         self._lock = threading.Lock()
+
+    @property
+    def in_use(self) -> bool:
+        """Whether any request holds a slot."""
+        return self._free < self._slots
 
     def acquire(self, timeout_s: float) -> bool:
         """Take a slot, or say that none came free in time. A full queue is an error."""
@@ -63,42 +102,6 @@ class SlotPool:
                 self._free += 1
 
 
-class _Ticket:
-    """One request's way through the pools. `pool` is where it holds a slot at present."""
-
-    __slots__ = ("_first_pool", "_long_from", "_long_pool", "_max_wait_s", "pool")
-
-    def __init__(self, first_pool: SlotPool, long_pool: SlotPool, max_wait_s: float) -> None:
-        self._first_pool, self._long_pool, self._max_wait_s = first_pool, long_pool, max_wait_s
-        self._long_from: float | None = None
-        self.pool: SlotPool | None = None
-
-    def acquire(self) -> None:
-        if not self._first_pool.acquire(self._max_wait_s):
-            raise OverloadedError(
-                f"The service is overloaded: this request waited {self._max_wait_s * 1000:.0f} ms "
-                "for its turn (MANYWAYS_MAX_QUEUE_MS). Try again shortly."
-            )
-        self.pool, self._long_from = self._first_pool, None
-
-    def release(self) -> None:
-        if self.pool is not None:
-            self.pool.release()
-            self.pool = None
-
-    def move_if_long(self, deadline: float) -> None:
-        """Wait for a long search's slot. With none by its deadline, it answers with what it has."""
-        if self._long_from is None:
-            self._long_from = time.thread_time() + LONG_AFTER_S
-        elif self.pool is not self._long_pool and time.thread_time() > self._long_from:
-            self.release()
-            if self._long_pool.acquire(deadline - time.perf_counter()):
-                self.pool = self._long_pool
-
-
-_ticket: ContextVar[_Ticket] = ContextVar("ticket")
-
-
 class AdmissionControl:
     """The pools of one worker."""
 
@@ -107,22 +110,165 @@ class AdmissionControl:
             f"The service is overloaded: {settings.max_queued} requests are waiting for their turn "
             "(MANYWAYS_MAX_QUEUED). Try again shortly."
         )
-        self._public = SlotPool(settings.threads, settings.max_queued, full)
-        self._admin = SlotPool(settings.threads, settings.max_queued, full)
-        self._long = SlotPool(
-            settings.long_searches,
-            settings.long_searches * QUEUED_PER_LONG_SEARCH,
-            "The service is overloaded with long searches (MANYWAYS_LONG_SEARCHES), and this is "
-            "one. Try again shortly, or ask for less.",
+        self.public = SlotPool(settings.threads, settings.max_queued, full)
+        self.admin = SlotPool(settings.threads, settings.max_queued, full)
+        self.long = SlotPool(
+            settings.long_searches, settings.long_searches * QUEUED_PER_LONG_SEARCH, _TOO_MANY_LONG
         )
-        self._max_wait_s = settings.max_queue_ms / 1000
+        self.polls = SlotPool(
+            settings.long_searches, _QUEUED_PER_POLL * settings.max_waiting, TOO_MANY_POLLS
+        )
+        self.max_wait_s = settings.max_queue_ms / 1000
+        self.max_timeout_s = settings.max_timeout_ms / 1000
+        self._pause_ends = 0.0
 
-    def admit(self, *, admin: bool) -> None:
+    def admit(self, connection: socket.socket | None, *, admin: bool) -> None:
         """Wait until the request of this context may work. `release_slot` must follow."""
-        ticket = _Ticket(self._admin if admin else self._public, self._long, self._max_wait_s)
+        ticket = Ticket(self, connection)
         _ticket.set(ticket)
-        between_slices.set(ticket.move_if_long)
-        ticket.acquire()
+        if not admin:  # An admin's change has no deadline, and is made even if its sender leaves.
+            supervisor.set(ticket)
+        ticket.enter(self.admin if admin else self.public, self.max_wait_s)
+
+    def give_way(self) -> None:
+        """Pause heavy work while there are light requests, but for half of the time at most.
+
+        All heavy work pauses at the same moments. Otherwise a light request would wait for the
+        interpreter lock after each of its system calls.
+        """
+        now = time.perf_counter()
+        if now > self._pause_ends + _PAUSE_S and (self.public.in_use or self.admin.in_use):
+            self._pause_ends = now + _PAUSE_S
+        if now < self._pause_ends:
+            time.sleep(self._pause_ends - now)
+
+
+class Ticket(Supervisor):
+    """One request's way through the pools, and its deadline.
+
+    Its clock starts when it gets a slot. Searches end at its `deadline`, and all other work
+    `GRACE_S` later. A light request is never stopped, however slow the machine.
+    """
+
+    def __init__(self, control: AdmissionControl, connection: socket.socket | None) -> None:
+        self._control, self._connection = control, connection
+        self._pool: SlotPool | None = None
+        self._started = self._next_check = 0.0
+        self._timeout_s = Query.timeout_ms / 1000
+        self._has_budget = False
+        self._long_from: float | None = None
+
+    @property
+    def deadline(self) -> float:
+        """When its searches end, on `time.perf_counter`."""
+        return self._started + self._timeout_s
+
+    def enter(self, pool: SlotPool, max_wait_s: float) -> None:
+        """Wait for a slot, and start the clock."""
+        if not pool.acquire(max_wait_s):
+            raise OverloadedError(
+                f"The service is overloaded: this request waited {max_wait_s * 1000:.0f} ms "
+                "for its turn (MANYWAYS_MAX_QUEUE_MS). Try again shortly."
+            )
+        self._pool, self._started, self._has_budget = pool, time.perf_counter(), False
+
+    def release(self) -> None:
+        """Free its slot, if it has one."""
+        if self._pool is not None:
+            self._pool.release()
+            self._pool = None
+
+    def expect_timeout(self, timeout_ms: float) -> None:
+        """Go by the `timeout_ms` of a body that is still to be validated."""
+        self._timeout_s = min(timeout_ms / 1000, self._control.max_timeout_s)
+
+    def deadline_after(self, timeout_s: float) -> float:
+        """Take the first timeout to be the request's own, and any later one to be a part of it."""
+        if not self._has_budget:
+            self._timeout_s, self._has_budget = timeout_s, True
+        return min(self.deadline, time.perf_counter() + timeout_s)
+
+    def checkpoint(self, search_deadline: float = math.inf) -> None:
+        """Move work that has proved heavy to the long pool, and stop it if it is of no use."""
+        now = time.perf_counter()
+        if now < self._next_check:
+            return
+        if self._is_heavy():
+            control = self._control
+            if self._pool not in (control.long, control.polls):
+                self.release()
+                if control.long.acquire(min(search_deadline, self.deadline) - now):
+                    self._pool = control.long
+            self.check_client()
+            self._check_clock()
+            control.give_way()
+        self._next_check = time.perf_counter() + _CHECK_EVERY_S
+
+    def is_late(self) -> bool:
+        """Say whether the share of the grace that extracting routes may take has gone."""
+        return time.perf_counter() > self.deadline + GRACE_S / 4 and self._is_heavy()
+
+    def seconds_left(self) -> float:
+        """Return how long it has to finish its answer."""
+        return self.deadline + GRACE_S - time.perf_counter()
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """Stop the clock, and the checkpoints, for the length of the block."""
+        started, worked_s = time.perf_counter(), time.thread_time()
+        next_check, self._next_check = self._next_check, math.inf
+        try:
+            yield
+        finally:
+            self._started += time.perf_counter() - started
+            self._next_check = next_check
+            if self._long_from is not None:
+                self._long_from += time.thread_time() - worked_s
+
+    @contextmanager
+    def asleep(self) -> Iterator[None]:
+        """Hold no slot for the length of the block, and then join the long polls."""
+        started = time.perf_counter()
+        self.release()
+        yield
+        current_request.get().slept_s += time.perf_counter() - started
+        self.join_long_polls()
+
+    def join_long_polls(self) -> None:
+        """Wait for a slot among the long polls, for as long as it takes those ahead to finish."""
+        self.release()
+        self.enter(self._control.polls, math.inf)
+
+    def check_client(self) -> None:
+        """Raise if the client has closed its connection."""
+        if self._connection is not None:
+            watch = select.poll()
+            watch.register(self._connection, _CLOSED_BY_PEER)
+            if watch.poll(0):
+                raise ClientGoneError("The client closed its connection before the answer.")
+
+    def _is_heavy(self) -> bool:
+        if self._long_from is None:
+            self._long_from = time.thread_time() + LONG_AFTER_S
+        return time.thread_time() > self._long_from
+
+    def _check_clock(self) -> None:
+        if self.seconds_left() > 0:
+            return
+        if self._pool is None:
+            raise OverloadedError(_TOO_MANY_LONG)
+        raise DeadlineError(
+            f"This request could not be answered in its {self._timeout_s * 1000:,.0f} ms. "
+            "Raise `timeout_ms`, or ask for less: fewer places or routes, or simpler polygons."
+        )
+
+
+_ticket: ContextVar[Ticket] = ContextVar("ticket")
+
+
+def current_ticket() -> Ticket:
+    """Return the ticket of the request of this context, which must have been admitted."""
+    return _ticket.get()
 
 
 def release_slot() -> None:
@@ -131,18 +277,9 @@ def release_slot() -> None:
         ticket.release()
 
 
-@contextmanager
-def slot_released() -> Iterator[None]:
-    """Let another request work in this one's slot for the length of the block."""
-    started = time.perf_counter()
-    release_slot()
-    yield
-    current_request.get().slept_s += time.perf_counter() - started
-    _ticket.get().acquire()
-
-
 def threads_needed(settings: Settings) -> int:
     """Return how many threads a worker may come to use. It starts each only when it needs it."""
     pools = 2 * (settings.threads + settings.max_queued)
     long = settings.long_searches * (1 + QUEUED_PER_LONG_SEARCH)
-    return pools + long + settings.max_waiting + _THREADS_FOR_REFUSALS_AND_PROBES
+    polls = settings.long_searches + (1 + _QUEUED_PER_POLL) * settings.max_waiting
+    return pools + long + polls + _THREADS_FOR_REFUSALS_AND_PROBES

@@ -1,7 +1,7 @@
 """The middleware that every request passes.
 
 `RequestMiddleware` gives it an id, adds the security headers, and writes its access log line and
-metrics. `install_checks` adds authentication, rate_limiter limiting and admission control.
+metrics. `install_checks` adds authentication, rate limiting and admission control.
 """
 
 import random
@@ -124,17 +124,18 @@ def install_checks(app: Flask, settings: Settings) -> None:
             record.network = (request.view_args or {}).get("name")
         if record.endpoint in PROBES:
             return
+        connection = request.environ.get("gunicorn.socket")
         if request.path.startswith(ADMIN_PREFIX):
             try:
                 authenticator.check_admin(request)
             except Unauthorized:
                 rate_limiter.count(record.client)
                 raise
-            admission.admit(admin=True)
+            admission.admit(connection, admin=True)
             return
         rate_limiter.count(record.client)
         authenticator.check_reader(request, record.key)
         if request.method in ("POST", "PATCH"):
             record.body = request.get_data()  # First, so that a slow sender holds no slot.
         if record.endpoint != "/metrics":
-            admission.admit(admin=False)
+            admission.admit(connection, admin=False)

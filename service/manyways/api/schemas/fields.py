@@ -8,6 +8,7 @@ from marshmallow import ValidationError, fields, validate
 
 from manyways.formats.common.values import identifier
 from manyways.network.geometry import Point
+from manyways.search.budget import checkpoint
 
 
 def describe(description: str, **openapi: Any) -> dict[str, Any]:
@@ -33,6 +34,24 @@ class Schema(marshmallow.Schema):
         known = ", ".join(field.data_key or name for name, field in self.load_fields.items())
         self.error_messages["unknown"] = f"There is no such field. Use: {known}."
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
+
+    def on_bind_field(self, field_name: str, field_obj: fields.Field[Any]) -> None:
+        """Keep the request's deadline while a long list or object is being loaded."""
+        _add_checkpoints(field_obj)
+
+
+def _add_checkpoints(container: fields.Field[Any]) -> None:
+    """Make each item of a list or an object pass a checkpoint, at any depth."""
+    item = getattr(container, "inner", None) or getattr(container, "value_field", None)
+    if item is not None:
+        load = type(item).deserialize
+
+        def load_after_checkpoint(*given: Any, **options: Any) -> Any:
+            checkpoint()
+            return load(item, *given, **options)
+
+        item.deserialize = load_after_checkpoint
+        _add_checkpoints(item)
 
 
 def list_of(schema: type[Schema], **options: Any) -> fields.List[Any]:

@@ -9,6 +9,7 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.planning.answer import Answer
 from manyways.planning.route import Route
+from manyways.search.budget import checkpoint
 
 GEOJSON_TYPE, GPX_TYPE = "application/geo+json", "application/gpx+xml"
 GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
@@ -80,6 +81,7 @@ def _labels(route: Route, number: int) -> dict[str, str]:
 
 
 def _point(parent: Element, tag: str, lon: float, lat: float) -> Element:
+    checkpoint()
     # The schema's decimals have no exponent, and its longitudes stop short of 180.
     lon = -180 if round(lon, 7) == 180 else lon
     return SubElement(parent, tag, lat=f"{lat:.7f}", lon=f"{lon:.7f}")

@@ -27,6 +27,7 @@ from manyways.planning.route import GeometryForm, Route, serialize
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.transit.journey import Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer
+from manyways.search.budget import checkpoint
 
 Document = dict[str, Any]
 
@@ -56,6 +57,7 @@ def route_document(
     route: Route, geometry: GeometryForm = "geojson", *, steps: bool = False
 ) -> Document:
     """Return one entry of an answer's `routes`."""
+    checkpoint()
     document = {"id": route.id, "costs": route.costs, "arcs": route.arcs, **_own_fields(route)}
     if journey := route.journey:
         legs = journey.stretches
@@ -139,6 +141,7 @@ def _step_documents(route: Route) -> list[Document]:
     """Return the turn-by-turn steps of all of a route's legs in one list."""
     documents, rows_before = [], 0
     for steps in route.steps:
+        checkpoint()
         documents += [_step_document(step, rows_before) for step in steps]
         rows_before += steps[-1].rows[1]
     return documents

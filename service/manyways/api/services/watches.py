@@ -13,8 +13,8 @@ import numpy as np
 from flask import current_app
 from werkzeug.exceptions import ServiceUnavailable
 
-from manyways.api.middleware.admission import OverloadedError, slot_released
-from manyways.errors import InvalidInputError, UnavailableError
+from manyways.api.middleware.admission import TOO_MANY_POLLS, current_ticket
+from manyways.errors import InvalidInputError, ManywaysError, UnavailableError
 from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoStats
 from manyways.planning.snapshot import Snapshot
@@ -25,6 +25,7 @@ from manyways.storage.store import Store
 from manyways.storage.watches import StoredWatch, WatchState, WatchTable
 
 POLL_INTERVAL_S = 0.05
+_CHECK_CLIENT_EVERY_S = 1
 _BYTES_OF_AN_ENTRY = 8 << 10
 _BYTES_OF_A_ROUTE_ARC = 200
 """An arc's id, position and points take this much, in an answer and its digest."""
@@ -76,19 +77,22 @@ class LongPollNotifier:
         poll = _Poll(watch_id, state, threading.Event())
         with self._lock:
             if len(self._polls) >= self._max_waiting:
-                raise ServiceUnavailable(
-                    "Too many requests are waiting (MANYWAYS_MAX_WAITING). "
-                    "Try again shortly, or ask without `wait`."
-                )
+                raise ServiceUnavailable(TOO_MANY_POLLS)
             self._polls.add(poll)
             if self._thread is None or not self._thread.is_alive():
                 self._thread = threading.Thread(target=self._keep_checking, daemon=True)
                 self._thread.start()
-        with slot_released():
-            woken = poll.woken.wait(deadline - time.monotonic())
-            with self._lock:
-                self._polls.discard(poll)
-        return woken
+        ticket = current_ticket()
+        with ticket.asleep():
+            try:
+                while (left_s := deadline - time.monotonic()) > 0:
+                    if poll.woken.wait(min(left_s, _CHECK_CLIENT_EVERY_S)):
+                        return True
+                    ticket.check_client()
+                return False
+            finally:
+                with self._lock:
+                    self._polls.discard(poll)
 
     def _keep_checking(self) -> None:
         while True:
@@ -155,7 +159,7 @@ class WatchService:
             if strict:
                 raise
             answer = _no_routes(snapshot, query, misfit.detail)
-        except OverloadedError:
+        except ManywaysError:
             entry.searches = Watch()  # They were stopped halfway.
             raise
         digest = AnswerDigest.of(answer)

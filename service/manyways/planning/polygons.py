@@ -1,0 +1,82 @@
+"""The arcs that meet a GeoJSON polygon.
+
+A polygon may cross itself, and is never repaired: that takes minutes for some shapes, and cannot be
+interrupted. A prepared polygon needs no repair, since it goes by the even-odd rule.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from manyways.errors import InvalidInputError
+from manyways.kernels.arrays import Flags, Indices
+from manyways.network.geometry import MAX_LAT, MAX_LON
+from manyways.network.model import Network, polylines
+from manyways.network.rtree import arcs_near_box
+from manyways.planning.snapshot import Snapshot
+from manyways.search.budget import checkpoint, in_slices
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+_EXAMPLE = '{"type": "Polygon", "coordinates": [[[lon, lat], [lon, lat], [lon, lat], ...]]}'
+
+
+def arcs_in_polygon(snapshot: Snapshot, geojson: Mapping[str, Any], *, field: str) -> Indices:
+    """Return, in order, the stored arcs that meet a Polygon, a MultiPolygon or a Feature of one."""
+    import shapely  # Slow to load, and most servers are never asked for a polygon.
+
+    met = np.zeros(len(snapshot.network.arcs), np.bool_)
+    for polygon in _polygons(geojson, field):
+        checkpoint()
+        shapely.prepare(polygon)
+        near = arcs_near_box(snapshot.snapper.index, *polygon.bounds)
+        near = near[~met[near]]
+        for part in in_slices(len(near)):
+            met[near[part]] = _meet(snapshot.network, near[part], polygon)
+    return np.flatnonzero(met).astype(np.int32)
+
+
+def geometry_of(geojson: Mapping[str, Any]) -> Any:
+    """Return the geometry of a Feature, and anything else as it is."""
+    return geojson.get("geometry") if geojson.get("type") == "Feature" else geojson
+
+
+def _polygons(geojson: Mapping[str, Any], field: str) -> list["Geometry"]:
+    import shapely
+
+    geometry = geometry_of(geojson)
+    advice = f"Give a GeoJSON Polygon or MultiPolygon, such as {_EXAMPLE}."
+    if not isinstance(geometry, Mapping) or geometry.get("type") not in ("Polygon", "MultiPolygon"):
+        raise InvalidInputError(advice, field=field)
+    polygons = []
+    try:
+        coordinates = geometry["coordinates"]
+        for shell, *holes in [coordinates] if geometry["type"] == "Polygon" else coordinates:
+            checkpoint()
+            with np.errstate(invalid="raise"):
+                rings = [shapely.linearrings(ring) for ring in (shell, *holes)]
+                polygons.append(shapely.Polygon(rings[0], rings[1:]))
+    except (
+        shapely.errors.ShapelyError,
+        ArithmeticError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as why:
+        detail = f"These coordinates make no polygon. {advice}"
+        raise InvalidInputError(detail, field=field) from why
+    corners = shapely.get_coordinates(polygons)
+    if not len(corners) or not (abs(corners) <= (MAX_LON, MAX_LAT)).all():
+        detail = "A polygon needs corners, each as [lon, lat] within ±180 and ±90 degrees."
+        raise InvalidInputError(detail, field=field)
+    return polygons
+
+
+def _meet(network: Network, arcs: Indices, polygon: "Geometry") -> Flags:
+    import shapely
+
+    first, points = polylines(network, arcs)
+    lines = shapely.linestrings(points, indices=np.repeat(np.arange(len(arcs)), np.diff(first)))
+    return np.asarray(shapely.intersects(polygon, lines))
