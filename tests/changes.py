@@ -37,7 +37,7 @@ class Changing:
         self._apply(check_location_batch(self.network, updates, remove, adder, now=0))
 
     def _apply(self, draft):
-        revision = apply_changes(self.network, draft, self._overrides)
+        revision = apply_changes(self.network, draft, self._overrides, now=0)
         network, arcs = revised(self.network, revision), revision.arcs.positions
         later = self.snapshot.updated(network, self.snapshot.version + 1, arcs)
         self.timeline = self.timeline.then(later, arcs)

@@ -18,6 +18,6 @@ def test_a_speed_sets_the_duration_by_the_stated_length(duration, unit, seconds)
         }
     )
     revision = apply_changes(
-        network, check_arc_batch(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {}
+        network, check_arc_batch(network, [ArcUpdate(id="ab", speed_kmh=36)], now=0), {}, now=0
     )
     assert revision.arcs.units[0, 0] / 10 ** network.criteria[0].decimals == seconds

@@ -18,7 +18,7 @@ def command(name: str, file: Path) -> None:
     The ending of FILE gives the format: .json, .csv, .graphml or .geojson. Add .gz to compress.
     """
     with Store(Settings.from_environment()) as store:
-        snapshot = store.snapshot(name)
+        snapshot = store.history(name).snapshot  # What holds only at this hour is not for keeping.
     try:
         notes = write_network(snapshot.network, file)
     except OSError as error:

@@ -9,7 +9,8 @@ import click
 from manyways.api.schemas.serializers import network_summary
 from manyways.cli.progress import show_progress
 from manyways.formats.common.options import Box, ReadOptions, aggregates_of, parse_box
-from manyways.formats.common.report import Report
+from manyways.formats.common.report import Imported, Report
+from manyways.formats.common.timezones import with_timezone
 from manyways.formats.osm import PROFILES
 from manyways.formats.read import read_network
 from manyways.settings import Settings
@@ -43,7 +44,7 @@ _PATH = click.Path(exists=True, path_type=Path)
 @click.option("--two-way", is_flag=True, help="Tables: each row is also an arc the other way.")
 @click.option("--encoding", help="Tables and GTFS: such as cp1251.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Tables: the decimal mark.")
-@click.option("--timezone", help="Tables with a timetable: such as Europe/Helsinki.")
+@click.option("--timezone", help="Of a table's timetable, and of periods: such as Europe/Helsinki.")
 @click.option("--min-transfer-s", type=int, help="Timetables: the least time to change vehicles.")
 @click.option(
     "--max-walk-m",
@@ -95,6 +96,8 @@ def command(
                 side = options.driving_side or imported.network.driving_side
                 network = dataclasses.replace(imported.network, driving_side=side)
                 imported = dataclasses.replace(imported, network=network)
+                zoned = with_timezone(imported.network, options.timezone, imported.report)
+                imported = Imported(zoned, imported.report)
             saved = store.save(name, imported.network, overwrite=replace, progress=progress)
     click.echo(_described(name, saved, imported.report))
 

@@ -15,6 +15,7 @@ from manyways.formats.common.encodings import encoding_of
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import with_aggregates
 from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.common.timezones import with_timezone
 from manyways.formats.detect import FileKind, holds_gtfs, kind_of
 from manyways.formats.json.reader import read_document
 
@@ -26,7 +27,6 @@ _READERS_OF_OPTION = {
     "text_columns": (FileKind.TABLE, FileKind.GRAPHML),
     "two_way": (FileKind.TABLE,),
     "decimal": (FileKind.TABLE,),
-    "timezone": (FileKind.TABLE,),
     "min_transfer_s": (FileKind.TABLE, FileKind.GTFS),
     "max_walk_m": (FileKind.GTFS,),
 }
@@ -47,6 +47,7 @@ def read_network(
     network, report = with_aggregates(imported.network, options.aggregates), imported.report
     if options.driving_side:
         network = replace(network, driving_side=options.driving_side)
+    network = with_timezone(network, options.timezone, report)
     unused = [
         name
         for name, readers in _READERS_OF_OPTION.items()

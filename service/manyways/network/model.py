@@ -6,20 +6,26 @@ the end and what it removes is only marked, so a position means the same in ever
 until the network is loaded afresh.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON, Lines, distance_m
+from manyways.network.periods import Period
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
 from manyways.network.turn_costs import DrivingSide, TurnCosts, TurnTable, turn_table_of
 from manyways.network.units import distance_criterion
 from manyways.network.vehicle import Vehicle
+
+Kind = Literal["arc", "location"]
+Key = tuple[Kind, int]
+"""A key names an arc or a location by its position."""
 
 _DERIVED = {
     name: Criterion(name, None if name == "transfers" else "s", decimals=0)
@@ -135,7 +141,19 @@ class TurnRule:
     arcs: tuple[int, ...]
     only: bool = False
     during: str | None = None
-    """A rule that holds only at these times is left to the `Metric` of each request."""
+    """The rule holds only at these times, in the syntax of `opening_hours`."""
+
+
+class TimedOverride(NamedTuple):
+    """An operator's changes to one arc or location, of which some hold only for a period."""
+
+    expiries: frozenset[float]
+    """When its temporary values end. The network's columns have those values."""
+    scheduled: frozenset[Period]
+    """When its scheduled values hold. The network's columns do not have those."""
+    opens_or_closes: bool
+    stored: bytes
+    """The JSON of a `planning.updates.overrides.Override`, which is read only when needed."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -160,6 +178,9 @@ class Network:
     turn_costs: TurnCosts | None = None
     turn_table: TurnTable | None = field(default=None, repr=False)
     """This follows from `turn_costs`. Later versions share it until their junctions change."""
+    timezone: str | None = None
+    """The zone in which periods recur, unless there is a timetable. See `LocalTime`."""
+    timed: Mapping[Key, TimedOverride] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "turn_table", turn_table_of(self))

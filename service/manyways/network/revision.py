@@ -1,14 +1,14 @@
 """How one version of a network becomes a later one. Nothing moves: see `model`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar
-from manyways.network.model import Arcs, Locations, Network, Shapes
+from manyways.network.model import Arcs, Key, Locations, Network, Shapes, TimedOverride
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Timetable
 
@@ -52,6 +52,8 @@ class Revision:
     arcs: ArcValues
     locations: LocationValues
     additions: Additions
+    timed: Mapping[Key, TimedOverride | None] = field(default_factory=dict)
+    """The new entries of `Network.timed`. None says that there is no longer one."""
 
 
 def revised(network: Network, revision: Revision) -> Network:
@@ -73,7 +75,11 @@ def revised(network: Network, revision: Revision) -> Network:
             coordinates=_with(locations.coordinates, places.positions, places.coordinates),
             removed=_with(locations.removed, places.positions, places.removed),
         )
-    return extended(replace(network, arcs=arcs, locations=locations), revision.additions)
+    timed = network.timed
+    if any(timed.get(key) != new for key, new in revision.timed.items()):
+        timed = {key: each for key, each in {**timed, **revision.timed}.items() if each}
+    network = replace(network, arcs=arcs, locations=locations, timed=timed)
+    return extended(network, revision.additions)
 
 
 def extended(network: Network, additions: Additions) -> Network:
@@ -103,8 +109,8 @@ def _renamed(names: CodedTexts, positions: Indices, new: Sequence[str]) -> Coded
 
 def _joined(table: Columns, more: Columns) -> Columns:
     columns = {
-        field.name: _joined_column(getattr(table, field.name), getattr(more, field.name))
-        for field in fields(table)
+        each.name: _joined_column(getattr(table, each.name), getattr(more, each.name))
+        for each in fields(table)
     }
     return type(table)(**columns)
 

@@ -1,8 +1,8 @@
 """What every request for routes gets back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar
+from dataclasses import dataclass, replace
+from typing import Generic, Literal, Self, TypeVar
 
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, Serializable
@@ -35,3 +35,7 @@ class Answer(Serializable, Generic[ShownRoute]):
     warnings: Sequence[str]
     reason: Reason | None
     stats: Stats
+
+    def only(self, positions: Sequence[int]) -> Self:
+        """Return the same answer with only some of its routes."""
+        return replace(self, routes=[self.routes[position] for position in positions])

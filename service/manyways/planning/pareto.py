@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from manyways.network.model import Network
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
+from manyways.planning.resolve import in_time
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget, supervisor
@@ -61,7 +63,16 @@ class ParetoAnswer(Answer[ParetoRoute]):
     front: Floats
     stats: ParetoStats
 
+    def only(self, positions: Sequence[int]) -> Self:
+        """Return the same answer with only some of its routes, and without the others' rows."""
+        kept = np.ones(len(self.front), np.bool_)
+        for position, route in enumerate(self.routes):
+            if position not in positions:
+                kept &= (self.front != [route.costs[name] for name in self.criteria]).any(axis=1)
+        return replace(super().only(positions), front=self.front[kept])
 
+
+@in_time
 def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     """Answer a query for trade-offs."""
     budget = query.start_budget()

@@ -4,7 +4,8 @@ A polygon may cross itself, and is never repaired: that takes minutes for some s
 interrupted. A prepared polygon needs no repair, since it goes by the even-odd rule.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,16 +26,24 @@ _EXAMPLE = '{"type": "Polygon", "coordinates": [[[lon, lat], [lon, lat], [lon, l
 
 def arcs_in_polygon(snapshot: Snapshot, geojson: Mapping[str, Any], *, field: str) -> Indices:
     """Return, in order, the stored arcs that meet a Polygon, a MultiPolygon or a Feature of one."""
+    near_box = partial(arcs_near_box, snapshot.snapper.index)
+    return arcs_meeting(snapshot.network, read_polygons(geojson, field), near_box)
+
+
+def arcs_meeting(
+    network: Network, polygons: list["Geometry"], near_box: Callable[..., Indices]
+) -> Indices:
+    """Return the arcs that meet any polygon. `near_box` finds those that may reach into a box."""
     import shapely  # Slow to load, and most servers are never asked for a polygon.
 
-    met = np.zeros(len(snapshot.network.arcs), np.bool_)
-    for polygon in _polygons(geojson, field):
+    met = np.zeros(len(network.arcs), np.bool_)
+    for polygon in polygons:
         checkpoint()
         shapely.prepare(polygon)
-        near = arcs_near_box(snapshot.snapper.index, *polygon.bounds)
+        near = near_box(*polygon.bounds)
         near = near[~met[near]]
         for part in in_slices(len(near)):
-            met[near[part]] = _meet(snapshot.network, near[part], polygon)
+            met[near[part]] = _meet(network, near[part], polygon)
     return np.flatnonzero(met).astype(np.int32)
 
 
@@ -43,7 +52,8 @@ def geometry_of(geojson: Mapping[str, Any]) -> Any:
     return geojson.get("geometry") if geojson.get("type") == "Feature" else geojson
 
 
-def _polygons(geojson: Mapping[str, Any], field: str) -> list["Geometry"]:
+def read_polygons(geojson: Mapping[str, Any], field: str) -> list["Geometry"]:
+    """Read the GeoJSON that was given in `field`, or refuse it."""
     import shapely
 
     geometry = geometry_of(geojson)

@@ -1,8 +1,9 @@
 """A query, fitted to a snapshot: waypoints snapped, arcs ruled out, limits turned into costs."""
 
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, wraps
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import BaseQuery, Place, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.time_of_day.arrival import SomeAnswer, SomeQuery, keep_in_time
 from manyways.planning.via import LegProblem, legs_between
 from manyways.search.budget import checkpoint
 from manyways.search.dijkstra import shortest_path
@@ -80,6 +82,7 @@ class StreetQuery(ResolvedQuery):
         if snapshot.network.timetable:
             detail = "This network has a timetable, which only `routes` and `routes/pareto` search."
             raise InvalidInputError(f"{detail} Ask one of those.", code="timetabled_network")
+        snapshot = snapshot.at(query.depart_at)
         limits, avoided = highest_costs(snapshot.network.criteria, query.limits), NO_INDICES
         if query.avoid.arcs or query.avoid.polygons:
             avoided = avoided_arcs(snapshot, query.avoid)
@@ -183,14 +186,35 @@ class StreetQuery(ResolvedQuery):
         return bool(self.legs) and self.legs[-1].end in reached
 
 
+def in_time(
+    plan: Callable[[Snapshot, SomeQuery], SomeAnswer],
+) -> Callable[[Snapshot, SomeQuery], SomeAnswer]:
+    """Make `plan` answer as of `depart_at`, with no route that gets to an arc once it is shut."""
+
+    @wraps(plan)
+    def plan_in_time(snapshot: Snapshot, query: SomeQuery) -> SomeAnswer:
+        if (by_time := snapshot.by_time) is None:
+            return plan(snapshot, query)
+        deadline = time.perf_counter() + query.timeout_ms / 1000
+        departure = by_time.moment_of(query.depart_at) if query.depart_at else time.time()
+        snapshot = snapshot.at(query.depart_at)
+        answer = plan(snapshot, query)
+        if not any(by_time.index.restricted[route.stored_arcs].any() for route in answer.routes):
+            return answer
+        again = partial(plan, snapshot)
+        return keep_in_time(
+            by_time.index, again, query, answer, departure=departure, deadline=deadline
+        )
+
+    return plan_in_time
+
+
 def _warnings(query: BaseQuery, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
     warnings = [
         f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
         for field, waypoint in waypoints.items()
         if waypoint.distance_m > FAR_SNAP_M
     ]
-    if query.depart_at:
-        warnings.append("`depart_at` has no effect, since this network has no timetable.")
     return tuple(warnings)
 
 

@@ -1,7 +1,9 @@
 """One version of a network, with all that has been worked out to search it."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,12 +11,14 @@ import numpy as np
 
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, ranges
 from manyways.network.access import unusable_arcs
+from manyways.network.conditions import conditions_by_arc
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
 from manyways.network.model import Network, TurnRule
 from manyways.network.snapping import Snapper
 from manyways.network.transit.departures import Schedule
 from manyways.planning.arc_filter import ArcFilter
 from manyways.planning.metrics import FlagPool, MetricCache
+from manyways.planning.time_of_day.snapshots import SnapshotsByTime
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
 from manyways.search.problem import Metric
 
@@ -42,6 +46,26 @@ class Snapshot:
     def prepare(cls, network: Network, version: int = 1) -> Self:
         """Do all the work that no query should have to wait for."""
         return cls._assemble(network, version, *build_graph(network), rank=None)
+
+    def at(self, when: datetime | None) -> "Snapshot":
+        """Return this version with all that is in force at a time, or now. It is kept for reuse."""
+        if (by_time := self.by_time) is None:
+            return self
+        if when is not None:
+            return by_time.at(by_time.moment_of(when), is_now=False)
+        now = time.time()
+        if by_time.present:
+            in_force, snapshot = by_time.present
+            if in_force.since <= now < in_force.until and (present := snapshot()):
+                return present
+        return by_time.at(now, is_now=True)
+
+    @cached_property
+    def by_time(self) -> SnapshotsByTime | None:
+        """This version at other times, if anything in it depends on the time."""
+        if self.network.timed or conditions_by_arc(self.network.arcs.attributes):
+            return SnapshotsByTime(self)
+        return None
 
     def metric(
         self,

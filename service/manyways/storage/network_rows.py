@@ -19,7 +19,7 @@ from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
-from manyways.storage import schema
+from manyways.storage import override_rows, schema
 from manyways.storage.postgres.bulk import Column, Ragged, copy_in, read_out
 
 _TIMETABLE_COLUMNS = ("departs", "duration_s", "calendar", "trip", "can_board", "can_alight")
@@ -38,9 +38,12 @@ def write_load(
         extras={
             "vehicle": network.vehicle and asdict(network.vehicle),
             "features": network.features,
+            "timezone": network.timezone,
             "driving_side": network.driving_side,
             "turn_costs": network.turn_costs and asdict(network.turn_costs),
         },
+        imported_arcs=len(network.arcs),
+        imported_locations=len(network.locations),
     )
     load_id: int = connection.execute(header.returning(schema.loads.c.id)).scalar_one()
     locations, arcs, rules = network.locations, network.arcs, network.turn_rules
@@ -55,9 +58,9 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
     header = _header(connection, load_id)
     arcs, timetable = read_arcs(connection, load_id)
     rules = (
-        TurnRule(tuple(sequence), only)
-        for batch in read_out(connection, schema.turn_rules, load_id, ["arcs", "only"])
-        for sequence, only in zip(batch["arcs"], batch["only"], strict=True)
+        TurnRule(tuple(sequence), only, during or None)
+        for batch in read_out(connection, schema.turn_rules, load_id, ["arcs", "only", "during"])
+        for sequence, only, during in zip(*batch.values(), strict=True)
     )
     return Network(
         criteria=tuple(Criterion(**criterion) for criterion in header.criteria),
@@ -71,6 +74,8 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         features=tuple(header.extras.get("features", ())),
         driving_side=header.extras.get("driving_side"),
         turn_costs=TurnCosts(**costs) if (costs := header.extras.get("turn_costs")) else None,
+        timezone=header.extras.get("timezone"),
+        timed=override_rows.read_timed(connection, load_id),
     )
 
 
@@ -185,6 +190,7 @@ def _rule_columns(rules: tuple[TurnRule, ...]) -> dict[str, Column]:
     return {
         "arcs": Ragged(offsets([len(rule.arcs) for rule in rules]), sequences),
         "only": np.array([rule.only for rule in rules], np.bool_),
+        "during": CodedTexts.of(rule.during or "" for rule in rules),
     }
 
 

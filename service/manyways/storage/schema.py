@@ -43,6 +43,9 @@ loads = sa.Table(
     sa.Column("profile", sa.Text),
     sa.Column("attribution", sa.Text),
     required("extras", JSONB, server_default="{}"),
+    # The rows from these positions on were added by an operator.
+    required("imported_arcs", sa.Integer),
+    required("imported_locations", sa.Integer),
 )
 
 # A deleted network keeps its row, without a load, so that its versions go on rising.
@@ -98,7 +101,10 @@ arcs = _rows_of_a_load(
 )
 
 turn_rules = _rows_of_a_load(
-    "turn_rules", required("arcs", ARRAY(sa.Integer)), required("only", sa.Boolean)
+    "turn_rules",
+    required("arcs", ARRAY(sa.Integer)),
+    required("only", sa.Boolean),
+    sa.Column("during", sa.Text),
 )
 
 changes = sa.Table(

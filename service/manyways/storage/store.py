@@ -90,8 +90,8 @@ class Store:
         return {name: held.head.version for name, held in self._held.copy().items()}
 
     def snapshot(self, name: str) -> Snapshot:
-        """Return a network with every change that was acknowledged before this call."""
-        return self.history(name).snapshot
+        """Return a network with every change that was acknowledged, as it is at present."""
+        return self.history(name).snapshot.at(None)
 
     def history(self, name: str) -> SnapshotHistory:
         """Return a network's current snapshot, and how it differs from the earlier ones."""

@@ -1,24 +1,23 @@
 """Making the next version of a network: its rows, its overrides and its log entry, all at once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 import sqlalchemy as sa
-from sqlalchemy.dialects.postgresql import ARRAY
 
 from manyways.kernels.arrays import Indices
-from manyways.network.model import Network
+from manyways.network.model import Key, Network
 from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
 from manyways.planning.updates.apply import apply_changes, expire
-from manyways.planning.updates.overrides import ChangeSet, Key, Kind, Override
-from manyways.storage import changelog, network_rows, schema, versions
+from manyways.planning.updates.overrides import ChangeSet, Override
+from manyways.storage import changelog, network_rows, override_rows, schema, versions
 from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
-from manyways.storage.postgres.bulk import copy_in
+from manyways.storage.postgres.bulk import at_positions, copy_in
 from manyways.storage.versions import Head
 
 ChangeBuilder = Callable[[Network, float], tuple[ChangeSet, Receipt]]
@@ -30,14 +29,6 @@ _MAX_EXPIRIES_APART = 100
 """When more moments than this are due at once, as after a long stop, the rest share a version."""
 _ARC_COLUMNS = ("units", "closed", "removed", "open_at_tail", "open_at_head")
 _LOCATION_COLUMNS = ("name", "lon", "lat", "removed")
-
-_PUT_OVERRIDES = sa.text(
-    "INSERT INTO overrides (load_id, kind, position, fields, next_expiry) "
-    "SELECT :load_id, kind, position, fields, next_expiry "
-    "FROM json_populate_recordset(NULL::overrides, CAST(:rows AS json)) "
-    "ON CONFLICT (load_id, kind, position) "
-    "DO UPDATE SET fields = excluded.fields, next_expiry = excluded.next_expiry"
-)
 
 
 class VersionStep(NamedTuple):
@@ -69,16 +60,16 @@ class VersionWriter:
         if not receipt["changed"]:
             return {"version": self.head.version, **receipt}
         keys = changes.keys
-        overrides = _read_overrides(self.connection, self._load_id, keys)
-        revision = apply_changes(self.network, changes, overrides)
+        overrides = override_rows.read(self.connection, self._load_id, keys)
+        revision = apply_changes(self.network, changes, overrides, now=now)
         return self._write(revision, keys, overrides, request, receipt)
 
     def expire(self, now: float) -> None:
         """Make a version for each moment up to `now` at which some value ends."""
-        due = _due_overrides(self.connection, self._load_id, now)
+        due = override_rows.read_due(self.connection, self._load_id, now)
         ending: defaultdict[float, set[Key]] = defaultdict(set)
         for key, override in due.items():
-            for _, expires in override.temporary.values():
+            for expires in override.expiries:
                 if expires <= now:
                     ending[expires].add(key)
         moments = sorted(ending)
@@ -105,8 +96,8 @@ class VersionWriter:
         receipt: Receipt,
     ) -> Receipt:
         connection, parent, places = self.connection, self.head, revision.locations
-        _write_revision(connection, self._load_id, self.network, revision)
-        next_expiry = _write_overrides(connection, self._load_id, keys, overrides)
+        write_revision(connection, self._load_id, self.network, revision)
+        next_expiry = override_rows.write(connection, self._load_id, keys, overrides)
         self.head = versions.advance(connection, self.name, self._load_id, next_expiry)
         before = self.network.locations.coordinates[places.positions]
         moves = not np.array_equal(before, places.coordinates, equal_nan=True)
@@ -139,7 +130,7 @@ def abridged(request: dict[str, Any]) -> dict[str, Any]:
     return request | long | ({"truncated": True} if long else {})
 
 
-def _write_revision(
+def write_revision(
     connection: sa.Connection, load_id: int, network: Network, revision: Revision
 ) -> None:
     """Change the rows of a load that holds `network`."""
@@ -187,69 +178,11 @@ def read_revision(
         connection, schema.locations, load_id, known, _LOCATION_COLUMNS
     )
     places = LocationValues(known, names, np.array(point, float).T, np.array(removed, np.bool_))
-    return Revision(arcs=arc_values, locations=places, additions=additions)
 
-
-def _read_overrides(
-    connection: sa.Connection, load_id: int, keys: Collection[Key]
-) -> dict[Key, Override]:
-    """Return the overrides that there are for `keys`."""
-    return _overrides(connection, load_id, _among(keys)) if keys else {}
-
-
-def _due_overrides(connection: sa.Connection, load_id: int, moment: float) -> dict[Key, Override]:
-    """Return the overrides with a value that ends by `moment`."""
-    return _overrides(connection, load_id, schema.overrides.c.next_expiry <= moment)
-
-
-def _write_overrides(
-    connection: sa.Connection,
-    load_id: int,
-    keys: Collection[Key],
-    overrides: Mapping[Key, Override],
-) -> float | None:
-    """Store the overrides of `keys`, deleting those that are gone. Return the next expiry."""
-    table = schema.overrides
-    rows = [
-        {
-            "kind": kind,
-            "position": position,
-            "fields": override.to_json(),
-            "next_expiry": override.next_expiry,
-        }
-        for (kind, position), override in overrides.items()
-        if override
-    ]
-    if rows:
-        connection.execute(_PUT_OVERRIDES, {"load_id": load_id, "rows": _json(rows)})
-    if gone := [key for key in keys if not overrides.get(key)]:
-        connection.execute(table.delete().where(table.c.load_id == load_id, _among(gone)))
-    earliest = sa.select(sa.func.min(table.c.next_expiry)).where(table.c.load_id == load_id)
-    next_expiry: float | None = connection.scalar(earliest)
-    return next_expiry
-
-
-def _overrides(
-    connection: sa.Connection, load_id: int, chosen: sa.ColumnElement[bool]
-) -> dict[Key, Override]:
-    table = schema.overrides
-    query = sa.select(table.c.kind, table.c.position, sa.cast(table.c.fields, sa.Text))
-    rows = connection.execute(query.where(table.c.load_id == load_id, chosen))
-    return {
-        (kind, position): Override.from_json(orjson.loads(fields))
-        for kind, position, fields in rows
-    }
-
-
-def _among(keys: Collection[Key]) -> sa.ColumnElement[bool]:
-    table = schema.overrides
-    by_kind = {kind: [at for own, at in keys if own == kind] for kind in get_args(Kind)}
-    return sa.or_(*((table.c.kind == kind) & _at(table, at) for kind, at in by_kind.items() if at))
-
-
-def _at(table: sa.Table, positions: list[int]) -> sa.ColumnElement[bool]:
-    listed = sa.literal("{" + _json(positions)[1:-1] + "}")
-    return table.c.position == sa.any_(sa.cast(listed, ARRAY(sa.Integer)))
+    keys: list[Key] = [("arc", position) for position in gap.arcs.tolist()]
+    keys += [("location", position) for position in gap.locations.tolist()]
+    timed = {**dict.fromkeys(keys), **override_rows.read_timed(connection, load_id, keys)}
+    return Revision(arcs=arc_values, locations=places, additions=additions, timed=timed)
 
 
 def _update(
@@ -287,7 +220,7 @@ def _select(
     if not len(positions):
         return [[] for _ in names]
     query = sa.select(*(table.c[name] for name in names)).order_by(table.c.position)
-    query = query.where(table.c.load_id == load_id, _at(table, positions.tolist()))
+    query = query.where(table.c.load_id == load_id, at_positions(table, positions.tolist()))
     return list(zip(*connection.execute(query), strict=True))
 
 

@@ -1,7 +1,7 @@
 // The form: the kind of answer, criteria and their weights, limits, departure and algorithm.
 
 import { button, find, html, refill } from "./dom.js";
-import { algorithmsFor, deciding } from "./query.js";
+import { hasTimetable, algorithmsFor, deciding } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
 
 const MAX_CRITERIA = 6;
@@ -83,7 +83,7 @@ export class Controls {
     find("#trip").hidden = false;
     find("#departure").hidden = !network.timezone;
     find("#departure .note").textContent = network.timezone?.split("/").at(-1).replaceAll("_", " ");
-    find("#modes [value=alternatives]").parentElement.hidden = Boolean(network.timezone);
+    find("#modes [value=alternatives]").parentElement.hidden = hasTimetable(network);
     refill(
       find("#limits div"),
       network.criteria.map((each) => this.#limit(each)),

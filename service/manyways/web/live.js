@@ -3,6 +3,7 @@
 
 import { ask, networkPath, send } from "./api.js";
 import { button, find, html, refill } from "./dom.js";
+import { hasTimetable } from "./query.js";
 import { counted, milliseconds } from "./units.js";
 
 const SLOWDOWN = 5;
@@ -52,7 +53,7 @@ export class Editor {
     if (arc.closed) return [offer("Reopen", () => ({ closed: false }))];
     return [
       offer("Close", () => ({ closed: true }), "closed"),
-      !this.#network.timezone && slowed && offer(`Slow ${SLOWDOWN}×`, slow, "slowed"),
+      !hasTimetable(this.#network) && slowed && offer(`Slow ${SLOWDOWN}×`, slow, "slowed"),
       offer("Restore", restore),
     ];
   }

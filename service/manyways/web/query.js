@@ -17,13 +17,15 @@ const STOPS_RIDDEN = 20;
 const WEEKDAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"];
 const DAY_MS = 86_400_000;
 
+export const hasTimetable = (network) => network.criteria.some((each) => each.derived);
+
 export const isPoint = (place) => typeof place === "object" && place !== null;
 
 export const criterionNamed = (network, name) => network.criteria.find((c) => c.name === name);
 
 /** The algorithms that can be chosen. One search finds all of a timetable's trade-offs. */
 export const algorithmsFor = (mode, network) =>
-  network.timezone && mode === "tradeoffs" ? ["auto"] : setup.algorithms[mode];
+  hasTimetable(network) && mode === "tradeoffs" ? ["auto"] : setup.algorithms[mode];
 
 export function readQuery(parameters, network) {
   const numbers = (prefix) =>
@@ -91,7 +93,7 @@ export function requestOf(query, network) {
     body.limits = Object.fromEntries(limits);
   }
   if (network.timezone && query.departAt) body.depart_at = query.departAt;
-  if (network.timezone || network.profile) body.steps = true;
+  if (hasTimetable(network) || network.profile) body.steps = true;
   return { path: `${networkPath(network)}/${ENDPOINTS[query.mode]}`, body };
 }
 
@@ -105,9 +107,9 @@ export async function openingTrip(network, trips) {
     south <= place.lat &&
     place.lat <= north;
   const fitting = trips.find((trip) => inside(trip.from) && inside(trip.to));
-  if (fitting && !network.timezone) return { from: fitting.from, to: fitting.to };
+  if (fitting && !hasTimetable(network)) return { from: fitting.from, to: fitting.to };
 
-  const ride = network.timezone && (await firstRide(network));
+  const ride = hasTimetable(network) && (await firstRide(network));
   if (ride) return ride;
 
   const last = network.location_count - 1;

@@ -86,7 +86,7 @@ def change_locations(name: str) -> Response:
 
 @endpoints.endpoint(
     "POST /v1/admin/networks/<name>/speeds",
-    query=schemas.ExpirySchema,
+    query=schemas.TimingSchema,
     answer=schemas.SpeedReceiptSchema,
     large=True,
     raw_body={"content": {"text/csv": {"schema": {"type": "string"}, "example": "101,102,15\n"}}},
@@ -103,9 +103,8 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     feed, lines = read_speeds(content)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        changes, matched = match_speeds(
-            network, feed, batch.expiry_of(query.get("expires_at"), now)
-        )
+        timing = batch.Update(**query).as_change(now)
+        changes, matched = match_speeds(network, feed, timing.period, timing.note)
         return changes, {
             "changed": changes.count("arc"),
             "matched": int(matched.sum()),

@@ -75,7 +75,8 @@ def get_watch(watch_id: str, query: dict[str, Any]) -> Response:
         result = watch_service().answer(watch, _stored_query(body))
         state = WatchState(result.answer.version, result.moved_at)
         unchanged = result.digest.tag in unchanged_tags
-        if not (unchanged and watch_service().notifier.wait(watch_id, state, deadline)):
+        notifier = watch_service().notifier
+        if not (unchanged and notifier.wait(watch_id, state, deadline, result.valid_until)):
             break
         watch = watches.use(watch_id)
     if request.if_none_match.contains_weak(result.digest.tag):

@@ -47,7 +47,7 @@ class UploadSchema(Schema):
     two_way = fields.Boolean(**describe("Tables: each row is also an arc the other way."))
     encoding = Text(**describe("Tables and GTFS: such as `cp1251`."))
     decimal = Text(**describe("Tables: the decimal mark.", enum=[".", ","]))
-    timezone = Text(**describe("Tables with a timetable."))
+    timezone = Text(**describe("Of a table's timetable, and of periods."))
     min_transfer_s = StrictInt(0, **describe("Timetables: the least time to change vehicles."))
     max_walk_m = StrictInt(0, MAX_WALK_M, **describe("GTFS: the longest walk between stops."))
     max_expanded_mb = StrictInt(1, **describe("The most that a compressed file may expand to."))

@@ -99,7 +99,7 @@ class NetworkDocumentSchema(Schema):
     criteria = list_of(CriterionSchema, required=True)
     locations = list_of(NewLocationSchema, **describe("If absent, taken from the arcs."))
     arcs = list_of(NewArcSchema, required=True)
-    timezone = fields.String(**describe("Of the timetable, such as Europe/Helsinki."))
+    timezone = fields.String(**describe("Of its timetable and periods, such as Europe/Helsinki."))
     min_transfer_s = StrictInt(0, load_default=0)
     clock = fields.String(
         **describe("Lets times pass 24:00. GTFS's is `elapsed`.", enum=["wall", "elapsed"])
@@ -152,7 +152,9 @@ class NetworkSchema(Schema):
     arc_count = fields.Integer(required=True)
     bbox = fields.List(fields.Float(), allow_none=True, **describe("West, south, east and north."))
     profile = fields.String(allow_none=True, **describe("If made from OpenStreetMap."))
-    timezone = fields.String(allow_none=True, **describe("If it has a timetable."))
+    timezone = fields.String(
+        allow_none=True, **describe("If it is a map, has a timetable, or states one.")
+    )
     attribution = fields.String(allow_none=True, **describe("Show this with the data."))
     vehicle = DictOf(
         fields.Float(),

@@ -108,7 +108,7 @@ class BaseQuerySchema(Schema):
     )
     depart_at = fields.DateTime(
         error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
-        **describe("For a timetabled network. With no offset, it is in the network's zone."),
+        **describe("By default now. With no offset, it is in the network's zone."),
     )
     timeout_ms = StrictInt(
         1,

@@ -215,7 +215,7 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
         "arc_count": int((~network.arcs.removed).sum()),
         "bbox": network.bbox,
         "profile": network.profile,
-        "timezone": network.timetable and network.timetable.timezone,
+        "timezone": network.timetable.timezone if network.timetable else network.timezone,
         "attribution": network.attribution,
         **({"vehicle": (network.vehicle or Vehicle()).sizes()} if has_sizes(network) else {}),
         **({"features": features} if (features := features_found(network)) else {}),

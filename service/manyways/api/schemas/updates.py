@@ -15,6 +15,7 @@ from manyways.api.schemas.fields import (
     list_of,
 )
 from manyways.api.schemas.network import NewArcSchema, NewLocationSchema
+from manyways.planning.updates.timing import MAX_NOTE_LENGTH
 
 MAX_UNMATCHED_LINES = 100
 _LAST_VERSION = 2**63 - 1
@@ -29,16 +30,24 @@ class StrictFloat(fields.Float):
         return super()._deserialize(value, attr, data, **options)
 
 
-class ExpirySchema(Schema):
-    """When a change ends."""
+def _time_field(description: str) -> fields.DateTime:
+    advice = "Give a real date and time, such as 2027-01-05T18:00:00Z."
+    return fields.DateTime(error_messages={"invalid": advice}, **describe(description))
 
-    expires_at = fields.DateTime(
-        error_messages={"invalid": "Give a real date and time, such as 2027-01-05T18:00:00Z."},
-        **describe("With its offset. Then what was set returns to its permanent value."),
+
+class TimingSchema(Schema):
+    """When a change holds, and why."""
+
+    starts_at = _time_field("With its offset. A request for a later `depart_at` sees it at once.")
+    expires_at = _time_field("With its offset. Then what was set returns to its permanent value.")
+    during = Text(
+        **describe("When it recurs, as OpenStreetMap's opening hours, in the network's time zone.")
     )
+    note = Text(**describe("Why. It is shown in `overrides`.", maxLength=MAX_NOTE_LENGTH))
 
 
-class _UpdateSchema(ExpirySchema):
+class _UpdateSchema(TimingSchema):
+    cancel = Text(**describe("First undo the change with this `change`, from `overrides`."))
     closed = fields.Boolean(truthy={True}, falsy={False}, **describe("False reopens."))
     reset = fields.Boolean(
         truthy={True}, falsy={False}, **describe("First restore the imported values.")
@@ -46,10 +55,11 @@ class _UpdateSchema(ExpirySchema):
 
 
 class ArcUpdateSchema(_UpdateSchema):
-    """A change to one arc, or to every arc on a way. What is not named stays."""
+    """A change to one arc, or to every arc on a way or in an area. What is not named stays."""
 
     id = Id()
     osm_way = StrictInt(-(2**63), 2**63 - 1, **describe("In place of `id`: both directions."))
+    polygon = fields.Dict(**describe("In place of `id`: every arc that meets a GeoJSON polygon."))
     costs = DictOf(StrictFloat(), **describe("By criterion."))
     speed_kmh = StrictFloat(**describe("Sets `time` from the length. 0 closes the arc."))
 

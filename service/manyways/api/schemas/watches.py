@@ -45,7 +45,7 @@ class MoveSchema(Schema):
 
     origin = PlaceField(data_key="from", required=True, **describe("A location id, or a point."))
     via = fields.List(PlaceField(), **describe("The places that are still to be passed."))
-    depart_at = fields.DateTime(**describe("For a timetabled network."))
+    depart_at = fields.DateTime(**describe("When the traveller leaves there."))
 
     example = {"from": {"lat": 60.1668, "lon": 24.9410}}
 

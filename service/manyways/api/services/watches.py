@@ -18,6 +18,7 @@ from manyways.errors import InvalidInputError, ManywaysError, UnavailableError
 from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoStats
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.time_of_day.watching import under_way, valid_until
 from manyways.planning.watches.changes import AnswerDigest, keep_previous_ties
 from manyways.planning.watches.plan import Watch, WatchAnswer, WatchQuery
 from manyways.settings import MEGABYTE, Settings
@@ -38,6 +39,8 @@ class WatchResult:
     moved_at: datetime
     answer: WatchAnswer
     digest: AnswerDigest
+    valid_until: float
+    """From this moment on, the passing of time alone may change the answer."""
 
 
 @dataclass
@@ -52,6 +55,7 @@ class _Entry:
 class _Poll(NamedTuple):
     watch_id: str
     state: WatchState
+    valid_until: float
     woken: threading.Event
 
 
@@ -70,11 +74,14 @@ class LongPollNotifier:
         self.serving: Callable[[], bool] = lambda: True
         """This turns false when the worker stops. Polls then end, so it need not wait for them."""
 
-    def wait(self, watch_id: str, state: WatchState, deadline: float) -> bool:
-        """Sleep until a watch may have left `state`, and return False if `deadline` comes first."""
+    def wait(self, watch_id: str, state: WatchState, deadline: float, valid_until: float) -> bool:
+        """Sleep until a watch may have left `state`, and return False if `deadline` comes first.
+
+        The moment `valid_until` counts as a change, since no write marks the start of a period.
+        """
         if time.monotonic() >= deadline or not self.serving():
             return False
-        poll = _Poll(watch_id, state, threading.Event())
+        poll = _Poll(watch_id, state, valid_until, threading.Event())
         with self._lock:
             if len(self._polls) >= self._max_waiting:
                 raise ServiceUnavailable(TOO_MANY_POLLS)
@@ -103,7 +110,7 @@ class LongPollNotifier:
                     return
             states = self._states(polls) if self.serving() else {}
             for poll in polls:
-                if states.get(poll.watch_id) != poll.state:
+                if states.get(poll.watch_id) != poll.state or poll.valid_until <= time.time():
                     poll.woken.set()
 
     def _states(self, polls: list[_Poll]) -> dict[str, WatchState]:
@@ -149,10 +156,11 @@ class WatchService:
         history = self._store.history(watch.network)
         snapshot = history.snapshot
         last = entry.results.get(snapshot)
-        last = last if last and last.moved_at == watch.moved_at else None
+        if last and (last.moved_at != watch.moved_at or last.valid_until <= time.time()):
+            last = None
         if last and last.digest.tag == watch.last_tag:
             return replace(last, answer=_repeated(last.answer))
-        query = _fitted(query, watch, snapshot)
+        asked, query = time.time(), under_way(snapshot, _fitted(query, watch, snapshot))
         try:
             answer = _repeated(last.answer) if last else entry.searches.answer(history, query)
         except InvalidInputError as misfit:
@@ -166,7 +174,9 @@ class WatchService:
         if watch.last_tag not in (None, digest.tag) and (seen := self.table.last_answer(watch.id)):
             answer = keep_previous_ties(answer, seen, snapshot, query)
             digest = AnswerDigest.of(answer)
-        result = WatchResult(watch.moved_at, answer, digest)
+        result = WatchResult(
+            watch.moved_at, answer, digest, valid_until(snapshot, query, answer, asked)
+        )
         entry.results = WeakKeyDictionary({snapshot: result})
         return result
 

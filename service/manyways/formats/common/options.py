@@ -40,7 +40,7 @@ class ReadOptions:
     decimal: str | None = None
     """The decimal mark of a table is `.` or `,`."""
     timezone: str | None = None
-    """The time zone of a table that holds a timetable."""
+    """The time zone of a table's timetable, and of periods. That of a map is found by itself."""
     min_transfer_s: int | None = None
     """The least time to change vehicles, for a table that holds a timetable and for GTFS."""
     max_walk_m: int = WALK_RADIUS_M

@@ -13,7 +13,7 @@ from manyways.errors import InvalidInputError
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.report import Faults, Imported, Progress, Report, silent
 from manyways.formats.common.turning import TURN_COSTS, with_saved_turning, with_turn_costs
-from manyways.formats.common.values import features, vehicle
+from manyways.formats.common.values import features, timezone, vehicle
 from manyways.formats.graphs.columns import STRUCTURE, edge_values
 from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
 from manyways.formats.graphs.osmnx_edges import EdgeDirection, edge_directions, with_access
@@ -132,7 +132,14 @@ def _without_costs(
         attribution=_text(graph.data.get("attribution")) or (ATTRIBUTION if from_osmnx else None),
         vehicle=_saved(graph, "vehicle", vehicle),
         features=_saved(graph, "features", features) or (),
+        timezone=_saved_timezone(graph),
     )
+
+
+def _saved_timezone(graph: PlainGraph) -> str | None:
+    with suppress(ValueError):
+        return timezone(graph.data.get("timezone"))
+    return None
 
 
 def _saved(graph: PlainGraph, name: str, read: Callable[[object], Any]) -> Any:

@@ -46,6 +46,7 @@ class NetworkHeader:
     features: tuple[str, ...] = ()
     driving_side: DrivingSide | None = None
     turn_costs: TurnCosts | None = None
+    timezone: str | None = None
 
 
 def read_document(document: object) -> Network:
@@ -140,6 +141,7 @@ def assemble(
         features=header.features,
         driving_side=header.driving_side,
         turn_costs=header.turn_costs,
+        timezone=None if timetable else header.timezone,
     )
 
 
@@ -165,10 +167,11 @@ def _header(top: Records) -> NetworkHeader:
     criteria = Records.of_objects(
         one("criteria", _criteria_list, []), "criteria", fields, top.faults
     )
+    timezone = one("timezone", values.timezone)
     return NetworkHeader(
         criteria=_criteria(criteria),
         timetable=TimetableHeader(
-            timezone=one("timezone", values.timezone, TimetableHeader.timezone),
+            timezone=timezone or TimetableHeader.timezone,
             clock=one("clock", partial(_one_of, Literal["wall", "elapsed"])),
             min_transfer_s=one("min_transfer_s", values.seconds, 0),
             calendars=one("calendars", _calendars, {}),
@@ -179,6 +182,7 @@ def _header(top: Records) -> NetworkHeader:
         features=one("features", values.features, ()),
         driving_side=one("driving_side", partial(_one_of, DrivingSide)),
         turn_costs=one("turn_costs", TurnCosts.of),
+        timezone=timezone,
     )
 
 

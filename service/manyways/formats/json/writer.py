@@ -29,6 +29,7 @@ def header_entry(network: Network) -> Entry:
         "features": list(network.features) or None,
         "driving_side": network.driving_side,
         "turn_costs": network.turn_costs and asdict(network.turn_costs),
+        "timezone": network.timezone,
     }
     if timetable := network.timetable:
         header |= {

@@ -13,7 +13,7 @@ from manyways.planning.alternatives.shortest import ShortestRoutes
 from manyways.planning.alternatives.subgraph import Pricing, SubgraphBuilder
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.answer import Answer, Reason, Stats
-from manyways.planning.resolve import StreetQuery
+from manyways.planning.resolve import StreetQuery, in_time
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.streets import StreetPlanner
@@ -30,6 +30,7 @@ class AlternativeRoute(Route):
     """It costs this many times as much as the best route."""
 
 
+@in_time
 def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[AlternativeRoute]:
     """Answer a query for alternatives. Without limits the best route is always found."""
     budget = query.start_budget()

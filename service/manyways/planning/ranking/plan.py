@@ -20,7 +20,7 @@ from manyways.planning.ranking.selection import (
     rank_routes,
     select,
 )
-from manyways.planning.resolve import ResolvedQuery
+from manyways.planning.resolve import ResolvedQuery, in_time
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget
@@ -84,6 +84,7 @@ class RankedAnswer(Answer[RankedRoute]):
     consistency_ratio: float
 
 
+@in_time
 def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
     """Answer a query for the routes that suit a traveller best."""
     budget, network = query.start_budget(), snapshot.network

@@ -1,52 +1,76 @@
 """Applying a change set to the overrides, to get the values of the next version."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from manyways.network.model import Network
+from manyways.errors import InvalidInputError
+from manyways.network.model import Key, Network
+from manyways.network.periods import LocalTime, Period
 from manyways.network.revision import ArcValues, LocationValues, Revision
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
+    CLOSING,
     COST,
     NAME,
     POINT,
     SPEED,
     STOPPED,
+    Change,
     ChangeSet,
     Edit,
-    Key,
     Override,
 )
 from manyways.planning.updates.speeds import retime
 
 
-def apply_changes(network: Network, changes: ChangeSet, overrides: dict[Key, Override]) -> Revision:
+def apply_changes(
+    network: Network, changes: ChangeSet, overrides: dict[Key, Override], *, now: float
+) -> Revision:
     """Return the revision that `changes` make, and update `overrides`, which holds their keys."""
+    local_time = cache(lambda: LocalTime.of(network))
+
+    def held_until(period: Period) -> float | None:
+        if period.during is None:
+            return period.ends if period.starts <= now else None
+        until = local_time().held_until(period, now)
+        return until if until > now else None
+
     for key in changes.keys - overrides.keys():
         overrides[key] = Override(_fields_now(network, key))
-    for edit in changes.edits:
-        overrides[edit.key].apply(edit)
+    cancelled: dict[str, bool] = {}
+    for key, change, cancel in changes.edits:
+        if cancel is not None:
+            cancelled[cancel] = overrides[key].cancel(cancel) or cancelled.get(cancel, False)
+        overrides[key].apply(change, held_until)
+    if missing := [change_id for change_id, was_there in cancelled.items() if not was_there]:
+        detail = (
+            f"What is named has no change {missing[0][:40]!r}. Use a `change` from `overrides`."
+        )
+        raise InvalidInputError(detail, code="unknown_change", field="updates")
     current = {key: overrides[key].current for key in sorted(changes.keys)}
     for key in changes.removed:
         del overrides[key]
     arcs = {at: values for (kind, at), values in current.items() if kind == "arc"}
     locations = {at: values for (kind, at), values in current.items() if kind == "location"}
     return Revision(
-        arcs=_arc_values(network, arcs, changes.removed),
-        locations=_location_values(locations, changes.removed),
+        arcs=arc_values(network, arcs, changes.removed),
+        locations=location_values(locations, changes.removed),
         additions=changes.additions,
+        timed={key: overrides[key].timed() if key in overrides else None for key in current},
     )
 
 
 def expire(network: Network, overrides: dict[Key, Override], moment: float) -> Revision:
-    """Drop the temporary values that end by `moment`, and return the revision that this makes."""
+    """Drop the values that end by `moment`, and return the revision that this makes."""
     for override in overrides.values():
         override.expire(moment)
-    return apply_changes(network, ChangeSet(edits=[Edit(key, {}) for key in overrides]), overrides)
+    changes = ChangeSet(edits=[Edit(key, Change({})) for key in overrides])
+    return apply_changes(network, changes, overrides, now=moment)
 
 
 def _fields_now(network: Network, key: Key) -> dict[str, Any]:
@@ -60,9 +84,10 @@ def _fields_now(network: Network, key: Key) -> dict[str, Any]:
     return costs | {CLOSED: bool(network.arcs.closed[position])}
 
 
-def _arc_values(
-    network: Network, current: Mapping[int, dict[str, Any]], removed: frozenset[Key]
+def arc_values(
+    network: Network, current: Mapping[int, dict[str, Any]], removed: Collection[Key] = ()
 ) -> ArcValues:
+    """Return the units and flags that some arcs get from the values of their fields."""
     positions = np.array(list(current), np.int32)
     names = [f"{COST}{column}" for column in range(len(network.criteria))]
     units = np.array([[values[name] for name in names] for values in current.values()], np.int64)
@@ -72,7 +97,7 @@ def _arc_values(
         for name, value in values.items():
             if value and name.startswith(SPEED):
                 speeds.append((row, int(name.removeprefix(SPEED)), value))
-            elif value and name.startswith((CLOSED, STOPPED, CLOSED_AT)):
+            elif value and name.startswith(CLOSING):
                 closed[row] = True
     if speeds:
         retime(network, positions, units, speeds)
@@ -100,9 +125,10 @@ def _open_ends(network: Network, arc: int, values: Mapping[str, Any]) -> tuple[i
     return min(stopped), int(first[arc + 1] - first[arc]) - max(stopped)
 
 
-def _location_values(
-    current: Mapping[int, dict[str, Any]], removed: frozenset[Key]
+def location_values(
+    current: Mapping[int, dict[str, Any]], removed: Collection[Key] = ()
 ) -> LocationValues:
+    """Return the names and coordinates that some locations get from the values of their fields."""
     points = [values[POINT] or (np.nan, np.nan) for values in current.values()]
     return LocationValues(
         positions=np.array(list(current), np.int32),

@@ -11,9 +11,10 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
 from manyways.network.criteria import column_of, max_value, why_invalid
-from manyways.network.model import Network
+from manyways.network.model import Key, Kind, Network
 from manyways.network.revision import Additions
 from manyways.network.units import duration_criterion
+from manyways.planning.updates.areas import AreaFinder
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
@@ -22,10 +23,9 @@ from manyways.planning.updates.overrides import (
     POINT,
     SPEED,
     STOPPED,
+    Change,
     ChangeSet,
     Edit,
-    Key,
-    Kind,
 )
 from manyways.planning.updates.speeds import (
     segment_lengths_m,
@@ -33,6 +33,7 @@ from manyways.planning.updates.speeds import (
     speed_fields,
     why_invalid_speed,
 )
+from manyways.planning.updates.timing import checked_note, period_of
 
 Entry = TypeVar("Entry")
 Adder = Callable[[Network], Additions]
@@ -43,19 +44,31 @@ _MAX_FAULTS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Update:
-    """An update says what to change. `reset` comes first, and all is undone at `expires_at`."""
+    """An update says what to change, when and why. `cancel` and `reset` come first."""
 
     id: str | None = None
     closed: bool | None = None
     reset: bool = False
+    cancel: str | None = None
+    starts_at: datetime | None = None
     expires_at: datetime | None = None
+    during: str | None = None
+    note: str | None = None
+
+    def as_change(self, now: float) -> Change:
+        """Return a change that has this update's period and note, and no values yet."""
+        period = period_of(
+            starts_at=self.starts_at, expires_at=self.expires_at, during=self.during, now=now
+        )
+        return Change({}, period=period, note=checked_note(self.note))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ArcUpdate(Update):
-    """This changes one arc or, with `osm_way`, every arc on a way."""
+    """This changes one arc, every arc on an `osm_way`, or every arc that meets a `polygon`."""
 
     osm_way: int | None = None
+    polygon: Mapping[str, Any] | None = None
     costs: Mapping[str, float] = field(default_factory=dict)
     speed_kmh: float | None = None
 
@@ -80,7 +93,12 @@ def check_arc_batch(
     """Check a batch of changes to arcs. `now` is in seconds since the epoch."""
     ways = [update.osm_way for update in updates if update.osm_way is not None]
     on_way = _arcs_by(network, ways, network.arcs.osm_way)
-    edits = _each(updates, "updates", lambda update: _edit_arcs(network, update, on_way, now))
+    areas = AreaFinder(network)
+
+    def edits_of(update: ArcUpdate) -> Iterator[Edit]:
+        return _edit_arcs(network, update, _arcs_named(network, update, on_way, areas), now)
+
+    edits = _each(updates, "updates", edits_of)
     removed = _each(remove, "remove", lambda arc_id: [_find(network, "arc", arc_id, "")])
     return _change_set(network, edits, removed, add)
 
@@ -105,23 +123,8 @@ def check_location_batch(
     return _change_set(network, edits, _each(remove, "remove", with_arcs), add)
 
 
-def expiry_of(expires_at: datetime | None, now: float) -> float | None:
-    """Return an expiry in seconds since the epoch, or refuse it."""
-    if expires_at is None:
-        return None
-    if expires_at.tzinfo is None:
-        detail = "Give the time with its offset, such as 2027-01-05T18:00:00Z."
-        raise InvalidInputError(detail, field="expires_at")
-    if expires_at.timestamp() <= now:
-        detail = f"{expires_at.isoformat()} has passed. Give a time in the future."
-        raise InvalidInputError(detail, field="expires_at")
-    return expires_at.timestamp()
-
-
-def _edit_arcs(
-    network: Network, update: ArcUpdate, on_way: Mapping[int, list[int]], now: float
-) -> Iterator[Edit]:
-    arcs, expires = _arcs_named(network, update, on_way), expiry_of(update.expires_at, now)
+def _edit_arcs(network: Network, update: ArcUpdate, arcs: list[int], now: float) -> Iterator[Edit]:
+    _, _, period, note = update.as_change(now)
     values = dict(_cost_field(network, *named) for named in update.costs.items())
     drops = [""] if update.reset else []
     if (duration := duration_criterion(network.criteria)) and f"{COST}{duration.column}" in values:
@@ -129,18 +132,22 @@ def _edit_arcs(
     if update.closed is not None:
         values[CLOSED] = update.closed
         drops += [] if update.closed else [STOPPED, CLOSED_AT]
-    if not values and not drops and update.speed_kmh is None:
-        detail = "Say what to change: `costs`, `speed_kmh`, `closed` or `reset`."
+    if not values and not drops and update.speed_kmh is None and update.cancel is None:
+        detail = "Say what to change: `costs`, `speed_kmh`, `closed`, `reset` or `cancel`."
         raise InvalidInputError(detail, field="")
     for arc, speeds in zip(arcs, _speeds(network, update, arcs), strict=True):
-        yield Edit(("arc", arc), values | speeds, tuple(drops), expires)
+        yield Edit(("arc", arc), Change(values | speeds, tuple(drops), period, note), update.cancel)
 
 
-def _arcs_named(network: Network, update: ArcUpdate, on_way: Mapping[int, list[int]]) -> list[int]:
-    if update.id is not None and update.osm_way is None:
+def _arcs_named(
+    network: Network, update: ArcUpdate, on_way: Mapping[int, list[int]], areas: AreaFinder
+) -> list[int]:
+    if [update.id, update.osm_way, update.polygon].count(None) != 2:
+        raise InvalidInputError("Give one of `id`, `osm_way` and `polygon`.", field="id")
+    if update.id is not None:
         return [_find(network, "arc", update.id, "id")[1]]
-    if update.id is not None or update.osm_way is None:
-        raise InvalidInputError("Give either `id` or `osm_way`.", field="id")
+    if update.polygon is not None:
+        return areas.arcs_meeting(update.polygon)
     if not update.osm_way or not on_way[update.osm_way]:
         detail = f"No arc of this network lies on the OpenStreetMap way {update.osm_way}."
         raise InvalidInputError(detail, code="unknown_way", field="osm_way")
@@ -178,20 +185,24 @@ def _edit_location(
     network: Network, update: LocationUpdate, arcs_at: Mapping[int, list[int]], now: float
 ) -> Iterator[Edit]:
     key = _find(network, "location", update.id or "", "id")
-    expires = expiry_of(update.expires_at, now)
+    timing = update.as_change(now)
     values: dict[str, Any] = {} if update.name is None else {NAME: update.name}
     if (update.lat is None) != (update.lon is None):
         missing = "lat" if update.lat is None else "lon"
         raise InvalidInputError("Give `lat` and `lon` together.", field=missing)
     if update.lat is not None:
         values[POINT] = [update.lon, update.lat]
-    if not values and update.closed is None and not update.reset:
-        detail = "Say what to change: `name`, `lat` and `lon`, `closed` or `reset`."
+    if not values and update.closed is None and not update.reset and update.cancel is None:
+        detail = "Say what to change: `name`, `lat` and `lon`, `closed`, `reset` or `cancel`."
         raise InvalidInputError(detail, field="")
-    yield Edit(key, values, ("",) if update.reset else (), expires)
+    yield Edit(
+        key, timing._replace(values=values, drops=("",) if update.reset else ()), update.cancel
+    )
+    closure, closed_at = timing, f"{CLOSED_AT}{key[1]}"
     if update.closed is not None or update.reset:
-        closure = {f"{CLOSED_AT}{key[1]}": update.closed or None}
-        yield from (Edit(("arc", arc), closure, (), expires) for arc in arcs_at[key[1]])
+        closure = timing._replace(values={closed_at: update.closed or None})
+    if closure.values or update.cancel is not None:
+        yield from (Edit(("arc", arc), closure, update.cancel) for arc in arcs_at[key[1]])
 
 
 def _change_set(

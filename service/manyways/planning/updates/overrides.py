@@ -1,38 +1,73 @@
 """Overrides: how an arc or a location has been edited since it was imported.
 
-Each has *fields*, and each field has up to three values: the imported one, a permanent one, and a
-temporary one that expires. The last of these that exists holds. A later edit replaces an earlier,
-so a permanent value cancels an expiry, and an expiry always returns to the permanent value.
+Each has *fields*, and each field has an imported value. Over that may lie a permanent one, then a
+temporary one that expires, and then any number of *scheduled* ones, which have a start or recur.
+The last of these that is in force holds.
+
+An update that is not scheduled takes effect at once. It replaces an earlier one of its kind, and a
+permanent value cancels an expiry. It leaves alone what is scheduled for later.
 """
 
-from collections.abc import Mapping, Sequence
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+import orjson
+
+from manyways.errors import InvalidInputError
+from manyways.network.model import Key, Kind, TimedOverride
+from manyways.network.periods import ALWAYS, Period
 from manyways.network.revision import Additions
-
-Kind = Literal["arc", "location"]
-Key = tuple[Kind, int]
-"""A key names an arc or a location by its position."""
 
 CLOSED = "closed"
 COST, SPEED, STOPPED, CLOSED_AT = "cost:", "speed:", "stopped:", "closed at:"
 """The fields of an arc that end in a number: its units by column, the speed on a segment, a segment
 with no speed at all, and a closed location. None stands for a field that is not there."""
+CLOSING = (CLOSED, STOPPED, CLOSED_AT)
+"""An arc is closed if any field that begins so is true."""
 NAME, POINT = "name", "point"
 """The fields of a location."""
 
+MAX_SCHEDULED = 200
+"""One arc or location has at most this many scheduled changes."""
 
-class Edit(NamedTuple):
-    """New values for some fields of one arc or location."""
 
-    key: Key
+class Change(NamedTuple):
+    """New values for some fields, when they hold, and why."""
+
     values: Mapping[str, Any]
     drops: tuple[str, ...] = ()
     """Fields that begin so first go back to their imported value. The empty string names all."""
-    expires: float | None = None
-    """The values expire at this time, in seconds since the epoch."""
+    period: Period = ALWAYS
+    note: str | None = None
+
+    @property
+    def id(self) -> str:
+        """The same for all changes with this period and note, whichever arcs they are on."""
+        named = [*map(float, self.period[:2]), self.period.during, self.note]
+        return hashlib.blake2b(repr(named).encode(), digest_size=6).hexdigest()
+
+    def replaces(self, name: str) -> bool:
+        """Say whether it sets or drops a field."""
+        return name in self.values or name.startswith(self.drops)
+
+    def split_by(self, later: "Change") -> tuple["Change", "Change"]:
+        """Return the part of this change that a later one replaces, and the rest."""
+        replaced = {name: value for name, value in self.values.items() if later.replaces(name)}
+        rest = {name: value for name, value in self.values.items() if name not in replaced}
+        return self._replace(values=replaced), self._replace(values=rest)
+
+
+class Edit(NamedTuple):
+    """A change to one arc or location."""
+
+    key: Key
+    change: Change
+    cancel: str | None = None
+    """The id of an earlier change, which is undone first."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,45 +96,196 @@ class Override:
     imported: dict[str, Any]
     permanent: dict[str, Any] = field(default_factory=dict)
     temporary: dict[str, tuple[Any, float]] = field(default_factory=dict)
+    scheduled: list[Change] = field(default_factory=list)
+    """These are in the order they were made. A temporary change that came after one is here too."""
+    permanent_notes: dict[str, str] = field(default_factory=dict)
+    temporary_notes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        """Read what `to_json` wrote."""
-        return cls(stored["imported"], permanent=stored["lasting"], temporary=stored["passing"])
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read what `to_json` made, once it has been written out."""
+        stored = orjson.loads(text)
+        return cls(
+            stored["imported"],
+            permanent=stored["lasting"],
+            temporary=stored["passing"],
+            scheduled=[_read_change(each) for each in stored.get("scheduled", ())],
+            permanent_notes=stored.get("lasting_notes", {}),
+            temporary_notes=stored.get("passing_notes", {}),
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Return the object that is stored. Its keys are part of the database's format."""
-        return {"imported": self.imported, "lasting": self.permanent, "passing": self.temporary}
+        stored = {"imported": self.imported, "lasting": self.permanent, "passing": self.temporary}
+        optional = {
+            # An infinite start or end is written as null.
+            "scheduled": [
+                {"values": values, "drops": drops, **period._asdict(), "note": note}
+                for values, drops, period, note in self.scheduled
+            ],
+            "lasting_notes": self.permanent_notes,
+            "passing_notes": self.temporary_notes,
+        }
+        return stored | {name: value for name, value in optional.items() if value}
 
     def __bool__(self) -> bool:
-        return bool(self.permanent or self.temporary)
+        return bool(self.permanent or self.temporary or self.scheduled)
 
     @property
     def current(self) -> dict[str, Any]:
-        """The values that hold now."""
+        """The values that a network stores: the temporary ones count, and no scheduled ones."""
         current = self.imported | self.permanent
         for name, (value, _) in self.temporary.items():
             current[name] = value
         return current
 
-    @property
-    def next_expiry(self) -> float | None:
-        """The time at which the first of its temporary values ends."""
-        return min((expires for _, expires in self.temporary.values()), default=None)
+    def timed_values(self, holds: Callable[[Period], bool]) -> dict[str, Any]:
+        """Return the values that lie over the permanent ones, given which periods hold."""
+        timed = {
+            name: value
+            for name, (value, ends) in self.temporary.items()
+            if holds(Period(ends=ends))
+        }
+        for change in self.scheduled:
+            if holds(change.period):
+                dropped = (name for name in self.permanent | timed if name.startswith(change.drops))
+                timed |= {name: self.imported.get(name) for name in dropped} | dict(change.values)
+        return timed
 
-    def apply(self, edit: Edit) -> None:
-        """Apply an edit."""
-        dropped = [name for name in self.permanent | self.temporary if name.startswith(edit.drops)]
-        values = {name: self.imported.get(name) for name in dropped} | dict(edit.values)
-        for name, value in values.items():
-            self.temporary.pop(name, None)
-            if edit.expires is None:
-                self.permanent[name] = value
-                if value == self.imported.get(name):
+    def timed(self) -> TimedOverride | None:
+        """Return the form in which a network holds it, if it changes with time."""
+        if not self.temporary and not self.scheduled:
+            return None
+        names = [*self.temporary, *(name for each in self.scheduled for name in each.values)]
+        return TimedOverride(
+            expiries=frozenset(ends for _, ends in self.temporary.values()),
+            scheduled=frozenset(change.period for change in self.scheduled),
+            opens_or_closes=any(name.startswith(CLOSING) for name in names)
+            or any(change.drops for change in self.scheduled),
+            stored=orjson.dumps(self.to_json()),
+        )
+
+    @property
+    def expiries(self) -> set[float]:
+        """The moments at which its temporary and scheduled values end."""
+        ends = {ends for _, ends in self.temporary.values()}
+        return ends | {each.period.ends for each in self.scheduled} - {math.inf}
+
+    def changes(self) -> Iterator[Change]:
+        """Yield changes that would make this override, if applied in order to the import."""
+        groups: dict[tuple[Period, str | None], dict[str, Any]] = {}
+        for name, value in self.permanent.items():
+            groups.setdefault((ALWAYS, self.permanent_notes.get(name)), {})[name] = value
+        for name, (value, ends) in self.temporary.items():
+            groups.setdefault((Period(ends=ends), self.temporary_notes.get(name)), {})[name] = value
+        for (period, note), values in groups.items():
+            yield Change(values, period=period, note=note)
+        yield from self.scheduled
+
+    def apply(self, change: Change, held_until: Callable[[Period], float | None]) -> None:
+        """Make a change. `held_until` says until when a period holds, if it holds now."""
+        if not change.values and not change.drops:
+            return
+        if change.period.is_scheduled:
+            self._schedule(change)
+        elif change.period == ALWAYS:
+            if self.scheduled:
+                self._interrupt(change, held_until)
+            self._set(change)
+        elif self.scheduled:
+            # As the latest it lies over what is scheduled, and it replaces only its own kind.
+            self._interrupt(change, lambda period: None if period.is_scheduled else math.inf)
+            for name in [name for name in self.temporary if change.replaces(name)]:
+                self._forget_temporary(name)
+            self._schedule(change)
+        else:
+            self._set(change)
+
+    def cancel(self, change_id: str) -> bool:
+        """Undo the change with this id, and say whether there was one."""
+        cancelled = [change for change in self.changes() if change.id == change_id]
+        for change in cancelled:
+            if change in self.scheduled:
+                self.scheduled.remove(change)
+                continue
+            for name in change.values:
+                if change.period == ALWAYS:
                     del self.permanent[name]
-            elif value is not None or name in self.permanent or name in self.imported:
-                self.temporary[name] = (value, edit.expires)
+                    self.permanent_notes.pop(name, None)
+                else:
+                    self._forget_temporary(name)
+        return bool(cancelled)
 
     def expire(self, moment: float) -> None:
-        """Drop the temporary values that end by `moment`."""
-        self.temporary = {name: pair for name, pair in self.temporary.items() if pair[1] > moment}
+        """Drop the temporary and scheduled values that end by `moment`."""
+        for name in [name for name, (_, ends) in self.temporary.items() if ends <= moment]:
+            self._forget_temporary(name)
+        self.scheduled = [change for change in self.scheduled if change.period.ends > moment]
+
+    def _set(self, change: Change) -> None:
+        dropped = [
+            each for each in self.permanent | self.temporary if each.startswith(change.drops)
+        ]
+        values = {name: self.imported.get(name) for name in dropped} | dict(change.values)
+        for name, value in values.items():
+            self._forget_temporary(name)
+            if change.period != ALWAYS:
+                if value is not None or name in self.permanent or name in self.imported:
+                    self.temporary[name] = (value, change.period.ends)
+                    if change.note:
+                        self.temporary_notes[name] = change.note
+                continue
+            self.permanent.pop(name, None)
+            self.permanent_notes.pop(name, None)
+            if value != self.imported.get(name):
+                self.permanent[name] = value
+                if change.note:
+                    self.permanent_notes[name] = change.note
+
+    def _forget_temporary(self, name: str) -> None:
+        self.temporary.pop(name, None)
+        self.temporary_notes.pop(name, None)
+
+    def _schedule(self, change: Change) -> None:
+        """Add a change as the latest. It takes the place of one with its period and note."""
+        left = []
+        for earlier in self.scheduled:
+            if (earlier.period, earlier.note) != (change.period, change.note):
+                left.append(earlier)
+            elif earlier is self.scheduled[-1]:
+                kept = earlier.split_by(change)[1].values
+                drops = tuple(dict.fromkeys(earlier.drops + change.drops))
+                change = change._replace(values={**kept, **change.values}, drops=drops)
+            elif (rest := earlier.split_by(change)[1]).values:
+                left.append(rest)
+        self.scheduled = left
+        if len(self.scheduled) >= MAX_SCHEDULED:
+            detail = f"An arc has at most {MAX_SCHEDULED} scheduled changes. Use `during` for some."
+            raise InvalidInputError(f"{detail} Nothing was changed.", field="updates")
+        self.scheduled.append(change)
+
+    def _interrupt(self, change: Change, held_until: Callable[[Period], float | None]) -> None:
+        """Take the fields of `change` out of the scheduled changes in force, until those recur."""
+        if "" in change.drops and change.period == ALWAYS:
+            self.scheduled = []
+        left = []
+        for earlier in self.scheduled:
+            replaced, rest = earlier.split_by(change)
+            if not replaced.values or (until := held_until(earlier.period)) is None:
+                left.append(earlier)
+                continue
+            if rest.values:
+                left.append(rest)
+            if until < earlier.period.ends:
+                left.append(replaced._replace(period=earlier.period._replace(starts=until)))
+        self.scheduled = left
+
+
+def _read_change(stored: Mapping[str, Any]) -> Change:
+    starts, ends = stored["starts"], stored["ends"]
+    period = Period(
+        starts=-math.inf if starts is None else starts,
+        ends=math.inf if ends is None else ends,
+        during=stored["during"],
+    )
+    return Change(stored["values"], tuple(stored["drops"]), period, stored["note"])

@@ -10,6 +10,7 @@ from manyways.kernels.arrays import Flags, Floats, Indices, Integers, offsets, r
 from manyways.network.criteria import max_value, to_units
 from manyways.network.geometry import distance_m
 from manyways.network.model import Network, polylines
+from manyways.network.periods import ALWAYS, Period
 from manyways.network.units import (
     KMH_PER_METRE_A_SECOND,
     SECONDS_IN,
@@ -17,7 +18,7 @@ from manyways.network.units import (
     distance_criterion,
     duration_criterion,
 )
-from manyways.planning.updates.overrides import SPEED, STOPPED, ChangeSet, Edit
+from manyways.planning.updates.overrides import SPEED, STOPPED, Change, ChangeSet, Edit
 
 MIN_KMH, MAX_KMH = 0.001, 2000
 
@@ -31,7 +32,7 @@ class SegmentSpeeds(NamedTuple):
 
 
 def match_speeds(
-    network: Network, feed: SegmentSpeeds, expires: float | None
+    network: Network, feed: SegmentSpeeds, period: Period = ALWAYS, note: str | None = None
 ) -> tuple[ChangeSet, Flags]:
     """Return the change that a feed makes, and which of its rows name a segment."""
     speed_criterion(network, field="body")
@@ -62,7 +63,7 @@ def match_speeds(
     kmh = feed.kmh[::-1][last_reversed[pair]]
     rows = zip(arc.tolist(), (segments - first[arc]).tolist(), kmh.tolist(), strict=True)
     edits = [
-        Edit(("arc", position), speed_fields([segment], speed), expires=expires)
+        Edit(("arc", position), Change(speed_fields([segment], speed), period=period, note=note))
         for position, segment, speed in rows
     ]
     return ChangeSet(edits=edits), np.isin(pairs, distinct[pair])

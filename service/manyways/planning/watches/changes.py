@@ -14,6 +14,7 @@ from manyways.planning.places import Waypoint
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import RouteLeg
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.time_of_day.watching import is_in_time
 from manyways.planning.watches.plan import WatchAnswer, WatchQuery
 
 
@@ -90,6 +91,7 @@ def keep_previous_ties(
         tuple(route.costs[name] for name in names): route
         for arcs in gone
         if (route := _followed_again(resolved, arcs)) is not None
+        and is_in_time(snapshot, query, route)
     }
 
     def kept(route: ParetoRoute) -> ParetoRoute:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import numpy as np
 
 from manyways.kernels.arrays import Indices, ranges
 from manyways.planning.snapshot import Snapshot
@@ -20,6 +23,17 @@ class _Step(NamedTuple):
     start: int
     """The version that it leads from."""
     difference: Difference
+
+
+class Bookmark(NamedTuple):
+    """A place in a history: a version, at some time."""
+
+    version: int
+    deviation: Difference | None = None
+    """How the graph of that time differs from the stored one, if it does."""
+
+
+_deviations: WeakKeyDictionary[Snapshot, Difference] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +56,27 @@ class SnapshotHistory:
         while size > MAX_BYTES:
             size -= steps.pop(0).difference.nbytes
         return type(self)(later, tuple(steps))
+
+    def bookmark(self, timed: Snapshot) -> Bookmark:
+        """Return the place of the latest version at some time."""
+        if timed is self.snapshot:
+            return Bookmark(timed.version)
+        if (deviation := _deviations.get(timed)) is None:
+            own, stored = timed.graph, self.snapshot.graph
+            differs = (own.cost != stored.cost).any(axis=1) | (own.blocked != stored.blocked)
+            deviation = difference_at(own, np.flatnonzero(differs).astype(np.int32))
+            _deviations[timed] = deviation
+        return Bookmark(timed.version, deviation)
+
+    def between(self, earlier: Bookmark, latest: Bookmark) -> Difference | None:
+        """Return how the graph differed at an earlier place, if that is still known."""
+        difference = self.since(earlier.version)
+        if difference is None or earlier.deviation is latest.deviation:
+            return difference
+        steps = [earlier.deviation, difference] if earlier.deviation else [difference]
+        if latest.deviation:
+            steps.append(difference_at(self.snapshot.graph, latest.deviation.arcs))
+        return merged(steps)
 
     def since(self, version: int) -> Difference | None:
         """Return how the graph of an earlier version differed, if that is still known."""

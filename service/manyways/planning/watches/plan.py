@@ -3,7 +3,8 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 from manyways.kernels.arrays import Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
@@ -27,11 +28,12 @@ from manyways.planning.ranking.selection import (
     rank_routes,
     rank_values,
 )
-from manyways.planning.resolve import StreetQuery
+from manyways.planning.resolve import StreetQuery, in_time
 from manyways.planning.route import Route, RouteLeg
+from manyways.planning.snapshot import Snapshot
 from manyways.planning.streets import StreetPlanner
 from manyways.planning.via import Endpoint
-from manyways.planning.watches.history import SnapshotHistory
+from manyways.planning.watches.history import Bookmark, SnapshotHistory
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.molpa.driver import ALGORITHM, Mode, MolpaSearch
 from manyways.search.molpa.graph_diff import Difference, with_blocked
@@ -62,6 +64,11 @@ class WatchAnswer(ParetoAnswer):
     changes: Mapping[str, Any] | None = None
     """For a stored watch: how the routes differ from those that its client has."""
 
+    def only(self, positions: Sequence[int]) -> Self:
+        """Return the same answer with only some of its routes, and their scores."""
+        scores = [score for position, score in enumerate(self.scores) if position in positions]
+        return replace(super().only(positions), scores=scores)
+
 
 class _LastAnswer(NamedTuple):
     """An answer without its network, which is far too much to keep for each watch."""
@@ -81,7 +88,7 @@ class Watch:
 
     def __init__(self, most_bytes: int = DEFAULT_MEMORY_BYTES) -> None:
         self._most_bytes = most_bytes
-        self._version = 0
+        self._bookmark = Bookmark(version=0)
         self._searches: list[MolpaSearch] = []
         self._blocked: Flags | None = None
         self._last: _LastAnswer | None = None
@@ -98,7 +105,12 @@ class Watch:
 
     def answer(self, history: SnapshotHistory, query: WatchQuery) -> WatchAnswer:
         """Answer at the latest version of `history`."""
-        snapshot, budget = history.snapshot, query.start_budget()
+        return in_time(partial(self._answer, history))(history.snapshot, query)
+
+    def _answer(
+        self, history: SnapshotHistory, snapshot: Snapshot, query: WatchQuery
+    ) -> WatchAnswer:
+        budget = query.start_budget()
         query.check()
         offered = snapshot.network.offered_criteria
         columns = columns_named(offered, query.criteria, field="criteria")
@@ -157,7 +169,7 @@ class Watch:
         for done, (search, leg) in enumerate(zip(searches, resolved.legs, strict=True)):
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
             modes.add(search.update(resolved.problem(leg, columns), difference, share, space))
-        self._searches, self._version = searches, history.snapshot.version
+        self._searches, self._bookmark = searches, history.bookmark(resolved.snapshot)
         self._blocked = (
             None if resolved.graph is resolved.snapshot.graph else resolved.graph.blocked
         )
@@ -167,7 +179,7 @@ class Watch:
 
     def _difference(self, history: SnapshotHistory, resolved: StreetQuery) -> Difference | None:
         """Return how the trip's own graph, which may rule out more arcs, differed last time."""
-        difference = history.since(self._version)
+        difference = history.between(self._bookmark, history.bookmark(resolved.snapshot))
         if difference is None or (self._blocked is None) != (
             resolved.graph is resolved.snapshot.graph
         ):

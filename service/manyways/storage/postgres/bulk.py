@@ -14,6 +14,7 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 from numpy.typing import NDArray
+from sqlalchemy.dialects.postgresql import ARRAY
 
 from manyways.kernels.arrays import Integers, ranges
 from manyways.network.texts import CodedTexts, Texts
@@ -74,6 +75,12 @@ def read_out(
         if len(batch[names[0]]) < BATCH_ROWS:
             return
         start += BATCH_ROWS
+
+
+def at_positions(table: sa.Table, positions: list[int]) -> sa.ColumnElement[bool]:
+    """Choose the rows at `positions`, with one parameter however many they are."""
+    listed = sa.literal("{" + orjson.dumps(positions).decode()[1:-1] + "}")
+    return table.c.position == sa.any_(sa.cast(listed, ARRAY(sa.Integer)))
 
 
 def _lines(load_id: int, positions: range, columns: Mapping[str, Column]) -> bytes:

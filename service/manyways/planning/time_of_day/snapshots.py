@@ -1,0 +1,92 @@
+"""The snapshots of one version at different times: one for each set of periods in force.
+
+Each is made from the most similar one at hand, just as a later version is. So its hierarchy is
+exact, whether the periods raise costs or lower them, and searches know nothing of time.
+"""
+
+import threading
+import weakref
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from manyways.kernels.arrays import Flags
+from manyways.network.periods import LocalTime
+from manyways.network.revision import revised
+from manyways.planning.time_of_day.index import InForce, PeriodIndex
+
+if TYPE_CHECKING:
+    from manyways.planning.snapshot import Snapshot
+
+MAX_KEPT_BYTES = 128 << 20
+"""How much the snapshots of other times may hold. The last two are kept whatever their size."""
+_MAX_KEPT = 64
+
+
+class SnapshotsByTime:
+    """A stored snapshot shares this with those that are made from it. Threads may share it too."""
+
+    def __init__(self, stored: "Snapshot") -> None:
+        self.index = PeriodIndex(stored.network)
+        self.present: tuple[InForce, weakref.ref[Snapshot]] | None = None
+        """What was found for the last request that named no time."""
+        self._flags = weakref.WeakKeyDictionary({stored: self.index.stored})
+        self._kept: dict[bytes, Snapshot] = {}
+        self._stored = weakref.ref(stored)
+        self._lock, self._making = threading.Lock(), threading.Lock()
+        self._local_time: LocalTime | None = None
+        # The kept snapshots refer back to this. They must not wait for the collector of cycles.
+        weakref.finalize(stored, self._kept.clear)
+
+    def moment_of(self, when: datetime) -> float:
+        """Return the moment of a `depart_at`, which may be a local time."""
+        if when.tzinfo is None and self._local_time is None:
+            self._local_time = LocalTime.of(self.index.network)
+        return (self._local_time or self.index.local_time).moment_of(when)
+
+    def at(self, moment: float, *, is_now: bool) -> "Snapshot":
+        """Return the snapshot of a moment."""
+        in_force = self.index.in_force(moment)
+        if (snapshot := self._find(in_force.flags)) is None:
+            with self._making:
+                snapshot = self._find(in_force.flags) or self._make(in_force.flags)
+        if is_now:
+            self.present = in_force, weakref.ref(snapshot)
+        return snapshot
+
+    def _find(self, flags: Flags) -> "Snapshot | None":
+        if np.array_equal(flags, self.index.stored) and (stored := self._stored()):
+            return stored
+        with self._lock:
+            if snapshot := self._kept.pop(key := flags.tobytes(), None):
+                self._kept[key] = snapshot
+            return snapshot
+
+    def _make(self, flags: Flags) -> "Snapshot":
+        source, own = min(self._flags.items(), key=lambda pair: np.count_nonzero(pair[1] != flags))
+        if np.array_equal(own, flags):
+            return source
+        revision = self.index.revision(self.index.keys_between(own, flags), flags)
+        network = revised(source.network, revision)
+        snapshot = source.updated(network, source.version, revision.arcs.positions)
+        vars(snapshot)["by_time"] = self
+        self._flags[snapshot] = flags
+        if stored := self._stored():
+            self._keep(flags.tobytes(), snapshot, room=MAX_KEPT_BYTES // _nbytes(stored))
+        return snapshot
+
+    def _keep(self, key: bytes, snapshot: "Snapshot", room: int) -> None:
+        """Keep a snapshot, and drop those that were used longest ago, but never the present."""
+        present = self.present and self.present[0].flags.tobytes()
+        with self._lock:
+            self._kept[key] = snapshot
+            while len(self._kept) > min(max(room, 2), _MAX_KEPT):
+                del self._kept[next(each for each in self._kept if each != present)]
+
+
+def _nbytes(snapshot: "Snapshot") -> int:
+    """Return the most that a snapshot of another time does not share with this one."""
+    arrays = snapshot.network.arcs.units, snapshot.graph.cost, snapshot.graph.blocked
+    hierarchy = snapshot.hierarchy.nbytes if snapshot.hierarchy else 0
+    return max(1, hierarchy + sum(array.nbytes for array in arrays))
