@@ -97,10 +97,10 @@ def front_sizes() -> Iterator[tuple[str, float, float]]:
         first, noise = rng.integers(1, 4001, (2, len(tail)))
         sizes = []
         for second in first + noise // 4, noise:
-            fronts, _ = one_to_all(
+            by_node, _, _ = one_to_all(
                 problem_of(tail, head, np.stack([first, second], 1), 0), Budget()
             )
-            sizes.append(mean(len(front) for front in fronts if len(front)))
+            sizes.append(mean(by_node[by_node > 0].tolist()))
         yield name, *sizes
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from manyways.api.schemas import serializers  # noqa: F401 (It makes `answer.document()` work.)
+from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
 
 pytest_plugins = ["tests.databases", "tests.serving", "tests.browser"]
 

@@ -53,6 +53,17 @@ class TooLargeError(ManywaysError):
     code = "too_large"
 
 
+class OutOfTimeError(TooLargeError):
+    """Work that has no partial answer did not end within its budget."""
+
+    code = "timeout"
+
+    def __init__(self) -> None:
+        super().__init__(
+            "The request ran out of time or memory. Ask for less, or raise `timeout_ms`."
+        )
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """Return a sentence that suggests the nearest known name, or nothing when none is near."""
     matches = get_close_matches(name, list(known), n=1)

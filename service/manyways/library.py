@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
-from manyways.api.schemas import serializers  # noqa: F401 (It makes `answer.document()` work.)
+from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
 from manyways.errors import InvalidInputError, ManywaysError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import silent
@@ -20,6 +20,8 @@ from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute, plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
+from manyways.planning.isochrones.plan import IsochroneAnswer, IsochroneQuery, plan_isochrones
+from manyways.planning.matrix import Matrix, MatrixQuery, plan_matrix
 from manyways.planning.one_to_all import Reach, plan_reach
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit, Place, Query
@@ -124,6 +126,19 @@ class Router:
         """Find other ways to go: a few that really differ, or the `k` shortest."""
         query = AlternativesQuery(origin=origin, destination=destination, **options)
         return plan_alternatives(self._snapshot, query)
+
+    def matrix(
+        self, sources: Sequence[Place], targets: Sequence[Place] | None = None, **options: Any
+    ) -> Matrix:
+        """Find every criterion's value on the best route from each source to each target."""
+        return plan_matrix(self._snapshot, MatrixQuery(sources=sources, targets=targets, **options))
+
+    def isochrones(
+        self, origin: Place | None = None, contours: Sequence[float] = (), **options: Any
+    ) -> IsochroneAnswer:
+        """Find what lies within each cost of `origin`, or of the option `destination`."""
+        query = IsochroneQuery(origin=origin, contours=contours, **options)
+        return plan_isochrones(self._snapshot, query)
 
 
 def _names(criteria: Sequence[str]) -> list[str]:

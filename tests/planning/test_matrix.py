@@ -1,23 +1,24 @@
 import math
 import random
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 from manyways.demo import DEMO_FILE
-from manyways.errors import InvalidInputError, TooLargeError
+from manyways.errors import InvalidInputError, OutOfTimeError
 from manyways.formats.osm import read_osm
+from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point, bearings, distance_m, turn_angle
 from manyways.network.model import polylines
 from manyways.network.snapping import Heading, SnapRequest
-from manyways.planning.matrix import plan_matrix
+from manyways.planning.matrix import MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest
-from manyways.planning.query import Avoid
+from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
-from manyways.search.budget import Budget
-from tests.networks import network_of, simple_paths, values_of
+from tests.networks import keeps, network_of, simple_paths, values_of
 
 
 @pytest.fixture(scope="module")
@@ -35,30 +36,47 @@ def both_ways(snapshot):
     return snapshot, replace(snapshot, hierarchy=None)
 
 
+def matrix_of(snapshot, sources, targets=None, **options):
+    query = MatrixQuery(sources=sources, targets=targets, **{"timeout_ms": math.inf} | options)
+    return plan_matrix(snapshot, query)
+
+
 @pytest.mark.parametrize("seed", range(60))
-def test_a_cell_is_the_fastest_path_and_the_shortest_of_those(seed):
+def test_a_cell_has_every_cost_of_a_best_path(seed):
     rng = random.Random(seed)
     places = list("abcdefg")[: rng.randint(2, 7)]
     arcs = [
-        (*rng.choices(places, k=2), rng.choice([0, 0, 1, 2]), rng.randrange(9))
+        (*rng.choices(places, k=2), rng.choice([0, 0, 1, 2]), *rng.choices(range(9), k=3))
         for _ in range(rng.randint(2, 3 * len(places)))
     ]
     closed = [arc for arc in range(len(arcs)) if rng.random() < 0.1]
-    network = network_of(["time", "distance"], arcs, points=dict.fromkeys(places), closed=closed)
-    sources, destinations, avoided = (
-        rng.choices(places, k=4),
-        rng.choices(places, k=5),
-        [0][: seed % 2],
-    )
+    criteria = ["time", "distance", "toll", Criterion("quality", aggregate="min")]
+    network = network_of(criteria, arcs, points=dict.fromkeys(places), closed=closed)
+    sources, targets = rng.choices(places, k=4), rng.choices(places, k=5)
+    snapshots = both_ways(Snapshot.prepare(network))
+    # Each request changes the customization that an earlier one has left.
+    for avoided, limits in ([], {}), ([0], {}), ([1], {"quality": Limit(min=3)}), ([], {}):
+        for rates, tie in ({"time": 1}, "distance"), ({"time": 2, "toll": 0.5}, "time"):
+            asked = {"rates": rates, "limits": limits, "avoid": Avoid(arcs=list(map(str, avoided)))}
+            found = [matrix_of(each, sources, targets, **asked).costs for each in snapshots]
+            for (row, source), (column, target) in product(enumerate(sources), enumerate(targets)):
+                paths = simple_paths(network, source, target, avoided)
+                values = (
+                    values_of(network, path) for path in paths if keeps_all(network, path, limits)
+                )
+                best = best_of(list(values), rates, tie)
+                for costs in found:
+                    cell = {name: matrix[row, column] for name, matrix in costs.items()}
+                    assert cell in best if best else np.isnan(list(cell.values())).all()
 
-    def least(*pair):
-        values = (values_of(network, path) for path in simple_paths(network, *pair, avoided))
-        return min(((each["time"], each["distance"]) for each in values), default=(np.nan, np.nan))
 
-    expected = [[least(source, end) for end in destinations] for source in sources]
-    for snapshot in both_ways(Snapshot.prepare(network)):
-        table = plan_matrix(snapshot, sources, destinations, Avoid(arcs=list(map(str, avoided))))
-        np.testing.assert_allclose(np.stack([table.seconds, table.metres], -1), expected)
+def keeps_all(network, path, limits):
+    return not path or keeps(values_of(network, path), limits)
+
+
+def best_of(all_values, rates, tie):
+    keys = [(sum(rates[name] * each[name] for name in rates), each[tie]) for each in all_values]
+    return [each for each, key in zip(all_values, keys, strict=True) if key == min(keys)]
 
 
 def test_cells_agree_with_single_routes_on_real_streets(helsinki):
@@ -85,31 +103,46 @@ def test_cells_agree_with_single_routes_on_real_streets(helsinki):
     expected = np.array([[single(origin, end) for end in points] for origin in points])
     assert np.isfinite(expected).mean() > 0.8
     for snapshot in both_ways(helsinki):
-        table = plan_matrix(snapshot, points, points)
-        np.testing.assert_allclose(table.seconds, expected[..., 0])
+        table = matrix_of(snapshot, points).costs
+        np.testing.assert_allclose(table["time"], expected[..., 0])
         # A single route may be any of those that are equally fast.
-        assert not (table.metres > expected[..., 1] + 1e-6).any()
-        assert np.isclose(table.metres, expected[..., 1], equal_nan=True).mean() > 0.97
+        assert not (table["distance"] > expected[..., 1] + 1e-6).any()
+        assert np.isclose(table["distance"], expected[..., 1], equal_nan=True).mean() > 0.97
 
 
-def test_a_table_follows_an_update():
-    network = network_of(
-        ["time"], [("a", "b", 5), ("a", "b", 7)], points={"a": (0, 0), "b": (0, 1)}
-    )
-    before = Snapshot.prepare(network)
-    table = plan_matrix(before, ["a"], ["b"])
-    assert (table.seconds[0, 0], table.metres[0, 0]) == pytest.approx((5, 111_195.08))
-    closed = replace(network, arcs=replace(network.arcs, closed=np.array([True, False])))
-    after = before.updated(closed, 2, np.array([0], np.int32))
-    assert plan_matrix(after, ["a"], ["b"]).seconds[0, 0] == 7
+def test_a_matrix_follows_updates():
+    network = network_of(["time"], [("a", "b", 5), ("a", "b", 7)])
+    snapshot = Snapshot.prepare(network)
+    assert matrix_of(snapshot, ["a"], ["b"]).costs["time"] == [[5]]
+    changes = {"closed": np.array([True, False])}, {"units": np.array([[6000], [7000]])}
+    for change, expected in zip(changes, [7, 6], strict=True):
+        changed = replace(network, arcs=replace(network.arcs, **change))
+        snapshot = snapshot.updated(changed, 2, np.array([0], np.int32))
+        assert matrix_of(snapshot, ["a"], ["b"]).costs["time"] == [[expected]]
 
 
-def test_what_a_table_cannot_do_is_refused():
-    with pytest.raises(InvalidInputError, match="needs a criterion 'time'"):
-        plan_matrix(Snapshot.prepare(network_of(["fare"], [("a", "b", 1)])), ["a"], ["b"])
-    flat = replace(Snapshot.prepare(network_of(["time"], [("a", "b", 1)])), hierarchy=None)
-    with pytest.raises(TooLargeError, match="fewer sources"):
-        plan_matrix(flat, ["a"], ["b"], budget=Budget(deadline=0))
+@pytest.mark.parametrize(
+    ("asked", "message"),
+    [
+        ({"sources": []}, "1 to 2,000 sources"),
+        ({"sources": ["a"] * 501}, "at most 250,000 cells"),
+        ({"targets": ["a", "z"]}, "no location 'z'"),
+        ({"criterion": "slope"}, "'slope' is a max"),
+        ({"criterion": "time", "rates": {"time": 1}}, "not both"),
+        ({"limits": {"time": Limit(max=9)}}, "'time' is a sum"),
+    ],
+)
+def test_what_a_matrix_cannot_do_is_refused(asked, message):
+    network = network_of(["time", Criterion("slope", aggregate="max")], [("a", "b", 1, 1)])
+    with pytest.raises(InvalidInputError, match=message):
+        matrix_of(Snapshot.prepare(network), **{"sources": ["a"]} | asked)
+
+
+def test_a_matrix_gives_up_at_its_deadline(helsinki):
+    points = scattered(helsinki, random.Random(0), 50)
+    for snapshot in both_ways(helsinki):
+        with pytest.raises(OutOfTimeError, match="timeout_ms"):
+            matrix_of(snapshot, points, timeout_ms=0.5)
 
 
 def test_a_point_snaps_to_the_nearest_segment_that_has_its_heading(helsinki):

@@ -8,6 +8,7 @@ from flask import Flask
 
 from manyways.api.context import note_stale
 from manyways.api.endpoints import (
+    analysis,
     browse,
     health,
     imports,
@@ -32,6 +33,7 @@ ENDPOINTS = (
     routes.ranked,
     routes.pareto,
     routes.alternatives,
+    analysis.endpoints,
     networks.endpoints,
     browse.endpoints,
     imports.endpoints,

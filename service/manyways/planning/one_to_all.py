@@ -32,7 +32,8 @@ def plan_reach(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> Rea
         raise InvalidInputError(detail, code="timetabled_network")
     columns = columns_named(network.criteria, criteria, field="criteria")
     resolved = StreetQuery.of(snapshot, query)
-    by_node, complete = one_to_all(resolved.problem(resolved.legs[0], columns), budget)
+    sizes, rows, complete = one_to_all(resolved.problem(resolved.legs[0], columns), budget)
+    by_node = np.split(rows, sizes.cumsum()[:-1])
     fronts = {}
     for location, location_id in enumerate(network.locations.ids.tolist()):
         costs = np.concatenate([by_node[node] for node in snapshot.mapping.nodes_of(location)])

@@ -101,13 +101,13 @@ class StreetQuery(ResolvedQuery):
             avoided=avoided,
             arc_filter=arc_filter,
             limits=limits,
-            warnings=_warnings(query, nearest),
+            warnings=far_warnings(nearest),
         )
         can_retry = any(place.retry is not place.nearest for place in places.values())
         if not can_retry or resolved.without_limits().is_connected():
             return resolved
         retry = {field: place.retry for field, place in places.items()}
-        return replace(resolved, waypoints=tuple(retry.values()), warnings=_warnings(query, retry))
+        return replace(resolved, waypoints=tuple(retry.values()), warnings=far_warnings(retry))
 
     @cached_property
     def unusable(self) -> Flags:
@@ -209,7 +209,8 @@ def in_time(
     return plan_in_time
 
 
-def _warnings(query: BaseQuery, waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
+def far_warnings(waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
+    """Return a warning for each waypoint, by field, that is far from the point that was given."""
     warnings = [
         f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
         for field, waypoint in waypoints.items()

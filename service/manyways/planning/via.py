@@ -101,7 +101,7 @@ def legs_between(
             arrivals=end.arrivals,
             sources=_endpoints(snapshot, start.departures, leaving=True, came_by=start.came_by),
             targets=_endpoints(snapshot, end.arrivals, leaving=False),
-            direct=_direct(start.departures, end.arrivals),
+            direct=direct_legs(start.departures, end.arrivals),
         )
         for starts, ends in pairwise(numbered)
         for start_number, start in starts
@@ -227,7 +227,8 @@ def _endpoints(
     return Endpoints(nodes, cost)
 
 
-def _direct(departures: Sequence[Endpoint], arrivals: Sequence[Endpoint]) -> list[RouteLeg]:
+def direct_legs(departures: Sequence[Endpoint], arrivals: Sequence[Endpoint]) -> list[RouteLeg]:
+    """Return the ways from one waypoint to another that never leave an arc on which both lie."""
     pairs = dict.fromkeys(
         (start, end)
         for node, start, _ in departures

@@ -20,7 +20,9 @@ from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
-from manyways.planning.matrix import plan_matrix
+from manyways.planning.isochrones.polygons import grid_around
+from manyways.planning.isochrones.streets import Pieces
+from manyways.planning.matrix import MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
@@ -29,6 +31,7 @@ from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.planning.watches.plan import Watch, WatchQuery
+from manyways.search.budget import UNLIMITED
 from manyways.search.dijkstra import shortest_path_tree
 from manyways.search.molpa.driver import SMALL_BATCH
 
@@ -160,9 +163,15 @@ def _watch(snapshot: Snapshot) -> None:
         watch.answer(timeline, query)
 
 
-def _table(snapshot: Snapshot) -> None:
+def _matrix(snapshot: Snapshot) -> None:
     for each in snapshot, replace(snapshot, hierarchy=None):
-        plan_matrix(each, [_ORIGIN], [_DESTINATION])
+        plan_matrix(each, MatrixQuery(sources=[_ORIGIN, _DESTINATION], timeout_ms=np.inf))
+
+
+def _isochrones(snapshot: Snapshot) -> None:
+    """Draw on a grid without tracing it, which would load libraries that few servers need."""
+    arcs = np.zeros(1, np.int32)
+    grid_around(snapshot, [Pieces(arcs, np.zeros(1), np.ones(1))], UNLIMITED)
 
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
@@ -175,7 +184,8 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "alternatives": _alternatives,
     "beam search": _ranked,
     "timetable search": _timetable,
-    "tables": _table,
+    "matrices": _matrix,
+    "isochrones": _isochrones,
 }
 
 

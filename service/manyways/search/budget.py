@@ -16,6 +16,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Self
 
+from manyways.errors import OutOfTimeError
+
 DEFAULT_MEMORY_BYTES = 512 << 20
 
 DONE, PAUSED, FULL = 0, 1, 2
@@ -85,6 +87,18 @@ class Budget:
         """Whether the deadline has passed."""
         return time.perf_counter() >= self.deadline
 
+    def check(self) -> None:
+        """Pause between two slices of work that is of no use half done, or give it up."""
+        supervisor.get().checkpoint(self.deadline)
+        if self.spent:
+            raise OutOfTimeError
+
+    def slices(self, count: int, size: int) -> Iterator[tuple[int, int]]:
+        """Yield the start and end of each `size` of `count` items, with a `check` before it."""
+        for start in range(0, count, size):
+            self.check()
+            yield start, min(start + size, count)
+
     def share(self, fraction: float) -> Self:
         """Return a budget that ends when `fraction` of the time now left has gone."""
         now = time.perf_counter()
@@ -124,3 +138,8 @@ class Resumable(ABC):
             if status == PAUSED:
                 effort = _adapted(effort, now - started)
                 supervisor.get().checkpoint(budget.deadline)
+
+    def finish(self, budget: Budget) -> None:
+        """Run a search that is of no use half done."""
+        if not self.run(budget):
+            raise OutOfTimeError

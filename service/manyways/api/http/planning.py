@@ -41,11 +41,16 @@ def query_of(kind: type[SomeQuery], body: dict[str, Any]) -> SomeQuery:
     return kind(**given, memory_bytes=settings.search_memory_mb * MEGABYTE)
 
 
+def with_stale_warning(answer: Any) -> Any:
+    """Add a warning to any kind of answer, if it was made without the database."""
+    if current_request.get().stale:
+        return replace(answer, warnings=[*answer.warnings, _STALE])
+    return answer
+
+
 def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
     """Make the response for an answer, in the form that the request asks for."""
-    record = current_request.get()
-    if record.stale:
-        answer = replace(answer, warnings=[*answer.warnings, _STALE])
+    record, answer = current_request.get(), with_stale_warning(answer)
     # What a watch shows has to be what it has recorded, so it is given whole or not at all.
     if len(answer.routes) > _MAX_UNMEASURED_ROUTES and not isinstance(answer, WatchAnswer):
         answer = _within_limits(answer, body)

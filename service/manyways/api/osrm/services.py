@@ -1,8 +1,10 @@
 """The three services, and OSRM's form of error."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from flask import Response
@@ -16,27 +18,31 @@ from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, indices_of, osrm_error, snap_requests_of
 from manyways.api.schemas.fields import Schema
 from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
+from manyways.kernels.arrays import Floats
+from manyways.network.criteria import Criterion, to_units
 from manyways.network.geometry import distance_m
+from manyways.network.model import lengths_m
 from manyways.network.snapping import SnapRequest
-from manyways.network.units import required_duration
+from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
-from manyways.planning.matrix import Matrix, plan_matrix
+from manyways.planning.matrix import MAX_CELLS, MAX_PLACES, Matrix, MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest_streets
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.snapshot import Snapshot
-from manyways.search.budget import Budget
 
 PREFIX = "/osrm"
 MAX_ALTERNATIVES, MAX_NEAREST = 10, 100
-MAX_TABLE_COORDINATES, MAX_TABLE_CELLS = 2000, 250_000
 
 endpoints = EndpointGroup("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
 
 _SERVICES = ("route", "nearest", "table")
 _CODES = {"point_too_far": "NoSegment", "no_coordinates": "NoSegment"}
+_DISTANCE = Criterion("Distance", "m")
+"""Its name does not clash with a `distance` in a unit that is unknown."""
+_measured: WeakKeyDictionary[Snapshot, Snapshot] = WeakKeyDictionary()
 _TRIP = "24.9472,60.1760;24.9382,60.1667"
 
 
@@ -92,25 +98,39 @@ def osrm_nearest(name: str, coordinates: str, query: dict[str, Any]) -> dict[str
 @_service("table", options.TableOptions, schemas.OsrmTableSchema, _TRIP)
 def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the duration and distance of the fastest route between each pair of coordinates."""
-    points = snap_requests_of(coordinates, query, most=MAX_TABLE_COORDINATES)
+    points = snap_requests_of(coordinates, query, most=MAX_PLACES)
     sources, destinations = (
         [points[index] for index in indices_of(query, side, len(points))]
         for side in ("sources", "destinations")
     )
-    at_most(len(sources) * len(destinations), MAX_TABLE_CELLS, "cells")
+    at_most(len(sources) * len(destinations), MAX_CELLS, "cells")
     if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
         raise osrm_error("Set scale_factor and fallback_speed above 0, and below a billion.")
-    snapshot, budget = _snapshot(name), Budget.of(context.settings().max_timeout_ms)
-    matrix = plan_matrix(snapshot, sources, destinations, excluded(query), budget)
-    document = _fall_back(matrix, sources, destinations, query) if "fallback_speed" in query else {}
-    columns = {"duration": matrix.seconds * query.get("scale_factor", 1), "distance": matrix.metres}
+    snapshot = _with_distance(_snapshot(name))
+    asked = {"sources": sources, "targets": destinations, **_by_time(snapshot, query)}
+    matrix = plan_matrix(snapshot, query_of(MatrixQuery, asked))
+    criteria = snapshot.network.criteria
+    seconds, metres = (
+        matrix.costs[criteria[column].name] * (scale * 10 ** criteria[column].decimals)
+        for column, scale in filter(
+            None, (required_duration(criteria), distance_criterion(criteria))
+        )
+    )
+    document = {}
+    if "fallback_speed" in query:
+        row, column = np.nonzero(np.isnan(seconds))
+        starts, ends = _fallback_ends(matrix, sources, destinations, query)
+        metres[row, column] = distance_m(starts[row], ends[column])
+        seconds[row, column] = metres[row, column] / query["fallback_speed"]
+        document["fallback_speed_cells"] = np.stack([row, column], axis=1)
+    columns = {"duration": seconds * query.get("scale_factor", 1), "distance": metres}
     for wanted in query.get("annotations", ["duration"]):
         document[f"{wanted}s"] = np.ascontiguousarray(columns[wanted].round(1))
     return _ok(
         document,
         query,
         sources=answers.waypoints_of(matrix.sources, query),
-        destinations=answers.waypoints_of(matrix.destinations, query),
+        destinations=answers.waypoints_of(matrix.targets, query),
     )
 
 
@@ -136,23 +156,46 @@ def _plan(
     return plan_pareto(snapshot, query_of(ParetoQuery, body | {"criteria": [time]}))
 
 
-def _fall_back(
+def _by_time(snapshot: Snapshot, query: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a query for many fastest routes. OSRM's clients can set no timeout."""
+    network = snapshot.network
+    return {
+        "criterion": network.criteria[required_duration(network.criteria).column].name,
+        "avoid": excluded(query),
+        "timeout_ms": context.settings().max_timeout_ms,
+    }
+
+
+def _with_distance(snapshot: Snapshot) -> Snapshot:
+    """Give a network that has no distance criterion one from its arcs' lines, for matrices only."""
+    network, graph = snapshot.network, snapshot.graph
+    if distance_criterion(network.criteria):
+        return snapshot
+    if snapshot not in _measured:
+        metres = np.nan_to_num(lengths_m(network, np.arange(len(network.arcs), dtype=np.int32)))
+        units = to_units(_DISTANCE, metres)
+        arcs = replace(network.arcs, units=np.column_stack([network.arcs.units, units]))
+        _measured[snapshot] = replace(
+            snapshot,
+            network=replace(network, criteria=(*network.criteria, _DISTANCE), arcs=arcs),
+            graph=graph._replace(
+                cost=np.column_stack([graph.cost, units[snapshot.mapping.stored_arc]]),
+                bottleneck=np.append(graph.bottleneck, False),
+            ),
+        )
+    return _measured[snapshot]
+
+
+def _fallback_ends(
     matrix: Matrix,
     sources: Sequence[SnapRequest],
     destinations: Sequence[SnapRequest],
     query: dict[str, Any],
-) -> dict[str, Any]:
-    """Fill the cells that have no route with straight lines, and say which those are."""
+) -> list[Floats]:
+    """Return the coordinates between which a cell without a route is measured."""
     if query["fallback_coordinate"] == "snapped":
-        starts, ends = coordinates_of(matrix.sources), coordinates_of(matrix.destinations)
-    else:
-        starts, ends = (
-            np.array([(at.lon, at.lat) for at in side]) for side in (sources, destinations)
-        )
-    row, column = np.nonzero(np.isnan(matrix.seconds))
-    matrix.metres[row, column] = distance_m(starts[row], ends[column])
-    matrix.seconds[row, column] = matrix.metres[row, column] / query["fallback_speed"]
-    return {"fallback_speed_cells": np.stack([row, column], axis=1)}
+        return [coordinates_of(matrix.sources), coordinates_of(matrix.targets)]
+    return [np.array([(at.lon, at.lat) for at in side]) for side in (sources, destinations)]
 
 
 def _ok(document: dict[str, Any], query: dict[str, Any], **waypoints: Any) -> dict[str, Any]:

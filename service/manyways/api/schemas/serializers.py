@@ -17,7 +17,7 @@ from manyways.network.access import features_found, has_sizes
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
-from manyways.planning.answer import Answer
+from manyways.planning.answer import Answer, Stats
 from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
@@ -45,7 +45,7 @@ def answer_document(
         "warnings": list(answer.warnings),
         **_own_fields(answer),
         "routes": [route_document(route, geometry, steps=steps) for route in answer.routes],
-        "stats": vars(answer.stats) | {"search_ms": round(answer.stats.search_ms, 3)},
+        "stats": stats_document(answer.stats),
     }
     if isinstance(answer, WatchAnswer):
         _add_watch_fields(document, answer)
@@ -110,6 +110,11 @@ def _add_watch_fields(document: Document, answer: WatchAnswer) -> None:
 
 def _score_fields(score: Score) -> Document:
     return {"score": score.total, "score_by_criterion": score.by_criterion}
+
+
+def stats_document(stats: Stats) -> Document:
+    """Return the work behind an answer."""
+    return vars(stats) | {"search_ms": round(stats.search_ms, 3)}
 
 
 def waypoint_document(waypoint: Waypoint) -> Document:

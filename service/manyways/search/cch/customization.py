@@ -15,10 +15,13 @@ from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
+from manyways.search.budget import Budget
 from manyways.search.cch.contraction import Contraction, contract
 from manyways.search.cch.order import dissection_ranks, neighbours
 
 UP, DOWN = 0, 1
+WEIGHT, TIE = 0, 1
+_RANKS_PER_SLICE = 5000
 _CUSTOMIZED_AT_ONCE_BYTES = 16 << 20
 
 
@@ -84,8 +87,8 @@ class Hierarchy:
                 self._cost[:, column] = pending.cost
                 up, down = self._cost[:, column]
                 best = np.empty((self._graph.node_count, 2), np.int64)
-                stale = pending.stale.copy()
-                _customize(self.edges, self._graph, column, up, down, stale, best, None)
+                stale, ranks = pending.stale.copy(), (0, self._graph.node_count)
+                _customize(self.edges, self._graph, column, up, down, ranks, stale, best, None)
                 del self._pending[column]
 
 
@@ -105,17 +108,43 @@ class _Ties(NamedTuple):
     best: Integers
 
 
-def customize_with_ties(edges: Contraction, graph: Graph) -> Integers:
-    """Customize a graph of two sums, of which the second only breaks ties in the first.
+class WeightedHierarchy(NamedTuple):
+    """A customization on a weighted sum of the criteria, and on a second one that breaks ties."""
 
-    The result is by direction, criterion and edge, as that of `Hierarchy.cost` is.
-    """
-    cost = np.zeros((2, 2, len(edges.upper)), np.int64)
+    edges: Contraction
+    weights: Integers
+    """The weight of each criterion, in the rows `WEIGHT` and `TIE`."""
+    graph: Graph
+    """The graph, with those two sums as its costs."""
+    cost: Integers
+    """The costs of the edges, by direction, sum and edge."""
+
+
+def customize_weighted(
+    edges: Contraction,
+    graph: Graph,
+    weights: Integers,
+    budget: Budget,
+    earlier: WeightedHierarchy | None = None,
+) -> WeightedHierarchy:
+    """Customize in full, or only where the graph differs from that of an `earlier` result."""
+    graph = graph._replace(
+        cost=graph.cost @ weights.T, bottleneck=np.zeros(2, np.bool_), blocked=graph.blocked.copy()
+    )
+    if earlier is None:
+        cost = np.zeros((2, 2, len(edges.upper)), np.int64)
+        stale = np.ones(graph.node_count, np.bool_)
+    else:
+        cost, stale = earlier.cost.copy(), np.zeros(graph.node_count, np.bool_)
+        changed = graph.blocked != earlier.graph.blocked
+        changed[np.flatnonzero(graph.cost != earlier.graph.cost) // 2] = True
+        stale[np.minimum(edges.rank[graph.tail[changed]], edges.rank[graph.head[changed]])] = True
     best, best_tie = np.empty((2, graph.node_count, 2), np.int64)
-    ties = _Ties(column=1, up=cost[UP, 1], down=cost[DOWN, 1], best=best_tie)
-    stale = np.ones(graph.node_count, np.bool_)
-    _customize(edges, graph, 0, cost[UP, 0], cost[DOWN, 0], stale, best, ties)
-    return cost
+    ties = _Ties(column=TIE, up=cost[UP, TIE], down=cost[DOWN, TIE], best=best_tie)
+    up, down = cost[:, WEIGHT]
+    for ranks in budget.slices(graph.node_count, _RANKS_PER_SLICE):
+        _customize(edges, graph, WEIGHT, up, down, ranks, stale, best, ties)
+    return WeightedHierarchy(edges=edges, weights=weights, graph=graph, cost=cost)
 
 
 def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | None:
@@ -139,12 +168,13 @@ def _customize(
     column: int,
     up: Integers,
     down: Integers,
+    ranks: tuple[int, int],
     stale: Flags,
     best: Integers,
     ties: _Ties | None,
 ) -> None:
-    """Work out the edges up from each `stale` rank. `best` holds them meanwhile, by upper end."""
-    for low in range(len(stale)):
+    """Work out the edges up from those `ranks` that are `stale`. `best` holds them meanwhile."""
+    for low in range(ranks[0], ranks[1]):
         if not stale[low]:
             continue
         own = range(edges.first_edge[low], edges.first_edge[low + 1])
@@ -160,7 +190,9 @@ def _customize(
             if best[high, UP] != up[edge] or best[high, DOWN] != down[edge]:
                 up[edge], down[edge], changed = best[high, UP], best[high, DOWN], edge
             if ties is not None:
-                ties.up[edge], ties.down[edge] = ties.best[high, UP], ties.best[high, DOWN]
+                tie_up, tie_down = ties.best[high, UP], ties.best[high, DOWN]
+                if tie_up != ties.up[edge] or tie_down != ties.down[edge]:
+                    ties.up[edge], ties.down[edge], changed = tie_up, tie_down, edge
         if changed != NONE:
             # An edge is a side of the triangles that it forms with each other edge of this rank.
             for edge in range(edges.first_edge[low], changed + 1):

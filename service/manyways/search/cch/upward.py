@@ -66,6 +66,8 @@ def search_upward(
                 edge_tie, tie = ties
                 if through < distance[high] or tie[rank] + edge_tie[edge] < tie[high]:
                     tie[high] = tie[rank] + edge_tie[edge]
-            if parent_edge is not None and through < distance[high]:
+                    if parent_edge is not None:
+                        parent_edge[high] = position
+            elif parent_edge is not None and through < distance[high]:
                 parent_edge[high] = position
             distance[high] = min(distance[high], through)

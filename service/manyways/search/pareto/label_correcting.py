@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Integers
+from manyways.kernels.arrays import NONE, Integers, ranges
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DONE, FULL, PAUSED, Budget
@@ -85,8 +85,8 @@ class LabelCorrecting(ParetoSearch):
         return Front(found[:, _ESTIMATE:], self.space.retain(path))
 
 
-def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
-    """Return the front at each node of the graph, and whether the search ran to its end.
+def one_to_all(problem: Problem, budget: Budget) -> tuple[Integers, Integers, bool]:
+    """Return the size of each node's front, all their rows, and whether the search ran to its end.
 
     This is the paper's own setting. The problem's targets are not used.
     """
@@ -100,8 +100,9 @@ def one_to_all(problem: Problem, budget: Budget) -> tuple[list[Integers], bool]:
         search.reduced = reduced_graph.whole_graph(problem, search.reduced.limits)
         search.sets.labels[0, _ESTIMATE:] = 0
         complete = search.run(budget)
-        nodes = range(SINK + 1, len(search.reduced.nodes))
-        return [search.labels_at(node)[:, _ESTIMATE:] for node in nodes], complete
+        blocks = search.sets.nodes[SINK + 1 : len(search.reduced.nodes)]
+        rows = ranges(blocks[:, _START], blocks[:, _SIZE])
+        return blocks[:, _SIZE].copy(), search.sets.labels[rows, _ESTIMATE:], complete
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Isochrones: the streets and the area that a place reaches within some cost."""
