@@ -58,6 +58,13 @@ class LegSchema(Schema):
     stops = list_of(StopSchema, **describe("Those that a ride passes."))
 
 
+class LaneSchema(Schema):
+    """One lane of the road that leads up to a manoeuvre."""
+
+    indications = fields.List(fields.String(), **describe("Its arrows, as modifiers, or `none`."))
+    valid = fields.Boolean(**describe("Whether the manoeuvre can be made from it."))
+
+
 class StepSchema(Schema):
     """A manoeuvre, and the way from it to the next. What the network cannot tell is null."""
 
@@ -68,7 +75,11 @@ class StepSchema(Schema):
     ref = fields.String(**describe("That road's number."))
     destinations = fields.String(**describe("What its signs point to."))
     exit = fields.Integer(**describe("Which exit of a roundabout, counted from 1."))
+    mode = fields.String(**describe("`ferry`, `train` or `pushing bike`, where one applies."))
     ferry = fields.Boolean()
+    ford = fields.Boolean()
+    lanes = list_of(LaneSchema, **describe("From left to right, where the map has them."))
+    driving_side = fields.String(validate=validate.OneOf(["left", "right"]))
     distance_m = fields.Float(allow_none=True)
     duration_s = fields.Float(allow_none=True)
     bearing_before = fields.Integer(allow_none=True, **describe("Clockwise from north."))

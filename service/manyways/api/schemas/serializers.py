@@ -10,10 +10,9 @@ fronts stay NumPy arrays, which orjson writes directly.
 from dataclasses import asdict
 from typing import Any
 
-import polyline
-
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.access import features_found, has_sizes
+from manyways.network.polyline import encode_polyline
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
@@ -139,7 +138,7 @@ def encode_line(line: Floats, form: GeometryForm) -> Document | str:
     """Return a line as a GeoJSON LineString, or as an encoded polyline."""
     if form == "geojson":
         return {"type": "LineString", "coordinates": line}
-    return str(polyline.encode(line.tolist(), 6 if form == "polyline6" else 5, geojson=True))
+    return encode_polyline(line, decimals=6 if form == "polyline6" else 5)
 
 
 def _step_documents(route: Route) -> list[Document]:
@@ -147,30 +146,47 @@ def _step_documents(route: Route) -> list[Document]:
     documents, rows_before = [], 0
     for steps in route.steps:
         checkpoint()
-        documents += [_step_document(step, rows_before) for step in steps]
+        arcs = route.network.arcs.ids.take(steps[0].leg.arcs)
+        documents += [_step_document(step, rows_before, arcs) for step in steps]
         rows_before += steps[-1].rows[1]
     return documents
 
 
-def _step_document(step: RouteStep, rows_before: int) -> Document:
-    leg, manoeuvre, road = step.leg, step.manoeuvre, step.manoeuvre.road
-    lon, lat = leg.line[step.rows[0]].tolist()
-    optional = {"ref": road.ref, "destinations": road.destinations, "exit": manoeuvre.exit}
-    return {
+def _step_document(step: RouteStep, rows_before: int, arcs: list[str]) -> Document:
+    leg, manoeuvre, (first, last) = step.leg, step.manoeuvre, step.rows
+    lon, lat = leg.line[first].tolist()
+    document: Document = {
         "instruction": step.instruction,
         "type": manoeuvre.kind,
         "modifier": manoeuvre.modifier,
-        "name": road.name or None,
-        **{field: value for field, value in optional.items() if value},
-        **({"ferry": True} if road.ferry else {}),
-        "distance_m": None if leg.metres is None else step.part_of(leg.metres),
-        "duration_s": None if leg.seconds is None else step.part_of(leg.seconds),
+        "name": manoeuvre.road.name or None,
+        "distance_m": step.distance_m,
+        "duration_s": step.duration_s,
         "bearing_before": whole_degrees(manoeuvre.before),
         "bearing_after": whole_degrees(manoeuvre.after),
+        "driving_side": step.driving_side,
         "point": {"lat": lat, "lon": lon} if leg.located else None,
-        "span": [rows_before + row for row in step.rows] if leg.located else None,
-        "arcs": leg.network.arcs.ids.take(leg.arcs[manoeuvre.arc_index : step.until]),
+        "span": [rows_before + first, rows_before + last] if leg.located else None,
+        "arcs": arcs[manoeuvre.arc_index : step.until],
     }
+    road = manoeuvre.road
+    for field, value in (
+        ("ref", road.ref),
+        ("destinations", road.destinations),
+        ("exit", manoeuvre.exit),
+        ("mode", road.mode),
+        ("ferry", road.ferry),
+        ("ford", road.ford),
+        ("lanes", lane_documents(step)),
+    ):
+        if value:
+            document[field] = value
+    return document
+
+
+def lane_documents(step: RouteStep) -> list[Document]:
+    """Return the lanes of a step from left to right, in the form that OSRM also has."""
+    return [{"indications": list(lane.indications), "valid": lane.valid} for lane in step.lanes]
 
 
 def leg_document(journey: Journey, leg: TransitLeg) -> Document:

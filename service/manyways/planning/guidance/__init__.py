@@ -1,6 +1,7 @@
 """Turn-by-turn steps.
 
-`geometry` lays a leg out as the junctions that a traveller comes to, `manoeuvres` decides which
-need an instruction, and `wording` puts those into English. `step` joins the three. Types and
-modifiers are named as in OSRM, which navigation apps know.
+`junctions` finds the roads that meet a leg, and `geometry` lays the leg out along them.
+`manoeuvres` decides which junctions need an instruction, `collapsing` joins those that a traveller
+takes as one, `lanes` says which lanes to be in, and `wording` puts it into English. `step` joins
+them all. Types and modifiers are named as in OSRM, which navigation apps know.
 """

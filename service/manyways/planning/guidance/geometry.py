@@ -1,6 +1,6 @@
 """The geometry of one leg of a route: its line, its roads and the junctions between them."""
 
-from collections import defaultdict
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,26 +9,34 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from manyways.kernels.arrays import Floats, Indices, Integers, offsets
-from manyways.network.geometry import bearings, distance_m, turn_angle, unit_vectors
-from manyways.network.model import Network, polylines
+from manyways.network.geometry import turn_angle
+from manyways.network.model import Network
+from manyways.network.texts import CodedTexts
 from manyways.network.units import ScaledCriterion, distance_criterion, duration_criterion
-from manyways.planning.guidance.roads import Road, roads_of
+from manyways.planning.guidance.junctions import (
+    ARC,
+    FIRST_ARM,
+    LEAVES,
+    NOTABLE,
+    OPEN,
+    JunctionIndex,
+    junctions_along,
+    measure_line,
+)
+from manyways.planning.guidance.roads import Road, road_of, roads_of
 
-SIGHT_M = 15
-"""A bearing is taken over this far, as the last metres of a street often curl."""
-
-_TurnRules = dict[int, dict[int, bool]]
-_turn_rules: WeakKeyDictionary[Network, _TurnRules] = WeakKeyDictionary()
+_indexes: WeakKeyDictionary[CodedTexts, JunctionIndex] = WeakKeyDictionary()
+"""The versions of a network share their column of names until arcs are added, and so one index."""
 
 
 class Branch(NamedTuple):
     """A road at a junction, other than the two that the route takes."""
 
     road: Road
-    bearing: float
-    """The bearing points away from the junction."""
     angle: float
     """The turn that a traveller would make to take it."""
+    leaves: bool
+    """Traffic leaves the junction by it, when it is open."""
     open: bool
     """The traveller could take it."""
 
@@ -38,14 +46,19 @@ class Junction(NamedTuple):
 
     before: float
     after: float
+    angle: float
+    """The turn that the route takes."""
     branches: list[Branch]
     turns_back: bool
     """The next arc is the same street, the other way."""
 
-    @property
-    def angle(self) -> float:
-        """The turn that the route takes."""
-        return turn_angle(self.before, self.after)
+
+class JunctionArrays(NamedTuple):
+    """What `junctions_along` returns. Its module names the columns."""
+
+    junctions: Integers
+    arms: Integers
+    bearings: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,9 +93,13 @@ class LegGeometry:
         return vertex
 
     @cached_property
+    def _measures(self) -> tuple[Floats, float, float]:
+        return measure_line(np.ascontiguousarray(self.line), self.vertex)
+
+    @property
     def along_m(self) -> Floats:
         """The distance along the line to each of its rows."""
-        return _along_m(self.line)
+        return self._measures[0]
 
     @cached_property
     def metres(self) -> Floats | None:
@@ -103,103 +120,60 @@ class LegGeometry:
 
     def gap_m(self, start: int, end: int) -> float:
         """Return the length of the line between two arc indices."""
-        return float(self.along_m[self.vertex[end]] - self.along_m[self.vertex[start]])
+        return self._reached_m[end] - self._reached_m[start]
 
     @cached_property
+    def _reached_m(self) -> list[float]:
+        return list(self.along_m[self.vertex].tolist())
+
+    @property
     def end_bearings(self) -> tuple[float, float] | None:
-        """The bearings at which it sets out and arrives, if it has a length."""
-        if not (self.located and self.along_m[self.vertex[-1]] > 0):
-            return None
-        # Each is taken along its own arc, unless that has no length.
-        reached = self.vertex[np.flatnonzero(np.diff(self.along_m[self.vertex], prepend=0) > 0)]
-        last = reached[-2] if len(reached) > 1 else 0
-        parts = self.line[: reached[0] + 1], self.line[last:]
-        out, back = _end_bearings(offsets([len(part) for part in parts]), np.concatenate(parts))
-        return float(out[0]), float(back[1] + 180) % 360
+        """The bearings at which it sets out and arrives, if it has coordinates and a length."""
+        _, out, arrival = self._measures
+        return (out, arrival) if self.located and not math.isnan(out) else None
 
     @cached_property
-    def junctions(self) -> dict[int, Junction]:
-        """The junction at each arc index but the first and last. The leg must be `located`."""
-        arcs, stored = self.arcs.tolist(), self.network.arcs
-        if len(arcs) < 2:
-            return {}
-        places = stored.tail[self.arcs[1:]]
-        ends, roads = _arc_ends(self.network, places)
-        closed = set(np.fromiter(roads, np.int32)[stored.closed[list(roads)]].tolist())
-        rules, junctions = _turn_rules_of(self.network), {}
-        heading = self.end_bearings[0] if self.end_bearings else 0.0
-        for index, place in enumerate(places.tolist(), start=1):
-            incoming, outgoing = ends[place][arcs[index - 1], False], ends[place][arcs[index], True]
-            # An arc of no length has no bearing of its own.
-            before = heading if incoming.bearing is None else (incoming.bearing + 180) % 360
-            heading = before if outgoing.bearing is None else outgoing.bearing
-            ruled = rules.get(arcs[index - 1], {})
-            may_take = not any(ruled.values())
-            branches: dict[_End, Branch] = {}
-            for (arc, leaves), end in ends[place].items():
-                if end not in (incoming, outgoing) and end.bearing is not None:
-                    is_open = leaves and arc not in closed and ruled.get(arc, may_take)
-                    if is_open or end not in branches:
-                        angle = turn_angle(before, end.bearing)
-                        branches[end] = Branch(roads[arc], end.bearing, angle, is_open)
-            turns_back = incoming == outgoing and outgoing.bearing is not None
-            junctions[index] = Junction(before, heading, list(branches.values()), turns_back)
-        return junctions
+    def arrays(self) -> JunctionArrays:
+        """Every junction of the leg, by arc index. The leg must be `located`."""
+        network, stored = self.network, self.network.arcs
+        if (index := _indexes.get(stored.names)) is None or not index.fits(network):
+            index = _indexes[stored.names] = JunctionIndex.of(network)
+        arcs, (heading, _) = np.ascontiguousarray(self.arcs, np.int32), self.end_bearings or (0, 0)
+        return JunctionArrays(
+            *junctions_along(
+                index, network.lines, stored.removed, stored.closed, arcs, float(heading)
+            )
+        )
 
+    @cached_property
+    def notable(self) -> list[int]:
+        """The arc indices of the junctions that may need an instruction."""
+        return list(self.arrays.junctions[:, NOTABLE].nonzero()[0].tolist())
 
-class _End(NamedTuple):
-    """An arc as seen from one of its ends. The two directions of a street look the same."""
+    def bearing_after(self, index: int) -> float:
+        """Return the bearing at which the leg leaves a junction."""
+        first, _, arm_out, _ = self.arrays.junctions[index].tolist()
+        return float(self.arrays.bearings[first + arm_out])
 
-    far: int
-    bearing: float | None
+    def is_one_way(self, index: int) -> bool:
+        """Say whether the leg comes to a junction by a one-way road."""
+        first, arm_in, _, _ = self.arrays.junctions[index].tolist()
+        return not self.arrays.arms[first + arm_in, LEAVES]
 
-
-def _arc_ends(
-    network: Network, places: Indices
-) -> tuple[dict[int, dict[tuple[int, bool], _End]], dict[int, Road]]:
-    """Return the ends at each place, by arc and whether it leaves there; and the arcs' roads."""
-    stored, wanted = network.arcs, np.zeros(len(network.locations), np.bool_)
-    wanted[places] = True
-    arcs = np.flatnonzero(wanted.take(stored.tail) | wanted.take(stored.head)).astype(np.int32)
-    arcs = arcs[~stored.removed[arcs]]
-    out, back = _end_bearings(*polylines(network, arcs))
-    columns = (arcs, stored.tail[arcs], stored.head[arcs], out.round(1), back.round(1))
-    ends: dict[int, dict[tuple[int, bool], _End]] = defaultdict(dict)
-    for arc, tail, head, at_tail, at_head in zip(*(each.tolist() for each in columns), strict=True):
-        ends[tail][arc, True] = _End(head, at_tail if at_tail >= 0 else None)
-        ends[head][arc, False] = _End(tail, at_head if at_head >= 0 else None)
-    return ends, dict(zip(arcs.tolist(), roads_of(network, arcs), strict=True))
-
-
-def _end_bearings(first: Integers, points: Floats) -> tuple[Floats, Floats]:
-    """Return the bearing into each line from its start, and from its end; NaN if it has none."""
-    along = _along_m(points, breaks=first[1:-1])
-    starts, ends = first[:-1], first[1:] - 1
-    sight = np.minimum(along[ends] - along[starts], SIGHT_M)
-    reach = np.concatenate([along[starts] + sight, along[ends] - sight])
-    # Vectors, unlike longitudes, can be interpolated across the antimeridian.
-    vectors = unit_vectors(points).T
-    across, east, north = (np.interp(reach, along, axis) for axis in vectors)
-    lon, lat = np.arctan2(east, across), np.arctan2(north, np.hypot(across, east))
-    seen = bearings(points[np.concatenate([starts, ends])], np.degrees(np.stack([lon, lat], -1)))
-    seen[np.tile(sight == 0, 2)] = np.nan
-    return seen[: len(starts)], seen[len(starts) :]
-
-
-def _along_m(points: Floats, breaks: Integers | None = None) -> Floats:
-    """Return how far each point lies along a line. At `breaks` another begins, a little on."""
-    lengths = np.nan_to_num(distance_m(points[:-1], points[1:]))
-    if breaks is not None:
-        lengths[breaks - 1] = 1
-    return np.concatenate([[0], lengths.cumsum()])
-
-
-def _turn_rules_of(network: Network) -> _TurnRules:
-    """Return, by arc and next arc, whether a rule makes that turn mandatory or forbids it."""
-    if (rules := _turn_rules.get(network)) is None:
-        rules = {}
-        for rule in network.turn_rules:
-            if len(rule.arcs) == 2:
-                rules.setdefault(rule.arcs[0], {})[rule.arcs[1]] = rule.only
-        _turn_rules[network] = rules
-    return rules
+    def junction(self, index: int) -> Junction:
+        """Return the junction at an arc index other than the first and the last."""
+        junctions, arms, bearings = self.arrays
+        first, arm_in, arm_out, _ = junctions[index].tolist()
+        stop = junctions[index + 1, FIRST_ARM]
+        around = bearings[first:stop].tolist()
+        before, after = (around[arm_in] + 180) % 360, around[arm_out]
+        branches = []
+        if len(around) > 2 or arm_in == arm_out:
+            for number, arm in enumerate(arms[first:stop].tolist()):
+                if number not in (arm_in, arm_out):
+                    angle, road = (
+                        turn_angle(before, around[number]),
+                        road_of(self.network, arm[ARC]),
+                    )
+                    branches.append(Branch(road, angle, bool(arm[LEAVES]), bool(arm[OPEN])))
+        return Junction(before, after, turn_angle(before, after), branches, arm_in == arm_out)

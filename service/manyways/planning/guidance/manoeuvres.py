@@ -1,17 +1,17 @@
 """Manoeuvres: the junctions where a traveller who was told nothing might go wrong.
 
-Each junction is first classified by itself. Manoeuvres that a traveller takes as one are then
-collapsed, since a map draws a crossing of dual carriageways as four junctions, and a kerb as two.
+Each junction is classified by itself, and `collapsing` then joins those that lie close together.
 Throughout, `old` is the road that the traveller arrives on, and `new` the one that they leave by.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from manyways.network.geometry import turn_angle
 from manyways.network.road_class import STREET
 from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
-from manyways.planning.guidance.roads import Road
+from manyways.planning.guidance.junctions import SLIGHT, STRAIGHT
+from manyways.planning.guidance.roads import PUSHING, Road
 
 Kind = Literal[
     "depart",
@@ -32,19 +32,12 @@ Modifier = Literal[
     "straight", "slight right", "right", "sharp right", "uturn", "sharp left", "left", "slight left"
 ]
 
-STRAIGHT, SLIGHT, SHARP, REVERSE = 22, 50, 135, 170
-"""At these angles one modifier gives way to the next."""
+SHARP, REVERSE = 135, 170
+"""With `STRAIGHT` and `SLIGHT`, the angles at which one modifier gives way to the next."""
 _FORK = 35
 """Two ways on that are less than this apart both look like the way ahead."""
 _CLEARLY = 15
 """One way on must be this much straighter than another to be the obvious one."""
-_AT_ONCE_M = 3
-_JOG_M = 12
-_ONE_JUNCTION_M = 30
-_BRIEF_NAME_M = 50
-_SQUARE_M = 150
-_SLIP_ROAD_M = 100
-_TURNS: tuple[Kind, ...] = ("turn", "continue", "end of road", "fork")
 
 
 class Manoeuvre(NamedTuple):
@@ -82,16 +75,25 @@ def modifier_of(angle: float) -> Modifier:
 
 def manoeuvres_on(leg: LegGeometry) -> Iterator[Manoeuvre]:
     """Yield the manoeuvres between the two ends of a leg that has coordinates."""
-    roads, index = leg.roads, 1
-    while index < len(roads):
-        junction, old, new = leg.junctions[index], roads[index - 1], roads[index]
-        if new.roundabout and not old.roundabout:
-            manoeuvre, index = _roundabout(leg, index)
+    roads, passed = leg.roads, 0
+    for index in leg.notable:
+        if index <= passed:
+            continue
+        junction, old, new = leg.junction(index), roads[index - 1], roads[index]
+        if not old.roundabout and (new.roundabout or _touches_a_ring(junction)):
+            manoeuvre, passed = _roundabout(leg, index, junction)
             yield manoeuvre
-        elif found := _classify(junction, old, new):
-            kind, modifier = found
-            yield Manoeuvre(index, kind, new, junction.before, junction.after, modifier)
-        index += 1
+            continue
+        found = _classify(junction, old, new)
+        if not found and changes_going(old, new):
+            found = "notification", modifier_of(junction.angle)
+        if found:
+            yield Manoeuvre(index, found[0], new, junction.before, junction.after, found[1])
+
+
+def changes_going(old: Road, new: Road) -> bool:
+    """Say whether the traveller must board or leave something, or comes to a ford."""
+    return old.mode != new.mode or (new.ford and not old.ford)
 
 
 def manoeuvres_without_map(leg: LegGeometry) -> Iterator[Manoeuvre]:
@@ -101,45 +103,75 @@ def manoeuvres_without_map(leg: LegGeometry) -> Iterator[Manoeuvre]:
             yield Manoeuvre(index, "continue", road)
 
 
-def _roundabout(leg: LegGeometry, entry: int) -> tuple[Manoeuvre, int]:
+def _touches_a_ring(junction: Junction) -> bool:
+    """Say whether the route takes a roundabout's first exit at the very node where it enters."""
+    ring = [branch for branch in junction.branches if branch.road.roundabout]
+    onward = [branch.angle for branch in ring if branch.leaves]
+    behind = [branch.angle for branch in ring if not branch.leaves]
+    if junction.turns_back or not (onward and behind):
+        return False
+    return (junction.angle - onward[0]) * (onward[0] - behind[0]) > 0
+
+
+def _roundabout(leg: LegGeometry, entry: int, first: Junction) -> tuple[Manoeuvre, int]:
     """Return the manoeuvre for the roundabout that begins at `entry`, and the index of its exit."""
-    roads, junctions = leg.roads, leg.junctions
+    roads = leg.roads
     leave = next((at for at in range(entry, len(roads)) if not roads[at].roundabout), len(roads))
-    before, after = junctions[entry].before, junctions[entry].after
+    manoeuvre = Manoeuvre(entry, "roundabout", roads[entry], first.before, first.after)
     if leave == len(roads):
-        modifier = modifier_of(junctions[entry].angle)
-        return Manoeuvre(entry, "roundabout", roads[entry], before, after, modifier), leave
-    # An exit may share its node with the entry. One that doubles back there lies behind.
-    at_entry = [branch for branch in junctions[entry].branches if abs(branch.angle) < SHARP]
-    further = [junctions[at].branches for at in range(entry + 1, leave)]
-    passed = sum(
-        any(_is_exit(branch, roads[leave]) for branch in branches)
-        for branches in (at_entry, *further)
-    )
-    modifier = modifier_of(turn_angle(before, junctions[leave].after))
-    return Manoeuvre(entry, "roundabout", roads[leave], before, after, modifier, passed + 1), leave
+        return manoeuvre._replace(modifier=modifier_of(first.angle)), leave
+    junctions = [first, *(leg.junction(at) for at in range(entry + 1, leave + 1))]
+    outside = _outside_of_ring(junctions)
+    # Of the exits at one node, those further to the outside come first. So at the entry only those
+    # between the traveller and the ring are passed: the other half of their own road lies behind.
+    passed = [
+        branch
+        for junction in junctions
+        for branch in junction.branches
+        if (branch.angle - junction.angle) * outside > 0 and _is_exit(branch, roads[leave])
+    ]
+    modifier = modifier_of(turn_angle(first.before, junctions[-1].after))
+    return manoeuvre._replace(road=roads[leave], modifier=modifier, exit=len(passed) + 1), leave
+
+
+def _outside_of_ring(junctions: list[Junction]) -> int:
+    """Return 1 if the exits lie to the right, as where traffic keeps right, and otherwise -1."""
+    for junction in junctions[0], junctions[-1]:
+        for branch in junction.branches:
+            if branch.road.roundabout:
+                return 1 if junction.angle > branch.angle else -1
+    return 1
 
 
 def _is_exit(branch: Branch, taken: Road) -> bool:
-    """Say whether a traveller counts a branch. Drives and paths count only on the way to one."""
+    """Say whether a traveller counts a branch. Drives and paths count only on the way to one.
+
+    An exit that is closed for now, or that a turn rule forbids, still looks like an exit.
+    """
     road = branch.road
-    return branch.open and not road.roundabout and road.rank >= min(STREET, taken.rank)
+    usable = branch.leaves and road.mode in ("", taken.mode)
+    return usable and not road.roundabout and road.rank >= min(STREET, taken.rank)
 
 
 def _classify(junction: Junction, old: Road, new: Road) -> tuple[Kind, Modifier] | None:
     angle, modifier = junction.angle, modifier_of(junction.angle)
-    if old.ferry != new.ferry:
+    if old.mode != new.mode and PUSHING not in (old.mode, new.mode):
         return "notification", modifier
     if junction.turns_back:
         return "continue", "uturn"
     if old.roundabout:
         return None if new.roundabout else ("exit roundabout", modifier)
-    choices = [branch for branch in junction.branches if branch.open]
+    # Nobody gets off their bicycle by mistake.
+    choices = [
+        branch
+        for branch in junction.branches
+        if branch.open and (branch.road.mode != PUSHING or new.mode == PUSHING)
+    ]
     if found := _by_ramp(junction, old, new, choices):
         return found
+    if side := _side_of_fork(angle, old, new, choices):
+        return "fork", side
     same = new.is_called_like(old)
-    if rival := _other_fork_branch(angle, old, new, choices):
-        return "fork", "slight right" if angle > rival.angle else "slight left"
     if _follows_the_road(junction, old, new, choices):
         return None if same or not new.named else ("new name", modifier)
     if same:
@@ -159,27 +191,41 @@ def _by_ramp(
             return "merge", "slight right" if behind[0].angle > 0 else "slight left"
     if new.link and not old.link and choices and (old.fast or new.highway == "motorway_link"):
         ahead = min(choices, key=lambda branch: abs(branch.angle))
+        if old.fast and ahead.road.link and max(abs(ahead.angle), abs(angle)) < SLIGHT:
+            return None  # The carriageway ends in two ramps, which is a fork.
         side: Modifier = "slight right" if angle > ahead.angle else "slight left"
         modifier = side if abs(angle) < SLIGHT else modifier_of(angle)
         return "off ramp" if old.fast else "on ramp", modifier
     return None
 
 
-def _other_fork_branch(angle: float, old: Road, new: Road, choices: list[Branch]) -> Branch | None:
-    """Return the branch that is as likely a way ahead as the route's own, if there is one."""
-    same = new.is_called_like(old)
-    rivals = [
-        branch
+def _side_of_fork(angle: float, old: Road, new: Road, choices: list[Branch]) -> Modifier | None:
+    """Return the side to keep to, if another branch is as likely a way ahead as the route's."""
+    if abs(angle) >= SLIGHT:
+        return None
+    sides = {
+        branch.angle > angle
         for branch in choices
-        if max(abs(angle), abs(branch.angle)) < SLIGHT
-        and abs(branch.angle) < abs(angle) + _CLEARLY
-        and (abs(branch.angle - angle) < _FORK or abs(angle) < abs(branch.angle) + _CLEARLY)
+        if abs(branch.angle) < SLIGHT and _is_rival(branch, angle, old, new)
+    }
+    if len(sides) == 2:  # In a town the middle of three is simply straight on.
+        return "straight" if old.fast or old.link else None
+    return ("slight left" if sides.pop() else "slight right") if sides else None
+
+
+def _is_rival(branch: Branch, angle: float, old: Road, new: Road) -> bool:
+    """Say whether a branch that lies ahead could be taken for the way on."""
+    size, own_size = abs(branch.angle), abs(angle)
+    if old.fast or old.link:  # At speed every branch is gentle, so its class has to tell.
+        if branch.road.highway == new.highway or (new.link and branch.road.link):
+            return True
+        if branch.road.link and new.fast:
+            return size + _CLEARLY < own_size
+    return (
+        size < own_size + _CLEARLY
+        and (abs(branch.angle - angle) < _FORK or own_size < size + _CLEARLY)
         and not _is_lesser(branch.road, old, new)
-        and (branch.road.is_called_like(old) or not same)
-    ]
-    sides = {branch.angle > angle for branch in rivals}
-    # The middle of three is simply straight on.
-    return rivals[0] if len(sides) == 1 else None
+    )
 
 
 def _follows_the_road(junction: Junction, old: Road, new: Road, choices: list[Branch]) -> bool:
@@ -187,22 +233,15 @@ def _follows_the_road(junction: Junction, old: Road, new: Road, choices: list[Br
     size, same = abs(junction.angle), new.is_called_like(old)
     if not junction.branches:
         return True
-    if not choices and (same or size < SLIGHT):
-        return True
     rivals = [branch for branch in choices if not _is_lesser(branch.road, old, new)]
-    if same:
-        # A street may bend past any side street, but not away from one that lies straight ahead.
-        least = new.rank if size < SLIGHT else min(STREET, new.rank)
-        ahead = [branch for branch in choices if abs(branch.angle) < min(STRAIGHT, size - _FORK)]
-        if any(branch.road.rank >= least for branch in ahead):
-            return False
-        namesakes = [branch for branch in rivals if branch.road.is_called_like(old)]
-        straightest = all(abs(branch.angle) > size + _CLEARLY for branch in namesakes)
-        return size < STRAIGHT or (straightest and size < SHARP)
-    if size < STRAIGHT:
-        return True
     if size < SLIGHT:
-        return all(abs(branch.angle) > size + _CLEARLY for branch in rivals)
+        return size < STRAIGHT or all(abs(branch.angle) > size + _CLEARLY for branch in rivals)
+    if same:
+        # A street may turn a corner past a drive or a path. Where it meets another street, even
+        # one that cannot be entered, a traveller cannot see which way the name goes.
+        least = min(STREET, old.rank, new.rank)
+        streets = [branch for branch in junction.branches if branch.road.rank >= least]
+        return all(abs(branch.angle) > size + _FORK for branch in streets)
     alike = not old.named and not new.named and old.highway == new.highway
     return alike and all(_is_lesser(branch.road, old, new) for branch in junction.branches)
 
@@ -220,63 +259,3 @@ def _ends_in_a_tee(junction: Junction, old: Road) -> bool:
         return False
     angles = junction.angle, junction.branches[0].angle
     return angles[0] * angles[1] < 0 and all(SLIGHT <= abs(angle) < SHARP for angle in angles)
-
-
-def collapsed(leg: LegGeometry, manoeuvres: Iterable[Manoeuvre]) -> list[Manoeuvre]:
-    """Return the manoeuvres worth telling. The first is the departure and the last the arrival."""
-    kept: list[Manoeuvre] = []
-    for manoeuvre in manoeuvres:
-        # What is left of a pair may in turn be one with the manoeuvre before it.
-        while kept and (joined := _join(leg, kept, manoeuvre)) is not None:
-            kept.pop()
-            manoeuvre = joined
-        kept.append(manoeuvre)
-    return kept
-
-
-def _join(leg: LegGeometry, kept: list[Manoeuvre], second: Manoeuvre) -> Manoeuvre | None:
-    """Return the one manoeuvre that stands for the last of `kept` and `second`, if any does."""
-    first = kept[-1]
-    gap_m = leg.gap_m(first.arc_index, second.arc_index)
-    if second.kind == "arrive":
-        return second if first.kind in (*_TURNS, "new name") and gap_m < _AT_ONCE_M else None
-    if first.kind == "depart" and second.kind in (*_TURNS, "new name") and gap_m < _AT_ONCE_M:
-        return first._replace(road=second.road, after=second.after)
-    if second.kind == "new name" and not first.road.ferry:
-        if second.road.is_called_like(first.road):
-            return first
-        near_m = _SLIP_ROAD_M if not first.road.named else _ONE_JUNCTION_M
-        if gap_m < near_m and first.kind != "depart" and abs(second.angle) < SLIGHT:
-            return _onto(first, second.road, kept[-2].road)
-    # A street that crosses a square or a bridge takes its name for a moment.
-    brief_m = _SQUARE_M if second.kind == "new name" else _BRIEF_NAME_M
-    if first.kind == "new name" and gap_m < brief_m and abs(first.angle) < SLIGHT:
-        return _onto(second, second.road, kept[-2].road)
-    if first.kind in _TURNS and second.kind in _TURNS:
-        return _two_turns(first, second, gap_m, kept[-2].road)
-    return None
-
-
-def _two_turns(first: Manoeuvre, second: Manoeuvre, gap_m: float, old: Road) -> Manoeuvre | None:
-    angle = turn_angle(first.before or 0, second.after or 0)
-    whole = first._replace(kind="turn", after=second.after, modifier=modifier_of(angle))
-    if gap_m < _ONE_JUNCTION_M and abs(angle) > SHARP and second.road.is_called_like(old):
-        return whole._replace(kind="continue", road=second.road, modifier="uturn")
-    gentle = min(abs(first.angle), abs(second.angle)) < SLIGHT
-    if gap_m < _JOG_M and whole.modifier == "straight" and "fork" not in (first.kind, second.kind):
-        # Crossing to the far kerb changes nothing but, perhaps, the name.
-        return whole._replace(kind="new name", road=second.road if second.road.named else old)
-    if gap_m < _JOG_M and gentle and whole.modifier != "straight":
-        return _onto(whole, second.road, old)
-    if gap_m < _ONE_JUNCTION_M and first.road.link and first.angle * second.angle > 0:
-        return _onto(whole, second.road, old)
-    return None
-
-
-def _onto(manoeuvre: Manoeuvre, road: Road, old: Road) -> Manoeuvre:
-    """Let a manoeuvre lead from `old` onto `road`, and say whether that is to stay on a street."""
-    kind = manoeuvre.kind
-    if kind in ("turn", "continue"):
-        kind = "continue" if road.is_called_like(old) else "turn"
-    signs = road.destinations or manoeuvre.road.destinations
-    return manoeuvre._replace(kind=kind, road=road._replace(destinations=signs))

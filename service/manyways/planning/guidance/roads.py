@@ -1,13 +1,18 @@
 """What directions know of an arc: its name, and the OpenStreetMap tags in its `attributes`."""
 
 import json
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
 from manyways.network.road_class import STREET, road_rank
 
+FERRY, TRAIN, PUSHING = "ferry", "train", "pushing bike"
+_MODES = {"shuttle_train": TRAIN, "ferry": FERRY, "pushing": PUSHING}
+_MAX_ROADS_KEPT = 16384
 _NOTHING = (None, False, "no")
 
 
@@ -23,12 +28,20 @@ class Road(NamedTuple):
     link: bool = False
     """A link is a ramp or a slip road."""
     roundabout: bool = False
-    ferry: bool = False
+    mode: str = ""
+    """This is `ferry`, `train` or `pushing bike` where the traveller does not go as usual."""
+    ford: bool = False
+    turn_lanes: str = ""
 
     @property
     def named(self) -> bool:
         """Whether it has a name or a number."""
         return bool(self.name or self.ref)
+
+    @property
+    def ferry(self) -> bool:
+        """Whether it is a ferry."""
+        return self.mode == FERRY
 
     @property
     def fast(self) -> bool:
@@ -42,6 +55,9 @@ class Road(NamedTuple):
         return bool(self.ref) and not set(self.ref.split("; ")).isdisjoint(other.ref.split("; "))
 
 
+_finders: WeakKeyDictionary[Network, Callable[[int, int], Road]] = WeakKeyDictionary()
+
+
 @lru_cache(maxsize=4096)
 def bare(name: str) -> str:
     """Return a name without the case and spacing in which its mappers differ."""
@@ -50,12 +66,32 @@ def bare(name: str) -> str:
 
 def roads_of(network: Network, arcs: Indices) -> list[Road]:
     """Return the road that each of `arcs` lies on."""
-    names, attributes = network.arcs.names.take(arcs), network.arcs.attributes.take(arcs)
+    names, attributes = network.arcs.names, network.arcs.attributes
+    codes = names.codes[arcs].tolist(), attributes.codes[arcs].tolist()
+    return list(map(_road_finder(network), *codes))
+
+
+def road_of(network: Network, arc: int) -> Road:
+    """Return the road that one arc lies on."""
+    arcs = network.arcs
+    return _road_finder(network)(arcs.names.codes.item(arc), arcs.attributes.codes.item(arc))
+
+
+def _road_finder(network: Network) -> Callable[[int, int], Road]:
+    """Return a function from the codes of a name and of attributes to their road, with a cache."""
+    if finder := _finders.get(network):
+        return finder
+    names, attributes = network.arcs.names.vocabulary, network.arcs.attributes.vocabulary
     on_foot = network.profile == "foot"
-    return [_road(*labels, on_foot) for labels in zip(names, attributes, strict=True)]
+
+    @lru_cache(maxsize=_MAX_ROADS_KEPT)
+    def find(name: int, tags: int) -> Road:
+        return _road(names[name], attributes[tags], on_foot)
+
+    return _finders.setdefault(network, find)
 
 
-@lru_cache(maxsize=16384)
+@lru_cache(maxsize=_MAX_ROADS_KEPT)
 def _road(name: str, attributes: str, on_foot: bool) -> Road:
     tags = {
         key: str(tag) for key, tag in json.loads(attributes or "{}").items() if tag not in _NOTHING
@@ -70,7 +106,9 @@ def _road(name: str, attributes: str, on_foot: bool) -> Road:
         link=highway.endswith("_link"),
         # Walkers go round either way, and count no exits.
         roundabout=tags.get("junction") in ("roundabout", "circular") and not on_foot,
-        ferry="ferry" in tags,
+        mode=next((mode for key, mode in _MODES.items() if key in tags), ""),
+        ford="ford" in tags,
+        turn_lanes=tags.get("turn:lanes", ""),
     )
 
 

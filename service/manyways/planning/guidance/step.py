@@ -1,39 +1,43 @@
 """The turn-by-turn steps of a leg."""
 
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.planning.guidance import wording
+from manyways.planning.guidance.collapsing import collapsed
 from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.guidance.manoeuvres import (
-    Manoeuvre,
-    collapsed,
-    manoeuvres_on,
-    manoeuvres_without_map,
-)
+from manyways.planning.guidance.lanes import Lane, lanes_for
+from manyways.planning.guidance.manoeuvres import Manoeuvre, manoeuvres_on, manoeuvres_without_map
 from manyways.planning.guidance.roads import Road
 from manyways.planning.places import Waypoint
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RouteStep:
+class RouteStep(NamedTuple):
     """A manoeuvre, and the way from it up to the next one, which is at the arc index `until`."""
 
     leg: LegGeometry
     manoeuvre: Manoeuvre
     until: int
     instruction: str
+    rows: tuple[int, int]
+    """The first and last row of the step in the leg's line."""
+    distance_m: float | None
+    duration_s: float | None
+    """Both are rounded to one decimal, so that they add up to the leg's."""
 
     @property
-    def rows(self) -> tuple[int, int]:
-        """The first and last row of the step in the leg's line."""
-        return int(self.leg.vertex[self.manoeuvre.arc_index]), int(self.leg.vertex[self.until])
+    def driving_side(self) -> str:
+        """The side of the road that traffic keeps to. Where a network does not say, the right."""
+        return getattr(self.leg.network, "driving_side", None) or "right"
 
-    def part_of(self, totals: Floats) -> float:
-        """Return its part of running totals, to one decimal. The parts add up to the whole."""
-        start, end = float(totals[self.manoeuvre.arc_index]), float(totals[self.until])
-        return round(round(end, 1) - round(start, 1), 1)
+    @property
+    def lanes(self) -> tuple[Lane, ...]:
+        """The lanes that lead up to the manoeuvre, if the map has them."""
+        index, modifier = self.manoeuvre.arc_index, self.manoeuvre.modifier
+        if modifier and (turn_lanes := self.leg.roads[index - 1].turn_lanes):
+            return lanes_for(turn_lanes, modifier, self.driving_side)
+        return ()
 
 
 def steps_of(leg: LegGeometry, end: Waypoint, via: int | None = None) -> list[RouteStep]:
@@ -46,16 +50,26 @@ def steps_of(leg: LegGeometry, end: Waypoint, via: int | None = None) -> list[Ro
         *manoeuvres, arrive = collapsed(leg, [depart, *manoeuvres_on(leg), arrive])
     else:
         manoeuvres = [depart, *manoeuvres_without_map(leg)]
-    steps, old = [], Road()
-    for manoeuvre, following in pairwise([*manoeuvres, arrive]):
-        text = wording.instruction(manoeuvre, old, _place_at(leg, following.arc_index, end))
-        steps.append(
-            RouteStep(leg=leg, manoeuvre=manoeuvre, until=following.arc_index, instruction=text)
-        )
-        old = manoeuvre.road
-    text = wording.arrival(via, _place_at(leg, arrive.arc_index, end))
-    arrive = arrive._replace(road=old)
-    return [*steps, RouteStep(leg=leg, manoeuvre=arrive, until=arrive.arc_index, instruction=text)]
+    starts = [manoeuvre.arc_index for manoeuvre in manoeuvres] + [arrive.arc_index] * 2
+    olds = [Road(), *(manoeuvre.road for manoeuvre in manoeuvres)]
+    texts = [
+        wording.instruction(manoeuvre, old, _place_at(leg, until, end))
+        for manoeuvre, old, until in zip(manoeuvres, olds, starts[1:], strict=False)
+    ]
+    texts.append(wording.arrival(via, _place_at(leg, arrive.arc_index, end)))
+    manoeuvres.append(arrive._replace(road=olds[-1]))
+    rows = pairwise(leg.vertex[starts].tolist())
+    metres, seconds = _parts(leg.metres, starts), _parts(leg.seconds, starts)
+    columns = zip(manoeuvres, starts[1:], texts, rows, metres, seconds, strict=True)
+    return [RouteStep(leg, *step) for step in columns]
+
+
+def _parts(totals: Floats | None, starts: list[int]) -> list[float | None]:
+    """Divide running totals at some arc indices, to one decimal. The parts add up to the whole."""
+    if totals is None:
+        return [None] * (len(starts) - 1)
+    reached = totals[starts].round(1)
+    return list((reached[1:] - reached[:-1]).round(1).tolist())
 
 
 def whole_degrees(bearing: float | None) -> int | None:
@@ -66,8 +80,10 @@ def whole_degrees(bearing: float | None) -> int | None:
 def _place_at(leg: LegGeometry, index: int, end: Waypoint) -> str:
     """Name the location at an arc index. The corners of a street map go unnamed."""
     network, arcs = leg.network, leg.arcs
+    if network.profile:
+        return ""
     location = end.location if index == len(arcs) else network.arcs.tail[arcs[index]]
-    if location == NONE or network.profile:
+    if location == NONE:
         return ""
     names, ids = network.locations.names, network.locations.ids
     return names[location] or ("" if leg.located else ids[location])

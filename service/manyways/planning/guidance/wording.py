@@ -1,7 +1,8 @@
 """Manoeuvres in English. The result is plain text, in which names stand exactly as they are."""
 
-from manyways.planning.guidance.manoeuvres import SLIGHT, Manoeuvre
-from manyways.planning.guidance.roads import Road, bare
+from manyways.planning.guidance.junctions import SLIGHT
+from manyways.planning.guidance.manoeuvres import Manoeuvre
+from manyways.planning.guidance.roads import FERRY, PUSHING, TRAIN, Road, bare
 
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
@@ -13,6 +14,7 @@ _UNNAMED = {
     "track": "the track",
     "service": "the service road",
 }
+_VEHICLES = {FERRY: "ferry", TRAIN: "car train"}
 _TURNING = {
     "straight": "go straight on",
     "uturn": "make a U-turn",
@@ -28,8 +30,8 @@ def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
     side, turning = modifier.split()[-1], _TURNING.get(modifier, f"turn {modifier}")
     onto = _phrase("to stay on" if same else "onto", label)
     signs = _phrase("towards", road.destinations or ("" if label else towards))
-    if road.ferry:
-        return f"Take the ferry {road.name}".rstrip()
+    if road.mode in _VEHICLES:
+        return f"Take the {_VEHICLES[road.mode]} {road.name}".rstrip()
     if manoeuvre.after is None:
         return f"{f'Follow {label}' if label else 'Go'}{_phrase('to', towards) or ' on'}"
     match manoeuvre.kind:
@@ -41,7 +43,7 @@ def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
         case "end of road":
             text = f"at the end of the road, {turning}{onto}{signs}"
         case "fork":
-            text = f"keep {side}{onto}{signs}"
+            text = f"keep {'straight on' if side == 'straight' else side}{onto}{signs}"
         case "merge":
             text = f"merge {side}{_phrase('onto', label)}"
         case "on ramp" | "off ramp":
@@ -54,9 +56,17 @@ def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
         case "exit roundabout":
             text = f"leave the roundabout{_phrase('onto', label)}{signs}"
         case "notification":
-            text = f"leave the ferry and continue{_phrase('on', label)}"
+            text = f"continue{_phrase('on', label)}"
         case _:
             text = f"{turning}{onto}{signs}"
+    if old.mode in _VEHICLES:
+        text = f"leave the {_VEHICLES[old.mode]} and {text}"
+    elif old.mode == PUSHING and not road.mode:
+        text = f"get back on your bicycle and {text}"
+    if road.mode == PUSHING and old.mode != PUSHING:
+        text = f"get off and push your bicycle: {text}"
+    if road.ford and not old.ford:
+        text = f"{text}, and cross the ford"
     return text[0].upper() + text[1:]
 
 
