@@ -126,7 +126,9 @@ def test_bridges_tunnels_and_voids_run_evenly_between_their_ends(tmp_path, middl
 def test_a_car_has_no_climb_and_the_report_says_so(tmp_path):
     road = road_over(tmp_path, np.arange(11), profile="car")
     assert "climb" not in road.route("a", "k").costs
-    assert "no use of elevation" in road.report.notes[0]
+    assert "Slopes change no cost" in road.report.notes[0]
+    heights = road.route("a", "k").document(elevation=True)["elevation"][:, 1]
+    assert heights.tolist() == pytest.approx(range(11), abs=0.2)
 
 
 def test_a_tile_of_another_place_is_refused(tmp_path):

@@ -24,7 +24,9 @@ GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
 
 
 @singledispatch
-def serialize(result: object, geometry: GeometryForm, *, steps: bool) -> dict[str, Any]:
+def serialize(
+    result: object, geometry: GeometryForm, *, steps: bool, elevation: bool
+) -> dict[str, Any]:
     """Write a result as JSON data, with the serializer that a higher layer has registered."""
     raise TypeError(f"No serializer is registered for {type(result).__name__}.")
 
@@ -33,10 +35,10 @@ class Serializable:
     """Gives answers and routes the `document` method of the Python interface."""
 
     def document(
-        self, geometry: GeometryForm = "geojson", *, steps: bool = False
+        self, geometry: GeometryForm = "geojson", *, steps: bool = False, elevation: bool = False
     ) -> dict[str, Any]:
         """Return this as the HTTP interface gives it. Lines and fronts stay NumPy arrays."""
-        return serialize(self, geometry, steps=steps)
+        return serialize(self, geometry, steps=steps, elevation=elevation)
 
 
 class RouteLeg(NamedTuple):

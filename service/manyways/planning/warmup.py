@@ -15,6 +15,7 @@ from manyways.kernels.compiled import cache_directory, source_key
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
+from manyways.network.polyline import encode_polyline
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.planning.alternatives.plan import plan_alternatives
@@ -103,7 +104,9 @@ def _pareto(snapshot: Snapshot, **options: Any) -> None:
 def _read(answer: Answer[Route]) -> None:
     """Read what a route works out on demand, which compiles the kernels behind it."""
     for route in answer.routes:
-        _ = route.arcs, route.costs, route.coordinates
+        _ = route.arcs, route.costs, route.steps
+        if route.coordinates is not None:
+            encode_polyline(route.coordinates, decimals=5)
 
 
 def _one_criterion(snapshot: Snapshot) -> None:

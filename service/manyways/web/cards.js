@@ -1,6 +1,7 @@
 // The list of routes. The selected one opens to show every criterion, and its legs or steps.
 
 import { button, find, html, refill } from "./dom.js";
+import { elevationChart } from "./elevation.js";
 import { amount, capitalised, clock, counted, distance, duration } from "./units.js";
 
 export class Cards {
@@ -39,7 +40,7 @@ export class Cards {
           () => this.#actions.select(route.id),
           { "data-key": route.id, onkeydown: (event) => this.#step(event) },
         ),
-        html("div", { class: "more" }, facts(others, route), itinerary(route)),
+        html("div", { class: "more" }, facts(others, route), elevationChart(route), itinerary(route)),
       );
     refill(this.#list, routes.map(card));
   }

@@ -94,6 +94,7 @@ export function requestOf(query, network) {
   }
   if (network.timezone && query.departAt) body.depart_at = query.departAt;
   if (hasTimetable(network) || network.profile) body.steps = true;
+  if (network.has_heights) body.elevation = true;
   return { path: `${networkPath(network)}/${ENDPOINTS[query.mode]}`, body };
 }
 

@@ -86,10 +86,10 @@ def test_a_curved_slip_road_that_leads_back_is_a_u_turn():
 
 
 @pytest.mark.parametrize(
-    ("ring", "way_in", "way_out", "exits"),
-    [("dcbad", "id", "do", "enwo"), ("dabcd", "od", "di", "wnei")],
+    ("ring", "way_in", "way_out", "exits", "corner"),
+    [("dcbad", "id", "do", "enwo", (9.1, 47.3)), ("dabcd", "od", "di", "wnei", (-3.0, 51.6))],
 )
-def test_the_other_half_of_the_entry_road_is_the_last_exit(ring, way_in, way_out, exits):
+def test_the_other_half_of_the_entry_road_is_the_last_exit(ring, way_in, way_out, exits, corner):
     town = AsciiMap(
         """
               n
@@ -108,6 +108,7 @@ def test_the_other_half_of_the_entry_road_is_the_last_exit(ring, way_in, way_out
             "nb": street("North Road"),
             "ec": street("East Road"),
         },
+        corner=corner,
     )
     found = [[step["exit"] for step in steps(town, way_in[0], arm)[1:-1]] for arm in exits]
     assert found == [[1], [2], [3], [4]]
@@ -151,6 +152,23 @@ def test_an_exit_at_the_node_of_the_entry_is_the_first():
 )
 def test_the_lanes_that_suit_a_manoeuvre(turn_lanes, modifier, side, valid):
     assert "".join(str(int(lane.valid)) for lane in lanes_for(turn_lanes, modifier, side)) == valid
+
+
+def test_a_pavement_is_named_after_the_street_that_it_follows():
+    pavement = "highway=footway, footway=sidewalk"
+    town = AsciiMap(
+        """
+        a-----------b
+        p---------q
+                  |
+                  |
+                  r c
+        """,
+        {"ab": street("High Street"), "bc": street("Mill Lane"), "pq": pavement, "qr": pavement},
+        cell_m=8,
+    )
+    names = [step["name"] for step in steps(town, "p", "r", "foot")]
+    assert names == ["High Street", "Mill Lane", "Mill Lane"]
 
 
 @pytest.mark.parametrize("decimals", [5, 6])

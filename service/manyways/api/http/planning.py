@@ -22,7 +22,7 @@ from manyways.settings import MEGABYTE
 
 SomeQuery = TypeVar("SomeQuery", bound=BaseQuery)
 
-_PRESENTATION = {"geometry", "steps"}
+_PRESENTATION = {"geometry", "steps", "elevation"}
 """The fields that shape an answer's document and are no part of its query."""
 _STALE = "The database cannot be reached, so this is from the last known version of the network."
 _MAX_UNMEASURED_ROUTES, _MAX_UNMEASURED_ARCS = 3, 20_000
@@ -62,14 +62,14 @@ def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
 
 def _rendered(answer: Answer[Any], body: dict[str, Any]) -> Response:
     form = request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE])
-    steps = body["steps"]
+    extras = {"steps": body["steps"], "elevation": body.get("elevation", False)}
     if form == GPX_TYPE:
-        content = as_gpx(answer, steps=steps)
+        content = as_gpx(answer, **extras)
         check_answer_size(len(content))
         return Response(content, content_type=GPX_TYPE)
     if form == GEOJSON_TYPE:
-        return json_response(as_geojson(answer, steps=steps), mimetype=GEOJSON_TYPE)
-    return json_response(answer_document(answer, body["geometry"], steps=steps))
+        return json_response(as_geojson(answer, **extras), mimetype=GEOJSON_TYPE)
+    return json_response(answer_document(answer, body["geometry"], **extras))
 
 
 def _within_limits(answer: Answer[Any], body: dict[str, Any]) -> Answer[Any]:

@@ -51,7 +51,7 @@ def _extend(step: dict[str, Any], more: dict[str, Any]) -> None:
     for field in "distance", "duration", "weight":
         step[field] = round(step[field] + more[field], 1)
     step["geometry"] = joined([step["geometry"], more["geometry"]])
-    step["interparts"] += more["interparts"][1:]
+    step["intersections"] += more["intersections"][1:]
 
 
 def _steps(steps: Sequence[RouteStep]) -> list[dict[str, Any]]:

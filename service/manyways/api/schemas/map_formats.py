@@ -8,6 +8,7 @@ from manyways.api.schemas.serializers import answer_document, route_document
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.planning.answer import Answer
+from manyways.planning.elevation import elevation_profile
 from manyways.planning.route import Route
 from manyways.search.budget import checkpoint
 
@@ -16,9 +17,11 @@ GPX_NAMESPACE = "http://www.topografix.com/GPX/1/1"
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def as_geojson(answer: Answer[Route], *, steps: bool = False) -> dict[str, Any]:
+def as_geojson(
+    answer: Answer[Route], *, steps: bool = False, elevation: bool = False
+) -> dict[str, Any]:
     """Return a feature for each route. The answer's other fields stay, as foreign members."""
-    document = answer_document(answer, "geojson", steps=steps)
+    document = answer_document(answer, "geojson", steps=steps, elevation=elevation)
     features = [
         {
             "type": "Feature",
@@ -32,7 +35,7 @@ def as_geojson(answer: Answer[Route], *, steps: bool = False) -> dict[str, Any]:
     return {"type": "FeatureCollection", **document, **credit, "features": features}
 
 
-def as_gpx(answer: Answer[Route], *, steps: bool = False) -> bytes:
+def as_gpx(answer: Answer[Route], *, steps: bool = False, elevation: bool = False) -> bytes:
     """Return the waypoints, and a track for each route. With `steps`, also a route of its turns."""
     gpx = Element("gpx", xmlns=GPX_NAMESPACE, version="1.1", creator="Manyways")
     metadata = SubElement(gpx, "metadata")
@@ -48,13 +51,15 @@ def as_gpx(answer: Answer[Route], *, steps: bool = False) -> bytes:
     for route, label in zip(answer.routes, labels, strict=True):
         if steps and not route.journey:
             turns = _texts(SubElement(gpx, "rte"), **label)
-            for step in (step for section in route.steps for step in section):
+            for step in (step for leg in route.steps for step in leg):
                 turn = _point(turns, "rtept", *step.leg.line[step.rows[0]].tolist())
                 _texts(turn, name=step.instruction)
-    for line, label in zip(lines, labels, strict=True):
+    for route, line, label in zip(answer.routes, lines, labels, strict=True):
         segment = SubElement(_texts(SubElement(gpx, "trk"), **label), "trkseg")
-        for lon, lat in line.tolist():
-            _point(segment, "trkpt", lon, lat)
+        points = [_point(segment, "trkpt", lon, lat) for lon, lat in line.tolist()]
+        if elevation and (profile := elevation_profile(route)) is not None:
+            for trackpoint, height in zip(points, profile[:, 1].tolist(), strict=True):
+                _texts(trackpoint, ele=str(height))
     written: bytes = tostring(gpx, "utf-8", xml_declaration=True)
     return written + b"\n"
 

@@ -103,6 +103,10 @@ class RouteSchema(Schema):
     arrives_at = fields.DateTime(**describe("On a timetabled network."))
     legs = list_of(LegSchema, **describe("There too, with `steps`."))
     steps = list_of(StepSchema, **describe("Elsewhere, with `steps`."))
+    elevation = fields.List(
+        fields.List(fields.Float()),
+        **describe("With `elevation`: `[distance_m, height_m]` for each point of the line."),
+    )
     geometry = geometry_field()
 
     example = {

@@ -141,6 +141,10 @@ class TripSchema(BaseQuerySchema):
         load_default=False,
         **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
     )
+    elevation = fields.Boolean(
+        load_default=False,
+        **describe("Adds `elevation` to each route, if the network was imported with heights."),
+    )
 
 
 class PairwiseSchema(Schema):

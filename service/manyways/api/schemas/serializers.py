@@ -12,11 +12,13 @@ from typing import Any
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.access import features_found, has_sizes
+from manyways.network.heights import has_heights
 from manyways.network.polyline import encode_polyline
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer, Stats
+from manyways.planning.elevation import elevation_profile
 from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
@@ -30,10 +32,16 @@ from manyways.search.budget import checkpoint
 
 Document = dict[str, Any]
 
+_NO_HEIGHTS = "This network has no heights for `elevation`. Import it with `--elevation`."
+
 
 @serialize.register(Answer)
 def answer_document(
-    answer: Answer[Route], geometry: GeometryForm = "geojson", *, steps: bool = False
+    answer: Answer[Route],
+    geometry: GeometryForm = "geojson",
+    *,
+    steps: bool = False,
+    elevation: bool = False,
 ) -> Document:
     """Return the whole HTTP answer."""
     document: Document = {
@@ -43,9 +51,14 @@ def answer_document(
         "waypoints": [waypoint_document(waypoint) for waypoint in answer.waypoints],
         "warnings": list(answer.warnings),
         **_own_fields(answer),
-        "routes": [route_document(route, geometry, steps=steps) for route in answer.routes],
+        "routes": [
+            route_document(route, geometry, steps=steps, elevation=elevation)
+            for route in answer.routes
+        ],
         "stats": stats_document(answer.stats),
     }
+    if elevation and answer.routes and not has_heights(answer.routes[0].network):
+        document["warnings"].append(_NO_HEIGHTS)
     if isinstance(answer, WatchAnswer):
         _add_watch_fields(document, answer)
     return document
@@ -53,7 +66,11 @@ def answer_document(
 
 @serialize.register(Route)
 def route_document(
-    route: Route, geometry: GeometryForm = "geojson", *, steps: bool = False
+    route: Route,
+    geometry: GeometryForm = "geojson",
+    *,
+    steps: bool = False,
+    elevation: bool = False,
 ) -> Document:
     """Return one entry of an answer's `routes`."""
     checkpoint()
@@ -66,6 +83,8 @@ def route_document(
             document["legs"] = [leg_document(journey, leg) for leg in legs]
     elif steps:
         document["steps"] = _step_documents(route)
+    if elevation and (profile := elevation_profile(route)) is not None:
+        document["elevation"] = profile
     if geometry != "none":
         line = route.coordinates
         document["geometry"] = None if line is None else encode_line(line, geometry)
@@ -236,6 +255,7 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
         "arc_count": int((~network.arcs.removed).sum()),
         "bbox": network.bbox,
         "profile": network.profile,
+        "has_heights": has_heights(network),
         "timezone": network.timetable.timezone if network.timetable else network.timezone,
         "attribution": network.attribution,
         **({"vehicle": (network.vehicle or Vehicle()).sizes()} if has_sizes(network) else {}),

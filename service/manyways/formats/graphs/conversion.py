@@ -26,6 +26,7 @@ from manyways.formats.osm.junctions import corner_names
 from manyways.formats.osm.profile import Profile, words
 from manyways.formats.osm.profiles import profile_named
 from manyways.network.criteria import Criterion
+from manyways.network.heights import with_heights
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
 
@@ -69,6 +70,11 @@ def import_graph(
         values = {each: column for each, column in values.items() if each.name != "length"}
     lines = arc_lines(network, directions)
     heights = heights_of(graph, lines, traveller, elevation, report, progress)
+    if lines and heights is not None:
+        arcs = with_heights(network.arcs, lines.first, heights[lines.nodes])
+        network = replace(network, arcs=arcs)
+    if traveller and not traveller.speed_by_grade:
+        heights = None
     derived = derived_values(graph, directions, lines, traveller, heights)
     if not traveller and values:
         derived.pop(DISTANCE, None)

@@ -62,7 +62,7 @@ def heights_of(
             elevation_for(profile, elevation, report) if profile else open_elevation(elevation)
         )
         return heights_along(lines, terrain, report, progress) if terrain else None
-    if not graph.is_from_osmnx or (profile and not profile.speed_by_grade):
+    if not graph.is_from_osmnx:
         return None
     ground = np.full(len(lines.coordinates), np.nan)
     ground[: len(graph.nodes)] = [

@@ -15,6 +15,7 @@ from manyways.formats.osm.junctions import (
     ends_apart_at_barriers,
     with_enclaves,
 )
+from manyways.formats.osm.pavements import pavement_names
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.restrictions import turn_rules
 from manyways.formats.osm.road_heights import heights_along
@@ -25,6 +26,7 @@ from manyways.formats.osm.way_properties import attributes_of, delay_s
 from manyways.kernels.arrays import Floats, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON
+from manyways.network.heights import with_heights
 from manyways.network.model import Arcs, Locations, Network, Shapes
 from manyways.network.texts import CodedTexts, Texts
 
@@ -54,7 +56,7 @@ def build_network(
         property_row=ways.property_row[streets.way, streets.direction],
     )
     heights = heights_along(lines, terrain, report, progress) if terrain else None
-    values = price(profile, lines, heights)
+    values = price(profile, lines, heights if profile.speed_by_grade else None)
     for criterion, column in values.items():
         if kinds := profile.beside.get(criterion.name):
             np.maximum(column, metres_beside(extract, kinds, lines), out=column)
@@ -74,6 +76,8 @@ def build_network(
         local=with_enclaves(*ends_apart_at_barriers(streets), local),
         **_labels(extract, streets),
     )
+    if heights is not None:
+        arcs = with_heights(arcs, lines.first, heights[lines.nodes])
     count = streets.location_count
     network = Network(
         criteria=tuple(values),
@@ -155,8 +159,11 @@ def _shapes(streets: Topology) -> Shapes:
 def _labels(extract: Extract, streets: Topology) -> dict[str, CodedTexts]:
     keys, key_of_arc = np.unique(streets.way * 2 + streets.direction, return_inverse=True)
     tagged = [(extract.way_tags[key // 2], key % 2) for key in keys.tolist()]
+    ways = keys // 2
+    lent = pavement_names(extract, np.unique(ways))
+    names = (lent.get(way) or extract.way_tags[way].get("name", "") for way in ways.tolist())
     labels = {
-        "names": CodedTexts.of(tags.get("name", "") for tags, _ in tagged),
+        "names": CodedTexts.of(names),
         "attributes": CodedTexts.of(attributes_of(tags, direction) for tags, direction in tagged),
     }
     return {

@@ -32,10 +32,12 @@ _PINNED = 1e6
 def elevation_for(
     profile: Profile, elevation: Sequence[Path], report: Report
 ) -> ElevationModel | None:
-    """Open the elevation files, if there are any and the traveller minds slopes."""
+    """Open the elevation files, if there are any."""
     if elevation and not profile.speed_by_grade:
-        report.notes.append(f"The profile {profile.name!r} makes no use of elevation.")
-    return open_elevation(elevation) if elevation and profile.speed_by_grade else None
+        report.notes.append(
+            f"Slopes change no cost of the profile {profile.name!r}. Routes get heights."
+        )
+    return open_elevation(elevation) if elevation else None
 
 
 def heights_along(

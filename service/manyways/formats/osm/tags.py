@@ -7,6 +7,11 @@ from manyways.network.units import KMH_IN
 
 Tags = Mapping[str, str]
 
+PATH_KEYS = ("footway", "cycleway", "path")
+"""One of these says what a path is for, as in `footway=sidewalk`."""
+STREET_NAME_KEYS = ("is_sidepath:of:name", "street:name")
+"""One of these may name the street that a pavement belongs to."""
+
 _SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z/]*)")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
 _CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")

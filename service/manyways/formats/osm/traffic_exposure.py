@@ -3,6 +3,8 @@
 Many towns map their pavements as ways of their own, whose tags do not say what road they follow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -19,16 +21,33 @@ _MAX_SAMPLES = 200
 """A segment gets no more samples, so that a node misplaced by a continent costs nothing."""
 
 
+class Samples(NamedTuple):
+    """Points in space, in metres, with the way that each lies on and its direction there."""
+
+    point: Floats
+    way: Integers
+    direction: Floats
+
+
+def sample_ways(extract: Extract, ways: Integers) -> Samples:
+    """Spread points evenly along ways, leaving out what has been clipped away."""
+    sizes = (np.diff(extract.first)[ways] - 1).clip(0)
+    ends, way = ranges(extract.first[ways] + 1, sizes), ways.repeat(sizes)
+    start, end = extract.coordinates[ends - 1], extract.coordinates[ends]
+    whole = ~np.isnan(start + end).any(axis=1)
+    points, counts = _samples(start[whole], end[whole])
+    along = unit_vectors(end[whole]) - unit_vectors(start[whole])
+    along /= np.linalg.norm(along, axis=1, keepdims=True).clip(min=1e-12)
+    return Samples(points, way[whole].repeat(counts), along.repeat(counts, axis=0))
+
+
 def metres_beside(extract: Extract, kinds: frozenset[str], lines: ArcLines) -> Floats:
     """Return, for each path among `lines`, its metres near roads of these `kinds` in the open."""
     is_busy = [
         tags.get("highway") in kinds and tags.get("tunnel", "no") == "no"
         for tags in extract.way_tags
     ]
-    busy, sizes = np.flatnonzero(is_busy), np.diff(extract.first)
-    ends = ranges(extract.first[busy] + 1, (sizes[busy] - 1).clip(0))
-    ends = ends[~np.isnan(extract.coordinates[ends - 1] + extract.coordinates[ends]).any(axis=1)]
-    roads = KDTree(_samples(extract.coordinates[ends - 1], extract.coordinates[ends])[0])
+    roads = KDTree(sample_ways(extract, np.flatnonzero(is_busy)).point)
 
     steps = np.flatnonzero((lines.by_segment("rank") == PATH) & (lines.segments_m > 0))
     start, end = (lines.coordinates[lines.nodes[at]] for at in (steps - 1, steps))

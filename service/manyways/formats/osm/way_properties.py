@@ -13,14 +13,14 @@ from manyways.formats.osm.access_rules import (
     traffic_direction,
 )
 from manyways.formats.osm.profile import Profile
-from manyways.formats.osm.tags import Tags, first_of, limit_kmh
+from manyways.formats.osm.tags import PATH_KEYS, STREET_NAME_KEYS, Tags, first_of, limit_kmh
 from manyways.network.road_class import PATH, road_rank
 
 _LIMIT_KEYS = ("maxspeed", "maxspeed:type", "zone:maxspeed")
 _SHOWN_KEYS = ("highway", "ref", "junction", "service", "bridge", "tunnel", "footway")
 LABEL_KEYS = frozenset(
     ["name", "ref", "destination", "destination:forward", "destination:backward", "duration"]
-)
+).union(STREET_NAME_KEYS)
 """The values of these keys differ from way to way, and have no say in a way's properties."""
 _SLOWEST_KMH = 1
 
@@ -43,6 +43,7 @@ def keys_read_by(profile: Profile) -> frozenset[str]:
     rules = [profile.speed_kmh, profile.delay_s, profile.passes_barrier]
     directed = [f"{key}:{direction}" for key in ("maxspeed", "lanes") for direction in DIRECTIONS]
     return access_keys(profile).union(
+        [*PATH_KEYS, "is_sidepath"],
         *(rule.keys for rule in [*rules, *profile.measures.values()]),
         [*_LIMIT_KEYS, *_SHOWN_KEYS, *LABEL_KEYS, *directed, f"toll:{profile.modes[0]}"],
         ["direction", "traffic_signals:direction"],

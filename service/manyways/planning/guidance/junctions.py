@@ -21,9 +21,8 @@ from manyways.network.geometry import (
     unit_vector,
 )
 from manyways.network.model import Network
+from manyways.network.turn_costs import SIGHT_M
 
-SIGHT_M = 15
-"""A bearing is taken over this far, as the last metres of a street often curl."""
 STRAIGHT, SLIGHT = 22, 50
 """A turn of fewer degrees than these is none at all, or only a slight one."""
 

@@ -29,7 +29,7 @@ class RouteStep(NamedTuple):
     @property
     def driving_side(self) -> str:
         """The side of the road that traffic keeps to. Where a network does not say, the right."""
-        return getattr(self.leg.network, "driving_side", None) or "right"
+        return self.leg.network.driving_side or "right"
 
     @property
     def lanes(self) -> tuple[Lane, ...]:
