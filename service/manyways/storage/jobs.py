@@ -6,7 +6,7 @@ process dies, so whoever reads an unfinished job and can take its lock knows tha
 
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON
 
 from manyways.errors import ConflictError, ManywaysError
-from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.database import Database, ReadOnlyError
 from manyways.storage.schema import metadata, required
 
 Status = Literal["queued", "running", "succeeded", "failed"]
@@ -59,16 +59,16 @@ def create(database: Database, job_id: uuid.UUID, network: str, files: Sequence[
 def find(database: Database, network: str, job_id: uuid.UUID | None = None) -> Sequence[Job]:
     """Return a network's jobs, newest first, or only the one with an id."""
     query = jobs.select().where(jobs.c.network == network).order_by(jobs.c.created_at.desc())
+    _fail_the_dead(database)
     with database.transaction() as connection:
-        _fail_the_dead(connection)
         chosen = query.where(jobs.c.id == job_id) if job_id else query.limit(100)
         return _jobs(connection.execute(chosen))
 
 
 def unfinished(database: Database) -> Sequence[uuid.UUID]:
     """Return the ids of the jobs that are queued or running."""
+    _fail_the_dead(database)
     with database.transaction() as connection:
-        _fail_the_dead(connection)
         return connection.scalars(sa.select(jobs.c.id).where(_UNFINISHED)).all()
 
 
@@ -105,12 +105,13 @@ def _jobs(rows: Iterable[Any]) -> list[Job]:
     return [{str(name): value for name, value in row._mapping.items()} for row in rows]
 
 
-def _fail_the_dead(connection: sa.Connection) -> None:
+def _fail_the_dead(database: Database) -> None:
     overdue = jobs.c.created_at < sa.func.now() - TIME_TO_START
     started = sa.select(jobs.c.id).where(_UNFINISHED, (jobs.c.status == "running") | overdue)
-    for job_id in connection.scalars(started).all():
-        if connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_lock_key(job_id)))):
-            fail(connection, job_id, DIED)
+    with suppress(ReadOnlyError), database.transaction() as connection:
+        for job_id in connection.scalars(started).all():
+            if connection.scalar(sa.select(sa.func.pg_try_advisory_xact_lock(_lock_key(job_id)))):
+                fail(connection, job_id, DIED)
 
 
 def _finish(connection: sa.Connection, job_id: uuid.UUID, status: Status, **outcome: Any) -> bool:

@@ -138,7 +138,7 @@ class Store:
         versions.check_name(name)
         progress("Preparing for search", None)
         prepared = Snapshot.prepare(network)
-        with self.database.transaction() as connection:
+        with self.database.transaction(bulk=True) as connection:
             load_id = write_load(connection, network, lambda done: progress("Storing", done))
             old = versions.claim_name(connection, name)
             if old.load_id is not None and not overwrite:
@@ -158,7 +158,7 @@ class Store:
     def delete(self, name: str, if_version: Collection[int] | None = None) -> None:
         """Delete a network. If the name is used again, its versions go on from here."""
         self._look_up(name)
-        with self.database.transaction() as connection:
+        with self.database.transaction(bulk=True) as connection:
             old = versions.claim_name(connection, name)
             if old.load_id is None:
                 raise _unknown(name, versions.live_names(connection))

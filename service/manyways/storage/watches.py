@@ -3,6 +3,7 @@
 import re
 import secrets
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import sqlalchemy as sa
 from manyways.errors import ManywaysError, NotFoundError
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.storage import versions
-from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.database import Database, ReadOnlyError
 from manyways.storage.schema import networks, sightings, watches
 
 DIGESTS_KEPT = 32
@@ -101,7 +102,7 @@ class WatchTable:
             raise _unknown()
         network, body, moved_at, life, last_tag = row
         if life < self._ttl + timedelta(seconds=for_s):
-            with self._database.transaction() as connection:
+            with suppress(ReadOnlyError), self._database.transaction() as connection:
                 end = sa.func.greatest(watches.c.expires_at, self._end_of_life(for_s))
                 connection.execute(_update(watch_id).values(expires_at=end))
         return StoredWatch(watch_id, network, body, moved_at, last_tag)
@@ -120,9 +121,9 @@ class WatchTable:
             connection.execute(watches.delete().where(watches.c.id == watch_id))
 
     def record_answer(self, watch_id: str, digest: AnswerDigest) -> None:
-        """Record an answer that is about to be given."""
+        """Record an answer that is about to be given, unless the database is read-only."""
         alive = sa.select(watches.c.id).where(watches.c.id == watch_id)
-        with self._database.transaction() as connection:
+        with suppress(ReadOnlyError), self._database.transaction() as connection:
             if not connection.scalar(alive.with_for_update(key_share=True)):
                 raise _unknown()
             _record_answer(connection, watch_id, digest)

@@ -117,7 +117,7 @@ def handle_errors(app: Flask) -> None:
 
 def _ours(error: ManywaysError) -> Response:
     status = next(STATUSES[base] for base in type(error).__mro__ if base in STATUSES)
-    if isinstance(error, UnavailableError):
+    if type(error) is UnavailableError:
         # Its detail names hosts and files, which are the operator's business only.
         if not context.store().database.away:  # That has been logged, once for all requests.
             logger.warning("%s", error.detail)

@@ -18,6 +18,7 @@ from sqlalchemy.dialects.postgresql import ARRAY
 
 from manyways.kernels.arrays import Integers, ranges
 from manyways.network.texts import CodedTexts, Texts
+from manyways.storage.postgres.time_limits import without_heartbeat
 
 BATCH_ROWS = 50_000
 
@@ -48,6 +49,12 @@ def copy_in(
     names = ", ".join(f'"{name}"' for name in ("load_id", "position", *columns))
     statement = f"COPY {table.name} ({names}) FROM STDIN"
     cursor = connection.connection.cursor()
+    no_heartbeat = without_heartbeat(connection)
+
+    def send(lines: bytes) -> None:
+        with no_heartbeat:
+            cursor.copy_expert(statement, io.BytesIO(lines), len(lines))
+
     # PostgreSQL takes in one batch while the next is being written out.
     with ThreadPoolExecutor(1) as sender:
         sending = sender.submit(lambda: None)
@@ -55,7 +62,7 @@ def copy_in(
             on_batch(done / len(positions))
             lines = _lines(load_id, positions[done : done + BATCH_ROWS], columns)
             sending.result()
-            sending = sender.submit(cursor.copy_expert, statement, io.BytesIO(lines), len(lines))
+            sending = sender.submit(send, lines)
         sending.result()
 
 

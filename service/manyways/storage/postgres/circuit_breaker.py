@@ -1,8 +1,9 @@
 """A circuit breaker, which notices that PostgreSQL is down or silent, and that it is back.
 
-While it is away, requests fail at once instead of each waiting for a timeout, and one thread tries
-to connect. A server that is frozen keeps its connections open, and the driver would wait on one
-for ever, so that thread also cuts the connection of a lookup that is overdue.
+While it is away, requests fail at once instead of each waiting for a timeout, and one thread probes
+it with a query: a pooler accepts connections even with no server behind it. A server that is frozen
+keeps its connections open, and the driver would wait on one for ever, so that thread also cuts the
+connection of a lookup that is overdue.
 """
 
 import logging
@@ -10,7 +11,7 @@ import os
 import socket
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import psycopg2
@@ -49,7 +50,7 @@ class CircuitBreaker:
             self._stopping = self.away = None
 
     def report(self, reason: str) -> None:
-        """Take the database to be away until a connection succeeds."""
+        """Take the database to be away until a probe succeeds."""
         if self.away is None:
             logger.error("%s", reason)
         self.away = reason
@@ -65,9 +66,19 @@ class CircuitBreaker:
                 for connection in list(self.waiting):
                     _cut(connection)
                 with suppress(psycopg2.Error, UnavailableError, OSError):
-                    self._connect().close()
+                    self._probe()
                     self.away = None
                     logger.warning("PostgreSQL answers again.")
+
+    def _probe(self) -> None:
+        with closing(self._connect()) as connection:
+            overdue = threading.Timer(TIMEOUT_S, _cut, [connection])
+            overdue.daemon = True
+            overdue.start()
+            try:
+                connection.cursor().execute("SELECT 1")
+            finally:
+                overdue.cancel()
 
 
 def _cut(connection: Any) -> None:

@@ -6,14 +6,22 @@ from typing import Any
 
 import psycopg2
 import sqlalchemy as sa
+from psycopg2 import errors
 from psycopg2.extensions import parse_dsn
 
 from manyways.errors import InvalidInputError, UnavailableError
 from manyways.settings import Settings
 from manyways.storage.postgres.circuit_breaker import CircuitBreaker
 from manyways.storage.postgres.embedded import EmbeddedPostgres
+from manyways.storage.postgres.time_limits import time_limits
 
 _LOST = (psycopg2.OperationalError, psycopg2.InterfaceError)
+_OVERDUE = (errors.LockNotAvailable, errors.QueryCanceled, errors.IdleInTransactionSessionTimeout)
+_READ_ONLY = "The database is read-only at present, so nothing was changed. Try again later."
+_BUSY = (
+    "The database did not get to this in time (MANYWAYS_DATABASE_TIMEOUT_S), perhaps because of "
+    "another change. Nothing was changed. Try again shortly."
+)
 _CONNECTION_DEFAULTS: dict[str, Any] = {
     "application_name": "manyways",
     "client_encoding": "utf8",
@@ -26,11 +34,23 @@ _CONNECTION_DEFAULTS: dict[str, Any] = {
 }
 
 
+class ReadOnlyError(UnavailableError):
+    """The database answers reads and refuses writes, as a standby or a full one does."""
+
+    code = "database_read_only"
+
+
+class BusyError(UnavailableError):
+    """A transaction ran into one of its time limits."""
+
+    code = "database_busy"
+
+
 class Database:
     """Two pools of connections: one for transactions, and one for the lookups of every request."""
 
     def __init__(self, settings: Settings) -> None:
-        url = settings.database_url
+        url, self._timeout_s = settings.database_url, settings.database_timeout_s
         self._address = _parse(url) if url else {}
         self._embedded = None if url else EmbeddedPostgres(settings.folder())
         self._breaker = CircuitBreaker(self._connect)
@@ -42,18 +62,28 @@ class Database:
         )
 
     @contextmanager
-    def transaction(self, *, frozen: bool = False) -> Iterator[sa.Connection]:
-        """Commit the block's work, or none of it. All `frozen` reads see one moment."""
+    def transaction(self, *, frozen: bool = False, bulk: bool = False) -> Iterator[sa.Connection]:
+        """Commit the block's work, or none of it.
+
+        All `frozen` reads see one moment. `bulk` work, on a whole network, has longer time limits.
+        """
         self._check_not_away()
         try:
             with self._transactions.connect() as connection:
                 if frozen:
                     connection.execution_options(isolation_level="REPEATABLE READ")
-                with connection.begin():
+                with connection.begin(), time_limits(connection, self._timeout_s, bulk=bulk):
                     yield connection
-        except (sa.exc.OperationalError, sa.exc.InterfaceError) as error:
-            raise _unavailable(error.orig) from error
-        except (*_LOST, sa.exc.TimeoutError) as error:
+        except (sa.exc.DBAPIError, psycopg2.Error) as error:
+            cause = getattr(error, "orig", error)
+            if isinstance(cause, errors.ReadOnlySqlTransaction):
+                raise ReadOnlyError(_READ_ONLY) from error
+            if isinstance(cause, _OVERDUE):
+                raise BusyError(_BUSY) from error
+            if isinstance(cause, _LOST):
+                raise _unavailable(cause) from error
+            raise
+        except sa.exc.TimeoutError as error:
             raise _unavailable(error) from error
 
     def lookup(self, statement: str, *parameters: object) -> tuple[Any, ...] | None:
@@ -76,7 +106,7 @@ class Database:
 
     @property
     def away(self) -> bool:
-        """Whether a lookup has failed, and no connection has succeeded since."""
+        """Whether a lookup has failed, and no probe has succeeded since."""
         return self._breaker.away is not None
 
     def disconnect(self) -> None:

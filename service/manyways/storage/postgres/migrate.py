@@ -22,7 +22,7 @@ def migrate(database: Database) -> None:
     config = Config()
     config.set_main_option("script_location", str(folder).replace("%", "%%"))
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    with database.transaction() as connection:
+    with database.transaction(bulk=True) as connection:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_LOCK)))
         if unknown := set(MigrationContext.configure(connection).get_current_heads()) - known:
             raise ConflictError(
