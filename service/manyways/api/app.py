@@ -23,6 +23,7 @@ from manyways.api.http.errors import MIMETYPE, ProblemSchema, handle_errors
 from manyways.api.middleware.cors_and_gzip import allow_origins, compress
 from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.api.middleware.request import RequestMiddleware, install_checks
+from manyways.api.middleware.slow_clients import SlowClients
 from manyways.api.osrm import services as osrm
 from manyways.api.schemas.fields import PointSchema
 from manyways.api.services.watches import WatchService
@@ -59,8 +60,8 @@ class _App(Flask):
 def create_app(store: Store, settings: Settings) -> Flask:
     """Make the application that serves a store."""
     app = _App("manyways", static_folder=None)
-    counts = PrometheusMetrics()
-    app.extensions.update(store=store, settings=settings, metrics=counts)
+    counts, slow_clients = PrometheusMetrics(), SlowClients(settings.transfer_timeout_s)
+    app.extensions.update(store=store, settings=settings, metrics=counts, slow_clients=slow_clients)
     store.on_stale = note_stale
     app.url_map.strict_slashes = False
     app.config.update(MAX_CONTENT_LENGTH=settings.max_body_mb * MEGABYTE, OPENAPI_URL_PREFIX="/")
@@ -71,10 +72,10 @@ def create_app(store: Store, settings: Settings) -> Flask:
     app.register_blueprint(pages.map_page)
     handle_errors(app)
     allow_origins(app, settings)
-    install_checks(app, settings)
+    install_checks(app, settings, slow_clients)
     app.after_request(compress)
     app.extensions["watches"] = WatchService(store, settings)
-    app.wsgi_app = RequestMiddleware(app.wsgi_app, settings, counts)  # type: ignore[method-assign]
+    app.wsgi_app = RequestMiddleware(app.wsgi_app, settings, counts, slow_clients)  # type: ignore[method-assign]
     return app
 
 

@@ -1,10 +1,14 @@
-"""gunicorn's threaded worker: quicker on a busy connection, and not held up by a stalled one."""
+"""gunicorn's threaded worker: quicker on a busy connection, and not held up by a stalled one.
+
+`run` and `notify` are gunicorn's interface for workers. `accept`, `handle` and `handle_error` are
+internal to it, which is why `pyproject.toml` allows only the minor version that is tested.
+"""
 
 import logging
 import mmap
+import os
 import select
 import socket
-import struct
 import sys
 import time
 from collections.abc import Iterable
@@ -19,10 +23,8 @@ from gunicorn.workers.gthread import ThreadWorker
 from manyways.api.http.errors import INTERNAL_FAULT, problem
 from manyways.api.middleware import logs
 from manyways.api.middleware.request import DATA_HEADERS
+from manyways.api.middleware.slow_clients import SlowClients
 from manyways.server.refresher import BackgroundRefresher
-
-STALL_S = 30
-"""A connection that sends or takes nothing for this long in the middle of a request is dropped."""
 
 _LINGER_MS = 5
 _DRAIN_S = 2
@@ -63,40 +65,48 @@ class Worker(ThreadWorker):  # type: ignore[misc]
 
     balancer: AcceptBalancer
     index: int
+    alive: bool
 
     def run(self) -> None:
         """Serve until told to stop, with the threads that each worker has beside its requests."""
         extensions = self.wsgi.extensions
         extensions["watches"].notifier.serving = lambda: self.alive
+        self._slow_clients: SlowClients = extensions["slow_clients"]
         BackgroundRefresher(extensions["store"], extensions["metrics"]).start()
-        for listener in self.sockets:  # Connections inherit these.
-            for option in (socket.SO_RCVTIMEO, socket.SO_SNDTIMEO):
-                listener.setsockopt(socket.SOL_SOCKET, option, struct.pack("ll", STALL_S, 0))
         with logs.writer:
             super().run()
+
+    def notify(self) -> None:
+        """Do what is due at each turn of the main loop, which is at least once a second."""
+        super().notify()
+        self.balancer.report(self.index, self.nr_conns)
+        self._slow_clients.drop_overdue()
+        if os.getppid() != self.ppid:  # The master has been killed. Stop as on SIGTERM.
+            self.alive = False
+        if not self.alive:  # Let go of the port, so that a proxy or a successor need not wait.
+            self.set_accept_enabled(False)
+            while self.sockets:
+                self.sockets.pop().close()
 
     def accept(self, listener: socket.socket) -> None:
         """Take a connection, unless a worker that holds fewer does."""
         self.balancer.yield_connection(self.index, listener)
         super().accept(listener)
-        self.balancer.report(self.index, self.nr_conns)
-
-    def wait_for_and_dispatch_events(self, timeout: float) -> None:
-        """Let the other workers know of the connections that have closed."""
-        self.balancer.report(self.index, self.nr_conns)
-        super().wait_for_and_dispatch_events(timeout)
 
     def handle(self, conn: Any) -> Any:
         """Answer requests until the client pauses, and say whether to keep its connection.
 
         The way back through the main loop wakes two threads, which takes as long as a short search.
         """
-        outcome = super().handle(conn)
-        while outcome is True and self._has_threads_to_spare() and _poll_keep_alive(conn):
+        while True:
+            self._slow_clients.receiving(conn.sock)
             outcome = super().handle(conn)
-        if outcome is False:
-            _lingering_close(conn.sock)
-        return outcome
+            if outcome is False:
+                _lingering_close(conn.sock)
+            if isinstance(outcome, bool):  # Otherwise the first request is still awaited.
+                self._slow_clients.done(conn.sock)
+            if not (outcome is True and self._has_threads_to_spare() and _poll_keep_alive(conn)):
+                return outcome
 
     def handle_error(self, req: Any, client: Any, addr: Any, exc: BaseException) -> None:
         """Answer a request that never reaches Flask with a problem, and keep its URL unlogged."""
@@ -109,19 +119,6 @@ class Worker(ThreadWorker):  # type: ignore[misc]
             response = problem(500, "internal_error", INTERNAL_FAULT)
         with suppress(OSError):
             write_nonblock(client, closing_response(response))
-
-    def is_parent_alive(self) -> bool:
-        """Stop as on SIGTERM when the master has been killed."""
-        alive: bool = super().is_parent_alive()
-        self.alive: bool = self.alive and alive
-        return alive
-
-    def set_accept_enabled(self, enabled: bool) -> None:
-        """Let go of the port on stopping, so that a proxy or a successor need not wait."""
-        super().set_accept_enabled(enabled)
-        if not (enabled or self.alive):
-            while self.sockets:
-                self.sockets.pop().close()
 
     def _has_threads_to_spare(self) -> bool:
         return bool(self.alive and self.nr_conns <= self.cfg.threads)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import orjson
 from flask import Response, request
-from werkzeug.exceptions import BadRequest, RequestEntityTooLarge, UnsupportedMediaType
+from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from manyways.api import context
 from manyways.api.http.errors import MAX_FAULTS, invalid
 from manyways.api.middleware.admission import current_ticket
+from manyways.api.middleware.slow_clients import whole_body
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.search.budget import checkpoint
 from manyways.settings import MEGABYTE
@@ -67,11 +68,7 @@ def read_json() -> Any:
 
 def read_bytes() -> bytes:
     """Return the request's whole body."""
-    body = request.get_data()
-    # Werkzeug cuts a chunked body off at the limit and says nothing.
-    if request.content_length is None and len(body) == request.max_content_length:
-        raise RequestEntityTooLarge
-    return body
+    return whole_body(request)
 
 
 def _refuse_invalid_values(body: bytes) -> None:

@@ -18,6 +18,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from manyways.api.context import current_request
+from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
 from manyways.errors import ManywaysError
 from manyways.planning.query import Query
 from manyways.search.budget import Supervisor, supervisor
@@ -282,4 +283,4 @@ def threads_needed(settings: Settings) -> int:
     pools = 2 * (settings.threads + settings.max_queued)
     long = settings.long_searches * (1 + QUEUED_PER_LONG_SEARCH)
     polls = settings.long_searches + (1 + _QUEUED_PER_POLL) * settings.max_waiting
-    return pools + long + polls + _THREADS_FOR_REFUSALS_AND_PROBES
+    return pools + long + polls + MAX_SLOW_CLIENTS + _THREADS_FOR_REFUSALS_AND_PROBES

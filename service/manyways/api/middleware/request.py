@@ -22,6 +22,12 @@ from manyways.api.middleware.admission import AdmissionControl
 from manyways.api.middleware.auth import ADMIN_PREFIX, Authenticator
 from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.api.middleware.ratelimit import RateLimiter, TrustedProxies
+from manyways.api.middleware.slow_clients import (
+    PacedUpload,
+    SlowClients,
+    connection_of,
+    whole_body,
+)
 from manyways.settings import Settings
 
 Application = Callable[[Any, Any], Iterable[bytes]]
@@ -48,10 +54,14 @@ class RequestMiddleware:
     """The outermost WSGI layer, which every request and answer passes."""
 
     def __init__(
-        self, application: Application, settings: Settings, metrics: PrometheusMetrics
+        self,
+        application: Application,
+        settings: Settings,
+        metrics: PrometheusMetrics,
+        slow_clients: SlowClients,
     ) -> None:
         self._application, self._settings, self._metrics = application, settings, metrics
-        self._proxies = TrustedProxies(settings.trusted_proxies)
+        self._proxies, self._slow_clients = TrustedProxies(settings.trusted_proxies), slow_clients
 
     def __call__(self, environ: Any, start_response: Any) -> Iterable[bytes]:
         """Answer a request in a context of its own, so that it leaves nothing to the next."""
@@ -72,6 +82,8 @@ class RequestMiddleware:
             return self._application(environ, start)
         finally:
             admission.release_slot()
+            if connection := connection_of(environ):
+                self._slow_clients.sending(connection)
             seconds = time.perf_counter() - started - record.slept_s
             self._metrics.record(record, environ["REQUEST_METHOD"], seconds)
             if self._settings.log_requests and (record.endpoint not in _UNLOGGED or record.code):
@@ -110,7 +122,7 @@ def _with_security_headers(
     return completed
 
 
-def install_checks(app: Flask, settings: Settings) -> None:
+def install_checks(app: Flask, settings: Settings, slow_clients: SlowClients) -> None:
     """Check authentication, the rate limit and admission before every endpoint."""
     authenticator, admission = Authenticator(settings), AdmissionControl(settings)
     rate_limiter = RateLimiter(settings.max_requests_per_minute)
@@ -122,7 +134,11 @@ def install_checks(app: Flask, settings: Settings) -> None:
         if request.url_rule:
             record.endpoint = request.url_rule.rule
             record.network = (request.view_args or {}).get("name")
+        environ = request.environ
+        connection = connection_of(environ)
         if record.endpoint in PROBES:
+            if connection:
+                slow_clients.done(connection)
             return
         connection = request.environ.get("gunicorn.socket")
         if request.path.startswith(ADMIN_PREFIX):
@@ -131,11 +147,16 @@ def install_checks(app: Flask, settings: Settings) -> None:
             except Unauthorized:
                 rate_limiter.count(record.client)
                 raise
+            if connection:
+                slow_clients.done(connection)
+                environ["wsgi.input"] = PacedUpload(environ["wsgi.input"], connection, slow_clients)
             admission.admit(connection, admin=True)
             return
         rate_limiter.count(record.client)
         authenticator.check_reader(request, record.key)
         if request.method in ("POST", "PATCH"):
-            record.body = request.get_data()  # First, so that a slow sender holds no slot.
+            record.body = whole_body(request)  # First, so that a slow sender holds no slot.
+        if connection:
+            slow_clients.done(connection)
         if record.endpoint != "/metrics":
             admission.admit(connection, admin=False)
