@@ -112,6 +112,8 @@ class Settings:
     max_polygon_vertices: int = _setting(50_000, _count)
     max_batch: int = _setting(100_000, _count)
     max_watches: int = _setting(100_000, _count)
+    max_watches_per_client: int = _setting(10_000, _count)
+    max_watch_kb: int = _setting(64, _count)
     database_timeout_s: int = _setting(10, _count)
     changes_kept: int = _setting(10_000, _count)
     watch_ttl_s: int = _setting(3600, _count)

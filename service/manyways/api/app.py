@@ -16,6 +16,7 @@ from manyways.api.endpoints import (
     pages,
     routes,
     updates,
+    watch_admin,
     watches,
 )
 from manyways.api.http.endpoint import ADMIN_SECURITY, PROBLEM, openapi_content
@@ -40,6 +41,7 @@ ENDPOINTS = (
     imports.endpoints,
     updates.endpoints,
     watches.endpoints,
+    watch_admin.endpoints,
     osrm.endpoints,
     health.endpoints,
     health.metrics,

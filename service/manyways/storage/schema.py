@@ -149,11 +149,13 @@ watches = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     required("network", sa.Text, sa.ForeignKey(networks.c.name)),
-    # The request as it was sent, with the latest `from`.
+    # The request, without what has no bearing on its answer, and with the latest `from`.
     required("body", JSON),
     required("moved_at", sa.DateTime(timezone=True)),
     required("expires_at", sa.DateTime(timezone=True)),
+    sa.Column("client", sa.Text),
     sa.Index("watches_by_expiry", "expires_at"),
+    sa.Index("watches_by_client", "client", "expires_at"),
 )
 
 # The last few different answers of each watch: a `planning.watches.changes.AnswerDigest`.

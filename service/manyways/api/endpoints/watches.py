@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import orjson
 from flask import Response, request, url_for
 
 from manyways.api import context
@@ -12,9 +13,12 @@ from manyways.api.http.bodies import read_json
 from manyways.api.http.endpoint import EndpointGroup, header, openapi_content
 from manyways.api.http.planning import query_of, render
 from manyways.api.middleware.admission import current_ticket
+from manyways.api.middleware.ratelimit import subscriber_of
 from manyways.api.schemas import watches as schemas
 from manyways.api.services.watches import WatchResult, watch_service
-from manyways.errors import ManywaysError
+from manyways.errors import ManywaysError, TooLargeError
+from manyways.formats.common.values import identifier
+from manyways.planning.polygons import geometry_of
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.planning.watches.plan import WatchQuery
 from manyways.storage.watches import StoredWatch, WatchState
@@ -36,17 +40,18 @@ def create_watch(name: str) -> Response:
 
     The answer is that of `routes/pareto`, with an `id`. The watch lasts while it is asked for.
     """
-    service = watch_service()
-    service.table.check_room()
-    watch = service.table.new(name, read_json())
-    body = _REQUEST.load(watch.body)
+    service, client = watch_service(), subscriber_of(current_request.get().client)
+    service.table.check_room(client)
+    sent = read_json()
+    body = _REQUEST.load(sent)
+    watch = service.table.new(name, _storable(sent))
     try:
         result = service.answer(watch, query_of(WatchQuery, body), strict=True)
-        service.table.create(watch, result.digest)
+        response = _respond(watch, body, result, None)
+        service.table.create(watch, client, result.digest)
     except ManywaysError:
         service.forget(watch.id)
         raise
-    response = _respond(watch, body, result, None)
     response.status_code, response.location = 201, url_for(".get_watch", watch_id=watch.id)
     return response
 
@@ -94,7 +99,7 @@ def move_watch(watch_id: str) -> Response:
     watches, sent = watch_service().table, read_json()
     watch = watches.use(watch_id)
     _MOVE.load(sent)
-    watch = replace(watch, body=watch.body | sent, moved_at=watches.now())
+    watch = replace(watch, body=watch.body | _storable(sent), moved_at=watches.now())
     body = _REQUEST.load(watch.body)
     result = watch_service().answer(watch, _stored_query(body), strict=True)
     watches.move(watch)
@@ -107,6 +112,33 @@ def delete_watch(watch_id: str) -> Response:
     watch_service().table.delete(watch_id)
     watch_service().forget(watch_id)
     return Response(status=204)
+
+
+def _storable(sent: dict[str, Any]) -> dict[str, Any]:
+    """Return a valid body as it is stored, or refuse it for its size.
+
+    The schema has refused unknown fields, so only repeats and GeoJSON's extras are left to drop.
+    """
+    if avoid := dict(sent.get("avoid", {})):
+        if "arcs" in avoid:
+            avoid["arcs"] = list(dict.fromkeys(map(identifier, avoid["arcs"])))
+        if "polygons" in avoid:
+            avoid["polygons"] = list(map(_bare_geometry, avoid["polygons"]))
+        sent = sent | {"avoid": avoid}
+    limit_kb = context.settings().max_watch_kb
+    if len(orjson.dumps(sent)) > limit_kb * 1024:
+        raise TooLargeError(
+            f"A watch's request may take {limit_kb:,} kB (MANYWAYS_MAX_WATCH_KB). "
+            "Simplify its polygons, or avoid fewer arcs."
+        )
+    return sent
+
+
+def _bare_geometry(geojson: dict[str, Any]) -> dict[str, Any]:
+    geometry = geometry_of(geojson)
+    if not isinstance(geometry, dict):
+        return geojson  # Planning says what is wrong with it.
+    return {member: geometry.get(member) for member in ("type", "coordinates")}
 
 
 def _stored_query(body: dict[str, Any]) -> WatchQuery:

@@ -4,7 +4,7 @@ import math
 import mmap
 import time
 from functools import lru_cache
-from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from ipaddress import IPv4Address, IPv6Address, IPv6Network, ip_address, ip_network
 from typing import Any
 
 from werkzeug.exceptions import TooManyRequests
@@ -71,8 +71,14 @@ def _address(text: str) -> IPv4Address | IPv6Address | None:
     return getattr(address, "ipv4_mapped", None) or address
 
 
+def subscriber_of(client: str) -> str:
+    """Return what limits count an address as. One subscriber commonly has all of an IPv6 /64."""
+    address = _address(client)
+    if isinstance(address, IPv6Address):
+        return str(IPv6Network((int(address), 64), strict=False))
+    return str(address or "unknown")
+
+
 @lru_cache(4096)
 def _bucket(client: str) -> int:
-    # One subscriber commonly has all of an IPv6 /64. The hash of bytes is salted at each start.
-    address = _address(client)
-    return hash(address.packed[:8] if address else b"") % _BUCKETS
+    return hash(subscriber_of(client)) % _BUCKETS  # The hash of a string is salted at each start.

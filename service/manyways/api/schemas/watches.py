@@ -4,7 +4,15 @@ from typing import Any, get_args
 
 from marshmallow import ValidationError, fields, post_load, validate
 
-from manyways.api.schemas.fields import DictOf, PlaceField, Schema, StrictInt, describe, list_of
+from manyways.api.schemas.fields import (
+    DictOf,
+    PlaceField,
+    Schema,
+    StrictInt,
+    Text,
+    describe,
+    list_of,
+)
 from manyways.api.schemas.route_answers import (
     ParetoAnswerSchema,
     ParetoRouteSchema,
@@ -102,3 +110,72 @@ class WatchAnswerSchema(ParetoAnswerSchema):
         "stats": ParetoAnswerSchema.example["stats"]
         | {"algorithm": "molpa", "mode": "incremental"},
     }
+
+
+class WatchFilterSchema(Schema):
+    """Which watches are meant."""
+
+    network = Text(**describe("Only those on this network."))
+    client = Text(**describe("Only those of this client, written as the list shows it."))
+
+
+class WatchPageSchema(WatchFilterSchema):
+    """Which watches to list."""
+
+    after = Text(**describe("Begin after the watch with this id."))
+    limit = StrictInt(1, 1000, load_default=100, **describe("The most watches to give."))
+
+
+class WatchSummarySchema(Schema):
+    """A watch, without the trip that it is for."""
+
+    id = fields.String(required=True)
+    network = fields.String(required=True)
+    client = fields.String(
+        required=True,
+        allow_none=True,
+        **describe("The address that made it, or for IPv6 its /64; null if that is not known."),
+    )
+    bytes = fields.Integer(required=True, **describe("The size of its stored request."))
+    moved_at = fields.DateTime(required=True, **describe("When it was made or last moved."))
+    expires_at = fields.DateTime(required=True)
+
+
+class ClientSchema(Schema):
+    """How many of the chosen watches a client has."""
+
+    client = fields.String(required=True, allow_none=True)
+    watches = fields.Integer(required=True)
+
+
+class WatchListSchema(Schema):
+    """One page of watches, in the order of their ids."""
+
+    total = fields.Integer(required=True, **describe("How many there are on all pages."))
+    clients = list_of(ClientSchema, required=True, **describe("The ten that have the most."))
+    watches = list_of(WatchSummarySchema, required=True)
+    next = fields.String(required=True, allow_none=True, **describe("The path of the next page."))
+
+    example = {
+        "total": 1,
+        "clients": [{"client": "203.0.113.7", "watches": 1}],
+        "watches": [
+            {
+                "id": "q3Zk0v9xW1u7sHc2LmN4bA",
+                "network": "helsinki-bike",
+                "client": "203.0.113.7",
+                "bytes": 112,
+                "moved_at": "2027-01-05T08:00:00+00:00",
+                "expires_at": "2027-01-05T09:06:00+00:00",
+            }
+        ],
+        "next": None,
+    }
+
+
+class PurgeSchema(Schema):
+    """What a purge did."""
+
+    deleted = fields.Integer(required=True)
+
+    example = {"deleted": 12}

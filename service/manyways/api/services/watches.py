@@ -124,7 +124,7 @@ class WatchService:
     """Answers watches. What it keeps only saves time, and the least recently used goes first."""
 
     def __init__(self, store: Store, settings: Settings) -> None:
-        self.table = WatchTable(store.database, settings.watch_ttl_s, settings.max_watches)
+        self.table = WatchTable(store.database, settings)
         self.notifier = LongPollNotifier(self.table, settings.max_waiting)
         self.nbytes = 0
         self._store, self._max_bytes = store, settings.watch_memory_mb * MEGABYTE
