@@ -70,6 +70,22 @@ def test_a_left_turn_across_a_dual_carriageway_is_one_turn(middle):
     assert (turn["modifier"], turn["name"]) == ("left", "Avenue")
 
 
+def test_a_driver_is_told_both_turns_of_a_staggered_crossing():
+    town = AsciiMap(
+        """
+              n
+              |
+        w---a-b---e
+            |
+            s
+        """,
+        {"wabe": street("High Street"), "sa": street("Mill Lane"), "bn": street("Mill Lane")},
+        cell_m=5,
+    )
+    assert [step["modifier"] for step in steps(town, "s", "n")[1:-1]] == ["right", "left"]
+    assert told(town, "s", "n", "foot") == []
+
+
 def test_a_curved_slip_road_that_leads_back_is_a_u_turn():
     town = AsciiMap(
         """

@@ -14,7 +14,8 @@ from manyways.planning.guidance.manoeuvres import Kind, Manoeuvre, changes_going
 from manyways.planning.guidance.roads import PUSHING, Road
 
 _AT_ONCE_M = 3
-_JOG_M = 12
+_JOG_M, _CAR_JOG_M = 12, 5
+"""A walker steps across to the far kerb, where a driver has to make both turns."""
 _ONE_JUNCTION_M = 30
 _BRIEF_NAME_M = 50
 _U_TURN_M = 70
@@ -63,7 +64,8 @@ def _join(leg: LegGeometry, kept: list[Manoeuvre], second: Manoeuvre) -> Manoeuv
     if is_brief and not changes_going(old, first.road):
         return _onto(second, second.road, old)
     if first.kind in _TURNS and second.kind in _TURNS:
-        return _two_turns(first, second, gap_m, old)
+        jog_m = _CAR_JOG_M if leg.network.profile == "car" else _JOG_M
+        return _two_turns(first, second, old, gap_m=gap_m, jog_m=jog_m)
     return None
 
 
@@ -76,11 +78,13 @@ def _through_slip_road(first: Manoeuvre, second: Manoeuvre) -> Manoeuvre:
     return first
 
 
-def _two_turns(first: Manoeuvre, second: Manoeuvre, gap_m: float, old: Road) -> Manoeuvre | None:
+def _two_turns(
+    first: Manoeuvre, second: Manoeuvre, old: Road, *, gap_m: float, jog_m: float
+) -> Manoeuvre | None:
     angle = turn_angle(first.before or 0, second.after or 0)
     whole = first._replace(kind="turn", after=second.after, modifier=modifier_of(angle))
     gentle = min(abs(first.angle), abs(second.angle)) < SLIGHT
-    if gap_m < _JOG_M and whole.modifier == "straight" and "fork" not in (first.kind, second.kind):
+    if gap_m < jog_m and whole.modifier == "straight" and "fork" not in (first.kind, second.kind):
         # Crossing to the far kerb changes nothing but, perhaps, the name.
         return whole._replace(kind="new name", road=second.road if second.road.named else old)
     if gap_m < _JOG_M and gentle and whole.modifier != "straight":
@@ -119,18 +123,19 @@ def _turned_back(leg: LegGeometry, manoeuvre: Manoeuvre) -> tuple[int, float] | 
     """Return the arc index and bearing at which the traveller is soon on their way back."""
     start, roads = manoeuvre.arc_index, leg.roads
     old = roads[start - 1]
+    from_carriageway = old.rank >= STREET and leg.is_one_way(start)
     for index in range(start, len(roads)):
         road, gap_m = roads[index], leg.gap_m(start, index)
-        within_m = _U_TURN_M if old.rank >= STREET else _ONE_JUNCTION_M
+        within_m = _U_TURN_M if from_carriageway else _ONE_JUNCTION_M
         if roads[start].link and index <= start + 1:
             within_m = _SLIP_ROAD_M
         if gap_m >= within_m or road.roundabout or road.mode != old.mode:
             break
         alike = not old.named and not road.named and road.highway == old.highway
         if road.is_called_like(old) or (alike and old.rank >= STREET):
-            after = leg.bearing_after(index)
+            after = leg.bearings[index][1]
             # A street may itself bend back at one junction, as on a hill. That is a sharp turn.
-            reversed_ = abs(turn_angle(manoeuvre.before or 0, after)) > _REVERSED
-            if reversed_ and (index > start or leg.is_one_way(index)):
+            goes_back = abs(turn_angle(manoeuvre.before or 0, after)) > _REVERSED
+            if goes_back and (index > start or from_carriageway):
                 return index, after
     return None

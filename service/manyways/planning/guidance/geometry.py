@@ -1,6 +1,7 @@
 """The geometry of one leg of a route: its line, its roads and the junctions between them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,16 +15,16 @@ from manyways.network.model import Network
 from manyways.network.texts import CodedTexts
 from manyways.network.units import ScaledCriterion, distance_criterion, duration_criterion
 from manyways.planning.guidance.junctions import (
-    ARC,
+    ARM_IN,
+    ARM_OUT,
     FIRST_ARM,
     LEAVES,
-    NOTABLE,
-    OPEN,
+    NOTE,
     JunctionIndex,
     junctions_along,
     measure_line,
 )
-from manyways.planning.guidance.roads import Road, road_of, roads_of
+from manyways.planning.guidance.roads import Road, road_finder
 
 _indexes: WeakKeyDictionary[CodedTexts, JunctionIndex] = WeakKeyDictionary()
 """The versions of a network share their column of names until arcs are added, and so one index."""
@@ -76,7 +77,7 @@ class LegGeometry:
     @cached_property
     def roads(self) -> list[Road]:
         """The road that each arc lies on."""
-        return roads_of(self.network, self.arcs)
+        return list(map(self._road_of, self.arcs.tolist()))
 
     @cached_property
     def located(self) -> bool:
@@ -145,15 +146,20 @@ class LegGeometry:
             )
         )
 
-    @cached_property
-    def notable(self) -> list[int]:
-        """The arc indices of the junctions that may need an instruction."""
-        return list(self.arrays.junctions[:, NOTABLE].nonzero()[0].tolist())
+    def notes(self) -> list[tuple[int, int]]:
+        """Return the arc index and the note of each junction that has one."""
+        notes = self.arrays.junctions[:, NOTE]
+        noted = notes.nonzero()[0]
+        return list(zip(noted.tolist(), notes[noted].tolist(), strict=True))
 
-    def bearing_after(self, index: int) -> float:
-        """Return the bearing at which the leg leaves a junction."""
-        first, _, arm_out, _ = self.arrays.junctions[index].tolist()
-        return float(self.arrays.bearings[first + arm_out])
+    @cached_property
+    def bearings(self) -> list[tuple[float, float]]:
+        """The bearings before and after each junction, by arc index. The first is a blank."""
+        junctions, _, bearings = self.arrays
+        first = junctions[1:-1, FIRST_ARM]
+        before = (bearings[first + junctions[1:-1, ARM_IN]] + 180) % 360
+        after = bearings[first + junctions[1:-1, ARM_OUT]]
+        return [(0, 0), *zip(before.tolist(), after.tolist(), strict=True)]
 
     def is_one_way(self, index: int) -> bool:
         """Say whether the leg comes to a junction by a one-way road."""
@@ -163,17 +169,14 @@ class LegGeometry:
     def junction(self, index: int) -> Junction:
         """Return the junction at an arc index other than the first and the last."""
         junctions, arms, bearings = self.arrays
-        first, arm_in, arm_out, _ = junctions[index].tolist()
-        stop = junctions[index + 1, FIRST_ARM]
-        around = bearings[first:stop].tolist()
-        before, after = (around[arm_in] + 180) % 360, around[arm_out]
-        branches = []
-        if len(around) > 2 or arm_in == arm_out:
-            for number, arm in enumerate(arms[first:stop].tolist()):
-                if number not in (arm_in, arm_out):
-                    angle, road = (
-                        turn_angle(before, around[number]),
-                        road_of(self.network, arm[ARC]),
-                    )
-                    branches.append(Branch(road, angle, bool(arm[LEAVES]), bool(arm[OPEN])))
+        (first, arm_in, arm_out, _), (stop, *_) = junctions[index : index + 2].tolist()
+        (before, after), road_of, branches = self.bearings[index], self._road_of, []
+        for number, (arc, _, leaves, is_open, _) in enumerate(arms[first:stop].tolist()):
+            if number != arm_in and number != arm_out:
+                angle = turn_angle(before, bearings.item(first + number))
+                branches.append(Branch(road_of(arc), angle, leaves > 0, is_open > 0))
         return Junction(before, after, turn_angle(before, after), branches, arm_in == arm_out)
+
+    @cached_property
+    def _road_of(self) -> Callable[[int], Road]:
+        return road_finder(self.network)

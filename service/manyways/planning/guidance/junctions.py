@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets
-from manyways.kernels.compiled import builder, subroutine, wide
+from manyways.kernels.compiled import builder, inline, subroutine, wide
 from manyways.network.geometry import (
     LAT,
     LON,
+    METRES_PER_DEGREE,
     Lines,
-    bearing_between,
     chord_between,
     chord_to_m,
     unit_vector,
@@ -29,9 +29,11 @@ STRAIGHT, SLIGHT = 22, 50
 ARC, FAR_END, LEAVES, OPEN, DEGREES = range(5)
 """Columns of an arm: an arc of it that leaves if any does, its other location, whether an arc
 leaves, whether the traveller may take that, and its bearing in whole degrees."""
-FIRST_ARM, ARM_IN, ARM_OUT, NOTABLE = range(4)
+FIRST_ARM, ARM_IN, ARM_OUT, NOTE = range(4)
 """Columns of a junction: its first arm, the places among its arms of the two that the leg takes,
-and whether it may need an instruction."""
+and a note, which is 0 where the same road plainly goes on."""
+NEW_ROAD, DOUBTFUL = 1, 2
+"""The notes: the way on is plain but the road is another, or the way on needs a closer look."""
 _SAME_BEARING = 0.1
 
 
@@ -109,19 +111,22 @@ def junctions_along(
                     arms[arm, OPEN] = allowed or arc == goes_by
         arm_in = _find_arm(arms, bearings, first, count, wide(lines.tail[came_by]), back)
         arm_out = _find_arm(arms, bearings, first, count, wide(lines.head[goes_by]), heading)
-        notable = (
+        doubtful = arm_in == arm_out
+        for arm in range(first, count):
+            turn = 180 - abs(_signed(bearings[arm] - back))
+            if arm == arm_out:
+                doubtful |= turn >= STRAIGHT and count - first > 2
+            elif arms[arm, OPEN]:
+                doubtful |= turn < SLIGHT
+        if doubtful:
+            junctions[number, NOTE] = DOUBTFUL
+        elif (
             index.name[came_by] != index.name[goes_by]
             or index.attributes[came_by] != index.attributes[goes_by]
-            or arm_in == arm_out
-        )
-        for arm in range(first, count):
-            turn = abs((bearings[arm] - back) % 360 - 180)
-            if arm == arm_out:
-                notable |= turn >= STRAIGHT and count - first > 2
-            elif arms[arm, OPEN]:
-                notable |= turn < SLIGHT
+        ):
+            junctions[number, NOTE] = NEW_ROAD
         junctions[number, ARM_IN], junctions[number, ARM_OUT] = arm_in - first, arm_out - first
-        junctions[number, NOTABLE], junctions[number + 1, FIRST_ARM] = notable, count
+        junctions[number + 1, FIRST_ARM] = count
     return junctions, arms[:count], bearings[:count]
 
 
@@ -146,7 +151,7 @@ def measure_line(line: Floats, vertex: Integers) -> tuple[Floats, float, float]:
     return along_m, out, (back + 180) % 360
 
 
-@subroutine
+@inline
 def _bearing_into(lines: Lines, end: int) -> float:
     """Return the bearing into an arc from its tail, or for `~arc` from its head."""
     arc = max(end, ~end)
@@ -161,37 +166,43 @@ def _bearing_into(lines: Lines, end: int) -> float:
 def _bearing_along(
     start: Floats, bends: Floats, first: int, stop: int, step: int, end: Floats
 ) -> float:
-    """Return the bearing from `start` to `SIGHT_M` along a range of `bends` and on to `end`."""
-    origin = behind = unit_vector(start[LON], start[LAT])
-    left_m = float(SIGHT_M)
+    """Return the bearing from `start` to `SIGHT_M` along a range of `bends` and on to `end`.
+
+    Over so short a way the Earth is flat. The bearing is NaN if the line has no length.
+    """
+    narrowing, east, north = math.cos(math.radians(start[LAT])), 0.0, 0.0
+    left = SIGHT_M / METRES_PER_DEGREE
     for row in range(first, stop + step, step):
-        place = end if row == stop else bends[row]
-        point = unit_vector(place[LON], place[LAT])
-        length_m = chord_to_m(chord_between(behind, point))
-        if length_m > left_m:
-            share = left_m / length_m
-            behind = (
-                behind[0] + (point[0] - behind[0]) * share,
-                behind[1] + (point[1] - behind[1]) * share,
-                behind[2] + (point[2] - behind[2]) * share,
-            )
+        lon, lat = (end[LON], end[LAT]) if row == stop else (bends[row, LON], bends[row, LAT])
+        across, up = _signed(lon - start[LON]) * narrowing - east, lat - start[LAT] - north
+        length = math.sqrt(across * across + up * up)
+        share = left / length if length > left else 1.0
+        east, north, left = east + across * share, north + up * share, left - length
+        if left <= 0:
             break
-        behind, left_m = point, left_m - length_m
-    return bearing_between(origin, behind) % 360
+    if east == north == 0:
+        return math.nan
+    bearing = math.degrees(math.atan2(east, north))
+    return bearing + 360 if bearing < 0 else bearing
 
 
-@subroutine
+@inline
+def _signed(degrees: float) -> float:
+    """Bring a difference of two angles between -180 and 180."""
+    return degrees - 360 if degrees > 180 else degrees + 360 if degrees < -180 else degrees
+
+
+@inline
 def _find_arm(
     arms: Integers, bearings: Floats, first: int, stop: int, far_end: int, bearing: float
 ) -> int:
     for arm in range(first, stop):
-        apart = abs((bearings[arm] - bearing + 180) % 360 - 180)
-        if arms[arm, FAR_END] == far_end and apart < _SAME_BEARING:
+        if arms[arm, FAR_END] == far_end and abs(_signed(bearings[arm] - bearing)) < _SAME_BEARING:
             return arm
     return NONE
 
 
-@subroutine
+@inline
 def _insert_arm(
     arms: Integers, bearings: Floats, first: int, stop: int, far_end: int, bearing: float
 ) -> int:

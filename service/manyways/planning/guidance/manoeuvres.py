@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from manyways.network.geometry import turn_angle
 from manyways.network.road_class import STREET
 from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
-from manyways.planning.guidance.junctions import SLIGHT, STRAIGHT
+from manyways.planning.guidance.junctions import NEW_ROAD, SLIGHT, STRAIGHT
 from manyways.planning.guidance.roads import PUSHING, Road
 
 Kind = Literal[
@@ -76,10 +76,17 @@ def modifier_of(angle: float) -> Modifier:
 def manoeuvres_on(leg: LegGeometry) -> Iterator[Manoeuvre]:
     """Yield the manoeuvres between the two ends of a leg that has coordinates."""
     roads, passed = leg.roads, 0
-    for index in leg.notable:
+    for index, note in leg.notes():
+        old, new = roads[index - 1], roads[index]
         if index <= passed:
             continue
-        junction, old, new = leg.junction(index), roads[index - 1], roads[index]
+        if note == NEW_ROAD and _are_of_one_kind(old, new):
+            if new.named and not new.is_called_like(old):
+                before, after = leg.bearings[index]
+                modifier = modifier_of(turn_angle(before, after))
+                yield Manoeuvre(index, "new name", new, before, after, modifier)
+            continue
+        junction = leg.junction(index)
         if not old.roundabout and (new.roundabout or _touches_a_ring(junction)):
             manoeuvre, passed = _roundabout(leg, index, junction)
             yield manoeuvre
@@ -89,6 +96,12 @@ def manoeuvres_on(leg: LegGeometry) -> Iterator[Manoeuvre]:
             found = "notification", modifier_of(junction.angle)
         if found:
             yield Manoeuvre(index, found[0], new, junction.before, junction.after, found[1])
+
+
+def _are_of_one_kind(old: Road, new: Road) -> bool:
+    """Say whether only a new name could be told on passing straight from one to the other."""
+    special = old.roundabout or new.roundabout or old.link != new.link
+    return not special and not changes_going(old, new)
 
 
 def changes_going(old: Road, new: Road) -> bool:

@@ -6,13 +6,13 @@ from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from manyways.kernels.arrays import Indices
 from manyways.network.model import Network
 from manyways.network.road_class import STREET, road_rank
+from manyways.network.texts import CodedTexts
 
 FERRY, TRAIN, PUSHING = "ferry", "train", "pushing bike"
 _MODES = {"shuttle_train": TRAIN, "ferry": FERRY, "pushing": PUSHING}
-_MAX_ROADS_KEPT = 16384
+_MAX_ROADS_KEPT = 65536
 _NOTHING = (None, False, "no")
 
 
@@ -50,12 +50,15 @@ class Road(NamedTuple):
 
     def is_called_like(self, other: "Road") -> bool:
         """Say whether both have the same name or, where a name does not tell, the same number."""
+        if self is other:
+            return self.named
         if self.name and other.name and not (self.fast and other.fast and self.ref):
             return self.name == other.name or bare(self.name) == bare(other.name)
         return bool(self.ref) and not set(self.ref.split("; ")).isdisjoint(other.ref.split("; "))
 
 
-_finders: WeakKeyDictionary[Network, Callable[[int, int], Road]] = WeakKeyDictionary()
+_finders: WeakKeyDictionary[CodedTexts, tuple[CodedTexts, Callable[[int], Road]]]
+_finders = WeakKeyDictionary()
 
 
 @lru_cache(maxsize=4096)
@@ -64,31 +67,21 @@ def bare(name: str) -> str:
     return "".join(name.casefold().split())
 
 
-def roads_of(network: Network, arcs: Indices) -> list[Road]:
-    """Return the road that each of `arcs` lies on."""
-    names, attributes = network.arcs.names, network.arcs.attributes
-    codes = names.codes[arcs].tolist(), attributes.codes[arcs].tolist()
-    return list(map(_road_finder(network), *codes))
-
-
-def road_of(network: Network, arc: int) -> Road:
-    """Return the road that one arc lies on."""
+def road_finder(network: Network) -> Callable[[int], Road]:
+    """Return a function from a stored arc to the road that it lies on, with a cache."""
     arcs = network.arcs
-    return _road_finder(network)(arcs.names.codes.item(arc), arcs.attributes.codes.item(arc))
-
-
-def _road_finder(network: Network) -> Callable[[int, int], Road]:
-    """Return a function from the codes of a name and of attributes to their road, with a cache."""
-    if finder := _finders.get(network):
-        return finder
-    names, attributes = network.arcs.names.vocabulary, network.arcs.attributes.vocabulary
+    if (known := _finders.get(arcs.names)) and known[0] is arcs.attributes:
+        return known[1]
+    # The function must not hold on to the key of `_finders`, or neither would ever be freed.
+    codes, names, attributes = arcs.names.codes, arcs.names.vocabulary, arcs.attributes
     on_foot = network.profile == "foot"
 
     @lru_cache(maxsize=_MAX_ROADS_KEPT)
-    def find(name: int, tags: int) -> Road:
-        return _road(names[name], attributes[tags], on_foot)
+    def find(arc: int) -> Road:
+        return _road(names[codes[arc]], attributes[arc], on_foot)
 
-    return _finders.setdefault(network, find)
+    _finders[arcs.names] = attributes, find
+    return find
 
 
 @lru_cache(maxsize=_MAX_ROADS_KEPT)
