@@ -50,7 +50,7 @@ def test_content_counts_for_more_than_the_name(tmp_path):
         ({"a.pbf": "<!DOCTYPE html><html><body>Not found"}, "is a web page"),
         ({"a.gpx": '<?xml version="1.0"?><gpx version="1.1">'}, "root <gpx>"),
         ({"a.csv": random.Random(0).randbytes(999)}, "not a kind of file"),
-        ({"a.json": '{"type": "FeatureCollection", "features": []}'}, "is GeoJSON"),
+        ({"a.json": '{"type": "FeatureCollection", "features": []}'}, "holds no lines"),
         ({"a.json": '{"arcs": [{"from": "a"'}, "truncated"),
         ({"a.json": '{"arcs":\n[1 2]}'}, "line 2, column 4"),
         ({"a.csv.gz": gzip.compress(TABLE.encode())[:-20]}, "truncated"),

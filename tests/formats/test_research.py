@@ -37,6 +37,29 @@ def test_projected_coordinates_are_left_out_with_a_note(tmp_path):
     assert "not longitude and latitude" in imported.report.notes[0]
 
 
+def test_planar_coordinates_in_the_range_of_degrees_are_left_out_too(tmp_path):
+    nodes = "Node X Y ;\n1 10 10 ;\n2 11 10 ;\n3 11 11 ;\n4 12 11 ;\n"
+    imported = read_network(saved(tmp_path, {"net.tntp": LINKS, "node.tntp": nodes}))
+    assert imported.network.bbox is None
+    assert "do not fit the links' lengths" in imported.report.notes[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "~\tinit_node\tterm_node\tlength\tfree_flow_time\tcritical_speed\tlanes\t;",
+        "~ Init node Term node Length (ft) Free Flow Time (min) critical_speed lanes ;",
+    ],
+)
+def test_tntp_columns_go_by_the_header_and_inf_closes_a_link(tmp_path, header):
+    rows = "1 2 7 3 40 2 ;\n2 1 7 inf 40 2 ;\n"
+    text = f"<NUMBER OF LINKS> 2\n<END OF METADATA>\n{header}\n~ a remark\n{rows}"
+    there, back = document_of(saved(tmp_path, {"net.tntp": text}))["arcs"]
+    assert there["costs"] == {"time": 3, "length": 7}
+    assert there["attributes"] == {"critical_speed": "40", "lanes": "2"}
+    assert (there.get("closed"), back["closed"]) == (None, True)
+
+
 @pytest.mark.parametrize(
     ("files", "criteria"),
     [

@@ -19,29 +19,43 @@ def rich():
     return read_document(rich_document())
 
 
-@pytest.mark.parametrize("name", ["town.json", "TOWN.JSON.gz"])
-def test_json_holds_everything(rich, tmp_path, name):
-    assert write_network(rich, tmp_path / name) == []
-    assert document_of([tmp_path / name]) == rich_document()
+ENDINGS = ["json", "JSON.gz", "csv", "graphml", "geojson"]
 
 
-def test_a_real_map_keeps_its_turn_rules_through_json(data, tmp_path):
-    network = read_network([data / "osm/moscow.osm.gz"]).network
-    write_network(network, path := tmp_path / "moscow.json")
+def by_id(document):
+    """Return a document whose locations are in one order, as flat formats do not keep theirs."""
+    return document | {"locations": sorted(document["locations"], key=lambda each: each["id"])}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_every_format_holds_everything(tmp_path, ending):
+    document = rich_document()
+    document["locations"].append({"id": "alone", "name": " Island ", "lat": 1.5, "lon": 2.5})
+    document["arcs"][1] |= {"name": "Tram ", "attributes": {"fare": "x", "to": 1, "oneway": "no"}}
+    write_network(read_document(document), path := tmp_path / f"town.{ending}")
+    assert by_id(document_of([path])) == by_id(document)
+
+
+@pytest.fixture(scope="module")
+def moscow(data):
+    return read_network([data / "osm/moscow.osm.gz"]).network
+
+
+@pytest.mark.parametrize("ending", ["json", "csv", "graphml", "geojson"])
+def test_a_real_map_comes_back_whole(moscow, tmp_path, ending):
+    write_network(moscow, path := tmp_path / f"moscow.{ending}")
     back = read_network([path]).network
-    assert back.turn_rules == network.turn_rules != ()
-    assert write_document(back) == write_document(network)
+    assert back.turn_rules == moscow.turn_rules != ()
+    assert by_id(write_document(back)) == by_id(write_document(moscow))
 
 
-def test_csv_reads_back_all_that_it_does_not_say_it_lost(rich, tmp_path):
-    notes = write_network(rich, path := tmp_path / "town.csv")
-    assert [note.partition("out ")[2].partition(".")[0] for note in notes] == [
-        *["the turn rules", "the attributes and transfer times of locations"]
-    ]
-    expected = rich_document()
-    del expected["turn_rules"], expected["arcs"][0]["osm_nodes"]
-    del expected["locations"][1]["transfer_s"], expected["locations"][1]["attributes"]
-    assert document_of([path]) == expected
+def test_rows_of_an_export_can_be_sorted_and_removed(rich, tmp_path):
+    write_network(rich, path := tmp_path / "town.csv")
+    header, first, second, _ = path.read_text("utf-8").splitlines()
+    path.write_text("\n".join([header, second, first]), "utf-8")
+    imported = read_network([path])
+    assert write_document(imported.network)["turn_rules"] == [{"arcs": ["1", "2"], "only": True}]
+    assert imported.report.skipped == {"turn rules whose arcs are no longer there": 1}
 
 
 def test_no_cell_would_run_as_a_formula(rich, tmp_path):
@@ -56,13 +70,17 @@ def test_a_plain_network_gives_a_plain_table(tmp_path):
     assert path.read_text().splitlines() == ["id,from,to,time", "0,a,b,1.5"]
 
 
-def test_criteria_named_like_other_columns_read_back(tmp_path):
-    network = network_of(["name", "source", "key", "Fare (EUR)"], [("a", "b", 1, 2, 3, 4)])
-    write_network(network, path := tmp_path / "odd.csv")
+@pytest.mark.parametrize("ending", ["csv", "graphml", "geojson"])
+@pytest.mark.parametrize(
+    "names", [["name", "source", "key", "Fare (EUR)"], ["cost", "reverse_cost", "x1", "oneway"]]
+)
+def test_criteria_named_like_other_columns_read_back(tmp_path, ending, names):
+    network = network_of(names, [("a", "b", 1, 2, 3, 4)])
+    write_network(network, path := tmp_path / f"odd.{ending}")
     assert document_of([path]) == write_document(network)
 
 
-@pytest.mark.parametrize("ending", ["csv", "graphml"])
+@pytest.mark.parametrize("ending", ["csv", "graphml", "geojson"])
 @pytest.mark.parametrize("seed", range(10))
 def test_random_networks_read_back(tmp_path, ending, seed):
     write_network(network := random_network(seed), path := tmp_path / f"random.{ending}")
@@ -91,7 +109,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(rich, tmp_path, mon
     def full_disk(network):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(writer, "arc_entries", full_disk)
+    monkeypatch.setattr(writer, "arc_rows", full_disk)
     (path := tmp_path / "town.csv").write_text("old")
     with pytest.raises(InvalidInputError, match="No space left"):
         write_network(rich, path)

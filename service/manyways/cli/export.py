@@ -20,9 +20,7 @@ def command(name: str, file: Path) -> None:
     with Store(Settings.from_environment()) as store:
         snapshot = store.history(name).snapshot  # What holds only at this hour is not for keeping.
     try:
-        notes = write_network(snapshot.network, file)
+        write_network(snapshot.network, file)
     except OSError as error:
         raise click.ClickException(f"Cannot write {file}: {error.strerror}.") from error
     click.echo(f"Wrote version {snapshot.version} of {name} to {file}")
-    for note in notes:
-        click.echo(f"Note: {note}")

@@ -42,6 +42,14 @@ _PATH = click.Path(exists=True, path_type=Path)
     help="Tables: keep this as an attribute, and not as a criterion.",
 )
 @click.option("--two-way", is_flag=True, help="Tables: each row is also an arc the other way.")
+@click.option("--crs", help="The projection of files that state none, such as EPSG:25832.")
+@click.option(
+    "--snap-m",
+    default=ReadOptions.snap_m,
+    show_default=True,
+    help="Lines: how near two ends must be to join.",
+)
+@click.option("--table", help="Workbooks and GeoPackages: the sheet or layer that holds the arcs.")
 @click.option("--encoding", help="Tables and GTFS: such as cp1251.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="Tables: the decimal mark.")
 @click.option("--timezone", help="Of a table's timetable, and of periods: such as Europe/Helsinki.")

@@ -23,15 +23,24 @@ class FileKind(StrEnum):
     ARCHIVE = "an archive"
 
 
-_KNOWN = "Give OpenStreetMap, GraphML, CSV, xlsx, JSON, GTFS, TNTP or DIMACS files."
+class GisFormat(StrEnum):
+    """The formats of GIS files. Their features are read as the rows of a table."""
+
+    GEOJSON = "GeoJSON"
+    GEOPACKAGE = "GeoPackage"
+    SHAPEFILE = "Shapefile"
+
+
+_KNOWN = (
+    "Give OpenStreetMap, GraphML, CSV, xlsx, JSON, GeoJSON, GeoPackage, Shapefile, GTFS, TNTP or "
+    "DIMACS files."
+)
 _AS_XLSX = "Save it as xlsx or CSV."
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": ("is an old Excel workbook, or one with a password", _AS_XLSX),
     b"%PDF": ("is a PDF", _KNOWN),
     b"\x89PNG": ("is an image", _KNOWN),
     b"\xff\xd8\xff": ("is an image", _KNOWN),
-    b"SQLite format 3": ("is a database or GeoPackage", "Export its arcs as CSV."),
-    b"\0\0\x27\x0a": ("is a shapefile", "Export its arcs as CSV."),
     b"PAR1": ("is a Parquet file", "Export it as CSV."),
     b"version https://git-lfs": ("is a Git LFS pointer", "Fetch the file that it stands for."),
 }
@@ -47,6 +56,12 @@ _BY_ENDING = {
     ".co": FileKind.DIMACS,
 }
 _GTFS_FILES = {"stop_times.txt", "trips.txt", "agency.txt"}
+_GIS_MAGIC = {b"SQLite format 3\0": GisFormat.GEOPACKAGE, b"\0\0\x27\x0a": GisFormat.SHAPEFILE}
+_GEOJSON_OR_DOCUMENT = re.compile(r'"(arcs|locations)"\s*:|"type"\s*:\s*"Feature|\A\{\s*"features"')
+_SIDECAR = re.compile(
+    r"(.+?)\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd|qml|fix|tfw|\w+\.(aux\.)?xml|\w+\.ovr)"
+)
+_GMNS_READ = ("link.csv", "node.csv", "geometry.csv", "config.csv")
 _HEAD_BYTES = 2**16
 
 
@@ -56,7 +71,9 @@ def kind_of(path: Path, max_expanded_mb: int) -> FileKind:
         with files.reading_errors(path):
             if holds_gtfs(list(path.iterdir())):
                 return FileKind.GTFS
-        raise wrong_kind(path, "is a folder, and not a GTFS feed", "Name the files in it.")
+        raise wrong_kind(
+            path, "is a folder, and not a GTFS feed or a GMNS network", "Name the files in it."
+        )
     ending = files.plain_name(path).suffix
     if ending == ".hgt":
         return FileKind.ELEVATION
@@ -68,11 +85,49 @@ def kind_of(path: Path, max_expanded_mb: int) -> FileKind:
         return FileKind.OSM
     if head.startswith(files.TIFF_MAGIC):
         return FileKind.ELEVATION
+    if gis_format(path, max_expanded_mb):
+        return FileKind.TABLE
     for magic, (what, advice) in _UNREADABLE.items():
         if head.startswith(magic):
             raise wrong_kind(path, what, advice)
-    text = head.decode(marked_encoding(head) or "latin-1", "replace").lstrip("\ufeff \t\r\n")
-    return _kind_of_text(path, text, ending)
+    return _kind_of_text(path, _text_of(head), ending)
+
+
+def gis_format(path: Path, max_expanded_mb: int) -> GisFormat | None:
+    """Return the format of a GIS file, or None for any other file."""
+    if files.is_zip(path):
+        return None
+    with files.open_expanded(path, max_expanded_mb) as stream:
+        head = stream.read(_HEAD_BYTES)
+    if (text := _text_of(head)).startswith("{"):
+        first = _GEOJSON_OR_DOCUMENT.search(text)
+        is_geojson = not first[1] if first else files.plain_name(path).suffix == ".geojson"
+        return GisFormat.GEOJSON if is_geojson else None
+    return next((kind for magic, kind in _GIS_MAGIC.items() if head.startswith(magic)), None)
+
+
+def main_files(paths: list[Path], notes: list[str]) -> list[Path]:
+    """Leave out the sidecars of GIS files, and the tables of a GMNS network that are not read."""
+    if len(paths) == 1 and (paths[0] / "link.csv").is_file():
+        paths = sorted(paths[0].glob("*.csv"))
+    names = {path: path.name.lower() for path in paths}
+    if {"link.csv", "node.csv"} <= set(names.values()):
+        others = [path for path in paths if names[path] not in _GMNS_READ]
+        listed = ", ".join(path.name for path in others)
+        notes += (
+            [f"Only links, nodes, geometry and config are read, not {listed}."] if others else []
+        )
+        return [path for path in paths if path not in others]
+    stems = {Path(name).stem for name in names.values() if not _SIDECAR.fullmatch(name)}
+    sidecars = {path: found for path in paths if (found := _SIDECAR.fullmatch(names[path]))}
+    for path, found in sidecars.items():
+        if found[1] not in stems and found[2] in ("shx", "dbf"):
+            raise wrong_kind(path, "is part of a shapefile", "Give its .shp file, or a zip of all.")
+    return [path for path in paths if path not in sidecars or sidecars[path][1] not in stems]
+
+
+def _text_of(head: bytes) -> str:
+    return head.decode(marked_encoding(head) or "latin-1", "replace").lstrip("\ufeff \t\r\n")
 
 
 def holds_gtfs(paths: list[Path]) -> bool:

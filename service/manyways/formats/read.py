@@ -1,31 +1,28 @@
 """The one way in for files of every format. Each reader is imported only when it is needed."""
 
-import shutil
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import orjson
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common import files
-from manyways.formats.common.encodings import encoding_of
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.precision import with_aggregates
-from manyways.formats.common.report import Imported, Progress, Report, silent
+from manyways.formats.common.report import Imported, Progress, Report, ids_alike, silent
 from manyways.formats.common.timezones import with_timezone
-from manyways.formats.detect import FileKind, holds_gtfs, kind_of
-from manyways.formats.json.reader import read_document
+from manyways.formats.detect import FileKind, holds_gtfs, kind_of, main_files
+from manyways.formats.json.reader import load_json, read_document
 
-MAX_ARCHIVE_FILES = 100
 _DEFAULTS = ReadOptions()
 _OF_SEVERAL_FILES = (FileKind.TABLE, FileKind.TNTP, FileKind.DIMACS)
 _READERS_OF_OPTION = {
     "profile": (FileKind.OSM, FileKind.GRAPHML),
     "text_columns": (FileKind.TABLE, FileKind.GRAPHML),
     "two_way": (FileKind.TABLE,),
+    "crs": (FileKind.TABLE, FileKind.TNTP),
+    "snap_m": (FileKind.TABLE,),
+    "table": (FileKind.TABLE,),
     "decimal": (FileKind.TABLE,),
     "min_transfer_s": (FileKind.TABLE, FileKind.GTFS),
     "max_walk_m": (FileKind.GTFS,),
@@ -36,8 +33,9 @@ def read_network(
     paths: Sequence[Path], options: ReadOptions = _DEFAULTS, progress: Progress = silent
 ) -> Imported:
     """Read the files of one network, in whatever format they are."""
+    notes: list[str] = []
     with ExitStack() as stack:
-        kinds = _kinds(list(map(Path, paths)), options, stack)
+        kinds = _kinds(list(map(Path, paths)), options, stack, notes)
         elevation = list(map(Path, options.elevation))
         elevation += [path for path, kind in kinds.items() if kind is FileKind.ELEVATION]
         sources = [path for path, kind in kinds.items() if kind is not FileKind.ELEVATION]
@@ -48,6 +46,9 @@ def read_network(
     if options.driving_side:
         network = replace(network, driving_side=options.driving_side)
     network = with_timezone(network, options.timezone, report)
+    report.notes += notes
+    if kind in (FileKind.TABLE, FileKind.JSON, FileKind.GRAPHML):
+        report.notes += ids_alike(network.locations.ids.tolist())
     unused = [
         name
         for name, readers in _READERS_OF_OPTION.items()
@@ -62,37 +63,22 @@ def read_network(
     return Imported(network, report)
 
 
-def _kinds(paths: list[Path], options: ReadOptions, stack: ExitStack) -> dict[Path, FileKind]:
+def _kinds(
+    paths: list[Path], options: ReadOptions, stack: ExitStack, notes: list[str]
+) -> dict[Path, FileKind]:
     """Return the kind of each file. An archive of no special kind gives way to its files."""
     if holds_gtfs(paths):
         return dict.fromkeys(paths, FileKind.GTFS)
     kinds: dict[Path, FileKind] = {}
-    for path in paths:
+    for path in main_files(paths, notes):
         if (kind := kind_of(path, options.max_expanded_mb)) is not FileKind.ARCHIVE:
             kinds[path] = kind
             continue
-        folder = Path(stack.enter_context(TemporaryDirectory(prefix="manyways-")))
-        for inner in _unpack(path, folder, options):
+        for inner in main_files(files.unpack(path, stack, options.max_expanded_mb), notes):
             kinds[inner] = kind_of(inner, options.max_expanded_mb)
             if kinds[inner] is FileKind.ARCHIVE:
                 raise files.wrong_kind(path, "holds another archive", "Unpack it first.")
     return kinds
-
-
-def _unpack(path: Path, folder: Path, options: ReadOptions) -> list[Path]:
-    unpacked = []
-    with files.open_zip(path, options.max_expanded_mb) as archive:
-        if len(inside := files.members(archive)) > MAX_ARCHIVE_FILES:
-            advice = "Unpack it, and name the files of the network."
-            raise files.wrong_kind(path, f"holds more than {MAX_ARCHIVE_FILES} files", advice)
-        for number, member in enumerate(inside):
-            target = folder / str(number) / files.member_name(member)
-            if not target.name.lower().startswith(("readme", "license", "licence")):
-                target.parent.mkdir()
-                with archive.open(member) as packed, target.open("wb") as plain:
-                    shutil.copyfileobj(packed, plain)
-                unpacked.append(target)
-    return unpacked
 
 
 def _common_kind(sources: list[Path], kinds: dict[Path, FileKind]) -> FileKind:
@@ -162,20 +148,7 @@ def _read(
 def _read_json(path: Path, options: ReadOptions, progress: Progress) -> Imported:
     report = Report("JSON")
     progress("Reading the document", None)
-    content = files.read_expanded(path, options.max_expanded_mb)
-    text = content.decode(encoding_of(content, path.name, options.encoding, report.notes))
-    try:
-        document = orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        if error.pos >= len(text.rstrip()):
-            raise files.damaged(path, f"its JSON stops short at line {error.lineno}") from None
-        raise InvalidInputError(
-            f"{path.name}, line {error.lineno}, column {error.colno}: this is not JSON "
-            f"({error.msg}), at {text[error.pos : error.pos + 20]!r}. Correct it."
-        ) from None
-    if isinstance(document, dict) and "features" in document:
-        advice = "Give a network document with criteria and arcs, or a table of arcs."
-        raise files.wrong_kind(path, "is GeoJSON, which is written but not read", advice)
+    document = load_json(path, options, report)
     try:
         return Imported(read_document(document), report)
     except InvalidInputError as error:

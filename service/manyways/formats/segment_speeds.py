@@ -1,25 +1,54 @@
-"""OSRM's segment speeds: `from_osm_node,to_osm_node,km/h[,rate[,comment]]`, with no header."""
+"""OSRM's segment speeds: `from_osm_node,to_osm_node,km/h[,rate[,comment]]`."""
+
+import csv
+import re
+from typing import NamedTuple
 
 import numpy as np
 
 from manyways.errors import InvalidInputError
+from manyways.formats.common.encodings import marked_encoding
 from manyways.kernels.arrays import Integers
 from manyways.planning.updates.speeds import SegmentSpeeds, why_invalid_speed
 
 _FORM = "from_osm_node,to_osm_node,km/h"
+_FIRST_ROW = re.compile(r"""^[\s"]*-?\d+(?:\.0)?"? *?([,;\t|]| (?= *"?-?\d))""", re.MULTILINE)
+_HEADER = re.compile(r"sep=.|\D*(from|source|start|u\b)\D*(speed|km)(?!.*(mph|m/s))\D*", re.I)
+_NO_DATA = ' \t\xa0\x1a,;|"'
 
 
-def read_speeds(content: bytes) -> tuple[SegmentSpeeds, Integers]:
-    """Return the rows of a feed, and the line of each. Rates and comments are ignored."""
-    rows = []
-    for number, line in enumerate(content.decode("utf-8-sig", "replace").splitlines(), start=1):
-        if not line.strip():
-            continue
+class SpeedFeed(NamedTuple):
+    """The rows of a feed, the line of each, and what its sender should know."""
+
+    speeds: SegmentSpeeds
+    lines: Integers
+    warnings: list[str]
+
+
+def read_speeds(content: bytes) -> SpeedFeed:
+    """Read a feed, as OSRM takes it or as a spreadsheet saves it. Rates and comments are ignored.
+
+    With commas between the columns, `15,5` may be a speed and a rate, or 15.5 km/h. It is read as
+    OSRM reads it, but `0,5` as 0.5 km/h, so that a decimal comma never closes a road.
+    """
+    text = content.decode(marked_encoding(content) or "utf-8", "replace")
+    first = _FIRST_ROW.search(text)
+    delimiter = first[1] if first else ","
+    rows: list[tuple[int, int, float, int]] = []
+    doubtful = []
+    for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
         try:
-            start, end, speed = line.split(",", 3)[:3]
-            nodes, kmh = (int(start), int(end)), float(speed)
-        except ValueError:
-            raise _fault(number, f"Write {_FORM} with no header, not {line[:80]!r}.") from None
+            start, end, speed, *rest = _cells(line, delimiter)
+            nodes = int(start.removesuffix(".0")), int(end.removesuffix(".0"))
+            if delimiter == "," and rest and speed.strip().isdecimal() and rest[0].isdecimal():
+                doubtful.append(number)
+                speed = speed if int(speed) else f"0.{rest[0]}"
+            kmh = float(speed.replace(",", "."))
+        except (ValueError, csv.Error):
+            bare = line.strip(_NO_DATA)
+            if not bare or bare[0] == "#" or (not rows and _HEADER.fullmatch(line)):
+                continue
+            raise _fault(number, f"Write {_FORM}, not {line[:80]!r}.") from None
         if max(map(abs, nodes)) >= 2**63:
             raise _fault(number, "That is too large for the id of an OpenStreetMap node.")
         if why := why_invalid_speed(kmh):
@@ -28,7 +57,23 @@ def read_speeds(content: bytes) -> tuple[SegmentSpeeds, Integers]:
     if not rows:
         raise InvalidInputError(f"The feed is empty. Send lines of {_FORM}.", field="body")
     starts, ends, speeds, numbers = map(np.array, zip(*rows, strict=True))
-    return SegmentSpeeds(start=starts, end=ends, kmh=speeds), numbers
+    warnings = [_doubt(doubtful)] if doubtful else []
+    return SpeedFeed(SegmentSpeeds(start=starts, end=ends, kmh=speeds), numbers, warnings)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' in line or delimiter == " ":
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return line.split(delimiter, 4)
+
+
+def _doubt(lines: list[int]) -> str:
+    more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+    return (
+        f"On line {lines[0]}{more}, the fourth column may be the decimals of a speed with a "
+        "decimal comma. It was ignored as a rate, except after 0: 0,5 is read as 0.5 km/h and "
+        "closes nothing. Write 15.5 with a point, and 0.0 to close a segment."
+    )
 
 
 def _fault(line: int, why: str) -> InvalidInputError:

@@ -8,20 +8,26 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
 
-import numpy as np
 import orjson
 
 from manyways.errors import InvalidInputError
 from manyways.formats.graphs.graphml_writer import write_graphml
-from manyways.formats.json.writer import arc_entries, header_entry, location_entries, rule_entries
-from manyways.formats.tables.writer import arc_rows, points_of, write_csv
+from manyways.formats.json.writer import document_lists, header_entry
+from manyways.formats.tables.headers import NETWORK_COLUMN
+from manyways.formats.tables.writer import (
+    arc_rows,
+    cost_headings,
+    flattened_row,
+    points_of,
+    write_csv,
+)
 from manyways.network.model import Network
 
 Writer = Callable[[Network, TextIO], None]
 
 
-def write_network(network: Network, path: Path) -> list[str]:
-    """Write a whole file or none, and return notes on what its format could not hold."""
+def write_network(network: Network, path: Path) -> None:
+    """Write a whole file or none."""
     path = Path(path)
     ending = Path(path.name.lower().removesuffix(".gz")).suffix
     if ending not in _WRITERS:
@@ -29,15 +35,14 @@ def write_network(network: Network, path: Path) -> list[str]:
             f"The ending of {path.name} names no format. Use one of {', '.join(_WRITERS)}.",
             code="unknown_format",
         )
+    if ending != ".json" and network.arcs.removed.all():
+        raise InvalidInputError("A network without arcs can only be written as .json.")
     try:
         with _replacing(path) as file:
             _WRITERS[ending](network, file)
     except OSError as error:
         detail = f"Cannot write {path}: {error.strerror}. Choose another place."
         raise InvalidInputError(detail, code="unwritable_file") from None
-    return [
-        f"{path.name} leaves out {lost}. JSON holds everything." for lost in _lost(network, ending)
-    ]
 
 
 @contextmanager
@@ -56,44 +61,29 @@ def _replacing(path: Path) -> Iterator[TextIO]:
             partial.unlink()
 
 
-def _lost(network: Network, ending: str) -> Iterator[str]:
-    if ending == ".json":
-        return
-    if network.turn_rules:
-        yield "the turn rules"
-    if ending == ".graphml" and network.timetable:
-        yield "the timetable, other than as text on the arcs"
-    if ending == ".csv":
-        arcs, locations = network.arcs, network.locations
-        unjoined = ~locations.removed
-        unjoined[np.concatenate([arcs.tail[~arcs.removed], arcs.head[~arcs.removed]])] = False
-        if unjoined.any():
-            yield "the locations that no arc joins"
-        if locations.attributes.codes.any() or (locations.transfer_s >= 0).any():
-            yield "the attributes and transfer times of locations"
-
-
 def _write_json(network: Network, file: TextIO) -> None:
-    lists = {"locations": location_entries(network), "arcs": arc_entries(network)}
-    if network.turn_rules:
-        lists["turn_rules"] = rule_entries(network)
-    _write_object(file, header_entry(network), lists)
+    _write_object(file, header_entry(network), document_lists(network))
 
 
 def _write_geojson(network: Network, file: TextIO) -> None:
-    features = (
-        {
-            "type": "Feature",
-            "id": row["id"],
-            "geometry": (points := points_of(row))
-            and {"type": "LineString", "coordinates": points},
-            "properties": row.pop("attributes", {})
-            | {name: value for name, value in row.items() if name not in _IN_THE_GEOMETRY},
-        }
-        for row in arc_rows(network)
-    )
+    headings = set(cost_headings(network).values())
+    features = (_feature(flattened_row(row, headings)) for row in arc_rows(network))
     header = {"type": "FeatureCollection", **header_entry(network)}
+    if "features" in header:  # GeoJSON has a meaning of its own for that word.
+        header[NETWORK_COLUMN] = {"features": header.pop("features")}
     _write_object(file, header, {"features": features})
+
+
+def _feature(row: dict[str, Any]) -> dict[str, Any]:
+    points = points_of(row)
+    return {
+        "type": "Feature",
+        "id": row["id"],
+        "geometry": points and {"type": "LineString", "coordinates": points},
+        "properties": {
+            name: value for name, value in row.items() if not points or name not in _IN_THE_GEOMETRY
+        },
+    }
 
 
 def _write_object(file: TextIO, header: dict[str, Any], lists: dict[str, Any]) -> None:

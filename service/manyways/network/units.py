@@ -23,7 +23,7 @@ class ScaledCriterion(NamedTuple):
 
 def duration_criterion(criteria: Sequence[Criterion]) -> ScaledCriterion | None:
     """Return the criterion that is the time of travel. Without a unit it is in seconds."""
-    return _first_named(criteria, ("time", "duration", "travel_time"), SECONDS_IN)
+    return _first_named(criteria, ("time", "duration", "travel_time", "cost_s"), SECONDS_IN)
 
 
 def required_duration(criteria: Sequence[Criterion]) -> ScaledCriterion:
@@ -43,7 +43,7 @@ def distance_criterion(
     Work that only compares lengths can take `any_unit`. One that is unknown counts as metres too.
     """
     unknown = {each.unit: 1.0 for each in criteria if any_unit}
-    return _first_named(criteria, ("distance", "length"), unknown | METRES_IN)
+    return _first_named(criteria, ("distance", "length", "length_m"), unknown | METRES_IN)
 
 
 def _first_named(

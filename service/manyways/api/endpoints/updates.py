@@ -100,7 +100,7 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     """
     upload = request.files.get("file") if request.mimetype == "multipart/form-data" else None
     content = upload.read() if upload else read_bytes()
-    feed, lines = read_speeds(content)
+    feed, lines, warnings = read_speeds(content)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
         timing = batch.Update(**query).as_change(now)
@@ -110,6 +110,7 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
             "matched": int(matched.sum()),
             "unmatched": int((~matched).sum()),
             "unmatched_lines": lines[~matched][: schemas.MAX_UNMATCHED_LINES].tolist(),
+            **({"warnings": warnings} if warnings else {}),
         }
 
     summary = {"rows": len(lines), "sha256": hashlib.sha256(content).hexdigest(), **request.args}

@@ -127,6 +127,7 @@ class SpeedReceiptSchema(Schema):
     unmatched_lines = fields.List(
         fields.Integer(), required=True, **describe(f"The first {MAX_UNMATCHED_LINES}.")
     )
+    warnings = fields.List(fields.String(), **describe("Rows that could be read in two ways."))
 
     example = {"version": 9, "changed": 2, "matched": 5, "unmatched": 1, "unmatched_lines": [4]}
 

@@ -199,4 +199,7 @@ def _why_off_the_earth(lat: float, lon: float) -> str:
     fault = f"lat {lat:.10g}, lon {lon:.10g} is not on the Earth."
     if on_earth(lon=lat, lat=lon):
         return f"{fault} Latitude and longitude look swapped: exchange them."
-    return f"{fault} Give WGS 84 degrees: lat from -90 to 90 and lon from -180 to 180."
+    return (
+        f"{fault} Give WGS 84 degrees: lat from -90 to 90 and lon from -180 to 180. "
+        "A table may be in another system if --crs names it."
+    )

@@ -4,11 +4,13 @@ import bz2
 import gzip
 import io
 import lzma
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 from manyways.errors import InvalidInputError, ManywaysError, TooLargeError
@@ -17,6 +19,7 @@ from manyways.formats.common.options import MAX_EXPANDED_MB
 MAX_RATIO = 200
 """Real networks pack to a twentieth or so. What expands this many times is not one."""
 ANY_RATIO_MB = 64
+MAX_ARCHIVE_FILES = 100
 
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _OPENERS: dict[bytes, Callable[[Path], Any]] = {
@@ -66,6 +69,33 @@ def open_zip(path: Path, max_expanded_mb: int = MAX_EXPANDED_MB) -> Iterator[zip
             if any(member.flag_bits & 1 for member in inside):
                 raise wrong_kind(path, "is protected by a password", "Unpack it first.")
             yield archive
+
+
+def unpack(path: Path, stack: ExitStack, max_expanded_mb: int) -> list[Path]:
+    """Unpack an archive until `stack` closes. Files that lay together in it still do."""
+    root = Path(stack.enter_context(TemporaryDirectory(prefix="manyways-")))
+    unpacked, folders = [], dict[str, Path]()
+    with open_zip(path, max_expanded_mb) as archive:
+        if len(inside := members(archive)) > MAX_ARCHIVE_FILES:
+            advice = "Unpack it, and name the files of the network."
+            raise wrong_kind(path, f"holds more than {MAX_ARCHIVE_FILES} files", advice)
+        for member in inside:
+            name = member_name(member)
+            folder = folders.setdefault(
+                member.filename.removesuffix(name), root / str(len(folders))
+            )
+            if not name.lower().startswith(("readme", "license", "licence")):
+                folder.mkdir(exist_ok=True)
+                with archive.open(member) as packed, (folder / name).open("wb") as plain:
+                    shutil.copyfileobj(packed, plain)
+                unpacked.append(folder / name)
+    return unpacked
+
+
+def sidecar(path: Path, ending: str) -> Path | None:
+    """Return the file beside `path` that has its name with another ending, if there is one."""
+    candidates = (path.with_suffix(each) for each in (ending, ending.upper()))
+    return next((each for each in candidates if each.is_file()), None)
 
 
 def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:

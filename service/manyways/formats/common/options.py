@@ -14,6 +14,7 @@ from manyways.network.turn_costs import DrivingSide
 
 MAX_EXPANDED_MB = 2048
 MAX_WALK_M = 2000
+MAX_SNAP_M = 100
 
 Box = tuple[float, float, float, float]
 """West, south, east and north."""
@@ -35,6 +36,12 @@ class ReadOptions:
     """These columns of a table are kept as attributes even though they hold numbers."""
     two_way: bool = False
     """Each row of a table is also an arc the other way."""
+    crs: str | None = None
+    """The projection of the files that state none, such as `EPSG:25832`."""
+    snap_m: float = 0.01
+    """Lines without `from` and `to` are joined where their ends are this near."""
+    table: str | None = None
+    """The sheet of a workbook, or layer of a GeoPackage, that holds the arcs if several could."""
     encoding: str | None = None
     """The encoding of a table or a GTFS feed, such as `cp1251`."""
     decimal: str | None = None
@@ -62,6 +69,9 @@ class ReadOptions:
         if not 0 <= self.max_walk_m <= MAX_WALK_M:
             detail = f"Set the longest walk between 0 and {MAX_WALK_M} m, not {self.max_walk_m}."
             raise InvalidInputError(detail, field="max_walk_m")
+        if not 0 <= self.snap_m <= MAX_SNAP_M:
+            detail = f"Join line ends within 0 to {MAX_SNAP_M} m, not {self.snap_m}."
+            raise InvalidInputError(detail, field="snap_m")
         if not 0 <= (self.min_transfer_s or 0) <= 86_400:
             detail = f"Set the transfer time between 0 and 86400 s, not {self.min_transfer_s}."
             raise InvalidInputError(detail, field="min_transfer_s")

@@ -74,6 +74,18 @@ class Faults:
         raise InvalidInputError(detail, errors=errors)
 
 
+def ids_alike(ids: list[str]) -> list[str]:
+    """Return a note if some ids of locations differ only in case, as they may be meant as one."""
+    first: dict[str, str] = {}
+    pairs = [
+        (one, each) for each in ids if (one := first.setdefault(each.casefold(), each)) != each
+    ]
+    listed = ", ".join(f"{shown(one)} and {shown(other)}" for one, other in pairs[:5])
+    more = f", and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
+    advice = "They are separate locations. If they are meant as one, spell them alike."
+    return [f"Some ids differ only in case: {listed}{more}. {advice}"] if pairs else []
+
+
 def shown(value: object) -> str:
     """Return a value as a message quotes it: short, and safe to print."""
     if value is None or isinstance(value, bool):

@@ -172,8 +172,10 @@ def _text(value: object) -> str:
 
 def _osm_way(data: Data) -> int:
     """Return the way of an edge that lies on just one, or else 0."""
-    way = number_in(data.get("osm_way", data.get("osmid")))
-    return int(way) if abs(way) < 2**53 else 0
+    given = data.get("osm_way", data.get("osmid"))
+    if type(given) is int and abs(given) < 2**63:
+        return given
+    return int(way) if abs(way := number_in(given)) < 2**53 else 0
 
 
 def _attributes(data: Data, hidden: Collection[str]) -> str:

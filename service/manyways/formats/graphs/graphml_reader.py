@@ -1,9 +1,12 @@
 """Reading GraphML, as osmnx, NetworkX, igraph, Gephi and Manyways save it."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NoReturn
 from xml.parsers import expat
+
+import orjson
 
 from manyways.errors import ManywaysError
 from manyways.formats.common.files import open_expanded, wrong_kind
@@ -11,7 +14,10 @@ from manyways.formats.common.options import MAX_EXPANDED_MB
 from manyways.formats.common.report import Faults, Imported, Progress, Report, shown, silent
 from manyways.formats.common.xml_files import HEAD_BYTES, has_entities, malformed, xml_chunks
 from manyways.formats.graphs.plain import Edge, Node, PlainGraph, is_set
+from manyways.formats.json.extras import damaged_extras, header_in, with_extras
+from manyways.formats.json.reader import read_header
 from manyways.formats.osm import Profile
+from manyways.formats.tables.headers import NETWORK_COLUMN
 
 _NUMBER_TYPES = {"int": int, "long": int, "float": float, "double": float}
 
@@ -32,7 +38,8 @@ def read_graphml(
     progress("Reading GraphML", None)
     with open_expanded(Path(path), max_expanded_mb) as stream:
         graph = _Parser(Path(path)).parse(stream)
-    return import_graph(
+    extras = _take_extras(graph)
+    imported = import_graph(
         graph,
         profile=profile,
         elevation=elevation,
@@ -40,6 +47,29 @@ def read_graphml(
         report=Report("GraphML from osmnx" if graph.is_from_osmnx else "GraphML"),
         progress=progress,
     )
+    if not extras or profile or elevation:
+        return imported
+    # Our own export. Its header has the criteria's true names, and may have none at all.
+    network, criteria = imported.network, read_header(header_in(extras.values())).criteria
+    arcs = replace(network.arcs, units=network.arcs.units[:, : len(criteria)].copy())
+    network = replace(network, criteria=criteria, arcs=arcs)
+    return replace(imported, network=with_extras(network, extras, graph.source, imported.report))
+
+
+def _take_extras(graph: PlainGraph) -> dict[str, Any]:
+    """Remove and return the extras of an export by the ids of edges, and its header under ""."""
+    if NETWORK_COLUMN not in graph.data:
+        return {}
+    extras = {}
+    for key, data in [("", graph.data), *((edge.key, edge.data) for edge in graph.edges)]:
+        if isinstance(data, dict) and NETWORK_COLUMN in data:
+            try:
+                extras[key or ""] = own = dict(orjson.loads(data.pop(NETWORK_COLUMN)))
+                for field in own.get("arc", ()):
+                    data.pop(field, None)
+            except (TypeError, ValueError):
+                raise damaged_extras(graph.source) from None
+    return extras
 
 
 class _Parser:

@@ -9,6 +9,7 @@ import orjson
 
 from manyways.formats.common.timetable_columns import TIMETABLE_FIELDS
 from manyways.formats.json.writer import Entry, header_entry, location_entries
+from manyways.formats.tables.headers import NETWORK_COLUMN
 from manyways.formats.tables.writer import arc_rows, cost_headings, well_known_text
 from manyways.network.model import Network
 
@@ -28,6 +29,7 @@ _EDGE_TYPES = {
     "closed": "boolean",
     "local": "boolean",
     "osm_way": "long",
+    NETWORK_COLUMN: "string",
 }
 
 
@@ -35,6 +37,7 @@ def write_graphml(network: Network, file: TextIO) -> None:
     """Write a directed multigraph, with `x` and `y` on its nodes as osmnx has them."""
     header: Entry = header_entry(network) | ({"crs": "epsg:4326"} if network.bbox else {})
     headings = cost_headings(network)
+    header[NETWORK_COLUMN] = header_entry(network)
     header["criteria"] = [each | {"name": headings[each["name"]]} for each in header["criteria"]]
     edge_types = dict.fromkeys(headings.values(), "double") | _EDGE_TYPES
     if network.timetable:
@@ -48,7 +51,8 @@ def write_graphml(network: Network, file: TextIO) -> None:
     for entry in location_entries(network):
         entry["x"], entry["y"] = entry.get("lon"), entry.get("lat")
         file.write(f'<node id="{_text(entry["id"])}">{_data(entry, node_keys)}</node>\n')
-    for row in arc_rows(network):
+    for row in arc_rows(network, timetable=False):
+        row = row.get(NETWORK_COLUMN, {}).get("arc", {}) | row  # Other programs see the timetable.
         row["geometry"] = well_known_text(row)
         arc, tail, head = (_text(row[field]) for field in ("id", "from", "to"))
         file.write(

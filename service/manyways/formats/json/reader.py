@@ -4,15 +4,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, pairwise
+from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
+import orjson
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import ARC_FIELDS, LOCATION_FIELDS, arcs_of, locations_of
+from manyways.formats.common.encodings import encoding_of
+from manyways.formats.common.files import damaged, read_expanded
+from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.records import Records
-from manyways.formats.common.report import Faults, shown
+from manyways.formats.common.report import Faults, Report, shown
 from manyways.formats.common.timetable_columns import (
     TIMETABLE_FIELDS,
     TimetableHeader,
@@ -27,7 +32,7 @@ from manyways.network.vehicle import Vehicle
 
 MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
-_HEADER_FIELDS = (
+HEADER_FIELDS = (
     *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
     *("profile", "attribution", "vehicle", "features"),
     *("driving_side", "turn_costs"),
@@ -49,10 +54,25 @@ class NetworkHeader:
     timezone: str | None = None
 
 
+def load_json(path: Path, options: ReadOptions, report: Report) -> Any:
+    """Parse a file, or say where it is not JSON."""
+    content = read_expanded(path, options.max_expanded_mb)
+    text = content.decode(encoding_of(content, path.name, options.encoding, report.notes))
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()):
+            raise damaged(path, f"its JSON stops short at line {error.lineno}") from None
+        raise InvalidInputError(
+            f"{path.name}, line {error.lineno}, column {error.colno}: this is not JSON "
+            f"({error.msg}), at {text[error.pos : error.pos + 20]!r}. Correct it."
+        ) from None
+
+
 def read_document(document: object) -> Network:
     """Check a parsed JSON document and return its network, or raise its first faults."""
     faults = Faults()
-    top = Records.of_object(document, (*_HEADER_FIELDS, "locations", "arcs", "turn_rules"), faults)
+    top = Records.of_object(document, (*HEADER_FIELDS, "locations", "arcs", "turn_rules"), faults)
     top.require("arcs", "Give the network a list of arcs.")
     header = _header(top)
     faults.check()
@@ -70,7 +90,7 @@ def read_document(document: object) -> Network:
 
 def read_header(document: object) -> NetworkHeader:
     """Check the part of a document that has no arcs, locations or turn rules."""
-    top = Records.of_object(document, _HEADER_FIELDS, faults := Faults())
+    top = Records.of_object(document, HEADER_FIELDS, faults := Faults())
     header = _header(top)
     faults.check()
     return header

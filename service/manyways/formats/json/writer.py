@@ -45,6 +45,17 @@ def header_entry(network: Network) -> Entry:
     return _without_none(header)
 
 
+def document_lists(network: Network) -> dict[str, Iterable[Entry]]:
+    """Return the long lists of the document by name. Each can be gone through once."""
+    lists: dict[str, Iterable[Entry]] = {
+        "locations": location_entries(network),
+        "arcs": arc_entries(network),
+    }
+    if network.turn_rules:
+        lists["turn_rules"] = rule_entries(network)
+    return lists
+
+
 def location_entries(network: Network) -> Iterator[Entry]:
     """Yield the object of each location."""
     locations = network.locations

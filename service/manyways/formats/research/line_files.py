@@ -25,9 +25,9 @@ def numbered_lines(path: Path, options: ReadOptions, report: Report) -> Iterator
 
 
 def table_of(path: Path, header: Sequence[str], rows: Iterator[Row], faults: Faults) -> TypedSheet:
-    """Hold rows whose first columns are the fields `from` and `to`, or `id`."""
+    """Hold rows that have the fields `from` and `to`, or `id`."""
     sheet = sheet_of(path.name, list(header), rows, " ", faults)
-    fields = {name: index for index, name in enumerate(header[:2]) if name in ("from", "to", "id")}
+    fields = {name: index for index, name in enumerate(header) if name in ("from", "to", "id")}
     return TypedSheet(sheet, fields, ".", faults)
 
 

@@ -22,7 +22,7 @@ _SAMPLE = 2000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN_DEGREES = re.compile(r"-?\d{1,3}[.,]\d+")
 _ASIDE = re.compile(r"((grand )?totals?|sum)?:?", re.IGNORECASE)
-_TRUTHS = {
+TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "x"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
 }
@@ -31,7 +31,7 @@ _IDS = ("id", "from", "to", "trip")
 _SECONDS = ("duration_s", "transfer_s")
 _FLAGS = (
     *("closed", "local", "terminal", "from_terminal", "to_terminal"),
-    *("two_way", "can_board", "can_alight"),
+    *("can_board", "can_alight"),
 )
 
 
@@ -69,6 +69,10 @@ class TypedSheet:
         """Return the columns that hold something and have not been taken."""
         taken = set(self._index.values())
         return [at for at, cells in enumerate(self.sheet.cells) if at not in taken and any(cells)]
+
+    def heading(self, field: str) -> str:
+        """Return the heading of a column that has been taken."""
+        return self.sheet.header[self._index[field]]
 
     def sample(self, index: int) -> list[str]:
         """Return cells from all over a column, leaving out those that stand for nothing."""
@@ -145,8 +149,7 @@ class TypedSheet:
         return numbers.marks_shown(cell for at in columns for cell in self.sample(at))
 
     def _place(self, row: int, column: str) -> str:
-        index = self._index.get("geometry" if column == "bends" else column)
-        return self.sheet.place(row, column if index is None else self.sheet.header[index])
+        return self.sheet.place(row, self.heading(column) if column in self._index else column)
 
 
 def _is_numeric(field: str) -> bool:
@@ -177,7 +180,7 @@ def _parser(field: str) -> Callable[[str], Any] | None:
         return _truth
     if field in ("attributes", NETWORK_COLUMN):
         return _json_object
-    return {"geometry": _line, "osm_way": _osm_id}.get(field)
+    return _osm_id if field == "osm_way" else None
 
 
 def _degrees(cell: str) -> float | None:
@@ -192,9 +195,9 @@ def _degrees(cell: str) -> float | None:
 
 
 def _truth(cell: str) -> bool:
-    if cell.lower() not in _TRUTHS:
+    if cell.lower() not in TRUTHS:
         raise ValueError(f"Write true or false, not {shown(cell)}.")
-    return _TRUTHS[cell.lower()]
+    return TRUTHS[cell.lower()]
 
 
 def _osm_id(cell: str) -> int:
@@ -209,17 +212,3 @@ def _json_object(cell: str) -> dict[str, Any]:
     if not isinstance(parsed, dict):
         raise ValueError(f"{shown(cell)} is not a JSON object. Correct it, or rename the column.")
     return parsed
-
-
-def _line(cell: str) -> list[list[float]]:
-    """Read a line in well-known text."""
-    match = re.fullmatch(r"(?:MULTI)?LINESTRING\s*Z?\s*\(+([^()]*)\)+", cell, re.IGNORECASE)
-    try:
-        points = (
-            [list(map(float, point.split()[:2])) for point in match[1].split(",")] if match else []
-        )
-    except ValueError:
-        points = []
-    if len(points) < 2 or any(len(point) != 2 for point in points):
-        raise ValueError(f"Write the geometry as LINESTRING (lon lat, ...), not {shown(cell)}.")
-    return points

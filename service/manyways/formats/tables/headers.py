@@ -11,12 +11,17 @@ Aliases = Mapping[str, Sequence[str]]
 NETWORK_COLUMN = "manyways"
 """The first cell of this column holds what a JSON document says of the whole network."""
 
-_LAT = ("lat", "latitude", "y")
-_LON = ("lon", "lng", "long", "longitude", "x")
+REVERSE = "reverse_"
+"""The column `reverse_cost` holds the `cost` of the way back, and so for any criterion."""
+
+_LAT = ("lat", "latitude", "y", "ycoord")
+_LON = ("lon", "lng", "long", "longitude", "x", "xcoord")
+_GEOMETRY = ("geometry", "wkt", "thegeom", "geom", "geomway", "wkbgeometry", "wktgeom")
 _END_PAIRS = (
     *(("from", "to"), ("source", "target"), ("u", "v"), ("origin", "destination")),
     *(("source", "destination"), ("src", "dst"), ("src", "dest"), ("origin", "dest")),
     *(("tail", "head"), ("start", "end"), ("init", "term"), ("a", "b"), ("node1", "node2")),
+    ("fnode", "tnode"),
 )
 _END_SUFFIXES = ("", "id", "node", "nodeid", "stop", "stopid", "station", "location", "city")
 
@@ -25,20 +30,23 @@ def _of_end(end: int, suffixes: Sequence[str]) -> list[str]:
     return [pair[end] + suffix for pair in _END_PAIRS for suffix in suffixes]
 
 
+_ENDS: Aliases = {"from": _of_end(0, _END_SUFFIXES), "to": _of_end(1, _END_SUFFIXES)}
 ARC_COLUMNS: Aliases = {
-    "from": _of_end(0, _END_SUFFIXES),
-    "to": _of_end(1, _END_SUFFIXES),
-    "id": ("id", "arcid", "edgeid", "linkid"),
+    **_ENDS,
+    "id": ("id", "arcid", "edgeid", "linkid", "gid"),
     "name": ("name", "street", "streetname", "line"),
     "departs": ("departs", "departure", "departuretime", "depart", "dep"),
     "arrives": ("arrives", "arrival", "arrivaltime", "arrive", "arr"),
     "trip": ("trip", "tripid"),
     "two_way": ("twoway", "bidirectional", "bothways"),
-    "geometry": ("geometry", "wkt"),
-    "from_lat": _of_end(0, _LAT),
-    "from_lon": _of_end(0, _LON),
-    "to_lat": _of_end(1, _LAT),
-    "to_lon": _of_end(1, _LON),
+    "directed": ("directed",),
+    "oneway": ("oneway",),
+    "dir_flag": ("dirflag",),
+    "geometry": _GEOMETRY,
+    "from_lat": (*_of_end(0, _LAT), "y1", "lat1"),
+    "from_lon": (*_of_end(0, _LON), "x1", "lon1"),
+    "to_lat": (*_of_end(1, _LAT), "y2", "lat2"),
+    "to_lon": (*_of_end(1, _LON), "x2", "lon2"),
     **{
         field: (field.replace("_", ""),)
         for field in (
@@ -58,6 +66,7 @@ TIMETABLE_COLUMNS: Aliases = {
 """These have their meaning only beside `departs` or `arrives`."""
 LOCATION_COLUMNS: Aliases = {
     "id": ("id", "nodeid", "locationid", "stopid", "osmid", "node", "location", "stop", "code"),
+    "geometry": _GEOMETRY,
     "name": ("name", "stopname", "label"),
     "lat": (*_LAT, "stoplat"),
     "lon": (*_LON, "stoplon"),
@@ -65,9 +74,29 @@ LOCATION_COLUMNS: Aliases = {
     "transfer_s": ("transfers",),
     "attributes": ("attributes",),
 }
-ALWAYS_COSTS = ("time", "distance", "length", "cost", "fare", "price", "weight", "duration")
-NEVER_COSTS = re.compile(r"(.*_)?(id|osmid|fid|key|ref|code|zip|oneway|reversed)|index|unnamed:.*")
+SHARED_LINE_COLUMNS: Aliases = {"geometry_id": ("geometryid",), "geometry": _GEOMETRY}
+"""GMNS may keep its lines in a table of their own."""
+CONFIG_COLUMNS: Aliases = {
+    "crs": ("crs",),
+    "length_unit": ("longlength",),
+    "currency": ("currency",),
+}
+"""These are read from the one row of a GMNS config.csv."""
+OWN_HEADINGS = {*ARC_COLUMNS, *TIMETABLE_COLUMNS} - {"directed", "oneway", "dir_flag"}
+"""No export has ever put a criterion under one of these."""
 
+ALWAYS_COSTS = ("time", "distance", "length", "cost", "fare", "price", "weight", "duration")
+NEVER_COSTS = re.compile(
+    # Ids, then coordinates, then flags.
+    r"(.*_)?(id|osmid|fid|gid|oid|objectid|key|ref|code|zip|osm)|objectid_\d+|id_\d+|index|unnamed:.*"
+    r"|u|v|source|target|[uv]_original|(from|to)_?node|[ft]node_?"
+    r"|[xyz][12]?|(.*_)?(lat|lon|lng|latitude|longitude|easting|northing|[xyz]_?coord)[12]?"
+    r"|(from|to|start|end|mid|centroid)_[xyz]"
+    r"|(.*_)?(one_?way|reversed|flag)|(is|has)_.*|directed|dir|direction|bridge|tunnel"
+)
+
+_TRUNCATED = {"reverse_co": "reverse_cost"}
+"""A shapefile keeps only ten letters of a heading."""
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]", re.DOTALL)
 
 
@@ -89,7 +118,8 @@ def heading_of(text: str) -> ColumnHeading:
     text = unicodedata.normalize("NFC", text[:200]).strip().lstrip("#\ufeff")
     match = _WITH_UNIT.fullmatch(text)
     name, unit = (match[1], match[2].strip()) if match else (text, None)
-    return ColumnHeading("_".join(name.lower().split()), unit)
+    name = "_".join(name.lower().split())
+    return ColumnHeading(_TRUNCATED.get(name, name), unit)
 
 
 def fields_of(header: Sequence[str], aliases: Aliases) -> dict[str, int]:
@@ -107,19 +137,42 @@ def fields_of(header: Sequence[str], aliases: Aliases) -> dict[str, int]:
     return {field: index for field, index in found.items() if index is not None}
 
 
-def holds_arcs(header: Sequence[str]) -> bool:
-    """Say whether a row is the header of a table of arcs."""
-    return {"from", "to"} <= fields_of(header, ARC_COLUMNS).keys()
+def end_columns(header: Sequence[str]) -> dict[str, int]:
+    """Return the columns `from` and `to`, by headings that go together if there are such."""
+    for pair in _END_PAIRS:
+        aliases = {
+            field: [word + suffix for suffix in _END_SUFFIXES]
+            for field, word in zip(("from", "to"), pair, strict=True)
+        }
+        if len(found := fields_of(header, aliases)) == 2:
+            return found
+    return fields_of(header, _ENDS) if has_ends(header) else {}
 
 
-def holds_locations(header: Sequence[str]) -> bool:
+def has_ends(header: Sequence[str]) -> bool:
+    """Say whether a header has the columns `from` and `to`."""
+    return len(fields_of(header, _ENDS)) == 2
+
+
+def has_id(header: Sequence[str]) -> bool:
+    """Say whether a header has a column that could name locations."""
+    return bool({"id", "name"} & fields_of(header, LOCATION_COLUMNS).keys())
+
+
+def is_config(header: Sequence[str]) -> bool:
+    """Say whether a row is the header of a GMNS config.csv."""
+    return bool(fields_of(header, {"config": ("datasetname", "longlength", "shortlength")}))
+
+
+def _holds_locations(header: Sequence[str]) -> bool:
     """Say whether a row is the header of a table of locations."""
     fields = fields_of(header, LOCATION_COLUMNS).keys()
-    if {"from", "to"} & fields_of(header, ARC_COLUMNS).keys() and "lat" not in fields:
+    if fields_of(header, _ENDS) and "lat" not in fields:
         return False
     return len(fields) > 1 and ("id" in fields or {"name", "lat", "lon"} <= fields)
 
 
 def is_header(row: Sequence[str]) -> bool:
-    """Say whether a row is the header of either kind of table."""
-    return holds_arcs(row) or holds_locations(row)
+    """Say whether a row is the header of any kind of table."""
+    has_geometry = "geometry" in fields_of(row, SHARED_LINE_COLUMNS)
+    return has_ends(row) or has_geometry or _holds_locations(row) or is_config(row)

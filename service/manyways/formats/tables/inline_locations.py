@@ -6,7 +6,6 @@ import numpy as np
 
 from manyways.formats.common.records import Records
 from manyways.formats.common.report import MAX_FAULTS, shown
-from manyways.network.geometry import LAT, LON
 
 _ENDS = ("from", "to")
 _FIELDS = ("lat", "lon", "name", "terminal")
@@ -38,17 +37,14 @@ def described_ends(links: Records) -> Records | None:
 
 
 def _cells(links: Records, field: str) -> list[Any]:
-    """Return a field's value at each mention. The ends of a geometry stand in for coordinates."""
+    """Return a field's value at each mention."""
     columns = [links.columns.get(f"{end}_{field}") for end in _ENDS]
-    lines = links.columns.get("geometry") if field in ("lat", "lon") else None
-    if not any(columns) and not lines:
+    if not any(columns):
         return []
     cells = np.full((links.count, 2), None)
     for end, column in enumerate(columns):
         if column:
             cells[:, end] = column
-        elif lines:
-            cells[:, end] = [line and line[-end][LAT if field == "lat" else LON] for line in lines]
     return list(cells.ravel())
 
 

@@ -10,12 +10,15 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
+import orjson
 
 from manyways.formats.common.report import shown
 from manyways.kernels.arrays import Floats
 from manyways.network.units import SECONDS_IN
 
-MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
+MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
+"""These stand for no value. The last is PostgreSQL's."""
+INFINITE = frozenset({"inf", "+inf", "infinity"})
 
 _CURRENCIES = "$€£¥₹₽₩"
 _SPACES = "[ '\u2019]"
@@ -29,6 +32,28 @@ _PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+
+
+def is_missing(cell: str) -> bool:
+    """Say whether a cell is one of the ways to write that there is no value."""
+    return len(cell) < 5 and cell.lower() in MISSING
+
+
+def cell_text(value: object) -> str:
+    """Write a value from a workbook or a GIS file as a cell that can be read in only one way."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e18:
+            return str(int(value))
+        # A fourth decimal keeps 1.234 from being taken for a thousand and more.
+        text = "" if value != value else f"{value:.15g}"
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(value, dict | list):
+        return orjson.dumps(value).decode()
+    return "" if value is None or isinstance(value, bytes) else str(value)
 
 
 def is_number(cell: str) -> bool:

@@ -4,12 +4,16 @@ import csv
 import io
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Self
+
+import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import MAX_FAULTS, Faults, shown
+from manyways.kernels.arrays import Integers
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
@@ -33,12 +37,37 @@ class Sheet:
     cells: list[list[str]]
     lines: "array[int]"
     delimiter: str | None
-    """A workbook has no delimiter."""
+    """A workbook or a GIS file has no delimiter."""
+    title: str = ""
+    """Its name within a workbook or a GeoPackage."""
+    format: str | None = None
+    """The format of a GIS file, whose rows are features."""
+    shapes: np.ndarray | None = None
+    """The Shapely geometry of each row, or None, in the system `crs` if that is stated."""
+    crs: str | None = None
+    holds_points: bool = False
 
     def place(self, row: int, heading: str) -> str:
         """Name a row, and a column if there is a heading, as the user's editor would."""
-        line = f"{self.name}, {'line' if self.delimiter else 'row'} {self.lines[row]}"
+        noun = "feature" if self.format else "line" if self.delimiter else "row"
+        line = f"{self.name}, {noun} {self.lines[row]}"
         return f"{line}, column {heading}" if heading else line
+
+    def taken(self, rows: Integers) -> Self:
+        """Return a sheet of these rows."""
+        listed = rows.tolist()
+        return replace(
+            self,
+            cells=[[cells[row] for row in listed] for cells in self.cells],
+            lines=array("q", [self.lines[row] for row in listed]),
+            shapes=None if self.shapes is None else self.shapes[rows],
+        )
+
+
+def check_width(name: str, header: Sequence[str]) -> None:
+    """Refuse a table with too many columns."""
+    if any(map(str.strip, header[MAX_COLUMNS:])):
+        raise InvalidInputError(f"{name} has more than {MAX_COLUMNS} columns. Remove some.")
 
 
 def sheet_of(
@@ -54,8 +83,7 @@ def sheet_of(
 
     With `only`, the other columns are left empty and cells that repeat share their memory.
     """
-    if any(map(str.strip, header[MAX_COLUMNS:])):
-        raise InvalidInputError(f"{name} has more than {MAX_COLUMNS} columns. Remove some.")
+    check_width(name, header)
     header = header[:MAX_COLUMNS]
     sheet = Sheet(
         name, [each.strip() for each in header], [[] for _ in header], array("q"), delimiter

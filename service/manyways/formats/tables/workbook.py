@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -15,6 +16,7 @@ from manyways.errors import ManywaysError
 from manyways.formats.common.files import damaged, open_zip, wrong_kind
 from manyways.formats.common.report import Faults, Report
 from manyways.formats.common.values import clock_text
+from manyways.formats.tables.numbers import cell_text
 from manyways.formats.tables.sheet import HEADER_WITHIN, Row, Sheet, sheet_of
 
 _MAX_ROWS = 2**20
@@ -39,7 +41,8 @@ def read_sheets(
                 name, rows = f"{path.name}, sheet {worksheet.title}", _rows(worksheet)
                 top = islice(rows, HEADER_WITHIN if worksheet.sheet_state == "visible" else 0)
                 if header := next((cells for _, cells in top if is_header(cells)), None):
-                    sheets.append(sheet_of(name, header, rows, None, faults))
+                    sheet = sheet_of(name, header, rows, None, faults)
+                    sheets.append(replace(sheet, title=worksheet.title))
                 else:
                     report.notes.append(f"{name} is hidden, or holds no arcs or locations.")
         except ManywaysError:
@@ -62,16 +65,9 @@ def _rows(worksheet: Any) -> Iterator[Row]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if value is None or isinstance(value, str):
-        return value or ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        if value % 1 or abs(value) >= 1e18:
-            # A fourth decimal keeps 1.234 from being taken for a thousand and more.
-            return re.sub(r"(\.\d{3})$", r"\g<1>0", f"{value:.15g}")
-        padding = cell.number_format if re.fullmatch("0+", cell.number_format or "") else ""
-        return str(int(value)).zfill(len(padding))
+    if value is None or isinstance(value, str | int | float):
+        is_padded = type(value) in (int, float) and re.fullmatch("0+", cell.number_format or "")
+        return cell_text(value).zfill(len(cell.number_format) if is_padded else 0)
     if isinstance(value, time):
         value = datetime.combine(_EXCEL_EPOCH, value)
     if isinstance(value, datetime) and value.year <= 1900:

@@ -1,19 +1,21 @@
 """Writing arcs as flat rows that describe their own ends, for CSV, GraphML and GeoJSON."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TextIO
 
 import numpy as np
 import orjson
 
 from manyways.formats.common.timetable_columns import TIMETABLE_FIELDS
-from manyways.formats.json.writer import Entry, arc_entries, header_entry, location_entries
+from manyways.formats.json.extras import arcs_with_extras
+from manyways.formats.json.writer import Entry, header_entry, location_entries
 from manyways.formats.tables.cells import guarded
 from manyways.formats.tables.headers import (
     ARC_COLUMNS,
     NETWORK_COLUMN,
     NEVER_COSTS,
+    REVERSE,
     TIMETABLE_COLUMNS,
     fields_of,
     heading_of,
@@ -22,6 +24,21 @@ from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 
 END_FIELDS = ("name", "lat", "lon", "terminal")
+ARC_FIELDS = (
+    "id",
+    "from",
+    "to",
+    "costs",
+    "name",
+    "closed",
+    "local",
+    "osm_way",
+    "attributes",
+    "bends",
+)
+"""Every flat format has a place for these fields of an arc."""
+_ROW_FIELDS = {*ARC_FIELDS, *TIMETABLE_FIELDS, NETWORK_COLUMN}
+_ROW_FIELDS |= {f"{end}_{field}" for end in ("from", "to") for field in END_FIELDS}
 
 
 def write_csv(network: Network, file: TextIO) -> None:
@@ -32,8 +49,8 @@ def write_csv(network: Network, file: TextIO) -> None:
     for index, row in enumerate(arc_rows(network)):
         row["geometry"] = well_known_text(row)
         if index == 0:
-            row[NETWORK_COLUMN] = header_entry(network)
-        writer.writerow([_cell(row.get(column)) for column in columns])
+            row[NETWORK_COLUMN] = header_entry(network) | row.get(NETWORK_COLUMN, {})
+        writer.writerow([cell_of(row.get(column)) for column in columns])
 
 
 def _columns(network: Network) -> list[str]:
@@ -58,7 +75,7 @@ def _columns(network: Network) -> list[str]:
         *("id", "from", "to", *cost_headings(network).values()),
         *(TIMETABLE_FIELDS if network.timetable else ()),
         *(name for name, column in optional.items() if column.any()),
-        *([NETWORK_COLUMN] if _needs_header(network) else []),
+        *([NETWORK_COLUMN] if _needs_header(network) or _has_extras(network) else []),
     ]
 
 
@@ -68,16 +85,22 @@ def _needs_header(network: Network) -> bool:
         each == Criterion(each.name)
         and heading_of(heading).name == each.name
         and not NEVER_COSTS.fullmatch(heading)
+        and not heading.startswith(REVERSE)
         for each, heading in zip(network.criteria, cost_headings(network).values(), strict=True)
     )
 
 
-def _cell(value: object) -> object:
+def _has_extras(network: Network) -> bool:
+    return any(NETWORK_COLUMN in row for row in arc_rows(network))
+
+
+def cell_of(value: object) -> str:
+    """Return a value of a row as the text of a cell."""
     if isinstance(value, str):
         return guarded(value)
     if isinstance(value, list):
-        return " ".join(value)
-    return orjson.dumps(value).decode() if isinstance(value, bool | dict) else value
+        return " ".join(map(str, value))
+    return "" if value is None else orjson.dumps(value).decode()
 
 
 def cost_headings(network: Network) -> dict[str, str]:
@@ -89,19 +112,44 @@ def cost_headings(network: Network) -> dict[str, str]:
     }
 
 
-def arc_rows(network: Network) -> Iterator[Entry]:
-    """Yield each arc's object, with its costs and the fields of its ends at the top."""
+def arc_rows(network: Network, *, timetable: bool = True) -> Iterator[Entry]:
+    """Yield each arc's object, with its costs and the fields of its ends at the top.
+
+    What a row has no field for goes into its extras, as does the timetable unless it is wanted.
+    """
     headings = cost_headings(network)
     locations = {
         entry["id"]: [(field, entry[field]) for field in END_FIELDS if field in entry]
         for entry in location_entries(network)
     }
-    for row in arc_entries(network):
-        row.pop("osm_nodes", None)
+    held = {*ARC_FIELDS, *(TIMETABLE_FIELDS if timetable else ())}
+    for row, extras in arcs_with_extras(network, held, {"id", *END_FIELDS}):
         row.update((headings[name], cost) for name, cost in row.pop("costs").items())
         for end in ("from", "to"):
             row.update((f"{end}_{field}", value) for field, value in locations[row[end]])
-        yield row
+        yield row | {NETWORK_COLUMN: extras} if extras else row
+
+
+def flattened_row(row: Entry, headings: Collection[str]) -> Entry:
+    """Return a row with its attributes as fields, but for those that are named like another."""
+    attributes = row.pop("attributes", {})
+    clashing = {
+        key: each for key, each in attributes.items() if key in _ROW_FIELDS or key in headings
+    }
+    free = {key: each for key, each in attributes.items() if key not in clashing}
+    return free | row | ({"attributes": clashing} if clashing else {})
+
+
+def nested_row(row: Entry, headings: Collection[str]) -> Entry:
+    """Undo `flattened_row`."""
+    free = {
+        key: each for key, each in row.items() if key not in _ROW_FIELDS and key not in headings
+    }
+    clashing = row.get("attributes")
+    attributes = free | (clashing if isinstance(clashing, dict) else {})
+    return {key: each for key, each in row.items() if key not in free} | {
+        "attributes": attributes or None
+    }
 
 
 def points_of(row: Entry) -> list[list[float]] | None:
