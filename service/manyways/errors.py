@@ -53,15 +53,13 @@ class TooLargeError(ManywaysError):
     code = "too_large"
 
 
-class OutOfTimeError(TooLargeError):
-    """Work that has no partial answer did not end within its budget."""
+class DeadlineError(ManywaysError):
+    """The request's time ran out at a point where it had no answer to give."""
 
-    code = "timeout"
+    code = "deadline_exceeded"
 
-    def __init__(self) -> None:
-        super().__init__(
-            "The request ran out of time or memory. Ask for less, or raise `timeout_ms`."
-        )
+    def __init__(self, detail: str = "Out of time or memory. Raise `timeout_ms`, or ask for less."):
+        super().__init__(detail)
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

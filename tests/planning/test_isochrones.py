@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry import shape
 
 from manyways.demo import DEMO_FILE, DEMO_TRIP
-from manyways.errors import InvalidInputError, OutOfTimeError
+from manyways.errors import DeadlineError, InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.network.geometry import METRES_PER_DEGREE, Point
 from manyways.network.model import polylines
@@ -71,7 +71,8 @@ def test_a_place_is_inside_if_a_route_reaches_it_within_the_contour(helsinki, si
         cost = min(plan_pareto(helsinki, query).front @ list(rates.values()), default=math.inf)
         at = in_metres(shapely.Point(point.lon, point.lat))
         for contour, area, streets in zip(contours, areas, lines, strict=True):
-            assert (streets.distance(at) < 0.02) == (cost <= contour)
+            # Costs are rounded to 0.1 s, in which a bicycle covers half a metre.
+            assert streets.distance(at) < 0.5 if cost <= contour else streets.distance(at) > 0.02
             if cost <= contour:
                 assert area.distance(at) <= found[0].margin_m
                 inside += 1
@@ -131,5 +132,5 @@ def test_bad_requests_are_refused(helsinki):
             isochrones(helsinki, contours, origin=DEMO_TRIP[0], **options)
     with pytest.raises(InvalidInputError, match="need coordinates"):
         isochrones(Snapshot.prepare(network_of(["time"], [("a", "b", 1)])), [1], origin="a")
-    with pytest.raises(OutOfTimeError):
+    with pytest.raises(DeadlineError):
         isochrones(helsinki, [900], origin=DEMO_TRIP[0], timeout_ms=0.01)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from manyways.demo import DEMO_FILE
-from manyways.errors import InvalidInputError, OutOfTimeError
+from manyways.errors import DeadlineError, InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point, bearings, distance_m, turn_angle
@@ -141,7 +141,7 @@ def test_what_a_matrix_cannot_do_is_refused(asked, message):
 def test_a_matrix_gives_up_at_its_deadline(helsinki):
     points = scattered(helsinki, random.Random(0), 50)
     for snapshot in both_ways(helsinki):
-        with pytest.raises(OutOfTimeError, match="timeout_ms"):
+        with pytest.raises(DeadlineError, match="timeout_ms"):
             matrix_of(snapshot, points, timeout_ms=0.5)
 
 

@@ -16,7 +16,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Self
 
-from manyways.errors import OutOfTimeError
+from manyways.errors import DeadlineError
 
 DEFAULT_MEMORY_BYTES = 512 << 20
 
@@ -91,7 +91,7 @@ class Budget:
         """Pause between two slices of work that is of no use half done, or give it up."""
         supervisor.get().checkpoint(self.deadline)
         if self.spent:
-            raise OutOfTimeError
+            raise DeadlineError
 
     def slices(self, count: int, size: int) -> Iterator[tuple[int, int]]:
         """Yield the start and end of each `size` of `count` items, with a `check` before it."""
@@ -142,4 +142,4 @@ class Resumable(ABC):
     def finish(self, budget: Budget) -> None:
         """Run a search that is of no use half done."""
         if not self.run(budget):
-            raise OutOfTimeError
+            raise DeadlineError

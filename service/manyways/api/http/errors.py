@@ -15,10 +15,11 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from manyways.api import context
 from manyways.api.context import current_request
-from manyways.api.middleware.admission import ClientGoneError, DeadlineError, OverloadedError
+from manyways.api.middleware.admission import ClientGoneError, OverloadedError
 from manyways.api.schemas.fields import DictOf, Schema, describe
 from manyways.errors import (
     ConflictError,
+    DeadlineError,
     InvalidInputError,
     ManywaysError,
     NotFoundError,

@@ -19,7 +19,7 @@ from contextvars import ContextVar
 
 from manyways.api.context import current_request
 from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
-from manyways.errors import ManywaysError
+from manyways.errors import DeadlineError, ManywaysError
 from manyways.planning.query import Query
 from manyways.search.budget import Supervisor, supervisor
 from manyways.settings import Settings
@@ -50,12 +50,6 @@ class OverloadedError(ManywaysError):
     """There is no room for the request at present; the same one may work later."""
 
     code = "overloaded"
-
-
-class DeadlineError(ManywaysError):
-    """The request's time ran out at a point where it had no answer to give."""
-
-    code = "deadline_exceeded"
 
 
 class ClientGoneError(ManywaysError):

@@ -17,7 +17,7 @@ from manyways.api.http.planning import query_of
 from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, indices_of, osrm_error, snap_requests_of
 from manyways.api.schemas.fields import Schema
-from manyways.errors import InvalidInputError, NotFoundError, TooLargeError
+from manyways.errors import DeadlineError, InvalidInputError, NotFoundError, TooLargeError
 from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion, to_units
 from manyways.network.geometry import distance_m
@@ -230,5 +230,6 @@ def _from_planning(error: InvalidInputError) -> Response:
 endpoints.register_error_handler(ValidationError, _from_options)
 endpoints.register_error_handler(InvalidInputError, _from_planning)
 endpoints.register_error_handler(NotFoundError, lambda error: _error("InvalidUrl", error.detail))
+endpoints.register_error_handler(DeadlineError, lambda error: _error("TooBig", error.detail))
 endpoints.register_error_handler(TooLargeError, lambda error: _error("TooBig", error.detail))
 endpoints.record(lambda setup: setup.app.add_url_rule(f"{PREFIX}/<path:path>", "osrm", _unknown))

@@ -39,7 +39,7 @@ class BulkRequestSchema(BaseQuerySchema):
     timeout_ms = StrictInt(
         1,
         **describe(
-            "When to give up, with the error `timeout`. "
+            "When to give up, with the error `deadline_exceeded`. "
             "At most the setting MANYWAYS_MAX_TIMEOUT_MS.",
             default=BULK_TIMEOUT_MS,
         ),

@@ -17,7 +17,7 @@ from manyways.search.budget import Budget
 
 
 @serialize.register(Matrix)
-def matrix_document(matrix: Matrix, geometry: GeometryForm, *, steps: bool) -> Document:
+def matrix_document(matrix: Matrix, geometry: GeometryForm, **extras: bool) -> Document:
     """Return the whole HTTP answer. A cell without a route is NaN, which is written as null."""
     return _common_fields(matrix) | {
         "sources": [waypoint_document(waypoint) for waypoint in matrix.sources],
@@ -52,7 +52,7 @@ def _labels(waypoints: Sequence[Waypoint]) -> list[str | int]:
 
 @serialize.register(IsochroneAnswer)
 def isochrones_document(
-    answer: IsochroneAnswer, geometry: GeometryForm, *, steps: bool
+    answer: IsochroneAnswer, geometry: GeometryForm, **extras: bool
 ) -> Document:
     """Return a GeoJSON FeatureCollection, with the answer's other fields as foreign members."""
     credit = answer.waypoint.network.attribution

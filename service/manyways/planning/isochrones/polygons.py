@@ -74,7 +74,10 @@ def grid_around(
     _draw_streets(snapshot, reached, frame, levels, budget)
     for step in range(_off_street_cells(frame.cell_m)):
         budget.check()
-        nearest = _around(levels, np.minimum, diagonals=step % 2 == 1)
+        nearest = _around(levels, np.minimum, diagonals=False)
+        if step % 2:  # With a diagonal step every other time, areas grow about evenly all round.
+            corners = _around(levels, np.minimum, diagonals=True)
+            np.copyto(nearest, corners, where=nearest == _NO_STREET)
         np.copyto(levels, nearest, where=levels == _NO_STREET)
     return frame, levels
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.errors import OutOfTimeError
+from manyways.errors import DeadlineError
 from manyways.kernels.arrays import Floats, Indices, Integers, ranges
 from manyways.kernels.workspace import Workspace
 from manyways.network.geometry import LAT, LON, distance_m
@@ -139,7 +139,7 @@ def _pareto_labels(
     )
     sizes, costs, complete = one_to_all(within, budget)
     if not complete:
-        raise OutOfTimeError
+        raise DeadlineError
     return nodes.repeat(sizes), costs
 
 
