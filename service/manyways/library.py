@@ -85,10 +85,16 @@ class Router:
         origin: Place,
         destination: Place,
         preferences: Sequence[str] | Mapping[str, float] | Pairwise | None = None,
+        *,
+        rates: Mapping[str, float] | None = None,
         **options: Any,
     ) -> RankedAnswer:
-        """Rank routes by an order of criteria, by weights, or by pairwise judgements."""
-        if isinstance(preferences, Pairwise):
+        """Rank routes by an order of criteria, weights, pairwise judgements, or `rates`."""
+        if rates is not None and preferences is not None:
+            raise InvalidInputError("Give `preferences` or `rates`, not both.", field="preferences")
+        if rates is not None:
+            options["preferences"] = Preferences(rates=rates)
+        elif isinstance(preferences, Pairwise):
             options["preferences"] = Preferences(pairwise=preferences)
         elif isinstance(preferences, Mapping):
             options["preferences"] = Preferences(weights=preferences)

@@ -1,6 +1,8 @@
 """`manyways route`: plan on a stored network, with no server."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -64,7 +66,19 @@ def _preferences(text: str) -> Preferences:
     metavar="A,B",
     help="Rank by these criteria, the most important first, or by weights: A=3,B=1.",
 )
+@click.option(
+    "--rates",
+    type=lambda text: Preferences(rates=_numbers(_names(text))),
+    metavar="A=1,B=0.05",
+    help="Rank by what one unit of each criterion costs.",
+)
 @click.option("--pareto", type=_names, metavar="A,B", help="List every best trade-off.")
+@click.option(
+    "--convex", is_flag=True, default=None, help="List only those that are best for some weights."
+)
+@click.option(
+    "--tolerance", type=float, help=f"Of a convex front.  [default: {ParetoQuery.tolerance}]"
+)
 @click.option("--alternatives", type=int, metavar="K", help="List K routes that really differ.")
 @click.option("--via", multiple=True, metavar="PLACE", help="A place to pass. Repeat for more.")
 @click.option(
@@ -85,6 +99,13 @@ def _preferences(text: str) -> Preferences:
     type=lambda text: vehicle(_numbers(_names(text))),
     metavar="height_m=3.2",
     help=f"The vehicle, by some of these: {', '.join(SIZES)}.",
+)
+@click.option(
+    "--max-over-best",
+    type=lambda text: _numbers(_names(text)),
+    multiple=True,
+    metavar="A=FACTOR",
+    help="At most this many times the best value that any route has, such as time=1.3.",
 )
 @click.option(
     "--depart-at",
@@ -108,6 +129,7 @@ def command(
     places: tuple[str, ...],
     via: tuple[str, ...],
     limit: tuple[dict[str, float], ...],
+    max_over_best: tuple[dict[str, float], ...],
     as_json: bool,
     plot: Path | None,
     **choices: Any,
@@ -128,7 +150,7 @@ def command(
         "origin": _place(network, places[0]),
         "destination": _place(network, places[1]),
         "via": [_place(network, place) for place in via],
-        "limits": {key: _limit(network, key, most) for each in limit for key, most in each.items()},
+        "limits": _limits(network, limit, max_over_best),
         "memory_bytes": settings.search_memory_mb * MEGABYTE,
     }
     given = {key: value for key, value in choices.items() if value is not None}
@@ -149,8 +171,12 @@ def _check_usage(places: tuple[str, ...], choices: dict[str, Any]) -> None:
     if len(places) != 2:
         raise click.UsageError("After the network's name, give two places: FROM and TO.")
     chosen = {key for key, value in choices.items() if value is not None}
-    if len(chosen & {"prefer", "pareto", "alternatives"}) > 1:
-        raise click.UsageError("Give only one of --prefer, --pareto and --alternatives.")
+    if len(chosen & {"prefer", "rates", "pareto", "alternatives"}) > 1:
+        raise click.UsageError("Give only one of --prefer, --rates, --pareto and --alternatives.")
+    if "convex" in chosen and "pareto" not in chosen:
+        raise click.UsageError("--convex is for trade-offs. Use it with --pareto.")
+    if "tolerance" in chosen and "convex" not in chosen:
+        raise click.UsageError("--tolerance is for a convex front. Use it with --convex.")
     if "scoring" in chosen and chosen & {"pareto", "alternatives"}:
         raise click.UsageError("--scoring is for ranked routes. Use it with --prefer.")
     if {"max_routes", "alternatives"} <= chosen:
@@ -162,7 +188,8 @@ def _plan(snapshot: Snapshot, given: dict[str, Any]) -> Answer[Any]:
         return plan_pareto(snapshot, ParetoQuery(criteria=given.pop("pareto"), **given))
     if "alternatives" in given:
         return plan_alternatives(snapshot, AlternativesQuery(k=given.pop("alternatives"), **given))
-    return plan_ranked(snapshot, RankedQuery(preferences=given.pop("prefer", None), **given))
+    preferences = given.pop("prefer", None) or given.pop("rates", None)
+    return plan_ranked(snapshot, RankedQuery(preferences=preferences, **given))
 
 
 def _plot(snapshot: Snapshot, answer: Answer[Any], file: Path) -> None:
@@ -197,6 +224,16 @@ def _place(network: Network, text: str) -> Place:
         raise InvalidInputError(f"{len(ids)} locations are called {text!r}. Give an id: {some}.")
     detail = f"There is no location {text!r}. Give an id, a name, or a point such as 60.17,24.94."
     raise InvalidInputError(detail + did_you_mean(text, names))
+
+
+def _limits(
+    network: Network, values: Sequence[dict[str, float]], factors: Sequence[dict[str, float]]
+) -> dict[str, Limit]:
+    limits = {name: _limit(network, name, value) for each in values for name, value in each.items()}
+    for each in factors:
+        for name, factor in each.items():
+            limits[name] = replace(limits.get(name, Limit()), max_over_best=factor)
+    return limits
 
 
 def _limit(network: Network, name: str, value: float) -> Limit:

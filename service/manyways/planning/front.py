@@ -5,7 +5,7 @@ front, found by the same search, is exactly the front of the trip.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +27,9 @@ def find_front(
     budget: Budget,
     algorithm: str = "auto",
     epsilon: float = 0,
+    when_slow: Callable[[], None] | None = None,
 ) -> Front[Route]:
-    """Search each leg of a trip over `columns`, and join the results."""
+    """Search each leg of a trip over `columns` with `solve`, and join the results."""
     joining = len(resolved.waypoints) > 2
     if joining:
         # The legs and the join each add their error. The last factor outweighs the rounding.
@@ -39,8 +40,8 @@ def find_front(
             # Legs differ widely in difficulty, so each may take more than an even share.
             own_budget = budget.share(2 / (len(resolved.legs) - done + 2)) if joining else budget
             problem = resolved.problem(leg, columns)
-            fronts.append(solve(problem, own_budget, space, algorithm, epsilon))
-    return join_legs(resolved, columns, fronts, budget, epsilon)
+            fronts.append(solve(problem, own_budget, space, algorithm, epsilon, when_slow))
+    return join_legs(resolved, columns, fronts, budget, epsilon, when_slow)
 
 
 def join_legs(
@@ -49,23 +50,27 @@ def join_legs(
     paths: Sequence[Front[Path]],
     budget: Budget,
     epsilon: float = 0,
+    when_slow: Callable[[], None] | None = None,
 ) -> Front[Route]:
     """Make the front over `columns` from the front of `resolved.problem` for each leg."""
     compared = resolved.objective_columns(columns)
     pairs = zip(resolved.legs, paths, strict=True)
-    fronts = [_with_direct_legs(resolved, leg, compared, found) for leg, found in pairs]
+    fronts = [with_direct_legs(resolved, leg, compared, found) for leg, found in pairs]
     if not fronts:
         return Front(np.empty((0, len(columns)), np.int64), list[Route]().__getitem__, epsilon=0)
     if len(resolved.waypoints) == 2:
         front = fronts[0].map(lambda leg: resolved.route([leg]))
     else:
-        front = _chain(resolved, compared, fronts, budget, epsilon).map(resolved.route)
+        problem, legs_along = chain_of(resolved, compared, fronts)
+        with Workspace() as space:
+            joined = solve(problem, budget, space, epsilon=epsilon, when_slow=when_slow)
+        front = _with_work_of(fronts, joined).map(legs_along).map(resolved.route)
     if len(compared) == len(columns) and not resolved.legs[0].direct:
         return front
     return replace(front, costs=front.costs[:, : len(columns)]).pareto_filtered()
 
 
-def _with_direct_legs(
+def with_direct_legs(
     resolved: StreetQuery, leg: LegProblem, columns: list[int], paths: Front[Path]
 ) -> Front[RouteLeg]:
     """Put the legs that stay on one arc before those found. Either may then be dominated."""
@@ -77,13 +82,10 @@ def _with_direct_legs(
     return front
 
 
-def _chain(
-    resolved: StreetQuery,
-    columns: list[int],
-    fronts: list[Front[RouteLeg]],
-    budget: Budget,
-    epsilon: float,
-) -> Front[list[RouteLeg]]:
+def chain_of(
+    resolved: StreetQuery, columns: list[int], fronts: list[Front[RouteLeg]]
+) -> tuple[Problem, Callable[[Path], list[RouteLeg]]]:
+    """State the problem of joining the legs' fronts, and say which legs a path of it takes."""
     sizes = [len(front) for front in fronts]
     leg_of_arc, first_arc = np.repeat(np.arange(len(fronts)), sizes), np.cumsum([0, *sizes])
     destination = resolved.legs[-1].end
@@ -98,15 +100,18 @@ def _chain(
     problem = Problem(
         Metric(graph), *ends, np.arange(len(columns)), len(columns), resolved.limits[columns]
     )
-    with Workspace() as space:
-        joined = solve(problem, budget, space, epsilon=epsilon)
 
     def legs_along(path: Path) -> list[RouteLeg]:
         return [fronts[leg_of_arc[arc]][arc - first_arc[leg_of_arc[arc]]] for arc in path.arcs]
 
+    return problem, legs_along
+
+
+def _with_work_of(fronts: list[Front[RouteLeg]], joined: Front[Path]) -> Front[Path]:
+    """Add the work and the errors of the legs' searches to those of their join."""
     proven = [front.epsilon for front in fronts if front.epsilon is not None]
     overall = None
     if joined.epsilon is not None and len(proven) == len(fronts):
         overall = max(proven) + joined.epsilon + max(proven) * joined.epsilon
     stats = sum((front.stats for front in fronts), NO_WORK) + replace(joined.stats, algorithm="")
-    return replace(joined.map(legs_along), stats=stats, epsilon=overall)
+    return replace(joined, stats=stats, epsilon=overall)

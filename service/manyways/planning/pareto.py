@@ -7,22 +7,31 @@ from typing import Self
 
 import numpy as np
 
+from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
 from manyways.planning.answer import Answer, Stats
+from manyways.planning.convex import (
+    DEFAULT_TOLERANCE,
+    ConvexFront,
+    Standby,
+    convex_front,
+    convex_part,
+)
+from manyways.planning.front import find_front
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
-from manyways.planning.resolve import in_time
+from manyways.planning.resolve import StreetQuery, in_time
 from manyways.planning.route import Route, units_of
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget, supervisor
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
-from manyways.search.result import Front
 
 LARGEST_EPSILON = 10
 _MIN_EXTRACTED = 10
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
+MAX_TOLERANCE = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,12 +41,22 @@ class ParetoQuery(Query):
     criteria: Sequence[str]
     max_routes: int = 10
     epsilon: float = 0
+    convex: bool = False
+    """Asks only for routes that are best for some weighting, to within `tolerance`."""
+    tolerance: float = DEFAULT_TOLERANCE
 
     def check(self) -> None:
         """Refuse settings that are wrong whatever the network."""
         check_choice(self.algorithm, ALGORITHMS, field="algorithm")
         check_range(self.max_routes, 1, MAX_ROUTES, field="max_routes")
         check_range(self.epsilon, 0, LARGEST_EPSILON, field="epsilon")
+        check_range(self.tolerance, 0, MAX_TOLERANCE, field="tolerance")
+        if self.convex and self.epsilon:
+            detail = "A convex front has a `tolerance` in place of `epsilon`. Leave `epsilon` out."
+            raise InvalidInputError(detail, field="epsilon")
+        if self.convex and self.algorithm != "auto":
+            detail = f"{self.algorithm!r} cannot find a convex front. Use 'auto'."
+            raise InvalidInputError(detail, field="algorithm")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +72,8 @@ class ParetoStats(Stats):
 
     peak_labels: int
     epsilon: float | None
+    tolerance: float | None = None
+    """What was proven of a convex front, if one was searched."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +82,8 @@ class ParetoAnswer(Answer[ParetoRoute]):
 
     criteria: Sequence[str]
     front: Floats
+    scales: dict[str, float] | None = None
+    """What the tolerance of a convex front is measured in."""
     stats: ParetoStats
 
     def only(self, positions: Sequence[int]) -> Self:
@@ -80,33 +103,41 @@ def plan_pareto(snapshot: Snapshot, query: ParetoQuery) -> ParetoAnswer:
     columns = columns_named(snapshot.network.offered_criteria, query.criteria, field="criteria")
     planner = planner_for(snapshot, query)
     started = time.perf_counter()
-    front = planner.front(columns, budget, query.algorithm, query.epsilon)
-    answer = describe_front(planner, columns, front, query.max_routes, started, budget)
-    if query.algorithm != "auto" and front.stats.algorithm not in ("", query.algorithm):
-        used = f"The algorithm used is {front.stats.algorithm}, because of the timetable."
-        return replace(answer, warnings=[*answer.warnings, used])
-    return answer
+    found = search_front(planner, columns, query, budget)
+    return describe_front(planner, columns, found, query, started, budget)
+
+
+def search_front(
+    planner: Planner, columns: Sequence[int], query: ParetoQuery, budget: Budget
+) -> ConvexFront:
+    """Search for the front that a query asks for. One that is cut short holds the convex front."""
+    resolved = planner.resolved
+    if not isinstance(resolved, StreetQuery):
+        front = planner.front(columns, budget, query.algorithm, query.epsilon)
+        return convex_part(front, columns, query.tolerance) if query.convex else ConvexFront(front)
+    if query.convex:
+        return convex_front(resolved, columns, query.tolerance, budget)
+    standby = Standby(resolved, columns, budget)
+    front = find_front(resolved, columns, budget, query.algorithm, query.epsilon, standby.search)
+    return standby.added_to(front)
 
 
 def describe_front(
     planner: Planner,
     columns: Sequence[int],
-    front: Front[Route],
-    max_routes: int,
+    found: ConvexFront,
+    query: ParetoQuery,
     started: float,
     budget: Budget,
-    rows: Integers | None = None,
 ) -> ParetoAnswer:
-    """Make the answer for a front whose search `started` at that `time.perf_counter`.
-
-    Its routes are an even spread, or else those `rows` of `front_values`.
-    """
+    """Make the answer for a front whose search `started` at that `time.perf_counter`."""
+    front, scales, tolerance = found
     resolved = planner.resolved
     network = resolved.snapshot.network
     criteria = [network.offered_criteria[column] for column in columns]
     values, order = front_values(network, columns, front.costs)
     costs = front.costs[order]
-    rows = spread(costs, max_routes) if rows is None else rows
+    rows = spread(costs, query.max_routes)
     best = costs.argmin(axis=0).tolist() if len(costs) else []
     extracted = _extracted_in_time(front.take(order), rows.tolist(), best)
     routes = [
@@ -124,13 +155,21 @@ def describe_front(
         expansions=front.stats.expansions,
         peak_labels=front.stats.peak_labels,
         epsilon=front.epsilon,
+        tolerance=tolerance,
     )
     reason, warnings = None, list(resolved.warnings)
+    names = [criterion.name for criterion in criteria]
     if not routes:
         reason, advice = planner.why_no_route(budget, complete=front.stats.complete)
         warnings.append(advice)
     elif not front.stats.complete:
-        warnings.append(_cut_short(front.epsilon))
+        warnings.append(_cut_short(front.epsilon, is_convex=query.convex))
+    if (
+        query.algorithm != "auto"
+        and front.stats.algorithm not in ("", query.algorithm)
+        and network.timetable
+    ):
+        warnings.append(f"The algorithm used is {front.stats.algorithm}, because of the timetable.")
     if len(routes) < len(rows):
         warnings.append(f"There was time for only {len(routes):,} routes. Raise `timeout_ms`.")
     return ParetoAnswer(
@@ -141,8 +180,9 @@ def describe_front(
         warnings=warnings,
         reason=reason,
         stats=stats,
-        criteria=[criterion.name for criterion in criteria],
+        criteria=names,
         front=values,
+        scales=dict(zip(names, scales.sizes.tolist(), strict=True)) if scales else None,
     )
 
 
@@ -170,9 +210,10 @@ def front_values(
     return np.ascontiguousarray(units[order] / scale), order
 
 
-def _cut_short(epsilon: float | None) -> str:
+def _cut_short(epsilon: float | None, *, is_convex: bool) -> str:
     proven = "" if epsilon is None else f" Each is within {epsilon:.1%} of one in `front`."
     return (
         f"The search ran out of time or memory, so trade-offs may be missing.{proven} "
-        "Raise `timeout_ms` or `epsilon`, or ask for fewer criteria."
+        f"Raise `timeout_ms` or `{'tolerance' if is_convex else 'epsilon'}`, "
+        "or ask for fewer criteria."
     )

@@ -1,12 +1,14 @@
 """The one interface through which requests search a network, with a timetable or without."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol, Self
+from dataclasses import replace
+from typing import Any, Protocol, Self, cast
 
 from manyways.kernels.arrays import Indices, Integers
 from manyways.planning.answer import Reason
 from manyways.planning.query import Query
 from manyways.planning.ranking.selection import RankingOptions
+from manyways.planning.relative_limits import split_limits, tightened
 from manyways.planning.resolve import ResolvedQuery, StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
@@ -47,6 +49,27 @@ class Planner(Protocol):
 
 def planner_for(snapshot: Snapshot, query: Query) -> Planner:
     """Check a query against a snapshot, find its places, and return the planner that suits."""
+    if any(limit.max_over_best is not None for limit in query.limits.values()):
+        return _with_relative_limits(snapshot, query)
     if snapshot.schedule:
         return TransitPlanner(TransitQuery.of(snapshot, query))
     return StreetPlanner(StreetQuery.of(snapshot, query))
+
+
+def street_query(snapshot: Snapshot, query: Query) -> StreetQuery:
+    """Resolve a query that only a network without a timetable can answer, with all its limits."""
+    if snapshot.schedule:
+        return StreetQuery.of(snapshot, replace(query, limits={}))  # It refuses, and says why.
+    return cast(StreetQuery, planner_for(snapshot, query).resolved)
+
+
+def _with_relative_limits(snapshot: Snapshot, query: Query) -> Planner:
+    """Search for the best value behind each `max_over_best`, and make a plain limit of it."""
+    plain, factors = split_limits(snapshot.network.offered_criteria, query.limits)
+    planner, budget = planner_for(snapshot, replace(query, limits=plain)), query.start_budget()
+    unlimited = planner.changed(limits=planner.resolved.without_limits().limits)
+
+    def best_costs(column: int) -> Integers:
+        return unlimited.front([column], budget.share(0.5), "auto", 0).costs
+
+    return planner.changed(limits=tightened(planner.resolved.limits, factors, best_costs))

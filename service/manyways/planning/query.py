@@ -29,6 +29,8 @@ class Limit:
 
     min: float | None = None
     max: float | None = None
+    max_over_best: float | None = None
+    """At most this many times the best value that any route of the trip has."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,9 @@ def highest_costs(criteria: Sequence[Criterion], limits: Mapping[str, Limit]) ->
     highest = np.full(len(criteria), NO_LIMIT)
     for name, limit in limits.items():
         column = column_of(criteria, name, field=f"limits.{name}")
+        if limit.max_over_best is not None:  # For a trip, `planner_for` has taken it out.
+            detail = "Only a request for the routes of one trip has a best value. Give 'max'."
+            raise InvalidInputError(detail, field=f"limits.{name}.max_over_best")
         higher_is_better = criteria[column].aggregate == "min"
         side, other_side = ("min", "max") if higher_is_better else ("max", "min")
         if getattr(limit, other_side) is not None:

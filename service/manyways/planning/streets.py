@@ -18,12 +18,10 @@ from manyways.planning.route import Route, coordinates_of
 from manyways.planning.via import LegProblem
 from manyways.search.beam import beam_search, nodes_reached
 from manyways.search.budget import Budget
-from manyways.search.pareto.coarse import coarse_front
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import Endpoints
 from manyways.search.result import Front
 
-EXACT_UP_TO_ARCS = 5000
 TINY_ARCS = 500
 TRIED_PER_ROUTE = 4
 TIE_SHARE = 0.01
@@ -47,21 +45,14 @@ class StreetPlanner:
         return find_front(self.resolved, columns, budget, algorithm, epsilon)
 
     def candidates(self, options: RankingOptions, budget: Budget) -> Front[Route]:
-        """Return what a beam finds, or else the front, which on a large network is a coarse one."""
+        """Return what a beam finds, or else the best route with runners-up, or the front."""
         resolved, columns = self.resolved, options.weighting.columns
         if options.algorithm != "auto":
             width, spare = options.beam_width, options.runners_up
             return _beam_candidates(resolved, options.shares, budget, width=width, spare=spare)
         if options.runners_up:
             return _with_runners_up(resolved, columns[0], options.count, budget)
-        if len(columns) == 1 or len(resolved.graph.head) <= EXACT_UP_TO_ARCS:
-            return find_front(resolved, columns, budget)
-        fronts, weights = [], options.weighting.weights
-        with Workspace() as space:
-            for done, leg in enumerate(resolved.legs):
-                share = budget.share(1 / (len(resolved.legs) - done))
-                fronts.append(coarse_front(resolved.problem(leg, columns), weights, share, space))
-        return join_legs(resolved, columns, fronts, budget)
+        return find_front(resolved, columns, budget)
 
     def locations_reached(self, budget: Budget) -> tuple[Indices, bool]:
         """Return the locations reached within the limits, and whether the search finished.

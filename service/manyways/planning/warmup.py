@@ -179,6 +179,7 @@ def _isochrones(snapshot: Snapshot) -> None:
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
+    "convex fronts": partial(_pareto, convex=True),
     "single routes": _one_criterion,
     "ε-fronts": partial(_pareto, epsilon=0.01),
     "label correcting": partial(_pareto, algorithm="label_correcting"),

@@ -17,6 +17,23 @@ def geometry_field() -> fields.Raw:
     return fields.Raw(allow_none=True, **describe(description, anyOf=[*forms, {"type": "null"}]))
 
 
+def scales_field() -> DictOf:
+    """Make the field of an answer that holds the scales of its trip."""
+    description = "Under `linear` or of a convex front: what each value is divided by."
+    return DictOf(fields.Float(), **describe(description))
+
+
+def rates_field() -> DictOf:
+    """Make the field of an answer that holds the rates that its preferences came to."""
+    return DictOf(fields.Float(), **describe("Under `linear`: what one unit of each costs."))
+
+
+def gap_field() -> fields.Float:
+    """Make the field that says what is proven of the first route's score."""
+    description = "How much higher the optimum could score: 0 if proven, null if unknown."
+    return fields.Float(allow_none=True, **describe(description))
+
+
 class NamedPointSchema(Schema):
     """The name and coordinates of a place, where they are known."""
 
@@ -201,6 +218,12 @@ class RankedRouteSchema(RouteSchema):
     }
 
 
+class RankedStatsSchema(StatsSchema):
+    """The work behind a ranking."""
+
+    gap = gap_field()
+
+
 class RankedAnswerSchema(AnswerSchema):
     """Routes, best first, and the weights that ranked them."""
 
@@ -208,11 +231,16 @@ class RankedAnswerSchema(AnswerSchema):
     consistency_ratio = fields.Float(
         required=True, **describe("Of pairwise judgements, which conflict above 0.1. Else 0.")
     )
+    scoring = fields.String(required=True, **describe("The one that was used."))
+    scales = scales_field()
+    rates = rates_field()
     routes = list_of(RankedRouteSchema, required=True)
+    stats = fields.Nested(RankedStatsSchema, required=True)
 
     example = AnswerSchema.example | {
         "weights": {"stress": 0.75, "time": 0.25},
         "consistency_ratio": 0,
+        "scoring": "proportional",
         "routes": [RankedRouteSchema.example],
         "stats": StatsSchema.example,
     }
@@ -234,6 +262,9 @@ class ParetoStatsSchema(StatsSchema):
         allow_none=True,
         **describe("The front is proven to be this near to exact; null if nothing is proven."),
     )
+    tolerance = fields.Float(
+        allow_none=True, **describe("What is proven of a convex front; null if there is none.")
+    )
 
 
 class ParetoAnswerSchema(AnswerSchema):
@@ -245,6 +276,7 @@ class ParetoAnswerSchema(AnswerSchema):
         required=True,
         **describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
     )
+    scales = scales_field()
     routes = list_of(ParetoRouteSchema, required=True)
     stats = fields.Nested(ParetoStatsSchema, required=True)
 

@@ -25,7 +25,7 @@ from manyways.demo import DEMO_TRIP
 from manyways.network.access import FEATURES
 from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGORITHMS
 from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
-from manyways.planning.pareto import LARGEST_EPSILON, ParetoQuery
+from manyways.planning.pareto import LARGEST_EPSILON, MAX_TOLERANCE, ParetoQuery
 from manyways.planning.query import MAX_CRITERIA, MAX_ROUTES, Avoid, Limit, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
 from manyways.planning.ranking.plan import ALGORITHMS as RANKED_ALGORITHMS
@@ -58,7 +58,10 @@ def _number(description: str, bounds: tuple[float, float], default: float) -> fi
 
 def scoring_field() -> fields.String:
     """Make the field that chooses how routes are scored."""
-    description = "By how large each difference is, or by the quartile that a value falls in."
+    description = (
+        "By a weighted sum, by the ratio to the best value, or by the quartile of a value. "
+        "`auto` is `linear` on street maps and feeds, and with `rates`, and else `proportional`."
+    )
     return _choice(description, SCORINGS, RankedQuery.scoring)
 
 
@@ -76,6 +79,9 @@ class LimitSchema(Schema):
 
     min = fields.Float(**describe("For a criterion whose aggregate is `min`."))
     max = fields.Float(**describe("For any other criterion."))
+    max_over_best = fields.Float(
+        **describe("At most this many times the best value that any route has.", minimum=1)
+    )
 
     _make = loads_as(Limit)
 
@@ -161,11 +167,12 @@ class PairwiseSchema(Schema):
 
 
 class PreferencesSchema(Schema):
-    """What matters to the traveller. Give exactly one of the three."""
+    """What matters to the traveller. Give exactly one of the four."""
 
     order = fields.List(fields.String(), **describe("Criteria, the most important first."))
     weights = DictOf(fields.Float(), **describe("By criterion. Only their ratios count."))
     pairwise = fields.Nested(PairwiseSchema)
+    rates = DictOf(fields.Float(), **describe("What one unit of each criterion costs."))
 
     _make = loads_as(Preferences)
 
@@ -204,6 +211,14 @@ class ParetoRequestSchema(TripSchema):
         "Allows a front that is within a factor of 1 + epsilon of the exact one.",
         (0, LARGEST_EPSILON),
         ParetoQuery.epsilon,
+    )
+    convex = fields.Boolean(
+        **describe("Gives only routes that are best for some weighting.", default=False)
+    )
+    tolerance = _number(
+        "With `convex`: how much the best weighted sum in `front` may exceed the best of all.",
+        (0, MAX_TOLERANCE),
+        ParetoQuery.tolerance,
     )
     algorithm = _choice(_AUTO, PARETO_ALGORITHMS, "auto")
 

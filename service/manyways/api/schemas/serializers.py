@@ -95,7 +95,8 @@ def _own_fields(result: Answer[Route] | Route) -> Document:
     """Return the fields that only this kind of answer or route has."""
     match result:
         case RankedAnswer():
-            return {"weights": result.weights, "consistency_ratio": result.consistency_ratio}
+            names = "weights", "consistency_ratio", "scoring", "scales", "rates"
+            return {name: value for name in names if (value := getattr(result, name)) is not None}
         case RankedRoute():
             return _score_fields(result.score) | {
                 "reaches_destination": result.reaches_destination,
@@ -104,7 +105,8 @@ def _own_fields(result: Answer[Route] | Route) -> Document:
                 "violations": [vars(violation) for violation in result.violations],
             }
         case ParetoAnswer():
-            return {"criteria": list(result.criteria), "front": result.front}
+            scales = {"scales": result.scales} if result.scales else {}
+            return {"criteria": list(result.criteria), "front": result.front, **scales}
         case ParetoRoute():
             return {"tags": list(result.tags)}
         case AlternativeRoute():
@@ -122,6 +124,9 @@ def _add_watch_fields(document: Document, answer: WatchAnswer) -> None:
     if answer.weighting:
         document["weights"] = answer.weighting.by_name
         document["consistency_ratio"] = answer.weighting.consistency_ratio
+        document["scoring"], document["stats"]["gap"] = answer.scoring, answer.gap
+        for name, numbers in answer.weighting.scales_and_rates(answer.scoring).items():
+            document[name] = document.get(name, {}) | numbers
         for route, score in zip(document["routes"], answer.scores, strict=True):
             route.update(_score_fields(score))
 

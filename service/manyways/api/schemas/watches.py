@@ -17,6 +17,8 @@ from manyways.api.schemas.route_answers import (
     ParetoAnswerSchema,
     ParetoRouteSchema,
     ParetoStatsSchema,
+    gap_field,
+    rates_field,
 )
 from manyways.api.schemas.route_requests import (
     ParetoRequestSchema,
@@ -43,8 +45,7 @@ class WatchRequestSchema(ParetoRequestSchema):
             if not (given := body.get("preferences")):
                 advice = 'Name the criteria to trade off, as in ["time", "distance"].'
                 raise ValidationError(advice, "criteria")
-            body["criteria"] = list(given.pairwise.criteria if given.pairwise else ())
-            body["criteria"] += given.order or given.weights or ()
+            body["criteria"] = given.names
         return body
 
 
@@ -92,6 +93,7 @@ class WatchStatsSchema(ParetoStatsSchema):
     """The work behind this answer, all repair included."""
 
     mode = fields.String(required=True, validate=validate.OneOf(get_args(Mode)))
+    gap = gap_field()
 
 
 class WatchAnswerSchema(ParetoAnswerSchema):
@@ -101,6 +103,8 @@ class WatchAnswerSchema(ParetoAnswerSchema):
     changes = fields.Nested(RouteChangesSchema, required=True)
     weights = DictOf(fields.Float(), **describe("With `preferences`."))
     consistency_ratio = fields.Float(**describe("With `preferences`."))
+    scoring = fields.String(**describe("With `preferences`: the one that was used."))
+    rates = rates_field()
     routes = list_of(WatchRouteSchema, required=True)
     stats = fields.Nested(WatchStatsSchema, required=True)
 

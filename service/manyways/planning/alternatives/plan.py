@@ -13,7 +13,8 @@ from manyways.planning.alternatives.shortest import ShortestRoutes
 from manyways.planning.alternatives.subgraph import Pricing, SubgraphBuilder
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.answer import Answer, Reason, Stats
-from manyways.planning.resolve import StreetQuery, in_time
+from manyways.planning.planner import street_query
+from manyways.planning.resolve import in_time
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.streets import StreetPlanner
@@ -34,7 +35,7 @@ class AlternativeRoute(Route):
 def plan_alternatives(snapshot: Snapshot, query: AlternativesQuery) -> Answer[AlternativeRoute]:
     """Answer a query for alternatives. Without limits the best route is always found."""
     budget = query.start_budget()
-    resolved = StreetQuery.of(snapshot, query)
+    resolved = street_query(snapshot, query)
     started = time.perf_counter()
     query.check()
     pricing = Pricing(resolved, whole_factors(snapshot.network.criteria, query))

@@ -16,7 +16,8 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion
 from manyways.planning.query import columns_named
-from manyways.planning.ranking.selection import Weighting
+from manyways.planning.ranking.selection import Weighting, normalised
+from manyways.planning.rates import check_rates
 
 RANDOM_INDEX = {3: 0.58, 4: 0.90, 5: 1.12, 6: 1.24}
 """Saaty's mean consistency index of random matrices, by their size."""
@@ -39,27 +40,41 @@ class Pairwise:
 
 @dataclass(frozen=True, kw_only=True)
 class Preferences:
-    """What matters to a traveller, said in exactly one of three ways."""
+    """What matters to a traveller, said in exactly one of four ways."""
 
     order: Sequence[str] | None = None
     weights: Mapping[str, float] | None = None
     pairwise: Pairwise | None = None
+    rates: Mapping[str, float] | None = None
+    """What one unit of each criterion costs, whatever the trip."""
+
+    @property
+    def names(self) -> list[str]:
+        """The criteria that are weighed."""
+        judged = self.pairwise.criteria if self.pairwise else ()
+        return list(judged or self.order or self.weights or self.rates or ())
 
 
 def weigh(offered: Sequence[Criterion], preferences: Preferences) -> Weighting:
     """Check preferences and turn them into weights."""
     if sum(form is not None for form in vars(preferences).values()) != 1:
-        detail = 'Give exactly one of order, weights and pairwise, as in {"order": ["time"]}.'
+        detail = 'Give one of order, weights, pairwise and rates, as in {"order": ["time"]}.'
         raise InvalidInputError(detail, field="preferences")
     if preferences.pairwise is not None:
         return _from_judgements(offered, preferences.pairwise)
-    if preferences.weights is not None:
-        columns = columns_named(offered, list(preferences.weights), field="preferences.weights")
-        weights = _normalised(preferences.weights)
+    if (
+        numbers := preferences.rates if preferences.weights is None else preferences.weights
+    ) is not None:
+        noun = "rate" if preferences.weights is None else "weight"
+        columns = columns_named(offered, list(numbers), field=f"preferences.{noun}s")
+        check_rates(numbers, field=f"preferences.{noun}s", noun=noun)
+        weights = normalised(list(numbers.values()))
     else:
         columns = columns_named(offered, preferences.order or (), field="preferences.order")
         weights = principal_eigenvector(_judgements_of_order(len(columns)))[0].tolist()
-    return Weighting([offered[column] for column in columns], columns, weights)
+    return Weighting(
+        [offered[column] for column in columns], columns, weights, given_rates=preferences.rates
+    )
 
 
 def principal_eigenvector(matrix: Floats) -> tuple[Floats, float]:
@@ -79,18 +94,6 @@ def _judgements_of_order(size: int) -> Floats:
     ahead = np.arange(size) - np.arange(size)[:, None]
     strength = np.minimum(1.0 + 2 * np.abs(ahead), STRONGEST_ON_SCALE)
     return np.asarray(np.where(ahead >= 0, strength, 1 / strength))
-
-
-def _normalised(weights: Mapping[str, float]) -> list[float]:
-    for name, weight in weights.items():
-        if not 0 <= weight < math.inf:
-            detail = f"Give {name!r} a weight that is finite and not negative, not {weight}."
-            raise InvalidInputError(detail, field=f"preferences.weights.{name}")
-    if not (heaviest := max(weights.values())):
-        detail = "All weights are zero. Give at least one criterion a weight above zero."
-        raise InvalidInputError(detail, field="preferences.weights")
-    shares = [weight / heaviest for weight in weights.values()]  # Their sum cannot overflow.
-    return [share / sum(shares) for share in shares]
 
 
 def _from_judgements(offered: Sequence[Criterion], pairwise: Pairwise) -> Weighting:

@@ -4,7 +4,7 @@ Sagula and Teseyra take the locations nearest to the destination from those that
 seen. Here one search finds every location that the limits allow, so the nearest are the true ones.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +16,6 @@ from manyways.network.geometry import distance_m
 from manyways.network.transit.timetable import is_feed
 from manyways.planning.places import Waypoint
 from manyways.planning.planner import Planner
-from manyways.planning.ranking.selection import RankingOptions, select
 from manyways.planning.route import Route, coordinates_of
 from manyways.search.budget import Budget
 from manyways.search.result import SearchStats
@@ -30,19 +29,22 @@ class NearMiss(NamedTuple):
 
 
 def nearest_routes(
-    planner: Planner, options: RankingOptions, budget: Budget
+    planner: Planner,
+    best_route: Callable[[Planner, Budget], tuple[Sequence[Route], SearchStats]],
+    count: int,
+    budget: Budget,
 ) -> tuple[list[NearMiss], SearchStats]:
-    """Return the best route to each of the `options.count` nearest locations within reach."""
+    """Return the `best_route` to each of the `count` nearest locations within reach."""
     network, waypoints = planner.resolved.snapshot.network, planner.resolved.waypoints
     reached, complete = planner.locations_reached(budget.share(0.6))
-    misses, stats, one = list[NearMiss](), SearchStats(complete=complete), replace(options, count=1)
+    misses, stats = list[NearMiss](), SearchStats(complete=complete)
     for location, gap_m in _nearest_first(planner, reached):
         end = Waypoint(network=network, location=location)
         shorter = planner.changed(waypoints=(*waypoints[:-1], end))
-        found = shorter.candidates(one, budget.share(1 / (options.count - len(misses))))
-        misses += [NearMiss(route, gap_m) for route, _ in select(network, found, one)]
-        stats += found.stats
-        if len(misses) == options.count:
+        found, work = best_route(shorter, budget.share(1 / (count - len(misses))))
+        misses += [NearMiss(route, gap_m) for route in found]
+        stats += work
+        if len(misses) == count:
             break
         if budget.spent:
             return misses, replace(stats, complete=False)

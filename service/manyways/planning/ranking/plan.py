@@ -3,24 +3,30 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from manyways.kernels.arrays import NONE
+from manyways.network.criteria import to_value
 from manyways.planning.answer import Answer, Reason, Stats
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import Query, check_choice, check_range
 from manyways.planning.ranking.ahp import Preferences, weigh
+from manyways.planning.ranking.candidates import exact_candidates
 from manyways.planning.ranking.fallback import nearest_routes
+from manyways.planning.ranking.scales import scales_among
 from manyways.planning.ranking.selection import (
     SCORINGS,
     USUAL_BEAM_WIDTH,
+    Candidates,
     RankingOptions,
     Score,
     Scoring,
     Weighting,
     rank_routes,
+    scoring_for,
     select,
 )
-from manyways.planning.resolve import ResolvedQuery, in_time
+from manyways.planning.resolve import ResolvedQuery, StreetQuery, in_time
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget
@@ -30,7 +36,7 @@ ALGORITHMS = ("auto", "beam", "greedy")
 MAX_RANKED_ROUTES = 100
 WIDEST_BEAM = 10_000
 
-_CUT_SHORT = "The search ran out of time or memory, so better routes may exist. Raise `timeout_ms`."
+CUT_SHORT = "The search ran out of time or memory, so better routes may exist. Raise `timeout_ms`."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +45,7 @@ class RankedQuery(Query):
 
     preferences: Preferences | None = None
     max_routes: int = 3
-    scoring: Scoring = "proportional"
+    scoring: Scoring = "auto"
     beam_width: int = USUAL_BEAM_WIDTH
 
     def check(self) -> None:
@@ -76,12 +82,32 @@ class RankedRoute(Route):
         return None if location == NONE else self.network.locations.ids[location]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RankedStats(Stats):
+    """Adds by how much the optimum may score higher than the first route, if that is known."""
+
+    gap: float | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RankedAnswer(Answer[RankedRoute]):
-    """Adds the `weights` that the preferences came to, and how consistent those were."""
+    """Adds the `weights` that the preferences came to, and how the routes were scored."""
 
     weights: dict[str, float]
     consistency_ratio: float
+    scoring: Scoring
+    scales: dict[str, float] | None = None
+    rates: dict[str, float] | None = None
+    stats: RankedStats
+
+
+class Selection(NamedTuple):
+    """The routes to show, best first, and the weighting that scored them."""
+
+    routes: list[RankedRoute]
+    weighting: Weighting
+    stats: SearchStats
+    gap: float | None
 
 
 @in_time
@@ -97,12 +123,12 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
     started = time.perf_counter()
     options = RankingOptions(
         weighting=weighting,
-        scoring=query.scoring,
+        scoring=scoring_for(network, weighting, query.scoring),
         count=query.max_routes,
         algorithm=query.algorithm,
         beam_width=1 if query.algorithm == "greedy" else query.beam_width,
     )
-    routes, stats = _search(planner, options, budget)
+    routes, weighting, stats, gap = best_routes(planner, options, budget)
     reason, warnings = None, [*planner.resolved.warnings, *weighting.warnings]
     if not routes:
         options = replace(options, algorithm="auto", beam_width=query.beam_width)
@@ -110,10 +136,12 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
         warnings.append(advice)
         stats = replace(stats, complete=reason not in ("timeout", "heuristic"))
         if stats.complete:  # Only once it is proven that no route exists are others offered.
-            routes, work = _fall_back(planner, query, options, reason, budget, warnings)
+            routes, weighting, work, _ = _fall_back(
+                planner, query, options, reason, budget, warnings
+            )
             stats += work
     if routes and not stats.complete:
-        warnings.append(_CUT_SHORT)
+        warnings.append(CUT_SHORT)
     return RankedAnswer(
         version=snapshot.version,
         complete=stats.complete,
@@ -121,22 +149,55 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
         routes=routes,
         warnings=warnings,
         reason=reason,
-        stats=Stats(
+        stats=RankedStats(
             algorithm=stats.algorithm or "none",
             search_ms=(time.perf_counter() - started) * 1000,
             expansions=stats.expansions,
+            gap=gap,
         ),
         weights=weighting.by_name,
         consistency_ratio=weighting.consistency_ratio,
+        scoring=options.scoring,
+        **weighting.scales_and_rates(options.scoring),
     )
 
 
-def _search(
-    planner: Planner, options: RankingOptions, budget: Budget
-) -> tuple[list[RankedRoute], SearchStats]:
-    candidates = planner.candidates(options, budget)
-    selected = select(planner.resolved.snapshot.network, candidates, options)
-    return [route.extended(RankedRoute, score=score) for route, score in selected], candidates.stats
+def best_routes(planner: Planner, options: RankingOptions, budget: Budget) -> Selection:
+    """Search for candidates, score them, and select those to show."""
+    candidates, gap, scales = _candidates(planner, options, budget)
+    columns = options.weighting.columns
+    if scales is None and candidates and len(columns) > 1 and options.scoring == "linear":
+        scales = scales_among(columns, candidates)
+    if scales is not None:
+        options = replace(options, weighting=options.weighting.scaled(scales))
+    selected, weighting = select(planner.resolved.snapshot.network, candidates, options)
+    routes = [route.extended(RankedRoute, score=score) for route, score in selected]
+    if not routes:
+        return Selection(routes, weighting, candidates.stats, gap=None)
+    if gap is None and len(columns) == 1 and options.algorithm == "auto":
+        gap = _gap_to_unlimited(planner, routes[0], weighting, options.scoring, budget)
+    return Selection(routes, weighting, candidates.stats, gap)
+
+
+def _candidates(planner: Planner, options: RankingOptions, budget: Budget) -> Candidates:
+    is_exact, has_one = options.algorithm == "auto", len(options.weighting.columns) == 1
+    if is_exact and not has_one and isinstance(planner.resolved, StreetQuery):
+        return exact_candidates(planner.resolved, options, budget)
+    routes = planner.candidates(options, budget)
+    is_proven = is_exact and (routes.epsilon == 0 or (has_one and routes.stats.complete))
+    return Candidates(routes, gap=0 if is_proven else None)
+
+
+def _gap_to_unlimited(
+    planner: Planner, first: Route, weighting: Weighting, scoring: Scoring, budget: Budget
+) -> float | None:
+    """Bound the optimum of one criterion, whose search was cut short, by that without limits."""
+    unlimited = planner.changed(limits=planner.resolved.without_limits().limits)
+    best = unlimited.front(weighting.columns, budget, "auto", 0)
+    if not best or best.epsilon != 0:
+        return None
+    ranking = rank_routes([best[0], first], weighting, scoring)
+    return ranking.score(0).total - ranking.score(1).total
 
 
 def _why_no_route(
@@ -145,7 +206,7 @@ def _why_no_route(
     """Say why nothing was found. If a beam has failed, an `exact` search settles it."""
     complete = failed.complete
     if query.algorithm != "auto":
-        proof = planner.candidates(replace(exact, count=1), budget)
+        proof = _candidates(planner, replace(exact, count=1), budget).routes
         if proof and failed.complete:
             return "heuristic", f"A route exists, but {query.algorithm!r} has lost it. Use 'auto'."
         complete = proof.stats.complete and not proof
@@ -159,30 +220,47 @@ def _fall_back(
     reason: Reason,
     budget: Budget,
     warnings: list[str],
-) -> tuple[list[RankedRoute], SearchStats]:
+) -> Selection:
     """Return routes that stop short, then routes that break the limits, and add to `warnings`."""
-    resolved, breaking, stats = planner.resolved, list[RankedRoute](), NO_WORK
+    resolved, weighting = planner.resolved, options.weighting
+    breaking, stats = list[RankedRoute](), NO_WORK
     if reason == "limits":
         unlimited = planner.changed(limits=resolved.without_limits().limits)
-        breaking, stats = _search(unlimited, options, budget.share(0.4))
+        breaking, weighting, stats, _ = best_routes(unlimited, options, budget.share(0.4))
+
+    def best_route(shorter: Planner, share: Budget) -> tuple[Sequence[Route], SearchStats]:
+        best = best_routes(shorter, replace(options, count=1), share)
+        return best.routes, best.stats
+
     aim = len(resolved.waypoints) - 1
-    misses, work = nearest_routes(planner, options, budget)
+    misses, work = nearest_routes(planner, best_route, options.count, budget)
     while aim > 1 and work.complete and not misses:  # No route gets past the last via point.
         shorter, aim = planner.changed(waypoints=resolved.waypoints[:aim]), aim - 1
-        misses, work = nearest_routes(shorter, options, budget)
+        misses, work = nearest_routes(shorter, best_route, options.count, budget)
     if misses and aim < len(resolved.waypoints) - 1:
         warnings.append(f"No route gets past `via.{aim - 1}`, so `gap_m` is the way to that.")
-    scores = dict(rank_routes([miss.route for miss in misses], options.weighting, options.scoring))
-    routes = [
-        route.extended(RankedRoute, score=scores[place], reaches_destination=False, gap_m=gap_m)
-        for place, (route, gap_m) in enumerate(misses)
-    ]
+    routes = []
+    if misses:
+        ranking = rank_routes([miss.route for miss in misses], weighting, options.scoring)
+        weighting = ranking.weighting
+        routes = [
+            route.extended(
+                RankedRoute, score=ranking.score(at), reaches_destination=False, gap_m=gap_m
+            )
+            for at, (route, gap_m) in enumerate(misses)
+        ]
     routes += [replace(each, violations=_violations(resolved, query, each)) for each in breaking]
-    return routes, stats + work
+    return Selection(routes, weighting, stats + work, gap=None)
 
 
 def _violations(resolved: ResolvedQuery, query: RankedQuery, route: Route) -> list[Violation]:
-    criteria, highest = route.network.offered_criteria, resolved.limits
-    broken = [criteria[each].name for each in resolved.limited if route.cost[each] > highest[each]]
-    limits = {name: query.limits[name].max or query.limits[name].min or 0 for name in broken}
-    return [Violation(name, limit, route.costs[name]) for name, limit in limits.items()]
+    violations = []
+    for column in resolved.limited:
+        criterion, highest = route.network.offered_criteria[column], int(resolved.limits[column])
+        if route.cost[column] > highest:
+            given = query.limits[criterion.name]
+            limit = given.max or given.min or 0
+            if given.max_over_best is not None:
+                limit = to_value(criterion, highest)
+            violations.append(Violation(criterion.name, limit, route.costs[criterion.name]))
+    return violations

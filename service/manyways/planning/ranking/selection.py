@@ -1,22 +1,25 @@
 """Scoring routes against each other, and selecting those that are worth showing.
 
-A score is the sum of weight times merit over the criteria.
+A score is the sum of weight times merit over the criteria. A `linear` merit is 1 at the value that
+the fastest route has, and falls by 1 for each scale that a value is worse.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import compress, islice
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
+from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
+from manyways.network.transit.timetable import is_feed
 from manyways.planning.route import MeasuredArcs, Route, shared_lengths, units_of
 from manyways.search.result import Front
 
-Scoring = Literal["proportional", "quartiles"]
+Scoring = Literal["auto", "linear", "proportional", "quartiles"]
 SCORINGS: tuple[Scoring, ...] = get_args(Scoring)
 
 QUARTILE_MERIT = np.array([5, 3, 1 / 3, 1 / 5])
@@ -26,7 +29,22 @@ SHARE_OF_WORST = 0.1
 NEAR_COPY_OVERLAP = 0.8
 DECISIVE_GAIN = 2
 """A route with this many times the merit of another, on some criterion, is no copy of it."""
+LEAST_GAIN = 0.02
+"""In scales: what a runner-up must gain on each route before it."""
+MAX_LOSS_PER_GAIN = 3
+"""A runner-up that is slower by this many times its gain is a far detour."""
 USUAL_BEAM_WIDTH = 32
+
+
+class Scales(NamedTuple):
+    """By criterion weighed: the value that counts as 1, and the value that has a merit of 1."""
+
+    sizes: Floats
+    reference: Floats
+
+    def in_units(self, criteria: Sequence[Criterion]) -> Floats:
+        """Return the sizes as costs."""
+        return np.asarray(self.sizes * [10**each.decimals for each in criteria])
 
 
 @dataclass(frozen=True)
@@ -38,11 +56,68 @@ class Weighting:
     weights: Sequence[float]
     consistency_ratio: float = 0.0
     warnings: Sequence[str] = ()
+    given_rates: Mapping[str, float] | None = None
+    """If there are any, the weights follow from these once the scales are known."""
+    scales: Scales | None = None
 
     @property
     def by_name(self) -> dict[str, float]:
         """The weight of each criterion."""
-        return {each.name: weight for each, weight in zip(self.criteria, self.weights, strict=True)}
+        return self.named(self.weights)
+
+    @property
+    def signs(self) -> Floats:
+        """By criterion: 1 where lower is better, and -1 where higher is."""
+        return np.array([-1.0 if each.aggregate == "min" else 1.0 for each in self.criteria])
+
+    def named(self, numbers: Sequence[float]) -> dict[str, float]:
+        """Return one number for each criterion by its name."""
+        return {each.name: number for each, number in zip(self.criteria, numbers, strict=True)}
+
+    def scaled(self, scales: Scales) -> Self:
+        """Return the weighting for a trip that has these scales."""
+        if self.given_rates is None:
+            return replace(self, scales=scales)
+        rates = normalised(list(self.given_rates.values()))
+        return replace(self, scales=scales, weights=normalised((scales.sizes * rates).tolist()))
+
+    def scales_and_rates(self, scoring: Scoring) -> dict[str, dict[str, float]]:
+        """Return the `scales` and `rates` of an answer, which has them only under `linear`."""
+        if scoring != "linear" or self.scales is None:
+            return {}
+        rates = self.given_rates or self.named((self.weights / self.scales.sizes).tolist())
+        return {"scales": self.named(self.scales.sizes.tolist()), "rates": dict(rates)}
+
+
+def normalised(numbers: Sequence[float]) -> list[float]:
+    """Scale numbers so that they sum to 1."""
+    shares = [number / max(numbers) for number in numbers]  # Their sum cannot overflow.
+    return [share / sum(shares) for share in shares]
+
+
+def scoring_for(network: Network, weighting: Weighting, asked: Scoring) -> Scoring:
+    """Return the scoring to use, which is never `auto`."""
+    has_rates = weighting.given_rates is not None
+    if has_rates and asked not in ("auto", "linear"):
+        detail = f"Rates rank by a sum, so they cannot be scored by {asked!r}. Leave `scoring` out."
+        raise InvalidInputError(detail, field="scoring")
+    if asked != "auto":
+        return asked
+    is_linear = has_rates or network.profile or (network.timetable and is_feed(network.timetable))
+    return "linear" if is_linear else "proportional"
+
+
+def time_column(network: Network) -> int | None:
+    """Return the criterion that makes a route the fastest: a timetable's time, or the first sum."""
+    if network.timetable:
+        return [each.name for each in network.offered_criteria].index("time")
+    return network.first_sum
+
+
+def values_of(network: Network, columns: Sequence[int], costs: Integers) -> Floats:
+    """Turn rows of route costs, for the criteria at `columns`, into values."""
+    steps = [10 ** network.offered_criteria[column].decimals for column in columns]
+    return np.asarray(units_of(network, columns, costs) / steps)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +141,15 @@ class RankingOptions:
         return self.count - 1 if len(self.weighting.columns) == 1 else 0
 
 
+class Candidates(NamedTuple):
+    """Routes to choose from, with their costs in the criteria weighed."""
+
+    routes: Front[Route]
+    gap: float | None = None
+    """By how much the optimum may score higher than the best of these, if that is known."""
+    scales: Scales | None = None
+
+
 @dataclass(frozen=True)
 class Score:
     """How well one of several routes suits a traveller. Higher is better."""
@@ -84,6 +168,7 @@ class Ranking:
 
     weighting: Weighting
     merit: Floats
+    proportional_merit: Floats
     order: Integers
 
     def score(self, row: int) -> Score:
@@ -94,39 +179,29 @@ class Ranking:
 
 def select(
     network: Network, candidates: Front[Route], options: RankingOptions
-) -> list[tuple[Route, Score]]:
-    """Return the best candidates that are neither dominated nor near-copies, best first.
+) -> tuple[list[tuple[Route, Score]], Weighting]:
+    """Return the best candidates that are worth showing, best first, and what scored them.
 
     With one criterion the best dominates all others, so there they stay as runners-up.
     """
     weighting, scoring = options.weighting, options.scoring
-    if len(candidates) == 1:
-        merit = _top_merit(scoring)
-        shares = {name: weight * merit for name, weight in weighting.by_name.items()}
-        return [(candidates[0], Score(shares))]
+    if not candidates:
+        return [], weighting
     if len(weighting.columns) > 1:
         candidates = candidates.pareto_filtered()
-    scales = [10**criterion.decimals for criterion in weighting.criteria]
-    values = units_of(network, weighting.columns, candidates.costs) / scales
+    values = values_of(network, weighting.columns, candidates.costs)
     ranking = rank_values(network, values, weighting, scoring)
-    ranked: Iterator[tuple[int, Route]] = ((row, candidates[row]) for row in ranking.order.tolist())
-    if options.count > 1:
-        by_size = ranking
-        if scoring != "proportional":
-            by_size = rank_values(network, values, weighting, "proportional")
-        ranked = _without_copies(ranked, by_size)
-    return [(route, ranking.score(row)) for row, route in islice(ranked, options.count)]
+    order = ranking.order.tolist()
+    if options.count == 1 or len(order) == 1:
+        return [(candidates[order[0]], ranking.score(order[0]))], ranking.weighting
+    shown = dict(islice(_worth_showing(network, candidates, values, ranking), options.count))
+    return [(shown[row], ranking.score(row)) for row in order if row in shown], ranking.weighting
 
 
-def rank_routes(
-    routes: Sequence[Route], weighting: Weighting, scoring: Scoring = "proportional"
-) -> list[tuple[int, Score]]:
-    """Return the position and score of each route, best first."""
-    if not routes:
-        return []
+def rank_routes(routes: Sequence[Route], weighting: Weighting, scoring: Scoring) -> Ranking:
+    """Rank some routes, of which there is at least one."""
     values = np.array([[route.costs[each.name] for each in weighting.criteria] for route in routes])
-    ranking = rank_values(routes[0].network, values.astype(float), weighting, scoring)
-    return [(row, ranking.score(row)) for row in ranking.order.tolist()]
+    return rank_values(routes[0].network, values.astype(float), weighting, scoring)
 
 
 def rank_values(
@@ -136,23 +211,34 @@ def rank_values(
 
     Equal scores go by proportional merit, and then stay in the order given.
     """
-    if len(values) < 2:
-        return Ranking(
-            weighting, np.full(values.shape, _top_merit(scoring)), np.arange(len(values))
-        )
-    objectives = list(zip(weighting.criteria, values.T, strict=True))
-    merit = proportional = np.column_stack(
-        [_proportional(network, *objective) for objective in objectives]
-    )
-    if scoring == "quartiles":
+    if scoring == "linear" and weighting.scales is None:
+        weighting = weighting.scaled(_scales_of_best(values, weighting.signs))
+    if scoring == "linear" and weighting.scales is not None:
+        sizes, reference = weighting.scales
+        merit = 1 - (values - reference) * weighting.signs / sizes
+    elif scoring == "quartiles":
+        objectives = zip(weighting.criteria, values.T, strict=True)
         merit = np.column_stack([_by_quartile(*objective) for objective in objectives])
+    elif len(values) == 1:
+        merit = np.ones(values.shape)
+    else:
+        merit = proportional_merit(network, weighting.criteria, values, values)
+    if len(values) == 1:
+        return Ranking(weighting, merit, merit, np.zeros(1, np.int64))
+    by_size = merit
+    if scoring != "proportional":
+        by_size = proportional_merit(network, weighting.criteria, values, values)
     weights = np.array(weighting.weights)
-    order = np.lexsort([-proportional @ weights, -(merit @ weights).round(12)])
-    return Ranking(weighting, merit, order)
+    order = np.lexsort([-by_size @ weights, -(merit @ weights).round(12)])
+    return Ranking(weighting, merit, by_size, order)
 
 
-def _top_merit(scoring: Scoring) -> float:
-    return float(QUARTILE_MERIT[0]) if scoring == "quartiles" else 1.0
+def _scales_of_best(values: Floats, signs: Floats) -> Scales:
+    """Measure routes by the best value among them, as suits one criterion, or different ends."""
+    best = (values * signs).min(axis=0) * signs
+    largest = values.max(axis=0).tolist()
+    sizes = [own or other or 1.0 for own, other in zip(best.tolist(), largest, strict=True)]
+    return Scales(sizes=np.array(sizes), reference=best)
 
 
 def least_noticed(network: Network, criterion: Criterion) -> float:
@@ -162,13 +248,19 @@ def least_noticed(network: Network, criterion: Criterion) -> float:
     return 100 if network.profile and criterion.unit == "m" else 0
 
 
-def _proportional(network: Network, criterion: Criterion, values: Floats) -> Floats:
-    """Give the best value 1, and one that is twice as bad a half."""
-    if criterion.aggregate == "min":
-        return values / values.max() if values.any() else np.ones(len(values))
-    best = values.min()
-    base = max(best, least_noticed(network, criterion)) or values.max() * SHARE_OF_WORST or 1
-    return np.asarray(base / (base + (values - best)))
+def proportional_merit(
+    network: Network, criteria: Sequence[Criterion], values: Floats, among: Floats
+) -> Floats:
+    """Give the best value `among` some rows 1, and one that is twice as bad a half."""
+    merit = np.ones(values.shape)
+    for at, criterion in enumerate(criteria):
+        own, least, largest = values[:, at], among[:, at].min(), among[:, at].max()
+        if criterion.aggregate != "min":
+            base = max(least, least_noticed(network, criterion)) or largest * SHARE_OF_WORST or 1
+            merit[:, at] = base / (base + (own - least))
+        elif largest:
+            merit[:, at] = own / largest
+    return merit
 
 
 def _by_quartile(criterion: Criterion, values: Floats) -> Floats:
@@ -178,15 +270,27 @@ def _by_quartile(criterion: Criterion, values: Floats) -> Floats:
     return np.asarray(QUARTILE_MERIT[len(QUARTILE_MERIT) * better // len(costs)])
 
 
-def _without_copies(
-    ranked: Iterator[tuple[int, Route]], ranking: Ranking
+def _worth_showing(
+    network: Network, candidates: Front[Route], values: Floats, ranking: Ranking
 ) -> Iterator[tuple[int, Route]]:
+    """Yield the best row, on a street map the fastest, and then each that is a different choice."""
+    weighting, order, merit = ranking.weighting, ranking.order.tolist(), ranking.proportional_merit
+    has_trade_offs, timed = len(weighting.columns) > 1, time_column(network)
+    is_time = np.equal(weighting.columns, timed)
+    always = order[:1]
+    if has_trade_offs and network.profile and is_time.any():
+        always.append(min(order, key=values[:, is_time.argmax()].__getitem__))
     shown: list[MeasuredArcs] = []
     shown_rows: list[int] = []
-    for row, route in ranked:
-        merit, own = ranking.merit[row], _measured(route)
-        no_gain = ((merit == 0) | (merit < DECISIVE_GAIN * ranking.merit[shown_rows])).all(axis=1)
-        if not _copies_any(own, list(compress(shown, no_gain))):
+    for row in dict.fromkeys([*always, *order]):
+        if has_trade_offs and weighting.scales and row not in always:
+            losses = (values[row] - values[shown_rows]) * weighting.signs / weighting.scales.sizes
+            gain, detour = (-losses).clip(0).sum(axis=1), losses.clip(0) @ is_time
+            if (gain < np.maximum(LEAST_GAIN, detour / MAX_LOSS_PER_GAIN)).any():
+                continue
+        own = _measured(route := candidates[row])
+        no_gain = ((merit[row] == 0) | (merit[row] < DECISIVE_GAIN * merit[shown_rows])).all(axis=1)
+        if row in always or not _copies_any(own, list(compress(shown, no_gain))):
             shown.append(own)
             shown_rows.append(row)
             yield row, route

@@ -11,6 +11,7 @@ import orjson
 from manyways.kernels.arrays import NONE
 from manyways.planning.pareto import ParetoRoute
 from manyways.planning.places import Waypoint
+from manyways.planning.planner import street_query
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import RouteLeg
 from manyways.planning.snapshot import Snapshot
@@ -84,7 +85,7 @@ def keep_previous_ties(
     gone = [arcs for route, arcs in seen.arcs.items() if route not in shown]
     if not gone or shown <= seen.arcs.keys() or snapshot.network.timetable:
         return answer
-    resolved = StreetQuery.of(snapshot, query)
+    resolved = street_query(snapshot, query)
     names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
     tie_breaker = [] if snapshot.network.first_sum is None else [snapshot.network.first_sum]
     familiar = {

@@ -6,46 +6,49 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
-from manyways.kernels.arrays import Flags, Floats, Integers
+import numpy as np
+
+from manyways.kernels.arrays import NO_INTEGERS, Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.planning.front import find_front, join_legs
+from manyways.planning.convex import Standby
+from manyways.planning.front import join_legs
 from manyways.planning.pareto import (
     ParetoAnswer,
     ParetoQuery,
     ParetoRoute,
     ParetoStats,
     describe_front,
-    front_values,
-    plan_pareto,
+    search_front,
 )
+from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import check_choice, columns_named
 from manyways.planning.ranking.ahp import Preferences, weigh
+from manyways.planning.ranking.plan import CUT_SHORT, Selection, best_routes
 from manyways.planning.ranking.selection import (
     SCORINGS,
+    USUAL_BEAM_WIDTH,
+    RankingOptions,
     Score,
     Scoring,
     Weighting,
-    rank_routes,
-    rank_values,
+    scoring_for,
 )
 from manyways.planning.resolve import StreetQuery, in_time
-from manyways.planning.route import Route, RouteLeg
+from manyways.planning.route import RouteLeg
 from manyways.planning.snapshot import Snapshot
-from manyways.planning.streets import StreetPlanner
 from manyways.planning.via import Endpoint
 from manyways.planning.watches.history import Bookmark, SnapshotHistory
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
 from manyways.search.molpa.driver import ALGORITHM, Mode, MolpaSearch
 from manyways.search.molpa.graph_diff import Difference, with_blocked
-from manyways.search.result import Front
 
 
 @dataclass(frozen=True, kw_only=True)
 class WatchQuery(ParetoQuery):
-    """With `preferences`, the routes are the best of the front, and come back ranked."""
+    """With `preferences`, the routes are those that a ranked query would get."""
 
     preferences: Preferences | None = None
-    scoring: Scoring = "proportional"
+    scoring: Scoring = "auto"
 
     def check(self) -> None:
         """Refuse settings that are wrong whatever the network."""
@@ -59,7 +62,9 @@ class WatchAnswer(ParetoAnswer):
 
     mode: Mode
     weighting: Weighting | None = None
+    scoring: Scoring = "auto"
     scores: Sequence[Score] = ()
+    gap: float | None = None
     id: str | None = None
     changes: Mapping[str, Any] | None = None
     """For a stored watch: how the routes differ from those that its client has."""
@@ -76,7 +81,6 @@ class _LastAnswer(NamedTuple):
     endpoints: list[tuple[Sequence[Endpoint], Sequence[Endpoint]]]
     front: Floats
     routes: list[tuple[tuple[RouteLeg, ...], Sequence[str]]]
-    scores: Sequence[Score]
     peak_labels: int
 
 
@@ -91,6 +95,7 @@ class Watch:
         self._bookmark = Bookmark(version=0)
         self._searches: list[MolpaSearch] = []
         self._blocked: Flags | None = None
+        self._limits: Integers = NO_INTEGERS
         self._last: _LastAnswer | None = None
 
     @property
@@ -114,39 +119,51 @@ class Watch:
         query.check()
         offered = snapshot.network.offered_criteria
         columns = columns_named(offered, query.criteria, field="criteria")
-        weighting = weigh(offered, query.preferences) if query.preferences else None
-        if snapshot.schedule:
-            answer = WatchAnswer(**vars(plan_pareto(snapshot, query)), mode="fresh")
-            return _ranked(answer, query, weighting)
-        resolved = StreetQuery.of(snapshot, query)
-        started = time.perf_counter()
-        shown, self._last = self._last, None
-        endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
-        if query.epsilon or query.algorithm != "auto":
-            mode: Mode = "fresh"
-            front = find_front(resolved, columns, budget, query.algorithm, query.epsilon)
-        else:
-            with Workspace() as space:
-                mode = self._update(history, resolved, columns, budget, space)
-            if mode == "unchanged" and shown and shown.endpoints == endpoints:
-                self._last, expansions = shown, sum(each.expansions for each in self._searches)
-                return _ranked(
-                    _again(shown, resolved, query, started, expansions), query, weighting
-                )
-            front = join_legs(
-                resolved, columns, [search.front() for search in self._searches], budget
-            )
-        rows, scores = _best_of_front(resolved, columns, front, weighting, query)
-        described = describe_front(
-            StreetPlanner(resolved), columns, front, query.max_routes, started, budget, rows
+        planner, started = planner_for(snapshot, query), time.perf_counter()
+        if query.preferences is None:
+            return self._front(history, planner, columns, query, budget)
+        weighting = weigh(offered, query.preferences)
+        options = RankingOptions(
+            weighting=weighting,
+            scoring=scoring_for(snapshot.network, weighting, query.scoring),
+            count=query.max_routes,
+            algorithm="auto",
+            beam_width=USUAL_BEAM_WIDTH,
         )
-        answer = WatchAnswer(**vars(described), mode=mode, scores=scores)
+        best = best_routes(planner, options, budget.share(0.5))
+        answer = self._front(history, planner, columns, replace(query, max_routes=1), budget)
+        return _with_ranking(answer, best, options.scoring, started)
+
+    def _front(
+        self,
+        history: SnapshotHistory,
+        planner: Planner,
+        columns: list[int],
+        query: WatchQuery,
+        budget: Budget,
+    ) -> WatchAnswer:
+        """Return the front, by a repair of the last one unless the query names another method."""
+        resolved, started = planner.resolved, time.perf_counter()
+        shown, self._last = self._last, None
+        names_a_method = query.convex or query.epsilon or query.algorithm != "auto"
+        if names_a_method or not isinstance(resolved, StreetQuery):
+            found = search_front(planner, columns, query, budget)
+            described = describe_front(planner, columns, found, query, started, budget)
+            return WatchAnswer(**vars(described), mode="fresh")
+        endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
+        standby = Standby(resolved, columns, budget)
+        with Workspace() as space:
+            mode = self._update(history, resolved, columns, budget, space, standby)
+        if mode == "unchanged" and shown and shown.endpoints == endpoints:
+            self._last, expansions = shown, sum(each.expansions for each in self._searches)
+            return _again(shown, resolved, query, started, expansions)
+        fronts = [search.front() for search in self._searches]
+        front = join_legs(resolved, columns, fronts, budget, when_slow=standby.search)
+        answer = describe_front(planner, columns, standby.added_to(front), query, started, budget)
         if answer.routes and answer.complete and _can_be_shown_again(resolved):
             routes = [(route.legs, route.tags) for route in answer.routes]
-            self._last = _LastAnswer(
-                endpoints, answer.front, routes, answer.scores, answer.stats.peak_labels
-            )
-        return _ranked(answer, query, weighting)
+            self._last = _LastAnswer(endpoints, answer.front, routes, answer.stats.peak_labels)
+        return WatchAnswer(**vars(answer), mode=mode)
 
     def _update(
         self,
@@ -155,6 +172,7 @@ class Watch:
         columns: list[int],
         budget: Budget,
         space: Workspace,
+        standby: Standby,
     ) -> Mode:
         """Bring the search of each leg up to this version, and return the most that one took."""
         difference = self._difference(history, resolved)
@@ -168,8 +186,13 @@ class Watch:
         modes = set()
         for done, (search, leg) in enumerate(zip(searches, resolved.legs, strict=True)):
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
-            modes.add(search.update(resolved.problem(leg, columns), difference, share, space))
+            modes.add(
+                search.update(
+                    resolved.problem(leg, columns), difference, share, space, standby.search
+                )
+            )
         self._searches, self._bookmark = searches, history.bookmark(resolved.snapshot)
+        self._limits = resolved.limits
         self._blocked = (
             None if resolved.graph is resolved.snapshot.graph else resolved.graph.blocked
         )
@@ -179,6 +202,8 @@ class Watch:
 
     def _difference(self, history: SnapshotHistory, resolved: StreetQuery) -> Difference | None:
         """Return how the trip's own graph, which may rule out more arcs, differed last time."""
+        if not np.array_equal(self._limits, resolved.limits):  # `max_over_best` moves a limit.
+            return None
         difference = history.between(self._bookmark, history.bookmark(resolved.snapshot))
         if difference is None or (self._blocked is None) != (
             resolved.graph is resolved.snapshot.graph
@@ -221,33 +246,39 @@ def _again(
         criteria=list(query.criteria),
         front=shown.front,
         mode="unchanged",
-        scores=shown.scores,
     )
 
 
-def _best_of_front(
-    resolved: StreetQuery,
-    columns: list[int],
-    front: Front[Route],
-    weighting: Weighting | None,
-    query: WatchQuery,
-) -> tuple[Integers | None, list[Score]]:
-    """Return the best rows of the sorted front and their scores, if it has all that is weighed."""
-    if weighting is None or not set(weighting.columns) <= set(columns):
-        return None, []
-    values = front_values(resolved.snapshot.network, columns, front.costs)[0]
-    values = values[:, [columns.index(column) for column in weighting.columns]]
-    ranking = rank_values(resolved.snapshot.network, values, weighting, query.scoring)
-    rows = ranking.order[: query.max_routes]
-    return rows, [ranking.score(row) for row in rows.tolist()]
-
-
-def _ranked(answer: WatchAnswer, query: WatchQuery, weighting: Weighting | None) -> WatchAnswer:
-    """Add the weights, and rank the routes among themselves unless they have their scores."""
-    if not weighting:
-        return answer
-    if not answer.scores:
-        scored = rank_routes(answer.routes, weighting, query.scoring)
-        routes = [answer.routes[position] for position, _ in scored]
-        answer = replace(answer, routes=routes, scores=[score for _, score in scored])
-    return replace(answer, weighting=weighting, warnings=[*answer.warnings, *weighting.warnings])
+def _with_ranking(
+    answer: WatchAnswer, best: Selection, scoring: Scoring, started: float
+) -> WatchAnswer:
+    """Show the `best` routes in place of those that stand for the front."""
+    criteria = {
+        each.name: each for route in best.routes[:1] for each in route.network.offered_criteria
+    }
+    ideal = {
+        name: values.max() if criteria[name].aggregate == "min" else values.min()
+        for name, values in zip(answer.criteria, answer.front.T, strict=True)
+        if best.routes and len(values)
+    }
+    routes = [
+        route.extended(
+            ParetoRoute, tags=[f"best {name}" for name in ideal if route.costs[name] == ideal[name]]
+        )
+        for route in best.routes
+    ]
+    warnings = [*answer.warnings, *best.weighting.warnings]
+    if answer.complete and not best.stats.complete:
+        warnings.append(CUT_SHORT)
+    return replace(
+        answer,
+        routes=routes,
+        complete=answer.complete and best.stats.complete,
+        reason=None if routes else answer.reason or "timeout",
+        warnings=warnings,
+        stats=replace(answer.stats, search_ms=(time.perf_counter() - started) * 1000),
+        weighting=best.weighting,
+        scoring=scoring,
+        scores=[route.score for route in best.routes],
+        gap=best.gap,
+    )

@@ -91,11 +91,16 @@ class MolpaSearch:
         return lower_bounds(problem, space, from_sources=True)
 
     def update(
-        self, problem: Problem, difference: Difference | None, budget: Budget, space: Workspace
+        self,
+        problem: Problem,
+        difference: Difference | None,
+        budget: Budget,
+        space: Workspace,
+        when_slow: Callable[[], None] | None = None,
     ) -> Mode:
         """Solve the problem. `difference` is to the graph of the last call; None for the first.
 
-        Unless the front is unchanged, call `front` next.
+        Unless the front is unchanged, call `front` next. `when_slow` is as for `solve`.
         """
         self._order, self.expansions = _sum_first(problem), 0
         own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
@@ -115,7 +120,7 @@ class MolpaSearch:
             if changed <= SMALL_BATCH and self._updates_to_skip < 0:
                 self._start(own, own_budget, space, tabulate=difference is None)
         if self._labels is None:
-            self._unlabelled = solve(problem, budget, space)
+            self._unlabelled = solve(problem, budget, space, when_slow=when_slow)
         self._ends = problem.sources, problem.targets
         return mode
 

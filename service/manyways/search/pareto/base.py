@@ -34,6 +34,15 @@ class Record(NamedTuple):
     counts: Integers
 
 
+def new_record(width: int, space: Workspace) -> Record:
+    """Make an empty record for solutions of `width` costs."""
+    return Record(
+        predecessors=space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
+        solutions=space.empty(np.int64, FIRST_CAPACITY // 8, COST + width),
+        counts=np.zeros(SHORT_OF + 1, np.int64),
+    )
+
+
 class LabelSettingState(NamedTuple):
     """What the label-setting kernels work on: BOA*, NAMOA*dr and A*pex."""
 
@@ -66,11 +75,7 @@ class ParetoSearch(Resumable):
         self.objective_count, self.space = objective_count, space
         self.reduced, self.original = open_reduced_graph(problem, bounds, objectives, space)
         self.extractor = PathExtractor(self.reduced, self.original, space)
-        self.record = Record(
-            predecessors=space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
-            solutions=space.empty(np.int64, FIRST_CAPACITY // 8, COST + len(objectives)),
-            counts=np.zeros(SHORT_OF + 1, np.int64),
-        )
+        self.record = new_record(len(objectives), space)
         self._reported = [
             objectives.index(objective) for objective in range(problem.objective_count)
         ]

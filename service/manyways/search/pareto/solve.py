@@ -40,11 +40,17 @@ _CLOSE_TO_EXACT = 0.01
 
 
 def solve(
-    problem: Problem, budget: Budget, space: Workspace, algorithm: str = "auto", epsilon: float = 0
+    problem: Problem,
+    budget: Budget,
+    space: Workspace,
+    algorithm: str = "auto",
+    epsilon: float = 0,
+    when_slow: Callable[[], None] | None = None,
 ) -> Front[Path]:
     """Find the front, to within `epsilon` if the algorithm is `auto` or `label_setting`.
 
     If the budget ends first, the best path for each objective is still among the solutions.
+    `auto` calls `when_slow` if the search outlasts a first short try.
     """
     name = "label_setting" if algorithm == "auto" else algorithm
     one_sum = len(problem.columns) == 1 and not problem.graph.bottleneck[problem.columns[0]]
@@ -77,6 +83,8 @@ def solve(
     if complete and not epsilon:
         return replace(search.solutions(), stats=_stats(name, search, complete=True), epsilon=0)
 
+    if anytime and when_slow and not complete:
+        when_slow()
     ladder = _Ladder(problem, bounds, for_epsilon_front(problem, objectives, ends().costs), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
