@@ -94,8 +94,8 @@ def shortfall(
             continue
         routes = [one.routes[0], other.routes[0]]
         weighting = weigh(routes[0].network.offered_criteria, Preferences(order=order))
-        scores = dict(rank_routes(routes, weighting))
-        gaps.append(scores[0].total / scores[1].total - 1)
+        ranking = rank_routes(routes, weighting, "proportional")
+        gaps.append(ranking.score(0).total / ranking.score(1).total - 1)
     return f"{np.median(gaps):+.1%} / {max(gaps):+.1%}" if gaps else "-"
 
 

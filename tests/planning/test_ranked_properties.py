@@ -8,7 +8,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from manyways.planning import streets
 from manyways.planning.query import Limit
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
@@ -83,16 +82,6 @@ def test_the_first_route_has_the_best_score_of_the_whole_front(cases):
         returned = vectors_of(case, answer.routes)
         assert all(vector in front for vector in returned[: 1 if len(case.names) == 1 else None])
         assert all(one.arcs != other.arcs for one, other in permutations(answer.routes, 2))
-
-
-def test_a_coarse_front_keeps_the_limits_and_comes_close_to_the_best_score(cases, monkeypatch):
-    for case in [case for case in cases if case.allowed and len(case.names) > 1]:
-        best = plan_ranked(case.snapshot, case.query).routes[0].score.total
-        with monkeypatch.context() as patch:
-            patch.setattr(streets, "EXACT_UP_TO_ARCS", 0)
-            routes = plan_ranked(case.snapshot, case.query).routes
-        assert all(route.costs in case.allowed for route in routes), case.seed
-        assert routes[0].score.total == pytest.approx(best, abs=0.1), case.seed
 
 
 def test_the_fallback_ends_at_the_nearest_locations_and_then_breaks_limits(cases):

@@ -51,7 +51,7 @@ def test_a_second_saved_outweighs_a_doubled_fare_only_by_quartiles():
     sections = [RouteLeg(np.array([arc], np.int32)) for arc in (0, 1)]
     routes = [Route(network=NETWORK, waypoints=(), legs=(each,)) for each in sections]
     weighting = weigh(NETWORK.criteria, Preferences(order=["time", "fare"]))
-    (winner, score), _ = rank_routes(routes, weighting)
-    assert winner == 1
-    assert score.by_criterion == pytest.approx({"time": 0.75 * 0.999, "fare": 0.25})
-    assert rank_routes(routes, weighting, "quartiles")[0][0] == 0
+    ranking = rank_routes(routes, weighting, "proportional")
+    assert ranking.order[0] == 1
+    assert ranking.score(1).by_criterion == pytest.approx({"time": 0.75 * 0.999, "fare": 0.25})
+    assert rank_routes(routes, weighting, "quartiles").order[0] == 0
