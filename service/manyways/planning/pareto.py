@@ -27,6 +27,7 @@ from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget, supervisor
 from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
+from manyways.search.result import Front
 
 LARGEST_EPSILON = 10
 _MIN_EXTRACTED = 10

@@ -1,10 +1,11 @@
-// The form: the kind of answer, criteria and their weights, limits, departure and algorithm.
+// The form: the kind of answer, criteria and their weights, detour, limits, departure and algorithm.
 
 import { button, find, html, refill } from "./dom.js";
-import { hasTimetable, algorithmsFor, deciding } from "./query.js";
+import { hasTimetable, algorithmsFor, deciding, detourCriterion } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
 
 const MAX_CRITERIA = 6;
+const LONGEST_DETOUR = 100;
 const MEANINGS = new Map(
   Object.entries({
     stress: "Metres, weighted by how stressful their traffic is",
@@ -16,12 +17,15 @@ const MEANINGS = new Map(
 
 export class Controls {
   #change;
+  #slide;
   #network;
   #query;
 
-  /** `change` is called with the parts of the query that the user has changed. */
-  constructor(change) {
-    this.#change = change;
+  /** `change` is called with the parts of the query that the user changed; `slide` for a slider. */
+  constructor(change, slide) {
+    [this.#change, this.#slide] = [change, slide];
+    find("#detour input").oninput = ({ target: { valueAsNumber: percent } }) =>
+      slide({ detour: percent > LONGEST_DETOUR ? null : percent });
     find("#trip").onsubmit = (event) => event.preventDefault();
     find("#modes").onchange = ({ target }) => change({ mode: target.value });
     find("#algorithm").onchange = ({ target }) => change({ algorithm: target.value });
@@ -47,6 +51,9 @@ export class Controls {
       .filter((each) => query.limits.has(each.name))
       .map((each) => `${each.name} ${sign(each)} ${amount(each, query.limits.get(each.name))}`);
     find("#limits .note").textContent = limits.join(", ") || "none";
+    showUnlessTyping(find("#detour input"), query.detour ?? find("#detour input").max);
+    find("#detour output").textContent = query.detour === null ? "any" : `+${query.detour}%`;
+    find("#detour input").ariaValueText = find("#detour output").textContent;
     find("#preferences").hidden = query.mode !== "ranked" || query.criteria.length < 2;
     const option = (name) => new Option(name, name, false, name === query.algorithm);
     find("#algorithm select").replaceChildren(...algorithmsFor(query.mode, network).map(option));
@@ -57,6 +64,21 @@ export class Controls {
     const { criteria, weights } = this.#query;
     const percent = (name) => Math.round((shares[name] ?? 0) * 100);
     const current = new Map(criteria.map((name) => [name, weights.get(name) ?? percent(name)]));
+    const sliders = [...find("#preferences").querySelectorAll("input")];
+    const isHeld = (slider) => slider === document.activeElement || slider.matches(":active");
+    const hasSameRows = String(sliders.map((each) => each.name)) === String(criteria);
+    if (hasSameRows && weights.size && sliders.some(isHeld)) {
+      // A slider that is made anew would slip from under the pointer.
+      for (const slider of sliders) {
+        slider.nextSibling.textContent = `${percent(slider.name)}%`;
+        if (!slider.matches(":active")) slider.value = current.get(slider.name);
+      }
+      return;
+    }
+    const slid = () => {
+      const inputs = [...find("#preferences").querySelectorAll("input")];
+      this.#slide({ weights: new Map(inputs.map((each) => [each.name, each.valueAsNumber])) });
+    };
     const row = (name, position) =>
       html(
         "li",
@@ -66,12 +88,12 @@ export class Controls {
         html("span", {}, capitalised(name)),
         html("input", {
           type: "range",
+          name,
           min: 1,
           value: current.get(name),
           "aria-label": `Weight of ${name}`,
           "data-key": `weight ${name}`,
-          onchange: ({ target }) =>
-            this.#change({ weights: new Map([...current, [name, target.valueAsNumber]]) }),
+          oninput: slid,
         }),
         html("output", {}, `${percent(name)}%`),
       );
@@ -81,6 +103,7 @@ export class Controls {
   #open(query, network) {
     this.#network = network;
     find("#trip").hidden = false;
+    find("#detour").hidden = !detourCriterion(network);
     find("#departure").hidden = !network.timezone;
     find("#departure .note").textContent = network.timezone?.split("/").at(-1).replaceAll("_", " ");
     find("#modes [value=alternatives]").parentElement.hidden = hasTimetable(network);

@@ -1,7 +1,7 @@
 // An answer in words: a headline, and for each route a title and why it stands where it does.
 
 import { paint } from "./colours.js";
-import { criterionNamed, deciding } from "./query.js";
+import { criterionNamed, deciding, isConvex } from "./query.js";
 import {
   amount,
   capitalised,
@@ -42,7 +42,7 @@ export function explain(answer, query, network) {
     caption: amount(first, route.costs[first.name]),
   }));
   const tell = answer.reason ? fallback : { ranked, tradeoffs, alternatives }[query.mode];
-  return { routes, favourite: routes[0], ...tell({ answer, routes, criteria, network }) };
+  return { routes, favourite: routes[0], ...tell({ answer, routes, criteria, network, query }) };
 }
 
 function closest(routes) {
@@ -50,7 +50,7 @@ function closest(routes) {
   return [false, true].flatMap((wanted) => arriving(wanted).slice(0, FALLBACKS_OF_A_KIND));
 }
 
-function tradeoffs({ answer, routes, criteria }) {
+function tradeoffs({ answer, routes, criteria, query }) {
   const [first] = routes;
   const favourite = mostBalanced(
     routes.filter((route) => !route.picked),
@@ -70,7 +70,8 @@ function tradeoffs({ answer, routes, criteria }) {
   }
   const { gains, losses } = differences(other, first, criteria);
   const all = counted(answer.front.length, "best trade-off");
-  const found = answer.complete ? "This trip has" : "The search was cut short at";
+  const whole = isConvex(query) ? "For any weights, one is about right among" : "This trip has";
+  const found = answer.complete ? whole : "The search was cut short at";
   const detail = `That is route ${other.number} against route 1. ${found} ${all}; pick any in the plot.`;
   return { favourite, headline: capitalised(`${gains} for ${losses}`), detail };
 }

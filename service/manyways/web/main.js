@@ -14,6 +14,7 @@ import { milliseconds } from "./units.js";
 
 const ENDS = ["from", "to"];
 const LONG_HEADLINE = 60;
+const SLIDE_MS = 100;
 const [nextPlan, nextFront, nextPick] = [superseding(), superseding(), superseding()];
 
 let networks = [];
@@ -24,6 +25,10 @@ let shown = null;
 let awaitingFirstAnswer = false;
 let selected = null;
 let hovered = null;
+/** While a slider moves: whether its request is under way, and whether it has moved on since. */
+const sliding = { inHistory: false, asking: false, moved: false };
+/** The front behind the plot, and its request. New weights do not change it. */
+let backdrop = null;
 
 const actions = {
   change,
@@ -49,7 +54,7 @@ const map = new TripMap(actions, setup.tiles);
 const cards = new Cards(actions);
 const plot = new Plot(actions);
 const editor = new Editor(actions);
-const controls = new Controls(change);
+const controls = new Controls(change, slide);
 const fields = ENDS.map((end) => new PlaceField(end, (place) => change({ [end]: place })));
 
 /** Make a function show its failure in the page. Being superseded is no failure. */
@@ -114,9 +119,31 @@ function change(parts) {
   plan({ moved: ENDS.some((end) => end in parts) });
 }
 
+/** Answer a slider as it moves. Aborting would show nothing until it stops, so requests queue. */
+async function slide(parts) {
+  query = { ...query, ...parts };
+  controls.show(query, network);
+  sliding.moved = true;
+  if (sliding.asking) return;
+  sliding.asking = true;
+  try {
+    while (sliding.moved) {
+      sliding.moved = false;
+      history[sliding.inHistory ? "replaceState" : "pushState"](null, "", writeQuery(query, network));
+      const answered = Promise.withResolvers();
+      plan({ slid: true, onAnswer: answered.resolve }).finally(answered.resolve);
+      await Promise.all([answered.promise, new Promise((next) => setTimeout(next, SLIDE_MS))]);
+    }
+  } finally {
+    sliding.asking = false;
+  }
+}
+
 const isWatched = () => editor.isOpen && query.mode === "tradeoffs";
 
-async function plan({ moved = false, notice = "" } = {}) {
+async function plan({ moved = false, notice = "", slid = false, onAnswer } = {}) {
+  sliding.inHistory = slid;
+  if (!slid) backdrop = null;
   const signal = nextPlan();
   for (const abort of [nextFront, nextPick]) abort();
   controls.show(query, network);
@@ -129,6 +156,7 @@ async function plan({ moved = false, notice = "" } = {}) {
     if (awaitingFirstAnswer) map.streets.open(network);
     if (awaitingFirstAnswer || moved) map.frame(network, { always: awaitingFirstAnswer });
     awaitingFirstAnswer = moved = false;
+    onAnswer?.();
   };
   try {
     if (find("#copy").hidden) throw new Problem("Choose a start and a destination.");
@@ -216,14 +244,17 @@ async function showPlot() {
     plot.show({ routes, front: front.map(named), flat, pickable, network, limits: query.limits });
   };
   if (plot.axes.every((name) => answer.criteria?.includes(name))) return draw(answer, true);
-  draw({ criteria: [], front: [] }, false);
-  if (!routes.length || plot.axes[0] === plot.axes[1]) return;
-  const limits = answer.reason ? new Map() : query.limits;
-  const behind = { ...query, mode: "tradeoffs", criteria: plot.axes, limits, algorithm: "auto" };
-  const { path, body } = requestOf(behind, network);
-  draw(
-    await ask(path, { body: { ...body, max_routes: 1, geometry: "none", steps: false }, signal }),
-  );
+  const unlimited = answer.reason && { limits: new Map(), detour: null };
+  const behind = { ...query, ...unlimited, mode: "tradeoffs", criteria: plot.axes };
+  const { path, body } = requestOf({ ...behind, algorithm: "auto" }, network);
+  Object.assign(body, { max_routes: 1, geometry: "none", steps: false });
+  const request = JSON.stringify(body);
+  if (backdrop?.request !== request) {
+    draw({ criteria: [], front: [] }, false);
+    if (!routes.length || plot.axes[0] === plot.axes[1]) return;
+    backdrop = { request, answer: await ask(path, { body, signal }) };
+  }
+  draw(backdrop.answer);
 }
 
 /** Add the route of a point on the front: the only one that keeps its own costs as limits. */

@@ -1,5 +1,6 @@
 // A query: what the address bar holds, what the controls change, and what becomes a request.
 // A place is a location's id or a point. `weights` and `limits` are Maps by criterion.
+// `detour` is how many percent longer than the fastest a route may be, or null for any.
 
 import { ask, networkPath } from "./api.js";
 import { setup } from "./dom.js";
@@ -12,6 +13,7 @@ const ENDPOINTS = {
 };
 const ROUTES_SHOWN = { ranked: 3, tradeoffs: 5, alternatives: 3 };
 const TRADED_FOR_TIME = ["stress", "traffic", "fare", "transfers", "distance"];
+const CONVEX_FROM_CRITERIA = 3;
 const SMALL_NETWORK = 200;
 const STOPS_RIDDEN = 20;
 const WEEKDAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"];
@@ -22,6 +24,12 @@ export const hasTimetable = (network) => network.criteria.some((each) => each.de
 export const isPoint = (place) => typeof place === "object" && place !== null;
 
 export const criterionNamed = (network, name) => network.criteria.find((c) => c.name === name);
+
+/** The criterion in which a detour is measured: time, or else the first that adds up. */
+export function detourCriterion(network) {
+  const sums = network.criteria.filter((each) => each.aggregate === "sum");
+  return sums.find(({ name }) => name === "time") ?? sums[0];
+}
 
 /** The algorithms that can be chosen. One search finds all of a timetable's trade-offs. */
 export const algorithmsFor = (mode, network) =>
@@ -38,6 +46,7 @@ export function readQuery(parameters, network) {
   const usualMode = network.criteria.length > 1 ? "tradeoffs" : "ranked";
   const mode = Object.hasOwn(ENDPOINTS, parameters.get("mode")) ? parameters.get("mode") : usualMode;
   const algorithm = parameters.get("algorithm");
+  const detour = Number.parseFloat(parameters.get("detour"));
   return {
     from: readPlace(parameters, "from"),
     to: readPlace(parameters, "to"),
@@ -46,6 +55,7 @@ export function readQuery(parameters, network) {
     criteria: named.size ? [...named] : usualCriteria(network),
     weights: numbers("weight"),
     limits: numbers("limit"),
+    detour: Number.isFinite(detour) && detour >= 0 && detourCriterion(network) ? detour : null,
     departAt: parameters.get("depart_at") ?? "",
   };
 }
@@ -60,6 +70,7 @@ export function writeQuery(query, network) {
   for (const name of query.criteria) parameters.append("by", name);
   for (const [name, weight] of query.weights) parameters.set(`weight.${name}`, weight);
   for (const [name, limit] of query.limits) parameters.set(`limit.${name}`, limit);
+  if (query.detour !== null) parameters.set("detour", query.detour);
   if (query.algorithm !== "auto") parameters.set("algorithm", query.algorithm);
   if (query.departAt) parameters.set("depart_at", query.departAt);
   return `?${parameters}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
@@ -72,6 +83,10 @@ export function deciding(query, network) {
   return [[...chosen, ...network.criteria].find((each) => each.aggregate === "sum") ?? chosen[0]];
 }
 
+/** Whether to ask for the convex front, since the whole one would be slow and too large to read. */
+export const isConvex = (query) =>
+  query.criteria.length >= CONVEX_FROM_CRITERIA && query.algorithm === "auto";
+
 export function requestOf(query, network) {
   const body = { from: query.from, to: query.to };
   const count = ROUTES_SHOWN[query.mode];
@@ -83,6 +98,7 @@ export function requestOf(query, network) {
     body.max_routes = count;
   } else if (query.mode === "tradeoffs") {
     Object.assign(body, { criteria: query.criteria, max_routes: count });
+    if (isConvex(query)) body.convex = true;
   } else {
     Object.assign(body, { criterion: deciding(query, network)[0].name, k: count });
   }
@@ -91,6 +107,11 @@ export function requestOf(query, network) {
     const side = (name) => (higherIsBetter(criterionNamed(network, name)) ? "min" : "max");
     const limits = [...query.limits].map(([name, value]) => [name, { [side(name)]: value }]);
     body.limits = Object.fromEntries(limits);
+  }
+  if (query.detour !== null) {
+    const { name } = detourCriterion(network);
+    const limit = { ...body.limits?.[name], max_over_best: (100 + query.detour) / 100 };
+    body.limits = { ...body.limits, [name]: limit };
   }
   if (network.timezone && query.departAt) body.depart_at = query.departAt;
   if (hasTimetable(network) || network.profile) body.steps = true;

@@ -60,9 +60,10 @@ def scoring_field() -> fields.String:
     """Make the field that chooses how routes are scored."""
     description = (
         "By a weighted sum, by the ratio to the best value, or by the quartile of a value. "
-        "`auto` is `linear` on street maps and feeds, and with `rates`, and else `proportional`."
+        "Left out or `auto`, it is `linear` on street maps and feeds and with `rates`, "
+        "and the default only on other networks."
     )
-    return _choice(description, SCORINGS, RankedQuery.scoring)
+    return _choice(description, SCORINGS, "proportional")
 
 
 def geometry_choice() -> fields.String:

@@ -23,7 +23,7 @@ from manyways.planning.pareto import (
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import check_choice, columns_named
 from manyways.planning.ranking.ahp import Preferences, weigh
-from manyways.planning.ranking.plan import CUT_SHORT, Selection, best_routes
+from manyways.planning.ranking.plan import CUT_SHORT, RankedRoute, Selection, best_routes
 from manyways.planning.ranking.selection import (
     SCORINGS,
     USUAL_BEAM_WIDTH,
@@ -132,7 +132,7 @@ class Watch:
         )
         best = best_routes(planner, options, budget.share(0.5))
         answer = self._front(history, planner, columns, replace(query, max_routes=1), budget)
-        return _with_ranking(answer, best, options.scoring, started)
+        return _with_ranking(answer, columns, best, options.scoring, started)
 
     def _front(
         self,
@@ -250,22 +250,18 @@ def _again(
 
 
 def _with_ranking(
-    answer: WatchAnswer, best: Selection, scoring: Scoring, started: float
+    answer: WatchAnswer, columns: list[int], best: Selection, scoring: Scoring, started: float
 ) -> WatchAnswer:
-    """Show the `best` routes in place of those that stand for the front."""
-    criteria = {
-        each.name: each for route in best.routes[:1] for each in route.network.offered_criteria
-    }
-    ideal = {
-        name: values.max() if criteria[name].aggregate == "min" else values.min()
-        for name, values in zip(answer.criteria, answer.front.T, strict=True)
-        if best.routes and len(values)
-    }
+    """Show the `best` routes in place of those that stand for the front.
+
+    A ranking by one criterion has runners-up that are no trade-off at all. A watch leaves them out.
+    """
+    judged, ranked = [*columns, *best.weighting.columns], list[RankedRoute]()
+    for route in best.routes:
+        if not any((above.cost[judged] <= route.cost[judged]).all() for above in ranked):
+            ranked.append(route)
     routes = [
-        route.extended(
-            ParetoRoute, tags=[f"best {name}" for name in ideal if route.costs[name] == ideal[name]]
-        )
-        for route in best.routes
+        route.extended(ParetoRoute, tags=_tags(route, columns, answer.front)) for route in ranked
     ]
     warnings = [*answer.warnings, *best.weighting.warnings]
     if answer.complete and not best.stats.complete:
@@ -279,6 +275,17 @@ def _with_ranking(
         stats=replace(answer.stats, search_ms=(time.perf_counter() - started) * 1000),
         weighting=best.weighting,
         scoring=scoring,
-        scores=[route.score for route in best.routes],
+        scores=[route.score for route in ranked],
         gap=best.gap,
     )
+
+
+def _tags(route: RankedRoute, columns: list[int], front: Floats) -> list[str]:
+    """Name the criteria in which a route is as good as any of the front."""
+    tags = []
+    for column, values in zip(columns, front.T.tolist(), strict=True):
+        criterion = route.network.offered_criteria[column]
+        best_of = max if criterion.aggregate == "min" else min
+        if route.costs[criterion.name] == best_of(values, default=None):
+            tags.append(f"best {criterion.name}")
+    return tags
