@@ -118,7 +118,8 @@ def test_a_convex_front_is_within_its_tolerance_for_any_weights(cases, tolerance
     for case in cases:
         query = ParetoQuery(**case.trip, criteria=case.names, convex=True, tolerance=tolerance)
         answer = plan_pareto(case.snapshot, query)
-        assert answer.complete and answer.stats.tolerance <= tolerance, case.seed
+        assert answer.complete
+        assert answer.stats.tolerance <= tolerance, case.seed
         assert all(vector in case.front for vector in answer.front.tolist()), case.seed
         assert worst_excess(answer, case.front, case.signs) < answer.stats.tolerance + 1e-6, (
             case.seed
