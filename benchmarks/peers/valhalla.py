@@ -3,7 +3,6 @@
 import json
 import subprocess
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from benchmarks.peers import PYTHON, folder_for
@@ -32,7 +31,7 @@ print(json.dumps(times[len(trips) :]))"""
 
 def route_ms(extract: Path, trips: Sequence[tuple[Point, Point]]) -> list[float]:
     """Return how long each route takes, with its line and without directions."""
-    asked = json.dumps([[asdict(point) for point in trip] for trip in trips])
+    asked = json.dumps([[{"lat": point.lat, "lon": point.lon} for point in trip] for trip in trips])
     with folder_for("valhalla", extract) as folder:
         command = [PYTHON, "-I", "-c", _TIMER, extract.absolute()]
         output = subprocess.check_output(command, input=asked, text=True, cwd=folder)

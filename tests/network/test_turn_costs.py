@@ -18,7 +18,7 @@ from manyways.network.model import TurnRule
 from manyways.network.turn_costs import TURNS, TurnCosts
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
-from manyways.planning.matrix import plan_matrix
+from manyways.planning.matrix import MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.snapshot import Snapshot
 from tests.ascii_map import AsciiMap
@@ -253,9 +253,8 @@ def test_routes_steps_matrices_and_alternatives_agree_between_points():
             assert all(one <= other for one, other in pairwise(times))
         if front:
             routed += 1
-            assert plan_matrix(snapshot, stops[:1], stops[2:]).seconds[0, 0] == pytest.approx(
-                front[0][0]
-            )
+            matrix = plan_matrix(snapshot, MatrixQuery(sources=stops[:1], targets=stops[2:]))
+            assert matrix.costs["time"][0, 0] == pytest.approx(front[0][0])
     assert routed > 10
 
 

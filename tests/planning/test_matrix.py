@@ -12,7 +12,6 @@ from manyways.formats.osm import read_osm
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point, bearings, distance_m, turn_angle
 from manyways.network.model import polylines
-from manyways.network.snapping import Heading, SnapRequest
 from manyways.planning.matrix import MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest
@@ -84,7 +83,7 @@ def test_cells_agree_with_single_routes_on_real_streets(helsinki):
     points = scattered(helsinki, rng, 14)
     points += [replace(points[0], lat=points[0].lat + 1e-4, lon=points[0].lon + 1e-4)]
     points += [
-        SnapRequest(**vars(point), heading=Heading(rng.randrange(360), 40)) for point in points[:3]
+        replace(point, heading=rng.randrange(360), heading_tolerance=40) for point in points[:3]
     ]
     arcs = helsinki.network.arcs
     for stub in rng.sample(np.flatnonzero(helsinki.snapper.small_component).tolist(), 4):
@@ -151,13 +150,15 @@ def test_a_point_snaps_to_the_nearest_segment_that_has_its_heading(helsinki):
     pieces = np.delete(np.arange(len(line) - 1), first[1:-1] - 1)
     start, end = line[pieces], line[pieces + 1]
     for point in scattered(helsinki, rng, 25):
-        heading = Heading(rng.randrange(360), rng.choice([2, 20, 90]))
+        point = replace(
+            point, heading=rng.randrange(360), heading_tolerance=rng.choice([2, 20, 90])
+        )
         fitting = (
-            abs(turn_angle(heading.bearing, bearings(start, end).round())) <= heading.tolerance
+            abs(turn_angle(point.heading, bearings(start, end).round())) <= point.heading_tolerance
         )
         samples = np.linspace(start[fitting], end[fitting], 100)
         expected_m = distance_m(samples, np.array([point.lon, point.lat])).min()
-        (found,) = nearest(helsinki, SnapRequest(**vars(point), heading=heading))
+        (found,) = nearest(helsinki, point)
         assert found.distance_m == pytest.approx(expected_m, abs=0.5)
         again = nearest(helsinki, found.point, 8)
         snap, twin = (
@@ -165,6 +166,4 @@ def test_a_point_snaps_to_the_nearest_segment_that_has_its_heading(helsinki):
             next(at for at in again if at.snaps[0].arc == found.snaps[0].arc),
         )
         assert snap.fraction == pytest.approx(twin.snaps[0].fraction, abs=1e-3)
-        assert not nearest(
-            helsinki, SnapRequest(**vars(point), heading=heading, radius_m=expected_m - 1)
-        )
+        assert not nearest(helsinki, replace(point, radius_m=expected_m - 1))

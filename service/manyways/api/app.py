@@ -26,7 +26,7 @@ from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.api.middleware.request import RequestMiddleware, install_checks
 from manyways.api.middleware.slow_clients import SlowClients
 from manyways.api.osrm import services as osrm
-from manyways.api.schemas.fields import PointSchema
+from manyways.api.schemas.fields import PointSchema, SnapPointSchema
 from manyways.api.services.watches import WatchService
 from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
@@ -88,6 +88,7 @@ def _documented(app: Flask) -> _Api:
     api.ma_plugin.converter.add_attribute_function(_declared_by_field)
     components = api.spec.components
     components.schema("Point", schema=PointSchema)
+    components.schema("SnapPoint", schema=SnapPointSchema)
     components.response(PROBLEM, openapi_content(ProblemSchema, "An error", MIMETYPE))
     components.security_scheme(ADMIN_SECURITY, {"type": "http", "scheme": "bearer"})
     return api

@@ -33,7 +33,11 @@ from manyways.settings import MEGABYTE, Settings
 from manyways.storage.store import Store
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*"
-_POINT = re.compile(f"{_NUMBER},{_NUMBER}")
+_POINT = re.compile(f"{_NUMBER},{_NUMBER}((?:,[^,=]+=[^,=]+)*)")
+_SNAPPING = {
+    **dict.fromkeys(("heading", "heading_tolerance", "radius_m"), float),
+    **dict.fromkeys(("side", "snap_to"), str),
+}
 _LOCATIONS_LISTED = 5
 
 
@@ -81,6 +85,11 @@ def _preferences(text: str) -> Preferences:
 )
 @click.option("--alternatives", type=int, metavar="K", help="List K routes that really differ.")
 @click.option("--via", multiple=True, metavar="PLACE", help="A place to pass. Repeat for more.")
+@click.option(
+    "--u-turns-at-via/--no-u-turns-at-via",
+    default=None,
+    help="Whether a route may turn round at a via point.  [default: it may]",
+)
 @click.option(
     "--limit",
     type=lambda text: _numbers(_names(text)),
@@ -136,8 +145,9 @@ def command(
 ) -> None:
     """Find routes on the network NAME.
 
-    A place is a location's id, its name, or a point as LAT,LON. The exit status is 1 if no route
-    reaches the destination within the limits.
+    A place is a location's id, its name, or a point as LAT,LON. A point may go on, as in
+    60.17,24.94,heading=90,side=curb,radius_m=50. The exit status is 1 if no route reaches the
+    destination within the limits.
     """
     _check_usage(places, choices)
     if plot and plot.suffix.lower() != ".png":
@@ -211,7 +221,7 @@ def _place(network: Network, text: str) -> Place:
     if locations.find(text) != NONE:
         return text
     if point := _POINT.fullmatch(text):
-        return Point(lat=float(point[1]), lon=float(point[2]))
+        return Point(lat=float(point[1]), lon=float(point[2]), **_snapping(point[3]))
     names = locations.names.vocabulary.tolist()
     codes = [code for code, name in enumerate(names) if code and name.casefold() == text.casefold()]
     named = np.isin(locations.names.codes, codes) & ~locations.removed
@@ -234,6 +244,16 @@ def _limits(
         for name, factor in each.items():
             limits[name] = replace(limits.get(name, Limit()), max_over_best=factor)
     return limits
+
+
+def _snapping(text: str) -> dict[str, Any]:
+    """Read what follows a point's coordinates, such as `,heading=90,side=curb`."""
+    pairs = (pair.replace(" ", "").split("=") for pair in text.split(",")[1:])
+    try:
+        return {name: _SNAPPING[name](value) for name, value in pairs}
+    except (KeyError, ValueError):
+        detail = f"A point may have {', '.join(_SNAPPING)}, as in 60.17,24.94,heading=90,side=curb."
+        raise InvalidInputError(detail) from None
 
 
 def _limit(network: Network, name: str, value: float) -> Limit:

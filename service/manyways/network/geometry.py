@@ -5,8 +5,8 @@ Arrays of coordinates end in an axis of two, longitude first, as in GeoJSON.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,14 +19,25 @@ LON, LAT = 0, 1
 MAX_LON, MAX_LAT = 180, 90
 
 Vector = tuple[float, float, float]
+Side = Literal["any", "curb", "opposite"]
+SnapTarget = Literal["street", "any"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Point:
-    """A place on the Earth, in WGS 84 degrees."""
+    """A place on the Earth, in WGS 84 degrees, and how it should be snapped to a street."""
 
     lat: float
     lon: float
+    heading: float | None = field(default=None, repr=False)
+    """The direction of travel there, in degrees from north."""
+    heading_tolerance: float = field(default=45, repr=False)
+    radius_m: float | None = field(default=None, repr=False)
+    """The point snaps no further than this."""
+    side: Side = field(default="any", repr=False)
+    """The side of a two-way street that the point should lie on, as the traveller sees it."""
+    snap_to: SnapTarget = field(default="street", repr=False)
+    """With `any`, a tunnel, motorway or ferry is as good as a street."""
 
 
 def on_earth(*, lon: Any, lat: Any) -> Any:

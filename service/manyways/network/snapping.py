@@ -1,8 +1,7 @@
-"""Snapping: finding where a point meets the network, on the nearest usable arc.
+"""Snapping: finding where a point meets the network, on the usable arc that a person would mean.
 
-The nearest arc may lie in a *small component*, outside every sizeable strongly connected one: a car
-park that is mapped apart from its street, or a one-way trap. The point can then move on to a
-connected street. Real islands are large, or far from any other street, and keep their points.
+That is the nearest arc, but for two cases. A street wins over a tunnel, motorway or ferry that is
+only a little nearer. And a point in a small component can move on to a connected street.
 """
 
 import math
@@ -11,44 +10,44 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import orjson
 
 from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Flags, Floats, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network import geometry
-from manyways.network.access import too_tight
+from manyways.network.access import with_feature
+from manyways.network.components import SMALL_BELOW_LOCATIONS, Connections, connections_of
 from manyways.network.geometry import Lines, Point, Vector, chord_between, chord_to_m, segment_count
-from manyways.network.graph import strong_components
-from manyways.network.model import Network, lengths_m
+from manyways.network.graph import Graph, GraphMapping
+from manyways.network.model import Network, lengths_m, polylines
 from manyways.network.rtree import KEYS_PER_RADIUS, ArcIndex, index_arcs, push_children
 
 SAME_PLACE_M = 0.02
 """Distances that differ by less are a tie. OpenStreetMap is precise to about a centimetre."""
-SMALL_BELOW_LOCATIONS, SMALL_BELOW_SHARE = 500, 0.1
-"""A component is small if it has fewer locations than this, and than this share of the largest."""
-MIN_COMPONENT_SIZE = 5
-"""A smaller component is always small, unless the network has no larger one."""
-ABOUT_AS_NEAR_M, CLIPPED_REACH_M = 250, 25_000
-"""A point moves this much further to leave a small component. The second holds on a map extract,
-whose edge cuts off stubs that are often far from any street."""
+AT_JUNCTION_M = 0.15
+"""Where turns cost, a junction's coordinates in six decimals must not lie round its corner."""
+ABOUT_AS_NEAR_M, UNJOINED_REACH_M, CLIPPED_REACH_M = 250, 1000, 25_000
+"""A point moves this much further to leave a small component. On a map extract the second holds,
+or the third for a road that the extract's edge has left with only a way in or only a way out."""
+PREFER_STREET_M = 50
+"""A street may be this much further away than a tunnel, motorway or ferry, and still win."""
+ON_THE_ROAD_M = 5
+"""A point this near to the line of a motorway is on it."""
+ON_THE_LINE_M = 0.5
+"""A point this near to the line of a street is on neither side."""
 
+_MEASURED_FIELDS = 7
+"""The kernel fills in this many of the first fields of a `Snap`."""
 _KEYS_PER_METRE = KEYS_PER_RADIUS / geometry.EARTH_RADIUS_M
 
 
-class Heading(NamedTuple):
+class _Heading(NamedTuple):
     """A heading admits the bearings that, in whole degrees, are within `tolerance` of `bearing`."""
 
     bearing: float
     tolerance: float
-
-
-@dataclass(frozen=True, kw_only=True)
-class SnapRequest(Point):
-    """A point that snaps no further than `radius_m`, onto a segment that has its `heading`."""
-
-    radius_m: float = math.inf
-    heading: Heading | None = None
 
 
 class Snap(NamedTuple):
@@ -64,6 +63,14 @@ class Snap(NamedTuple):
     distance_m: float
     lon: float
     lat: float
+    open_from: float = -math.inf
+    open_to: float = math.inf
+    """On an arc that is blocked in part, the snap can be used only between these two fractions."""
+
+    @property
+    def is_obstructed(self) -> bool:
+        """Whether the arc is blocked somewhere before the snap, or after it."""
+        return self.open_from >= 0 or self.open_to <= 1
 
     def share(self, units: int, *, after: bool = False) -> int:
         """Return how much of the arc's `units` falls before the snap, or else `after` it."""
@@ -71,35 +78,54 @@ class Snap(NamedTuple):
         return units - before if after else before
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Snapper:
-    """A snapper holds a network's spatial index, and a flag on each arc of a small component."""
+    """A snapper holds a network's spatial index, and what tells a good arc to snap to."""
 
     index: ArcIndex
+    connections: Connections
     small_component: Flags
+    """These arcs lack a way in from the main part of the network, or a way out to it."""
+    motorway: Flags
+    secluded: Flags
+    """These arcs cannot be walked up to: they are motorways, tunnels or ferries of a map."""
 
     @classmethod
-    def prepare(cls, network: Network) -> Self:
+    def prepare(cls, network: Network, graph: Graph, mapping: GraphMapping) -> Self:
         """Index a network. The result holds until an arc is added or a location moves."""
-        index = index_arcs(network)
-        return cls(index, _small_components(network) if len(index.arc) else network.arcs.removed)
+        index, nowhere = index_arcs(network), np.zeros(len(network.arcs), np.bool_)
+        connections = Connections(way_in=~nowhere, way_out=~nowhere)
+        if len(index.arc):
+            connections = connections_of(network, graph, mapping)
+        motorway = secluded = nowhere
+        if network.profile:
+            motorway = with_feature(network, "motorway") & ~_in_tunnel(network)
+            secluded = with_feature(network, "motorway", "ferry") | _in_tunnel(network)
+        return cls(
+            index=index,
+            connections=connections,
+            small_component=~(connections.way_in & connections.way_out),
+            motorway=motorway,
+            secluded=secluded,
+        )
 
     def nearest(self, network: Network, point: Point, skipped: Flags, count: int = 1) -> list[Snap]:
         """Snap to the `count` nearest arcs that are not `skipped`, and all that tie with the last.
 
-        The radius and heading of a `SnapRequest` narrow the choice.
+        The point's radius and heading narrow the choice.
         """
-        asked = SnapRequest(**vars(point))
-        bearing, tolerance = asked.heading or (0, math.inf)
+        heading = _Heading(bearing=0.0, tolerance=math.inf)
+        if point.heading is not None and point.heading_tolerance < 180:
+            heading = _Heading(float(point.heading), float(point.heading_tolerance))
         request = _Request(
-            point=(float(asked.lon), float(asked.lat)),
-            radius_m=float(asked.radius_m) + SAME_PLACE_M,
-            heading=Heading(float(bearing), float(tolerance)),
+            point=(float(point.lon), float(point.lat)),
+            radius_m=math.inf if point.radius_m is None else point.radius_m + SAME_PLACE_M,
+            heading=heading,
             limit=count,
         )
         with Workspace() as space:
             queue = space.empty(np.int64, len(self.index.box), 2)
-            snaps = space.empty(np.float64, len(self.index.arc), len(Snap._fields))
+            snaps = space.empty(np.float64, len(self.index.arc), _MEASURED_FIELDS)
             found = _search(self.index, network.lines, request, skipped, queue, snaps)
             rows = snaps[:found].tolist()
         return [Snap(int(arc), int(segment), *rest) for arc, segment, *rest in rows]
@@ -107,20 +133,74 @@ class Snapper:
     def snap(
         self, network: Network, point: Point, unusable: Flags, *, skip_small_components: bool = True
     ) -> list[Snap]:
-        """Return the nearest point on each direction of one street; nothing if no arc is usable."""
-        snaps = self.nearest(network, point, unusable)
+        """Return the nearest point on each direction of one street; nothing if no arc is usable.
+
+        At a junction, a point with a heading gets every arc that has the heading there.
+        """
+        snaps = self._nearest_street(network, point, unusable)
         if skip_small_components and self.in_small_component(snaps):
-            street = self.nearest(network, point, unusable | self.small_component)
-            is_extract = network.profile and len(network.locations) > SMALL_BELOW_LOCATIONS
-            reach_m = CLIPPED_REACH_M if is_extract else ABOUT_AS_NEAR_M
-            if street and street[0].distance_m <= snaps[0].distance_m + reach_m:
+            street = self._nearest_street(network, point, unusable | self.small_component)
+            if street and street[0].distance_m <= self._reach_m(network, snaps):
                 snaps = street
         snaps.sort(key=lambda snap: bool(self.small_component[snap.arc]))
+        if (
+            snaps
+            and point.heading is not None
+            and (junction := location_at(network, snaps[0])) != NONE
+        ):
+            return [snap for snap in snaps if location_at(network, snap) == junction]
         return [snap for snap in snaps if same_street(network, snap, snaps[0])]
 
     def in_small_component(self, snaps: Sequence[Snap]) -> bool:
-        """Say whether there are snaps, and all lie in small components."""
-        return bool(snaps) and all(self.small_component[snap.arc] for snap in snaps)
+        """Say whether there are snaps, and they lack a way in or a way out between them."""
+        return bool(snaps) and not all(
+            any(joined[snap.arc] for snap in snaps) for joined in self.connections
+        )
+
+    def _nearest_street(self, network: Network, point: Point, unusable: Flags) -> list[Snap]:
+        snaps = self.nearest(network, point, unusable)
+        if not snaps or not all(self.secluded[snap.arc] for snap in snaps):
+            return snaps
+        # Whoever has a heading is under way already, and may well be in the tunnel.
+        is_on_it = self.motorway[snaps[0].arc] and snaps[0].distance_m <= ON_THE_ROAD_M
+        if is_on_it or point.heading is not None or point.snap_to == "any":
+            return snaps
+        street = self.nearest(network, point, unusable | self.secluded | self.small_component)
+        is_near = street and street[0].distance_m <= snaps[0].distance_m + PREFER_STREET_M
+        return street if is_near else snaps
+
+    def _reach_m(self, network: Network, snaps: Sequence[Snap]) -> float:
+        """Return how far from the point a street may be, for it to leave a small component."""
+        if not network.profile or len(network.locations) <= SMALL_BELOW_LOCATIONS:
+            return snaps[0].distance_m + ABOUT_AS_NEAR_M
+        if any(joined[snap.arc] for joined in self.connections for snap in snaps):
+            return snaps[0].distance_m + CLIPPED_REACH_M
+        return snaps[0].distance_m + max(UNJOINED_REACH_M, snaps[0].distance_m)
+
+
+def location_at(network: Network, snap: Snap) -> int:
+    """Return the location that a snap lies on, or `NONE` if it is in mid-street."""
+    near_m = min(AT_JUNCTION_M, snap.length_m / 2) if network.turn_table else SAME_PLACE_M
+    if snap.fraction * snap.length_m <= near_m:
+        return int(network.arcs.tail[snap.arc])
+    if (1 - snap.fraction) * snap.length_m <= near_m:
+        return int(network.arcs.head[snap.arc])
+    return NONE
+
+
+def on_side(network: Network, point: Point, snaps: list[Snap]) -> list[Snap]:
+    """Keep the direction of a street that has the point on the `side` it asks for, if one does."""
+    wants_right = (network.driving_side != "left") == (point.side == "curb")
+    chosen = []
+    for snap in snaps:
+        line = polylines(network, np.array([snap.arc], np.int32))[1]
+        start = line[snap.segment]
+        ahead = geometry.bearings(start, line[snap.segment + 1])
+        aside = geometry.bearings(np.array([snap.lon, snap.lat]), np.array([point.lon, point.lat]))
+        is_right = geometry.turn_angle(float(ahead), float(aside)) > 0
+        if snap.distance_m <= ON_THE_LINE_M or is_right == wants_right:
+            chosen.append(snap)
+    return chosen or snaps
 
 
 def snap_at_end(network: Network, arc: int, *, at_head: bool) -> Snap:
@@ -145,25 +225,17 @@ def same_street(network: Network, snap: Snap, other: Snap) -> bool:
     return same_ends and abs(snap.length_m - other.length_m) <= SAME_PLACE_M
 
 
-def _small_components(network: Network) -> Flags:
-    arcs, terminal = network.arcs, network.locations.terminal
-    through = ~terminal[arcs.tail]
-    passable = through & ~too_tight(network)
-    component = strong_components(arcs.tail[passable], arcs.head[passable], len(terminal))
-    size = np.bincount(component)
-    if size.max() < MIN_COMPONENT_SIZE:
-        return np.zeros(len(arcs), np.bool_)
-    least = max(min(SMALL_BELOW_LOCATIONS, size.max() * SMALL_BELOW_SHARE), MIN_COMPONENT_SIZE)
-    # A terminal location is a component by itself, so an arc to or from one goes by its other end.
-    one = component[np.where(through, arcs.tail, arcs.head)]
-    other = component[np.where(terminal[arcs.head], arcs.tail, arcs.head)]
-    return np.asarray((one != other) | (size[one] < least))
+def _in_tunnel(network: Network) -> Flags:
+    """Mark the arcs that run underground, as a passage through a building does not."""
+    attributes = network.arcs.attributes
+    kinds = [orjson.loads(text or "{}").get("tunnel") for text in attributes.vocabulary.tolist()]
+    return np.array([kind in ("yes", True) for kind in kinds], np.bool_)[attributes.codes]
 
 
 class _Request(NamedTuple):
     point: tuple[float, float]
     radius_m: float
-    heading: Heading
+    heading: _Heading
     limit: int
 
 
@@ -195,7 +267,7 @@ def _search(
 
 
 @inline
-def _write_snap(lines: Lines, arc: int, point: Vector, heading: Heading, row: Floats) -> None:
+def _write_snap(lines: Lines, arc: int, point: Vector, heading: _Heading, row: Floats) -> None:
     """Fill `row` with the fields of the `Snap` of `point` onto `arc`."""
     nearest, chord, projection = _nearest_segment(lines, arc, point, heading)
     before = length = 0.0
@@ -214,7 +286,7 @@ def _write_snap(lines: Lines, arc: int, point: Vector, heading: Heading, row: Fl
 
 @inline
 def _nearest_segment(
-    lines: Lines, arc: int, point: Vector, heading: Heading
+    lines: Lines, arc: int, point: Vector, heading: _Heading
 ) -> tuple[int, float, Vector]:
     """Return the nearest segment with the heading (or `NONE`), its distance and the projection."""
     start = _vertex(lines, arc, wide(0))
@@ -230,7 +302,7 @@ def _nearest_segment(
 
 
 @inline
-def _admits(heading: Heading, start: Vector, end: Vector) -> bool:
+def _admits(heading: _Heading, start: Vector, end: Vector) -> bool:
     if heading.tolerance == math.inf:
         return True
     bearing = np.rint(geometry.bearing_between(start, end))

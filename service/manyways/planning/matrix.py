@@ -141,7 +141,9 @@ def leg_costs(
         costs = matrix_on_hierarchy(graph, weighted, sources, targets, budget)
     for row, column in _pairs_on_one_arc(leaving, arriving):
         budget.check()
-        for leg in direct_legs(leaving[row].departures, arriving[column].arrivals):
+        for leg in direct_legs(
+            leaving[row].start_state.departures, arriving[column].end_state.arrivals
+        ):
             cost, known = leaving[row].cost_of(leg), costs[row, column]
             if known[0] >= INFINITY or (weights @ cost).tolist() <= (weights @ known).tolist():
                 costs[row, column] = cost
@@ -180,11 +182,11 @@ def _pairs_on_one_arc(
     """Yield the cells whose route may pass no node, so that no search finds it."""
     columns_on: defaultdict[int, set[int]] = defaultdict(set)
     for column, leg in enumerate(arriving):
-        for end in leg.arrivals:
+        for end in leg.end_state.arrivals:
             if end.snap:
                 columns_on[end.snap.arc].add(column)
     for row, leg in enumerate(leaving):
-        arcs = [end.snap.arc for end in leg.departures if end.snap]
+        arcs = [end.snap.arc for end in leg.start_state.departures if end.snap]
         for column in {column for arc in arcs for column in columns_on[arc]}:
             yield row, column
 

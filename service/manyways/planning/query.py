@@ -53,6 +53,10 @@ class BaseQuery:
     timeout_ms: float = 2000
     memory_bytes: int = DEFAULT_MEMORY_BYTES
 
+    def may_turn_round(self) -> bool:
+        """Say whether a route may leave a via point by the way that it came."""
+        return True
+
     def places(self) -> dict[str, Place]:
         """Return the places that become its waypoints, by field name."""
         return {}
@@ -71,7 +75,12 @@ class Query(BaseQuery):
     origin: Place
     destination: Place
     via: Sequence[Place] = ()
+    u_turns_at_via: bool = True
     algorithm: str = "auto"
+
+    def may_turn_round(self) -> bool:
+        """Say whether a route may leave a via point by the way that it came."""
+        return self.u_turns_at_via
 
     def places(self) -> dict[str, Place]:
         """Return the places in the order they are visited, by field name."""

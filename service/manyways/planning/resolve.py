@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, wraps
+from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,11 +13,14 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import Graph
+from manyways.network.geometry import Point
+from manyways.network.graph import Graph, costs_of
+from manyways.network.snapping import Snap
 from manyways.planning.arc_filter import ArcFilter, filter_for
 from manyways.planning.avoid import avoided_arcs
+from manyways.planning.obstacles import Obstacles
 from manyways.planning.places import Waypoint, locate
-from manyways.planning.query import BaseQuery, Place, highest_costs
+from manyways.planning.query import Avoid, BaseQuery, Place, highest_costs
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.time_of_day.arrival import SomeAnswer, SomeQuery, keep_in_time
@@ -26,24 +30,13 @@ from manyways.search.dijkstra import shortest_path
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Metric, Problem
 
-FAR_SNAP_M = 500
-
 
 class Snapped(NamedTuple):
     """The waypoint nearest to a place, and the one to retry with if that leaves it no route."""
 
     nearest: Waypoint
     retry: Waypoint
-    """This is `nearest` itself, unless that lies in a small component."""
-
-
-def snap_place(snapshot: Snapshot, place: Place, unusable: Flags, *, field: str) -> Snapped:
-    """Find the waypoints for the place that a query gave in `field`."""
-    checkpoint()
-    nearest = retry = locate(snapshot, place, unusable, field=field, skip_small_components=False)
-    if snapshot.snapper.in_small_component(nearest.snaps):
-        retry = locate(snapshot, place, unusable, field=field, skip_small_components=True)
-    return Snapped(nearest=nearest, retry=retry)
+    """This is `nearest` itself, unless that is in a small component or a blocked street."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +66,9 @@ class ResolvedQuery:
 class StreetQuery(ResolvedQuery):
     """A resolved query on a network without a timetable. It states the problem of each leg."""
 
+    avoid: Avoid
+    u_turns_at_via: bool = True
+
     @classmethod
     def of(cls, snapshot: Snapshot, query: BaseQuery) -> Self:
         """Check a query against a snapshot, and snap its places.
@@ -89,25 +85,24 @@ class StreetQuery(ResolvedQuery):
         arc_filter = None
         if query.avoid.features or query.vehicle:
             arc_filter = filter_for(snapshot.network, query.avoid.features, query.vehicle)
-        unusable = snapshot.unusable_with(avoided, arc_filter)
-        places = {
-            field: snap_place(snapshot, place, unusable, field=field)
-            for field, place in query.places().items()
-        }
-        nearest = {field: place.nearest for field, place in places.items()}
-        resolved = cls(
+        unplaced = cls(
             snapshot=snapshot,
-            waypoints=tuple(nearest.values()),
+            waypoints=(),
+            avoid=query.avoid,
             avoided=avoided,
             arc_filter=arc_filter,
             limits=limits,
-            warnings=far_warnings(nearest),
+            u_turns_at_via=query.may_turn_round(),
         )
+        places = {field: unplaced.snap(at, field=field) for field, at in query.places().items()}
+        resolved = unplaced._through({field: place.nearest for field, place in places.items()})
         can_retry = any(place.retry is not place.nearest for place in places.values())
         if not can_retry or resolved.without_limits().is_connected():
             return resolved
-        retry = {field: place.retry for field, place in places.items()}
-        return replace(resolved, waypoints=tuple(retry.values()), warnings=far_warnings(retry))
+        return unplaced._through({field: place.retry for field, place in places.items()})
+
+    def _through(self, waypoints: Mapping[str, Waypoint]) -> Self:
+        return replace(self, waypoints=tuple(waypoints.values()), warnings=far_warnings(waypoints))
 
     @cached_property
     def unusable(self) -> Flags:
@@ -115,8 +110,28 @@ class StreetQuery(ResolvedQuery):
         return self.snapshot.unusable_with(self.avoided, self.arc_filter)
 
     def snap(self, place: Place, *, field: str) -> Snapped:
-        """Find one more place, in the way that the query's own were found."""
-        return snap_place(self.snapshot, place, self.unusable, field=field)
+        """Find the waypoints for a place that was given in `field`."""
+        checkpoint()
+        find = partial(locate, self.snapshot, place, self.unusable, field=field)
+        nearest = retry = find(skip_small_components=False, open_snap=self._open_snap)
+        is_obstructed = any(snap.is_obstructed for snap in nearest.snaps)
+        if is_obstructed or self.snapshot.snapper.in_small_component(nearest.snaps):
+            retry = find(skip_small_components=True)
+        point = place if isinstance(place, Point) else nearest.point
+        if self.avoid.polygons and point and self._obstacles.covers(point):
+            inside = replace(nearest, is_in_avoid=True)
+            nearest, retry = (
+                inside,
+                inside if retry is nearest else replace(retry, is_in_avoid=True),
+            )
+        return Snapped(nearest=nearest, retry=retry)
+
+    @cached_property
+    def _obstacles(self) -> Obstacles:
+        return Obstacles(self.snapshot.network, self.avoid, self.arc_filter)
+
+    def _open_snap(self, snap: Snap, point: Point) -> Snap | None:
+        return self._obstacles.open_snap(snap, point)
 
     @cached_property
     def metric(self) -> Metric:
@@ -135,9 +150,22 @@ class StreetQuery(ResolvedQuery):
     @cached_property
     def legs(self) -> list[LegProblem]:
         """The searches to run, in the order of travel. Without `via` there is exactly one."""
+        waypoints = self.waypoints
+        if self.limited:
+            waypoints = tuple(replace(at, snaps=self._within_limits(at.snaps)) for at in waypoints)
         return legs_between(
-            self.snapshot, self.waypoints, self._is_usable, blocked=self.graph.blocked
+            self.snapshot,
+            waypoints,
+            self._is_usable,
+            blocked=self.graph.blocked,
+            u_turns_at_via=self.u_turns_at_via,
         )
+
+    def _within_limits(self, snaps: Sequence[Snap]) -> tuple[Snap, ...]:
+        """Drop the snaps on arcs that break a limit on a `max` or `min`, even if open in part."""
+        costs = costs_of(self.snapshot.network, np.array([snap.arc for snap in snaps], np.int32))
+        breaks = ((costs > self.limits) & self.graph.bottleneck).any(axis=1)
+        return tuple(compress(snaps, ~breaks))
 
     def _is_usable(self, stored_arc: int) -> bool:
         """Say whether the metric allows a stored arc, if not every turn onto it."""
@@ -210,13 +238,8 @@ def in_time(
 
 
 def far_warnings(waypoints: Mapping[str, Waypoint]) -> tuple[str, ...]:
-    """Return a warning for each waypoint, by field, that is far from the point that was given."""
-    warnings = [
-        f"`{field}` is {waypoint.distance_m:,.0f} m from the nearest usable arc."
-        for field, waypoint in waypoints.items()
-        if waypoint.distance_m > FAR_SNAP_M
-    ]
-    return tuple(warnings)
+    """Return a warning for each waypoint, by field, that is not where its place was meant."""
+    return tuple(filter(None, (waypoint.warning(field) for field, waypoint in waypoints.items())))
 
 
 def _has_path(problem: Problem) -> bool:

@@ -32,7 +32,9 @@ class Endpoint(NamedTuple):
     """On arrival: the node that a route which carries straight on sets out from."""
 
 
-class _ViaState(NamedTuple):
+class ViaState(NamedTuple):
+    """Ways to reach a waypoint and to leave it, with those that only a direct way can use."""
+
     arrivals: Sequence[Endpoint]
     departures: Sequence[Endpoint]
     came_by: int = NONE
@@ -46,11 +48,12 @@ class LegProblem:
     snapshot: Snapshot
     start: int
     end: int
-    came_by: int
     departures: Sequence[Endpoint]
     arrivals: Sequence[Endpoint]
     sources: Endpoints
     targets: Endpoints
+    start_state: ViaState
+    end_state: ViaState
     direct: Sequence[RouteLeg]
     """The ways that never leave the arc on which both waypoints lie. No search finds these."""
 
@@ -65,7 +68,7 @@ class LegProblem:
 
     def cost_of(self, direct: RouteLeg) -> Integers:
         """Return the cost of one of the `direct` ways, by criterion."""
-        return cost_of_legs(self.snapshot.network, [direct], self.came_by)
+        return cost_of_legs(self.snapshot.network, [direct], self.start_state.came_by)
 
 
 def legs_between(
@@ -83,30 +86,38 @@ def legs_between(
     """
     origin, *via, destination = (_Ways(snapshot, each, usable, blocked) for each in waypoints)
     stages = [
-        [_ViaState((), origin.departures())],
+        [ViaState((), origin.departures())],
         *(ways.via_states(may_turn_round=u_turns_at_via) for ways in via),
-        [_ViaState(destination.arrivals(), ())],
+        [ViaState(destination.arrivals(), ())],
     ]
     if not all(stages):
         return []
     numbers = count()
     numbered = [[(next(numbers), state) for state in stage] for stage in stages]
     return [
-        LegProblem(
-            snapshot=snapshot,
-            start=start_number,
-            end=end_number,
-            came_by=start.came_by,
-            departures=start.departures,
-            arrivals=end.arrivals,
-            sources=_endpoints(snapshot, start.departures, leaving=True, came_by=start.came_by),
-            targets=_endpoints(snapshot, end.arrivals, leaving=False),
-            direct=direct_legs(start.departures, end.arrivals),
-        )
+        _leg(snapshot, start, end)
         for starts, ends in pairwise(numbered)
-        for start_number, start in starts
-        for end_number, end in ends
+        for start in starts
+        for end in ends
     ]
+
+
+def _leg(snapshot: Snapshot, start: tuple[int, ViaState], end: tuple[int, ViaState]) -> LegProblem:
+    (start_number, leaving), (end_number, reaching) = start, end
+    departures = [way for way in leaving.departures if not way.snap or way.snap.open_to > 1]
+    arrivals = [way for way in reaching.arrivals if not way.snap or way.snap.open_from < 0]
+    return LegProblem(
+        snapshot=snapshot,
+        start=start_number,
+        end=end_number,
+        departures=departures,
+        arrivals=arrivals,
+        sources=_endpoints(snapshot, departures, leaving=True, came_by=leaving.came_by),
+        targets=_endpoints(snapshot, arrivals, leaving=False),
+        start_state=leaving,
+        end_state=reaching,
+        direct=direct_legs(leaving.departures, reaching.arrivals),
+    )
 
 
 class _Ways:
@@ -125,7 +136,7 @@ class _Ways:
             snapshot.mapping,
         )
         self._location, self._usable, self._blocked = waypoint.location, usable, blocked
-        self._snaps = [snap for snap in waypoint.snaps if usable(snap.arc)]
+        self._snaps = [snap for snap in waypoint.snaps if snap.is_obstructed or usable(snap.arc)]
 
     def departures(self) -> list[Endpoint]:
         """Return the ways to leave for a route that has no past."""
@@ -147,7 +158,7 @@ class _Ways:
         nodes = self._mapping.nodes_of(self._location).tolist()
         return [Endpoint(node, None, int(self._mapping.departure_node[node])) for node in nodes]
 
-    def via_states(self, *, may_turn_round: bool) -> list[_ViaState]:
+    def via_states(self, *, may_turn_round: bool) -> list[ViaState]:
         """Group the arrivals by their ways on. In mid-street, turning round is free."""
         if self._location != NONE and not may_turn_round:
             return list(self._through_the_junction())
@@ -161,18 +172,18 @@ class _Ways:
                 if way.snap and arrival.snap and same_street(self._network, way.snap, arrival.snap)
             ]
             groups.setdefault(tuple(ways or [straight_on]), []).append(arrival)
-        return [_ViaState(arrivals, ways) for ways, arrivals in groups.items()]
+        return [ViaState(arrivals, ways) for ways, arrivals in groups.items()]
 
     def _arrivals_on(self, snap: Snap) -> Iterator[Endpoint]:
         graph, mapping, blocked = self._graph, self._mapping, self._blocked
         # A stop on a local street is an end of the route, so the route may leave again.
         is_local = self._network.arcs.local[snap.arc]
         for arc in mapping.copies_of(snap.arc).tolist():
-            if blocked is None or not blocked[arc]:
+            if blocked is None or not blocked[arc] or snap.is_obstructed:
                 onward = mapping.departure_node[graph.head[arc]] if is_local else graph.head[arc]
                 yield Endpoint(int(graph.tail[arc]), snap, int(onward))
 
-    def _through_the_junction(self) -> Iterator[_ViaState]:
+    def _through_the_junction(self) -> Iterator[ViaState]:
         """Yield a via state for each arc into a location. Only a dead end is left by a U-turn."""
         network, graph, mapping = self._network, self._graph, self._mapping
         for node in mapping.nodes_of(self._location).tolist():
@@ -197,7 +208,7 @@ class _Ways:
                     if way.snap and not turns_back(network, came_by, way.snap.arc)
                 ]
                 if arrivals and ways:
-                    yield _ViaState(arrivals, ahead or ways, came_by)
+                    yield ViaState(arrivals, ahead or ways, came_by)
 
 
 def _endpoints(
@@ -240,5 +251,5 @@ def direct_legs(departures: Sequence[Endpoint], arrivals: Sequence[Endpoint]) ->
         if start.fraction < end.fraction
         else RouteLeg(np.empty(0, np.int32))
         for start, end in pairs
-        if start.fraction <= end.fraction
+        if start.fraction <= end.fraction < start.open_to
     ]

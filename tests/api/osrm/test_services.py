@@ -148,11 +148,28 @@ def test_a_bearing_chooses_the_direction_and_the_street(ask):
         return ask("route", "mn", bearings=bearings)["routes"][0]["distance"]
 
     assert distance(f"{EAST};") == distance(f"0,180;{EAST}") == pytest.approx(1000, abs=1)
-    assert distance(f"{WEST};") == distance(f";{WEST}") == pytest.approx(2000, abs=1)
+    assert distance(f"{WEST};") == distance(f";{WEST}") == pytest.approx(2800, abs=1)
     assert ask("nearest", "n", bearings="180,10")["waypoints"][0]["distance"] > 499
     assert ask("table", "mn", bearings=f"{WEST};", annotations="distance")["distances"][0][
         1
-    ] == pytest.approx(2000, abs=1)
+    ] == pytest.approx(2800, abs=1)
+
+
+def test_a_route_carries_on_at_a_via_point_or_arrives_at_the_kerb_if_asked(ask, client):
+    def distance(path, **options):
+        answer = client.get(f"/osrm/route/v1/town/{path}", query_string=options).json
+        return answer["routes"][0]["distance"] if answer["code"] == "Ok" else answer["code"]
+
+    there_and_back = places("zmz")
+    assert distance(there_and_back) == distance(there_and_back, continue_straight="false")
+    assert distance(there_and_back, continue_straight="true") > distance(there_and_back) + 1000
+    on_the_left = "{};{},{}".format(places("m"), *at("n", north=0.0001))
+    assert distance(on_the_left, approaches=";opposite") == pytest.approx(1000, abs=1)
+    assert distance(on_the_left, approaches="unrestricted;curb") == pytest.approx(2800, abs=1)
+    assert distance(on_the_left, approaches="curb") == "InvalidOptions"
+    assert distance(on_the_left, approaches=";left") == "InvalidQuery"
+    assert distance(on_the_left, snapping="any") == pytest.approx(1000, abs=1)
+    assert distance(on_the_left, snapping="all") == "InvalidQuery"
 
 
 def test_a_radius_bounds_the_snap(client):

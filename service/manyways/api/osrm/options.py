@@ -11,8 +11,7 @@ from marshmallow import fields, validate
 
 from manyways.api.schemas.fields import ParsedField, Schema, describe
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.network.geometry import on_earth
-from manyways.network.snapping import Heading, SnapRequest
+from manyways.network.geometry import Point, Side, on_earth
 from manyways.planning.query import Avoid
 
 ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources")
@@ -20,6 +19,7 @@ ALTERNATIVES_IF_TRUE = 2
 
 _ENCODED = re.compile(r"polyline(6?)\(([?-~]*)\)")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_SIDES: dict[str, Side] = {"unrestricted": "any", "curb": "curb", "opposite": "opposite"}
 _IGNORED = "Accepted, and ignored."
 
 
@@ -69,6 +69,12 @@ def _radius(text: str) -> float:
     return math.inf if text == "unlimited" else _number(text)
 
 
+def _side(text: str) -> Side:
+    if text not in _SIDES:
+        raise ValueError(text)
+    return _SIDES[text]
+
+
 def _indices(text: str) -> list[int] | None:
     return None if text == "all" else [_integer(index) for index in text.split(";")]
 
@@ -96,8 +102,10 @@ class GeneralOptions(Schema):
     skip_waypoints = _flag("Leaves the waypoints out of the answer.")
     generate_hints = _flag("Gives each waypoint a `hint`, which is empty.", default=True)
     hints = fields.String(**describe(_IGNORED))
-    approaches = fields.String(**describe(_IGNORED))
-    snapping = fields.String(**describe(_IGNORED))
+    approaches = _option(
+        _each(_side), "`unrestricted`, `curb` or `opposite` for each coordinate, apart by `;`"
+    )
+    snapping = _choice("default", "any")
 
 
 class RouteOptions(GeneralOptions):
@@ -110,7 +118,8 @@ class RouteOptions(GeneralOptions):
     annotations = _option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
     waypoints = _option(_indices, "the indices of the coordinates that end legs, apart by `;`")
     continue_straight = fields.String(
-        validate=validate.OneOf(["default", "true", "false"]), **describe(_IGNORED)
+        validate=validate.OneOf(["default", "true", "false"]),
+        **describe("With `true`, the route does not turn round at a via point."),
     )
 
 
@@ -147,8 +156,8 @@ def at_most(count: int, most: int, what: str) -> None:
 
 def snap_requests_of(
     coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
-) -> list[SnapRequest]:
-    """Return a request's one point, or its two to `most`, each with its bearing and radius."""
+) -> list[Point]:
+    """Return a request's one point, or its two to `most`, each with how it is to be snapped."""
     points = _points(coordinates.removesuffix(".json"))
     if most == 1 and len(points) != 1:
         raise osrm_error("Give one coordinate.")
@@ -156,23 +165,32 @@ def snap_requests_of(
         raise osrm_error("Give two or more coordinates.")
     at_most(len(points), most, f"coordinates ({setting})" if setting else "coordinates")
     bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
-    for name, given in ("bearings", bearings), ("radiuses", radiuses):
+    sides = options.get("approaches", ())
+    for name, given in ("bearings", bearings), ("radiuses", radiuses), ("approaches", sides):
         if given and len(given) != len(points):
             raise osrm_error(
                 f"Give {len(points)} {name}, one for each coordinate, not {len(given)}."
             )
     requests = []
-    for (lon, lat), bearing, radius in zip_longest(points, bearings, radiuses):
+    for (lon, lat), bearing, radius, side in zip_longest(points, bearings, radiuses, sides):
         if not on_earth(lon=lon, lat=lat):
             raise osrm_error(
                 f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue"
             )
         if bearing and not (0 <= bearing[0] <= 360 and 0 <= bearing[1] <= 180):
             raise osrm_error("A bearing lies from 0 to 360, and its range from 0 to 180.")
-        heading = Heading(bearing[0], bearing[1]) if bearing and bearing[1] < 180 else None
-        # OSRM takes a negative radius as unlimited.
-        radius_m = math.inf if radius is None or radius < 0 else radius
-        requests.append(SnapRequest(lat=lat, lon=lon, heading=heading, radius_m=radius_m))
+        heading, tolerance = bearing if bearing and bearing[1] < 180 else (None, 180)
+        point = Point(
+            lat=lat,
+            lon=lon,
+            heading=heading,
+            heading_tolerance=tolerance,
+            # OSRM takes a negative radius as unlimited.
+            radius_m=None if radius is None or radius < 0 else radius,
+            side=side or "any",
+            snap_to="any" if options["snapping"] == "any" else "street",
+        )
+        requests.append(point)
     return requests
 
 

@@ -20,9 +20,8 @@ from manyways.api.schemas.fields import Schema
 from manyways.errors import DeadlineError, InvalidInputError, NotFoundError, TooLargeError
 from manyways.kernels.arrays import Floats
 from manyways.network.criteria import Criterion, to_units
-from manyways.network.geometry import distance_m
+from manyways.network.geometry import Point, distance_m
 from manyways.network.model import lengths_m
-from manyways.network.snapping import SnapRequest
 from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
@@ -142,13 +141,12 @@ def _snapshot(name: str) -> Snapshot:
     return snapshot
 
 
-def _plan(
-    snapshot: Snapshot, points: Sequence[SnapRequest], query: dict[str, Any]
-) -> Answer[Route]:
+def _plan(snapshot: Snapshot, points: Sequence[Point], query: dict[str, Any]) -> Answer[Route]:
     network, (origin, *via, destination) = snapshot.network, points
     time = network.criteria[required_duration(network.criteria).column].name
     trip = {"origin": origin, "destination": destination, "via": via}
-    body = {**trip, "avoid": excluded(query)}
+    may_turn_round = query.get("continue_straight") != "true"
+    body = {**trip, "avoid": excluded(query), "u_turns_at_via": may_turn_round}
     if others := query.get("alternatives"):
         at_most(others, MAX_ALTERNATIVES, "alternatives")
         wanted = query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
@@ -188,8 +186,8 @@ def _with_distance(snapshot: Snapshot) -> Snapshot:
 
 def _fallback_ends(
     matrix: Matrix,
-    sources: Sequence[SnapRequest],
-    destinations: Sequence[SnapRequest],
+    sources: Sequence[Point],
+    destinations: Sequence[Point],
     query: dict[str, Any],
 ) -> list[Floats]:
     """Return the coordinates between which a cell without a route is measured."""

@@ -1,13 +1,13 @@
 """The base of every schema, and fields that are stricter than marshmallow's own."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import marshmallow
 from marshmallow import ValidationError, fields, validate
 
 from manyways.formats.common.values import identifier
-from manyways.network.geometry import Point
+from manyways.network.geometry import Point, Side, SnapTarget
 from manyways.search.budget import checkpoint
 
 
@@ -141,13 +141,40 @@ class PointSchema(Schema):
     )
 
 
+class SnapPointSchema(PointSchema):
+    """A place on the Earth, and how it should be snapped to a street."""
+
+    heading = fields.Float(
+        allow_none=True,
+        **describe("The direction of travel there, in degrees from north.", minimum=0, maximum=360),
+    )
+    heading_tolerance = fields.Float(
+        **describe("How far a street may be off `heading`.", minimum=0, maximum=180, default=45)
+    )
+    radius_m = fields.Float(allow_none=True, **describe("How far the point may snap.", minimum=0))
+    side = fields.String(
+        **describe(
+            "With `curb`, the point lies on the kerb side of the traveller.",
+            enum=list(get_args(Side)),
+            default="any",
+        )
+    )
+    snap_to = fields.String(
+        **describe(
+            "With `any`, a tunnel, motorway or ferry is as good as a street.",
+            enum=list(get_args(SnapTarget)),
+            default="street",
+        )
+    )
+
+
 class PlaceField(fields.Field[str | Point]):
     """A location's id, or a point."""
 
     openapi: ClassVar[dict[str, Any]] = {
-        "oneOf": [Id.openapi, {"$ref": "#/components/schemas/Point"}]
+        "oneOf": [Id.openapi, {"$ref": "#/components/schemas/SnapPoint"}]
     }
-    _point, _id = PointSchema(), Id()
+    _point, _id = SnapPointSchema(), Id()
 
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str | Point:
         if isinstance(value, dict):

@@ -5,7 +5,6 @@ objects check those themselves, for HTTP, the command line and the library alike
 """
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from typing import Any, get_args
 
 from marshmallow import fields, pre_load, validate
@@ -40,7 +39,9 @@ ALGORITHMS = {
     "alternatives": ALTERNATIVES_ALGORITHMS,
 }
 _AUTO = "`auto` takes the one that suits the query."
-_EXAMPLE = {"from": asdict(DEMO_TRIP[0]), "to": asdict(DEMO_TRIP[1])}
+_EXAMPLE = {
+    end: {"lat": at.lat, "lon": at.lon} for end, at in zip(("from", "to"), DEMO_TRIP, strict=True)
+}
 
 
 def _choice(description: str, choices: Iterable[str], default: str) -> fields.String:
@@ -142,6 +143,9 @@ class TripSchema(BaseQuerySchema):
     )
     destination = PlaceField(data_key="to", required=True, **describe("Like `from`."))
     via = fields.List(PlaceField(), **describe("Places to pass, in order."))
+    u_turns_at_via = fields.Boolean(
+        **describe("If false, the route carries on through each via point.", default=True)
+    )
     limits = DictOf(fields.Nested(LimitSchema), **describe("On a route's values, by criterion."))
     geometry = geometry_choice()
     steps = fields.Boolean(

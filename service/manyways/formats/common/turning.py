@@ -13,8 +13,8 @@ from manyways.network.model import Network
 from manyways.network.turn_costs import TURNS, DrivingSide, TurnCosts
 
 TURN_COSTS = {
-    "car": TurnCosts(turn_s=3, across_s=1.5, ramp_s=5, u_turn_s=60),
-    "bike": TurnCosts(turn_s=2, across_s=2, u_turn_s=20),
+    "car": TurnCosts(turn_s=3, across_s=1.5, ramp_s=5, u_turn_s=90),
+    "bike": TurnCosts(turn_s=2, across_s=2, u_turn_s=30),
 }
 
 _DRIVE_ON_THE_LEFT = """

@@ -84,7 +84,12 @@ def streets_within(
         for share, most in zip(shares, allowed, strict=True):
             np.maximum.at(share, stored, _share(most - before, street))
 
-    snaps = [end.snap for end in (leg.arrivals if backward else leg.departures) if end.snap]
+    ends = leg.end_state.arrivals if backward else leg.start_state.departures
+    snaps = [end.snap for end in ends if end.snap]
+    room = [
+        snap.fraction - snap.open_from if backward else snap.open_to - snap.fraction
+        for snap in snaps
+    ]
     own_arcs = np.array([snap.arc for snap in snaps], np.int32)
     at = np.array([snap.fraction for snap in snaps])
     found = []
@@ -92,7 +97,7 @@ def streets_within(
         arcs = np.flatnonzero(share).astype(np.int32)
         own_share = _share(most[None], _weighed(network.arcs.units, own_arcs, factors))
         origin = np.concatenate([np.full(len(arcs), float(backward)), at])
-        travelled = np.concatenate([share[arcs], own_share])
+        travelled = np.concatenate([share[arcs], np.minimum(own_share, room)])
         far = np.clip(origin - travelled if backward else origin + travelled, 0, 1)
         arcs = np.concatenate([arcs, own_arcs])
         found.append(Pieces(arcs, np.minimum(origin, far), np.maximum(origin, far)))
