@@ -37,8 +37,8 @@ def test_a_job_that_was_reported_failed_stores_nothing(store, job_id):
     with store.database.transaction() as connection:
         jobs.fail(connection, job_id, jobs.DIED)
 
-    def succeed(connection, head):
-        jobs.succeed(connection, job_id, head.version, {})
+    def succeed(connection, saved):
+        jobs.succeed(connection, job_id, saved.snapshot.version, {})
 
     with pytest.raises(ConflictError):
         store.save("net", line(1), before_commit=succeed)

@@ -23,7 +23,8 @@ _PATH = click.Path(exists=True, path_type=Path)
 @click.command("import")
 @click.argument("name")
 @click.argument("files", metavar="[FILE]...", nargs=-1, type=_PATH)
-@click.option("--replace", is_flag=True, help="Replace the network if there is one by that name.")
+@click.option("--replace", is_flag=True, help="Replace a network by that name, and its changes.")
+@click.option("--refresh", is_flag=True, help="Replace it, but carry its changes over.")
 @click.option("--place", help='Download a place from OpenStreetMap: "Piedmont, California".')
 @click.option("--bbox", type=parse_box, metavar="W,S,E,N", help="Download a box, in degrees.")
 @click.option("--profile", type=click.Choice(list(PROFILES)), help="Maps: who travels.")
@@ -70,6 +71,7 @@ def command(
     name: str,
     files: tuple[Path, ...],
     replace: bool,
+    refresh: bool,
     place: str | None,
     bbox: Box | None,
     elevation: tuple[Path, ...],
@@ -83,6 +85,8 @@ def command(
     """
     if len([source for source in (files, place, bbox) if source]) != 1:
         raise click.UsageError("After the name, give one of these: files, --place or --bbox.")
+    if replace and refresh:
+        raise click.UsageError("Give --refresh to keep the changes, or --replace to discard them.")
     check_name(name)
     options = ReadOptions(
         elevation=list(map(str, elevation)), aggregates=aggregates_of(aggregate), **choices
@@ -90,23 +94,32 @@ def command(
     with show_progress() as progress:
         progress("Opening the database", None)
         with Store(Settings.from_environment()) as store:
-            if not replace:
+            if not replace and not refresh:
                 store.check_free(name)
+            like = store.existing(name) if refresh else None
             if files:
-                imported = read_network(files, options, progress)
+                imported = read_network(files, options, progress, like=like)
             else:
                 from manyways.formats.osm.download import download_osm  # Loads osmnx, slowly.
 
-                profile = options.profile or "car"
+                profile = options.profile or (like and like.profile) or "car"
                 imported = download_osm(
                     place=place, bbox=bbox, profile=profile, elevation=elevation, progress=progress
                 )
                 side = options.driving_side or imported.network.driving_side
                 network = dataclasses.replace(imported.network, driving_side=side)
                 imported = dataclasses.replace(imported, network=network)
-                zoned = with_timezone(imported.network, options.timezone, imported.report)
+                zoned = with_timezone(
+                    imported.network, options.timezone, imported.report, like=like
+                )
                 imported = Imported(zoned, imported.report)
-            saved = store.save(name, imported.network, overwrite=replace, progress=progress)
+            saved = store.save(
+                name,
+                imported.network,
+                overwrite=replace or refresh,
+                refresh=refresh,
+                progress=progress,
+            )
     click.echo(_described(name, saved, imported.report))
 
 
@@ -124,4 +137,11 @@ def _described(name: str, saved: SavedNetwork, report: Report) -> str:
     for heading, counts in (("Kept", report.kept), ("Skipped", report.skipped)):
         if rows := [f"{count:>11,}  {what}" for what, count in counts.items() if count]:
             lines += [f"{heading}:", *rows]
+    if not saved.created:
+        changes = saved.changes
+        lines.append(f"Changes: {changes.carried:,} carried over, {changes.discarded:,} discarded")
+        lines += ["These no longer fit:"] if changes.no_longer_fit else []
+        for kind, own_id, street, notes, reason in changes.no_longer_fit:
+            known_as = "; ".join(filter(None, [street, *notes]))
+            lines.append(f"  {kind} {own_id}{f' ({known_as})' if known_as else ''}: {reason}")
     return "\n".join([*lines, *(f"Note: {note}" for note in report.notes)])

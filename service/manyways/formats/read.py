@@ -13,6 +13,7 @@ from manyways.formats.common.report import Imported, Progress, Report, ids_alike
 from manyways.formats.common.timezones import with_timezone
 from manyways.formats.detect import FileKind, holds_gtfs, kind_of, main_files
 from manyways.formats.json.reader import load_json, read_document
+from manyways.network.model import Network
 
 _DEFAULTS = ReadOptions()
 _OF_SEVERAL_FILES = (FileKind.TABLE, FileKind.TNTP, FileKind.DIMACS)
@@ -30,9 +31,16 @@ _READERS_OF_OPTION = {
 
 
 def read_network(
-    paths: Sequence[Path], options: ReadOptions = _DEFAULTS, progress: Progress = silent
+    paths: Sequence[Path],
+    options: ReadOptions = _DEFAULTS,
+    progress: Progress = silent,
+    *,
+    like: Network | None = None,
 ) -> Imported:
-    """Read the files of one network, in whatever format they are."""
+    """Read the files of one network, in whatever format they are.
+
+    A network that is to refresh another is read `like` it: for its profile, and in its time zone.
+    """
     notes: list[str] = []
     with ExitStack() as stack:
         kinds = _kinds(list(map(Path, paths)), options, stack, notes)
@@ -40,15 +48,22 @@ def read_network(
         elevation += [path for path, kind in kinds.items() if kind is FileKind.ELEVATION]
         sources = [path for path, kind in kinds.items() if kind is not FileKind.ELEVATION]
         kind = _common_kind(sources, kinds)
+        if like and kind is FileKind.OSM and options.profile is None:
+            options = replace(options, profile=like.profile)
         imported = _read(kind, sources, elevation, options, progress)
 
     network, report = with_aggregates(imported.network, options.aggregates), imported.report
     if options.driving_side:
         network = replace(network, driving_side=options.driving_side)
-    network = with_timezone(network, options.timezone, report)
     report.notes += notes
     if kind in (FileKind.TABLE, FileKind.JSON, FileKind.GRAPHML):
         report.notes += ids_alike(network.locations.ids.tolist())
+    network = with_timezone(network, options.timezone, report, like=like)
+    if like and (
+        lost := {each.name for each in like.criteria} - {each.name for each in network.criteria}
+    ):
+        names = ", ".join(sorted(lost))
+        report.notes.append(f"Unlike the old network, this has no {names}. Check the options.")
     unused = [
         name
         for name, readers in _READERS_OF_OPTION.items()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar
+from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar, offsets, ranges
 from manyways.network.model import Arcs, Key, Locations, Network, Shapes, TimedOverride
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Timetable
@@ -91,6 +91,25 @@ def extended(network: Network, additions: Additions) -> Network:
         if network.timetable and additions.timetable:
             network = replace(network, timetable=_joined(network.timetable, additions.timetable))
     return network
+
+
+def taken(table: Columns, positions: Indices, header_from: Columns | None = None) -> Columns:
+    """Return some rows of a table. What belongs to no one row may be taken from another table."""
+    columns = {}
+    for each in fields(table):
+        column = getattr(table, each.name)
+        if isinstance(column, np.ndarray):
+            column = column[positions]
+        elif isinstance(column, Texts | CodedTexts):
+            column = type(column).of(column.take(positions))
+        elif isinstance(column, Shapes):
+            sizes = column.first[positions + 1] - column.first[positions]
+            bends = ranges(column.first[positions], sizes)
+            column = Shapes(offsets(sizes), column.coordinates[bends], column.osm_nodes[bends])
+        elif header_from is not None:
+            column = getattr(header_from, each.name)
+        columns[each.name] = column
+    return type(table)(**columns)
 
 
 def _with(column: NDArray[Scalar], positions: Indices, values: NDArray[Scalar]) -> NDArray[Scalar]:

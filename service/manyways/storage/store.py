@@ -1,6 +1,7 @@
 """The stored networks as one process sees them: save, change, delete, and get their snapshots."""
 
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,8 @@ import sqlalchemy as sa
 from manyways.errors import ConflictError, NotFoundError, UnavailableError, did_you_mean
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.updates.edited import EditedNetwork
+from manyways.planning.updates.refresh import ChangeReport
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import supervisor
 from manyways.settings import Settings
@@ -21,6 +24,7 @@ from manyways.storage.changelog import ChangeLogPage, ChangeRequest, Receipt, re
 from manyways.storage.network_rows import delete_load, write_load
 from manyways.storage.postgres.database import Database
 from manyways.storage.postgres.migrate import migrate
+from manyways.storage.refresh import count_discarded, read_edited, write_carried
 from manyways.storage.schema import watches
 from manyways.storage.snapshots import HeldSnapshot, SnapshotLoader
 from manyways.storage.versions import Head
@@ -37,6 +41,7 @@ class SavedNetwork:
 
     snapshot: Snapshot
     created: bool
+    changes: ChangeReport
 
 
 class Store:
@@ -127,33 +132,65 @@ class Store:
         network: Network,
         *,
         overwrite: bool = True,
+        refresh: bool = False,
         if_version: Collection[int] | None = None,
         progress: Callable[[str, float | None], None] = lambda stage, done: None,
-        before_commit: Callable[[sa.Connection, Head], None] = lambda connection, head: None,
+        before_commit: Callable[[sa.Connection, SavedNetwork], None] = lambda connection, saved: (
+            None
+        ),
     ) -> SavedNetwork:
         """Create or replace a network, all at once. Until then, readers get the old one.
 
-        The snapshot is prepared and cached first, so that no request has to wait for that.
+        The snapshot is prepared and cached first, so that no request has to wait for that. A
+        `refresh` carries the old network's changes over. It reads them once other writers must
+        wait, so it has those that were made in the meantime too.
         """
         versions.check_name(name)
         progress("Preparing for search", None)
-        prepared = Snapshot.prepare(network)
+        snapshot, changes, next_expiry = Snapshot.prepare(network), ChangeReport(), None
+        if refresh:
+            self.existing(name)  # Any slow catching up is done before other writers must wait.
         with self.database.transaction(bulk=True) as connection:
             load_id = write_load(connection, network, lambda done: progress("Storing", done))
             old = versions.claim_name(connection, name)
             if old.load_id is not None and not overwrite:
                 raise _taken(name)
             versions.check_version(old, if_version)
-            head = versions.advance(connection, name, load_id)
+            if old.load_id is not None and refresh:
+                edited = read_edited(
+                    connection, old.load_id, self._history_at(name, old).snapshot.network
+                )
+                snapshot, changes, next_expiry = write_carried(
+                    connection, edited, load_id, snapshot, time.time()
+                )
+            elif old.load_id is not None:
+                changes = count_discarded(connection, old.load_id)
+            head = versions.advance(connection, name, load_id, next_expiry)
             if old.load_id is not None:
                 delete_load(connection, old.load_id)
-            before_commit(connection, head)
-            snapshot = replace(prepared, version=head.version)
+            snapshot = replace(snapshot, version=head.version)
+            saved = SavedNetwork(snapshot, created=old.load_id is None, changes=changes)
+            before_commit(connection, saved)
             with self._cache.lock(name):
                 self._cache.put(name, head.stamp, snapshot)
                 connection.commit()
                 self._cache.prune(name, keep=head.stamp)
-        return SavedNetwork(snapshot, created=old.load_id is None)
+        return saved
+
+    def existing(self, name: str) -> Network | None:
+        """Return the network that a refresh under this name would replace, if there is one."""
+        with suppress(NotFoundError):
+            return self.catch_up(name).snapshot.network
+        return None
+
+    def edited(self, name: str) -> tuple[Snapshot, EditedNetwork]:
+        """Return the stored snapshot of a network, and the overrides of the same version."""
+        while True:
+            snapshot = self.catch_up(name).snapshot
+            with self.database.transaction(frozen=True) as connection:
+                head = _live_head(connection, name)
+                if head.load_id is not None and head.version == snapshot.version:
+                    return snapshot, read_edited(connection, head.load_id, snapshot.network)
 
     def delete(self, name: str, if_version: Collection[int] | None = None) -> None:
         """Delete a network. If the name is used again, its versions go on from here."""
@@ -234,7 +271,10 @@ def _live_head(connection: sa.Connection, name: str, *, lock: bool = False) -> H
 
 
 def _taken(name: str) -> ConflictError:
-    detail = f"The network {name!r} exists already. Choose another name, or pass --replace."
+    detail = (
+        f"The network {name!r} exists already. Choose another name, or pass --replace, "
+        "or --refresh to keep its changes."
+    )
     return ConflictError(detail, code="network_exists")
 
 

@@ -38,7 +38,7 @@ def list_locations(name: str, query: dict[str, Any]) -> dict[str, Any]:
     snapshot = context.store().snapshot(name)
     network, wanted = snapshot.network, query.get("q", "").strip()
     found = _locations_named(network, wanted) if wanted else np.arange(len(network.locations))
-    shown, page = _page(snapshot, found[~network.locations.removed[found]], query)
+    shown, page = page_of(snapshot, found[~network.locations.removed[found]], query)
     return page | {
         "locations": [schemas.location_document(network, each) for each in shown.tolist()]
     }
@@ -51,9 +51,9 @@ def list_arcs(name: str, query: dict[str, Any]) -> dict[str, Any]:
     """List a network's arcs, or those in a box."""
     snapshot = context.store().snapshot(name)
     network, box = snapshot.network, query.get("bbox")
-    found = _arcs_in_box(snapshot, box) if box else np.arange(len(network.arcs), dtype=np.int32)
+    found = arcs_in_box(snapshot, box) if box else np.arange(len(network.arcs), dtype=np.int32)
     found = found[~network.arcs.removed[found]]
-    shown, page = _page(snapshot, overview(network, found) if query["overview"] else found, query)
+    shown, page = page_of(snapshot, overview(network, found) if query["overview"] else found, query)
     return page | {"arcs": schemas.arc_documents(network, shown, query["geometry"])}
 
 
@@ -87,7 +87,10 @@ def find_nearest(name: str, query: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _page(snapshot: Snapshot, found: Any, query: dict[str, Any]) -> tuple[Indices, dict[str, Any]]:
+def page_of(
+    snapshot: Snapshot, found: Any, query: dict[str, Any]
+) -> tuple[Indices, dict[str, Any]]:
+    """Return the part of `found` that a query asks for, and the fields of every page."""
     start, end = query["offset"], query["offset"] + query["limit"]
     following = f"{request.script_root}{request.path}?"
     following += urlencode(request.args.to_dict() | {"offset": end}, safe=",")
@@ -117,7 +120,7 @@ def _locations_named(network: Network, wanted: str) -> Integers:
     return found[np.argsort(ranks[found], kind="stable")]
 
 
-def _arcs_in_box(snapshot: Snapshot, box: Box) -> Indices:
+def arcs_in_box(snapshot: Snapshot, box: Box) -> Indices:
     """Return the arcs whose own bounding boxes meet `box`, in order."""
     near = np.unique(arcs_near_box(snapshot.snapper.index, *box))
     first, points = polylines(snapshot.network, near)

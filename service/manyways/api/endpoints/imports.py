@@ -56,6 +56,7 @@ def start_import(name: str) -> Response:
     database, uploads = context.store().database, context.settings().folder("uploads")
     form = _read_form()
     files, elevation = form.pop("file"), form.pop("elevation", [])
+    refresh = form.pop("refresh", False)
     options = ReadOptions(
         elevation=[each.filename for each in elevation],
         aggregates=aggregates_of(form.pop("aggregate", [])),
@@ -73,6 +74,7 @@ def start_import(name: str) -> Response:
         folder=uploads / str(job_id),
         files=[Path(each.filename) for each in files],
         options=options,
+        refresh=refresh,
         settings=context.settings(),
     )
     try:

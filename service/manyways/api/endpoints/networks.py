@@ -8,8 +8,16 @@ from manyways.api import context
 from manyways.api.http.bodies import json_response, read_json
 from manyways.api.http.endpoint import EndpointGroup, openapi_content
 from manyways.api.http.preconditions import IF_MATCH, versions_matched
-from manyways.api.schemas.network import NetworkDocumentSchema, NetworkListSchema, NetworkSchema
+from manyways.api.schemas.network import (
+    NetworkDocumentSchema,
+    NetworkListSchema,
+    NetworkSchema,
+    RefreshSchema,
+    SavedNetworkSchema,
+)
 from manyways.api.schemas.serializers import network_summary
+from manyways.formats.common.report import Report
+from manyways.formats.common.timezones import with_timezone
 from manyways.formats.json.reader import read_document
 from manyways.storage.versions import check_name
 
@@ -37,21 +45,28 @@ def get_network(name: str) -> Response:
 
 @endpoints.endpoint(
     "PUT /v1/admin/networks/<name>",
-    answer=NetworkSchema,
+    query=RefreshSchema,
+    answer=SavedNetworkSchema,
     status=201,
     large=True,
     raw_body=openapi_content(NetworkDocumentSchema, "The whole network"),
     headers=[IF_MATCH],
-    responses={"200": openapi_content(NetworkSchema, "Replaced")},
+    responses={"200": openapi_content(SavedNetworkSchema, "Replaced")},
 )
-def put_network(name: str) -> Response:
+def put_network(name: str, query: dict[str, Any]) -> Response:
     """Create or replace a network.
 
     The old one serves until the new one is whole. If the body has a fault, nothing changes.
+    Its changes are discarded, unless `refresh` is true.
     """
     check_name(name)
-    saved = context.store().save(name, read_document(read_json()), if_version=versions_matched())
-    response = json_response(network_summary(name, saved.snapshot), 201 if saved.created else 200)
+    store, network = context.store(), read_document(read_json())
+    if query["refresh"]:
+        network = with_timezone(network, None, Report("JSON"), like=store.existing(name))
+    saved = store.save(name, network, refresh=query["refresh"], if_version=versions_matched())
+    summary = network_summary(name, saved.snapshot)
+    summary |= {} if saved.created else {"changes": saved.changes.document()}
+    response = json_response(summary, 201 if saved.created else 200)
     if saved.created:
         response.location = url_for(".get_network", name=name)
     return response

@@ -7,6 +7,7 @@ from marshmallow import ValidationError, fields, validate
 from werkzeug.datastructures import FileStorage
 
 from manyways.api.schemas.fields import DictOf, Schema, StrictInt, Text, describe, list_of
+from manyways.api.schemas.network import ChangeReportSchema
 from manyways.formats.common.options import MAX_WALK_M
 from manyways.formats.osm import PROFILES
 from manyways.storage import jobs
@@ -53,6 +54,7 @@ class UploadSchema(Schema):
     timezone = Text(**describe("Of a table's timetable, and of periods."))
     min_transfer_s = StrictInt(0, **describe("Timetables: the least time to change vehicles."))
     max_walk_m = StrictInt(0, MAX_WALK_M, **describe("GTFS: the longest walk between stops."))
+    refresh = fields.Boolean(**describe("Keep the changes of the network that this replaces."))
     max_expanded_mb = StrictInt(1, **describe("The most that a compressed file may expand to."))
 
     example = {"file": ["roads.osm.pbf"], "profile": "bike"}
@@ -65,6 +67,7 @@ class ReportSchema(Schema):
     kept = DictOf(fields.Integer(), required=True)
     skipped = DictOf(fields.Integer(), required=True)
     notes = fields.List(fields.String(), required=True)
+    changes = fields.Nested(ChangeReportSchema, **describe("If it replaced a network."))
 
 
 class FailureSchema(Schema):

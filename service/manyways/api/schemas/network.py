@@ -177,6 +177,36 @@ class NetworkSchema(Schema):
     }
 
 
+class MisfitSchema(Schema):
+    """An arc or location whose changes were not carried over, or not in full."""
+
+    kind = fields.String(required=True, **describe("arc or location."))
+    id = fields.String(required=True, **describe("In the old network."))
+    name = fields.String(allow_none=True)
+    notes = fields.List(fields.String(), required=True)
+    reason = fields.String(required=True)
+
+
+class ChangeReportSchema(Schema):
+    """What became of the changes to the old network. Each arc or location counts once."""
+
+    carried = fields.Integer(required=True)
+    discarded = fields.Integer(required=True)
+    no_longer_fit = list_of(MisfitSchema, required=True, **describe("Of a refresh."))
+
+
+class SavedNetworkSchema(NetworkSchema):
+    """A network that has been stored."""
+
+    changes = fields.Nested(ChangeReportSchema, **describe("If it replaced another."))
+
+
+class RefreshSchema(Schema):
+    """What is to become of the changes to a network that is replaced."""
+
+    refresh = fields.Boolean(load_default=False, **describe("Carry them over to the new one."))
+
+
 class NetworkListSchema(Schema):
     """Every network, by name."""
 

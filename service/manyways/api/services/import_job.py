@@ -14,6 +14,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import sqlalchemy as sa
+
 from manyways.errors import ManywaysError, UnavailableError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import Progress
@@ -21,7 +23,7 @@ from manyways.formats.read import read_network
 from manyways.settings import Settings
 from manyways.storage import jobs
 from manyways.storage.postgres.database import Database
-from manyways.storage.store import Store
+from manyways.storage.store import SavedNetwork, Store
 
 _PROGRESS_INTERVAL_S = 0.5
 _CRASHED = ManywaysError(
@@ -42,6 +44,7 @@ class ImportTask:
     files: list[Path]
     options: ReadOptions
     settings: Settings
+    refresh: bool = False
 
 
 def launch(task: ImportTask, database: Database) -> None:
@@ -83,15 +86,21 @@ def _import(task: ImportTask, store: Store) -> None:
         fcntl.flock(turn, fcntl.LOCK_EX)  # One at a time, as an import can take much memory.
         progress = _recorded_progress(task, store.database)
         progress("Reading", None)
-        imported = read_network(task.files, task.options, progress)
-        report = vars(imported.report)
+        like = store.existing(task.network) if task.refresh else None
+        imported = read_network(task.files, task.options, progress, like=like)
+
+        def succeed(connection: sa.Connection, saved: SavedNetwork) -> None:
+            changes = {} if saved.created else {"changes": saved.changes.document()}
+            jobs.succeed(
+                connection, task.id, saved.snapshot.version, vars(imported.report) | changes
+            )
+
         store.save(
             task.network,
             imported.network,
+            refresh=task.refresh,
             progress=progress,
-            before_commit=lambda connection, head: jobs.succeed(
-                connection, task.id, head.version, report
-            ),
+            before_commit=succeed,
         )
 
 

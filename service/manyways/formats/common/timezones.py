@@ -9,8 +9,10 @@ from manyways.network.model import Network
 from manyways.network.periods import LocalTime
 
 
-def with_timezone(network: Network, chosen: str | None, report: Report) -> Network:
-    """Set the zone that was `chosen`. Without one, a map gets the zone that it lies in."""
+def with_timezone(
+    network: Network, chosen: str | None, report: Report, *, like: Network | None = None
+) -> Network:
+    """Set the zone that was `chosen`, or that of `like`, or the one that a map lies in."""
     if network.timetable:
         if chosen not in (None, network.timetable.timezone):
             report.notes.append("The option timezone does not apply: the timetable has its own.")
@@ -20,4 +22,6 @@ def with_timezone(network: Network, chosen: str | None, report: Report) -> Netwo
             return replace(network, timezone=values.timezone(chosen))
         except ValueError as error:
             raise InvalidInputError(str(error), field="timezone") from None
+    if like and like.timezone and not network.timezone:
+        return replace(network, timezone=like.timezone)
     return replace(network, timezone=LocalTime.of(network).zone) if network.profile else network

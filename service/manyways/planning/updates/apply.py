@@ -41,7 +41,7 @@ def apply_changes(
         return until if until > now else None
 
     for key in changes.keys - overrides.keys():
-        overrides[key] = Override(_fields_now(network, key))
+        overrides[key] = Override(fields_now(network, key))
     cancelled: dict[str, bool] = {}
     for key, change, cancel in changes.edits:
         if cancel is not None:
@@ -73,7 +73,8 @@ def expire(network: Network, overrides: dict[Key, Override], moment: float) -> R
     return apply_changes(network, changes, overrides, now=moment)
 
 
-def _fields_now(network: Network, key: Key) -> dict[str, Any]:
+def fields_now(network: Network, key: Key) -> dict[str, Any]:
+    """Return the fields of an arc or location as the network has them."""
     kind, position = key
     if kind == "location":
         point = network.locations.coordinates[position].tolist()

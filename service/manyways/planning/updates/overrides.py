@@ -50,6 +50,11 @@ class Change(NamedTuple):
         named = [*map(float, self.period[:2]), self.period.during, self.note]
         return hashlib.blake2b(repr(named).encode(), digest_size=6).hexdigest()
 
+    @property
+    def closes(self) -> bool:
+        """Whether it closes an arc."""
+        return any(value and name.startswith(CLOSING) for name, value in self.values.items())
+
     def replaces(self, name: str) -> bool:
         """Say whether it sets or drops a field."""
         return name in self.values or name.startswith(self.drops)
@@ -128,6 +133,10 @@ class Override:
         }
         return stored | {name: value for name, value in optional.items() if value}
 
+    def copy(self) -> Self:
+        """Return an override that can be changed while this one stays."""
+        return type(self)(**{name: part.copy() for name, part in vars(self).items()})
+
     def __bool__(self) -> bool:
         return bool(self.permanent or self.temporary or self.scheduled)
 
@@ -198,6 +207,13 @@ class Override:
             for name in [name for name in self.temporary if change.replaces(name)]:
                 self._forget_temporary(name)
             self._schedule(change)
+        else:
+            self._set(change)
+
+    def add(self, change: Change, *, apart: bool) -> None:
+        """Take over a change from another override. If kept `apart`, it replaces no other."""
+        if apart:
+            self.scheduled.append(change)
         else:
             self._set(change)
 
