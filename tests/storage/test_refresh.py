@@ -114,14 +114,15 @@ def test_put_keeps_every_kind_of_change_only_when_asked(store, other_store, admi
     assert admin.get(f"{NET}/overrides").json["overrides"] == []
 
 
-def test_an_upload_refreshes_a_table_whose_rows_have_moved(admin):
+def test_an_upload_refreshes_a_table_whose_rows_have_moved(store, admin, tmp_path):
     def upload(rows):
         form = {"file": (io.BytesIO(b"from,to,time\n" + rows), "arcs.csv"), "refresh": "true"}
         job = admin.post(f"{NET}/imports", data=form).location
         wait_until(lambda: admin.get(job).json["finished_at"])
         return admin.get(job).json["report"]
 
-    upload(b"a,b,1\nb,c,1\nc,a,1\n")
+    (table := tmp_path / "arcs.csv").write_text("from,to,time\na,b,1\nb,c,1\nc,a,1\n")
+    store.save("net", read_network([table]).network)
     first, second, _ = (arc["id"] for arc in admin.get("/v1/networks/net/arcs").json["arcs"])
     update(admin, {"id": first, "closed": True}, {"id": second, "closed": True})
     changes = upload(b"c,a,1\nc,b,1\nb,c,1\n")["changes"]
