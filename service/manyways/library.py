@@ -65,7 +65,7 @@ class Router:
         graph: Any,
         *,
         criteria: Sequence[str | Criterion] | None = None,
-        profile: str | None = None,
+        profile: str | os.PathLike[str] | None = None,
     ) -> Self:
         """Take a NetworkX or osmnx graph. By default each numeric edge attribute is a criterion."""
         return cls(from_networkx(graph, criteria=criteria, profile=profile))

@@ -8,7 +8,13 @@ import click
 
 from manyways.errors import ManywaysError
 
-COMMANDS = {"serve": "serve", "import": "import_", "export": "export", "route": "route"}
+COMMANDS = {
+    "serve": "serve",
+    "import": "import_",
+    "export": "export",
+    "route": "route",
+    "profile": "profile",
+}
 """Each command, and the module here that holds it as `command`. Only the one that runs loads."""
 
 

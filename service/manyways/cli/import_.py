@@ -27,11 +27,15 @@ _PATH = click.Path(exists=True, path_type=Path)
 @click.option("--refresh", is_flag=True, help="Replace it, but carry its changes over.")
 @click.option("--place", help='Download a place from OpenStreetMap: "Piedmont, California".')
 @click.option("--bbox", type=parse_box, metavar="W,S,E,N", help="Download a box, in degrees.")
-@click.option("--profile", type=click.Choice(list(PROFILES)), help="Maps: who travels.")
 @click.option(
     "--driving-side",
     type=click.Choice(["right", "left"]),
     help="Maps: the side that traffic keeps to, if not that of the map's country.",
+)
+@click.option(
+    "--profile",
+    metavar="NAME|FILE",
+    help=f"Maps: who travels. {', '.join(PROFILES)}, or a TOML file.",
 )
 @click.option("--elevation", multiple=True, type=_PATH, help="Maps: an SRTM or GeoTIFF file.")
 @click.option("--aggregate", multiple=True, metavar="COLUMN=min", help="Tables: sum, max or min.")

@@ -42,6 +42,11 @@ def read_network(
     A network that is to refresh another is read `like` it: for its profile, and in its time zone.
     """
     notes: list[str] = []
+    if profiles := [path for path in paths if Path(path).suffix.lower() == ".toml"]:
+        if options.profile or len(profiles) > 1:
+            raise InvalidInputError("A network has one profile. Give only one.", field="profile")
+        paths = [path for path in paths if path not in profiles]
+        options = replace(options, profile=Path(profiles[0]))
     with ExitStack() as stack:
         kinds = _kinds(list(map(Path, paths)), options, stack, notes)
         elevation = list(map(Path, options.elevation))

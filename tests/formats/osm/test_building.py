@@ -1,13 +1,10 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
-from manyways.formats.osm import PROFILES
-from manyways.formats.osm.profile import by
-from manyways.network.criteria import Criterion
+from manyways.formats.osm.profiles import profile_named
 from tests.ascii_map import AsciiMap
 
 
@@ -81,7 +78,7 @@ def test_limits_and_signals_may_differ_by_direction():
 def test_the_side_road_gives_way():
     town = AsciiMap("a-x-b\n  c", {"axb": "highway=primary", "cx": "highway=residential"}).load()
     times = [town.route(*trip).costs["time"] for trip in ("cx", "xc", "ax", "xa")]
-    assert times[0] == pytest.approx(times[1] + PROFILES["car"].give_way_s)
+    assert times[0] == pytest.approx(times[1] + profile_named("car").give_way_s)
     assert times[2] == times[3]
 
 
@@ -131,13 +128,6 @@ def test_rings_loops_and_repeated_nodes():
     ).load()
     assert town.path("a", "e") == "abcde"
     assert len(town.network.arcs) == 2
-
-
-def test_a_profile_of_ones_own():
-    shade = {Criterion("sun", "m"): by("tree_lined", {"yes": 0.25}, otherwise=1)}
-    stroller = replace(PROFILES["foot"], name="stroller", measures=shade)
-    costs = kilometre("highway=footway, tree_lined=yes", stroller)
-    assert costs == pytest.approx({"time": 720, "distance": 1000, "sun": 250}, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -65,12 +65,13 @@ class RawMap:
 
 
 def steps_of(network, route):
-    """Return `(way, from node, to node)` for each segment of a route."""
+    """Return `(way, from node, to node)` for each segment of a route. Pushing is on way 0."""
     arcs, ids, steps = network.arcs, network.locations.ids, []
     for arc in route.stored_arcs.tolist():
         bends = arcs.shapes.osm_nodes[arcs.shapes.first[arc] : arcs.shapes.first[arc + 1]].tolist()
         nodes = [int(ids[arcs.tail[arc]]), *bends, int(ids[arcs.head[arc]])]
-        steps += [(int(arcs.osm_way[arc]), *pair) for pair in pairwise(nodes)]
+        way = 0 if "pushing" in arcs.attributes[arc] else int(arcs.osm_way[arc])
+        steps += [(way, *pair) for pair in pairwise(nodes)]
     return steps
 
 
@@ -88,7 +89,7 @@ def forbidden_turns(steps, restrictions):
             last = {target for *approach, target in turns if approach == [members[0], node]}
         else:
             continue
-        strays = any((node, *members[:-1], way) not in offered for way in last)
+        strays = any(way and (node, *members[:-1], way) not in offered for way in last)
         if strays if only else members[-1] in last:
             yield members
 
@@ -106,7 +107,8 @@ def trips(raw, network, restrictions, count):
 
 def offences(raw, network, profile, count):
     snapshot = Snapshot.prepare(network)
-    restrictions = list(raw.binding(profile, set(network.arcs.osm_way.tolist())))
+    ridden = ["pushing" not in text for text in network.arcs.attributes.tolist()]
+    restrictions = list(raw.binding(profile, set(network.arcs.osm_way[ridden].tolist())))
     found, routed = [], 0
     for origin, destination in trips(raw, network, restrictions, count):
         if origin == destination or min(map(network.locations.find, (origin, destination))) < 0:

@@ -57,6 +57,9 @@ def start_import(name: str) -> Response:
     form = _read_form()
     files, elevation = form.pop("file"), form.pop("elevation", [])
     refresh = form.pop("refresh", False)
+    profile = [form["profile"]] if isinstance(form.get("profile"), FileStorage) else []
+    if profile:
+        form["profile"] = Path(profile[0].filename)
     options = ReadOptions(
         elevation=[each.filename for each in elevation],
         aggregates=aggregates_of(form.pop("aggregate", [])),
@@ -78,7 +81,9 @@ def start_import(name: str) -> Response:
         settings=context.settings(),
     )
     try:
-        job = jobs.create(database, job_id, name, _save([*files, *elevation], task.folder))
+        job = jobs.create(
+            database, job_id, name, _save([*files, *elevation, *profile], task.folder)
+        )
         launch(task, database)
     except BaseException:
         shutil.rmtree(task.folder, ignore_errors=True)

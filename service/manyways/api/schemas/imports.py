@@ -9,7 +9,8 @@ from werkzeug.datastructures import FileStorage
 from manyways.api.schemas.fields import DictOf, Schema, StrictInt, Text, describe, list_of
 from manyways.api.schemas.network import ChangeReportSchema
 from manyways.formats.common.options import MAX_WALK_M
-from manyways.formats.osm import PROFILES
+from manyways.formats.osm.profile_file import MAX_BYTES
+from manyways.formats.osm.profiles import PROFILES, profile_in
 from manyways.storage import jobs
 
 _MAX_FILE_NAME = 255
@@ -30,6 +31,23 @@ class UploadField(fields.Field[FileStorage]):
         return value
 
 
+class ProfileField(fields.Field[str | FileStorage]):
+    """The name of a built-in profile, or a file. A name is never taken for a path."""
+
+    openapi = {"anyOf": [{"type": "string", "enum": list(PROFILES)}, UploadField.openapi]}
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> str | FileStorage:
+        if isinstance(value, FileStorage):
+            file: FileStorage = UploadField().deserialize(value)
+            profile_in(file.read(MAX_BYTES + 1), str(file.filename))
+            file.seek(0)
+            return file
+        if value not in PROFILES:
+            advice = "or attach a file, as curl does with -F profile=@mine.toml"
+            raise ValidationError(f"Give one of {', '.join(PROFILES)}, {advice}.")
+        return str(value)
+
+
 class UploadSchema(Schema):
     """The files of one network, and the options of `manyways import`. Lists repeat their field."""
 
@@ -39,8 +57,8 @@ class UploadSchema(Schema):
         error_messages={"required": "Attach a file, as curl does with -F file=@roads.osm.pbf."},
     )
     elevation = fields.List(UploadField(), **describe("Maps: SRTM or GeoTIFF files."))
-    profile = Text(validate=validate.OneOf(list(PROFILES)), **describe("Maps: who travels."))
     driving_side = Text(**describe("Maps: if not their country's.", enum=["right", "left"]))
+    profile = ProfileField(**describe("Maps: who travels, by name or as a TOML file."))
     aggregate = fields.List(Text(), **describe("Tables: such as `quality=min`."))
     text_columns = fields.List(
         Text(), data_key="text_column", **describe("Tables: a column that is no criterion.")

@@ -111,7 +111,7 @@ class NetworkDocumentSchema(Schema):
     profile = fields.String(**describe("`car`, `bike` or `foot`."))
     attribution = fields.String(**describe("The credit to show with the data."))
     vehicle = fields.Nested(VehicleSchema, **describe("That of a request that names none."))
-    features = fields.List(
+    arc_features = fields.List(
         fields.String(),
         **describe("Features that every arc states in `attributes` if it has them."),
     )

@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import get_args
 
 from manyways.errors import InvalidInputError
@@ -24,10 +25,10 @@ Box = tuple[float, float, float, float]
 class ReadOptions:
     """The options are plain values, so that they can be passed to another process as JSON."""
 
-    profile: str | None = None
-    """A map is read for `car`, `bike` or `foot`."""
     driving_side: DrivingSide | None = None
     """Traffic keeps to the `right` or the `left`. By default a map's country tells."""
+    profile: str | PathLike[str] | None = None
+    """A map is read by a built-in profile, such as `bike`, or by the one in a TOML file."""
     elevation: Sequence[str] = ()
     """A map takes its heights from these files, and from any such among the files to be read."""
     aggregates: Mapping[str, str] = field(default_factory=dict)

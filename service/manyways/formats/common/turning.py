@@ -12,11 +12,6 @@ import orjson
 from manyways.network.model import Network
 from manyways.network.turn_costs import TURNS, DrivingSide, TurnCosts
 
-TURN_COSTS = {
-    "car": TurnCosts(turn_s=3, across_s=1.5, ramp_s=5, u_turn_s=90),
-    "bike": TurnCosts(turn_s=2, across_s=2, u_turn_s=30),
-}
-
 _DRIVE_ON_THE_LEFT = """
     AG AI AU BB BD BM BN BS BT BW CC CK CX CY DM FJ FK GB GD GG GY HK ID IE IM IN JE JM JP KE KI KN
     KY LC LK LS MO MS MT MU MV MW MY MZ NA NF NP NR NU NZ PG PK PN SB SC SG SH SR SZ TC TH TK TL TO

@@ -12,18 +12,18 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.common.assembly import fresh_ids
 from manyways.formats.common.report import Faults, Imported, Progress, Report, silent
-from manyways.formats.common.turning import TURN_COSTS, with_saved_turning, with_turn_costs
+from manyways.formats.common.turning import with_saved_turning, with_turn_costs
 from manyways.formats.common.values import features, timezone, vehicle
 from manyways.formats.graphs.columns import STRUCTURE, edge_values
 from manyways.formats.graphs.coordinates import DEGREE_COLUMNS, locate_nodes, shapes_of
 from manyways.formats.graphs.osmnx_edges import EdgeDirection, edge_directions, with_access
 from manyways.formats.graphs.plain import Data, PlainGraph, is_blank, is_set, items_in, number_in
 from manyways.formats.graphs.pricing import arc_lines, derived_values, heights_of
-from manyways.formats.osm import PROFILES
 from manyways.formats.osm.costs import DISTANCE, units_of
 from manyways.formats.osm.extract import ATTRIBUTION
 from manyways.formats.osm.junctions import corner_names
-from manyways.formats.osm.profile import Profile, words
+from manyways.formats.osm.profile import ProfileChoice, words
+from manyways.formats.osm.profile_file import MODES
 from manyways.formats.osm.profiles import profile_named
 from manyways.network.criteria import Criterion
 from manyways.network.heights import with_heights
@@ -38,7 +38,7 @@ _OSMNX_BOOKKEEPING = words("osmid oneway reversed length grade grade_abs bearing
 def import_graph(
     graph: PlainGraph,
     *,
-    profile: str | Profile | None,
+    profile: ProfileChoice | None,
     elevation: Sequence[Path],
     report: Report,
     progress: Progress = silent,
@@ -90,7 +90,7 @@ def import_graph(
     arcs = replace(network.arcs, units=units_of(values))
     network = replace(network, criteria=tuple(values), arcs=arcs)
     if traveller:
-        network = with_turn_costs(network, TURN_COSTS.get(traveller.name))
+        network = with_turn_costs(network, traveller.turn_costs)
     return Imported(with_saved_turning(network, graph.data), report)
 
 
@@ -134,10 +134,10 @@ def _without_costs(
         criteria=(),
         locations=locations,
         arcs=arcs,
-        profile=saved_profile if saved_profile in PROFILES else None,
+        profile=saved_profile if saved_profile in MODES else None,
         attribution=_text(graph.data.get("attribution")) or (ATTRIBUTION if from_osmnx else None),
         vehicle=_saved(graph, "vehicle", vehicle),
-        features=_saved(graph, "features", features) or (),
+        features=_saved(graph, "arc_features", features) or (),
         timezone=_saved_timezone(graph),
     )
 

@@ -16,7 +16,7 @@ from manyways.formats.common.xml_files import HEAD_BYTES, has_entities, malforme
 from manyways.formats.graphs.plain import Edge, Node, PlainGraph, is_set
 from manyways.formats.json.extras import damaged_extras, header_in, with_extras
 from manyways.formats.json.reader import read_header
-from manyways.formats.osm import Profile
+from manyways.formats.osm import ProfileChoice
 from manyways.formats.tables.headers import NETWORK_COLUMN
 
 _NUMBER_TYPES = {"int": int, "long": int, "float": float, "double": float}
@@ -25,7 +25,7 @@ _NUMBER_TYPES = {"int": int, "long": int, "float": float, "double": float}
 def read_graphml(
     path: Path,
     *,
-    profile: str | Profile | None = None,
+    profile: ProfileChoice | None = None,
     elevation: Sequence[Path] = (),
     text_columns: Collection[str] = (),
     max_expanded_mb: int = MAX_EXPANDED_MB,

@@ -7,7 +7,7 @@ from typing import Any
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Data, Edge, Node, PlainGraph
-from manyways.formats.osm import Profile
+from manyways.formats.osm import ProfileChoice
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 
@@ -16,7 +16,7 @@ def from_networkx(
     graph: Any,
     *,
     criteria: Sequence[str | Criterion] | None = None,
-    profile: str | Profile | None = None,
+    profile: ProfileChoice | None = None,
     elevation: Sequence[Path] = (),
 ) -> Network:
     """Make a network from any NetworkX graph. An undirected edge becomes two arcs.

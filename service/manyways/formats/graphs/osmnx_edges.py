@@ -96,7 +96,7 @@ def with_access(graph: PlainGraph, network: Network, profile: Profile) -> Networ
         network,
         locations=replace(network.locations, terminal=access == AccessLevel.CLOSED),
         arcs=replace(arcs, local=local),
-        profile=profile.name,
+        profile=profile.mode,
     )
 
 

@@ -34,7 +34,7 @@ MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
 HEADER_FIELDS = (
     *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
-    *("profile", "attribution", "vehicle", "features"),
+    *("profile", "attribution", "vehicle", "arc_features"),
     *("driving_side", "turn_costs"),
 )
 
@@ -199,7 +199,7 @@ def _header(top: Records) -> NetworkHeader:
         profile=one("profile", partial(_one_of, Literal["car", "bike", "foot"])),
         attribution=one("attribution", values.text),
         vehicle=one("vehicle", values.vehicle),
-        features=one("features", values.features, ()),
+        features=one("arc_features", values.features, ()),
         driving_side=one("driving_side", partial(_one_of, DrivingSide)),
         turn_costs=one("turn_costs", TurnCosts.of),
         timezone=timezone,

@@ -26,7 +26,7 @@ def header_entry(network: Network) -> Entry:
         "profile": network.profile,
         "attribution": network.attribution,
         "vehicle": network.vehicle and network.vehicle.sizes(),
-        "features": list(network.features) or None,
+        "arc_features": list(network.features) or None,
         "driving_side": network.driving_side,
         "turn_costs": network.turn_costs and asdict(network.turn_costs),
         "timezone": network.timezone,

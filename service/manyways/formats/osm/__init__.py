@@ -10,17 +10,17 @@ from pathlib import Path
 
 from manyways.formats.common.options import MAX_EXPANDED_MB
 from manyways.formats.common.report import Imported, Progress, Report, silent
-from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.profile import ProfileChoice
 from manyways.formats.osm.profiles import PROFILES, profile_named
 from manyways.formats.osm.way_properties import keys_read_by
 
-__all__ = ["PROFILES", "Profile", "read_osm"]
+__all__ = ["PROFILES", "read_osm"]
 
 
 def read_osm(
     path: Path,
     *,
-    profile: str | Profile,
+    profile: ProfileChoice,
     elevation: Sequence[Path] = (),
     max_expanded_mb: int = MAX_EXPANDED_MB,
     progress: Progress = silent,

@@ -35,10 +35,11 @@ class AccessLevel(Enum):
 
 def access_keys(profile: Profile) -> frozenset[str]:
     """Return the keys that this module reads."""
-    modes = (*profile.modes, "access")
+    modes = (*profile.access_keys, "access")
     return frozenset().union(
         [*modes, *(f"{mode}:{direction}" for mode in modes for direction in DIRECTIONS)],
-        [*(f"oneway:{mode}" for mode in profile.modes), *profile.closed_by, *profile.size_m],
+        [*(f"oneway:{mode}" for mode in profile.access_keys), "maxheight", "maxwidth"],
+        profile.closed.keys | profile.impassable_ways.keys,
         [*_CYCLEWAY_KEYS, *(f"{key}:oneway" for key in _CYCLEWAY_KEYS)],
         [*(key for key, _ in WAY_TAGS), "highway", "ferry", "oneway", "junction", "service"],
         ["smoothness", "impassable", "barrier", "locked"],
@@ -63,7 +64,7 @@ def is_for(profile: Profile, tags: Tags) -> bool:
     # `ferry=primary` and the like say which class of road the ferry carries on.
     if kind == "ferry" and tags.get("ferry") in profile.roads:
         return True
-    return _stated(tags, profile.modes) in (AccessLevel.OPEN, AccessLevel.LOCAL)
+    return _stated(tags, profile.access_keys) in (AccessLevel.OPEN, AccessLevel.LOCAL)
 
 
 def way_access(profile: Profile, tags: Tags, direction: int) -> AccessLevel:
@@ -72,7 +73,7 @@ def way_access(profile: Profile, tags: Tags, direction: int) -> AccessLevel:
         return AccessLevel.CLOSED
     keys = [
         key
-        for mode in (*profile.modes, "access")
+        for mode in (*profile.access_keys, "access")
         for key in (f"{mode}:{DIRECTIONS[direction]}", mode)
     ]
     # Private drives and yards are many, and nobody's way to anywhere but the door beside them.
@@ -87,11 +88,11 @@ def node_access(profile: Profile, tags: Tags) -> AccessLevel:
         return AccessLevel.OPEN
     if _is_too_tight(profile, tags):
         return AccessLevel.CLOSED
-    if by_name := _stated(tags, profile.modes[:1]):
+    if by_name := _stated(tags, profile.access_keys[:1]):
         return by_name
-    stated = _stated(tags, (*profile.modes, "access"))
+    stated = _stated(tags, (*profile.access_keys, "access"))
     # A general `access=yes` does not let a car through a bollard, but `motor_vehicle=yes` does.
-    if not profile.passes_barrier.look_up(tags) and not _stated(tags, profile.modes):
+    if not profile.passes_barrier.look_up(tags) and not _stated(tags, profile.access_keys):
         return AccessLevel.CLOSED
     return stated or (AccessLevel.LOCAL if tags.get("locked") == "yes" else AccessLevel.OPEN)
 
@@ -127,7 +128,7 @@ def cycleway(tags: Tags, direction: int) -> str | None:
 
 
 def _runs(profile: Profile, tags: Tags, direction: int) -> bool:
-    own_keys = [f"oneway:{mode}" for mode in profile.modes]
+    own_keys = [f"oneway:{mode}" for mode in profile.access_keys]
     if (own := first_of(tags, own_keys)) is not None:
         return _ONE_WAY.get(own, direction) == direction
     if not profile.keeps_traffic_rules:
@@ -136,21 +137,24 @@ def _runs(profile: Profile, tags: Tags, direction: int) -> bool:
         return False  # Which way it runs depends on the hour.
     if traffic_direction(tags) in (None, direction):
         return True
-    let_in = _stated(tags, [f"{profile.modes[0]}:{DIRECTIONS[direction]}"]) is AccessLevel.OPEN
+    let_in = (
+        _stated(tags, [f"{profile.access_keys[0]}:{DIRECTIONS[direction]}"]) is AccessLevel.OPEN
+    )
     return let_in or (profile.contraflow and cycleway(tags, direction) is not None)
 
 
 def _is_blocked(profile: Profile, tags: Tags) -> bool:
     if tags.get("impassable") == "yes" or _is_too_tight(profile, tags):
         return True
-    if profile.keeps_traffic_rules and tags.get("smoothness") == "impassable":
+    if profile.impassable_ways.look_up(tags):
         return True
-    closed = any(tags.get(key) in values for key, values in profile.closed_by.items())
-    return closed and _stated(tags, profile.modes[:1]) is not AccessLevel.OPEN
+    closed = bool(profile.closed.look_up(tags))
+    return closed and _stated(tags, profile.access_keys[:1]) is not AccessLevel.OPEN
 
 
 def _is_too_tight(profile: Profile, tags: Tags) -> bool:
-    sizes = profile.size_m.items()
+    vehicle = profile.vehicle.sizes() if profile.vehicle else {}
+    sizes = [(f"max{name[:-2]}", size) for name, size in vehicle.items()]
     return any((metres(tags[key]) or size) < size for key, size in sizes if key in tags)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Imported, Progress, Report
-from manyways.formats.common.turning import TURN_COSTS, with_turn_costs
+from manyways.formats.common.turning import with_turn_costs
 from manyways.formats.osm.access_rules import BACKWARD, FORWARD
 from manyways.formats.osm.costs import DISTANCE, TIME, ArcLines, price, units_of
 from manyways.formats.osm.elevation import ElevationModel
@@ -58,7 +58,7 @@ def build_network(
     heights = heights_along(lines, terrain, report, progress) if terrain else None
     values = price(profile, lines, heights if profile.speed_by_grade else None)
     for criterion, column in values.items():
-        if kinds := profile.beside.get(criterion.name):
+        if kinds := profile.beside.get(criterion):
             np.maximum(column, metres_beside(extract, kinds, lines), out=column)
     junctions = Junctions(streets, lines.column("rank"))
     _keep_ferry_times(extract, streets, lines, values)
@@ -89,7 +89,7 @@ def build_network(
         ),
         arcs=arcs,
         turn_rules=turn_rules(extract, profile, streets, report),
-        profile=profile.name,
+        profile=profile.mode,
         attribution=ATTRIBUTION,
     )
     report.kept["locations"], report.kept["arcs"] = count, len(arcs)
@@ -97,7 +97,7 @@ def build_network(
     report.kept["ferry arcs"] = int(lines.column("ferry").sum())
     report.kept[f"barriers that stop {profile.name}"] = int(streets.blocked.sum())
     report.kept, report.skipped = +report.kept, +report.skipped
-    return Imported(with_turn_costs(network, TURN_COSTS.get(profile.name)), report)
+    return Imported(with_turn_costs(network, profile.turn_costs), report)
 
 
 def _why_no_roads(extract: Extract, profile: Profile, source: str) -> str:

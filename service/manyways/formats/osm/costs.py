@@ -73,7 +73,7 @@ def price(profile: Profile, lines: ArcLines, heights: Floats | None) -> dict[Cri
     if heights is not None:
         rise = lines.rises_m(heights)
         grade = np.divide(rise, lines.segments_m, out=np.zeros_like(rise), where=rise != 0)
-        grades, factors = zip(*sorted(profile.speed_by_grade.items()), strict=True)
+        grades, factors = zip(*profile.speed_by_grade, strict=True)
         level_length = lines.total(lines.segments_m / np.interp(grade, grades, factors))
         climb = {CLIMB: lines.climb_m(heights)}
 

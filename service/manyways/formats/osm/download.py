@@ -24,7 +24,7 @@ from manyways.formats.common.report import Imported, Progress, Report, silent
 from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
 from manyways.formats.osm.building import build_network
 from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
-from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.profile import ProfileChoice
 from manyways.formats.osm.profiles import profile_named
 from manyways.formats.osm.road_heights import elevation_for
 from manyways.formats.osm.way_properties import keys_read_by
@@ -53,7 +53,7 @@ def download_osm(
     *,
     place: str | None = None,
     bbox: Sequence[float] | None = None,
-    profile: str | Profile,
+    profile: ProfileChoice,
     elevation: Sequence[Path] = (),
     progress: Progress = silent,
 ) -> Imported:

@@ -42,12 +42,12 @@ def turn_rules(
 
 def _is_mandatory(profile: Profile, tags: Tags) -> bool:
     """Tell an `only_` restriction from a `no_` one, if it binds the traveller at all."""
-    keys = [f"restriction:{mode}" for mode in profile.modes]
+    keys = [f"restriction:{mode}" for mode in profile.access_keys]
     vehicle = tags["type"].partition(":")[2]
-    if vehicle in profile.modes or (not vehicle and profile.keeps_traffic_rules):
+    if vehicle in profile.access_keys or (not vehicle and profile.keeps_traffic_rules):
         keys.append("restriction")
     value = first_of(tags, keys)
-    if not set(values_of(tags.get("except", ""))).isdisjoint(profile.modes):
+    if not set(values_of(tags.get("except", ""))).isdisjoint(profile.access_keys):
         raise _UnusableError(f"that do not bind {profile.name}")
     if value is None:
         if any(f"{key}:conditional" in tags for key in keys):

@@ -1,5 +1,6 @@
 """What OpenStreetMap's free-text tag values mean."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 
@@ -7,15 +8,23 @@ from manyways.network.units import KMH_IN
 
 Tags = Mapping[str, str]
 
+FORWARD, BACKWARD = 0, 1
+DIRECTIONS = ("forward", "backward")
+
 PATH_KEYS = ("footway", "cycleway", "path")
 """One of these says what a path is for, as in `footway=sidewalk`."""
 STREET_NAME_KEYS = ("is_sidepath:of:name", "street:name")
 """One of these may name the street that a pavement belongs to."""
 
+_NUMBER = r"(\d{1,9}(?:[.,]\d{1,9})?|\.\d{1,9})"
 _SPEED = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z/]*)")
 _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
 _CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
 _ISO_DURATION = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?")
+_AMOUNT = re.compile(rf"{_NUMBER}\s*([a-z\"]*)\.?")
+_FEET_AND_INCHES = re.compile(rf"{_NUMBER}\s*(?:['\u2019\u2032]|ft)\s*(?:{_NUMBER}\s*(?:[\"\u201d\u2033]|''|in)?)?")
+_METRES_IN = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254, '"': 0.0254}
+_TONNES_IN = {"": 1, "t": 1, "kg": 0.001, "st": 0.90718474, "lt": 1.016047, "lbs": 0.00045359237}
 _PLAUSIBLE_KMH = (3, 200)
 _MPH_COUNTRIES = {"gb", "uk", "us"}
 
@@ -61,7 +70,7 @@ def limit_kmh(text: str) -> float | None:
 
 def _one_limit_kmh(text: str) -> float:
     if speed := _SPEED.fullmatch(text):
-        return float(speed[1].replace(",", ".")) * KMH_IN.get(speed[2], 0)
+        return _decimal(speed[1]) * KMH_IN.get(speed[2], 0)
     if not (zone := _ZONE.fullmatch(text)):
         return ZONE_KMH.get(text, 0)
     country, name = zone.groups()
@@ -83,9 +92,34 @@ def duration_s(text: str) -> float | None:
 
 
 def metres(text: str) -> float | None:
-    """Read a height or width: metres, or feet and inches as in `6'6"`."""
-    if metric := re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*m?", text):
-        return float(metric[1].replace(",", "."))
-    if imperial := re.fullmatch(r"(\d+)'\s*(?:(\d+)\")?", text):
-        return (float(imperial[1]) * 12 + float(imperial[2] or 0)) * 0.0254
-    return None
+    """Read a length: metres, another unit, or feet and inches as in `6'6"`."""
+    if feet := _FEET_AND_INCHES.fullmatch(text.lower()):
+        return _decimal(feet[1]) * _METRES_IN["ft"] + _decimal(feet[2] or "0") * _METRES_IN["in"]
+    return _amount(text, _METRES_IN)
+
+
+def tonnes(text: str) -> float | None:
+    """Read a weight: tonnes, or another unit such as the short tons `st`."""
+    return _amount(text, _TONNES_IN)
+
+
+def _amount(text: str, units: Mapping[str, float]) -> float | None:
+    amount = _AMOUNT.fullmatch(text.lower())
+    return _decimal(amount[1]) * units[amount[2]] if amount and amount[2] in units else None
+
+
+def _decimal(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def number_in(key: str, text: str) -> float | None:
+    """Read the number in a tag: per cent, up or down, for `incline`, and else metres."""
+    return percent(text) if key == "incline" else metres(text)
+
+
+def percent(text: str) -> float | None:
+    """Read how steep an `incline` is, which may be in degrees. `up` and `down` do not say."""
+    if not (slope := re.fullmatch(rf"[-+]?{_NUMBER}\s*([%°]?)", text)):
+        return None
+    size = _decimal(slope[1])
+    return 100 * math.tan(math.radians(min(size, 89))) if slope[2] == "°" else size

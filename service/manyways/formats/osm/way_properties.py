@@ -45,7 +45,7 @@ def keys_read_by(profile: Profile) -> frozenset[str]:
     return access_keys(profile).union(
         [*PATH_KEYS, "is_sidepath"],
         *(rule.keys for rule in [*rules, *profile.measures.values()]),
-        [*_LIMIT_KEYS, *_SHOWN_KEYS, *LABEL_KEYS, *directed, f"toll:{profile.modes[0]}"],
+        [*_LIMIT_KEYS, *_SHOWN_KEYS, *LABEL_KEYS, *directed, f"toll:{profile.access_keys[0]}"],
         ["direction", "traffic_signals:direction"],
     )
 
@@ -78,7 +78,7 @@ def facts_of(profile: Profile, tags: Tags, direction: int) -> dict[str, str | fl
         "maxspeed": next(filter(None, limits), None),
         "lanes": _lanes(tags, direction),
         "cycleway": cycleway(tags, direction),
-        "toll": first_of(tags, (f"toll:{profile.modes[0]}", "toll")),
+        "toll": first_of(tags, (f"toll:{profile.access_keys[0]}", "toll")),
     }
     return {key: fact for key, fact in {**tags, **directed}.items() if fact is not None}
 
