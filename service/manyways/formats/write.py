@@ -13,7 +13,6 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.graphs.graphml_writer import write_graphml
 from manyways.formats.json.writer import document_lists, header_entry
-from manyways.formats.tables.headers import NETWORK_COLUMN
 from manyways.formats.tables.writer import (
     arc_rows,
     cost_headings,
@@ -69,8 +68,6 @@ def _write_geojson(network: Network, file: TextIO) -> None:
     headings = set(cost_headings(network).values())
     features = (_feature(flattened_row(row, headings)) for row in arc_rows(network))
     header = {"type": "FeatureCollection", **header_entry(network)}
-    if "features" in header:  # GeoJSON has a meaning of its own for that word.
-        header[NETWORK_COLUMN] = {"features": header.pop("features")}
     _write_object(file, header, {"features": features})
 
 

@@ -24,7 +24,10 @@ def kilometre(tags, profile="car", node="", trip="ab"):
 def test_criteria(profile, names):
     network = AsciiMap("a-b", {"ab": "highway=residential"}).load(profile).network
     assert [criterion.name for criterion in network.criteria] == names.split()
-    assert (network.criteria[-1].aggregate, network.profile) == ("min", profile)
+    assert (network.criteria[names.split().index("quality")].aggregate, network.profile) == (
+        "min",
+        profile,
+    )
 
 
 @pytest.mark.parametrize(

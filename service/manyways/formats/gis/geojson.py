@@ -39,7 +39,6 @@ def read_geojson(path: Path, options: ReadOptions, faults: Faults, report: Repor
     as_text = cell_text
     if "criteria" in document and rows:
         header = {field: document[field] for field in HEADER_FIELDS if field in document}
-        header = header | {"features": None} | _object(document.get(NETWORK_COLUMN))
         # Our own export: its header names the criteria, and any other property is an attribute.
         headings = {
             title if (title := f"costs.{each.name}") in rows[0] else each.name

@@ -117,7 +117,9 @@ def _without_costs(
         osm_way=[_osm_way(edge.data) for edge in edges],
         local=[each.access.local for each in directions],
         closed=[is_set(edge.data.get("closed")) for edge in edges],
-        attributes=CodedTexts.of(_attributes(edge.data, hidden) for edge in edges),
+        attributes=CodedTexts.of(
+            _attributes({**each.edge.data, **each.access.attributes}, hidden) for each in directions
+        ),
     )
     names = CodedTexts.of(_text(node.data.get("name")) for node in nodes)
     if from_osmnx and not names.codes.any():

@@ -6,33 +6,36 @@ order. Such an edge is taken as equal parts, one for each listed value: it is cl
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from statistics import fmean, harmonic_mean
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Data, Edge, PlainGraph, is_blank, is_set, items_in
-from manyways.formats.osm.access_rules import (
-    BACKWARD,
-    FORWARD,
-    AccessLevel,
-    is_for,
-    node_access,
-    way_access,
-)
+from manyways.formats.osm.access_rules import AccessLevel, is_crossing, passage
 from manyways.formats.osm.junctions import with_enclaves
+from manyways.formats.osm.nodes import effect_of, joined
 from manyways.formats.osm.profile import Profile
+from manyways.formats.osm.tags import BACKWARD, FORWARD
 from manyways.formats.osm.way_properties import (
-    LABEL_KEYS,
+    Attributes,
     WayProperties,
+    attributes_of,
     keys_read_by,
+    label_keys,
     properties_of,
 )
+from manyways.kernels.arrays import group
+from manyways.network.access import FEATURES, LIMITS, too_tight
 from manyways.network.model import Network
 from manyways.network.road_class import PATH
+from manyways.network.texts import CodedTexts
 
+_FOUND = (*FEATURES, *LIMITS, "shuttle_train", "foot")
 _ACROSS_PARTS: dict[str, Callable[[list[float]], float]] = {"sum": fmean, "max": max, "min": min}
 
 
@@ -41,6 +44,8 @@ class EdgeAccess(NamedTuple):
 
     properties: WayProperties
     local: bool
+    attributes: Attributes
+    """The features and limits that a profile has found on it."""
 
 
 class EdgeDirection(NamedTuple):
@@ -82,22 +87,33 @@ def edge_directions(
 def _as_given(data: Data) -> EdgeAccess:
     on_ground = all(is_blank(data.get(key)) or data[key] == "no" for key in ("bridge", "tunnel"))
     plain = WayProperties(speed_kmh=1, measures=(), rank=PATH, on_ground=on_ground, ferry=False)
-    return EdgeAccess(plain, is_set(data.get("local")))
+    return EdgeAccess(plain, is_set(data.get("local")), {})
 
 
 def with_access(graph: PlainGraph, network: Network, profile: Profile) -> Network:
-    """Apply the barriers on the nodes, and keep every street within reach."""
+    """Apply the tags on the nodes, and keep every street within reach."""
     keys, arcs = keys_read_by(profile), network.arcs
-    access = np.array(
-        [node_access(profile, tags_in(node.data, keys)[0]) for node in graph.nodes.values()]
-    )
-    local = with_enclaves(arcs.tail, arcs.head, arcs.local)
-    return replace(
+    blocked = np.zeros(len(graph.nodes), np.bool_)
+    attributes = arcs.attributes.tolist()
+    first_in, arriving = group(arcs.head, len(graph.nodes))
+    for location, node in enumerate(graph.nodes.values()):
+        if (tags := tags_in(node.data, keys)[0]) and not is_crossing(tags):
+            access, more = effect_of(profile, tags, FORWARD)
+            blocked[location] = access is AccessLevel.CLOSED
+            for arc in arriving[first_in[location] : first_in[location + 1]] if more else ():
+                attributes[arc] = orjson.dumps(
+                    joined(orjson.loads(attributes[arc] or "{}"), more)
+                ).decode()
+    network = replace(
         network,
-        locations=replace(network.locations, terminal=access == AccessLevel.CLOSED),
-        arcs=replace(arcs, local=local),
+        locations=replace(network.locations, terminal=blocked),
+        arcs=replace(arcs, attributes=CodedTexts.of(attributes)),
         profile=profile.mode,
+        vehicle=profile.vehicle,
+        features=FEATURES,
     )
+    local = with_enclaves(arcs.tail, arcs.head, arcs.local, passable=~too_tight(network))
+    return replace(network, arcs=replace(network.arcs, local=local))
 
 
 def tags_in(data: Data, keys: frozenset[str]) -> list[dict[str, str]]:
@@ -116,7 +132,7 @@ class _EdgeLookup:
     """This looks edges up in a profile. Edges that are tagged alike are looked up once."""
 
     def __init__(self, profile: Profile) -> None:
-        self.profile, self.keys = profile, keys_read_by(profile) - LABEL_KEYS
+        self.profile, self.keys = profile, keys_read_by(profile) - label_keys(profile)
         self._known: dict[object, tuple[EdgeAccess | None, EdgeAccess | None]] = {}
 
     def both_ways(self, data: Data) -> tuple[EdgeAccess | None, EdgeAccess | None]:
@@ -134,10 +150,13 @@ class _EdgeLookup:
 
     def _one_way(self, parts: list[dict[str, str]], direction: int) -> EdgeAccess | None:
         profile = self.profile
-        access = {way_access(profile, tags, direction) for tags in parts}
-        if AccessLevel.CLOSED in access or not all(is_for(profile, tags) for tags in parts):
+        access, pushed = zip(*(passage(profile, tags, direction) for tags in parts), strict=True)
+        if AccessLevel.CLOSED in access:
             return None
-        of_parts = [properties_of(profile, tags, direction) for tags in parts]
+        pushing = any(pushed)
+        of_parts = [properties_of(profile, tags, direction, pushing=pushing) for tags in parts]
+        shown = (attributes_of(profile, tags, direction, pushing=pushing) for tags in parts)
+        found = {key: value for key, value in reduce(joined, shown).items() if key in _FOUND}
         properties = of_parts[0]._replace(
             speed_kmh=harmonic_mean([each.speed_kmh for each in of_parts]),
             measures=tuple(
@@ -145,4 +164,4 @@ class _EdgeLookup:
                 for column, criterion in enumerate(profile.measures)
             ),
         )
-        return EdgeAccess(properties, AccessLevel.LOCAL in access)
+        return EdgeAccess(properties, AccessLevel.LOCAL in access, found)

@@ -9,12 +9,13 @@ from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Progress, Report
 from manyways.formats.graphs.osmnx_edges import EdgeDirection, tags_in
 from manyways.formats.graphs.plain import PlainGraph, number_in
-from manyways.formats.osm.access_rules import FORWARD
 from manyways.formats.osm.costs import CLIMB, DISTANCE, TIME, ArcLines, price
 from manyways.formats.osm.elevation import open_elevation
+from manyways.formats.osm.nodes import node_costs, node_keys
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.road_heights import elevation_for, fit_heights, heights_along
-from manyways.formats.osm.way_properties import WayProperties, delay_s
+from manyways.formats.osm.tags import FORWARD
+from manyways.formats.osm.way_properties import WayProperties
 from manyways.kernels.arrays import Floats, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
@@ -94,7 +95,11 @@ def derived_values(
     for criterion, column in values.items():
         if criterion.aggregate == "sum" and criterion is not CLIMB:
             column[known] *= stated[known] / drawn[known]
-    node_tags = (tags_in(node.data, profile.delay_s.keys)[0] for node in graph.nodes.values())
-    delays = np.array([delay_s(profile, tags, FORWARD) for tags in node_tags])
-    values[TIME] += delays[lines.nodes[lines.first[1:] - 1]]
+    keys = node_keys(profile)
+    node_tags = dict(enumerate(tags_in(node.data, keys)[0] for node in graph.nodes.values()))
+    costs = node_costs(profile, node_tags, len(node_tags))[
+        lines.nodes[lines.first[1:] - 1], FORWARD
+    ]
+    for criterion, column in zip([TIME, *profile.at_nodes], costs.T, strict=True):
+        values[criterion] += column
     return values

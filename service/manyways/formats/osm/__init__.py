@@ -1,8 +1,8 @@
 """OpenStreetMap as a network for cars, bicycles or walkers.
 
-`scanning` or `download` gives an `Extract`. `access_rules` and `way_properties` look its ways up in
-one of the `profiles`, `topology` cuts them into arcs, `costs` prices those, `restrictions` adds the
-turn rules, and `building` puts it all together.
+`scanning` or `download` gives an `Extract`, and `squares` adds ways to it. `access_rules`,
+`way_properties` and `nodes` look it up in one of the `profiles`, `topology` cuts its ways into
+arcs, `costs` prices those, `restrictions` adds the turn rules, and `building` puts it all together.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,6 @@ from manyways.formats.common.options import MAX_EXPANDED_MB
 from manyways.formats.common.report import Imported, Progress, Report, silent
 from manyways.formats.osm.profile import ProfileChoice
 from manyways.formats.osm.profiles import PROFILES, profile_named
-from manyways.formats.osm.way_properties import keys_read_by
 
 __all__ = ["PROFILES", "read_osm"]
 
@@ -33,7 +32,7 @@ def read_osm(
 
     path, profile, report = Path(path), profile_named(profile), Report("OpenStreetMap")
     terrain = elevation_for(profile, elevation, report)
-    extract = read_extract(path, keys_read_by(profile), max_expanded_mb, progress)
+    extract = read_extract(path, profile, max_expanded_mb, progress)
     return build_network(
         extract, profile, terrain, source=path.name, report=report, progress=progress
     )

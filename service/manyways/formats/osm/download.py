@@ -23,8 +23,9 @@ from manyways.errors import InvalidInputError, ManywaysError, TooLargeError
 from manyways.formats.common.report import Imported, Progress, Report, silent
 from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
 from manyways.formats.osm.building import build_network
-from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
-from manyways.formats.osm.profile import ProfileChoice
+from manyways.formats.osm.extract import Extract, Member, Relation, is_restriction, is_square
+from manyways.formats.osm.nodes import node_keys
+from manyways.formats.osm.profile import Profile, ProfileChoice
 from manyways.formats.osm.profiles import profile_named
 from manyways.formats.osm.road_heights import elevation_for
 from manyways.formats.osm.way_properties import keys_read_by
@@ -64,7 +65,7 @@ def download_osm(
     terrain = elevation_for(profile, elevation, report)
     with _osmnx_settings():
         outline = _box(bbox) if bbox is not None else _outline_of(place or "", report, progress)
-        extract = _download(outline, keys_read_by(profile), progress)
+        extract = _download(outline, profile, progress)
     if not extract.relations:
         report.notes.append(
             "The server sent no turn restrictions. If the area has any, they are missing, and "
@@ -161,7 +162,7 @@ def _outline_of(place: str, report: Report, progress: Progress) -> Any:
     return found.geometry
 
 
-def _download(outline: Any, keys: frozenset[str], progress: Progress) -> Extract:
+def _download(outline: Any, profile: Profile, progress: Progress) -> Extract:
     _check_area(outline)
     polygons = _overpass._make_overpass_polygon_coord_strs(outline)
     elements: dict[tuple[str, int], dict[str, Any]] = {}
@@ -170,7 +171,7 @@ def _download(outline: Any, keys: frozenset[str], progress: Progress) -> Extract
             progress("Downloading roads", done / len(polygons))
             for element in _elements_in(polygon, progress):
                 elements[element["type"], element["id"]] = element
-        return _extract_of(elements.values(), keys)
+        return _extract_of(elements.values(), profile)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise _bad_reply("Overpass") from error
 
@@ -190,7 +191,9 @@ def _elements_in(polygon: str, progress: Progress) -> Any:
     ways = "".join(f"way{tags}(poly:{polygon!r});" for tags in filters)
     query: Any = {
         "data": f"{_overpass._make_overpass_settings()};({ways})->.roads;"
-        '(.roads;node(w.roads);rel(bw.roads)["type"~"^restriction"];);out;'
+        f'rel["type"="multipolygon"]["highway"](poly:{polygon!r})->.squares;'
+        "(.roads;way(r.squares);)->.roads;"
+        '(.roads;.squares;node(w.roads);rel(bw.roads)["type"~"^restriction"];);out;'
     }
     reply = _ask("Overpass", lambda: _overpass._overpass_request(query), progress)
     # When it runs out of time or memory, Overpass sends what it has so far with status 200.
@@ -200,22 +203,26 @@ def _elements_in(polygon: str, progress: Progress) -> Any:
     return reply["elements"]
 
 
-def _extract_of(elements: Iterable[dict[str, Any]], keys: frozenset[str]) -> Extract:
-    places, node_tags, ways, relations = {}, {}, [], []
+def _extract_of(elements: Iterable[dict[str, Any]], profile: Profile) -> Extract:
+    keys, keys_of_nodes = keys_read_by(profile), node_keys(profile)
+    places, node_tags, ways, relations, areas = {}, {}, [], [], []
     for element in elements:
         tags = element.get("tags", {})
         telling = {key: str(value) for key, value in tags.items() if key in keys}
         if element["type"] == "node":
             places[element["id"]] = element["lon"], element["lat"]
-            if not tags.keys().isdisjoint(NODE_KEYS):
+            if not tags.keys().isdisjoint(keys_of_nodes):
                 node_tags[element["id"]] = telling
-        elif element["type"] == "way" and kind_of(tags):
-            ways.append((element["id"], telling, element["nodes"]))
-        elif element["type"] == "relation" and is_restriction(tags):
+        elif element["type"] == "way" and (kind_of(tags) or profile.crosses_squares):
+            ways.append((element["id"], telling if kind_of(tags) else {}, element["nodes"]))
+        elif element["type"] == "relation":
             members = [
                 Member(each["type"][0], each["ref"], each["role"]) for each in element["members"]
             ]
-            relations.append(Relation(tags, members))
+            if is_restriction(tags):
+                relations.append(Relation(tags, members))
+            elif is_square(tags):
+                areas.append(Relation(telling, [each for each in members if each.kind == "w"]))
     nodes = [node for _, _, way_nodes in ways for node in way_nodes]
     coordinates = [places.get(node, (np.nan, np.nan)) for node in nodes]
     return Extract(
@@ -226,6 +233,7 @@ def _extract_of(elements: Iterable[dict[str, Any]], keys: frozenset[str]) -> Ext
         coordinates=np.array(coordinates, np.float64).reshape(-1, 2),
         node_tags=node_tags,
         relations=relations,
+        areas=areas,
     )
 
 

@@ -8,8 +8,8 @@ from manyways.formats.osm.tags import Tags
 from manyways.kernels.arrays import Floats, Integers
 
 ATTRIBUTION = "© OpenStreetMap contributors (ODbL)"
-NODE_KEYS = ("barrier", "highway", "crossing")
-"""A node with none of these is only a point on a line."""
+NO_WAY = 0
+"""The id of a way that the import has drawn across a square."""
 
 
 class Member(NamedTuple):
@@ -21,7 +21,7 @@ class Member(NamedTuple):
 
 
 class Relation(NamedTuple):
-    """A turn restriction, as it was mapped."""
+    """A turn restriction or a multipolygon, as it was mapped."""
 
     tags: Tags
     members: Sequence[Member]
@@ -39,6 +39,14 @@ class Extract:
     """There is a row for each entry of `nodes`, which is NaN where the node was clipped away."""
     node_tags: Mapping[int, Tags]
     relations: Sequence[Relation]
+    """The turn restrictions."""
+    areas: Sequence[Relation] = ()
+    """The squares that are multipolygons. Their ways that are no roads are here without tags."""
+
+
+def is_square(tags: Tags) -> bool:
+    """Say whether a relation with these tags is an area that can be travelled."""
+    return tags.get("type") == "multipolygon" and "highway" in tags
 
 
 def is_restriction(tags: Tags) -> bool:

@@ -53,15 +53,16 @@ def ends_apart_at_barriers(streets: Topology) -> tuple[Indices, Indices]:
     return tail, head
 
 
-def with_enclaves(tail: Indices, head: Indices, local: Flags) -> Flags:
+def with_enclaves(tail: Indices, head: Indices, local: Flags, *, passable: Flags) -> Flags:
     """Add to `local` the public streets that can only be reached or left through local ones.
 
     A route may take local arcs only at its two ends, so it could not get to these otherwise. In
     each strongly connected component, the largest part that public arcs hold together stays public.
     """
     count = int(max(tail.max(), head.max())) + 1
-    whole = strong_components(tail, head, count)
-    part = strong_components(tail[~local], head[~local], count)
+    public = passable & ~local
+    whole = strong_components(tail[passable], head[passable], count)
+    part = strong_components(tail[public], head[public], count)
 
     by_size = np.argsort(np.bincount(part)[part], kind="stable")
     largest_part = np.empty(whole.max() + 1, part.dtype)

@@ -45,6 +45,8 @@ class Profile:
     impassable_nodes: Rule
     passes_barrier: Rule
     """Above 0, a `barrier` lets the traveller by, unless access tags say otherwise."""
+    unpaved: Rule
+    """Above 0, a way has the feature `unpaved`."""
     speed_kmh: Rule
     speed_by_grade: Curve
     """The factor on the speed at each rise over run. If any is given, elevation adds `climb`."""

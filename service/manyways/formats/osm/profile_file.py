@@ -34,7 +34,10 @@ MAX_OWN_CRITERIA = 32
 MODES = ("car", "bike", "foot")
 _ROADS = ("roads", "roads_by_permission", "pushes_on", "pushes_against")
 _SWITCHES = ("keeps_traffic_rules", "contraflow", "crosses_squares")
-_RULES = ("closed", "impassable_ways", "impassable_nodes", "passes_barrier", "speed_kmh", "delay_s")
+_RULES = (
+    *("closed", "impassable_ways", "impassable_nodes", "passes_barrier"),
+    *("unpaved", "speed_kmh", "delay_s"),
+)
 _WAITS = ("give_way_s", "crossing_s")
 _REQUIRED = ("mode", "access_keys", "roads", "speed_kmh")
 _KEYS = (

@@ -9,7 +9,7 @@ from manyways.formats.osm.extract import Extract, Relation
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags, first_of, values_of
 from manyways.formats.osm.topology import Topology
-from manyways.kernels.arrays import group
+from manyways.kernels.arrays import Flags, group
 from manyways.network.model import TurnRule
 
 Chain = tuple[int, ...]
@@ -20,10 +20,10 @@ class _UnusableError(Exception):
 
 
 def turn_rules(
-    extract: Extract, profile: Profile, streets: Topology, report: Report
+    extract: Extract, profile: Profile, streets: Topology, pushing: Flags, report: Report
 ) -> tuple[TurnRule, ...]:
     """Return the rules that bind the traveller, and count the restrictions that give none."""
-    ways = _Ways(extract, streets)
+    ways = _Ways(extract, streets, pushing)
     rules: dict[TurnRule, None] = {}
     for relation in extract.relations:
         try:
@@ -62,10 +62,10 @@ def _is_mandatory(profile: Profile, tags: Tags) -> bool:
 
 
 class _Ways:
-    """This finds the arcs of a way, and chains of them."""
+    """This finds the arcs of a way, and chains of them. Who pushes a bicycle is no traffic."""
 
-    def __init__(self, extract: Extract, streets: Topology) -> None:
-        self.streets = streets
+    def __init__(self, extract: Extract, streets: Topology, pushing: Flags) -> None:
+        self.streets, self._pushing = streets, pushing
         self._first, self._arcs = group(streets.way, len(extract.way_ids))
         named = [member.ref for relation in extract.relations for member in relation.members]
         found = np.flatnonzero(np.isin(extract.way_ids, named))
@@ -76,9 +76,10 @@ class _Ways:
         if way_id not in self._position:
             raise _UnusableError("whose ways are not in the extract")
         way = self._position[way_id]
-        if self._first[way] == self._first[way + 1]:
+        arcs = self._arcs[self._first[way] : self._first[way + 1]]
+        if self._pushing[arcs].all():
             raise _UnusableError("on ways that are closed or not used")
-        return list(self._arcs[self._first[way] : self._first[way + 1]].tolist())
+        return list(arcs[~self._pushing[arcs]].tolist())
 
     def continued(self, chain: Chain, arcs: Sequence[int]) -> list[Chain]:
         """Return `chain` followed by each of `arcs` that begins where it ends."""

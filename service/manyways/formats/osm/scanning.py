@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 import osmium
-from osmium.filter import KeyFilter
+from osmium.filter import IdFilter, KeyFilter
 from osmium.osm import NODE, RELATION, WAY
 
 from manyways.errors import InvalidInputError, TooLargeError
@@ -32,8 +32,11 @@ from manyways.formats.common.xml_files import (
     xml_chunks,
 )
 from manyways.formats.osm.access_rules import WAY_TAGS, kind_of
-from manyways.formats.osm.extract import NODE_KEYS, Extract, Member, Relation, is_restriction
+from manyways.formats.osm.extract import Extract, Member, Relation, is_restriction, is_square
+from manyways.formats.osm.nodes import node_keys
+from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags
+from manyways.formats.osm.way_properties import keys_read_by
 from manyways.kernels.arrays import Floats, Integers, offsets
 
 _OSMIUM_ERRORS = (IndexError, RuntimeError, ValueError, osmium.InvalidLocationError)
@@ -47,43 +50,56 @@ _VARINT = 0
 _XML_ERROR = re.compile(r"XML parsing error at line (\d+), column (\d+): (.*)")
 
 
-def read_extract(
-    path: Path, keys: frozenset[str], max_expanded_mb: int, progress: Progress
-) -> Extract:
-    """Read the roads in a file, keeping the tags with these `keys`."""
+def read_extract(path: Path, profile: Profile, max_expanded_mb: int, progress: Progress) -> Extract:
+    """Read the roads in a file, keeping the tags that matter to `profile`."""
     progress("Reading nodes", None)
     with TemporaryDirectory(prefix="manyways-osm-") as scratch:
         source = osmium.io.File(*_unpack(path, Path(scratch), max_expanded_mb))
         try:
-            return _scan(source, keys, progress)
+            return _scan(source, profile, progress)
         except _OSMIUM_ERRORS as error:
             raise _explained(error, path) from error
 
 
-def _scan(source: osmium.io.File, keys: frozenset[str], progress: Progress) -> Extract:
+def _scan(source: osmium.io.File, profile: Profile, progress: Progress) -> Extract:
+    keys = keys_read_by(profile)
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
-    tagged_nodes = _objects(source, NODE, locations, KeyFilter(*NODE_KEYS))
+    tagged_nodes = _objects(source, NODE, locations, KeyFilter(*node_keys(profile)))
     node_tags = {node.id: _tags_of(node, keys) for node in tagged_nodes}
 
     ids, sizes, nodes, coordinates = array("q"), array("q"), array("q"), array("d")
     way_tags: list[Tags] = []
-    relations, geometry = [], osmium.geom.WKBFactory()
+    relations, areas, geometry = [], [], osmium.geom.WKBFactory()
+
+    def add_way(way: Any, tags: Tags) -> None:
+        ids.append(way.id)
+        way_tags.append(tags)
+        sizes.append(len(way.nodes))
+        nodes.extend([node.ref for node in way.nodes])
+        coordinates.frombytes(_coordinates_of(way, geometry))
+
     roads = KeyFilter("highway", *(key for key, _ in WAY_TAGS))
     roads.enable_for(WAY)
     for item in _objects(source, WAY | RELATION, roads, locations):
-        if item.is_relation():
-            if is_restriction(item.tags):
-                members = [Member(each.type, each.ref, each.role) for each in item.members]
-                relations.append(Relation(dict(item.tags), members))
-        elif kind_of(tags := _tags_of(item, keys)):
-            if len(ids) % _WAYS_A_REPORT == 0:
-                progress(f"Reading roads ({len(ids):,} so far)" if ids else "Reading roads", None)
-            ids.append(item.id)
-            way_tags.append(tags)
-            sizes.append(len(item.nodes))
-            nodes.extend([node.ref for node in item.nodes])
-            coordinates.frombytes(_coordinates_of(item, geometry))
+        if not item.is_relation():
+            if kind_of(tags := _tags_of(item, keys)):
+                if len(ids) % _WAYS_A_REPORT == 0:
+                    stage = f"Reading roads ({len(ids):,} so far)" if ids else "Reading roads"
+                    progress(stage, None)
+                add_way(item, tags)
+        elif is_restriction(item.tags):
+            relations.append(Relation(dict(item.tags), _members_of(item)))
+        elif profile.crosses_squares and is_square(item.tags):
+            outlines = [member for member in _members_of(item) if member.kind == "w"]
+            areas.append(Relation(_tags_of(item, keys), outlines))
+
+    if areas and (wanted := {each.ref for area in areas for each in area.members}.difference(ids)):
+        # osmium's filter takes no ids below zero, which an editor gives to unsaved ways.
+        filters = [IdFilter(wanted)] if min(wanted) > 0 else []
+        for item in _objects(source, WAY, *filters, locations):
+            if item.id in wanted:
+                add_way(item, {})
 
     extract = Extract(
         way_ids=np.asarray(ids),
@@ -93,6 +109,7 @@ def _scan(source: osmium.io.File, keys: frozenset[str], progress: Progress) -> E
         coordinates=np.asarray(coordinates).reshape(-1, 2),
         node_tags=node_tags,
         relations=relations,
+        areas=areas,
     )
     _locate_unsaved_nodes(source, extract.nodes, extract.coordinates)
     return extract
@@ -101,6 +118,10 @@ def _scan(source: osmium.io.File, keys: frozenset[str], progress: Progress) -> E
 def _objects(source: osmium.io.File, kinds: Any, *handlers: Any) -> Iterator[Any]:
     with osmium.io.Reader(source, kinds) as reader:
         yield from osmium.OsmFileIterator(reader, *handlers)
+
+
+def _members_of(relation: Any) -> list[Member]:
+    return [Member(each.type, each.ref, each.role) for each in relation.members]
 
 
 def _tags_of(item: Any, keys: frozenset[str]) -> Tags:

@@ -22,7 +22,9 @@ _ZONE = re.compile(r"([a-z]{2})(?:-\w+)?:(?:zone:?)?(\w+)")
 _CLOCK = re.compile(r"(\d+):(\d\d?)(?::(\d\d?))?")
 _ISO_DURATION = re.compile(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:(\d+)S)?")
 _AMOUNT = re.compile(rf"{_NUMBER}\s*([a-z\"]*)\.?")
-_FEET_AND_INCHES = re.compile(rf"{_NUMBER}\s*(?:['\u2019\u2032]|ft)\s*(?:{_NUMBER}\s*(?:[\"\u201d\u2033]|''|in)?)?")
+_FEET_AND_INCHES = re.compile(
+    rf"{_NUMBER}\s*(?:['\u2019\u2032]|ft)\s*(?:{_NUMBER}\s*(?:[\"\u201d\u2033]|''|in)?)?"
+)
 _METRES_IN = {"": 1, "m": 1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254, '"': 0.0254}
 _TONNES_IN = {"": 1, "t": 1, "kg": 0.001, "st": 0.90718474, "lt": 1.016047, "lbs": 0.00045359237}
 _PLAUSIBLE_KMH = (3, 200)
