@@ -11,6 +11,8 @@ from manyways.cli.progress import show_progress
 from manyways.formats.common.options import Box, ReadOptions, aggregates_of, parse_box
 from manyways.formats.common.report import Imported, Report
 from manyways.formats.common.timezones import with_timezone
+from manyways.formats.layers.adding import with_layers
+from manyways.formats.layers.sources import layer_sources
 from manyways.formats.osm import PROFILES
 from manyways.formats.read import read_network
 from manyways.settings import Settings
@@ -38,6 +40,13 @@ _PATH = click.Path(exists=True, path_type=Path)
     help=f"Maps: who travels. {', '.join(PROFILES)}, or a TOML file.",
 )
 @click.option("--elevation", multiple=True, type=_PATH, help="Maps: an SRTM or GeoTIFF file.")
+@click.option(
+    "--layer",
+    "layers",
+    multiple=True,
+    metavar="NAME=FILE[:FIELD]",
+    help="Add a criterion from a raster or polygons: the value times the metres in it.",
+)
 @click.option("--aggregate", multiple=True, metavar="COLUMN=min", help="Tables: sum, max or min.")
 @click.option(
     "--text-column",
@@ -95,6 +104,7 @@ def command(
     options = ReadOptions(
         elevation=list(map(str, elevation)), aggregates=aggregates_of(aggregate), **choices
     )
+    layers = layer_sources(options.layers)
     with show_progress() as progress:
         progress("Opening the database", None)
         with Store(Settings.from_environment()) as store:
@@ -116,7 +126,7 @@ def command(
                 zoned = with_timezone(
                     imported.network, options.timezone, imported.report, like=like
                 )
-                imported = Imported(zoned, imported.report)
+                imported = with_layers(Imported(zoned, imported.report), layers, options, progress)
             saved = store.save(
                 name,
                 imported.network,

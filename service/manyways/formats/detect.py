@@ -108,8 +108,6 @@ def gis_format(path: Path, max_expanded_mb: int) -> GisFormat | None:
 
 def main_files(paths: list[Path], notes: list[str]) -> list[Path]:
     """Leave out the sidecars of GIS files, and the tables of a GMNS network that are not read."""
-    if len(paths) == 1 and (paths[0] / "link.csv").is_file():
-        paths = sorted(paths[0].glob("*.csv"))
     names = {path: path.name.lower() for path in paths}
     if {"link.csv", "node.csv"} <= set(names.values()):
         others = [path for path in paths if names[path] not in _GMNS_READ]

@@ -13,6 +13,8 @@ from manyways.formats.common.report import Imported, Progress, Report, ids_alike
 from manyways.formats.common.timezones import with_timezone
 from manyways.formats.detect import FileKind, holds_gtfs, kind_of, main_files
 from manyways.formats.json.reader import load_json, read_document
+from manyways.formats.layers.adding import with_layers
+from manyways.formats.layers.sources import layer_sources
 from manyways.network.model import Network
 
 _DEFAULTS = ReadOptions()
@@ -42,6 +44,7 @@ def read_network(
     A network that is to refresh another is read `like` it: for its profile, and in its time zone.
     """
     notes: list[str] = []
+    layers = layer_sources(options.layers)
     if profiles := [path for path in paths if Path(path).suffix.lower() == ".toml"]:
         if options.profile or len(profiles) > 1:
             raise InvalidInputError("A network has one profile. Give only one.", field="profile")
@@ -74,13 +77,15 @@ def read_network(
         for name, readers in _READERS_OF_OPTION.items()
         if kind not in readers and (getattr(options, name) or 0) != (getattr(_DEFAULTS, name) or 0)
     ]
+    if layers and "crs" in unused:
+        unused.remove("crs")
     if kind not in _READERS_OF_OPTION["profile"]:
         unused += ["elevation"] if elevation else []
         report.kept.update(locations=len(network.locations), arcs=len(network.arcs))
     if kind is FileKind.OSM and options.profile is None:
         report.notes.append("This network is for cars. Choose bike or foot with --profile.")
     report.notes.extend(f"The option {name} does not apply to {kind}." for name in unused)
-    return Imported(network, report)
+    return with_layers(Imported(network, report), layers, options, progress)
 
 
 def _kinds(
@@ -89,6 +94,8 @@ def _kinds(
     """Return the kind of each file. An archive of no special kind gives way to its files."""
     if holds_gtfs(paths):
         return dict.fromkeys(paths, FileKind.GTFS)
+    if len(paths) == 1 and (paths[0] / "link.csv").is_file():
+        paths = sorted(paths[0].glob("*.csv"))  # A folder of GMNS.
     kinds: dict[Path, FileKind] = {}
     for path in main_files(paths, notes):
         if (kind := kind_of(path, options.max_expanded_mb)) is not FileKind.ARCHIVE:

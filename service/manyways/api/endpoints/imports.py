@@ -21,6 +21,7 @@ from manyways.api.schemas.imports import JobListSchema, JobSchema, UploadSchema
 from manyways.api.services.import_job import ImportTask, launch
 from manyways.errors import NotFoundError
 from manyways.formats.common.options import ReadOptions, aggregates_of
+from manyways.formats.detect import main_files
 from manyways.storage import jobs
 from manyways.storage.versions import check_name
 
@@ -60,7 +61,9 @@ def start_import(name: str) -> Response:
     profile = [form["profile"]] if isinstance(form.get("profile"), FileStorage) else []
     if profile:
         form["profile"] = Path(profile[0].filename)
+    layers, files, layer_files = _sort_layers(form.pop("layers", []), files)
     options = ReadOptions(
+        layers=layers,
         elevation=[each.filename for each in elevation],
         aggregates=aggregates_of(form.pop("aggregate", [])),
         **form,
@@ -82,7 +85,7 @@ def start_import(name: str) -> Response:
     )
     try:
         job = jobs.create(
-            database, job_id, name, _save([*files, *elevation, *profile], task.folder)
+            database, job_id, name, _save([*files, *layer_files, *elevation, *profile], task.folder)
         )
         launch(task, database)
     except BaseException:
@@ -118,9 +121,36 @@ def _read_form() -> dict[str, Any]:
     for key, values in parts:
         # A browser sends the fields that were left blank, and those are no choices.
         if filled := [value for value in values if value]:
-            given[key] = filled if key in _REPEATED else filled[-1]
+            given[key] = [*given.get(key, ()), *filled] if key in _REPEATED else filled[-1]
     form: dict[str, Any] = _UPLOAD.load(given)
     return form
+
+
+def _sort_layers(
+    given: Sequence[str | FileStorage], files: list[FileStorage]
+) -> tuple[list[str], list[FileStorage], list[FileStorage]]:
+    """Return the layers as options, the network's files, and the layers' files.
+
+    A layer can name only an attached file, and so never a file of the server.
+    """
+    layer_files = [each for each in given if isinstance(each, FileStorage)]
+    names = {str(each.filename) for each in (*files, *layer_files)}
+    layers, used = [], []
+    for text in (each for each in given if isinstance(each, str)):
+        criterion, _, place = text.partition("=")
+        if (name := place if place in names else place.rpartition(":")[0]) not in names:
+            advice = "Write NAME=FILE or NAME=FILE:FIELD, where FILE is attached to this form."
+            raise invalid({"layer": [advice]})
+        layers.append(f"{criterion}=./{place}")
+        used.append(Path(name))
+    attached = main_files([Path(str(each.filename)) for each in layer_files], [])
+    layers += [f"{path.name.partition('.')[0]}=./{path}" for path in attached if path not in used]
+    of_network = set(main_files([Path(str(each.filename)) for each in files], [])) - set(used)
+    stems = {path.stem for path in used} - {path.stem for path in of_network}
+    for each in files:
+        if (path := Path(str(each.filename))) in used or path.stem in stems:
+            layer_files.append(each)
+    return layers, [each for each in files if each not in layer_files], layer_files
 
 
 def _save(files: Sequence[FileStorage], folder: Path) -> list[str]:

@@ -48,6 +48,15 @@ class ProfileField(fields.Field[str | FileStorage]):
         return str(value)
 
 
+class LayerField(UploadField):
+    """A layer's file, or the text that names a layer."""
+
+    openapi = {"type": "string"}
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        return value if isinstance(value, str) else super()._deserialize(value, attr, data)
+
+
 class UploadSchema(Schema):
     """The files of one network, and the options of `manyways import`. Lists repeat their field."""
 
@@ -59,6 +68,11 @@ class UploadSchema(Schema):
     elevation = fields.List(UploadField(), **describe("Maps: SRTM or GeoTIFF files."))
     driving_side = Text(**describe("Maps: if not their country's.", enum=["right", "left"]))
     profile = ProfileField(**describe("Maps: who travels, by name or as a TOML file."))
+    layers = fields.List(
+        LayerField(),
+        data_key="layer",
+        **describe("`NAME=FILE[:FIELD]`, naming an attached file; or a file, called as its layer."),
+    )
     aggregate = fields.List(Text(), **describe("Tables: such as `quality=min`."))
     text_columns = fields.List(
         Text(), data_key="text_column", **describe("Tables: a column that is no criterion.")

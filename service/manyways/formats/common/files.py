@@ -120,6 +120,11 @@ def is_zip(path: Path) -> bool:
     return _magic(path).startswith((b"PK\3\4", b"PK\5\6"))
 
 
+def is_compressed(path: Path) -> bool:
+    """Say whether a file begins as gzip, bzip2 or xz does."""
+    return _magic(path).startswith(tuple(_OPENERS))
+
+
 def plain_name(path: Path) -> PurePosixPath:
     """Return a file's name in lower case, without the ending of its compression."""
     name = PurePosixPath(path.name.lower())

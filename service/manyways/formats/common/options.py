@@ -31,6 +31,8 @@ class ReadOptions:
     """A map is read by a built-in profile, such as `bike`, or by the one in a TOML file."""
     elevation: Sequence[str] = ()
     """A map takes its heights from these files, and from any such among the files to be read."""
+    layers: Sequence[str] | Mapping[str, object] = ()
+    """Each `NAME=FILE[:FIELD]`, or `FILE[:FIELD]` by name, adds a criterion from a layer."""
     aggregates: Mapping[str, str] = field(default_factory=dict)
     """This sets `sum`, `max` or `min` for columns of a table, or of TNTP or DIMACS, by name."""
     text_columns: Sequence[str] = ()

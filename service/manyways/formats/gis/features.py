@@ -97,10 +97,10 @@ def lies_on_earth(sheet: Sheet) -> bool:
     return bool(on_earth(lon=points[:, LON], lat=points[:, LAT]).all())
 
 
-def crs_of(sheet: Sheet, fallback: str | None) -> str | None:
+def crs_of(sheet: Sheet, fallback: str | None, *, needed: bool = False) -> str | None:
     """Return the system of a sheet's shapes, or None where they are taken to be degrees."""
     crs = sheet.crs or fallback
-    if crs is None and sheet.format in (GisFormat.GEOPACKAGE, GisFormat.SHAPEFILE):
+    if crs is None and (needed or sheet.format in (GisFormat.GEOPACKAGE, GisFormat.SHAPEFILE)):
         raise missing_crs(sheet.name)
     return crs
 

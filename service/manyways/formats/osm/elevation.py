@@ -67,7 +67,6 @@ def _rasters(path: Path) -> Iterator[Raster]:
     except OSError as error:
         raise _fault(f"Cannot read {path.name}: {error.strerror}.") from error
     if magic in TIFF_MAGIC:
-        _rasterio()
         yield partial(_sample_geotiff, path)
     elif magic == b"PK\3\4":
         for name in _zipped_tiles(path):
@@ -141,7 +140,8 @@ class _Tile:
 
 
 def _sample_geotiff(path: Path, coordinates: Floats) -> tuple[Floats, float]:
-    rasterio = _rasterio()
+    import rasterio  # This loads GDAL.
+
     try:
         # Naming the driver keeps GDAL from following a file's references to other sources.
         with (
@@ -198,14 +198,6 @@ def _interpolate(cells: np.ndarray, row: Floats, column: Floats) -> Floats:
             total += weight * np.where(known, height, 0)
             weights += weight
     return np.asarray(total / np.where(weights > 0.5, weights, np.nan))
-
-
-def _rasterio() -> Any:
-    try:
-        import rasterio
-    except ImportError as error:
-        raise _fault("Reading GeoTIFF needs an extra: pip install 'manyways[geotiff]'.") from error
-    return rasterio
 
 
 def _fault(detail: str) -> InvalidInputError:
