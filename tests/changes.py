@@ -1,7 +1,7 @@
 """A network that changes in memory, by the same steps as a stored one."""
 
 from manyways.formats.json.reader import read_arcs, read_locations
-from manyways.network.revision import Additions, revised
+from manyways.network.revision import Additions, changed_arcs, revised
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.batch import (
@@ -38,7 +38,8 @@ class Changing:
 
     def _apply(self, draft):
         revision = apply_changes(self.network, draft, self._overrides, now=0)
-        network, arcs = revised(self.network, revision), revision.arcs.positions
+        network = revised(self.network, revision)
+        arcs = changed_arcs(self.network, network, revision.arcs.positions)
         later = self.snapshot.updated(network, self.snapshot.version + 1, arcs)
         self.timeline = self.timeline.then(later, arcs)
 

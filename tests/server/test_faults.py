@@ -3,8 +3,10 @@
 import os
 import shutil
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
+from datetime import UTC, datetime
 
 import psutil
 import psycopg2
@@ -141,3 +143,12 @@ def test_sigterm_finishes_the_requests_under_way(installation):
         assert not search.done()
         assert search.result(60).json()["routes"]
         assert server.process.wait(60) == 0
+
+
+def test_an_expiry_is_logged_though_nobody_asks(service, installation):
+    until = datetime.fromtimestamp(time.time() + 1, UTC).isoformat()
+    batch = {"updates": [{"id": "2", "closed": True, "expires_at": until}]}
+    made = service.request("PATCH", "/v1/admin/networks/town/arcs", json=batch).json()["version"]
+    with Store(installation) as store:
+        (entry,) = wait_until(lambda: store.changes("town", made, 9).entries)
+    assert (entry["kind"], entry["request"]["arcs"]) == ("expiry", ["2"])

@@ -13,7 +13,7 @@ from manyways.formats.json.reader import read_arcs, read_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
-from manyways.storage import schema, versions, writer
+from manyways.storage import changelog, schema, snapshots, versions, writer
 from manyways.storage.changelog import ChangeRequest
 from manyways.storage.network_rows import read_load
 from manyways.storage.store import Store
@@ -21,6 +21,7 @@ from tests.changes import Changing, random_batch
 from tests.documents import write_document
 from tests.networks import random_network
 from tests.storage.samples import line
+from tests.waiting import wait_until
 
 
 def change(store, *updates, add=(), remove=()):
@@ -112,6 +113,7 @@ def test_a_worker_that_the_log_has_left_behind_reloads(settings, tmp_path, prepa
         preparations.clear()
         for value in range(9):
             set_time(writer, value % 3, value)
+            writer.renew_cache()
         assert count(writer, schema.changes) == 4
         assert writer.changes("net", 0, 100).earliest == 6
         assert (times(near), len(preparations)) == ([6, 7, 8], 0)
@@ -154,6 +156,7 @@ def test_expiries_that_fell_due_during_a_stop_happen_once(store, settings, monke
     time.sleep(max(0, start + 0.03 - time.time()))
     with Store(settings) as one, Store(settings) as other, ThreadPoolExecutor(2) as pool:
         assert list(pool.map(times, [one, other])) == [[1, 1, 1]] * 2
+        list(pool.map(Store.expire_due, [one, other]))
     entries = store.changes("net", 2, 100).entries
     assert [entry["request"]["arcs"] for entry in entries] == [["0"], ["1", "2"]]
     assert count(store, schema.overrides) == 0
@@ -165,3 +168,49 @@ def test_replacing_a_network_ends_its_overrides_and_its_log(store):
     store.save("net", line(4))
     assert (count(store, schema.overrides), count(store, schema.changes)) == (0, 0)
     assert store.changes("net", 0, 100) == (3, 3, [])
+
+
+def soon():
+    return datetime.fromtimestamp(time.time() + 0.4, UTC)
+
+
+@pytest.mark.usefixtures("three_arcs")
+def test_a_due_expiry_makes_nobody_wait_for_a_writer(store, other_store):
+    set_time(store, 0, 9, expires_at=soon())
+    with other_store.database.transaction() as connection:
+        versions.read_head(connection, "net", lock=True)
+        wait_until(lambda: times(store) == [1, 1, 1])
+        store.expire_due()
+        assert store.snapshot("net").version == 2
+    seen = store.snapshot("net")
+    store.expire_due()
+    assert (store.snapshot("net").version, times(store)) == (3, [1, 1, 1])
+    assert store.snapshot("net").hierarchy is seen.hierarchy, "nothing is customized twice"
+
+
+@pytest.mark.usefixtures("three_arcs")
+def test_the_cache_and_the_log_are_renewed_by_volume(store, settings, monkeypatch, preparations):
+    def cached():
+        store.snapshot("net")
+        store.renew_cache()
+        return {path.name for path in settings.folder("cache").glob("*.snapshot")}
+
+    first = cached()
+    set_time(store, 0, 2)
+    assert cached() == first
+    monkeypatch.setattr(snapshots, "_MIN_ROWS", 1)
+    set_time(store, 0, 3)
+    assert len(cached() - first) == 1
+
+    with Store(settings) as left_behind:
+        left_behind.snapshot("net")
+        for value in range(10):
+            change(store, *({"id": str(arc), "costs": {"time": value}} for arc in range(3)))
+        cached()
+        history = left_behind.history("net")
+        assert (times(left_behind), history.steps, preparations) == ([9, 9, 9], (), [])
+
+    monkeypatch.setattr(changelog, "MAX_BYTES", 300)
+    monkeypatch.setattr(changelog, "_LARGE_ENTRY_ROWS", 1)
+    set_time(store, 0, 4)
+    assert 1 <= count(store, schema.changes) <= 4

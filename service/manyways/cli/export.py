@@ -1,11 +1,13 @@
 """`manyways export`: write a stored network to a file."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import click
 
 from manyways.formats.write import write_network
 from manyways.settings import Settings
+from manyways.storage.postgres.database import ReadOnlyError
 from manyways.storage.store import Store
 
 
@@ -18,6 +20,8 @@ def command(name: str, file: Path) -> None:
     The ending of FILE gives the format: .json, .csv, .graphml or .geojson. Add .gz to compress.
     """
     with Store(Settings.from_environment()) as store:
+        with suppress(ReadOnlyError):
+            store.expire_due()
         snapshot = store.history(name).snapshot  # What holds only at this hour is not for keeping.
     try:
         write_network(snapshot.network, file)

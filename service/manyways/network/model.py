@@ -16,6 +16,7 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON, Lines, distance_m
+from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.periods import Period
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
@@ -181,6 +182,8 @@ class Network:
     timezone: str | None = None
     """The zone in which periods recur, unless there is a timetable. See `LocalTime`."""
     timed: Mapping[Key, TimedOverride] = field(default_factory=dict, repr=False)
+    live_speeds: LiveSpeeds = field(default_factory=lambda: NO_LIVE_SPEEDS, repr=False)
+    """The arcs' `units` count these already."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "turn_table", turn_table_of(self))

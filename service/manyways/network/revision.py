@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar, offsets, ranges
+from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.model import Arcs, Key, Locations, Network, Shapes, TimedOverride
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Timetable
+from manyways.network.units import required_duration
 
 Columns = TypeVar("Columns", Arcs, Locations, Timetable)
 
@@ -54,10 +56,15 @@ class Revision:
     additions: Additions
     timed: Mapping[Key, TimedOverride | None] = field(default_factory=dict)
     """The new entries of `Network.timed`. None says that there is no longer one."""
+    live_speeds: LiveSpeeds | None = None
+    """All of the new live speeds, if they differ. The values in `arcs` do not count them."""
 
 
 def revised(network: Network, revision: Revision) -> Network:
     """Return the later version. It shares every column that has not changed with the earlier."""
+    if revision.live_speeds is not None:
+        later = revised(without_live_speeds(network), replace(revision, live_speeds=None))
+        return with_live_speeds(later, revision.live_speeds)
     arcs, values = network.arcs, revision.arcs
     arcs = replace(
         arcs,
@@ -80,6 +87,42 @@ def revised(network: Network, revision: Revision) -> Network:
         timed = {key: each for key, each in {**timed, **revision.timed}.items() if each}
     network = replace(network, arcs=arcs, locations=locations, timed=timed)
     return extended(network, revision.additions)
+
+
+def with_live_speeds(network: Network, speeds: LiveSpeeds) -> Network:
+    """Lay live speeds over a network that has none."""
+    return replace(_with_times(network, speeds["arc"], speeds["time"]), live_speeds=speeds)
+
+
+def without_live_speeds(network: Network) -> Network:
+    """Return a network as the database's rows have it."""
+    speeds = network.live_speeds
+    bare = _with_times(network, speeds["arc"], speeds["imported_time"])
+    return replace(bare, live_speeds=NO_LIVE_SPEEDS)
+
+
+def _with_times(network: Network, arcs: Indices, times: Integers) -> Network:
+    if not len(arcs):
+        return network
+    units = network.arcs.units.copy()
+    units[arcs, required_duration(network.criteria).column] = times
+    return replace(network, arcs=replace(network.arcs, units=units))
+
+
+def changed_arcs(earlier: Network, later: Network, named: Indices) -> Indices:
+    """Return the arcs that a revision has `named`, and those whose live speeds have changed."""
+    if earlier.live_speeds is later.live_speeds:
+        return named
+    return np.union1d(named, differing_arcs(earlier, later))
+
+
+def differing_arcs(earlier: Network, later: Network) -> Indices:
+    """Return the arcs of `earlier` that have other units or flags in `later`."""
+    old, new, count = earlier.arcs, later.arcs, len(earlier.arcs)
+    differs = (old.closed != new.closed[:count]) | (old.removed != new.removed[:count])
+    for column in range(old.units.shape[1]):
+        differs |= old.units[:, column] != new.units[:count, column]
+    return np.flatnonzero(differs).astype(np.int32)
 
 
 def extended(network: Network, additions: Additions) -> Network:

@@ -60,10 +60,18 @@ class Snapshot:
                 return present
         return by_time.at(now, is_now=True)
 
+    def last_present(self) -> "Snapshot | None":
+        """Return what `at(None)` last gave, if that was another snapshot and is still kept."""
+        by_time = vars(self).get("by_time")
+        present = by_time.present[1]() if by_time and by_time.present else None
+        return None if present is self else present
+
     @cached_property
     def by_time(self) -> SnapshotsByTime | None:
         """This version at other times, if anything in it depends on the time."""
-        if self.network.timed or conditions_by_arc(self.network.arcs.attributes):
+        network = self.network
+        has_expiry = np.isfinite(network.live_speeds["expires"]).any()
+        if has_expiry or network.timed or conditions_by_arc(network.arcs.attributes):
             return SnapshotsByTime(self)
         return None
 

@@ -1,7 +1,8 @@
 """The change log: one entry for each version of a load after its first.
 
 An entry names the rows that changed, and the rows hold the values. So a worker catches up on any
-number of versions with one read, and ends up with exactly what a fresh load would give.
+number of versions with one read, and ends up with exactly what a fresh load would give. Live
+speeds are not named here, since their own rows say when they changed.
 """
 
 from collections.abc import Collection, Mapping
@@ -23,6 +24,10 @@ ChangeKind = Literal["arcs", "locations", "speeds", "expiry"]
 Receipt = dict[str, Any]
 """What the maker of a change is told: at least `version` and `changed`."""
 
+MAX_BYTES = 64 << 20
+"""The log of one network takes about this much at most, as PostgreSQL stores it."""
+_LARGE_ENTRY_ROWS, _WEIGH_EVERY = 1000, 64
+
 
 @dataclass(frozen=True, kw_only=True)
 class ChangeRequest:
@@ -41,6 +46,8 @@ class ChangeRequest:
 class ChangedRows(NamedTuple):
     """All that changed between two versions."""
 
+    since: int
+    """The earlier of the two versions."""
     arcs: Indices
     locations: Indices
     reshapes: bool
@@ -72,6 +79,7 @@ def append(
         "parent_stamp": parent.stamp,
         "arcs": revision.arcs.positions.tolist(),
         "locations": revision.locations.positions.tolist(),
+        "rows_named": len(revision.arcs.positions) + len(revision.locations.positions),
         "reshapes": reshapes,
         "kind": request.kind,
         "request": request.summary,
@@ -82,11 +90,29 @@ def append(
     connection.execute(changes.insert().values(made_at=sa.func.clock_timestamp()), entry)
 
 
-def trim(connection: sa.Connection, head: Head, kept: int) -> None:
-    """Delete all but the `kept` latest entries."""
-    if head.version > kept + 1:
-        old = changes.c.version <= head.version - kept
-        connection.execute(changes.delete().where(changes.c.load_id == head.load_id, old))
+def trim(connection: sa.Connection, head: Head, kept: int, *, grew_by: int) -> None:
+    """Delete all but the `kept` latest entries, and fewer if those are large.
+
+    Adding up their sizes takes a while, so after a small entry it is done only now and then.
+    """
+    own, oldest = changes.c.load_id == head.load_id, head.version - kept
+    if grew_by >= _LARGE_ENTRY_ROWS or head.version % _WEIGH_EVERY == 0:
+        columns = changes.c.arcs, changes.c.locations, changes.c.request, changes.c.receipt
+        size = sum(map(sa.func.pg_column_size, columns), sa.literal(0))
+        total = sa.func.sum(size).over(order_by=changes.c.version.desc()).label("total")
+        totals = sa.select(changes.c.version, total).where(own).subquery().c
+        too_much = totals.total > MAX_BYTES, totals.version < head.version
+        oldest = max(
+            oldest, connection.scalar(sa.select(sa.func.max(totals.version)).where(*too_much)) or 0
+        )
+    if oldest > 1:
+        connection.execute(changes.delete().where(own, changes.c.version <= oldest))
+
+
+def rows_named(connection: sa.Connection, start: Head, head: Head) -> int:
+    """Return how many rows the entries after `start` name, repeats included."""
+    later = changes.c.load_id == head.load_id, changes.c.version > start.version
+    return connection.scalar(sa.select(sa.func.sum(changes.c.rows_named)).where(*later)) or 0
 
 
 def earlier_receipt(
@@ -121,7 +147,7 @@ def read_gap(connection: sa.Connection, start: Head, head: Head) -> ChangedRows 
         np.unique(np.fromiter(chain.from_iterable(entry[column] for entry in entries), np.int32))
         for column in (1, 2)
     )
-    return ChangedRows(arcs, locations, any(entry.reshapes for entry in entries))
+    return ChangedRows(start.version, arcs, locations, any(entry.reshapes for entry in entries))
 
 
 def latest_of(connection: sa.Connection, head: Head, stamps: Collection[str]) -> Head | None:

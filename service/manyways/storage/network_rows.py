@@ -14,12 +14,14 @@ from sqlalchemy.dialects.postgresql import ARRAY
 from manyways.kernels.arrays import offsets
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LAT, LON
+from manyways.network.live_speeds import NO_LIVE_SPEEDS
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
+from manyways.network.revision import with_live_speeds, without_live_speeds
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
-from manyways.storage import override_rows, schema
+from manyways.storage import override_rows, schema, speed_rows
 from manyways.storage.postgres.bulk import Column, Ragged, copy_in, read_out
 
 _TIMETABLE_COLUMNS = ("departs", "duration_s", "calendar", "trip", "can_board", "can_alight")
@@ -46,6 +48,8 @@ def write_load(
         imported_locations=len(network.locations),
     )
     load_id: int = connection.execute(header.returning(schema.loads.c.id)).scalar_one()
+    speed_rows.write(connection, load_id, 0, NO_LIVE_SPEEDS, network.live_speeds)
+    network = without_live_speeds(network)
     locations, arcs, rules = network.locations, network.arcs, network.turn_rules
     copy_in(connection, schema.locations, load_id, range(len(locations)), location_columns(network))
     copy_in(connection, schema.arcs, load_id, range(len(arcs)), arc_columns(network), on_batch)
@@ -62,7 +66,7 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         for batch in read_out(connection, schema.turn_rules, load_id, ["arcs", "only", "during"])
         for sequence, only, during in zip(*batch.values(), strict=True)
     )
-    return Network(
+    network = Network(
         criteria=tuple(Criterion(**criterion) for criterion in header.criteria),
         locations=read_locations(connection, load_id),
         arcs=arcs,
@@ -77,6 +81,7 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         timezone=header.extras.get("timezone"),
         timed=override_rows.read_timed(connection, load_id),
     )
+    return with_live_speeds(network, speed_rows.read(connection, load_id))
 
 
 def read_locations(connection: sa.Connection, load_id: int, start: int = 0) -> Locations:

@@ -7,8 +7,9 @@ from manyways.network.revision import Revision, extended
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.apply import arc_values, location_values
 from manyways.planning.updates.edited import EditedNetwork
+from manyways.planning.updates.live import live_overrides
 from manyways.planning.updates.refresh import ChangeReport, carry_over
-from manyways.storage import override_rows, schema
+from manyways.storage import override_rows, schema, speed_rows
 from manyways.storage.writer import write_revision
 
 _CHANGED_ROWS = """
@@ -29,16 +30,16 @@ def read_edited(connection: sa.Connection, load_id: int, network: Network) -> Ed
     arcs, locations = connection.execute(counts).one()
     return EditedNetwork(
         network=network,
-        overrides=override_rows.read_all(connection, load_id),
+        overrides=override_rows.read_all(connection, load_id) | live_overrides(network),
         imported={"arc": arcs, "location": locations},
     )
 
 
 def count_discarded(connection: sa.Connection, load_id: int) -> ChangeReport:
     """Report on a load that is about to be replaced without its changes."""
-    return ChangeReport(
-        discarded=connection.execute(_COUNT_CHANGED, {"load_id": load_id}).scalar_one()
-    )
+    in_rows = connection.execute(_COUNT_CHANGED, {"load_id": load_id}).scalar_one()
+    with_live_speeds = set(speed_rows.read(connection, load_id)["arc"].tolist())
+    return ChangeReport(discarded=in_rows + len(with_live_speeds))
 
 
 def write_carried(

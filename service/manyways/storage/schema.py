@@ -117,6 +117,7 @@ changes = sa.Table(
     # The positions of the rows that it changed. Those that it added come after all earlier ones.
     required("arcs", ARRAY(sa.Integer)),
     required("locations", ARRAY(sa.Integer)),
+    required("rows_named", sa.Integer, server_default="0"),
     required("reshapes", sa.Boolean),
     required("kind", sa.Text),
     required("request", JSON),
@@ -142,6 +143,16 @@ overrides = sa.Table(
         "next_expiry",
         postgresql_where=sa.text("next_expiry IS NOT NULL"),
     ),
+)
+
+# See `speed_rows`. The rows of `arcs` do not count these speeds.
+live_speeds = sa.Table(
+    "live_speeds",
+    metadata,
+    _load_id(),
+    sa.Column("block", sa.Integer, primary_key=True),
+    required("version", sa.BigInteger),
+    required("speeds", sa.LargeBinary),
 )
 
 watches = sa.Table(

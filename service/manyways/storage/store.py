@@ -22,7 +22,7 @@ from manyways.storage import versions
 from manyways.storage.cache import SnapshotCache
 from manyways.storage.changelog import ChangeLogPage, ChangeRequest, Receipt, read_entries
 from manyways.storage.network_rows import delete_load, write_load
-from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.database import BusyError, Database
 from manyways.storage.postgres.migrate import migrate
 from manyways.storage.refresh import count_discarded, read_edited, write_carried
 from manyways.storage.schema import watches
@@ -31,7 +31,8 @@ from manyways.storage.versions import Head
 from manyways.storage.writer import ChangeBuilder, VersionWriter
 
 # PostgreSQL plans this for every request, and each further operator in it can be measured.
-_HEAD = "SELECT version, stamp::text, load_id, next_expiry, now() FROM networks WHERE name = %s"
+_HEAD = "SELECT version, stamp::text, load_id FROM networks WHERE name = %s"
+_DUE = f"SELECT array_agg(name) FROM networks WHERE next_expiry <= {versions.NOW}"
 _VERSIONS = "SELECT json_object_agg(name, version) FROM networks WHERE load_id IS NOT NULL"
 
 
@@ -50,6 +51,7 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self._cache = SnapshotCache(settings.folder("cache"))
         self._held: dict[str, HeldSnapshot] = {}
+        self._cache_checked: dict[str, Head] = {}
         self._refreshing: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self.database = Database(settings)
         self.on_stale: Callable[[], None] | None = None
@@ -90,9 +92,9 @@ class Store:
             self._held.pop(deleted, None)
         return found or {}
 
-    def versions_held(self) -> dict[str, int]:
-        """Return the version of each snapshot that this process has."""
-        return {name: held.head.version for name, held in self._held.copy().items()}
+    def held(self) -> dict[str, Snapshot]:
+        """Return the stored snapshots that this process has, however old they are."""
+        return {name: held.history.snapshot for name, held in self._held.copy().items()}
 
     def snapshot(self, name: str) -> Snapshot:
         """Return a network with every change that was acknowledged, as it is at present."""
@@ -216,6 +218,26 @@ class Store:
                 now, due = versions.read_clock(writer.connection, name)
                 if not due:
                     return writer.change(request, build, now)
+                writer.expire(now)
+
+    def expire_due(self) -> None:
+        """Make a version for each expiry that is due, in the networks that nobody is changing.
+
+        Reads are right without this. It lets them stop making allowance for what has expired.
+        """
+        (names,) = self.database.lookup(_DUE) or (None,)
+        for name in names or ():
+            with suppress(NotFoundError, BusyError):
+                self.catch_up(name)
+                with self._writing(name, wait=False) as writer:
+                    writer.expire(versions.read_clock(writer.connection, name)[0])
+
+    def renew_cache(self) -> None:
+        """Cache the snapshots that have changed much since they were last cached."""
+        for name, held in self._held.copy().items():
+            if self._cache_checked.get(name) != held.head:
+                self._loader.renew_cache(name, held)
+                self._cache_checked[name] = held.head
 
     def changes(self, name: str, since: int, limit: int) -> ChangeLogPage:
         """Return the first entries of a network's log after the version `since`."""
@@ -224,20 +246,17 @@ class Store:
             return read_entries(connection, _live_head(connection, name), since, limit)
 
     def _look_up(self, name: str) -> Head:
-        """Return a network's current version, once every expiry that is due has taken effect."""
+        """Return a network's current version. This takes no lock, and writes nothing."""
         row = self.database.lookup(_HEAD, name) if versions.NAME.fullmatch(name) else None
-        if row is None or (head := Head._make(row[:3])).load_id is None:
+        if row is None or (head := Head._make(row)).load_id is None:
             raise _unknown(name, self.names())
-        next_expiry, now = row[3:]
-        if next_expiry is None or next_expiry > now.timestamp():
-            return head
-        with self._writing(name) as writer:
-            writer.expire(versions.read_clock(writer.connection, name)[0])
-        return writer.head
+        return head
 
     @contextmanager
-    def _writing(self, name: str) -> Iterator[VersionWriter]:
+    def _writing(self, name: str, *, wait: bool = True) -> Iterator[VersionWriter]:
         with self.database.transaction() as connection:
+            if not wait and not versions.try_lock(connection, name):
+                raise BusyError("Another change is being made.")
             head = _live_head(connection, name, lock=True)
             network = self._history_at(name, head).snapshot.network
             writer = VersionWriter(connection, name, head, network, self._changes_kept)

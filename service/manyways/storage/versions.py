@@ -65,6 +65,12 @@ def read_head(connection: sa.Connection, name: str, *, lock: bool = False) -> He
     return Head._make(row) if row else None
 
 
+def try_lock(connection: sa.Connection, name: str) -> bool:
+    """Lock a name for this transaction, unless another has it."""
+    query = _HEAD.where(networks.c.name == name).with_for_update(key_share=True, skip_locked=True)
+    return connection.execute(query).first() is not None
+
+
 def read_clock(connection: sa.Connection, name: str) -> tuple[float, bool]:
     """Return the database's time, which all replicas share, and whether an expiry is due by it."""
     query = sa.select(sa.literal_column(NOW, sa.Double), networks.c.next_expiry).where(

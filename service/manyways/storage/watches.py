@@ -13,7 +13,6 @@ import sqlalchemy as sa
 from manyways.errors import ManywaysError, NotFoundError
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.settings import Settings
-from manyways.storage import versions
 from manyways.storage.postgres.database import Database, ReadOnlyError
 from manyways.storage.schema import networks, sightings, watches
 
@@ -186,10 +185,9 @@ class WatchTable:
         return AnswerDigest(**row._asdict()) if row else None
 
     def states(self, watch_ids: Collection[str]) -> dict[str, WatchState]:
-        """Return the states of watches, but not where the network has an expiry due."""
-        due = networks.c.next_expiry <= sa.literal_column(versions.NOW)
+        """Return the states of watches that are still there."""
         query = sa.select(watches.c.id, networks.c.version, watches.c.moved_at).join(networks)
-        query = query.where(watches.c.id.in_(watch_ids), due.is_not(True))
+        query = query.where(watches.c.id.in_(watch_ids))
         with self._database.transaction() as connection:
             return {
                 watch_id: WatchState._make(state) for watch_id, *state in connection.execute(query)

@@ -1,7 +1,7 @@
 """Making the next version of a network: its rows, its overrides and its log entry, all at once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -11,11 +11,19 @@ import orjson
 import sqlalchemy as sa
 
 from manyways.kernels.arrays import Indices
+from manyways.network.live_speeds import expiries_of
 from manyways.network.model import Key, Network
-from manyways.network.revision import Additions, ArcValues, LocationValues, Revision, extended
+from manyways.network.revision import (
+    Additions,
+    ArcValues,
+    LocationValues,
+    Revision,
+    extended,
+    revised,
+)
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.overrides import ChangeSet, Override
-from manyways.storage import changelog, network_rows, override_rows, schema, versions
+from manyways.storage import changelog, network_rows, override_rows, schema, speed_rows, versions
 from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
 from manyways.storage.postgres.bulk import at_positions, copy_in
 from manyways.storage.versions import Head
@@ -59,10 +67,9 @@ class VersionWriter:
         changes, receipt = build(self.network, now)
         if not receipt["changed"]:
             return {"version": self.head.version, **receipt}
-        keys = changes.keys
-        overrides = override_rows.read(self.connection, self._load_id, keys)
+        overrides = override_rows.read(self.connection, self._load_id, changes.keys)
         revision = apply_changes(self.network, changes, overrides, now=now)
-        return self._write(revision, keys, overrides, request, receipt)
+        return self._write(revision, overrides, request, receipt)
 
     def expire(self, now: float) -> None:
         """Make a version for each moment up to `now` at which some value ends."""
@@ -72,15 +79,21 @@ class VersionWriter:
             for expires in override.expiries:
                 if expires <= now:
                     ending[expires].add(key)
+        for expires in expiries_of(self.network.live_speeds):
+            if expires <= now:
+                ending.setdefault(expires, set())
         moments = sorted(ending)
         for moment in moments[_MAX_EXPIRIES_APART - 1 : -1]:
             ending[moments[-1]] |= ending.pop(moment)
         for moment, keys in sorted(ending.items()):
             overrides = {key: due[key] for key in keys}
             revision = expire(self.network, overrides, moment)
-            request = ChangeRequest(kind="expiry", summary=self._expired(revision, moment))
-            changed = len(revision.arcs.positions) or len(keys)
-            self._write(revision, keys, overrides, request, {"changed": changed})
+            speeds = self.network.live_speeds
+            arcs = np.union1d(revision.arcs.positions, speeds["arc"][speeds["expires"] <= moment])
+            request = ChangeRequest(kind="expiry", summary=self._expired(arcs, revision, moment))
+            self._write(revision, overrides, request, {"changed": len(arcs) or len(keys)})
+            if revision.live_speeds is not None:  # The next moment builds on them.
+                self.network = revised(self.network, revision)
 
     @property
     def _load_id(self) -> int:
@@ -90,14 +103,18 @@ class VersionWriter:
     def _write(
         self,
         revision: Revision,
-        keys: Collection[Key],
         overrides: dict[Key, Override],
         request: ChangeRequest,
         receipt: Receipt,
     ) -> Receipt:
         connection, parent, places = self.connection, self.head, revision.locations
         write_revision(connection, self._load_id, self.network, revision)
-        next_expiry = override_rows.write(connection, self._load_id, keys, overrides)
+        next_override = override_rows.write(connection, self._load_id, revision.timed, overrides)
+        speeds = self.network.live_speeds
+        if (later := revision.live_speeds) is not None:
+            speed_rows.write(connection, self._load_id, parent.version + 1, speeds, later)
+            speeds = later
+        next_expiry = min(filter(None, [next_override, *expiries_of(speeds)]), default=None)
         self.head = versions.advance(connection, self.name, self._load_id, next_expiry)
         before = self.network.locations.coordinates[places.positions]
         moves = not np.array_equal(before, places.coordinates, equal_nan=True)
@@ -106,15 +123,15 @@ class VersionWriter:
         self.last_step = VersionStep(parent, self.head, revision)
         receipt = {"version": self.head.version, **receipt}
         changelog.append(connection, parent, revision, request, receipt, reshapes=reshapes)
-        changelog.trim(connection, self.head, self.changes_kept)
+        changelog.trim(connection, self.head, self.changes_kept, grew_by=len(revision.timed))
         return receipt
 
-    def _expired(self, revision: Revision, moment: float) -> dict[str, Any]:
+    def _expired(self, arcs: Indices, revision: Revision, moment: float) -> dict[str, Any]:
         network = self.network
         return abridged(
             {
                 "expires_at": datetime.fromtimestamp(moment, UTC).isoformat(),
-                "arcs": network.arcs.ids.take(revision.arcs.positions),
+                "arcs": network.arcs.ids.take(arcs[: MAX_AUDITED + 1]),
                 "locations": network.locations.ids.take(revision.locations.positions),
             }
         )
@@ -182,7 +199,14 @@ def read_revision(
     keys: list[Key] = [("arc", position) for position in gap.arcs.tolist()]
     keys += [("location", position) for position in gap.locations.tolist()]
     timed = {**dict.fromkeys(keys), **override_rows.read_timed(connection, load_id, keys)}
-    return Revision(arcs=arc_values, locations=places, additions=additions, timed=timed)
+    speeds = speed_rows.read(connection, load_id, network.live_speeds, gap.since)
+    return Revision(
+        arcs=arc_values,
+        locations=places,
+        additions=additions,
+        timed=timed,
+        live_speeds=None if speeds is network.live_speeds else speeds,
+    )
 
 
 def _update(

@@ -144,14 +144,14 @@ def test_a_repeated_request_gets_its_first_answer(admin, update):
     assert version(admin) == 3
 
 
-def test_an_expiry_is_a_version_that_returns_to_the_permanent_value(update, admin):
+def test_an_expiry_is_a_version_that_returns_to_the_permanent_value(update, admin, store):
     update({"id": "0", "costs": {"time": 11}})
     update(
         {"id": "0", "costs": {"time": 500, "fare": 9}, "expires_at": soon(0.4)},
         {"id": "1", "closed": True, "expires_at": soon(0.45)},
         {"id": "0", "costs": {"fare": 3}},
     )
-    wait_until(lambda: version(admin) == 5)
+    wait_until(lambda: store.expire_due() or version(admin) == 5)
     assert fastest(admin) == [(["0", "1"], 21)]
     assert arc(admin, 0)["costs"]["fare"] == 3
     log = admin.get(f"{ADMIN_PATH}/changes?since=3").json["changes"]

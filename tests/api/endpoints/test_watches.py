@@ -244,12 +244,15 @@ def test_a_long_poll_ends_when_the_routes_change_and_not_before(app, first, upda
         assert changes(poll.result())["removed"] == [ids(first)["4"]]
 
 
-def test_a_long_poll_notices_an_expiry_a_move_and_an_end(client, first, update, other_worker):
+def test_a_long_poll_notices_an_expiry_a_move_and_an_end(
+    client, first, update, other_worker, store
+):
     until = datetime.now(UTC) + timedelta(seconds=0.5)
     update({"id": "4", "closed": True, "expires_at": until.isoformat()})
     worker = other_worker()
     while changes(worker.get(f"{first.location}?wait=30"))["removed"]:
         pass
+    store.expire_due()
     assert client.get(first.location).json["version"] == 3
     with ThreadPoolExecutor() as pool:
         for act, status in ((client.patch, 200), (client.delete, 404)):

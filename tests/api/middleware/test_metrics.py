@@ -57,7 +57,7 @@ def test_a_follower_reports_its_lag_until_it_has_caught_up(
         for _ in range(saves):
             other_store.save("town", town())
         refresher.refresh()
-    assert (meanwhile, gauges(), store.versions_held()) == ([(1, 1), (3, 2)], (3, 0), {"town": 3})
+    assert (meanwhile, gauges(), store.held()["town"].version) == ([(1, 1), (3, 2)], (3, 0), 3)
     other_store.delete("town")
     refresher.refresh()
-    assert (gauges(), store.versions_held()) == ((0, 0), {})
+    assert (gauges(), store.held()) == ((0, 0), {})

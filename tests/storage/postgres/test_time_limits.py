@@ -4,16 +4,20 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import psutil
 import psycopg2
 import pytest
 import sqlalchemy as sa
 
+from manyways.api.app import create_app
 from manyways.storage import versions
 from manyways.storage.postgres.circuit_breaker import CircuitBreaker
+from manyways.storage.store import Store
 from tests.api.town import town
-from tests.serving import environment_of, faults
+from tests.serving import ADMIN, environment_of, faults
 from tests.waiting import wait_until
 
 ARCS, CLOSURE = "/v1/admin/networks/town/arcs", {"updates": [{"id": "0", "closed": True}]}
@@ -82,3 +86,25 @@ def test_a_connection_that_answers_no_query_is_not_taken_for_a_recovery(settings
         assert not breaker.away
     finally:
         breaker.stop()
+
+
+def test_on_a_read_only_database_reads_go_on_and_writes_get_503(store, settings, admin):
+    store.save("town", town())
+    watch = admin.post("/v1/networks/town/watches", json=TRIP).location
+    until = datetime.fromtimestamp(time.time() + 0.5, UTC).isoformat()
+    admin.patch(ARCS, json={"updates": [{"id": "0", "closed": True, "expires_at": until}]})
+    admin.get(watch)
+    url = f"{settings.database_url}&options=-cdefault_transaction_read_only%3Don"
+    frozen = replace(settings, database_url=url, watch_ttl_s=10**6)
+    with Store(frozen) as standby:
+        client = create_app(standby, frozen).test_client()
+        wait_until(lambda: client.post(ROUTES, json=TRIP).json["front"] == [[20]])
+        assert client.get(watch).json["front"] == [[20]]
+        for path in "/readyz", "/v1/admin/networks/town/changes", "/v1/admin/networks/town/imports":
+            assert client.get(path, headers=ADMIN).status_code == 200
+        for refusal in [
+            client.patch(ARCS, json=CLOSURE, headers=ADMIN),
+            client.delete("/v1/admin/networks/town", headers=ADMIN),
+            client.post("/v1/networks/town/watches", json=TRIP),
+        ]:
+            faults(refusal, 503, "database_read_only")

@@ -17,9 +17,17 @@ from manyways.network.model import Key, Network
 from manyways.network.periods import LocalTime, iso_time
 from manyways.network.units import duration_criterion
 from manyways.planning.route import GeometryForm
-from manyways.planning.updates.apply import arc_values, fields_now
+from manyways.planning.updates.apply import arc_values
 from manyways.planning.updates.edited import EditedNetwork
-from manyways.planning.updates.overrides import CLOSED, CLOSED_AT, COST, SPEED, Change, Override
+from manyways.planning.updates.overrides import (
+    CLOSED,
+    CLOSED_AT,
+    COST,
+    SPEED,
+    Change,
+    Override,
+    fields_now,
+)
 from manyways.search.budget import checkpoint
 
 _ADDED, _REMOVED = Change({"added": True}), Change({"removed": True})

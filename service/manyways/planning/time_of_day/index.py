@@ -10,11 +10,13 @@ import numpy as np
 from manyways.kernels.arrays import Flags, Floats, Indices
 from manyways.network.conditions import Access, Condition, conditions_by_arc
 from manyways.network.criteria import MAX_UNITS
+from manyways.network.live_speeds import LiveSpeeds, expiries_of
 from manyways.network.model import Key, Network
 from manyways.network.periods import ALWAYS, LocalTime, Period, day_of
 from manyways.network.revision import Additions, ArcValues, Revision
 from manyways.network.transit.timetable import DAY_S
 from manyways.network.units import duration_criterion
+from manyways.planning.updates import live
 from manyways.planning.updates.apply import arc_values, location_values
 from manyways.planning.updates.overrides import CLOSED, CLOSING, Override
 
@@ -53,6 +55,9 @@ class PeriodIndex:
                 keys[Period(ends=ends), True].append(key)
             for period in timed.scheduled:
                 keys[period, False].append(key)
+        self._live_expiries = expiries_of(network.live_speeds)
+        for ends in self._live_expiries:
+            keys.setdefault((Period(ends=ends), True), [])
         for arc, conditions in self.conditions.items():
             for period in {period for each in conditions for period in _periods_of(each)}:
                 keys[period, False].append(("arc", arc))
@@ -119,7 +124,15 @@ class PeriodIndex:
                     arcs.closed[row], arcs.open_at_tail[row], arcs.open_at_head[row] = True, 0, 0
                 self._retime(arcs, row, conditions)
         places = location_values(fields["location"])
-        return Revision(arcs=arcs, locations=places, additions=Additions())
+        speeds = self._live_speeds(holds)
+        return Revision(arcs=arcs, locations=places, additions=Additions(), live_speeds=speeds)
+
+    def _live_speeds(self, holds: Holds) -> LiveSpeeds | None:
+        if not self._live_expiries:
+            return None
+        speeds = self.network.live_speeds
+        ended = [ends for ends in self._live_expiries if not holds(Period(ends=ends))]
+        return live.expired(self.network, np.isin(speeds["expires"], ended)) if ended else speeds
 
     def access_between(self, arc: int, start: float, end: float) -> set[Access]:
         """Return each kind of access that an arc has at some moment from `start` up to `end`."""

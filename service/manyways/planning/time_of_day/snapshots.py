@@ -13,7 +13,7 @@ import numpy as np
 
 from manyways.kernels.arrays import Flags
 from manyways.network.periods import LocalTime
-from manyways.network.revision import revised
+from manyways.network.revision import changed_arcs, revised
 from manyways.planning.time_of_day.index import InForce, PeriodIndex
 
 if TYPE_CHECKING:
@@ -69,7 +69,8 @@ class SnapshotsByTime:
             return source
         revision = self.index.revision(self.index.keys_between(own, flags), flags)
         network = revised(source.network, revision)
-        snapshot = source.updated(network, source.version, revision.arcs.positions)
+        changed = changed_arcs(source.network, network, revision.arcs.positions)
+        snapshot = source.updated(network, source.version, changed)
         vars(snapshot)["by_time"] = self
         self._flags[snapshot] = flags
         if stored := self._stored():

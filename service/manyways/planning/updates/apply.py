@@ -1,16 +1,18 @@
 """Applying a change set to the overrides, to get the values of the next version."""
 
-import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from manyways.errors import InvalidInputError
+from manyways.network.live_speeds import LiveSpeeds
 from manyways.network.model import Key, Network
 from manyways.network.periods import LocalTime, Period
 from manyways.network.revision import ArcValues, LocationValues, Revision
+from manyways.planning.updates import live
 from manyways.planning.updates.overrides import (
     CLOSED,
     CLOSED_AT,
@@ -24,6 +26,7 @@ from manyways.planning.updates.overrides import (
     ChangeSet,
     Edit,
     Override,
+    fields_now,
 )
 from manyways.planning.updates.speeds import retime
 
@@ -40,10 +43,11 @@ def apply_changes(
         until = local_time().held_until(period, now)
         return until if until > now else None
 
-    for key in changes.keys - overrides.keys():
+    edits, keys, live_speeds = _split_off_live_speeds(network, changes, overrides)
+    for key in keys - overrides.keys():
         overrides[key] = Override(fields_now(network, key))
     cancelled: dict[str, bool] = {}
-    for key, change, cancel in changes.edits:
+    for key, change, cancel in edits:
         if cancel is not None:
             cancelled[cancel] = overrides[key].cancel(cancel) or cancelled.get(cancel, False)
         overrides[key].apply(change, held_until)
@@ -52,7 +56,7 @@ def apply_changes(
             f"What is named has no change {missing[0][:40]!r}. Use a `change` from `overrides`."
         )
         raise InvalidInputError(detail, code="unknown_change", field="updates")
-    current = {key: overrides[key].current for key in sorted(changes.keys)}
+    current = {key: overrides[key].current for key in sorted(keys)}
     for key in changes.removed:
         del overrides[key]
     arcs = {at: values for (kind, at), values in current.items() if kind == "arc"}
@@ -62,7 +66,30 @@ def apply_changes(
         locations=location_values(locations, changes.removed),
         additions=changes.additions,
         timed={key: overrides[key].timed() if key in overrides else None for key in current},
+        live_speeds=live_speeds,
     )
+
+
+def _split_off_live_speeds(
+    network: Network, changes: ChangeSet, overrides: dict[Key, Override]
+) -> tuple[list[Edit], set[Key], LiveSpeeds | None]:
+    """Return the edits to overrides, the keys of all that change, and new live speeds if any."""
+    edits, speeds = list(changes.edits), network.live_speeds
+    keys = {edit.key for edit in edits} | changes.removed
+    if changes.feed:
+        speeds, more, emptied = live.apply_feed(network, changes.feed, overrides, _arcs_of(keys))
+        edits += more
+        keys.update(emptied, (edit.key for edit in more))
+    if len(speeds):
+        edited = _arcs_of({edit.key for edit in edits} | changes.removed)
+        if taken_over := live.live_overrides(network, edited):
+            overrides.update(taken_over)
+            speeds = speeds[~np.isin(speeds["arc"], edited)]
+    return edits, keys, None if speeds is network.live_speeds else speeds
+
+
+def _arcs_of(keys: Collection[Key]) -> list[int]:
+    return [position for kind, position in keys if kind == "arc"]
 
 
 def expire(network: Network, overrides: dict[Key, Override], moment: float) -> Revision:
@@ -70,19 +97,10 @@ def expire(network: Network, overrides: dict[Key, Override], moment: float) -> R
     for override in overrides.values():
         override.expire(moment)
     changes = ChangeSet(edits=[Edit(key, Change({})) for key in overrides])
-    return apply_changes(network, changes, overrides, now=moment)
-
-
-def fields_now(network: Network, key: Key) -> dict[str, Any]:
-    """Return the fields of an arc or location as the network has them."""
-    kind, position = key
-    if kind == "location":
-        point = network.locations.coordinates[position].tolist()
-        name = network.locations.names[position]
-        return {NAME: name, POINT: None if math.isnan(point[0]) else point}
-    units = enumerate(network.arcs.units[position].tolist())
-    costs = {f"{COST}{column}": value for column, value in units}
-    return costs | {CLOSED: bool(network.arcs.closed[position])}
+    revision = apply_changes(network, changes, overrides, now=moment)
+    if (ended := network.live_speeds["expires"] <= moment).any():
+        return replace(revision, live_speeds=live.pruned(live.expired(network, ended)))
+    return revision
 
 
 def arc_values(
@@ -101,7 +119,8 @@ def arc_values(
             elif value and name.startswith(CLOSING):
                 closed[row] = True
     if speeds:
-        retime(network, positions, units, speeds)
+        rows, segments, kmh = map(np.array, zip(*speeds, strict=True))
+        retime(network, positions, units, rows, segments, kmh)
     gone = np.array([("arc", position) in removed for position in current], np.bool_)
     open_ends = np.zeros((2, len(positions)), np.int32)
     for row in np.flatnonzero(closed).tolist():

@@ -18,7 +18,8 @@ from typing import Any, NamedTuple, Self
 import orjson
 
 from manyways.errors import InvalidInputError
-from manyways.network.model import Key, Kind, TimedOverride
+from manyways.kernels.arrays import Floats, Integers
+from manyways.network.model import Key, Kind, Network, TimedOverride
 from manyways.network.periods import ALWAYS, Period
 from manyways.network.revision import Additions
 
@@ -75,18 +76,29 @@ class Edit(NamedTuple):
     """The id of an earlier change, which is undone first."""
 
 
+class Feed(NamedTuple):
+    """Speeds that hold from now until `ends`, with a row for each segment of an arc."""
+
+    arc: Integers
+    segment: Integers
+    kmh: Floats
+    ends: float = math.inf
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChangeSet:
     """A change that has been checked against a network."""
 
     edits: Sequence[Edit] = ()
+    feed: Feed | None = None
     removed: frozenset[Key] = frozenset()
     additions: Additions = field(default_factory=Additions)
 
     @cached_property
     def keys(self) -> set[Key]:
         """The existing arcs and locations that it names."""
-        return {edit.key for edit in self.edits} | self.removed
+        fed: set[Key] = {("arc", arc) for arc in self.feed.arc.tolist()} if self.feed else set()
+        return {edit.key for edit in self.edits} | self.removed | fed
 
     def count(self, kind: Kind) -> int:
         """Return how many arcs, or locations, it names or adds."""
@@ -295,6 +307,18 @@ class Override:
             if until < earlier.period.ends:
                 left.append(replaced._replace(period=earlier.period._replace(starts=until)))
         self.scheduled = left
+
+
+def fields_now(network: Network, key: Key) -> dict[str, Any]:
+    """Return the fields of an arc or location as the network has them."""
+    kind, position = key
+    if kind == "location":
+        point = network.locations.coordinates[position].tolist()
+        name = network.locations.names[position]
+        return {NAME: name, POINT: None if math.isnan(point[0]) else point}
+    units = enumerate(network.arcs.units[position].tolist())
+    costs = {f"{COST}{column}": value for column, value in units}
+    return costs | {CLOSED: bool(network.arcs.closed[position])}
 
 
 def _read_change(stored: Mapping[str, Any]) -> Change:

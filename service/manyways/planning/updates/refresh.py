@@ -13,7 +13,7 @@ from manyways.network.periods import ALWAYS, Period
 from manyways.network.revision import Additions, Revision, extended, revised, taken
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.units import duration_criterion
-from manyways.planning.updates.apply import apply_changes, fields_now
+from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.arc_matching import ArcMatcher, Overlap
 from manyways.planning.updates.edited import EditedNetwork
 from manyways.planning.updates.overrides import (
@@ -28,6 +28,7 @@ from manyways.planning.updates.overrides import (
     ChangeSet,
     Edit,
     Override,
+    fields_now,
 )
 
 MAX_LISTED = 1000

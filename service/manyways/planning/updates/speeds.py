@@ -1,6 +1,6 @@
 """Speeds on the straight segments of arcs: matching a traffic feed to them, and timing the arcs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from manyways.network.units import (
     distance_criterion,
     duration_criterion,
 )
-from manyways.planning.updates.overrides import SPEED, STOPPED, Change, ChangeSet, Edit
+from manyways.planning.updates.overrides import SPEED, STOPPED, Change, ChangeSet, Edit, Feed
 
 MIN_KMH, MAX_KMH = 0.001, 2000
 
@@ -61,12 +61,21 @@ def match_speeds(
     segments, pair, arc = segments[kept], pair[kept] - 1, arc[kept]
 
     kmh = feed.kmh[::-1][last_reversed[pair]]
-    rows = zip(arc.tolist(), (segments - first[arc]).tolist(), kmh.tolist(), strict=True)
-    edits = [
-        Edit(("arc", position), Change(speed_fields([segment], speed), period=period, note=note))
-        for position, segment, speed in rows
+    found_rows = Feed(arc, segments - first[arc], kmh, period.ends)
+    if period.is_scheduled or note:
+        changes = ChangeSet(edits=edits_of(found_rows, period, note))
+    else:
+        changes = ChangeSet(feed=found_rows)
+    return changes, np.isin(pairs, distinct[pair])
+
+
+def edits_of(feed: Feed, period: Period, note: str | None = None) -> list[Edit]:
+    """Return an edit for each row of a feed."""
+    rows = zip(feed.arc.tolist(), feed.segment.tolist(), feed.kmh.tolist(), strict=True)
+    return [
+        Edit(("arc", arc), Change(speed_fields([segment], kmh), period=period, note=note))
+        for arc, segment, kmh in rows
     ]
-    return ChangeSet(edits=edits), np.isin(pairs, distinct[pair])
 
 
 def _numbers(known: Integers, wanted: Integers) -> Integers:
@@ -118,12 +127,11 @@ def segment_lengths_m(network: Network, arcs: Indices, units: Integers) -> tuple
 
 
 def retime(
-    network: Network, arcs: Indices, units: Integers, speeds: Sequence[tuple[int, int, float]]
+    network: Network, arcs: Indices, units: Integers, row: Integers, segment: Integers, kmh: Floats
 ) -> None:
-    """Set the time in `units` from `(row, segment, km/h)`. Other segments keep their share."""
+    """Set the time in `units` from some segments' speeds. Other segments keep their share."""
     column = speed_criterion(network, field="speed_kmh").column
     criterion = network.criteria[column]
-    row, segment, kmh = (np.array(each) for each in zip(*speeds, strict=True))
     first, lengths = segment_lengths_m(network, arcs, units)
     before = np.repeat(units[:, column] / 10**criterion.decimals, np.diff(first))
     times, given = before * _shares(first, lengths), first[row] + segment
