@@ -7,6 +7,7 @@ figure. To add a row, yield it from `rows`.
 
 import json
 import resource
+import statistics
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -25,6 +26,8 @@ Body = dict[str, Any]
 Measure = Callable[[], float]
 
 TRIPS = 100
+_TABLE = ".csv"
+"""Ends the name of a research graph that was made from a map, such as `milan-bike.csv`."""
 _STREETS = ("primary", "secondary", "tertiary", "residential")
 
 
@@ -41,9 +44,9 @@ class Row(NamedTuple):
 
 def source_of(network: str) -> Body:
     """Return the files of a research graph such as `chicago`, or of a map such as `milan-car`."""
-    place, _, profile = network.rpartition("-")
-    if not place:
-        return {"files": [str(data_folder() / f"graphs/{network}.csv.gz")]}
+    place, _, profile = network.removesuffix(_TABLE).rpartition("-")
+    if not place or network.endswith(_TABLE):
+        return {"files": [str(data_folder() / f"graphs/{network.removesuffix(_TABLE)}.csv.gz")]}
     return {"files": [str(extract(place))], "profile": profile}
 
 
@@ -51,8 +54,9 @@ def source_of(network: str) -> Body:
 def trips_on(network: str) -> list[Body]:
     """Return a research graph's 20 trips, or seeded ones between points on a map's streets."""
     place = network.rpartition("-")[0]
-    if not place:
-        known = json.loads((data_folder() / f"graphs/{network}.queries.json").read_text())
+    if not place or network.endswith(_TABLE):
+        name = network.removesuffix(_TABLE)
+        known = json.loads((data_folder() / f"graphs/{name}.queries.json").read_text())
         return [{"from": query["from"], "to": query["to"]} for query in known]
     streets = osmium.filter.TagFilter(*(("highway", kind) for kind in _STREETS))
     nodes = [
@@ -82,6 +86,21 @@ def planning(network: str, method: str, fields: Body, side: Side) -> Measure:
     bodies = [trip | {"timeout_ms": 60_000} | fields for trip in trips_on(network)]
     side.call("planning_ms", network, method, bodies[:1])
     return partial(side.call, "planning_ms", network, method, bodies)
+
+
+def median_ranking(network: str, order: list[str], side: Side) -> Measure:
+    """Time a ranking by an order of criteria on each trip, and take the median."""
+    _load(side, network)
+    bodies = [trip | {"preferences": {"order": order}} for trip in trips_on(network)[:40]]
+    each = [partial(side.call, "planning_ms", network, "ranked", [body]) for body in bodies]
+    each[0]()
+    return lambda: statistics.median(measure() for measure in each)
+
+
+def convex_front(network: str, criteria: list[str], side: Side) -> Measure:
+    """Time convex fronts, against the release's fronts at ε = 0.05 within the default deadline."""
+    kind = {"epsilon": 0.05} if side.is_release else {"convex": True}
+    return planning(network, "pareto", {"criteria": criteria, "timeout_ms": 2000} | kind, side)
 
 
 @cache
@@ -177,6 +196,20 @@ _FRONTS = [
 ]
 
 
+_RANKINGS = [
+    ("heidelberg-bike", "stress,time"),
+    ("heidelberg-bike", "stress,time,unpaved"),
+    ("heidelberg-bike", "time,stress,quality"),
+    ("milan-bike", "stress,time"),
+    ("milan-bike", "stress,time,unpaved"),
+]
+_CONVEX_FRONTS = [
+    ("heidelberg-bike.csv", "time,stress,unpaved"),
+    ("heidelberg-bike.csv", "time,stress,unpaved,distance"),
+    ("milan-foot.csv", "time,traffic,unlit"),
+]
+
+
 def rows() -> Iterator[Row]:
     """List the work of the main table, and the default request."""
     for network in "philadelphia", "milan-car":
@@ -184,6 +217,12 @@ def rows() -> Iterator[Row]:
     for network, criteria in _FRONTS:
         fields = {"criteria": criteria.split(",")}
         yield Row(f"pareto: {network} {criteria}", partial(planning, network, "pareto", fields))
+    for network, order in _RANKINGS:
+        work = partial(median_ranking, network, order.split(","))
+        yield Row(f"median ranking: {network} {order}", work, max_ratio=3)
+    for network, criteria in _CONVEX_FRONTS:
+        work = partial(convex_front, network, criteria.split(","))
+        yield Row(f"convex front: {network} {criteria}", work, max_ratio=0.1, is_slow=True)
     for network in "philadelphia", "chicago":
         fields = {"criterion": "time", "mode": "shortest", "k": 100}
         yield Row(f"100 shortest: {network}", partial(planning, network, "alternatives", fields))

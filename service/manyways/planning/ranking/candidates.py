@@ -23,7 +23,7 @@ from manyways.planning.ranking.selection import (
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.weighted_routes import WeightedRoutes
 from manyways.search.budget import Budget
-from manyways.search.convex import Sandwich
+from manyways.search.convex import Optimum, Sandwich
 
 WHOLE_FRONT_UP_TO_ARCS = 5000
 """On a small table of arcs the routes are few, and one that is off the convex front is a choice."""
@@ -61,7 +61,7 @@ def _search(routes: WeightedRoutes, options: RankingOptions, budget: Budget) -> 
             return None
         gap = first.gap
         if options.count > 1:
-            _search_runners_up(routes, by_unit, options.count, budget)
+            _search_runners_up(routes, by_unit, first, budget)
         if options.count <= _FEW_ROUTES:
             return gap
     if (sandwich := sandwich_of(routes, weighting.scales, budget)) is None:
@@ -80,18 +80,23 @@ def _search(routes: WeightedRoutes, options: RankingOptions, budget: Budget) -> 
     return gap
 
 
-def _search_runners_up(routes: WeightedRoutes, by_unit: Floats, count: int, budget: Budget) -> None:
-    """Find the fastest route if time is weighed, and the best ones for weights that lean."""
+def _search_runners_up(
+    routes: WeightedRoutes, by_unit: Floats, first: Optimum, budget: Budget
+) -> None:
+    """Find the best routes for weights that lean, the fastest, and one between it and the first."""
+    is_leaned_on = np.eye(len(by_unit), dtype=np.bool_)[by_unit > 0]
+    weightings = list(np.where(is_leaned_on, LEANING * by_unit, by_unit))
     timed = routes.resolved.snapshot.network.first_sum
-    if timed in routes.columns:
-        routes.extreme(timed, budget)
-    for position in np.flatnonzero(by_unit):
+    if timed in routes.columns and (fastest := routes.extreme(timed, budget)):
+        is_time, lost = np.equal(routes.columns, timed), fastest.cost - first.cost
+        saved_time, price = -lost[is_time].sum(), by_unit[~is_time] @ lost[~is_time]
+        if saved_time > 0 and price > 0:  # With this weight on time, the two tie.
+            weightings.insert(0, np.where(is_time, price / saved_time, by_unit))
+    for weights in weightings:
         if budget.spent:
             routes.cut_short()
             return
-        leaning = by_unit.copy()
-        leaning[position] *= LEANING
-        routes.best(leaning, budget)
+        routes.best(weights, budget)
 
 
 def _prove_proportional(

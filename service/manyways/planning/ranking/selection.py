@@ -6,7 +6,7 @@ the fastest route has, and falls by 1 for each scale that a value is worse.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress, islice
+from itertools import islice
 from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -31,8 +31,10 @@ DECISIVE_GAIN = 2
 """A route with this many times the merit of another, on some criterion, is no copy of it."""
 LEAST_GAIN = 0.02
 """In scales: what a runner-up must gain on each route before it."""
-MAX_LOSS_PER_GAIN = 3
+MAX_LOSS_PER_GAIN = 2
 """A runner-up that is slower by this many times its gain is a far detour."""
+ALIKE, ALIKE_OVERLAP = 0.1, 0.5
+"""Routes whose values differ by less, in scales, are near-copies if they overlap by more."""
 USUAL_BEAM_WIDTH = 32
 
 
@@ -283,24 +285,30 @@ def _worth_showing(
     shown: list[MeasuredArcs] = []
     shown_rows: list[int] = []
     for row in dict.fromkeys([*always, *order]):
+        is_decisive = (merit[row] > 0) & (merit[row] >= DECISIVE_GAIN * merit[shown_rows])
+        max_overlap = np.where(is_decisive.any(axis=1), np.inf, NEAR_COPY_OVERLAP)
         if has_trade_offs and weighting.scales and row not in always:
             losses = (values[row] - values[shown_rows]) * weighting.signs / weighting.scales.sizes
             gain, detour = (-losses).clip(0).sum(axis=1), losses.clip(0) @ is_time
             if (gain < np.maximum(LEAST_GAIN, detour / MAX_LOSS_PER_GAIN)).any():
                 continue
+            max_overlap[np.abs(losses).sum(axis=1) < ALIKE] = ALIKE_OVERLAP
         own = _measured(route := candidates[row])
-        no_gain = ((merit[row] == 0) | (merit[row] < DECISIVE_GAIN * merit[shown_rows])).all(axis=1)
-        if row in always or not _copies_any(own, list(compress(shown, no_gain))):
+        if row in always or not _copies_any(own, shown, max_overlap.tolist()):
             shown.append(own)
             shown_rows.append(row)
             yield row, route
 
 
-def _copies_any(route: MeasuredArcs, others: Sequence[MeasuredArcs]) -> bool:
+def _copies_any(
+    route: MeasuredArcs, others: Sequence[MeasuredArcs], max_overlaps: Sequence[float]
+) -> bool:
+    lengths = shared_lengths(others, route.stored_arc).tolist()
     return any(
-        shared > NEAR_COPY_OVERLAP * min(route.total, other.total)
+        shared > overlap * min(route.total, other.total)
         or np.array_equal(route.stored_arc, other.stored_arc)
-        for other, shared in zip(others, shared_lengths(others, route.stored_arc), strict=True)
+        for other, shared, overlap in zip(others, lengths, max_overlaps, strict=True)
+        if overlap < np.inf
     )
 
 
