@@ -1,7 +1,7 @@
 """Ranked queries: at the scale of Sagula and Teseyra's paper, by bike, and on two GTFS feeds.
 
 The large timetables are generated, as the paper's arcs were. Name parts to run only those:
-`python -m benchmarks.ranking generated bike feeds`.
+`python -m benchmarks.ranking generated bike feeds detours exactness`.
 """
 
 import sys
@@ -9,11 +9,12 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.spatial import Delaunay
 
-from benchmarks.common import city, data_folder, print_table, random_trips
+from benchmarks.common import city, data_folder, print_table, random_trips, research_graph
 from manyways.api.schemas.serializers import answer_document
 from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
@@ -21,9 +22,11 @@ from manyways.network.geometry import distance_m
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DAY_S, Calendar, Timetable
+from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.query import Limit
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
-from manyways.planning.ranking.selection import rank_routes
+from manyways.planning.ranking.selection import proportional_merit, rank_routes
 from manyways.planning.snapshot import Snapshot
 
 LOCATIONS, DEPARTURES, TRIPS = 20_000, 9, 15
@@ -159,7 +162,94 @@ def feeds() -> None:
         )
 
 
+def _detours(place: str, profile: str, other: str) -> list[object]:
+    snapshot, ratios, savings, worsened = city(place, profile), [], [], 0
+    for origin, destination in random_trips(snapshot.network, 100):
+        firsts = []
+        for weight in 0, 0.3, 1, 3:
+            preferences = Preferences(weights={"time": 1, other: weight})
+            query = RankedQuery(
+                origin=origin, destination=destination, preferences=preferences, max_routes=1
+            )
+            if not (answer := plan_ranked(snapshot, query)).reason:
+                firsts.append(answer.routes[0].costs)
+        if firsts:
+            fastest, _, equal, _ = firsts
+            ratios.append(equal["time"] / fastest["time"])
+            savings += [1 - equal[other] / fastest[other]] if fastest[other] else []
+            worsened += any(one[other] < more[other] for one, more in pairwise(firsts))
+    times = np.quantile(ratios, [0.5, 0.9, 1]).tolist()
+    return [f"{place} by {profile}, {other}", *times, f"{np.median(savings):.0%}", worsened]
+
+
+def detours() -> None:
+    """Measure what the first route costs and saves, beside the fastest, with equal weights."""
+    maps = [
+        ("milan", "bike", "stress"),
+        ("heidelberg", "bike", "stress"),
+        ("heidelberg", "foot", "traffic"),
+    ]
+    header = [
+        "Map",
+        "Time: median",
+        "90th percentile",
+        "Most",
+        "Median saved",
+        "Worse for more weight",
+    ]
+    print_table("The first route on 100 trips", header, (_detours(*each) for each in maps))
+
+
+def _exactness(graph: str, names: list[str]) -> list[object]:
+    (snapshot, queries), rng = research_graph(graph), np.random.default_rng(0)
+    fronts = beaten = dominated = broken = 0
+    for known in queries:
+        trip = {"origin": known["from"], "destination": known["to"]}
+        exact = plan_pareto(
+            snapshot, ParetoQuery(**trip, criteria=names, timeout_ms=500, algorithm="label_setting")
+        )
+        if not exact.complete:
+            continue
+        fronts += 1
+        for scoring, factor in product(("linear", "proportional"), (10, 1.1)):
+            front = exact.front[exact.front[:, 0] <= factor * exact.front[0, 0]]
+            preferences = Preferences(weights=dict(zip(names, rng.random(len(names)), strict=True)))
+            limits = {names[0]: Limit(max_over_best=factor)}
+            answer = plan_ranked(
+                snapshot,
+                RankedQuery(**trip, preferences=preferences, scoring=scoring, limits=limits),
+            )
+            shown = [[route.costs[name] for name in names] for route in answer.routes]
+            rows, weighting = (
+                np.vstack([shown[0], front]),
+                weigh(snapshot.network.criteria, preferences),
+            )
+            if answer.rates:
+                scores = -rows @ list(answer.rates.values())
+            else:
+                scores = (
+                    proportional_merit(snapshot.network, weighting.criteria, rows, front)
+                    @ weighting.weights
+                )
+            beaten += int(scores.max() > scores[0] + 1e-9)
+            dominated += sum(row not in front.tolist() for row in shown)
+        convex = plan_pareto(snapshot, ParetoQuery(**trip, criteria=names, convex=True))
+        rates = rng.dirichlet(np.full(len(names), 0.5), 1000) / list(convex.scales.values())
+        excess = (rates @ convex.front.T).min(axis=1) - (rates @ exact.front.T).min(axis=1)
+        broken += int(excess.max() > convex.stats.tolerance + 1e-9)
+    return [graph, ", ".join(names), fronts, beaten, dominated, broken]
+
+
+def exactness() -> None:
+    """Check four rankings and the convex front of each trip against its exact front."""
+    header = ["Graph", "Criteria", "Exact fronts", "First beaten", "Dominated", "Tolerance broken"]
+    cases = product(
+        ("milan-bike", "heidelberg-bike"), (["time", "stress"], ["time", "stress", "unpaved"])
+    )
+    print_table("Against exact fronts", header, (_exactness(*case) for case in cases))
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (generated, bike, feeds)}
+    parts = {part.__name__: part for part in (generated, bike, feeds, detours, exactness)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -32,6 +32,8 @@ def test_the_table_ranks_by_preferences(manyways):
         ("a 7 --prefer time=1,fare=9", [60, 40, 20]),
         ("a 7 --pareto time,quality", [20]),
         ("a 7 --via c", [60]),
+        ("a 7 --rates time=1,fare=100 --max-routes 1", [60]),
+        ("a 7 --pareto time,fare --convex --tolerance 0 --max-over-best time=2", [20, 40]),
         ("a 7 --limit fare=2 --limit quality=2", [60]),
         ("a 7 --alternatives 1", [20]),
     ],

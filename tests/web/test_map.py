@@ -155,6 +155,33 @@ def test_preferences_rerank_and_the_url_and_curl_repeat_the_query(page, visit, d
     assert route_ids(page) == [route["id"] for route in others["routes"]]
 
 
+def test_routes_follow_a_slider_while_it_is_held_and_keep_the_longest_detour(page, visit):
+    visit("mode=ranked&by=fare&by=time", TOWN)
+    best = page.locator(".card").first
+    expect(best).to_contain_text("no fare outweighs")
+    box = page.get_by_label("Weight of fare").bounding_box()
+    left, width, middle = box["x"], box["width"], box["y"] + box["height"] / 2
+    page.mouse.move(left + width * 0.75, middle)
+    page.mouse.down()
+    page.mouse.move(left + 1, middle, steps=5)
+    expect(best).to_contain_text("saved outweighs €2.50 more fare")
+    page.mouse.move(left + width - 1, middle, steps=5)
+    expect(best).to_contain_text("no fare outweighs")
+    page.mouse.up()
+
+    page.get_by_label("Longest detour").fill("20")
+    expect(page.locator(".card")).to_have_count(1)
+    expect(best).to_contain_text("€2.50 fare")
+    assert address(page)["detour"] == ["20"]
+
+
+def test_three_criteria_get_the_convex_front(page, visit):
+    visit("mode=tradeoffs&by=time&by=stress")
+    with asking(page, "/routes/pareto") as answer:
+        page.get_by_role("button", name="Unpaved").click()
+    assert answer["stats"]["algorithm"] == "convex"
+
+
 def test_the_fallback_shows_the_gap_and_the_broken_limit(page, visit):
     visit("", TOWN)
     page.get_by_text("Limits").click()

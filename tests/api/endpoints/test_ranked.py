@@ -46,6 +46,11 @@ def test_each_option_reaches_the_ranking(ask):
             {"preferences": {"pairwise": {"criteria": ["time"], "matrix": [[None]]}}},
             "preferences.pairwise.matrix.0.0",
         ),
+        ({"preferences": {"rates": {"time": 1, "fare": -1}}}, "preferences.rates.fare"),
+        ({"preferences": {"rates": {"time": 0}}}, "preferences.rates"),
+        ({"preferences": {"rates": {"time": 1}}, "scoring": "quartiles"}, "scoring"),
+        ({"limits": {"time": {"max_over_best": 0.9}}}, "limits.time.max_over_best"),
+        ({"limits": {"quality": {"max_over_best": 2}}}, "limits.quality.max_over_best"),
         ({"scoring": "median"}, "scoring"),
         ({"algorithm": "rips"}, "algorithm"),
         ({"beam_width": 0}, "beam_width"),
@@ -80,3 +85,54 @@ def test_the_fallback_heads_for_a_via_point_that_is_out_of_reach(client, store):
     answer = client.post("/v1/networks/town/routes", json=trip).json
     assert [(route["ends_at"], route["arcs"]) for route in answer["routes"]] == [("b", ["0"])]
     assert "`via.0`" in answer["warnings"][-1]
+
+
+def test_linear_scores_are_on_scales_from_the_fastest_route(ask):
+    answer = ask(preferences={"weights": {"time": 1, "fare": 3}}, scoring="linear").json
+    assert (answer["scoring"], answer["stats"]["gap"]) == ("linear", 0)
+    assert answer["scales"] == {"time": 20, "fare": 5}
+    assert answer["rates"] == pytest.approx({"time": 0.0125, "fare": 0.15})
+    scores = {"".join(route["arcs"]): route["score"] for route in answer["routes"]}
+    assert scores == pytest.approx({"4": 1.35, "01": 1})  # The third saves 0.90 for 20 more.
+    again = ask(preferences={"rates": answer["rates"]}).json
+    assert again["weights"] == pytest.approx(answer["weights"])
+    assert [route["id"] for route in again["routes"]] == [each["id"] for each in answer["routes"]]
+
+
+@pytest.mark.parametrize(
+    ("path", "fields"),
+    [
+        ("routes", {"preferences": {"order": ["fare", "time"]}}),
+        ("routes/pareto", {"criteria": ["time", "fare"], "convex": True}),
+        ("routes/alternatives", {"mode": "shortest"}),
+        ("watches", {"criteria": ["time", "fare"]}),
+    ],
+)
+def test_max_over_best_holds_on_every_request_for_routes(client, store, path, fields):
+    store.save("town", town())
+    trip = {"from": "a", "to": "7", "limits": {"time": {"max_over_best": 2}}}
+    routes = client.post(f"/v1/networks/town/{path}", json=trip | fields).json["routes"]
+    assert sorted(route["costs"]["time"] for route in routes) == [20, 40]
+
+
+def test_max_over_best_and_the_convex_front_work_on_a_timetable(client, store):
+    arcs = [
+        arc("a", "b", "08:00", arrives) | {"costs": {"fare": fare, "quality": 1}}
+        for arrives, fare in [("08:10", 9), ("08:19", 8), ("08:20", 2), ("08:40", 0)]
+    ]
+    store.save("rail", read_document(timetable_of(arcs)))
+    trip = {"from": "a", "to": "b", "depart_at": "2027-01-05T08:00", "criteria": ["time", "fare"]}
+    trip["limits"] = {"time": {"max_over_best": 2}}
+    whole = client.post("/v1/networks/rail/routes/pareto", json=trip).json
+    assert whole["front"] == [[600, 9], [1140, 8], [1200, 2]]
+    convex = client.post("/v1/networks/rail/routes/pareto", json=trip | {"convex": True}).json
+    assert (convex["front"], convex["stats"]["tolerance"]) == ([[600, 9], [1200, 2]], 0)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"tolerance": -1}, {"tolerance": 1e9}, {"epsilon": 0.1}, {"algorithm": "rips"}]
+)
+def test_a_convex_front_refuses_what_does_not_suit_it(client, store, changes):
+    store.save("town", town())
+    trip = {"from": "a", "to": "7", "criteria": ["time", "fare"], "convex": True}
+    assert list(faults(client.post(f"{PATH}/pareto", json=trip | changes))) == list(changes)

@@ -151,6 +151,12 @@ def test_preferences_rank_the_whole_front(client, update, weights, best):
     assert next(iter(ids(client.get(watch.location)))) == "4"
 
 
+def test_a_relative_limit_follows_the_best_route(client, update):
+    watch = client.post(WATCHES, json=TRIP | {"limits": {"time": {"max_over_best": 2}}})
+    update({"id": "0", "closed": True})
+    assert client.get(watch.location).json["front"] == [[40, 1], [60, 0.1]]
+
+
 def test_preferences_may_weigh_another_criterion(client, update):
     watch = client.post(WATCHES, json=TRIP | {"preferences": {"order": ["quality"]}})
     assert list(ids(watch)) == ["01", "23", "4"]
