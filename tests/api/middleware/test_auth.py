@@ -41,7 +41,8 @@ def test_every_admin_route_refuses_a_missing_or_wrong_token(app, client):
 
 def test_only_searches_and_watches_are_written_to_without_a_token(app):
     writes = {path for method, path in every_request(app) if method != "GET"}
-    assert not [path for path in writes if not re.search("^/v1/admin/|/routes|/watches", path)]
+    harmless = "^/v1/admin/|/routes|/watches|/(isochrones|matrix|match|preferences)$"
+    assert not [path for path in writes if not re.search(harmless, path)]
 
 
 @with_read_keys

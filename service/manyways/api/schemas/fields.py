@@ -31,7 +31,8 @@ class Schema(marshmallow.Schema):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        known = ", ".join(field.data_key or name for name, field in self.load_fields.items())
+        required_first = sorted(self.load_fields.items(), key=lambda named: not named[1].required)
+        known = ", ".join(field.data_key or name for name, field in required_first)
         self.error_messages["unknown"] = f"There is no such field. Use: {known}."
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
 

@@ -152,7 +152,7 @@ class NetworkSchema(Schema):
     arc_count = fields.Integer(required=True)
     bbox = fields.List(fields.Float(), allow_none=True, **describe("West, south, east and north."))
     profile = fields.String(allow_none=True, **describe("If made from OpenStreetMap."))
-    has_heights = fields.Boolean(**describe("Whether routes can have an `elevation`."))
+    has_heights = fields.Boolean(**describe("True if routes can have an `elevation`."))
     timezone = fields.String(
         allow_none=True, **describe("If it is a map, has a timetable, or states one.")
     )

@@ -260,10 +260,10 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
         "arc_count": int((~network.arcs.removed).sum()),
         "bbox": network.bbox,
         "profile": network.profile,
-        "has_heights": has_heights(network),
         "timezone": network.timetable.timezone if network.timetable else network.timezone,
         "attribution": network.attribution,
         **({"vehicle": (network.vehicle or Vehicle()).sizes()} if has_sizes(network) else {}),
         **({"features": features} if (features := features_found(network)) else {}),
         **({"driving_side": network.driving_side} if network.driving_side else {}),
+        **({"has_heights": True} if has_heights(network) else {}),
     }
