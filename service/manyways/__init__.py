@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         Pairwise,
         Point,
         Router,
+        TracePoint,
         Vehicle,
     )
 
@@ -29,6 +30,7 @@ __all__ = [
     "Pairwise",
     "Point",
     "Router",
+    "TracePoint",
     "Vehicle",
 ]
 

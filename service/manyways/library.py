@@ -10,17 +10,21 @@ from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `d
 from manyways.errors import InvalidInputError, ManywaysError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import silent
+from manyways.formats.gpx import read_gpx
 from manyways.formats.graphs.networkx_graphs import from_networkx
 from manyways.formats.json.reader import read_document
 from manyways.formats.read import read_network
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Network
+from manyways.network.trace import TracePoint
 from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute, plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.isochrones.plan import IsochroneAnswer, IsochroneQuery, plan_isochrones
+from manyways.planning.learning.plan import LearnedPreferences, PreferencesQuery, plan_preferences
+from manyways.planning.matching.plan import MatchAnswer, MatchQuery, plan_match
 from manyways.planning.matrix import Matrix, MatrixQuery, plan_matrix
 from manyways.planning.one_to_all import Reach, plan_reach
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
@@ -28,6 +32,7 @@ from manyways.planning.query import Avoid, Limit, Place, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.stop_order import plan_in_best_order
 from manyways.planning.warmup import compile_kernels
 
 __all__ = [
@@ -39,8 +44,11 @@ __all__ = [
     "Pairwise",
     "Point",
     "Router",
+    "TracePoint",
     "Vehicle",
 ]
+
+TraceOrFile = Sequence[Point] | str | os.PathLike[str]
 
 
 class Router:
@@ -87,6 +95,7 @@ class Router:
         preferences: Sequence[str] | Mapping[str, float] | Pairwise | None = None,
         *,
         rates: Mapping[str, float] | None = None,
+        optimize_via: bool = False,
         **options: Any,
     ) -> RankedAnswer:
         """Rank routes by an order of criteria, weights, pairwise judgements, or `rates`."""
@@ -101,7 +110,7 @@ class Router:
         elif preferences is not None:
             options["preferences"] = Preferences(order=_names(preferences))
         query = RankedQuery(origin=origin, destination=destination, **options)
-        return plan_ranked(self._snapshot, query)
+        return (plan_in_best_order if optimize_via else plan_ranked)(self._snapshot, query)
 
     def pareto(
         self, origin: Place, destination: Place, criteria: Sequence[str], **options: Any
@@ -145,6 +154,26 @@ class Router:
         """Find what lies within each cost of `origin`, or of the option `destination`."""
         query = IsochroneQuery(origin=origin, contours=contours, **options)
         return plan_isochrones(self._snapshot, query)
+
+    def match(self, points: TraceOrFile, **options: Any) -> MatchAnswer:
+        """Find the way that a trace took. It is a list of points, or the path of a GPX file."""
+        return plan_match(self._snapshot, MatchQuery(points=_points(points), **options))
+
+    def preferences(
+        self,
+        criteria: Sequence[str],
+        routes: Sequence[Sequence[str]] = (),
+        traces: Sequence[TraceOrFile] = (),
+        **options: Any,
+    ) -> LearnedPreferences:
+        """Find the rates that best explain some routes, given as arc ids, or some traces."""
+        points = [_points(trace) for trace in traces]
+        query = PreferencesQuery(criteria=_names(criteria), routes=routes, traces=points, **options)
+        return plan_preferences(self._snapshot, query)
+
+
+def _points(trace: TraceOrFile) -> Sequence[Point]:
+    return read_gpx(Path(trace).read_bytes()) if isinstance(trace, str | os.PathLike) else trace
 
 
 def _names(criteria: Sequence[str]) -> list[str]:

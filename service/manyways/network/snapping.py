@@ -130,6 +130,20 @@ class Snapper:
             rows = snaps[:found].tolist()
         return [Snap(int(arc), int(segment), *rest) for arc, segment, *rest in rows]
 
+    def nearest_to_each(
+        self, network: Network, requests: Floats, skipped: Flags, count: int
+    ) -> tuple[Integers, Floats]:
+        """Do as `nearest` for many points. Return how many snaps each has, and their first fields.
+
+        A request is a row of longitude, latitude, radius, heading and its tolerance, or infinity.
+        """
+        sizes, room = np.empty(len(requests), np.int64), 2 * count * len(requests)
+        with Workspace() as space:
+            queue = space.empty(np.int64, len(self.index.box), 2)
+            snaps = space.empty(np.float64, room + len(self.index.arc), _MEASURED_FIELDS)
+            _search_each(self.index, network.lines, requests, count, skipped, queue, snaps, sizes)
+            return sizes, snaps[: sizes.sum()].copy()
+
     def snap(
         self, network: Network, point: Point, unusable: Flags, *, skip_small_components: bool = True
     ) -> list[Snap]:
@@ -264,6 +278,24 @@ def _search(
             if segment != NONE and chord_to_m(chord) <= radius_m:
                 size = heap.push(queue, size, int(chord * KEYS_PER_RADIUS), ~arc)
     return found
+
+
+@kernel
+def _search_each(
+    index: ArcIndex,
+    lines: Lines,
+    requests: Floats,
+    count: int,
+    skipped: Flags,
+    queue: Integers,
+    snaps: Floats,
+    sizes: Integers,
+) -> None:
+    used = 0
+    for number, row in enumerate(requests):
+        request = _Request((row[0], row[1]), row[2], _Heading(row[3], row[4]), count)
+        sizes[number] = min(_search(index, lines, request, skipped, queue, snaps[used:]), 2 * count)
+        used += sizes[number]
 
 
 @inline

@@ -23,6 +23,7 @@ from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.isochrones.polygons import grid_around
 from manyways.planning.isochrones.streets import Pieces
+from manyways.planning.matching.plan import MatchQuery, plan_match
 from manyways.planning.matrix import MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
@@ -32,9 +33,10 @@ from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.planning.watches.plan import Watch, WatchQuery
-from manyways.search.budget import UNLIMITED
+from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.dijkstra import shortest_path_tree
 from manyways.search.molpa.driver import SMALL_BATCH
+from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
 _SIDE = 4
 _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
@@ -177,6 +179,17 @@ def _isochrones(snapshot: Snapshot) -> None:
     grid_around(snapshot, [Pieces(arcs, np.zeros(1), np.ones(1))], UNLIMITED)
 
 
+def _match(snapshot: Snapshot) -> None:
+    _read(plan_match(snapshot, MatchQuery(points=[_ORIGIN, _DESTINATION], timeout_ms=np.inf)))
+
+
+def _stop_order(snapshot: Snapshot) -> None:
+    count = MAX_EXACT_STOPS + 3
+    best_order(
+        np.random.default_rng(0).random((count, count)), np.arange(count), Budget(deadline=0)
+    )
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
     "convex fronts": partial(_pareto, convex=True),
@@ -189,6 +202,8 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "beam search": _ranked,
     "timetable search": _timetable,
     "matrices": _matrix,
+    "map matching": _match,
+    "stop order": _stop_order,
     "isochrones": _isochrones,
 }
 

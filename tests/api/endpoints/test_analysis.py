@@ -60,3 +60,55 @@ def test_isochrones_are_geojson(ask):
     assert larger.contains(Point(24.913, 60.107))
     assert not larger.contains(Point(24.911, 60.109))  # The fare from there is 2.25.
     assert "at most 20" in faults(ask("isochrones", to="7", contours=[1] * 21))["contours"]
+
+
+def test_via_points_are_put_in_order(ask):
+    trip = {"from": "a", "to": "7", "via": [{"lat": 60.105, "lon": 24.915}, "b"]}
+    assert ask("routes", **trip).json["reason"] == "unreachable"
+    answer = ask("routes", **trip, optimize_via=True, criterion="fare").json
+    assert (answer["via_order"], answer["routes"][0]["arcs"]) == ([1, 0], ["0", "1"])
+    assert answer["waypoints"][1]["location"] == "b"
+    both = ask("routes", **trip, criterion="fare", rates={"time": 1})
+    assert "only one of" in faults(both)["preferences"]
+
+
+RIDE = [(60.1, 24.9), (60.095, 24.905), (60.2, 24.95), (60.095, 24.915), (60.1, 24.92)]
+POINTS = [{"lat": lat, "lon": lon} for lat, lon in RIDE]
+GPX = "<gpx><trk><trkseg>{}</trkseg></trk></gpx>".format(
+    "".join(f'<trkpt lat="{lat}" lon="{lon}"/>' for lat, lon in RIDE)
+)
+
+
+def test_a_trace_is_matched_as_json_or_as_a_file(ask, client):
+    times = ["2026-05-04T08:00:00Z", "2026-05-04T08:01:00", None, 1_777_881_780, None]
+    points = [point | {"time": time} for point, time in zip(POINTS, times, strict=True)]
+    answer = ask("match", points=points, accuracy_m=10).json
+    (route,) = answer["routes"]
+    assert (route["arcs"], route["costs"]) == (["2", "3"], {"time": 60, "fare": 0.1, "quality": 2})
+    assert [each and each["arc"] for each in answer["waypoints"]] == ["2", "2", None, "3", "3"]
+    path = "/v1/networks/town/match?accuracy_m=10"
+    for sent in (
+        {"data": GPX, "content_type": "application/gpx+xml"},
+        {"data": GPX, "content_type": "application/x-www-form-urlencoded"},
+        {"data": {"file": (io.BytesIO(GPX.encode()), "ride.gpx")}},
+    ):
+        assert client.post(path, **sent).json["routes"] == [route]
+    track = client.post(path, data=GPX, headers={"Accept": "application/gpx+xml"})
+    assert "fare 0.1 EUR" in track.text
+
+
+def test_a_bad_trace_is_refused_by_its_point(ask, client):
+    backwards = [POINTS[0] | {"time": 9}, POINTS[1] | {"time": 8}]
+    assert "backwards" in faults(ask("match", points=backwards))["points.1.time"]
+    assert "points.0.time" in faults(ask("match", points=[POINTS[0] | {"time": "noon"}]))
+    assert "at most 50,000" in faults(ask("match", points=[0] * 50_001))["points"]
+    cut = client.post("/v1/networks/town/match", data=GPX[:70], content_type="application/gpx+xml")
+    assert "cut short" in faults(cut, code="bad_gpx")["points.1"]
+
+
+def test_learned_rates_are_ready_for_preferences(ask):
+    for trips in {"routes": [["2", 3]]}, {"traces": [POINTS]}:
+        learned = ask("preferences", criteria=["time", "fare"], **trips).json
+        assert (learned["explained"], learned["undetermined"]) == (1, ["fare"])
+        trip = {"from": "a", "to": "7", "preferences": {"rates": learned["rates"]}}
+        assert ask("routes", **trip).json["routes"][0]["arcs"] == ["2", "3"]

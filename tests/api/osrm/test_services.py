@@ -237,7 +237,7 @@ def test_faults_have_the_codes_of_osrm(app):
     expected = {
         "route/v1": "InvalidUrl",
         f"route/v1/nowhere/{two}": "InvalidUrl",
-        f"trip/v1/town/{two}": "InvalidService",
+        f"tile/v1/town/{two}": "InvalidService",
         f"route/v2/town/{two}": "InvalidVersion",
         "route/v1/town/a,b": "InvalidQuery",
         "route/v1/town/nan,0;0,0": "InvalidQuery",

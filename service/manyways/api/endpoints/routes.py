@@ -21,6 +21,7 @@ from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.ranking.plan import RankedQuery, plan_ranked
+from manyways.planning.stop_order import plan_in_best_order
 
 ranked = EndpointGroup("routes", "The routes that suit a traveller best.")
 pareto = EndpointGroup("trade-offs", "Routes of which none beats another on every criterion.")
@@ -39,7 +40,8 @@ def rank_routes(name: str, body: dict[str, Any]) -> Response:
     those that keep the limits and end nearest to it, followed by those that arrive and break one.
     """
     snapshot = context.store().snapshot(name)
-    return render(plan_ranked(snapshot, query_of(RankedQuery, body)), body)
+    plan = plan_in_best_order if body.pop("optimize_via", False) else plan_ranked
+    return render(plan(snapshot, query_of(RankedQuery, body)), body)
 
 
 @pareto.endpoint(

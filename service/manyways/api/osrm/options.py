@@ -108,19 +108,39 @@ class GeneralOptions(Schema):
     snapping = _choice("default", "any")
 
 
-class RouteOptions(GeneralOptions):
-    """What `route` takes."""
-
-    alternatives = _option(_alternatives, "`true`, `false`, or how many routes beyond the best")
+class _RouteForm(GeneralOptions):
     steps = _flag("Adds turn-by-turn steps to each leg.")
     geometries = _choice("polyline", "polyline6", "geojson")
     overview = _choice("simplified", "full", "false", "by_legs")
     annotations = _option(_annotations, f"`true`, `false`, or some of `{','.join(ANNOTATIONS)}`")
+
+
+class RouteOptions(_RouteForm):
+    """What `route` takes."""
+
+    alternatives = _option(_alternatives, "`true`, `false`, or how many routes beyond the best")
     waypoints = _option(_indices, "the indices of the coordinates that end legs, apart by `;`")
     continue_straight = fields.String(
         validate=validate.OneOf(["default", "true", "false"]),
         **describe("With `true`, the route does not turn round at a via point."),
     )
+
+
+class TripOptions(_RouteForm):
+    """What `trip` takes."""
+
+    roundtrip = _flag("Returns to where it began.", default=True)
+    source = _choice("any", "first")
+    destination = _choice("any", "last")
+
+
+class MatchOptions(_RouteForm):
+    """What `match` takes. A radius is the standard deviation of a coordinate's error."""
+
+    timestamps = _option(_each(_integer), "whole seconds for each coordinate, apart by `;`")
+    gaps = _choice("split", "ignore")
+    tidy = _flag("Makes no difference, since points that lie close together always count as one.")
+    waypoints = _option(_indices, "the indices of the coordinates that end legs, apart by `;`")
 
 
 class NearestOptions(GeneralOptions):

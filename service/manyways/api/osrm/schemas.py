@@ -70,6 +70,56 @@ class OsrmRoutesSchema(OsrmNearestSchema):
     example = {"code": "Ok", "waypoints": _ENDS, "routes": [_route]}
 
 
+class OsrmStopSchema(OsrmWaypointSchema):
+    """Where a coordinate has snapped, and when the trip comes there."""
+
+    trips_index = fields.Integer(required=True)
+    waypoint_index = fields.Integer(required=True)
+
+
+class OsrmTripsSchema(Schema):
+    """One trip through all the coordinates, whose waypoints stay in the order given."""
+
+    code = fields.String(required=True)
+    waypoints = list_of(OsrmStopSchema)
+    trips = list_of(OsrmRouteSchema, required=True)
+
+    example = {
+        "code": "Ok",
+        "waypoints": [_WAYPOINT | {"trips_index": 0, "waypoint_index": 0}],
+        "trips": OsrmRoutesSchema.example["routes"],
+    }
+
+
+class OsrmTracepointSchema(OsrmWaypointSchema):
+    """Where a point of the trace lies."""
+
+    matchings_index = fields.Integer(required=True)
+    waypoint_index = fields.Integer(allow_none=True, **describe("Null if it ends no leg."))
+    alternatives_count = fields.Integer(required=True)
+
+
+class OsrmMatchingSchema(OsrmRouteSchema):
+    """The way that an unbroken stretch of the trace took."""
+
+    confidence = fields.Float(required=True)
+
+
+class OsrmMatchingsSchema(Schema):
+    """The stretches of a trace, and its points. An outlier is null."""
+
+    code = fields.String(required=True)
+    tracepoints = fields.List(fields.Nested(OsrmTracepointSchema, allow_none=True))
+    matchings = list_of(OsrmMatchingSchema, required=True)
+
+    _indices = {"matchings_index": 0, "waypoint_index": 0, "alternatives_count": 0}
+    example = {
+        "code": "Ok",
+        "tracepoints": [_WAYPOINT | _indices, None],
+        "matchings": [OsrmRoutesSchema.example["routes"][0] | {"confidence": 0.98}],
+    }
+
+
 class OsrmTableSchema(Schema):
     """A row for each source and a column for each destination; null where there is no route."""
 

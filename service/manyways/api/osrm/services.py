@@ -1,12 +1,9 @@
-"""The three services, and OSRM's form of error."""
+"""The five services, and OSRM's form of error."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
-from weakref import WeakKeyDictionary
 
-import numpy as np
 from flask import Response
 from marshmallow import ValidationError
 
@@ -16,32 +13,34 @@ from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
 from manyways.api.http.planning import query_of
 from manyways.api.osrm import answers, options, schemas
 from manyways.api.osrm.options import at_most, excluded, indices_of, osrm_error, snap_requests_of
+from manyways.api.osrm.table import cells_of, with_distance
 from manyways.api.schemas.fields import Schema
 from manyways.errors import DeadlineError, InvalidInputError, NotFoundError, TooLargeError
-from manyways.kernels.arrays import Floats
-from manyways.network.criteria import Criterion, to_units
-from manyways.network.geometry import Point, distance_m
-from manyways.network.model import lengths_m
-from manyways.network.units import distance_criterion, required_duration
+from manyways.network.geometry import Point
+from manyways.network.trace import TracePoint
+from manyways.network.units import required_duration
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
-from manyways.planning.matrix import MAX_CELLS, MAX_PLACES, Matrix, MatrixQuery, plan_matrix
+from manyways.planning.matching.plan import MatchQuery, plan_match
+from manyways.planning.matching.trace import MAX_ACCURACY_M
+from manyways.planning.matrix import MAX_CELLS, MAX_PLACES, MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest_streets
-from manyways.planning.route import Route, coordinates_of
+from manyways.planning.query import Query
+from manyways.planning.resolve import StreetQuery
+from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.stop_order import order_via
 
 PREFIX = "/osrm"
 MAX_ALTERNATIVES, MAX_NEAREST = 10, 100
 
 endpoints = EndpointGroup("OSRM", "OSRM's v1 interface, with the network's name as the profile.")
 
-_SERVICES = ("route", "nearest", "table")
+_SERVICES = ("route", "nearest", "table", "trip", "match")
 _CODES = {"point_too_far": "NoSegment", "no_coordinates": "NoSegment"}
-_DISTANCE = Criterion("Distance", "m")
-"""Its name does not clash with a `distance` in a unit that is unknown."""
-_measured: WeakKeyDictionary[Snapshot, Snapshot] = WeakKeyDictionary()
+_TRACE = "24.95046,60.17306;24.95051,60.17360;24.95035,60.17420"
 _TRIP = "24.9472,60.1760;24.9382,60.1667"
 
 
@@ -63,16 +62,11 @@ def osrm_route(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
     points = snap_requests_of(
         coordinates, query, most=context.settings().max_via + 2, setting="MANYWAYS_MAX_VIA"
     )
-    stops = indices_of(query, "waypoints", len(points))
-    if (stops[0], stops[-1]) != (0, len(points) - 1) or any(at >= to for at, to in pairwise(stops)):
-        detail = "List waypoints in rising order, from the first coordinate to the last."
-        raise osrm_error(detail, "InvalidValue")
+    stops = _stops(query, len(points))
     answer = _plan(_snapshot(name), points, query)
     if not answer.routes:
         raise osrm_error("No open arcs join these coordinates.", "NoRoute")
-    if any(route.coordinates is None for route in answer.routes):
-        detail = f"The route passes locations without coordinates. Ask /v1/networks/{name}/routes."
-        raise osrm_error(detail, "InvalidValue")
+    _check_lines(name, answer.routes)
     waypoints = answers.waypoints_of([answer.waypoints[stop] for stop in stops], query)
     return _ok(
         {"routes": answers.routes_of(answer.routes, stops, query)}, query, waypoints=waypoints
@@ -105,32 +99,98 @@ def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
     at_most(len(sources) * len(destinations), MAX_CELLS, "cells")
     if not all(1e-9 < query.get(name, 1) < 1e9 for name in ("scale_factor", "fallback_speed")):
         raise osrm_error("Set scale_factor and fallback_speed above 0, and below a billion.")
-    snapshot = _with_distance(_snapshot(name))
+    snapshot = with_distance(_snapshot(name))
     asked = {"sources": sources, "targets": destinations, **_by_time(snapshot, query)}
     matrix = plan_matrix(snapshot, query_of(MatrixQuery, asked))
-    criteria = snapshot.network.criteria
-    seconds, metres = (
-        matrix.costs[criteria[column].name] * (scale * 10 ** criteria[column].decimals)
-        for column, scale in filter(
-            None, (required_duration(criteria), distance_criterion(criteria))
-        )
-    )
-    document = {}
-    if "fallback_speed" in query:
-        row, column = np.nonzero(np.isnan(seconds))
-        starts, ends = _fallback_ends(matrix, sources, destinations, query)
-        metres[row, column] = distance_m(starts[row], ends[column])
-        seconds[row, column] = metres[row, column] / query["fallback_speed"]
-        document["fallback_speed_cells"] = np.stack([row, column], axis=1)
-    columns = {"duration": seconds * query.get("scale_factor", 1), "distance": metres}
-    for wanted in query.get("annotations", ["duration"]):
-        document[f"{wanted}s"] = np.ascontiguousarray(columns[wanted].round(1))
+    document = cells_of(matrix, sources, destinations, query)
     return _ok(
         document,
         query,
         sources=answers.waypoints_of(matrix.sources, query),
         destinations=answers.waypoints_of(matrix.targets, query),
     )
+
+
+@_service("trip", options.TripOptions, schemas.OsrmTripsSchema, _TRIP)
+def osrm_trip(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
+    """Find the fastest order in which to visit some coordinates, and the route."""
+    points = snap_requests_of(
+        coordinates, query, most=context.settings().max_via + 1, setting="MANYWAYS_MAX_VIA"
+    )
+    snapshot, last = _snapshot(name), len(points) - 1
+    has_first, has_last = query["source"] == "first", query["destination"] == "last"
+    start, end = [0] if has_first else [], [last] if has_last else []
+    if query["roundtrip"] and not (has_first and has_last):
+        start = end = end or [0]
+    elif not start and not end:
+        raise osrm_error("Set roundtrip=true, source=first or destination=last.", "NotImplemented")
+    free = [at for at in range(len(points)) if at not in (*start, *end)]
+    by_time = _by_time(snapshot, query)
+    rates = {by_time.pop("criterion"): 1}
+    ends = {"origin": points[(start or end)[0]], "destination": points[(end or start)[0]]}
+    trip = query_of(Query, {**ends, "via": [points[at] for at in free], **by_time})
+    budget, resolved = trip.start_budget(), StreetQuery.of(snapshot, trip)
+    order, _ = order_via(resolved, rates, budget, any_start=not start, any_end=not end)
+    visited = [*start, *(free[at] for at in order), *end]
+    if query["roundtrip"] and start != end:
+        visited += start
+    answer = _plan(snapshot, [points[at] for at in visited], query)
+    if not answer.routes:
+        raise osrm_error("No open arcs join all these coordinates.", "NoTrips")
+    _check_lines(name, answer.routes)
+    positions = [visited.index(at) for at in range(len(points))]
+    waypoints = answers.waypoints_of([answer.waypoints[at] for at in positions], query)
+    for waypoint, position in zip(waypoints, positions, strict=True):
+        waypoint.update(trips_index=0, waypoint_index=position)
+    trips = answers.routes_of(answer.routes, range(len(visited)), query)
+    return _ok({"trips": trips}, query, waypoints=waypoints)
+
+
+@_service("match", options.MatchOptions, schemas.OsrmMatchingsSchema, _TRACE)
+def osrm_match(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
+    """Find the way that a recorded trace took."""
+    points = snap_requests_of(coordinates, query, most=MAX_PLACES)
+    times, stops = query.get("timestamps") or [None] * len(points), _stops(query, len(points))
+    if len(times) != len(points) or max(filter(None, times), default=0) >= 2**53:
+        raise osrm_error(f"Give {len(points)} timestamps in seconds, one for each coordinate.")
+    trace = [
+        TracePoint(
+            lat=point.lat,
+            lon=point.lon,
+            heading=point.heading,
+            heading_tolerance=point.heading_tolerance,
+            time=time,
+            accuracy_m=point.radius_m and min(point.radius_m, MAX_ACCURACY_M),
+        )
+        for point, time in zip(points, times, strict=True)
+    ]
+    snapshot = _snapshot(name)
+    asked = {
+        "points": trace,
+        "split_at_gaps": query["gaps"] == "split",
+        **_by_time(snapshot, query),
+    }
+    answer = plan_match(snapshot, query_of(MatchQuery, asked))
+    if not answer.routes:
+        raise osrm_error("No route joins any two points of the trace.", "NoMatch")
+    _check_lines(name, answer.routes)
+    matchings, tracepoints = answers.matchings_of(answer, set(stops), query)
+    return _ok({"matchings": matchings}, query, tracepoints=tracepoints)
+
+
+def _stops(query: dict[str, Any], count: int) -> list[int]:
+    """Return the indices of the coordinates that end legs."""
+    stops = indices_of(query, "waypoints", count)
+    if (stops[0], stops[-1]) != (0, count - 1) or any(at >= to for at, to in pairwise(stops)):
+        detail = "List waypoints in rising order, from the first coordinate to the last."
+        raise osrm_error(detail, "InvalidValue")
+    return stops
+
+
+def _check_lines(name: str, routes: Sequence[Route]) -> None:
+    if any(route.coordinates is None for route in routes):
+        detail = f"The route passes locations without coordinates. Ask /v1/networks/{name}/routes."
+        raise osrm_error(detail, "InvalidValue")
 
 
 def _snapshot(name: str) -> Snapshot:
@@ -162,38 +222,6 @@ def _by_time(snapshot: Snapshot, query: dict[str, Any]) -> dict[str, Any]:
         "avoid": excluded(query),
         "timeout_ms": context.settings().max_timeout_ms,
     }
-
-
-def _with_distance(snapshot: Snapshot) -> Snapshot:
-    """Give a network that has no distance criterion one from its arcs' lines, for matrices only."""
-    network, graph = snapshot.network, snapshot.graph
-    if distance_criterion(network.criteria):
-        return snapshot
-    if snapshot not in _measured:
-        metres = np.nan_to_num(lengths_m(network, np.arange(len(network.arcs), dtype=np.int32)))
-        units = to_units(_DISTANCE, metres)
-        arcs = replace(network.arcs, units=np.column_stack([network.arcs.units, units]))
-        _measured[snapshot] = replace(
-            snapshot,
-            network=replace(network, criteria=(*network.criteria, _DISTANCE), arcs=arcs),
-            graph=graph._replace(
-                cost=np.column_stack([graph.cost, units[snapshot.mapping.stored_arc]]),
-                bottleneck=np.append(graph.bottleneck, False),
-            ),
-        )
-    return _measured[snapshot]
-
-
-def _fallback_ends(
-    matrix: Matrix,
-    sources: Sequence[Point],
-    destinations: Sequence[Point],
-    query: dict[str, Any],
-) -> list[Floats]:
-    """Return the coordinates between which a cell without a route is measured."""
-    if query["fallback_coordinate"] == "snapped":
-        return [coordinates_of(matrix.sources), coordinates_of(matrix.targets)]
-    return [np.array([(at.lon, at.lat) for at in side]) for side in (sources, destinations)]
 
 
 def _ok(document: dict[str, Any], query: dict[str, Any], **waypoints: Any) -> dict[str, Any]:

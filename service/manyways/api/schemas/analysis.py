@@ -1,17 +1,37 @@
 """The schemas of requests about more than one trip, and of their answers."""
 
 from dataclasses import asdict
-from typing import Any, get_args
+from datetime import datetime
+from typing import Any, ClassVar, get_args
 
 from marshmallow import ValidationError, fields
 
-from manyways.api.schemas.fields import DictOf, PlaceField, Schema, StrictInt, describe, list_of
+from manyways.api.schemas.fields import (
+    DictOf,
+    Id,
+    ParsedField,
+    PlaceField,
+    PointSchema,
+    Schema,
+    StrictInt,
+    describe,
+    list_of,
+    loads_as,
+)
 from manyways.api.schemas.map_formats import GEOJSON_TYPE
-from manyways.api.schemas.route_answers import StatsSchema, WaypointSchema
-from manyways.api.schemas.route_requests import BaseQuerySchema, LimitSchema
+from manyways.api.schemas.route_answers import (
+    AnswerSchema,
+    RouteSchema,
+    StatsSchema,
+    WaypointSchema,
+)
+from manyways.api.schemas.route_requests import BaseQuerySchema, LimitSchema, RouteFormSchema
 from manyways.demo import DEMO_TRIP
+from manyways.network.trace import MAX_TRACE_POINTS, TracePoint
 from manyways.planning.isochrones.plan import MAX_CONTOURS, Shape
+from manyways.planning.learning.plan import LEARNING_TIMEOUT_MS, MAX_TRIPS
 from manyways.planning.matrix import MAX_CELLS, MAX_PLACES
+from manyways.planning.query import MAX_CRITERIA
 from manyways.planning.weighted import BULK_TIMEOUT_MS
 
 CSV_TYPE = "text/csv"
@@ -33,26 +53,22 @@ class BoundedList(fields.List[Any]):
         return super()._deserialize(value, attr, data, **options)
 
 
-class BulkRequestSchema(BaseQuerySchema):
-    """The fields of a request that does the work of many routes."""
-
-    timeout_ms = StrictInt(
-        1,
-        **describe(
-            "When to give up, with the error `deadline_exceeded`. "
-            "At most the setting MANYWAYS_MAX_TIMEOUT_MS.",
-            default=BULK_TIMEOUT_MS,
-        ),
+def _timeout(default_ms: int) -> StrictInt:
+    description = (
+        "When to give up, with the error `deadline_exceeded`. "
+        "At most the setting MANYWAYS_MAX_TIMEOUT_MS."
     )
+    return StrictInt(1, **describe(description, default=default_ms))
 
 
-class WeightedRequestSchema(BulkRequestSchema):
+class WeightedRequestSchema(BaseQuerySchema):
     """The fields of a request that chooses each route by one weighted sum."""
 
     criterion = fields.String(**describe("A `sum` criterion. The default is the network's first."))
     rates = DictOf(
         fields.Float(), **describe("Instead of `criterion`: what one unit of each criterion costs.")
     )
+    timeout_ms = _timeout(BULK_TIMEOUT_MS)
 
 
 class BulkAnswerSchema(Schema):
@@ -153,3 +169,134 @@ class IsochronesSchema(BulkAnswerSchema):
         "stats": {"algorithm": "dijkstra", "search_ms": 0.4, "expansions": 520},
     }
     other_forms = {GEOJSON_TYPE: {"schema": {"type": "object"}, "example": example}}
+
+
+class TimeField(ParsedField):
+    """A date and time, or a number of seconds."""
+
+    openapi: ClassVar[dict[str, Any]] = {"type": ["string", "number", "null"]}
+
+    def __init__(self, **options: Any) -> None:
+        advice = "Give a time such as 2027-01-05T08:30:00Z, or a number of seconds."
+        super().__init__(self._time, advice, allow_none=True, **options)
+
+    @staticmethod
+    def _time(value: Any) -> datetime | float:
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return float(value) if is_number else datetime.fromisoformat(str(value))
+
+
+def _accuracy(whose: str) -> fields.Float:
+    description = f"The standard deviation of the error of {whose}, as a phone reports it."
+    return fields.Float(allow_none=True, **describe(description, minimum=0))
+
+
+class TracePointSchema(PointSchema):
+    """A point of a recorded trace."""
+
+    time = TimeField(**describe("ISO 8601, or seconds since any moment. It may not run backwards."))
+    accuracy_m = _accuracy("this point")
+
+    _make = loads_as(TracePoint)
+
+
+def _trace(**options: Any) -> BoundedList:
+    point = fields.Nested(TracePointSchema)
+    return BoundedList(point, MAX_TRACE_POINTS, "In the order of travel.", **options)
+
+
+class MatchOptionsSchema(WeightedRequestSchema, RouteFormSchema):
+    """How to match a trace. The criterion or rates choose the way where points are far apart."""
+
+    accuracy_m = _accuracy("the points that have none. By default it is estimated")
+
+
+class GpxOptionsSchema(MatchOptionsSchema):
+    """The options that go with a GPX file, in the query string."""
+
+    class Meta:
+        """Objects do not fit in a query string."""
+
+        exclude = ("avoid", "vehicle", "rates")
+
+
+class MatchRequestSchema(MatchOptionsSchema):
+    """A recorded trace."""
+
+    points = _trace(required=True)
+
+    _track = [(60.17306, 24.95046), (60.17360, 24.95051), (60.17420, 24.95035)]
+    example = {"points": [{"lat": lat, "lon": lon} for lat, lon in _track], "accuracy_m": 8}
+    gpx_example = "<gpx><trk><trkseg>{}</trkseg></trk></gpx>".format(
+        "".join(f'<trkpt lat="{lat}" lon="{lon}"/>' for lat, lon in _track)
+    )
+
+
+class MatchedRouteSchema(RouteSchema):
+    """The way that an unbroken stretch of the trace took."""
+
+    confidence = fields.Float(required=True, **describe("How well it fits, from 0 to 1."))
+    points = fields.List(
+        fields.Integer(), required=True, **describe("The indices of its first and last point.")
+    )
+
+
+class MatchSchema(AnswerSchema):
+    """A route for each unbroken stretch, and where each point lies."""
+
+    routes = list_of(MatchedRouteSchema, required=True)
+    waypoints = fields.List(
+        fields.Nested(WaypointSchema, allow_none=True),
+        required=True,
+        **describe("One for each point; null for an outlier."),
+    )
+
+    example = AnswerSchema.example | {
+        "routes": [RouteSchema.example | {"confidence": 0.98, "points": [0, 2]}],
+        "stats": {"algorithm": "viterbi", "search_ms": 0.9, "expansions": 214},
+    }
+
+
+class PreferencesRequestSchema(BaseQuerySchema):
+    """Trips that a traveller chose. None of them is stored."""
+
+    criteria = BoundedList(
+        fields.String(), MAX_CRITERIA, "The sums to find rates for.", required=True
+    )
+    routes = BoundedList(fields.List(Id()), MAX_TRIPS, "Each as its arc ids, in order.")
+    traces = BoundedList(_trace(), MAX_TRIPS, f"With at most {MAX_TRACE_POINTS:,} points in all.")
+    accuracy_m = _accuracy("the points that have none. By default it is estimated")
+    timeout_ms = _timeout(LEARNING_TIMEOUT_MS)
+
+    example = {"criteria": ["time", "stress"], "traces": [MatchRequestSchema.example["points"]]}
+
+
+class LearnedPreferencesSchema(BulkAnswerSchema):
+    """The rates under which the trips are as near optimal as can be."""
+
+    rates = DictOf(fields.Float(), required=True, **describe("Ready for `preferences`."))
+    explained = fields.Float(
+        required=True, **describe("The share of the trips that cost at most 1% over the best.")
+    )
+    stretches = fields.List(
+        fields.Float(allow_none=True),
+        required=True,
+        **describe("For the routes and then the traces: how many times the best route each costs."),
+    )
+    ranges = DictOf(
+        fields.List(fields.Float(allow_none=True)),
+        required=True,
+        **describe("The lowest and highest rate that fits about as well. Null is no bound."),
+    )
+    undetermined = fields.List(
+        fields.String(), required=True, **describe("The criteria whose rates the trips leave open.")
+    )
+
+    example = _ANSWER | {
+        "rates": {"time": 1, "stress": 0.05},
+        "explained": 0.5,
+        "stretches": [1, 1.04],
+        "ranges": {"time": [1, 1], "stress": [0.04, 0.06]},
+        "undetermined": [],
+        "stats": {"algorithm": "cutting_planes", "search_ms": 40, "expansions": 0},
+    }

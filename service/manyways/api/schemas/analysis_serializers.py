@@ -10,6 +10,7 @@ from manyways.api.schemas.serializers import Document, stats_document, waypoint_
 from manyways.formats.tables.cells import guarded
 from manyways.kernels.arrays import NONE
 from manyways.planning.isochrones.plan import IsochroneAnswer
+from manyways.planning.learning.plan import LearnedPreferences
 from manyways.planning.matrix import Matrix
 from manyways.planning.places import Waypoint
 from manyways.planning.route import GeometryForm, serialize
@@ -72,7 +73,15 @@ def isochrones_document(
     }
 
 
-def _common_fields(answer: Matrix | IsochroneAnswer) -> Document:
+@serialize.register(LearnedPreferences)
+def preferences_document(
+    answer: LearnedPreferences, geometry: GeometryForm, **extras: bool
+) -> Document:
+    """Return the whole HTTP answer."""
+    return vars(answer) | _common_fields(answer)
+
+
+def _common_fields(answer: Matrix | IsochroneAnswer | LearnedPreferences) -> Document:
     return {
         "version": answer.version,
         "complete": True,

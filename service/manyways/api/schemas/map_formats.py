@@ -9,6 +9,7 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 from manyways.planning.answer import Answer
 from manyways.planning.elevation import elevation_profile
+from manyways.planning.matching.plan import MatchAnswer
 from manyways.planning.route import Route
 from manyways.search.budget import checkpoint
 
@@ -42,7 +43,7 @@ def as_gpx(answer: Answer[Route], *, steps: bool = False, elevation: bool = Fals
     _texts(metadata, desc=" ".join(answer.warnings))
     if credit := _attribution(answer):
         SubElement(metadata, "copyright", author=_legal(credit))
-    for waypoint in answer.waypoints:
+    for waypoint in () if isinstance(answer, MatchAnswer) else answer.waypoints:
         if point := waypoint.point:
             _texts(_point(gpx, "wpt", point.lon, point.lat), name=waypoint.name)
     lines = [_line(route) for route in answer.routes]
@@ -65,7 +66,7 @@ def as_gpx(answer: Answer[Route], *, steps: bool = False, elevation: bool = Fals
 
 
 def _attribution(answer: Answer[Route]) -> str | None:
-    return answer.waypoints[0].network.attribution if answer.waypoints else None
+    return next((waypoint.network.attribution for waypoint in answer.waypoints if waypoint), None)
 
 
 def _line(route: Route) -> Floats:

@@ -235,6 +235,9 @@ class RankedAnswerSchema(AnswerSchema):
     scales = scales_field()
     rates = rates_field()
     routes = list_of(RankedRouteSchema, required=True)
+    via_order = fields.List(
+        fields.Integer(), **describe("With `optimize_via`: the indices in `via`, as visited.")
+    )
     stats = fields.Nested(RankedStatsSchema, required=True)
 
     example = AnswerSchema.example | {

@@ -7,7 +7,7 @@ objects check those themselves, for HTTP, the command line and the library alike
 from collections.abc import Iterable
 from typing import Any, get_args
 
-from marshmallow import fields, pre_load, validate
+from marshmallow import ValidationError, fields, post_load, pre_load, validate
 
 from manyways.api.http.bodies import check_trip
 from manyways.api.schemas.fields import (
@@ -133,7 +133,21 @@ class BaseQuerySchema(Schema):
         return sent
 
 
-class TripSchema(BaseQuerySchema):
+class RouteFormSchema(Schema):
+    """The fields that say how an answer's routes are written."""
+
+    geometry = geometry_choice()
+    steps = fields.Boolean(
+        load_default=False,
+        **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
+    )
+    elevation = fields.Boolean(
+        load_default=False,
+        **describe("Adds `elevation` to each route, if the network was imported with heights."),
+    )
+
+
+class TripSchema(BaseQuerySchema, RouteFormSchema):
     """The fields of every request for routes."""
 
     origin = PlaceField(
@@ -147,15 +161,6 @@ class TripSchema(BaseQuerySchema):
         **describe("If false, the route carries on through each via point.", default=True)
     )
     limits = DictOf(fields.Nested(LimitSchema), **describe("On a route's values, by criterion."))
-    geometry = geometry_choice()
-    steps = fields.Boolean(
-        load_default=False,
-        **describe("Adds turn-by-turn `steps` to each route, or `legs` if it has a timetable."),
-    )
-    elevation = fields.Boolean(
-        load_default=False,
-        **describe("Adds `elevation` to each route, if the network was imported with heights."),
-    )
 
 
 class PairwiseSchema(Schema):
@@ -194,8 +199,24 @@ class RankedRequestSchema(TripSchema):
     beam_width = _integer(
         "How many partial routes a beam keeps.", (1, WIDEST_BEAM), RankedQuery.beam_width
     )
+    optimize_via = fields.Boolean(
+        **describe("Visits the `via` points in the best order, which `via_order` then gives.")
+    )
+    criterion = fields.String(**describe("Short for `preferences` that name only this."))
+    rates = DictOf(fields.Float(), **describe("Short for `preferences` that give these rates."))
 
     example = _EXAMPLE | {"preferences": {"order": ["stress", "time"]}}
+
+    @post_load
+    def _expand_short_forms(self, given: dict[str, Any], **options: Any) -> dict[str, Any]:
+        if len(given.keys() & {"preferences", "criterion", "rates"}) > 1:
+            detail = "Give only one of `preferences`, `criterion` and `rates`."
+            raise ValidationError(detail, "preferences")
+        if "criterion" in given:
+            given["preferences"] = Preferences(order=[given.pop("criterion")])
+        if "rates" in given:
+            given["preferences"] = Preferences(rates=given.pop("rates"))
+        return given
 
 
 class ParetoRequestSchema(TripSchema):

@@ -20,12 +20,14 @@ from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.elevation import elevation_profile
 from manyways.planning.guidance.step import RouteStep, whole_degrees
+from manyways.planning.matching.plan import MatchedRoute
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
 from manyways.planning.ranking.selection import Score
 from manyways.planning.route import GeometryForm, Route, serialize
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.stop_order import OrderedAnswer
 from manyways.planning.transit.journey import Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer
 from manyways.search.budget import checkpoint
@@ -48,7 +50,7 @@ def answer_document(
         "version": answer.version,
         "complete": answer.complete,
         **({"reason": answer.reason} if answer.reason else {}),
-        "waypoints": [waypoint_document(waypoint) for waypoint in answer.waypoints],
+        "waypoints": [waypoint and waypoint_document(waypoint) for waypoint in answer.waypoints],
         "warnings": list(answer.warnings),
         **_own_fields(answer),
         "routes": [
@@ -59,6 +61,8 @@ def answer_document(
     }
     if elevation and answer.routes and not has_heights(answer.routes[0].network):
         document["warnings"].append(_NO_HEIGHTS)
+    if isinstance(answer, OrderedAnswer):
+        document["via_order"] = list(answer.via_order)
     if isinstance(answer, WatchAnswer):
         _add_watch_fields(document, answer)
     return document
@@ -104,6 +108,8 @@ def _own_fields(result: Answer[Route] | Route) -> Document:
                 "ends_at": result.ends_at,
                 "violations": [vars(violation) for violation in result.violations],
             }
+        case MatchedRoute():
+            return {"confidence": result.confidence, "points": list(result.points)}
         case ParetoAnswer():
             scales = {"scales": result.scales} if result.scales else {}
             return {"criteria": list(result.criteria), "front": result.front, **scales}

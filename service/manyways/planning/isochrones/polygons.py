@@ -9,7 +9,7 @@ every street belong to no contour, unless they are a park or a block that one en
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -162,7 +162,8 @@ def _outlines(levels: Levels, level: int, frame: Frame) -> list[Polygon]:
         return []
     window = inside[rows[0] - 1 : rows[-1] + 2, columns[0] - 1 : columns[-1] + 2]
     tracer = contourpy.contour_generator(z=window, fill_type="ChunkCombinedOffsetOffset")
-    (points,), (first_point,), (first_ring,) = tracer.filled(0.49 - 0.01 * level, 2)
+    chunks: Any = tracer.filled(0.49 - 0.01 * level, 2)
+    (points,), (first_point,), (first_ring,) = chunks
     before, after = np.diff(points[:-1], axis=0), np.diff(points[1:], axis=0)
     is_corner = np.ones(len(points), np.bool_)
     is_corner[1:-1] = abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0]) > 1e-9

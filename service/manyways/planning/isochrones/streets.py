@@ -94,13 +94,13 @@ def streets_within(
     at = np.array([snap.fraction for snap in snaps])
     found = []
     for share, most in zip(shares, allowed, strict=True):
-        arcs = np.flatnonzero(share).astype(np.int32)
+        reached = np.flatnonzero(share).astype(np.int32)
         own_share = _share(most[None], _weighed(network.arcs.units, own_arcs, factors))
-        origin = np.concatenate([np.full(len(arcs), float(backward)), at])
-        travelled = np.concatenate([share[arcs], np.minimum(own_share, room)])
+        origin = np.concatenate([np.full(len(reached), float(backward)), at])
+        travelled = np.concatenate([share[reached], np.minimum(own_share, room)])
         far = np.clip(origin - travelled if backward else origin + travelled, 0, 1)
-        arcs = np.concatenate([arcs, own_arcs])
-        found.append(Pieces(arcs, np.minimum(origin, far), np.maximum(origin, far)))
+        reached = np.concatenate([reached, own_arcs])
+        found.append(Pieces(reached, np.minimum(origin, far), np.maximum(origin, far)))
     return found, stats
 
 

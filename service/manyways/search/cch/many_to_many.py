@@ -70,7 +70,7 @@ class _Unpacked(NamedTuple):
     row: Indices
     key: Indices
     cost: Integers
-    count: Integers
+    rows_used: Integers
     stack: Indices
 
 
@@ -93,7 +93,7 @@ def matrix_on_hierarchy(
             row=space.empty(np.int32, keys),
             key=space.empty(np.int32, keys),
             cost=space.empty(np.int64, keys, matrix.shape[2]),
-            count=np.zeros(1, np.int64),
+            rows_used=np.zeros(1, np.int64),
             stack=scratch.ancestors,
         )
         scratch.weight[falling.rank[: falling.first[-1]]] = INFINITY
@@ -297,7 +297,7 @@ def _add(bottleneck: Flags, total: Integers, more: Integers) -> None:
 @inline
 def _is_unpacked(unpacked: _Unpacked, key: int) -> bool:
     row = unpacked.row[key]
-    return bool(0 <= row < unpacked.count[0] and unpacked.key[row] == key)
+    return bool(0 <= row < unpacked.rows_used[0] and unpacked.key[row] == key)
 
 
 @subroutine
@@ -305,7 +305,7 @@ def _unpack(graph: Graph, hierarchy: WeightedHierarchy, unpacked: _Unpacked, key
     """Work out an edge's costs, after those of the two edges that it stands for."""
     unpacked.stack[0], depth = key, 1
     while depth:
-        key, row = wide(unpacked.stack[depth - 1]), unpacked.count[0]
+        key, row = wide(unpacked.stack[depth - 1]), unpacked.rows_used[0]
         arc, falling, rising = _parts(hierarchy, key)
         if arc == NONE and not (_is_unpacked(unpacked, falling) and _is_unpacked(unpacked, rising)):
             unpacked.stack[depth] = rising if _is_unpacked(unpacked, falling) else falling
@@ -318,7 +318,7 @@ def _unpack(graph: Graph, hierarchy: WeightedHierarchy, unpacked: _Unpacked, key
             _add(graph.bottleneck, cost, unpacked.cost[unpacked.row[rising]])
         else:
             _add(graph.bottleneck, cost, graph.cost[arc])
-        unpacked.row[key], unpacked.key[row], unpacked.count[0] = row, key, row + 1
+        unpacked.row[key], unpacked.key[row], unpacked.rows_used[0] = row, key, row + 1
         depth -= 1
 
 

@@ -1,0 +1,1 @@
+"""Learning a traveller's rates from the routes that they chose."""

@@ -1,0 +1,1 @@
+"""Map matching: from a recorded trace to the routes that were travelled."""
