@@ -18,7 +18,7 @@ from manyways.formats.layers.sources import layer_sources
 from manyways.network.model import Network
 
 _DEFAULTS = ReadOptions()
-_OF_SEVERAL_FILES = (FileKind.TABLE, FileKind.TNTP, FileKind.DIMACS)
+_OF_SEVERAL_FILES = (FileKind.GTFS, FileKind.TABLE, FileKind.TNTP, FileKind.DIMACS)
 _READERS_OF_OPTION = {
     "profile": (FileKind.OSM, FileKind.GRAPHML),
     "text_columns": (FileKind.TABLE, FileKind.GRAPHML),
@@ -55,10 +55,17 @@ def read_network(
         elevation = list(map(Path, options.elevation))
         elevation += [path for path, kind in kinds.items() if kind is FileKind.ELEVATION]
         sources = [path for path, kind in kinds.items() if kind is not FileKind.ELEVATION]
+        street_map = _map_for_feeds(sources, kinds)
+        sources = [path for path in sources if path != street_map]
         kind = _common_kind(sources, kinds)
         if like and kind is FileKind.OSM and options.profile is None:
             options = replace(options, profile=like.profile)
-        imported = _read(kind, sources, elevation, options, progress)
+        if kind is FileKind.GTFS:
+            from manyways.formats.gtfs.importing import read_gtfs
+
+            imported = read_gtfs(sources, street_map, elevation, options, progress)
+        else:
+            imported = _read(kind, sources, elevation, options, progress)
 
     network, report = with_aggregates(imported.network, options.aggregates), imported.report
     if options.driving_side:
@@ -80,7 +87,7 @@ def read_network(
     if layers and "crs" in unused:
         unused.remove("crs")
     if kind not in _READERS_OF_OPTION["profile"]:
-        unused += ["elevation"] if elevation else []
+        unused += ["elevation"] if elevation and not street_map else []
         report.kept.update(locations=len(network.locations), arcs=len(network.arcs))
     if kind is FileKind.OSM and options.profile is None:
         report.notes.append("This network is for cars. Choose bike or foot with --profile.")
@@ -108,13 +115,19 @@ def _kinds(
     return kinds
 
 
+def _map_for_feeds(sources: list[Path], kinds: dict[Path, FileKind]) -> Path | None:
+    """Return the one map that has been given along with feeds, if there is such a map."""
+    maps = [path for path in sources if kinds[path] is FileKind.OSM]
+    return maps[0] if len(maps) == 1 and FileKind.GTFS in kinds.values() else None
+
+
 def _common_kind(sources: list[Path], kinds: dict[Path, FileKind]) -> FileKind:
     if not sources:
         what = "Elevation alone is no network." if kinds else "There is no file to read."
         raise InvalidInputError(f"{what} Give a map, a table or a feed.", code="wrong_kind_of_file")
     first, kind = sources[0], kinds[sources[0]]
     for other in sources[1:]:
-        if kinds[other] is not kind or not (kind in _OF_SEVERAL_FILES or holds_gtfs(sources)):
+        if kinds[other] is not kind or kind not in _OF_SEVERAL_FILES:
             raise InvalidInputError(
                 f"{first.name} is {kind} and {other.name} is {kinds[other]}, which cannot be "
                 "joined. Import each as a network of its own.",
@@ -156,10 +169,6 @@ def _read(
                 max_expanded_mb=options.max_expanded_mb,
                 progress=progress,
             )
-        case FileKind.GTFS:
-            from manyways.formats.gtfs.reader import read_gtfs
-
-            return read_gtfs(paths, options, progress)
         case FileKind.TNTP:
             from manyways.formats.research.tntp import read_tntp
 

@@ -18,6 +18,7 @@ from manyways.network.live_speeds import NO_LIVE_SPEEDS
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.revision import with_live_speeds, without_live_speeds
 from manyways.network.texts import CodedTexts, Texts
+from manyways.network.transit.rules import FeedRules
 from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
@@ -158,6 +159,7 @@ def timetable_header(timetable: Timetable) -> dict[str, Any]:
         "timezone": timetable.timezone,
         "clock": timetable.clock,
         "min_transfer_s": timetable.min_transfer_s,
+        "rules": timetable.rules.to_json(),
         "calendars": [
             {
                 "weekdays": sorted(calendar.weekdays),
@@ -187,6 +189,7 @@ def _timetable(header: dict[str, Any], columns: dict[str, Any]) -> Timetable:
         for calendar in header["calendars"]
     )
     header["calendars"] = calendars
+    header["rules"] = FeedRules.from_json(header.get("rules", {}))
     return Timetable(**header, **columns)
 
 

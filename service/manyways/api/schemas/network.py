@@ -107,6 +107,7 @@ class NetworkDocumentSchema(Schema):
     calendars = DictOf(
         fields.Dict(), **describe("By name, with `days`, `start`, `end`, `added`, `removed`.")
     )
+    feed = fields.Dict(**describe("The transfer rules and fares of a feed, as an export has them."))
     turn_rules = list_of(TurnRuleSchema)
     profile = fields.String(**describe("`car`, `bike` or `foot`."))
     attribution = fields.String(**describe("The credit to show with the data."))

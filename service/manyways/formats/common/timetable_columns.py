@@ -11,6 +11,7 @@ from manyways.formats.common.records import Records
 from manyways.formats.common.report import shown
 from manyways.kernels.arrays import Indices
 from manyways.network.texts import CodedTexts
+from manyways.network.transit.rules import NO_RULES, FeedRules
 from manyways.network.transit.timetable import ANY_TIME, DAY_S, WEEKDAYS, Calendar, Timetable
 
 TIMETABLE_FIELDS = (
@@ -29,6 +30,7 @@ class TimetableHeader:
     """Times may run past 24:00 only where a clock is named."""
     min_transfer_s: int = 0
     calendars: Mapping[str, Calendar] = field(default_factory=dict)
+    rules: FeedRules = NO_RULES
 
     @classmethod
     def of(cls, timetable: Timetable) -> Self:
@@ -38,6 +40,7 @@ class TimetableHeader:
             clock=timetable.clock,
             min_transfer_s=timetable.min_transfer_s,
             calendars={str(index): each for index, each in enumerate(timetable.calendars)},
+            rules=timetable.rules,
         )
 
 
@@ -56,6 +59,7 @@ def timetable_of(records: Records, header: TimetableHeader) -> Timetable:
         trip=CodedTexts.of(records.read("trip", _trip, "")),
         can_board=records.flags("can_board", default=True),
         can_alight=records.flags("can_alight", default=True),
+        rules=header.rules,
     )
 
 

@@ -7,8 +7,7 @@ import numpy as np
 
 from manyways.formats.common import values
 from manyways.formats.common.assembly import positions_of
-from manyways.formats.common.records import Records
-from manyways.formats.gtfs.feed import Feed, choice, decimal, whole
+from manyways.formats.gtfs.feed import Feed, Table, choice, decimal, whole
 from manyways.formats.gtfs.stops import Stops
 from manyways.formats.gtfs.trips import Trips
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
@@ -64,7 +63,7 @@ def read_calls(feed: Feed, stops: Stops, trips: Trips) -> tuple[Calls, list[str]
         np.array(table.read(column, values.time_of_day, NONE), np.int64)
         for column in ("arrival_time", "departure_time")
     )
-    headsigns = CodedTexts.of(table.read("stop_headsign", values.text, ""))
+    headsigns = CodedTexts.of(table.texts("stop_headsign"))
     calls = Calls(
         row=np.arange(table.count),
         trip=positions_of(table, "trip_id", table.ids("trip_id"), trips.position, "trip"),
@@ -75,35 +74,42 @@ def read_calls(feed: Feed, stops: Stops, trips: Trips) -> tuple[Calls, list[str]
         can_board=np.array(table.read("pickup_type", choice(0, 3), 0)) != _NOT_AVAILABLE,
         can_alight=np.array(table.read("drop_off_type", choice(0, 3), 0)) != _NOT_AVAILABLE,
         headsign=headsigns.codes,
-        travelled=np.array(table.read("shape_dist_traveled", decimal, np.nan), float),
+        travelled=np.array(table.detail("shape_dist_traveled", decimal, np.nan), float),
     )
-    feed.faults.check()
+    # The GTFS reference has a trip's rows on demand ignored, and its timed rows ridden.
+    why = "A stop on demand is ignored."
+    table.report("stops on demand", np.flatnonzero(on_demand & table.sound).tolist(), "", why)
+    calls = calls.take(table.sound & ~on_demand)
     calls = calls.take(np.lexsort((calls.sequence, calls.trip)))
-    repeats = calls.row[~calls.firsts() & (np.diff(calls.sequence, prepend=NONE) == 0)]
-    table.refuse(np.sort(repeats), "stop_sequence", "The trip has this number twice. Renumber it.")
-    feed.faults.check()
+    same = _repeats(calls, calls.sequence, calls.stop, calls.arrives, calls.departs)
+    table.refuse(np.sort(calls.row[same]), "stop_sequence", "This repeats an earlier row.")
+    calls = calls.take(~same)
 
-    calls = _without(calls, on_demand[calls.row], "trips on demand", feed, table)
-    calls = _without(
-        calls, trips.calendar[calls.trip] == NONE, "trips with no calendar", feed, table
-    )
-    calls = _without(calls, calls.firsts() & calls.lasts(), "trips of one stop", feed, table)
+    repeats = _repeats(calls, calls.sequence)
+    calls = _without(calls, repeats, "trips with a stop_sequence twice", table)
+    calls = _without(calls, trips.calendar[calls.trip] == NONE, "trips with no calendar", table)
+    calls = _without(calls, calls.firsts() & calls.lasts(), "trips of one stop", table)
     open_ended = (calls.firsts() | calls.lasts()) & (calls.departs == NONE)
-    calls = _without(calls, open_ended, "trips with no time at an end", feed, table)
-    calls = _without(calls, _run_on_past_midnight(calls), "trips that go back in time", feed, table)
+    calls = _without(calls, open_ended, "trips with no time at an end", table)
+    calls = _without(calls, _run_on_past_midnight(calls), "trips that go back in time", table)
     if filled := _interpolate(calls, stops.locations.coordinates):
         feed.report.kept["blank times estimated from distance"] = filled
     return calls, headsigns.vocabulary.tolist()
 
 
-def _without(calls: Calls, flawed: Flags, what: str, feed: Feed, table: Records) -> Calls:
-    """Leave out each trip that has a flawed call: one bad trip must not cost a city its feed."""
+def _repeats(calls: Calls, *columns: Any) -> Flags:
+    """Return which calls equal the one before them on their trip, in all of `columns`."""
+    equal = [np.diff(column, prepend=NONE) == 0 for column in columns]
+    return np.asarray(~calls.firsts() & np.all(equal, axis=0))
+
+
+def _without(calls: Calls, flawed: Flags, what: str, table: Table) -> Calls:
+    """Leave out each trip that has a flawed call."""
     if not flawed.any():
         return calls
-    dropped = np.unique(calls.trip[flawed])
-    feed.report.skipped[what] = len(dropped)
-    first = table.place(int(calls.row[flawed].min()), "")
-    feed.report.notes.append(f"The first of the {what} is at {first}.")
+    dropped, first = np.unique(calls.trip[flawed], return_index=True)
+    rows = np.sort(calls.row[flawed][first]).tolist()
+    table.report(what, rows, "", f"This is one of the {what}, which are left out.")
     return calls.take(~np.isin(calls.trip, dropped))
 
 

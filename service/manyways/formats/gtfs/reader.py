@@ -1,10 +1,8 @@
 """Putting the parts of a feed together: first the hops of vehicles, then the walks."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,45 +10,35 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.formats.common import values
 from manyways.formats.common.assembly import fresh_ids
-from manyways.formats.common.options import ReadOptions
-from manyways.formats.common.report import Imported, Progress
+from manyways.formats.common.report import Progress
 from manyways.formats.gtfs.calls import Calls, read_calls
+from manyways.formats.gtfs.fares import read_fares
 from manyways.formats.gtfs.feed import Feed
+from manyways.formats.gtfs.pathways import read_pathways
 from manyways.formats.gtfs.runs import Hops, read_hops
 from manyways.formats.gtfs.shapes import read_shapes
-from manyways.formats.gtfs.stops import read_stops
+from manyways.formats.gtfs.stops import Stops, read_stops
+from manyways.formats.gtfs.transfers import read_transfers
 from manyways.formats.gtfs.trips import Trips, read_trips, season
-from manyways.formats.gtfs.walks import Walks, read_walks
-from manyways.kernels.arrays import Indices
+from manyways.formats.gtfs.walks import Walks, is_general, plan_walks
+from manyways.kernels.arrays import NONE, Indices
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.texts import CodedTexts, Texts
+from manyways.network.transit.rules import FeedRules, TransferRule
 from manyways.network.transit.timetable import ANY_TIME, Calendar, Timetable
 from manyways.network.transit.walking import WALK
 
-_FARE_TABLES = ("fare_attributes.txt", "fare_products.txt")
 
-
-def read_gtfs(paths: Sequence[Path], options: ReadOptions, progress: Progress) -> Imported:
-    """Read a feed from a zip archive, a folder, or its files."""
-    with ExitStack() as stack:
-        feed = Feed(paths, options, stack)
-        network = _network(feed, progress)
-    if any(name in feed for name in _FARE_TABLES):
-        feed.report.notes.append(
-            "The feed's fares are not used: they price whole rides, not single hops."
-        )
-    return Imported(network, feed.report)
-
-
-def _network(feed: Feed, progress: Progress) -> Network:
+def read_feed(feed: Feed, progress: Progress) -> Network:
+    """Return the network of one feed."""
     progress("Reading stops and trips", None)
     stops, trips = read_stops(feed), read_trips(feed)
     progress("Reading stop times", None)
     calls, headsigns = read_calls(feed, stops, trips)
-    if not len(calls.row):
+    hops = read_hops(feed, trips, calls)
+    if not hops.run_names:
         reasons = " ".join(feed.report.notes) or "Check that stop_times.txt has rows."
         raise InvalidInputError(f"The feed has no trip that can be ridden. {reasons}")
-    hops = read_hops(feed, trips, calls)
     feed.report.kept["trips"] = len(hops.run_names)
     if days := season(trips.calendars):
         feed.report.notes.append(f"Services run from {days[0]} to {days[1]}.")
@@ -59,7 +47,16 @@ def _network(feed: Feed, progress: Progress) -> Network:
     served = np.bincount(calls.stop, minlength=len(stops.locations)) > 0
     # Some feeds have vehicles call at a station itself, which must then let them through.
     stops.locations.terminal[served] = False
-    walks = read_walks(feed, stops, served)
+    transfers, continuations = read_transfers(feed, stops, trips, calls)
+    pathways = read_pathways(feed, stops)
+    walks = plan_walks(feed, stops, served, transfers, pathways)
+    rules = replace(
+        read_fares(feed, stops, trips),
+        routes=tuple(trips.routes.values()),
+        transfers=tuple(rule for rule in transfers if not _is_for_one_stop(rule)),
+        continuations=tuple(continuations),
+        entrances=tuple(pathways.entrances),
+    )
     shapes = read_shapes(feed, trips, calls, stops.locations.coordinates, hops.call)
     rides, on_foot = calls.trip[hops.call], len(walks.tail)
     arcs = Arcs.of(
@@ -73,14 +70,28 @@ def _network(feed: Feed, progress: Progress) -> Network:
     )
     return Network(
         criteria=(WALK,),
-        locations=replace(stops.locations, transfer_s=walks.transfer_s),
+        locations=replace(stops.locations, transfer_s=_transfer_s(stops, transfers)),
         arcs=arcs,
-        timetable=_timetable(feed, trips, calls, hops, walks),
+        timetable=_timetable(feed, trips, calls, hops, walks, rules),
         attribution=_attribution(feed, trips),
     )
 
 
-def _timetable(feed: Feed, trips: Trips, calls: Calls, hops: Hops, walks: Walks) -> Timetable:
+def _is_for_one_stop(rule: TransferRule) -> bool:
+    """Say whether a rule is no more than the `transfer_s` of a location."""
+    return rule.from_stop == rule.to_stop and is_general(rule)
+
+
+def _transfer_s(stops: Stops, rules: Sequence[TransferRule]) -> Indices:
+    transfer_s = np.full(len(stops.locations), NONE, np.int32)
+    for rule in filter(_is_for_one_stop, rules):
+        transfer_s[stops.position[rule.from_stop]] = rule.seconds
+    return transfer_s
+
+
+def _timetable(
+    feed: Feed, trips: Trips, calls: Calls, hops: Hops, walks: Walks, rules: FeedRules
+) -> Timetable:
     on_foot, leaves, reaches = len(walks.tail), hops.call, hops.call + 1
     riding_s = calls.arrives[reaches] - calls.departs[leaves]
     return Timetable(
@@ -94,6 +105,7 @@ def _timetable(feed: Feed, trips: Trips, calls: Calls, hops: Hops, walks: Walks)
         trip=_coded(hops.run_names, hops.run, on_foot),
         can_board=_padded(calls.can_board[leaves], on_foot, True),
         can_alight=_padded(calls.can_alight[reaches], on_foot, True),
+        rules=rules,
     )
 
 
@@ -113,12 +125,12 @@ def _attributes(
 ) -> CodedTexts:
     keys = calls.trip[hops.call].astype(np.int64) * len(headsigns) + calls.headsign[hops.call]
     distinct, codes = np.unique(keys, return_inverse=True)
-    objects = [{"mode": "station"}, {"mode": "walk"}]
+    objects = []
     for trip, headsign in (divmod(key, len(headsigns)) for key in distinct.tolist()):
         details = trips.details[trip] | ({"headsign": headsigns[headsign]} if headsign else {})
-        objects.append({name: value for name, value in details.items() if value})
-    chosen = np.concatenate([codes + 2, np.where(walks.duration_s > 0, 1, 0)]).astype(np.int32)
-    return _coded(list(map(values.attributes, objects)), chosen, 0)
+        objects.append({name: value for name, value in details.items() if value not in ("", None)})
+    chosen = np.concatenate([codes, len(objects) + np.arange(len(walks.tail))]).astype(np.int32)
+    return _coded(list(map(values.attributes, [*objects, *walks.attributes])), chosen, 0)
 
 
 def _attribution(feed: Feed, trips: Trips) -> str | None:
@@ -128,9 +140,8 @@ def _attribution(feed: Feed, trips: Trips) -> str | None:
             ("feed_info.txt", "feed_publisher_name"),
             ("attributions.txt", "organization_name"),
         )
-        for name in feed.table(table, [], [column]).read(column, values.text, "")
+        for name in feed.table(table, [], [column]).texts(column)
     ]
-    feed.faults.check()
     sources = list(dict.fromkeys(filter(None, [*named, *trips.agencies])))
     listed = ", ".join(sources[:8]) + (" and others" if len(sources) > 8 else "")
     return f"Timetable data: {listed}" if sources else None

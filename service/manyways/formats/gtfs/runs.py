@@ -1,6 +1,5 @@
 """`frequencies.txt`: how often each trip is run, and the hops of every run."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,13 +67,13 @@ def _periods(feed: Feed, trips: Trips) -> dict[int, list[range]]:
     headways = table.read("headway_secs", choice(1, DAY_S), 1)
     early = (row for row in range(table.count) if ends[row] < starts[row])
     table.refuse(early, "end_time", "This is before start_time. After midnight, write 24:30:00.")
-    if not all(table.read("exact_times", choice(0, 1), 0)):
+    if not all(table.detail("exact_times", choice(0, 1), 0)):
         feed.report.notes.append(
             "Trips that give only a headway are taken to leave at start_time and at each headway "
             "after it. Their real times may differ."
         )
-    feed.faults.check()
-    periods = defaultdict(list)
-    for each, start, end, headway in zip(trip, starts, ends, headways, strict=True):
+    # A trip whose periods are all faulty does not run: its own times are only a template.
+    periods: dict[int, list[range]] = {each: [] for each in trip}
+    for each, start, end, headway in table.sound_rows(trip, starts, ends, headways):
         periods[each].append(range(start, max(end, start + 1), headway))
-    return dict(periods)
+    return periods

@@ -1,14 +1,15 @@
 """`shapes.txt`: the part of a trip's line that lies between each two of its stops."""
 
+from itertools import compress
+
 import numpy as np
 import shapely
 
-from manyways.formats.common.assembly import coordinates_of
 from manyways.formats.gtfs.calls import Calls
 from manyways.formats.gtfs.feed import Feed, decimal, whole
 from manyways.formats.gtfs.trips import Trips
 from manyways.kernels.arrays import Floats, Integers, offsets, ranges
-from manyways.network.geometry import LAT, METRES_PER_DEGREE
+from manyways.network.geometry import LAT, METRES_PER_DEGREE, on_earth
 from manyways.network.model import Shapes
 from manyways.network.texts import CodedTexts
 
@@ -48,12 +49,12 @@ def _lines(feed: Feed) -> tuple[Floats, dict[str, slice]]:
     """Return the simplified points of all the shapes, and where each shape's lie."""
     degrees = ("shape_pt_lat", "shape_pt_lon")
     table = feed.table("shapes.txt", ["shape_id", *degrees, "shape_pt_sequence"])
-    for column in degrees:
-        table.columns[column] = np.array(table.read(column, decimal, np.nan), float)
-    coordinates = coordinates_of(table, *degrees)
-    ids = CodedTexts.of(table.ids("shape_id"))
-    order = np.lexsort((np.array(table.read("shape_pt_sequence", whole, 0), np.int64), ids.codes))
-    feed.faults.check()
+    lat, lon = (np.array(table.read(column, decimal, np.nan), float) for column in degrees)
+    table.refuse(np.flatnonzero(~on_earth(lon=lon, lat=lat)), "", "This is not on the Earth.")
+    sequence, names = np.array(table.read("shape_pt_sequence", whole, 0)), table.ids("shape_id")
+    ids = CodedTexts.of(compress(names, table.sound))
+    coordinates = np.column_stack([lon, lat])[table.sound]
+    order = np.lexsort((sequence[table.sound], ids.codes))
     first = offsets(np.bincount(ids.codes, minlength=len(ids.vocabulary)))
     lines, spans, count = [np.empty((0, 2))], {}, 0
     for code, shape_id in enumerate(ids.vocabulary.tolist()):

@@ -26,6 +26,7 @@ from manyways.formats.common.timetable_columns import (
 )
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
+from manyways.network.transit.rules import NO_RULES, FeedRules
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
 from manyways.network.turn_costs import DrivingSide, TurnCosts
 from manyways.network.vehicle import Vehicle
@@ -33,7 +34,7 @@ from manyways.network.vehicle import Vehicle
 MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
 HEADER_FIELDS = (
-    *("criteria", "timezone", "min_transfer_s", "clock", "calendars"),
+    *("criteria", "timezone", "min_transfer_s", "clock", "calendars", "feed"),
     *("profile", "attribution", "vehicle", "arc_features"),
     *("driving_side", "turn_costs"),
 )
@@ -195,6 +196,7 @@ def _header(top: Records) -> NetworkHeader:
             clock=one("clock", partial(_one_of, Literal["wall", "elapsed"])),
             min_transfer_s=one("min_transfer_s", values.seconds, 0),
             calendars=one("calendars", _calendars, {}),
+            rules=one("feed", FeedRules.from_json, NO_RULES),
         ),
         profile=one("profile", partial(_one_of, Literal["car", "bike", "foot"])),
         attribution=one("attribution", values.text),

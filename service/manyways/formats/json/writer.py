@@ -41,6 +41,7 @@ def header_entry(network: Network) -> Entry:
                 for index, each in _dated_calendars(timetable).items()
             }
             or None,
+            "feed": timetable.rules.to_json() or None,
         }
     return _without_none(header)
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from manyways.kernels.arrays import Flags, Indices
 from manyways.network.texts import CodedTexts
+from manyways.network.transit.rules import NO_RULES, FeedRules
 
 DAY_S = 86_400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -45,6 +46,7 @@ class Timetable:
     can_board: Flags
     can_alight: Flags
     """Travellers board at an arc's tail, and alight at its head."""
+    rules: FeedRules = NO_RULES
 
 
 def is_feed(timetable: Timetable | None) -> bool:
