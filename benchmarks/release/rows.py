@@ -185,6 +185,14 @@ def _porto(side: Side) -> Path:
     return extract("porto")
 
 
+_WITH_TURN_COSTS = [
+    ("milan-car", "time"),
+    ("milan-car", "time,distance"),
+    ("porto-car", "time"),
+    ("porto-car", "time,distance"),
+    ("heidelberg-bike", "time"),
+    ("heidelberg-bike", "time,stress"),
+]
 _FRONTS = [
     ("philadelphia", "time,length"),
     ("philadelphia", "time,random"),
@@ -223,6 +231,9 @@ def rows() -> Iterator[Row]:
     for network, criteria in _CONVEX_FRONTS:
         work = partial(convex_front, network, criteria.split(","))
         yield Row(f"convex front: {network} {criteria}", work, max_ratio=0.1, is_slow=True)
+    for network, criteria in _WITH_TURN_COSTS:
+        work = partial(planning, network, "pareto", {"criteria": criteria.split(",")})
+        yield Row(f"turn costs: {network} {criteria}", work, max_ratio=1.5)
     for network in "philadelphia", "chicago":
         fields = {"criterion": "time", "mode": "shortest", "k": 100}
         yield Row(f"100 shortest: {network}", partial(planning, network, "alternatives", fields))

@@ -53,7 +53,7 @@ def test_a_turn_across_the_traffic_of_the_country_takes_longest(corner, side, ac
     town = crossroads(corner).load()
     assert town.network.driving_side == side
     seconds = [turn_seconds(town, "s", end) for end in ("n", kerb, across)]
-    assert seconds == pytest.approx([0, 3, 4.5])
+    assert seconds == pytest.approx([0, 3, 6])
     assert [town.route("s", end).costs["turns"] for end in ("n", kerb, across)] == [0, 1, 1]
 
 
@@ -62,7 +62,7 @@ def test_the_driving_side_can_be_chosen_and_walkers_turn_for_free(tmp_path):
     network = read_network([path], ReadOptions(driving_side="left")).network
     town = crossroads().load()
     town.network, town.snapshot = network, Snapshot.prepare(network)
-    assert turn_seconds(town, "s", "e") == pytest.approx(4.5)
+    assert turn_seconds(town, "s", "e") == pytest.approx(6)
     with pytest.raises(InvalidInputError, match="right or left"):
         ReadOptions(driving_side="middle")
     walking = crossroads().load("foot")

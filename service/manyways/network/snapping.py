@@ -28,7 +28,7 @@ SAME_PLACE_M = 0.02
 """Distances that differ by less are a tie. OpenStreetMap is precise to about a centimetre."""
 AT_JUNCTION_M = 0.15
 """Where turns cost, a junction's coordinates in six decimals must not lie round its corner."""
-ABOUT_AS_NEAR_M, UNJOINED_REACH_M, CLIPPED_REACH_M = 250, 1000, 25_000
+ABOUT_AS_NEAR_M, UNJOINED_REACH_M, CLIPPED_REACH_M = 250, 1500, 25_000
 """A point moves this much further to leave a small component. On a map extract the second holds,
 or the third for a road that the extract's edge has left with only a way in or only a way out."""
 PREFER_STREET_M = 50

@@ -28,7 +28,7 @@ SIGHT_M = 15
 FREE_DEGREES, TURN_DEGREES, HAIRPIN_DEGREES = 20, 40, 140
 """An angle takes time from the first of these, counts as a turn from the second, and between two
 one-way roads is a U-turn from the third."""
-_ACROSS_FACTORS, _U_TURN_FACTORS = np.array([0, 1, 2, 3]), np.array([1, 1, 2, 4])
+_ACROSS_FACTORS, _U_TURN_FACTORS = np.array([0, 1, 1.25, 1.5]), np.array([1, 1, 1.5, 3])
 """These are by the busier of two roads: below a street, a street, a main road, a trunk road."""
 
 
