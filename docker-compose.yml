@@ -1,10 +1,9 @@
-# Put POSTGRES_PASSWORD in a file named .env, then run `docker compose up`. See docs/operations.md.
-# For two replicas behind nginx, run `docker compose --profile replicas up nginx`. See docs/operations.md.
+# Run `docker compose up`. For two replicas behind nginx, run
+# `docker compose --profile replicas up nginx`. See docs/operations.md.
 
 x-environment: &environment
   MANYWAYS_DATABASE_URL: postgresql://manyways@postgres/manyways
-  # Outside the URL, a password needs no escaping.
-  PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+  PGPASSFILE: /run/password/pgpass
   MANYWAYS_ADMIN_TOKEN: ${MANYWAYS_ADMIN_TOKEN:-}
   MANYWAYS_READ_KEYS: ${MANYWAYS_READ_KEYS:-}
   MANYWAYS_MAX_REQUESTS_PER_MINUTE: ${MANYWAYS_MAX_REQUESTS_PER_MINUTE:-}
@@ -33,6 +32,8 @@ x-replica: &replica
     MANYWAYS_TRUSTED_PROXIES: 10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
     # All workers together have to stay within PostgreSQL's max_connections.
     MANYWAYS_WORKERS: 2
+  volumes:
+    - password:/run/password:ro
 
 services:
   manyways:
@@ -43,6 +44,7 @@ services:
       - "127.0.0.1:8000:8000"
     volumes:
       - manyways:/var/lib/manyways
+      - password:/run/password:ro
 
   replica-1: *replica
   replica-2: *replica
@@ -61,14 +63,29 @@ services:
         condition: service_healthy
     restart: unless-stopped
 
+  # There is no default password. This makes one at the first start, unless .env has one.
+  password:
+    image: postgres:18
+    entrypoint: [sh, /make-password.sh, /run/password, "10001"]
+    environment:
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-}
+    network_mode: none
+    volumes:
+      - ./deploy/make-password.sh:/make-password.sh:ro
+      - password:/run/password
+
   postgres:
     image: postgres:18
     command: [postgres, -c, max_connections=400, -c, log_min_error_statement=panic]
     environment:
       POSTGRES_USER: manyways
-      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+      POSTGRES_PASSWORD_FILE: /run/password/password
+    depends_on:
+      password:
+        condition: service_completed_successfully
     volumes:
       - postgres:/var/lib/postgresql
+      - password:/run/password:ro
     healthcheck:
       # Over TCP, since the server that sets up a new volume answers on its socket alone.
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, manyways]
@@ -78,4 +95,5 @@ services:
 
 volumes:
   manyways:
+  password:
   postgres:

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import orjson
+import psutil
 
 _MODULE = ("-m", "manyways.cli")
 MANYWAYS = (sys.executable, *_MODULE)
@@ -67,6 +68,15 @@ class Server:
     pid: int
     port: int
     start_s: float
+
+    def processes(self) -> list[psutil.Process]:
+        """Return the master, and then the workers."""
+        master = psutil.Process(self.pid)
+        return [master, *master.children()]
+
+    def cpu_s(self) -> float:
+        """Return the processor time that they have taken."""
+        return sum(sum(process.cpu_times()[:2]) for process in self.processes())
 
     @contextmanager
     def client(self) -> Iterator[Client]:

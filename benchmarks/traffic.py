@@ -1,5 +1,9 @@
 """What the runs with faults share: requests that may fail, and nginx as the project sets it up."""
 
+import grp
+import os
+import pwd
+import re
 import subprocess
 import tempfile
 import time
@@ -17,7 +21,7 @@ from benchmarks.service import TOKEN, free_port
 NGINX = which("nginx") or which("nginx", path="/usr/sbin")
 NO_ANSWER = 0
 
-_SITE = Path(__file__).parent.parent / "deploy/nginx.conf"
+SITE = Path(__file__).parent.parent / "deploy/nginx.conf"
 _BUFFERS = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 
 
@@ -53,19 +57,27 @@ class Caller:
         return Reply(status, orjson.loads(answer) if answer.startswith(b"{") else {}, seconds)
 
 
+def site_for(replica_ports: Sequence[int]) -> str:
+    """Return `deploy/nginx.conf` for replicas on loopback, which need no DNS."""
+    site = re.sub(r"(?m)^resolver .*", "", SITE.read_text())
+    for number, port in enumerate(replica_ports, start=1):
+        site = site.replace(f"replica-{number}:8000 resolve", f"127.0.0.1:{port}")
+    return site
+
+
 @contextmanager
-def nginx(replica_ports: Sequence[int], log: Path) -> Iterator[int]:
-    """Run `deploy/nginx.conf` with only its addresses changed, and give the port."""
+def nginx(site: str, log: Path) -> Iterator[int]:
+    """Run a version of `deploy/nginx.conf` on a free port of loopback, and give the port."""
     port = free_port()
-    site = _SITE.read_text().replace("listen 8080", f"listen 127.0.0.1:{port}")
-    site = site.replace("/dev/stdout", str(log))
-    for number, replica in enumerate(replica_ports, start=1):
-        site = site.replace(f"replica-{number}:8000", f"127.0.0.1:{replica}")
+    site = site.replace("listen 8080", f"listen 127.0.0.1:{port}").replace("/dev/stdout", str(log))
     buffers = "".join(f"{name}_temp_path {name};" for name in _BUFFERS)
+    nobody = grp.getgrgid(pwd.getpwnam("nobody").pw_gid).gr_name  # Builds differ in their default.
+    user = f"user nobody {nobody};" if os.getuid() == 0 else ""
     with tempfile.TemporaryDirectory(prefix="manyways-nginx-") as folder, log.open("a") as errors:
         Path(folder).chmod(0o755)  # Under root, its workers are another user.
         Path(folder, "nginx.conf").write_text(
-            f"daemon off; pid nginx.pid; events {{}} http {{ access_log off; {buffers}\n{site} }}"
+            f"{user} daemon off; pid nginx.pid; events {{}} "
+            f"http {{ access_log off; {buffers}\n{site} }}"
         )
         command = [str(NGINX), "-p", folder, "-c", "nginx.conf", "-e", "stderr"]
         with subprocess.Popen(command, stderr=errors) as process:

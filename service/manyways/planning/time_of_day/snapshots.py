@@ -6,6 +6,7 @@ exact, whether the periods raise costs or lower them, and searches know nothing 
 
 import threading
 import weakref
+from contextlib import nullcontext
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from manyways.kernels.arrays import Flags
 from manyways.network.periods import LocalTime
 from manyways.network.revision import changed_arcs, revised
 from manyways.planning.time_of_day.index import InForce, PeriodIndex
+from manyways.search.budget import supervisor
 
 if TYPE_CHECKING:
     from manyways.planning.snapshot import Snapshot
@@ -49,7 +51,7 @@ class SnapshotsByTime:
         """Return the snapshot of a moment."""
         in_force = self.index.in_force(moment)
         if (snapshot := self._find(in_force.flags)) is None:
-            with self._making:
+            with supervisor.get().off_the_clock() if is_now else nullcontext(), self._making:
                 snapshot = self._find(in_force.flags) or self._make(in_force.flags)
         if is_now:
             self.present = in_force, weakref.ref(snapshot)

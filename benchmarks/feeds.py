@@ -1,0 +1,73 @@
+"""Feeds of 50,000 speeds on Porto by car: how soon one shows, what it writes, and a restart after.
+
+The feeds follow each other without a pause, so `--feeds 1440` stands for a day of one a minute.
+A restart is measured up to its first route, before the first feed and after the last.
+"""
+
+import argparse
+import time
+from pathlib import Path
+from statistics import median
+
+import psutil
+
+from benchmarks.common import extract, print_table
+from benchmarks.service import Installation, installation
+from benchmarks.speed_feeds import CSV, Feeds, database_mb, figure, speeds_path, store_of
+from benchmarks.traffic import Caller
+
+ROUTES = "/v1/networks/porto/routes"
+TRIP = {"from": {"lat": 41.1496, "lon": -8.6109}, "to": {"lat": 41.1780, "lon": -8.5980}}
+LASTS_S = 20
+_WAL = "pg_current_wal_insert_lsn() - '0/0'"
+
+
+def peak_mb(process: psutil.Process) -> float:
+    """Return the most memory that a process has had."""
+    status = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+
+
+def restart(installed: Installation) -> tuple[float, float, float]:
+    """Return the seconds, the processor seconds and the peak megabytes of a start."""
+    with installed.serving("--workers", 1) as server:
+        reply = Caller(server.port).send("POST", ROUTES, TRIP)
+        assert reply.status == 200
+        return server.start_s + reply.seconds, server.cpu_s(), max(map(peak_mb, server.processes()))
+
+
+def main() -> None:
+    """Print the figures."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--feeds", type=int, default=30)
+    count = parser.parse_args().feeds
+    with installation() as installed, store_of(installed) as store:
+        installed.run("import", "porto", extract("porto"), "--profile", "car")
+        feeds, measured = Feeds(store.snapshot("porto").network), []
+        restart(installed)  # The first may have kernels to compile.
+        starts = [("Before any feed", *restart(installed), database_mb(store))]
+        with installed.serving("--workers", 1) as server:
+            caller = Caller(server.port)
+            before = caller.send("POST", ROUTES, TRIP).document["routes"]
+            for _ in range(count):
+                feed, wal, cpu = feeds.next(), figure(store, _WAL), server.cpu_s()
+                started = time.perf_counter()
+                receipt = caller.send("POST", speeds_path("porto", LASTS_S), feed, CSV).document
+                answer = caller.send("POST", ROUTES, TRIP).document
+                seconds = time.perf_counter() - started
+                assert answer["version"] >= receipt["version"]
+                assert answer["routes"] != before
+                before, wal_mb = answer["routes"], (figure(store, _WAL) - wal) / 2**20
+                measured.append((receipt["changed"], seconds, server.cpu_s() - cpu, wal_mb))
+            caller.send("POST", speeds_path("porto", 3600), feeds.next(), CSV)
+        starts.append((f"After {count:,} feeds", *restart(installed), database_mb(store)))
+    columns = list(zip(*measured, strict=True))
+    header = ["", "Arcs", "Until a route shows it, s", "The service's CPU, s", "WAL, MB"]
+    print_table(
+        "One feed", header, [("Median", *map(median, columns)), ("Most", *map(max, columns))]
+    )
+    print_table("Restarts", ["", "s", "CPU s", "Peak MB", "Database, MB"], starts)
+
+
+if __name__ == "__main__":
+    main()
