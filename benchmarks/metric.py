@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.common import PLACES, Comparison, city, print_comparisons, random_trips
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import Criterion
+from manyways.network.vehicle import Vehicle
 from manyways.planning.metrics import USES_BEFORE_CUSTOMIZING
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
@@ -53,8 +54,10 @@ def variants(snapshot: Snapshot, count: int) -> Iterator[tuple[ParetoQuery, _Var
                 "an avoided arc off the route": Avoid(arcs=[network.arcs.ids[elsewhere]]),
                 "an avoided arc on the route": Avoid(arcs=[network.arcs.ids[middle]]),
                 "a polygon on the route": Avoid(polygons=[polygon]),
+                "avoiding tunnels": Avoid(features=["tunnel"]),
             }
             restricted = {name: replace(query, avoid=avoid) for name, avoid in avoids.items()}
+            restricted["a lorry"] = replace(query, vehicle=Vehicle(height_m=4, weight_t=18))
             idle = replace(query, limits={"grade": Limit(max=99)})
             yield query, restricted | {"a limit that rules out nothing": idle}
 

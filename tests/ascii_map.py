@@ -24,9 +24,15 @@ from manyways.planning.snapshot import Snapshot
 
 
 class AsciiMap:
-    """`restrictions` are `(from, via, to, tags)`. `via` is a node, or ways apart by spaces."""
+    """`restrictions` are `(from, via, to, tags)`. `via` is a node, or ways apart by spaces.
 
-    def __init__(self, drawing, ways, nodes=None, restrictions=(), cell_m=20, corner=(10.0, 0.5)):
+    `areas` are multipolygons, as `(ways, tags)`.
+    """
+
+    def __init__(
+        self, drawing, ways, nodes=None, restrictions=(), cell_m=20, corner=(10.0, 0.5), areas=()
+    ):
+        self.areas = areas
         self.ways, self.nodes, self.restrictions = ways, nodes or {}, restrictions
         west, north = corner
         down = math.degrees(cell_m / EARTH_RADIUS_M)
@@ -60,6 +66,10 @@ class AsciiMap:
                 for name in names.split()
             )
             tags = _tags_xml({"type": "restriction"} | tags_of(tags))
+            lines.append(f'<relation id="{number}">{body}{tags}</relation>')
+        for number, (names, tags) in enumerate(self.areas, start=500):
+            body = "".join(self._member_xml(name, "") for name in names.split())
+            tags = _tags_xml({"type": "multipolygon"} | tags_of(tags))
             lines.append(f'<relation id="{number}">{body}{tags}</relation>')
         return "\n".join([*lines, "</osm>\n"])
 

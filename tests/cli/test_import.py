@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from manyways.demo import DEMO_FILE
+from tests.ascii_map import AsciiMap
 from tests.formats.osm.test_download import servers  # noqa: F401
 
 
@@ -21,6 +22,21 @@ def test_a_map_is_imported_with_progress_and_a_report(manyways, store):
 def test_an_area_is_downloaded(manyways, store, area):
     assert manyways(f"import town {area} --profile bike").exit_code == 0
     assert store.snapshot("town").network.profile == "bike"
+
+
+def test_a_printed_profile_is_imported_and_a_refresh_asks_for_it_again(manyways, store):
+    AsciiMap("a-b", {"ab": "highway=service, maxheight=2"}).write(Path("map.osm"))
+    Path("van.toml").write_text(manyways("profile car").stdout.replace("1.8", "1.9"))
+    assert manyways("import town map.osm --profile van.toml").exit_code == 0
+    assert store.snapshot("town").network.vehicle.height_m == 1.9
+    assert manyways("route town 97 98 --avoid ferry,toll").exit_code == 0
+    assert manyways("route town 97 98 --vehicle height_m=2.1").exit_code == 1
+    assert "made with van.toml" in manyways("import town map.osm --refresh").stderr
+
+    manyways("import chair map.osm --profile wheelchair")
+    manyways("import chair map.osm --refresh")
+    chair = store.snapshot("chair")
+    assert (chair.version, chair.network.profile_name) == (2, "wheelchair")
 
 
 def test_a_network_is_replaced_only_when_asked(manyways, store):

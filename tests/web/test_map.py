@@ -182,6 +182,25 @@ def test_three_criteria_get_the_convex_front(page, visit):
     assert answer["stats"]["algorithm"] == "convex"
 
 
+def test_the_vehicle_and_what_to_avoid_reach_the_request_and_the_url(page, visit):
+    bridge = ARCS[0] | {"attributes": {"toll": "yes", "max_weight_t": 3}}
+    visit("mode=alternatives&from_id=a&to_id=c", TOWN | {"arcs": [bridge, *ARCS[1:]]})
+    page.get_by_text("Vehicle and avoid").click()
+    with asking(page, "/routes/alternatives") as answer:
+        page.get_by_label("Avoid tolls").click()
+    assert [route["arcs"] for route in answer["routes"]] == [["up", "down"]]
+    with asking(page, "/routes/alternatives") as answer:
+        page.get_by_label("Avoid tolls").click()
+    assert answer["routes"][0]["arcs"] == ["toll"]
+    with asking(page, "/routes/alternatives"):
+        page.locator("[name=weight_t]").fill("7.5")
+        page.locator("[name=weight_t]").blur()
+    with asking(page, "/routes/alternatives") as answer:
+        page.reload()
+    assert (answer["sent"]["vehicle"], address(page)["weight_t"]) == ({"weight_t": 7.5}, ["7.5"])
+    assert [route["arcs"] for route in answer["routes"]] == [["up", "down"]]
+
+
 def test_the_fallback_shows_the_gap_and_the_broken_limit(page, visit):
     visit("", TOWN)
     page.get_by_text("Limits").click()

@@ -13,7 +13,7 @@ from manyways.formats.common.report import Imported, Report
 from manyways.formats.common.timezones import with_timezone
 from manyways.formats.layers.adding import with_layers
 from manyways.formats.layers.sources import layer_sources
-from manyways.formats.osm import PROFILES
+from manyways.formats.osm.profiles import PROFILES, profile_of
 from manyways.formats.read import read_network
 from manyways.settings import Settings
 from manyways.storage.store import SavedNetwork, Store
@@ -116,7 +116,7 @@ def command(
             else:
                 from manyways.formats.osm.download import download_osm  # Loads osmnx, slowly.
 
-                profile = options.profile or (like and like.profile) or "car"
+                profile = options.profile or (like and profile_of(like)) or "car"
                 imported = download_osm(
                     place=place, bbox=bbox, profile=profile, elevation=elevation, progress=progress
                 )

@@ -15,6 +15,7 @@ from manyways.formats.detect import FileKind, holds_gtfs, kind_of, main_files
 from manyways.formats.json.reader import load_json, read_document
 from manyways.formats.layers.adding import with_layers
 from manyways.formats.layers.sources import layer_sources
+from manyways.formats.osm.profiles import profile_of
 from manyways.network.model import Network
 
 _DEFAULTS = ReadOptions()
@@ -59,7 +60,7 @@ def read_network(
         sources = [path for path in sources if path != street_map]
         kind = _common_kind(sources, kinds)
         if like and kind is FileKind.OSM and options.profile is None:
-            options = replace(options, profile=like.profile)
+            options = replace(options, profile=profile_of(like))
         if kind is FileKind.GTFS:
             from manyways.formats.gtfs.importing import read_gtfs
 

@@ -20,6 +20,9 @@ FEATURES = ("ferry", "toll", "motorway", "tunnel", "ford", "stairs", "unpaved", 
 """What a request may avoid."""
 LIMITS = tuple(f"max_{size}" for size in SIZES)
 """The attributes that limit each size of a vehicle."""
+Chosen = slice | list[int]
+ALL = slice(None)
+"""A function marks all arcs, or only those at the chosen positions."""
 _FLAGS = (*FEATURES, "no_walking")
 _NOT_SO = (None, False, "", "no", "false")
 _NO_VEHICLE = Vehicle()
@@ -41,10 +44,10 @@ class _Traits(NamedTuple):
 _traits: WeakKeyDictionary[Texts, _Traits] = WeakKeyDictionary()
 
 
-def with_feature(network: Network, *names: str) -> Flags:
+def with_feature(network: Network, *names: str, arcs: Chosen = ALL) -> Flags:
     """Mark the arcs that have any of these features. `no_walking` is one, besides `FEATURES`."""
     flags = _traits_of(network).flags[:, [_FLAGS.index(name) for name in names]]
-    return np.asarray(flags.any(axis=1)[network.arcs.attributes.codes])
+    return np.asarray(flags.any(axis=1)[network.arcs.attributes.codes[arcs]])
 
 
 def features_found(network: Network) -> list[str]:
@@ -69,19 +72,21 @@ def limits_exceeded(network: Network, vehicle: Vehicle | None) -> tuple[float, .
     )
 
 
-def too_tight(network: Network, exceeded: tuple[float, ...] | None = None) -> Flags:
+def too_tight(
+    network: Network, exceeded: tuple[float, ...] | None = None, *, arcs: Chosen = ALL
+) -> Flags:
     """Mark the arcs whose limits are `exceeded`; by default, by the network's own vehicle."""
     if exceeded is None:
         if network.vehicle is None:
-            return np.zeros(len(network.arcs), np.bool_)
+            return np.zeros_like(network.arcs.removed[arcs])
         exceeded = limits_exceeded(network, network.vehicle)
     by_text = (_traits_of(network).limits <= exceeded).any(axis=1)
-    return np.asarray(by_text[network.arcs.attributes.codes])
+    return np.asarray(by_text[network.arcs.attributes.codes[arcs]])
 
 
-def unusable_arcs(network: Network, exceeded: tuple[float, ...] | None = None) -> Flags:
+def unusable_arcs(network: Network) -> Flags:
     """Mark the arcs that are closed, removed or `too_tight`."""
-    return network.arcs.closed | network.arcs.removed | too_tight(network, exceeded)
+    return network.arcs.closed | network.arcs.removed | too_tight(network)
 
 
 def _traits_of(network: Network) -> _Traits:

@@ -168,6 +168,8 @@ class Network:
     timetable: Timetable | None = None
     profile: str | None = None
     """A network that was made from OpenStreetMap is for `car`, `bike` or `foot`."""
+    profile_name: str | None = None
+    """The name of the profile that it was made with, if that is none of those three."""
     attribution: str | None = None
     """The credit that must be shown with the data."""
     vehicle: Vehicle | None = None

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.kernels.arrays import Flags
 from manyways.network import access
@@ -32,10 +34,14 @@ class ArcFilter(NamedTuple):
 
     def unusable(self, network: Network) -> Flags:
         """Mark the stored arcs that are closed, removed or ruled out."""
-        return (
-            access.unusable_arcs(network, self.exceeded)
-            | access.with_feature(network, *self.features)
-            | network.arcs.units[:, list(self.columns)].any(axis=1)
+        return network.arcs.closed | network.arcs.removed | self.rules_out(network)
+
+    def rules_out(self, network: Network, arcs: access.Chosen = access.ALL) -> Flags:
+        """Mark which of the stored `arcs` the filter itself rules out."""
+        return np.asarray(
+            access.too_tight(network, self.exceeded, arcs=arcs)
+            | access.with_feature(network, *self.features, arcs=arcs)
+            | network.arcs.units[arcs][:, list(self.columns)].any(axis=1)
         )
 
 

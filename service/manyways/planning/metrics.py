@@ -15,8 +15,10 @@ from functools import lru_cache
 import numpy as np
 
 from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
+from manyways.network.access import unusable_arcs
 from manyways.network.model import Network
 from manyways.planning.arc_filter import ArcFilter
+from manyways.search.budget import supervisor
 from manyways.search.problem import Metric
 
 MAX_CACHED_BYTES = 64 << 20
@@ -71,7 +73,7 @@ class MetricCache:
         self._plain = _CachedMetric(plain, FlagPool(plain.graph.blocked), nbytes=0)
         self._highest_cost: dict[int, int] = {}
         self._cached: dict[tuple[_Limits, ArcFilter | None], _CachedMetric] = {}
-        self._stored_arc = stored_arc
+        self._network, self._stored_arc = network, stored_arc
         self._lock = threading.Lock()
 
         @lru_cache(_MAX_CACHED_FILTERS)
@@ -109,7 +111,8 @@ class MetricCache:
             self._cached[key] = entry
             entry.uses += 1
             if entry.uses == (USES_BEFORE_CUSTOMIZING if entry.metric.hierarchy else 1):
-                self._customize(entry)
+                with supervisor.get().off_the_clock():
+                    self._customize(entry)
             while len(self._cached) > _MAX_CACHED_METRICS or (
                 len(self._cached) > 1
                 and sum(each.nbytes for each in self._cached.values()) > MAX_CACHED_BYTES
@@ -122,7 +125,9 @@ class MetricCache:
         if arc_filter is None:
             blocked = graph.blocked.copy()
         else:
-            blocked = self.unusable(arc_filter).with_set(NO_INDICES)[self._stored_arc]
+            unusable = self.unusable(arc_filter).with_set(NO_INDICES)
+            differs = unusable != unusable_arcs(self._network)
+            blocked = np.where(differs[self._stored_arc], unusable[self._stored_arc], graph.blocked)
             # The plain hierarchy's bounds do not hold once an arc that it blocks is open.
             hierarchy = None if arc_filter.opens_arcs else hierarchy
         for column, limit in limits:

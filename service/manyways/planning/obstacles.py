@@ -5,7 +5,7 @@ No route passes along such an arc, but one may begin or end on a stretch of it t
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -82,9 +82,8 @@ class Obstacles:
         if arcs.removed[arc] or arcs.ids[arc] in map(str, self.avoid.arcs):
             return True
         if self.arc_filter is None:
-            return bool(too_tight(self.network)[arc])
-        all_open = replace(self.network, arcs=replace(arcs, closed=arcs.removed))
-        return bool(self.arc_filter.unusable(all_open)[arc])
+            return bool(too_tight(self.network, arcs=[arc])[0])
+        return bool(self.arc_filter.rules_out(self.network, [arc])[0])
 
     def _closed_parts(self, arc: int, along: Floats) -> Iterator[tuple[float, float]]:
         arcs = self.network.arcs

@@ -41,6 +41,7 @@ def write_load(
         extras={
             "vehicle": network.vehicle and asdict(network.vehicle),
             "features": network.features,
+            "profile_name": network.profile_name,
             "timezone": network.timezone,
             "driving_side": network.driving_side,
             "turn_costs": network.turn_costs and asdict(network.turn_costs),
@@ -76,6 +77,7 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         profile=header.profile,
         attribution=header.attribution,
         vehicle=Vehicle(**sizes) if (sizes := header.extras.get("vehicle")) else None,
+        profile_name=header.extras.get("profile_name"),
         features=tuple(header.extras.get("features", ())),
         driving_side=header.extras.get("driving_side"),
         turn_costs=TurnCosts(**costs) if (costs := header.extras.get("turn_costs")) else None,

@@ -3,6 +3,7 @@
 import { button, find, html, refill } from "./dom.js";
 import { hasTimetable, algorithmsFor, deciding, detourCriterion } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
+import { VehicleControls } from "./vehicle.js";
 
 const MAX_CRITERIA = 6;
 const LONGEST_DETOUR = 100;
@@ -20,10 +21,12 @@ export class Controls {
   #slide;
   #network;
   #query;
+  #vehicle;
 
   /** `change` is called with the parts of the query that the user changed; `slide` for a slider. */
   constructor(change, slide) {
     [this.#change, this.#slide] = [change, slide];
+    this.#vehicle = new VehicleControls(change);
     find("#detour input").oninput = ({ target: { valueAsNumber: percent } }) =>
       slide({ detour: percent > LONGEST_DETOUR ? null : percent });
     find("#trip").onsubmit = (event) => event.preventDefault();
@@ -36,6 +39,7 @@ export class Controls {
   show(query, network) {
     if (network !== this.#network) this.#open(query, network);
     this.#query = query;
+    this.#vehicle.show(query, network);
     find("#trip").elements.mode.value = query.mode;
     showUnlessTyping(find("#departure input"), query.departAt.slice(0, 16));
     refill(

@@ -5,6 +5,7 @@
 import { ask, networkPath } from "./api.js";
 import { setup } from "./dom.js";
 import { higherIsBetter } from "./units.js";
+import { readVehicle, vehicleFields, writeVehicle } from "./vehicle.js";
 
 const ENDPOINTS = {
   ranked: "routes",
@@ -55,6 +56,7 @@ export function readQuery(parameters, network) {
     criteria: named.size ? [...named] : usualCriteria(network),
     weights: numbers("weight"),
     limits: numbers("limit"),
+    ...readVehicle(parameters, network),
     detour: Number.isFinite(detour) && detour >= 0 && detourCriterion(network) ? detour : null,
     departAt: parameters.get("depart_at") ?? "",
   };
@@ -70,6 +72,7 @@ export function writeQuery(query, network) {
   for (const name of query.criteria) parameters.append("by", name);
   for (const [name, weight] of query.weights) parameters.set(`weight.${name}`, weight);
   for (const [name, limit] of query.limits) parameters.set(`limit.${name}`, limit);
+  writeVehicle(query, parameters);
   if (query.detour !== null) parameters.set("detour", query.detour);
   if (query.algorithm !== "auto") parameters.set("algorithm", query.algorithm);
   if (query.departAt) parameters.set("depart_at", query.departAt);
@@ -88,7 +91,7 @@ export const isConvex = (query) =>
   query.criteria.length >= CONVEX_FROM_CRITERIA && query.algorithm === "auto";
 
 export function requestOf(query, network) {
-  const body = { from: query.from, to: query.to };
+  const body = { from: query.from, to: query.to, ...vehicleFields(query) };
   const count = ROUTES_SHOWN[query.mode];
   if (query.mode === "ranked") {
     const weights = query.criteria.map((name) => [name, query.weights.get(name) ?? 0]);

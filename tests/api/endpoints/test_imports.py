@@ -8,6 +8,7 @@ import psutil
 from manyways.api.endpoints import imports
 from manyways.storage import jobs
 from tests.api.town import town
+from tests.ascii_map import AsciiMap
 from tests.serving import faults
 from tests.waiting import wait_until
 
@@ -36,6 +37,21 @@ def job_processes():
             return False
 
     return list(filter(is_job, psutil.Process().children()))
+
+
+def test_an_upload_may_carry_a_profile_but_not_name_a_path(admin, settings, tmp_path):
+    street = ("map.osm", AsciiMap("a-b", {"ab": "highway=service"}).xml().encode())
+    toml = b'extends = "bike"\n[criteria.sun]\notherwise = 1\n'
+    (tmp_path / "mine.toml").write_bytes(toml)
+    assert upload(admin, street, profile=str(tmp_path / "mine.toml")).status_code == 422
+    wrong = upload(admin, street, profile=(io.BytesIO(toml + b"unit = 3"), "mine.toml"))
+    assert wrong.status_code == 422
+    assert wrong.json["detail"].startswith("mine.toml, line 4, criteria.sun.unit")
+
+    job = finished(admin, upload(admin, street, profile=(io.BytesIO(toml), "mine.toml")), settings)
+    network = admin.get("/v1/networks/town").json
+    assert (job["error"], network["profile"]) == (None, "bike")
+    assert "sun" in [criterion["name"] for criterion in network["criteria"]]
 
 
 def test_files_and_options_replace_a_network(admin, store, settings):

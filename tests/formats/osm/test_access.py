@@ -65,6 +65,23 @@ def directions(drawn, profile):
         ("highway=residential, motor_vehicle=destination", "", "<>", "<>"),
         ("highway=residential, access=private", "", "", ""),
         ("highway=residential, maxheight=1.5", "", "<>", "<>"),
+        ("highway=residential, access=minibus", "", "", ""),
+        ("highway=residential, access=bicycle;foot", "", "<>", "<>"),
+        ("highway=residential, access=unknown", "<>", "<>", "<>"),
+        ("highway=residential, access:bicycle=no", "<>", "", "<>"),
+        ("highway=residential, access:forward=no", "<", "<", "<"),
+        ("highway=residential, oneway=yes, vehicle:backward=yes", "<>", "<>", "<>"),
+        ("highway=footway, bicycle:forward=yes", "", ">", "<>"),
+        ("highway=cycleway, motor_vehicle=designated", "<>", "<>", "<>"),
+        ("highway=path, motorcar:backward=yes", "<", "<>", "<>"),
+        ("highway=steps, conveying=backward", "", "", "<"),
+        ("highway=residential, maxheight:physical=1.5", "", "<>", "<>"),
+        ("highway=residential, maxwidth=3, maxwidth:physical=5'", "", "<>", "<>"),
+        ("highway=residential, maxweight=1", "", "<>", "<>"),
+        ("highway=residential, maxweight:backward=900 kg", ">", "<>", "<>"),
+        ("highway=residential, maxweight=3.5, maxlength=6", "<>", "<>", "<>"),
+        ("route=shuttle_train", "<>", "", ""),
+        ("route=shuttle_train, motorcar=no, bicycle=yes", "", "<>", ""),
         ("route=ferry", "", "<>", "<>"),
         ("route=ferry, motor_vehicle=yes, bicycle=no", "<>", "", "<>"),
         ("route=ferry, ferry=primary", "<>", "<>", "<>"),
@@ -87,6 +104,12 @@ def test_who_may_take_a_way(tags, car, bike, foot):
         ("barrier=gate, locked=yes", ""),
         ("barrier=stile", "foot"),
         ("barrier=wall", ""),
+        ("barrier=wall, access=yes", "car bike foot"),
+        ("motor_vehicle=no", "bike foot"),
+        ("access=no, foot=yes", "foot"),
+        ("bicycle=no", "car foot"),
+        ("access=private", ""),
+        ("maxheight:physical=1.5", "bike foot"),
         ("barrier=height_restrictor, maxheight=1.6", "bike foot"),
         ("highway=crossing, bicycle=no", "car bike foot"),
     ],
@@ -94,6 +117,30 @@ def test_who_may_take_a_way(tags, car, bike, foot):
 def test_who_may_pass_a_barrier(node, allowed):
     drawn = block(node=node)
     assert [profile for profile in PROFILES if directions(drawn, profile)] == allowed.split()
+
+
+def test_a_node_may_close_one_direction():
+    drawn = block(node="vehicle:forward=no, foot:backward=private")
+    assert [directions(drawn, profile) for profile in PROFILES] == ["<", "<", ">"]
+
+
+def test_the_tags_of_a_crossing_bind_the_footway_and_not_the_road():
+    ways = {"amb": "highway=residential", "cmd": "highway=footway"}
+    nodes = {"m": "highway=crossing, foot=no"}
+    town = AsciiMap("  c\na-m-b\n  d", ways, nodes=nodes).load("foot")
+    assert (town.path("a", "b"), town.network.arcs.osm_way.tolist()) == ("amb", [1000] * 4)
+
+
+def test_what_is_ignored_is_counted_and_closes_nothing():
+    tags = "highway=residential, maxheight=low, maxspeed=fast, motorcar=maybe, maxaxleload=2"
+    drawn = block(f"{tags}, maxwidth=none", node="barrier=gate, maxheight=low")
+    assert directions(drawn, "car") == "<>"
+    assert drawn.load().report.skipped == {
+        "values of maxheight that cannot be read": 2,
+        "values of maxspeed that cannot be read": 1,
+        "values of motorcar that cannot be read": 1,
+        "maxaxleload tags, which are not applied": 1,
+    }
 
 
 def test_a_barrier_can_be_reached_from_both_sides():

@@ -41,6 +41,12 @@ def test_criteria(profile, names):
         ("car", "highway=motorway, toll=yes, toll:motorcar=no", {"toll": 0}),
         ("car", "route=ferry, motorcar=yes, duration=00:20", {"time": 1200, "fuel": 0}),
         ("bike", "highway=residential", {"time": 200, "stress": 1000, "unpaved": 0}),
+        ("car", "route=shuttle_train", {"time": 72, "fuel": 0}),
+        ("car", "highway=residential, ford=yes", {"time": 240}),
+        ("car", "highway=unclassified, maxspeed=100, lanes=1", {"time": 102.9}),
+        ("car", "highway=unclassified, maxspeed=100, width=2.8", {"time": 102.9}),
+        ("car", "highway=unclassified, maxspeed=100, lanes=1, oneway=yes", {"time": 45}),
+        ("bike", "highway=cycleway, bicycle=dismount", {"time": 900}),
         ("bike", "highway=cycleway", {"stress": 0}),
         ("bike", "highway=primary, maxspeed=70", {"stress": 7500}),
         ("bike", "highway=primary, cycleway:right=lane", {"stress": 2500}),
@@ -76,6 +82,30 @@ def test_limits_and_signals_may_differ_by_direction():
     assert [kilometre(tags, trip=trip)["time"] for trip in ("ab", "ba")] == [90, 180]
     signals = "highway=traffic_signals, traffic_signals:direction=backward"
     assert [kilometre(tags, node=signals, trip=trip)["time"] for trip in ("ab", "ba")] == [90, 184]
+
+
+@pytest.mark.parametrize(
+    ("profile", "node", "toll"),
+    [
+        ("car", "barrier=toll_booth", True),
+        ("car", "highway=toll_gantry", True),
+        ("car", "highway=toll_gantry, direction=backward", False),
+        ("car", "barrier=toll_booth, toll=no, toll:hgv=yes", False),
+        ("bike", "barrier=toll_booth", False),
+    ],
+)
+def test_a_booth_makes_a_toll_road(profile, node, toll):
+    town = AsciiMap("a-m-b", {"amb": "highway=primary"}, nodes={"m": node}).load(profile)
+    arcs = town.network.arcs
+    assert ("toll" in arcs.attributes[arcs.find("1000f0")]) == toll
+    assert town.route("a", "b").costs.get("toll", 0) == (80 if toll else 0)
+
+
+def test_a_ford_on_a_node_marks_only_the_segments_beside_it():
+    drawn = AsciiMap("a-b-m-c-d", {"abmcd": "highway=track"}, nodes={"m": "ford=yes"})
+    arcs = drawn.load("foot").network.arcs
+    fords = [arcs.ids[arc] for arc in range(len(arcs)) if "ford" in arcs.attributes[arc]]
+    assert sorted(fords) == ["1000b1", "1000f1"]
 
 
 def test_the_side_road_gives_way():

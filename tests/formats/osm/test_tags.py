@@ -1,6 +1,6 @@
 import pytest
 
-from manyways.formats.osm.tags import duration_s, limit_kmh, metres
+from manyways.formats.osm.tags import duration_s, limit_kmh, metres, percent, tonnes
 
 
 @pytest.mark.parametrize(
@@ -55,3 +55,7 @@ def test_durations(text, seconds):
 def test_sizes():
     assert [metres(text) for text in ("2", "1,9 m", "default")] == [2, 1.9, None]
     assert metres("6'6\"") == pytest.approx(1.9812)
+    assert [metres(text) for text in ("90 cm", "10 ft", "9" * 400)] == [0.9, 3.048, None]
+    weights = [tonnes(text) for text in ("7.5", "3,5t", "800 kg", "10 st", "3 persons")]
+    assert weights == pytest.approx([7.5, 3.5, 0.8, 9.0718474, None])
+    assert [percent(text) for text in ("-8%", "45°", "up")] == pytest.approx([8, 100, None])

@@ -112,6 +112,7 @@ class NetworkDocumentSchema(Schema):
     profile = fields.String(**describe("`car`, `bike` or `foot`."))
     attribution = fields.String(**describe("The credit to show with the data."))
     vehicle = fields.Nested(VehicleSchema, **describe("That of a request that names none."))
+    profile_name = fields.String(**describe("The profile that made it, if none of those three."))
     arc_features = fields.List(
         fields.String(),
         **describe("Features that every arc states in `attributes` if it has them."),

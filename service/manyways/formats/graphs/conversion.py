@@ -138,6 +138,7 @@ def _without_costs(
         arcs=arcs,
         profile=saved_profile if saved_profile in MODES else None,
         attribution=_text(graph.data.get("attribution")) or (ATTRIBUTION if from_osmnx else None),
+        profile_name=_text(graph.data.get("profile_name")) or None,
         vehicle=_saved(graph, "vehicle", vehicle),
         features=_saved(graph, "arc_features", features) or (),
         timezone=_saved_timezone(graph),

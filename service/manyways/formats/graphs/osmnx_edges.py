@@ -105,12 +105,9 @@ def with_access(graph: PlainGraph, network: Network, profile: Profile) -> Networ
                     joined(orjson.loads(attributes[arc] or "{}"), more)
                 ).decode()
     network = replace(
-        network,
+        profile.applied_to(network),
         locations=replace(network.locations, terminal=blocked),
         arcs=replace(arcs, attributes=CodedTexts.of(attributes)),
-        profile=profile.mode,
-        vehicle=profile.vehicle,
-        features=FEATURES,
     )
     local = with_enclaves(arcs.tail, arcs.head, arcs.local, passable=~too_tight(network))
     return replace(network, arcs=replace(network.arcs, local=local))

@@ -35,7 +35,7 @@ MAX_CRITERIA = 64
 MAX_RULE_ARCS = 200
 HEADER_FIELDS = (
     *("criteria", "timezone", "min_transfer_s", "clock", "calendars", "feed"),
-    *("profile", "attribution", "vehicle", "arc_features"),
+    *("profile", "profile_name", "attribution", "vehicle", "arc_features"),
     *("driving_side", "turn_costs"),
 )
 
@@ -47,6 +47,7 @@ class NetworkHeader:
     criteria: tuple[Criterion, ...] = ()
     timetable: TimetableHeader = TimetableHeader()  # noqa: RUF009
     profile: str | None = None
+    profile_name: str | None = None
     attribution: str | None = None
     vehicle: Vehicle | None = None
     features: tuple[str, ...] = ()
@@ -157,6 +158,7 @@ def assemble(
         arcs=arcs,
         timetable=timetable,
         profile=header.profile,
+        profile_name=header.profile_name,
         attribution=header.attribution,
         vehicle=header.vehicle,
         features=header.features,
@@ -199,6 +201,7 @@ def _header(top: Records) -> NetworkHeader:
             rules=one("feed", FeedRules.from_json, NO_RULES),
         ),
         profile=one("profile", partial(_one_of, Literal["car", "bike", "foot"])),
+        profile_name=one("profile_name", values.text),
         attribution=one("attribution", values.text),
         vehicle=one("vehicle", values.vehicle),
         features=one("arc_features", values.features, ()),

@@ -24,6 +24,7 @@ def header_entry(network: Network) -> Entry:
     header: Entry = {
         "criteria": [_without_none(asdict(criterion)) for criterion in network.criteria],
         "profile": network.profile,
+        "profile_name": network.profile_name,
         "attribution": network.attribution,
         "vehicle": network.vehicle and network.vehicle.sizes(),
         "arc_features": list(network.features) or None,

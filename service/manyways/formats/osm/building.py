@@ -30,7 +30,7 @@ from manyways.formats.osm.topology import Topology, UsableWays, build_topology, 
 from manyways.formats.osm.traffic_exposure import metres_beside
 from manyways.formats.osm.way_properties import LABEL_KEYS, properties_of, signs_of
 from manyways.kernels.arrays import Floats, offsets, ranges
-from manyways.network.access import FEATURES, too_tight
+from manyways.network.access import too_tight
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON
 from manyways.network.heights import with_heights
@@ -94,11 +94,9 @@ def build_network(
         ),
         arcs=arcs,
         turn_rules=turn_rules(extract, profile, streets, pushing, report),
-        profile=profile.mode,
         attribution=ATTRIBUTION,
-        vehicle=profile.vehicle,
-        features=FEATURES,
     )
+    network = profile.applied_to(network)
     tight = too_tight(network)
     local = with_enclaves(*ends_apart_at_barriers(streets), local, passable=~tight)
     network = replace(network, arcs=replace(arcs, local=local))

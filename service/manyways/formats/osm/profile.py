@@ -1,11 +1,13 @@
 """A profile: where one kind of traveller may go, and what it costs them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 
 from manyways.formats.osm.rules import Curve, Rule
+from manyways.network.access import FEATURES
 from manyways.network.criteria import Criterion
+from manyways.network.model import Network
 from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
 
@@ -20,6 +22,7 @@ class Profile:
     """The fields are those of a profile's file, which `docs/profiles.md` describes."""
 
     name: str
+    """The name of a built-in profile, or of a user's file."""
     mode: str
     """`car`, `bike` or `foot`. The network is one for this mode, whatever the profile's name."""
     access_keys: tuple[str, ...]
@@ -63,6 +66,16 @@ class Profile:
     """What arriving at a node adds to some of the sums."""
     beside: Mapping[Criterion, frozenset[str]]
     """These sums also count the metres of a path near roads of these kinds."""
+
+    def applied_to(self, network: Network) -> Network:
+        """Return a network with what it has to remember of the profile that it was made with."""
+        return replace(
+            network,
+            profile=self.mode,
+            profile_name=None if self.name == self.mode else self.name,
+            vehicle=self.vehicle,
+            features=FEATURES,
+        )
 
 
 ProfileChoice = str | PathLike[str] | Profile

@@ -57,7 +57,9 @@ def read_profile(content: bytes, file_name: str, built_in: Mapping[str, str]) ->
     text = content.decode(encoding_of(content, file_name, None, [])).removeprefix("\ufeff")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return _profile(PurePath(file_name).stem, _extended(tomllib.loads(text), built_in))
+        return _profile(
+            f"{PurePath(file_name).stem}.toml", _extended(tomllib.loads(text), built_in)
+        )
     except ProfileError as error:
         where = ", ".join(filter(None, [_line_of(text, error.place), _dotted(error.place)]))
         detail = f"{file_name}, {where}: {error.advice}"

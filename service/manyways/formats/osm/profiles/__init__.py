@@ -1,5 +1,6 @@
 """The built-in profiles, and finding the one that a user names."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats.osm.profile import Profile, ProfileChoice
 from manyways.formats.osm.profile_file import MAX_BYTES, read_profile
+from manyways.network.model import Network
 
 PROFILES = ("car", "bike", "foot", "wheelchair")
 
@@ -35,6 +37,14 @@ def profile_named(profile: ProfileChoice) -> Profile:
         ) from None
 
 
+def profile_of(network: Network) -> str | None:
+    """Return the profile that a network was made with, to read its map again."""
+    if network.profile_name in (None, *PROFILES):
+        return network.profile_name or network.profile
+    detail = f"This network was made with {network.profile_name}. Give that file as the profile."
+    raise InvalidInputError(detail, field="profile")
+
+
 def profile_in(content: bytes, file_name: str) -> Profile:
     """Read the content of a user's file."""
     return read_profile(content, file_name, built_in_texts())
@@ -42,4 +52,4 @@ def profile_in(content: bytes, file_name: str) -> Profile:
 
 @cache
 def _built_in(name: str) -> Profile:
-    return profile_in(built_in_texts()[name].encode(), f"{name}.toml")
+    return replace(profile_in(built_in_texts()[name].encode(), f"{name}.toml"), name=name)
