@@ -1,5 +1,7 @@
 """The best route of a whole trip, for one weighting of its criteria after another."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,15 +14,16 @@ from manyways.planning.front import chain_of, with_direct_legs
 from manyways.planning.ranking.scales import trip_scales
 from manyways.planning.ranking.selection import Scales
 from manyways.planning.resolve import StreetQuery
-from manyways.planning.route import Route
+from manyways.planning.route import Route, RouteLeg
 from manyways.search.budget import Budget
 from manyways.search.convex import Optimum
 from manyways.search.problem import Path
 from manyways.search.result import NO_WORK, Front
-from manyways.search.weighted import WeightedSearch
+from manyways.search.weighted import Ceiling, WeightedSearch
 
 _UNPROVEN = 1e-9
 """The least gap of a search that was cut short, which may have missed a route that ties."""
+_MAX_PENALTY_STEPS = 8
 
 
 class WeightedRoutes:
@@ -45,7 +48,7 @@ class WeightedRoutes:
         self._best: dict[tuple[int, ...], Route] = {}
         """Those that were the best for some weights, by their costs in the criteria."""
         self._extremes: dict[int, Optimum | None] = {}
-        self._has_no_route = not resolved.legs
+        self._has_no_route, self._has_via = not resolved.legs, len(resolved.waypoints) > 2
 
     def found(self) -> Front[Route]:
         """Return each route that was the best for some weights."""
@@ -93,80 +96,150 @@ class WeightedRoutes:
         """
         if self._has_no_route:
             return None
-        weights = np.concatenate([weights, np.zeros(len(self._objectives) - len(weights))])
+        weights = self._padded(weights)
         relaxed = self._best_of_sums(weights, within_limits=False)
         if not relaxed:
             self._has_no_route = True
             return None
-        keeps_limits, gap = self._keeps_limits(relaxed), 0.0
-        if self._has_bottleneck or not keeps_limits:
-            if not keeps_limits:
-                self._best_of_sums(weights, within_limits=True)
-            if not self._search_labels(weights, budget):
-                gap = _UNPROVEN
-            elif not self._known:
-                self._has_no_route = True
+        is_proven, penalties = True, np.zeros(len(weights))
+        if self._has_bottleneck or not self._keeps_limits(relaxed):
+            if not self._keeps_limits(relaxed):
+                self._find_some_within_limits(weights)
+                if self._has_via and self._known:
+                    penalties, relaxed = self._penalise(weights, relaxed, budget)
+            is_proven = self._search_labels(weights, penalties, budget)
         if not self._known:
+            self._has_no_route = is_proven
             return None
-        costs = np.array(list(self._known), np.int64)
-        cost = costs[lightest(costs, weights)]
-        if gap:
+        cost, gap = self._lightest_known(weights), 0.0
+        if not is_proven:
             floor = np.where(self._is_sum, relaxed.costs[0], self._least_bottlenecks)
-            gap = max(gap, float(weights @ (cost - floor)))
+            gap = max(
+                _UNPROVEN, float(weights @ (cost - floor) + penalties @ (self._limits - floor))
+            )
         own = cost[: len(self.columns)]
         self._best.setdefault(tuple(own.tolist()), self._known[tuple(cost.tolist())])
         return Optimum(own, gap)
 
-    def _search_labels(self, weights: Floats, budget: Budget) -> bool:
-        """Find the exact best, and say whether the budget allowed that."""
+    def add_runner_up(self, weights: Floats, budget: Budget) -> None:
+        """Find the best route for some weights, unless its legs would have to share a limit."""
+        if self._has_via and self.resolved.objective_columns([]):
+            relaxed = self._best_of_sums(self._padded(weights), within_limits=False)
+            if not self._keeps_limits(relaxed):
+                return
+        self.best(weights, budget)
+
+    def _padded(self, weights: Floats) -> Floats:
+        """Give no weight to the objectives that only break ties or have a limit."""
+        return np.concatenate([weights, np.zeros(len(self._objectives) - len(weights))])
+
+    def _find_some_within_limits(self, weights: Floats) -> None:
+        """Try for a good route that keeps the limits, or else for any."""
+        self._best_of_sums(weights, within_limits=True)
         for column in () if self._known else self.resolved.objective_columns([]):
             self._best_of_sums(self._alone(column), within_limits=True)
-        costs = np.array(list(self._known), np.int64)
-        rival = costs[lightest(costs, weights)] if self._known else None
-        found = self._trip(
-            lambda search, is_leg: search.best_paths(weights, budget, rival=rival, is_leg=is_leg),
-            weights,
-            self.resolved,
+
+    def _penalise(
+        self, weights: Floats, relaxed: Front[Route], budget: Budget
+    ) -> tuple[Floats, Front[Route]]:
+        """Find extra weights that push the best route to the limits that it breaks, and that route.
+
+        This is Lagrangian relaxation: it follows the convex front to the edge that crosses the
+        limits. Whatever the penalties come to, they give a valid lower bound.
+        """
+        outside, inside = relaxed.costs[0], self._lightest_known(weights)
+        direction = np.where(outside > self._limits, 1 / (self._limits + 1.0), 0)
+        penalties, of_sums = np.zeros(len(weights)), np.where(self._is_sum, weights, 0)
+        for _ in range(_MAX_PENALTY_STEPS):
+            price, saved = of_sums @ (inside - outside), direction @ (outside - inside)
+            if price <= 0 or saved <= 0 or budget.spent:
+                break
+            penalties = direction * price / saved
+            relaxed = self._best_of_sums(weights + penalties, within_limits=False)
+            cost = relaxed.costs[0]
+            if (cost == inside).all() or (cost == outside).all():
+                break
+            outside, inside = (
+                (cost, inside) if direction @ (cost - self._limits) > 0 else (outside, cost)
+            )
+        return penalties, relaxed
+
+    def _search_labels(self, weights: Floats, penalties: Floats, budget: Budget) -> bool:
+        """Find the exact best, and say whether the budget allowed that."""
+        own = Ceiling(weights, np.zeros(len(weights), np.int64), math.inf)
+        if self._known:
+            own = Ceiling(weights, self._lightest_known(weights))
+        as_legs = (
+            self._leg_ceilings(own, penalties) if self._has_via else [None] * len(self._searches)
+        )
+        paths = [
+            search.best_paths(own, budget, as_leg=ceiling)
+            for search, ceiling in zip(self._searches, as_legs, strict=True)
+        ]
+        found = self._joined(
+            self._legs(paths, self.resolved), lambda chain: chain.best_paths(own, budget), weights
         )
         return found.stats.complete
 
-    def _best_of_sums(self, weights: Floats, *, within_limits: bool) -> Front[Route]:
-        return self._trip(
-            lambda search, _: search.best_of_sums(weights, within_limits=within_limits),
-            np.where(self._is_sum, weights, 0),
-            self.resolved if within_limits else self._unlimited,
-        )
-
-    def _trip(
-        self,
-        find: Callable[[WeightedSearch, bool], Front[Path]],
-        weights: Floats,
-        limited: StreetQuery,
-    ) -> Front[Route]:
-        """Search each leg and then their chain. Return the lightest route, and remember it."""
-        resolved, has_via = self.resolved, len(self.resolved.waypoints) > 2
-        fronts = [
-            with_direct_legs(limited, leg, self._objectives, find(search, has_via))
-            for leg, search in zip(resolved.legs, self._searches, strict=True)
+    def _leg_ceilings(self, own: Ceiling, penalties: Floats) -> Sequence[Ceiling | None]:
+        """Return what each leg may weigh with penalties, if the other legs weigh their least."""
+        weights, legs = own.weights + penalties, self.resolved.legs
+        of_sums, stage = np.where(self._is_sum, weights, 0), {0: 0}
+        paths = [search.best_of_sums(of_sums, within_limits=False) for search in self._searches]
+        by_stage = defaultdict[int, list[Integers]](list)
+        for leg, front in zip(legs, self._legs(paths, self._unlimited), strict=True):
+            stage[leg.end] = stage[leg.start] + 1
+            by_stage[stage[leg.start]].append(front.costs * self._is_sum)
+            self.stats += front.stats
+        least = [
+            costs[lightest(costs, of_sums)] for costs in map(np.concatenate, by_stage.values())
         ]
+        slack = own.slack + float(penalties @ (self._limits - own.cost))
+        return [
+            Ceiling(weights, own.cost - sum(least) + least[stage[leg.start]], slack) for leg in legs
+        ]
+
+    def _best_of_sums(self, weights: Floats, *, within_limits: bool) -> Front[Route]:
+        def find(search: WeightedSearch) -> Front[Path]:
+            return search.best_of_sums(weights, within_limits=within_limits)
+
+        limited = self.resolved if within_limits else self._unlimited
+        legs = self._legs(list(map(find, self._searches)), limited)
+        return self._joined(legs, find, np.where(self._is_sum, weights, 0))
+
+    def _legs(self, paths: Sequence[Front[Path]], limited: StreetQuery) -> list[Front[RouteLeg]]:
+        pairs = zip(self.resolved.legs, paths, strict=True)
+        return [with_direct_legs(limited, leg, self._objectives, front) for leg, front in pairs]
+
+    def _joined(
+        self,
+        legs: list[Front[RouteLeg]],
+        find: Callable[[WeightedSearch], Front[Path]],
+        weights: Floats,
+    ) -> Front[Route]:
+        """Return the lightest route that `find` makes of the legs' fronts, and remember it."""
         with Workspace() as space:
-            if has_via:
-                problem, legs_along = chain_of(resolved, self._objectives, fronts)
-                joined = find(WeightedSearch(problem, space), False)
-                stats = sum((front.stats for front in fronts), joined.stats)
+            if self._has_via:
+                problem, legs_along = chain_of(self.resolved, self._objectives, legs)
+                joined = find(WeightedSearch(problem, space))
+                stats = sum((front.stats for front in legs), joined.stats)
                 trips = replace(joined.map(legs_along), stats=stats)
             else:
-                trips = fronts[0].map(lambda leg: [leg])
+                trips = legs[0].map(lambda leg: [leg])
             self.stats += trips.stats
             if not trips:
                 return Front.of(trips.costs, [], trips.stats)
             row = lightest(trips.costs, weights)
             key = tuple(trips.costs[row].tolist())
-            route = self._known.get(key) or resolved.route(trips[row])
+            route = self._known.get(key) or self.resolved.route(trips[row])
         found = Front.of(trips.costs[row : row + 1], [route], trips.stats)
         if self._keeps_limits(found):
             self._known[key] = route
         return found
+
+    def _lightest_known(self, weights: Floats) -> Integers:
+        costs = np.array(list(self._known), np.int64)
+        return np.asarray(costs[lightest(costs, weights)])
 
     def _keeps_limits(self, found: Front[Route]) -> bool:
         return bool((found.costs[0] <= self._limits).all())

@@ -38,6 +38,14 @@ _KEY, _COSTS = ESTIMATE, ESTIMATE + 1
 _ROUNDING = 1e-12
 
 
+class Ceiling(NamedTuple):
+    """Under these `weights`, a useful path weighs at most `slack` more than `cost`."""
+
+    weights: Floats
+    cost: Integers
+    slack: float = 0
+
+
 class _Goal(NamedTuple):
     """What one search looks for. The sums come before the bottlenecks among its objectives."""
 
@@ -48,6 +56,8 @@ class _Goal(NamedTuple):
     only_best: bool
     cut_off: Floats
     """An array of one number: the most that a path may weigh above the ideal."""
+    other_weights: Floats
+    other_cut_off: float
     compared: Integers
     """Room for the key and the resources of one label."""
 
@@ -78,42 +88,45 @@ class WeightedSearch(ParetoSearch):
         """
         limits = self._limits if within_limits else np.full_like(self._limits, NO_LIMIT)
         self.reduced = self.reduced._replace(limits=limits)
-        return self._solve(weights, self._resources[:0], UNLIMITED, math.inf, only_best=True)
+        no_ceiling = Ceiling(weights, self.ideal, math.inf)
+        return self._solve(no_ceiling, no_ceiling, self._resources[:0], UNLIMITED, only_best=True)
 
     def best_paths(
-        self, weights: Floats, budget: Budget, *, rival: Integers | None, is_leg: bool
+        self, own: Ceiling, budget: Budget, *, as_leg: Ceiling | None = None
     ) -> Front[Path]:
-        """Find paths among which is the best within the limits, unless the `rival` costs are less.
+        """Find paths among which is the best under `own` weights, within the limits and ceilings.
 
         For a leg of a trip, each heavier path that leaves more of some resource is found as well.
         """
-        self.reduced, cut_off = self.reduced._replace(limits=self._limits), math.inf
-        if rival is not None:
-            terms = weights[self._order] * (rival[self._order] - self.reduced.ideal)
-            cut_off = terms.sum() + _ROUNDING * np.abs(terms).sum()
-        return self._solve(weights, self._resources, budget, cut_off, only_best=not is_leg)
+        self.reduced = self.reduced._replace(limits=self._limits)
+        return self._solve(own, as_leg or own, self._resources, budget, only_best=as_leg is None)
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
         state = LabelSettingState(self.reduced, self.queue, self.fronts, self.record)
         return _advance(state, self.original, self._goal, effort)
 
+    def _cut_off(self, ceiling: Ceiling) -> float:
+        """Return how much more than the ideal a path may weigh, with room for rounding."""
+        if ceiling.slack == math.inf:
+            return math.inf
+        terms = ceiling.weights * (ceiling.cost - self.ideal)
+        return float(
+            terms.sum() + ceiling.slack + _ROUNDING * (np.abs(terms).sum() + ceiling.slack)
+        )
+
     def _solve(
-        self,
-        weights: Floats,
-        resources: Integers,
-        budget: Budget,
-        cut_off: float,
-        *,
-        only_best: bool,
+        self, own: Ceiling, other: Ceiling, resources: Integers, budget: Budget, *, only_best: bool
     ) -> Front[Path]:
         width, compared = len(self._order), 1 + len(resources)
         self._goal = _Goal(
-            weights=weights[self._order],
+            weights=own.weights[self._order],
             sum_count=self._sum_count,
             resources=resources,
             only_best=only_best,
-            cut_off=np.array([cut_off]),
+            cut_off=np.array([self._cut_off(own)]),
+            other_weights=other.weights[self._order],
+            other_cut_off=self._cut_off(other),
             compared=np.empty(compared, np.int64),
         )
         with Workspace() as space:
@@ -178,13 +191,15 @@ def _generate(state: LabelSettingState, goal: _Goal, parent: Integers, row: int,
     head, costs = reduced.steps[unsigned(step), HEAD], fields[_COSTS:]
     if not reduced_graph.extend(reduced, parent[_COSTS:], step, costs, width):
         return
-    of_sums = _weigh(reduced, goal, costs, wide(0), goal.sum_count)
+    of_sums = _weigh(reduced, goal.weights, costs, wide(0), goal.sum_count)
     fields[_KEY] = _key_of(of_sums)
-    total = of_sums + _weigh(reduced, goal, costs, goal.sum_count, width)
+    total = of_sums + _weigh(reduced, goal.weights, costs, goal.sum_count, width)
     if total > goal.cut_off[0] or _is_needless(fronts, goal, head, fields):
         return
     if not len(goal.resources):
         fronts.header[unsigned(head), dominance.LEAST] = fields[_KEY]
+    elif _weigh(reduced, goal.other_weights, costs, wide(0), width) > goal.other_cut_off:
+        return
     fields[NODE], fields[PREVIOUS_NODE] = head, parent[NODE]
     fields[FROM_ROW], fields[BY_STEP] = row, step
     radix.enqueue(queue, radix.allocate(queue))
@@ -217,18 +232,20 @@ def _ends_search(reduced: ReducedGraph, goal: _Goal, costs: Integers) -> bool:
     if not goal.only_best:
         return False
     sums, width = goal.sum_count, len(costs)
-    total = _weigh(reduced, goal, costs, wide(0), sums) + _weigh(reduced, goal, costs, sums, width)
+    total = _weigh(reduced, goal.weights, costs, wide(0), sums) + _weigh(
+        reduced, goal.weights, costs, sums, width
+    )
     goal.cut_off[0] = min(goal.cut_off[0], total * (1 + _ROUNDING))
     return dominance.weakly_dominates(costs[sums:], reduced.ideal[sums:], width - sums)
 
 
 @inline
-def _weigh(reduced: ReducedGraph, goal: _Goal, costs: Integers, first: int, end: int) -> float:
+def _weigh(reduced: ReducedGraph, weights: Floats, costs: Integers, first: int, end: int) -> float:
     """Return how much more than the ideal the objectives from `first` up to `end` weigh."""
     total = 0.0
     for objective in range(first, end):
         at = unsigned(objective)
-        total += goal.weights[at] * (costs[at] - reduced.ideal[at])
+        total += weights[at] * (costs[at] - reduced.ideal[at])
     return total
 
 

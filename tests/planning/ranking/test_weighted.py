@@ -176,3 +176,17 @@ def test_under_limits_the_gap_bounds_what_a_hurried_search_has_missed(grid, scor
     assert (exact.stats.gap, hurried.complete) == (0, False)
     assert hurried.stats.gap > 0
     assert hurried.routes[0].score.total + hurried.stats.gap >= exact.routes[0].score.total
+
+
+@pytest.mark.parametrize("limited", ["a", "ab"])
+def test_via_points_share_a_limit_in_the_best_way(grid, limited):
+    snapshot, _ = grid
+    trip = TRIP | {"via": ["105", "252"]}
+    front = plan_pareto(snapshot, ParetoQuery(**trip, criteria=list("abc"))).front
+    for share in 0.3, 0.45, 0.6:
+        highest = np.quantile(front[:, : len(limited)], share, axis=0)
+        limits = {name: Limit(max=value) for name, value in zip(limited, highest, strict=True)}
+        query = RankedQuery(**trip, preferences=Preferences(rates={"b": 1, "c": 3}), limits=limits)
+        first = plan_ranked(snapshot, query).routes[0].costs
+        allowed = front[(front[:, : len(limited)] <= highest).all(axis=1)]
+        assert first["b"] + 3 * first["c"] == (allowed @ [0, 1, 3]).min()

@@ -61,10 +61,9 @@ def scoring_field() -> fields.String:
     """Make the field that chooses how routes are scored."""
     description = (
         "By a weighted sum, by the ratio to the best value, or by the quartile of a value. "
-        "Left out or `auto`, it is `linear` on street maps and feeds and with `rates`, "
-        "and the default only on other networks."
+        "`auto` is `linear` on street maps and feeds, and with `rates`, and else `proportional`."
     )
-    return _choice(description, SCORINGS, "proportional")
+    return _choice(description, SCORINGS, RankedQuery.scoring)
 
 
 def geometry_choice() -> fields.String:

@@ -96,7 +96,7 @@ def _search_runners_up(
         if budget.spent:
             routes.cut_short()
             return
-        routes.best(weights, budget)
+        routes.add_runner_up(weights, budget)
 
 
 def _prove_proportional(
