@@ -26,7 +26,7 @@ from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Limit
 from manyways.planning.ranking.ahp import Preferences, weigh
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
-from manyways.planning.ranking.selection import proportional_merit, rank_routes
+from manyways.planning.ranking.selection import Scales, proportional_merit, rank_routes
 from manyways.planning.snapshot import Snapshot
 
 LOCATIONS, DEPARTURES, TRIPS = 20_000, 9, 15
@@ -97,8 +97,13 @@ def shortfall(
             continue
         routes = [one.routes[0], other.routes[0]]
         weighting = weigh(routes[0].network.offered_criteria, Preferences(order=order))
-        ranking = rank_routes(routes, weighting, "proportional")
-        gaps.append(ranking.score(0).total / ranking.score(1).total - 1)
+        if one.scales:
+            reference = [routes[0].costs[name] for name in order]
+            sizes = list(one.scales.values())
+            weighting = weighting.scaled(Scales(np.array(sizes), np.array(reference)))
+        ranking = rank_routes(routes, weighting, one.scoring)
+        ours, theirs = ranking.score(0).total, ranking.score(1).total
+        gaps.append(ours - theirs if one.scales else ours / theirs - 1)
     return f"{np.median(gaps):+.1%} / {max(gaps):+.1%}" if gaps else "-"
 
 

@@ -278,7 +278,7 @@ def _worth_showing(
     """Yield the best row, on a street map the fastest, and then each that is a different choice."""
     weighting, order, merit = ranking.weighting, ranking.order.tolist(), ranking.proportional_merit
     has_trade_offs, timed = len(weighting.columns) > 1, time_column(network)
-    is_time = np.equal(weighting.columns, timed)
+    is_time = np.array([column == timed for column in weighting.columns])
     always = order[:1]
     if has_trade_offs and network.profile and is_time.any():
         always.append(min(order, key=values[:, is_time.argmax()].__getitem__))
