@@ -20,11 +20,17 @@ def rows(content):
         "7;8;0,5\n;;\n8;9;30",
         "7\t8\t0,5\n8\t9\t30".encode("utf-16"),
         "sep=;\nfrom;to;speed (km/h)\n7 ; 8 ; 0.5\r8;9;30".encode("utf-8-sig"),
+        "Speeds of 5 May,,\n\n7.0,8.0,0.5\n8,9,30",
         "7  8  0.5\n8  9  30",
     ],
 )
 def test_a_feed_reads_the_same_however_it_was_saved(content):
     assert rows(content) == ([(7, 8, 0.5), (8, 9, 30)], [])
+
+
+@pytest.mark.parametrize("content", ['"1,000,007",8,5', "1.000.007;8;5", "1\xa0000\xa0007\t8\t5"])
+def test_an_id_may_have_its_thousands_marked(content):
+    assert rows(content) == ([(1_000_007, 8, 5)], [])
 
 
 def test_a_decimal_comma_never_closes_a_road():

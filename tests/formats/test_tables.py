@@ -189,6 +189,7 @@ def test_faults_give_file_line_column_and_value(table):
         ("from,to,time\na,b,5:30\n", "0:05:30"),
         ('from,to,time,note\na,b,1,"open\nb,c,2,x\n', "line 2: a quotation mark is never closed"),
         ("from,to,time\na,b,1\nTotal,,1\n", "line 3: This row has no from and to"),
+        ("id,from,to,time\n1,1,2,5\nTotal,1,2,5\n", "line 3: This row holds totals"),
         ("from,to,lanes\na,b,1\nb,c,\n", "use --text-column lanes"),
         ("from,to,bus\na,b,1\nb,c,4A\n", "use --text-column bus"),
         ("id,lat,lon\na,1,2\n", "no arcs were given"),

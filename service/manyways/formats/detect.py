@@ -51,6 +51,7 @@ _BY_TEXT = {
 }
 _BY_ENDING = {
     ".json": FileKind.JSON,
+    ".geojson": FileKind.JSON,
     ".tntp": FileKind.TNTP,
     ".gr": FileKind.DIMACS,
     ".co": FileKind.DIMACS,

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,12 @@ from manyways.kernels.arrays import Integers
 from manyways.planning.updates.speeds import SegmentSpeeds, why_invalid_speed
 
 _FORM = "from_osm_node,to_osm_node,km/h"
-_FIRST_ROW = re.compile(r"""^[\s"]*-?\d+(?:\.0)?"? *?([,;\t|]| (?= *"?-?\d))""", re.MULTILINE)
-_HEADER = re.compile(r"sep=.|\D*(from|source|start|u\b)\D*(speed|km)(?!.*(mph|m/s))\D*", re.I)
-_NO_DATA = ' \t\xa0\x1a,;|"'
+_FIRST_ROW = re.compile(r'^[ \t]*(?:"-?\d[^"\n]*"|-?\d[\d. ]*?) *([,;\t|])', re.MULTILINE)
+_HEADER = re.compile(r"\D*(from|source|start|u\b)\D*(speed|km)\D*|[^\d,;\t|][^,;\t|]*", re.I)
+"""A header whose columns are in our order, or a title."""
+_OTHER_UNIT = re.compile(r"mph|m/s", re.IGNORECASE)
+_GROUPED = re.compile(r"\s*-?\d{1,3}([,. ]\d{3})+\s*")
+_NO_DATA = ' \t\x1a,;|"`'
 
 
 class SpeedFeed(NamedTuple):
@@ -32,21 +36,23 @@ def read_speeds(content: bytes) -> SpeedFeed:
     OSRM reads it, but `0,5` as 0.5 km/h, so that a decimal comma never closes a road.
     """
     text = content.decode(marked_encoding(content) or "utf-8", "replace")
+    text = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFKC", text))
     first = _FIRST_ROW.search(text)
-    delimiter = first[1] if first else ","
+    delimiter = first[1] if first else " "
     rows: list[tuple[int, int, float, int]] = []
     doubtful = []
-    for number, line in enumerate(re.split(r"\r\n?|\n", text), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         try:
             start, end, speed, *rest = _cells(line, delimiter)
-            nodes = int(start.removesuffix(".0")), int(end.removesuffix(".0"))
+            nodes = _node(start), _node(end)
             if delimiter == "," and rest and speed.strip().isdecimal() and rest[0].isdecimal():
                 doubtful.append(number)
                 speed = speed if int(speed) else f"0.{rest[0]}"
             kmh = float(speed.replace(",", "."))
         except (ValueError, csv.Error):
             bare = line.strip(_NO_DATA)
-            if not bare or bare[0] == "#" or (not rows and _HEADER.fullmatch(line)):
+            is_header = not rows and _HEADER.fullmatch(bare) and not _OTHER_UNIT.search(bare)
+            if not bare or bare[0] == "#" or is_header or line.startswith("sep="):
                 continue
             raise _fault(number, f"Write {_FORM}, not {line[:80]!r}.") from None
         if max(map(abs, nodes)) >= 2**63:
@@ -65,6 +71,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if '"' in line or delimiter == " ":
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return line.split(delimiter, 4)
+
+
+def _node(cell: str) -> int:
+    try:
+        return int(cell)
+    except ValueError:
+        return int(
+            re.sub("[,. ]", "", cell) if _GROUPED.fullmatch(cell) else cell.removesuffix(".0")
+        )
 
 
 def _doubt(lines: list[int]) -> str:

@@ -23,7 +23,7 @@ from manyways.formats.tables.writer import cell_of, nested_row
 
 def read_geojson(path: Path, options: ReadOptions, faults: Faults, report: Report) -> Sheet:
     """Read a FeatureCollection, one feature, or one geometry."""
-    document = load_json(path, options, report)
+    document = load_json(path, options, report, allow_nan=True)
     if not isinstance(document, dict) or "type" not in document:
         raise wrong_kind(path, "is JSON, but not GeoJSON", "Save it from a GIS program.")
     alone = document if document["type"] == "Feature" else {"geometry": document}
@@ -74,7 +74,7 @@ def _shapes(features: list[Any], name: str, faults: Faults) -> np.ndarray:
     shapes: np.ndarray = shapely.from_geojson(texts, on_invalid="ignore")
     bad = [row for row in np.flatnonzero(shapely.is_missing(shapes)).tolist() if given[row]]
     for row in bad[:MAX_FAULTS]:
-        why = "A line needs two points or more, and a polygon's ring ends where it begins."
+        why = "Give a line two or more pairs of numbers, and end a ring where it begins."
         faults.add(f"{name}, feature {row + 1}", f"{shown(given[row])} is no geometry. {why}")
     return shapes
 

@@ -1,6 +1,8 @@
 """Reading the JSON document of a network, and lists of arcs or locations in its form."""
 
+import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, pairwise
@@ -56,13 +58,16 @@ class NetworkHeader:
     timezone: str | None = None
 
 
-def load_json(path: Path, options: ReadOptions, report: Report) -> Any:
+def load_json(path: Path, options: ReadOptions, report: Report, *, allow_nan: bool = False) -> Any:
     """Parse a file, or say where it is not JSON."""
     content = read_expanded(path, options.max_expanded_mb)
     text = content.decode(encoding_of(content, path.name, options.encoding, report.notes))
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
+        if allow_nan and text.startswith("NaN", error.pos):
+            with suppress(ValueError, RecursionError):
+                return json.loads(text)  # Python writes a missing number so.
         if error.pos >= len(text.rstrip()):
             raise damaged(path, f"its JSON stops short at line {error.lineno}") from None
         raise InvalidInputError(

@@ -124,7 +124,7 @@ def _values(sheet: Sheet, source: LayerSource, faults: Faults, report: Report) -
 def _value_column(table: TypedSheet, source: LayerSource) -> int | None:
     """Return the field that is named, or that is called as the criterion, or the only numbers."""
     sheet = table.sheet
-    names = {heading_of(sheet.header[index]).name: index for index in table.others()}
+    names = {heading_of(sheet.header[index]).name: index for index in range(len(sheet.header))}
     wanted = heading_of(source.field or source.criterion).name
     if wanted in names:
         return names[wanted]
@@ -135,6 +135,8 @@ def _value_column(table: TypedSheet, source: LayerSource) -> int | None:
         and name not in _OWN_SIZE
         and any(cell[0].isdecimal() or numbers.is_number(cell) for cell in table.sample(index))
     ]
+    # A field of bands such as 55-59 counts only where there is no other, and is then refused.
+    numeric = [at for at in numeric if any(map(numbers.is_number, table.sample(at)))] or numeric
     if source.field is None and len(numeric) < 2:
         return next(iter(numeric), None)
     fault = (

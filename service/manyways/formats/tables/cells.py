@@ -56,6 +56,7 @@ class TypedSheet:
         self.sheet, self._decimal, self._index = sheet, decimal, dict(fields)
         self.records = Records(len(sheet.lines), {}, self._place, faults)
         self._refuse_asides([fields[end] for end in ("from", "to") if end in fields])
+        self._refuse_totals()
         for field, index in fields.items():
             if field in _SECONDS:
                 self.take_numbers(field, index)
@@ -128,6 +129,12 @@ class TypedSheet:
                 "",
                 "This row has no from and to. Give them, or remove it if it holds totals or notes.",
             )
+
+    def _refuse_totals(self) -> None:
+        """Refuse a last row that sums up the others, ids and all, under a column of numbers."""
+        last = self.sheet.cells[0][-2:] if self.sheet.cells else []
+        if len(last) == 2 and last[1] and _ASIDE.fullmatch(last[1]) and numbers.is_number(last[0]):
+            self.records.refuse([self.records.count - 1], "", "This row holds totals. Remove it.")
 
     def _number(self, cell: str, mark: str | None, otherwise: str) -> float:
         # In a workbook only text cells follow the user's mark: numbers are stored with a point.

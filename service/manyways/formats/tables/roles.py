@@ -35,6 +35,7 @@ def choose_tables(sheets: Sequence[Sheet], wanted: str | None, report: Report) -
     for sheet in sheets:
         found[_role(sheet)].append(sheet)
     if not found["arcs"]:
+        _check(sheets[0])
         raise InvalidInputError(
             f"{sheets[0].name} holds {_role(sheets[0])}, but no arcs were given. {NEEDS_HEADER}"
         )
