@@ -30,6 +30,7 @@ from tests.waiting import wait_until
 DUMPS = Path(__file__).parent / "dumps"
 NEWEST_SCHEMA = max((Path(__file__).parents[2] / "migrations/versions").glob("*.py")).stem
 TOWN = "/v1/admin/networks/town"
+EVERYWHERE = {"type": "Polygon", "coordinates": [[[-90, 0], [90, 0], [90, 89], [0, 89], [-90, 0]]]}
 FAR_AHEAD = "2999-01-01T00:00:00Z"
 
 
@@ -57,6 +58,7 @@ def fill(client, store):
     answers = [
         client.put("/v1/admin/networks/trams", json=rich_document()),
         client.patch(f"{TOWN}/arcs", json=batch, headers={"Idempotency-Key": "once"}),
+        client.put(f"{TOWN}/layers/noise", json=EVERYWHERE),
         client.patch(f"{TOWN}/locations", json={"updates": [{"id": "b", "name": "Renamed"}]}),
         client.post(f"/v1/admin/networks/street/speeds?expires_at={FAR_AHEAD}", data="1,2,18"),
         job := client.post("/v1/admin/networks/table/imports", data=table),

@@ -11,6 +11,7 @@ from manyways.errors import ManywaysError
 COMMANDS = {
     "serve": "serve",
     "import": "import_",
+    "layer": "layer",
     "export": "export",
     "route": "route",
     "profile": "profile",

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from manyways.api.schemas.serializers import network_summary
+from manyways.api.services.layers import save_with_layers
 from manyways.cli.progress import show_progress
 from manyways.formats.common.options import Box, ReadOptions, aggregates_of, parse_box
 from manyways.formats.common.report import Imported, Report
@@ -127,9 +128,11 @@ def command(
                     imported.network, options.timezone, imported.report, like=like
                 )
                 imported = with_layers(Imported(zoned, imported.report), layers, options, progress)
-            saved = store.save(
+            saved = save_with_layers(
+                store,
                 name,
-                imported.network,
+                imported,
+                options,
                 overwrite=replace or refresh,
                 refresh=refresh,
                 progress=progress,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar, offsets, ranges
+from manyways.network.criteria import Criterion
 from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.model import Arcs, Key, Locations, Network, Shapes, TimedOverride
 from manyways.network.texts import CodedTexts, Texts
@@ -58,6 +59,8 @@ class Revision:
     """The new entries of `Network.timed`. None says that there is no longer one."""
     live_speeds: LiveSpeeds | None = None
     """All of the new live speeds, if they differ. The values in `arcs` do not count them."""
+    layers: Mapping[int, Integers] = field(default_factory=dict)
+    """By column, new units for all the arcs but those added since. They count over `arcs`."""
 
 
 def revised(network: Network, revision: Revision) -> Network:
@@ -86,7 +89,25 @@ def revised(network: Network, revision: Revision) -> Network:
     if any(timed.get(key) != new for key, new in revision.timed.items()):
         timed = {key: each for key, each in {**timed, **revision.timed}.items() if each}
     network = replace(network, arcs=arcs, locations=locations, timed=timed)
-    return extended(network, revision.additions)
+    return with_columns(extended(network, revision.additions), revision.layers)
+
+
+def with_layer(network: Network, criterion: Criterion, units: Integers) -> Network:
+    """Return a network with these units in a criterion, which goes last if it is new."""
+    if criterion in network.criteria:
+        return with_columns(network, {network.criteria.index(criterion): units})
+    arcs = replace(network.arcs, units=np.column_stack([network.arcs.units, units]))
+    return replace(network, criteria=(*network.criteria, criterion), arcs=arcs)
+
+
+def with_columns(network: Network, columns: Mapping[int, Integers]) -> Network:
+    """Return a network in which some columns of the units begin with other values."""
+    if not columns:
+        return network
+    units = network.arcs.units.copy()
+    for column, values in columns.items():
+        units[: len(values), column] = values
+    return replace(network, arcs=replace(network.arcs, units=units))
 
 
 def with_live_speeds(network: Network, speeds: LiveSpeeds) -> Network:
@@ -109,9 +130,11 @@ def _with_times(network: Network, arcs: Indices, times: Integers) -> Network:
     return replace(network, arcs=replace(network.arcs, units=units))
 
 
-def changed_arcs(earlier: Network, later: Network, named: Indices) -> Indices:
-    """Return the arcs that a revision has `named`, and those whose live speeds have changed."""
-    if earlier.live_speeds is later.live_speeds:
+def changed_arcs(
+    earlier: Network, later: Network, named: Indices, *, has_layers: bool = False
+) -> Indices:
+    """Return the arcs that a revision has `named`, and those that its speeds or layers change."""
+    if earlier.live_speeds is later.live_speeds and not has_layers:
         return named
     return np.union1d(named, differing_arcs(earlier, later))
 

@@ -2,7 +2,7 @@
 
 An entry names the rows that changed, and the rows hold the values. So a worker catches up on any
 number of versions with one read, and ends up with exactly what a fresh load would give. Live
-speeds are not named here, since their own rows say when they changed.
+speeds and layers are not named here, since their own rows say when they changed.
 """
 
 from collections.abc import Collection, Mapping
@@ -20,7 +20,7 @@ from manyways.network.revision import Revision
 from manyways.storage.schema import changes
 from manyways.storage.versions import Head
 
-ChangeKind = Literal["arcs", "locations", "speeds", "expiry"]
+ChangeKind = Literal["arcs", "locations", "speeds", "layer", "expiry"]
 Receipt = dict[str, Any]
 """What the maker of a change is told: at least `version` and `changed`."""
 
@@ -52,6 +52,8 @@ class ChangedRows(NamedTuple):
     locations: Indices
     reshapes: bool
     """Whether something was added or moved, which makes the snapshot slow to update."""
+    has_layers: bool
+    """Whether a layer was renewed. Its own row says which."""
 
 
 class ChangeLogPage(NamedTuple):
@@ -135,19 +137,31 @@ def earlier_receipt(
 
 
 def read_gap(connection: sa.Connection, start: Head, head: Head) -> ChangedRows | None:
-    """Return what changed from `start` to `head`, if the log leads from one to the other."""
+    """Return what changed from `start` to `head`, if the log leads from one to the other.
+
+    It does not lead past a layer that added a criterion, as no revision can do that.
+    """
     columns = changes.c.parent_stamp, changes.c.arcs, changes.c.locations, changes.c.reshapes
+    created = sa.case((changes.c.kind == "layer", changes.c.receipt["created"].as_boolean()))
     later = changes.c.load_id == head.load_id, changes.c.version > start.version
     entries = connection.execute(
-        sa.select(*columns).where(*later).order_by(changes.c.version)
+        sa.select(*columns, created.label("created")).where(*later).order_by(changes.c.version)
     ).all()
     if start != head and (not entries or entries[0].parent_stamp != start.stamp):
+        return None
+    if any(entry.created for entry in entries):
         return None
     arcs, locations = (
         np.unique(np.fromiter(chain.from_iterable(entry[column] for entry in entries), np.int32))
         for column in (1, 2)
     )
-    return ChangedRows(start.version, arcs, locations, any(entry.reshapes for entry in entries))
+    return ChangedRows(
+        start.version,
+        arcs,
+        locations,
+        reshapes=any(entry.reshapes for entry in entries),
+        has_layers=any(entry.created is not None for entry in entries),
+    )
 
 
 def latest_of(connection: sa.Connection, head: Head, stamps: Collection[str]) -> Head | None:

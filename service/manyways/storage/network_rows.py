@@ -11,18 +11,18 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import ARRAY
 
-from manyways.kernels.arrays import offsets
+from manyways.kernels.arrays import Integers, offsets
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LAT, LON
 from manyways.network.live_speeds import NO_LIVE_SPEEDS
 from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
-from manyways.network.revision import with_live_speeds, without_live_speeds
+from manyways.network.revision import with_columns, with_live_speeds, without_live_speeds
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.rules import FeedRules
 from manyways.network.transit.timetable import Calendar, Timetable
 from manyways.network.turn_costs import TurnCosts
 from manyways.network.vehicle import Vehicle
-from manyways.storage import override_rows, schema, speed_rows
+from manyways.storage import layer_rows, override_rows, schema, speed_rows
 from manyways.storage.postgres.bulk import Column, Ragged, copy_in, read_out
 
 _TIMETABLE_COLUMNS = ("departs", "duration_s", "calendar", "trip", "can_board", "can_alight")
@@ -84,6 +84,7 @@ def read_load(connection: sa.Connection, load_id: int) -> Network:
         timezone=header.extras.get("timezone"),
         timed=override_rows.read_timed(connection, load_id),
     )
+    network = with_columns(network, layer_rows.read_units(connection, load_id, network.criteria))
     return with_live_speeds(network, speed_rows.read(connection, load_id))
 
 
@@ -106,7 +107,7 @@ def read_arcs(
     schedule = {name: links.pop(name) for name in _TIMETABLE_COLUMNS if name in links}
     bends, osm_nodes = links.pop("bends"), links.pop("bend_osm_nodes")
     links["shapes"] = Shapes(osm_nodes.first, bends.values.reshape(-1, 2), osm_nodes.values)
-    links["units"] = links["units"].values.reshape(len(links["id"]), len(header.criteria))
+    links["units"] = _padded(links["units"], len(header.criteria))
     arcs = Arcs.of(links.pop("id"), names=links.pop("name"), **links)
     return arcs, header.timetable and _timetable(header.timetable, schedule)
 
@@ -173,6 +174,13 @@ def timetable_header(timetable: Timetable) -> dict[str, Any]:
             for calendar in timetable.calendars
         ],
     }
+
+
+def _padded(units: Ragged, width: int) -> Integers:
+    """Return a table of units, with 0 for the layers that were added after a row was written."""
+    table = np.zeros((len(units.first) - 1, width), np.int64)
+    table[np.arange(width) < np.diff(units.first)[:, None]] = units.values
+    return table
 
 
 def _header(connection: sa.Connection, load_id: int) -> sa.Row[Any]:

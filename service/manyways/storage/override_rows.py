@@ -42,6 +42,13 @@ def read_timed(
     return {key: timed for key, override in found.items() if (timed := override.timed())}
 
 
+def read_setting(connection: sa.Connection, load_id: int, field: str) -> dict[Key, Override]:
+    """Return the overrides that give a field a permanent or a temporary value."""
+    stored = schema.overrides.c.fields
+    chosen = stored["lasting"][field].is_not(None) | stored["passing"][field].is_not(None)
+    return _overrides(connection, load_id, chosen)
+
+
 def read_due(connection: sa.Connection, load_id: int, moment: float) -> dict[Key, Override]:
     """Return the overrides with a value that ends by `moment`."""
     return _overrides(connection, load_id, schema.overrides.c.next_expiry <= moment)

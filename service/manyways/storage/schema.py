@@ -155,6 +155,19 @@ live_speeds = sa.Table(
     required("speeds", sa.LargeBinary),
 )
 
+# See `layer_rows`. `version` is the one that made the row as it is.
+layers = sa.Table(
+    "layers",
+    metadata,
+    _load_id(),
+    sa.Column("criterion", sa.Text, primary_key=True),
+    required("version", sa.BigInteger),
+    sa.Column("field", sa.Text),
+    sa.Column("crs", sa.Text),
+    sa.Column("files", sa.LargeBinary),
+    sa.Column("units", sa.LargeBinary),
+)
+
 watches = sa.Table(
     "watches",
     metadata,

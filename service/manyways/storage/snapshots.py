@@ -110,7 +110,9 @@ class SnapshotLoader:
             snapshot = self._cache.get(name, head.stamp) or snapshot
         if held and own_gap:
             earlier = held.history.snapshot.network
-            known = changed_arcs(earlier, snapshot.network, own_gap.arcs)
+            known = changed_arcs(
+                earlier, snapshot.network, own_gap.arcs, has_layers=own_gap.has_layers
+            )
             return HeldSnapshot(head, held.history.then(snapshot, known[known < len(earlier.arcs)]))
         return HeldSnapshot(head, SnapshotHistory(snapshot))
 
@@ -142,7 +144,9 @@ def _gap(
 def _followed(held: HeldSnapshot, revision: Revision, head: Head) -> HeldSnapshot:
     earlier = held.history.snapshot
     later = _updated(earlier, revision, head)
-    changed = changed_arcs(earlier.network, later.network, revision.arcs.positions)
+    changed = changed_arcs(
+        earlier.network, later.network, revision.arcs.positions, has_layers=bool(revision.layers)
+    )
     return HeldSnapshot(head, held.history.then(later, changed))
 
 
@@ -150,7 +154,9 @@ def _updated(snapshot: Snapshot, revision: Revision, head: Head) -> Snapshot:
     if snapshot.version == head.version:
         return snapshot
     network = revised(snapshot.network, revision)
-    changed = changed_arcs(snapshot.network, network, revision.arcs.positions)
+    changed = changed_arcs(
+        snapshot.network, network, revision.arcs.positions, has_layers=bool(revision.layers)
+    )
     # An expiry only stores what requests have seen since it was due. That need not be redone.
     if (present := snapshot.last_present()) and len(network.arcs) == len(snapshot.network.arcs):
         from_present = differing_arcs(present.network, network)

@@ -18,17 +18,17 @@ from manyways.planning.updates.refresh import ChangeReport
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import supervisor
 from manyways.settings import Settings
-from manyways.storage import versions
+from manyways.storage import layer_rows, schema, versions
 from manyways.storage.cache import SnapshotCache
 from manyways.storage.changelog import ChangeLogPage, ChangeRequest, Receipt, read_entries
+from manyways.storage.layer_rows import KeptLayer
 from manyways.storage.network_rows import delete_load, write_load
 from manyways.storage.postgres.database import BusyError, Database
 from manyways.storage.postgres.migrate import migrate
 from manyways.storage.refresh import count_discarded, read_edited, write_carried
-from manyways.storage.schema import watches
 from manyways.storage.snapshots import HeldSnapshot, SnapshotLoader
 from manyways.storage.versions import Head
-from manyways.storage.writer import ChangeBuilder, VersionWriter
+from manyways.storage.writer import ChangeBuilder, LayerChange, VersionWriter
 
 # PostgreSQL plans this for every request, and each further operator in it can be measured.
 _HEAD = "SELECT version, stamp::text, load_id FROM networks WHERE name = %s"
@@ -135,6 +135,8 @@ class Store:
         *,
         overwrite: bool = True,
         refresh: bool = False,
+        layers: Collection[KeptLayer] = (),
+        layers_as_of: int | None = None,
         if_version: Collection[int] | None = None,
         progress: Callable[[str, float | None], None] = lambda stage, done: None,
         before_commit: Callable[[sa.Connection, SavedNetwork], None] = lambda connection, saved: (
@@ -145,7 +147,8 @@ class Store:
 
         The snapshot is prepared and cached first, so that no request has to wait for that. A
         `refresh` carries the old network's changes over. It reads them once other writers must
-        wait, so it has those that were made in the meantime too.
+        wait, so it has those that were made in the meantime too. `layers` are the files of
+        criteria that the network already has: the old network's, as of a version, and new ones.
         """
         versions.check_name(name)
         progress("Preparing for search", None)
@@ -159,6 +162,8 @@ class Store:
                 raise _taken(name)
             versions.check_version(old, if_version)
             if old.load_id is not None and refresh:
+                if layers_as_of is not None:
+                    layer_rows.check_not_renewed(connection, old.load_id, layers_as_of)
                 edited = read_edited(
                     connection, old.load_id, self._history_at(name, old).snapshot.network
                 )
@@ -168,6 +173,7 @@ class Store:
             elif old.load_id is not None:
                 changes = count_discarded(connection, old.load_id)
             head = versions.advance(connection, name, load_id, next_expiry)
+            layer_rows.write(connection, load_id, head.version, layers)
             if old.load_id is not None:
                 delete_load(connection, old.load_id)
             snapshot = replace(snapshot, version=head.version)
@@ -203,7 +209,7 @@ class Store:
                 raise _unknown(name, versions.live_names(connection))
             versions.check_version(old, if_version)
             versions.advance(connection, name, None)
-            connection.execute(watches.delete().where(watches.c.network == name))
+            connection.execute(schema.watches.delete().where(schema.watches.c.network == name))
             delete_load(connection, old.load_id)
             with self._cache.lock(name):
                 connection.commit()
@@ -212,12 +218,33 @@ class Store:
 
     def change(self, name: str, request: ChangeRequest, build: ChangeBuilder) -> Receipt:
         """Make the next version of a network, or none. It is durable when this returns."""
+        return self._next_version(name, lambda writer, now: writer.change(request, build, now))
+
+    def put_layer(
+        self, name: str, request: ChangeRequest, build: Callable[[Network], LayerChange]
+    ) -> Receipt:
+        """Make the next version of a network by adding a layer, or by renewing one."""
+        receipt = self._next_version(
+            name, lambda writer, now: writer.put_layer(request, build, now)
+        )
+        self.database.vacuum(schema.layers)  # The next renewal takes the room of the one before.
+        return receipt
+
+    def kept_layers(self, name: str) -> tuple[int, list[KeptLayer]]:
+        """Return a network's version and its layers in the order of its criteria, or 0 and none."""
+        with self.database.transaction(frozen=True) as connection:
+            head = versions.read_head(connection, name)
+            if head is None or head.load_id is None:
+                return 0, []
+            return head.version, layer_rows.read_kept(connection, head.load_id)
+
+    def _next_version(self, name: str, write: Callable[[VersionWriter, float], Receipt]) -> Receipt:
         while True:
             self.catch_up(name)  # Any slow catching up is done before other writers must wait.
             with self._writing(name) as writer:
                 now, due = versions.read_clock(writer.connection, name)
                 if not due:
-                    return writer.change(request, build, now)
+                    return write(writer, now)
                 writer.expire(now)
 
     def expire_due(self) -> None:

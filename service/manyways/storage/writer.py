@@ -10,7 +10,8 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
-from manyways.kernels.arrays import Indices
+from manyways.kernels.arrays import Indices, Integers
+from manyways.network.criteria import Criterion
 from manyways.network.live_speeds import expiries_of
 from manyways.network.model import Key, Network
 from manyways.network.revision import (
@@ -22,9 +23,19 @@ from manyways.network.revision import (
     revised,
 )
 from manyways.planning.updates.apply import apply_changes, expire
+from manyways.planning.updates.layers import apply_layer
 from manyways.planning.updates.overrides import ChangeSet, Override
-from manyways.storage import changelog, network_rows, override_rows, schema, speed_rows, versions
+from manyways.storage import (
+    changelog,
+    layer_rows,
+    network_rows,
+    override_rows,
+    schema,
+    speed_rows,
+    versions,
+)
 from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
+from manyways.storage.layer_rows import KeptLayer
 from manyways.storage.postgres.bulk import at_positions, copy_in
 from manyways.storage.versions import Head
 
@@ -37,6 +48,15 @@ _MAX_EXPIRIES_APART = 100
 """When more moments than this are due at once, as after a long stop, the rest share a version."""
 _ARC_COLUMNS = ("units", "closed", "removed", "open_at_tail", "open_at_head")
 _LOCATION_COLUMNS = ("name", "lon", "lat", "removed")
+
+
+class LayerChange(NamedTuple):
+    """A layer's units on each arc of a network, its files, and what its sender is told."""
+
+    criterion: Criterion
+    units: Integers
+    kept: KeptLayer
+    receipt: Receipt
 
 
 class VersionStep(NamedTuple):
@@ -69,6 +89,26 @@ class VersionWriter:
             return {"version": self.head.version, **receipt}
         overrides = override_rows.read(self.connection, self._load_id, changes.keys)
         revision = apply_changes(self.network, changes, overrides, now=now)
+        return self._write(revision, overrides, request, receipt)
+
+    def put_layer(
+        self, request: ChangeRequest, build: Callable[[Network], LayerChange], now: float
+    ) -> Receipt:
+        """Add or renew a layer, unless this request was made before."""
+        connection, network = self.connection, self.network
+        if earlier := changelog.earlier_receipt(connection, self.head, request):
+            return earlier
+        versions.check_version(self.head, request.if_version)
+        criterion, units, kept, receipt = build(network)
+        overrides = override_rows.read_all(connection, self._load_id)
+        revision = apply_layer(network, criterion, units, overrides, now=now)
+        layer_rows.write(connection, self._load_id, self.head.version + 1, [kept], units)
+        ((column, current),) = revision.layers.items()
+        if created := column == len(network.criteria):
+            layer_rows.write_criteria(connection, self._load_id, [*network.criteria, criterion])
+            self.reshaped = True
+        changed = np.count_nonzero(current if created else current != network.arcs.units[:, column])
+        receipt = {"changed": int(changed), "created": created, **receipt}
         return self._write(revision, overrides, request, receipt)
 
     def expire(self, now: float) -> None:
@@ -206,6 +246,9 @@ def read_revision(
         additions=additions,
         timed=timed,
         live_speeds=None if speeds is network.live_speeds else speeds,
+        layers=layer_rows.read_units(connection, load_id, network.criteria, gap.since)
+        if gap.has_layers
+        else {},
     )
 
 

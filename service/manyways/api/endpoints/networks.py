@@ -16,7 +16,9 @@ from manyways.api.schemas.network import (
     SavedNetworkSchema,
 )
 from manyways.api.schemas.serializers import network_summary
-from manyways.formats.common.report import Report
+from manyways.api.services.layers import save_with_layers
+from manyways.formats.common.options import ReadOptions
+from manyways.formats.common.report import Imported, Report
 from manyways.formats.common.timezones import with_timezone
 from manyways.formats.json.reader import read_document
 from manyways.storage.versions import check_name
@@ -63,8 +65,12 @@ def put_network(name: str, query: dict[str, Any]) -> Response:
     store, network = context.store(), read_document(read_json())
     if query["refresh"]:
         network = with_timezone(network, None, Report("JSON"), like=store.existing(name))
-    saved = store.save(name, network, refresh=query["refresh"], if_version=versions_matched())
+    imported, matched = Imported(network, Report("JSON")), versions_matched()
+    saved = save_with_layers(
+        store, name, imported, ReadOptions(), refresh=query["refresh"], if_version=matched
+    )
     summary = network_summary(name, saved.snapshot)
+    summary |= {"notes": imported.report.notes} if imported.report.notes else {}
     summary |= {} if saved.created else {"changes": saved.changes.document()}
     response = json_response(summary, 201 if saved.created else 200)
     if saved.created:

@@ -24,6 +24,7 @@ _PATH_PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
 _PATH = {
     "name": ("The network's name.", "helsinki-bike"),
     "arc_id": ("An arc's id.", "377985846b0"),
+    "criterion": ("The name of a layer's criterion.", "noise"),
     "job_id": ("The id of an import job.", "3f0c9a52-6c1e-4b7d-9a38-5d2e81f4c607"),
     "watch_id": ("The id that the watch was given.", "q3Zk0v9xW1u7sHc2LmN4bA"),
 }

@@ -201,6 +201,7 @@ class SavedNetworkSchema(NetworkSchema):
     """A network that has been stored."""
 
     changes = fields.Nested(ChangeReportSchema, **describe("If it replaced another."))
+    notes = fields.List(fields.String(), **describe("What became of its layers, in a refresh."))
 
 
 class RefreshSchema(Schema):

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from manyways.api.services.layers import save_with_layers
 from manyways.errors import ManywaysError, UnavailableError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import Progress
@@ -95,9 +96,11 @@ def _import(task: ImportTask, store: Store) -> None:
                 connection, task.id, saved.snapshot.version, vars(imported.report) | changes
             )
 
-        store.save(
+        save_with_layers(
+            store,
             task.network,
-            imported.network,
+            imported,
+            task.options,
             refresh=task.refresh,
             progress=progress,
             before_commit=succeed,

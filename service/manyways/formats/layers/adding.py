@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import Imported, Progress
 from manyways.formats.layers.sources import LayerSource
-from manyways.network.layers import with_layer
+from manyways.network.revision import with_layer
 
 
 def with_layers(

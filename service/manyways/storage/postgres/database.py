@@ -1,7 +1,7 @@
 """Connections to PostgreSQL, whether it is the embedded one or the operator's own."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import psycopg2
@@ -103,6 +103,11 @@ class Database:
             failure = error if isinstance(error, UnavailableError) else _unavailable(error)
             self._breaker.report(failure.detail)
             raise failure from None
+
+    def vacuum(self, table: sa.Table) -> None:
+        """Free a table's dead rows for reuse now, without waiting for autovacuum or for a lock."""
+        with suppress(sa.exc.SQLAlchemyError, UnavailableError), self._lookups.connect() as link:
+            link.exec_driver_sql(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {table.name}")
 
     @property
     def away(self) -> bool:
