@@ -58,7 +58,7 @@ def fill(client, store):
     answers = [
         client.put("/v1/admin/networks/trams", json=rich_document()),
         client.patch(f"{TOWN}/arcs", json=batch, headers={"Idempotency-Key": "once"}),
-        client.put(f"{TOWN}/layers/noise", json=EVERYWHERE),
+        client.put("/v1/admin/networks/trams/layers/noise", json=EVERYWHERE),
         client.patch(f"{TOWN}/locations", json={"updates": [{"id": "b", "name": "Renamed"}]}),
         client.post(f"/v1/admin/networks/street/speeds?expires_at={FAR_AHEAD}", data="1,2,18"),
         job := client.post("/v1/admin/networks/table/imports", data=table),

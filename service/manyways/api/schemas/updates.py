@@ -147,7 +147,10 @@ class EntrySchema(ReceiptSchema):
     created = fields.Boolean(**describe("Of a layer: whether its criterion was new."))
     coverage = fields.Float(**describe("Of a layer: the share of the network that it covers."))
     notes = fields.List(fields.String(), **describe("Of a layer."))
-    warnings = fields.List(fields.String(), **describe("Of a feed."))
+    matched = fields.Integer(**describe("Of a feed, as are the next three."))
+    unmatched = fields.Integer()
+    unmatched_lines = fields.List(fields.Integer())
+    warnings = fields.List(fields.String())
     request = fields.Dict(required=True, **describe("What was sent, or what expired."))
 
     example = ReceiptSchema.example | {
