@@ -5,7 +5,7 @@ import json
 import shlex
 import socket
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import click
 
@@ -106,7 +106,7 @@ def _greeting(url: str, settings: Settings, names: list[str], demo: bool) -> str
 
 
 def _curl(url: str) -> str:
-    origin, destination = map(asdict, DEMO_TRIP)
+    origin, destination = ({"lat": end.lat, "lon": end.lon} for end in DEMO_TRIP)
     body = {"from": origin, "to": destination, "criteria": ["time", "stress"]}
     endpoint = f"{url}/v1/networks/helsinki-bike/routes/pareto"
     return shlex.join(

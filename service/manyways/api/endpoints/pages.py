@@ -1,6 +1,5 @@
 """The web pages: the map at `/`, whose scripts are in `web/`, and Swagger UI at `/docs`."""
 
-from dataclasses import asdict
 from urllib.parse import urlsplit
 
 from flask import Blueprint, Response, render_template, send_from_directory
@@ -20,7 +19,7 @@ map_page = Blueprint(
 def page() -> Response:
     """Give the page, with its opening trip, the algorithms to offer, and its tile server."""
     settings = context.settings()
-    origin, destination = map(asdict, DEMO_TRIP)
+    origin, destination = ({"lat": end.lat, "lon": end.lon} for end in DEMO_TRIP)
     setup = {
         "demo": {"network": "helsinki-bike", "from": origin, "to": destination},
         "algorithms": ALGORITHMS,
