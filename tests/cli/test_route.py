@@ -4,6 +4,7 @@ import pytest
 
 from manyways.formats.json.reader import read_document
 from tests.api.town import town
+from tests.planning.test_snapping import lanes
 from tests.timetables import arc, timetable_of
 
 
@@ -79,3 +80,17 @@ def test_a_mistake_is_explained(manyways, arguments, advice):
     result = manyways(f"route {arguments}")
     assert result.exit_code != 0
     assert advice in result.stderr
+
+
+def test_a_point_takes_a_heading_and_a_route_can_carry_on_at_a_via_point(manyways, store):
+    town = lanes()
+    store.save("lanes", town.network)
+    w, p = ("{0.lat},{0.lon}".format(town.drawn.points[letter]) for letter in "wp")
+
+    def metres(arguments):
+        answer = json.loads(manyways(f"route lanes {arguments} --max-routes 1 --json").stdout)
+        return round(answer["routes"][0]["costs"]["distance"])
+
+    assert [metres(f"{p},heading={heading} {w}") for heading in (270, 90)] == [300, 2300]
+    assert metres(f"{w} {w} --via {p} --no-u-turns-at-via") == 2600
+    assert "heading=90" in manyways(f"route lanes {p},bearing=90 {w}").stderr

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from manyways.errors import InvalidInputError
+from manyways.formats.json.reader import read_document
 from manyways.network.geometry import METRES_PER_DEGREE, Point
 from manyways.network.periods import ALWAYS
 from manyways.network.turns import turns_back
@@ -21,6 +22,7 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.speeds import SegmentSpeeds, match_speeds
 from tests.ascii_map import AsciiMap
 from tests.changes import Changing
+from tests.documents import write_document
 from tests.network.test_turn_costs import LONDON, random_turns
 from tests.networks import network_of
 
@@ -261,6 +263,8 @@ def test_a_closed_segment_leaves_the_rest_of_its_street_open():
     on_it = ask(closed, p, beside(town, "r", 30))
     assert metres(on_it) == 399
     assert on_it.warnings[0].startswith("`to` was moved 31 m")
+    exported = Snapshot.prepare(read_document(write_document(closed.network)))
+    assert metres(ask(exported, q, town.place("w"))) == 500
     lane = town.network.arcs.ids.take(np.flatnonzero(closed.unusable))
     changing.arcs(*({"id": arc, "closed": True} for arc in lane))
     assert ask(changing.snapshot, q, town.place("w")).waypoints[0].name == "Back Lane"

@@ -10,6 +10,7 @@ import pytest
 
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
+from manyways.network.turn_costs import TurnCosts
 from manyways.planning.pareto import plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
@@ -120,6 +121,24 @@ def test_a_watch_equals_a_fresh_search_after_every_step():
         assert watch.answer(world.timeline, query).front.tolist() == anew.front.tolist(), seed
     assert min(modes["incremental"], modes["unchanged"]) > 2 * modes["fresh"], modes
     assert sum(size > 5 for size in sizes) > 100, "the cases are too easy to prove anything"
+
+
+def test_a_watch_honours_turn_costs_as_the_network_changes():
+    for seed in range(8):
+        rng = random.Random(seed)
+        town = random_town(rng, range(1, 11))
+        criteria = (Criterion("time"), *town.criteria[1:])
+        costs = TurnCosts(turn_s=3, across_s=4, u_turn_s=9)
+        world, watch = Changing(replace(town, criteria=criteria, turn_costs=costs)), Watch()
+        query = replace(
+            random_query(rng, world.network, range(1, 11)), u_turns_at_via=seed % 2 == 0
+        )
+        for step in range(30):
+            answer = watch.answer(world.timeline, query)
+            anew = Snapshot.prepare(replace(world.network, turn_table=None))
+            assert answer.front.tolist() == plan_pareto(anew, query).front.tolist(), (seed, step)
+            check_routes(world, query, answer)
+            query = change(rng, world, query, range(1, 11))
 
 
 def test_a_watch_equals_brute_force_on_multigraphs():

@@ -67,6 +67,8 @@ class NewArcSchema(Schema):
     costs = DictOf(fields.Float(validate=validate.Range(0)), **describe("By criterion."))
     name = fields.String(allow_none=True, **describe("The street, or the line."))
     closed = fields.Boolean()
+    open_at_tail = StrictInt(0, **describe("How many first segments of a closed arc are open."))
+    open_at_head = StrictInt(0, **describe("How many of its last segments are."))
     local = fields.Boolean(**describe("It may begin or end a route, but is no short cut."))
     bends = fields.List(fields.List(fields.Float()), **describe("Each as [lon, lat]."))
     osm_nodes = fields.List(fields.Integer(), **describe("One for each bend."))

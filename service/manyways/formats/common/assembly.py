@@ -19,8 +19,12 @@ from manyways.network.texts import CodedTexts, Texts
 LOCATION_FIELDS = ("id", "name", "lat", "lon", "terminal", "transfer_s", "attributes")
 ARC_FIELDS = (
     *("id", "from", "to", "costs", "name", "attributes", "closed", "local"),
-    *("bends", "osm_nodes", "osm_way"),
+    *("bends", "osm_nodes", "osm_way", "open_at_tail", "open_at_head"),
 )
+
+
+def _segment_count(value: object) -> int:
+    return values.whole(value, low=0, high=10**9)
 
 
 def locations_of(records: Records, existing: Locations | None = None) -> Locations:
@@ -83,8 +87,13 @@ def arcs_of(
         osm_way=records.read("osm_way", values.osm_id, 0),
         local=records.flags("local"),
         closed=records.flags("closed"),
+        open_at_tail=records.read("open_at_tail", _segment_count, 0),
+        open_at_head=records.read("open_at_head", _segment_count, 0),
         **_labels(records),
     )
+    too_many = arcs.open_at_tail + arcs.open_at_head > np.diff(arcs.shapes.first)
+    why = "The open segments at an arc's two ends must leave at least one that is closed."
+    records.refuse(np.flatnonzero(too_many), "open_at_tail", why)
     if len(arcs.shapes.coordinates) and not records.faults:
         unplaced = np.isnan(locations.coordinates[:, LON])
         loose = (np.diff(arcs.shapes.first) > 0) & (unplaced[tail] | unplaced[head])

@@ -94,6 +94,8 @@ def arc_entries(network: Network) -> Iterator[Entry]:
                 **(_times(network.timetable, rows) if network.timetable else {}),
                 "name": _or_none(arcs.names.take(rows)),
                 "closed": _or_none(arcs.closed[rows].tolist()),
+                "open_at_tail": _or_none(arcs.open_at_tail[rows].tolist()),
+                "open_at_head": _or_none(arcs.open_at_head[rows].tolist()),
                 "local": _or_none(arcs.local[rows].tolist()),
                 "bends": [arcs.shapes.coordinates[span].tolist() or None for span in spans],
                 "osm_nodes": [ids if any(ids) else None for ids in nodes],

@@ -6,6 +6,9 @@ import numpy as np
 
 from manyways.kernels.arrays import Indices, offsets
 
+_IMBALANCE_PER_MILLE = 500
+"""Uneven halves let a separator follow a river or a railway, and so be smaller."""
+
 
 def neighbours(node_count: int, tail: Indices, head: Indices) -> tuple[Indices, Indices]:
     """Return `first` and `adjacent` of the simple undirected graph under some arcs."""
@@ -28,4 +31,5 @@ def dissection_ranks(first: Indices, adjacent: Indices) -> Indices | None:
     import pymetis
 
     graph = pymetis.CSRAdjacency(first.astype(np.int64), adjacent.astype(np.int64))
-    return np.array(pymetis.nested_dissection(graph)[1], np.int32)
+    options = pymetis.Options(ufactor=_IMBALANCE_PER_MILLE)
+    return np.array(pymetis.nested_dissection(graph, options=options)[1], np.int32)
