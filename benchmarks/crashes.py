@@ -1,6 +1,7 @@
-"""`kill -9` for workers, the master and PostgreSQL, in the middle of updates and imports.
+"""`kill -9` for workers, the master and PostgreSQL, in the middle of every kind of write.
 
-Every batch changes arcs of its own, and every import has its number in each arc and in its size. So
+Every batch changes arcs of its own, and every import has its number in each arc and in its size.
+One network gets scheduled closures and feeds while it is being refreshed, over and over. So
 at the end a lost write, half a batch and half a network all show, in what the service answers and
 in the rows alone. The exit status is 1 if there is any.
 """
@@ -28,9 +29,12 @@ from benchmarks.traffic import Caller
 
 BATCHES, ARCS_IN_A_BATCH, UPDATERS = 10_000, 10, 2
 ARCS_IN_AN_IMPORT = 4000
+WORKS, WORKS_PATH = 2000, "/v1/admin/networks/works"
+"""Each closure and each feed has two arcs of its own on the network that is refreshed."""
 VICTIMS = ("a worker", "PostgreSQL", "the master", "all at once")
 RECOVERY_S = 120
 _PAUSE_S = 0.05
+_BETWEEN_WRITES_S = 0.25
 
 
 @dataclass
@@ -50,7 +54,7 @@ class Writes:
                 self.acknowledged.add(number)
             elif stop.wait(10 * _PAUSE_S):
                 return
-            if stop.wait(_PAUSE_S):
+            if stop.wait(_BETWEEN_WRITES_S):
                 return
 
 
@@ -94,6 +98,36 @@ def upload(port: int, number: int) -> bool:
     return reply.document.get("status") == "succeeded"
 
 
+def works(number: int) -> dict[str, Any]:
+    """Return the network that is refreshed. Each arc is 100 m long, and has `number` as a cost."""
+    criteria = [{"name": "n"}, {"name": "time", "unit": "s"}, {"name": "distance", "unit": "m"}]
+    costs = {"n": number, "time": 1, "distance": 100}
+    arcs = [{"id": at, "from": at, "to": at + 1, "costs": costs} for at in range(4 * WORKS)]
+    return {"criteria": criteria, "arcs": arcs}
+
+
+def refresh(port: int, number: int) -> bool:
+    """Replace the network, keeping its changes."""
+    reply = Caller(port).send("PUT", f"{WORKS_PATH}?refresh=true", works(number))
+    time.sleep(1)
+    return reply.status == 200
+
+
+def schedule(port: int, number: int) -> bool:
+    """Close two arcs from a day far ahead."""
+    closure = {"closed": True, "starts_at": "2099-01-01T00:00:00Z", "note": str(number)}
+    batch = {"updates": [{"id": arc, **closure} for arc in (4 * number, 4 * number + 1)]}
+    time.sleep(_BETWEEN_WRITES_S)
+    return Caller(port).send("PATCH", f"{WORKS_PATH}/arcs", batch).status == 200
+
+
+def feed(port: int, number: int) -> bool:
+    """Slow two arcs down to 10 s each."""
+    rows = "".join(f"{arc},{arc + 1},36\n" for arc in (4 * number + 2, 4 * number + 3))
+    time.sleep(_BETWEEN_WRITES_S)
+    return Caller(port).send("POST", f"{WORKS_PATH}/speeds", rows.encode()).status == 200
+
+
 def kill(victim: str, server: Server, installed: Installation, rng: random.Random) -> None:
     """Send SIGKILL to processes of this installation."""
     master = psutil.Process(server.pid)
@@ -119,19 +153,41 @@ def await_more(*writes: Writes) -> None:
         time.sleep(_PAUSE_S)
 
 
-def costs_of(caller: Caller, name: str) -> list[float]:
-    """Return what each arc of a network costs."""
-    costs, path = [], f"/v1/networks/{name}/arcs?limit=10000&geometry=none"
+def listed(caller: Caller, path: str, key: str) -> list[dict[str, Any]]:
+    """Return the entries on all pages of a list."""
+    entries, path = [], f"{path}/{key}?limit=5000&geometry=none"
     while path:
         page = caller.send("GET", path).document
-        costs += [arc["costs"]["n"] for arc in page["arcs"]]
+        entries += page[key]
         path = page["next"]
-    return costs
+    return entries
+
+
+def costs_of(caller: Caller, name: str, criterion: str = "n") -> list[float]:
+    """Return what each arc of a network costs."""
+    return [arc["costs"][criterion] for arc in listed(caller, f"/v1/networks/{name}", "arcs")]
+
+
+def damage_to_works(caller: Caller, writes: dict[str, Writes]) -> Counter[str]:
+    """Compare the network that is refreshed with what was written."""
+    imports, times = set(costs_of(caller, "works")), costs_of(caller, "works", "time")
+    closures = (each for each in listed(caller, WORKS_PATH, "overrides") if each["starts_at"])
+    made = {
+        "schedule": Counter(int(each["note"]) for each in closures),
+        "feed": Counter(arc // 4 for arc, seconds in enumerate(times) if seconds == 10),
+    }
+    found = Counter[str](halved=len(imports) - 1)
+    found["lost"] += sum(number > max(imports) for number in writes["refresh"].acknowledged)
+    for kind, counts in made.items():
+        found["lost"] += len(writes[kind].acknowledged - set(counts))
+        found["halved"] += sum(count != 2 for count in counts.values())
+    return found
 
 
 def damage(port: int, writes: dict[str, Writes]) -> Counter[str]:
     """Compare what a service holds with what was written."""
-    caller, found = Caller(port), Counter[str]()
+    caller = Caller(port)
+    found = damage_to_works(caller, writes)
     networks = {
         each["name"]: each for each in caller.send("GET", "/v1/networks").document["networks"]
     }
@@ -141,6 +197,7 @@ def damage(port: int, writes: dict[str, Writes]) -> Counter[str]:
     found["halved"] += sum(count != ARCS_IN_A_BATCH for count in made.values())
     found["halved"] += networks.pop("ledger")["version"] != 1 + len(made)
     held = {}
+    del networks["works"]
     for name in networks:
         costs = costs_of(caller, name)
         held[name] = int(costs[0])
@@ -158,19 +215,21 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng, port, stop = random.Random(options.seed), free_port(), threading.Event()
-    writes = {"update": Writes(), "put": Writes(), "upload": Writes()}
+    writes = {kind.__name__: Writes() for kind in (update, put, upload, refresh, schedule, feed)}
     recoveries: dict[str, list[float]] = {victim: [] for victim in VICTIMS}
     serve = ("--port", port, "--workers", 2)
 
     with installation() as installed:
-        with ExitStack() as servers, ThreadPoolExecutor(UPDATERS + 2) as pool:
+        with ExitStack() as servers, ThreadPoolExecutor(UPDATERS + len(writes)) as pool:
             server = servers.enter_context(installed.serving(*serve))
             with server.client() as client:
                 ledger = document(BATCHES * ARCS_IN_A_BATCH, 0)
                 client.ask("PUT", "/v1/admin/networks/ledger", ledger)
+                client.ask("PUT", WORKS_PATH, works(0))
             batches = iter(range(BATCHES))
             work = [(update, batches)] * UPDATERS
-            work += [(write, itertools.count()) for write in (put, upload)]
+            work += [(write, itertools.count()) for write in (put, upload, refresh)]
+            work += [(write, iter(range(WORKS))) for write in (schedule, feed)]
             writers = [
                 pool.submit(writes[write.__name__].keep_making, numbers, partial(write, port), stop)
                 for write, numbers in work

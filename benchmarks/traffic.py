@@ -22,6 +22,8 @@ NGINX = which("nginx") or which("nginx", path="/usr/sbin")
 NO_ANSWER = 0
 
 SITE = Path(__file__).parent.parent / "deploy/nginx.conf"
+_MAX_READ_BYTES = 4 << 20
+"""Parsing a larger answer would hold up the clients that are being timed."""
 _BUFFERS = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 
 
@@ -54,7 +56,8 @@ class Caller:
             self.connection.close()
             status, answer = NO_ANSWER, b""
         seconds = time.perf_counter() - started
-        return Reply(status, orjson.loads(answer) if answer.startswith(b"{") else {}, seconds)
+        is_read = answer.startswith(b"{") and len(answer) <= _MAX_READ_BYTES
+        return Reply(status, orjson.loads(answer) if is_read else {}, seconds)
 
 
 def site_for(replica_ports: Sequence[int]) -> str:
