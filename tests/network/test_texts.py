@@ -1,3 +1,5 @@
+from zlib import crc32
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,11 @@ def test_coded_texts_hold_each_string_once():
 def test_nul_is_refused():
     with pytest.raises(ValueError, match="NUL"):
         Texts.of(["a\0b"])
+
+
+def test_finding_many_is_finding_each_even_when_hashes_collide():
+    assert crc32(b"plumless") == crc32(b"buckeroo")
+    wanted = ["plumless", "buckeroo", "a", "", "absent", "\ud800"]
+    for strings in [], ["plumless"], ["a", "plumless", "buckeroo", "", "a"]:
+        texts = Texts.of(strings)
+        assert texts.find_all(wanted).tolist() == list(map(texts.find, wanted))

@@ -59,6 +59,20 @@ class Texts:
             slot -= 1
         return NONE
 
+    def find_all(self, strings: Sequence[str]) -> Indices:
+        """Return what `find` does for each string, several times sooner."""
+        found = np.full(len(strings), NONE, np.int32)
+        if len(self):
+            encoded = (string.encode(errors="replace") for string in strings)
+            wanted = np.fromiter(map(crc32, encoded), np.uint32, len(strings))
+            slots = self.sorted_hashes.searchsorted(wanted, side="right") - 1
+            rows = np.flatnonzero(self.sorted_hashes[slots] == wanted)
+            found[rows] = self.hash_order[slots[rows]]
+            for row, string in zip(rows.tolist(), self.take(found[rows]), strict=True):
+                if string != strings[row]:  # It only has the same hash.
+                    found[row] = self.find(strings[row])
+        return found
+
     def extended(self, strings: Sequence[str]) -> "Texts":
         """Return these strings followed by `strings`."""
         more = Texts.of(strings)

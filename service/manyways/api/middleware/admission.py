@@ -40,6 +40,8 @@ _TOO_MANY_LONG = (
 )
 _QUEUED_PER_POLL = 2
 """There is room for every poll that has been woken, and for as many new ones."""
+_MIN_WORK_S = 0.2
+"""If a request is late after less processor time, the machine is to blame, and it may finish."""
 _CHECK_EVERY_S = 0.0005
 _PAUSE_S = 0.01
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
@@ -151,7 +153,7 @@ class Ticket(Supervisor):
         self._started = self._next_check = 0.0
         self._timeout_s = Query.timeout_ms / 1000
         self._has_budget = False
-        self._long_from: float | None = None
+        self._work_began: float | None = None
 
     @property
     def deadline(self) -> float:
@@ -217,8 +219,8 @@ class Ticket(Supervisor):
         finally:
             self._started += time.perf_counter() - started
             self._next_check = next_check
-            if self._long_from is not None:
-                self._long_from += time.thread_time() - worked_s
+            if self._work_began is not None:
+                self._work_began += time.thread_time() - worked_s
 
     @contextmanager
     def asleep(self) -> Iterator[None]:
@@ -243,15 +245,21 @@ class Ticket(Supervisor):
                 raise ClientGoneError("The client closed its connection before the answer.")
 
     def _is_heavy(self) -> bool:
-        if self._long_from is None:
-            self._long_from = time.thread_time() + LONG_AFTER_S
-        return time.thread_time() > self._long_from
+        return self._worked_s() > LONG_AFTER_S
+
+    def _worked_s(self) -> float:
+        """Return its processor time since its first checkpoint."""
+        if self._work_began is None:
+            self._work_began = time.thread_time()
+        return time.thread_time() - self._work_began
 
     def _check_clock(self) -> None:
         if self.seconds_left() > 0:
             return
         if self._pool is None:
             raise OverloadedError(_TOO_MANY_LONG)
+        if self._worked_s() < _MIN_WORK_S:
+            return
         raise DeadlineError(
             f"This request could not be answered in its {self._timeout_s * 1000:,.0f} ms. "
             "Raise `timeout_ms`, or ask for less: fewer places or routes, or simpler polygons."

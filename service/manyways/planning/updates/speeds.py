@@ -40,7 +40,7 @@ def match_speeds(
     # Number the nodes that the feed names from 1, and all others 0.
     named, number = np.unique(np.concatenate([feed.start, feed.end]), return_inverse=True)
     of_location = np.zeros(len(network.locations), np.int64)
-    found = np.array([network.locations.find(str(node)) for node in named.tolist()], np.int64)
+    found = network.locations.ids.find_all(list(map(str, named.tolist())))
     of_location[found[found >= 0]] = np.flatnonzero(found >= 0) + 1
     of_bend = np.where(shapes.osm_nodes != 0, _numbers(named, shapes.osm_nodes), 0)
 

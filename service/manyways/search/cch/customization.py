@@ -15,7 +15,7 @@ from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
-from manyways.search.budget import Budget
+from manyways.search.budget import Budget, supervisor
 from manyways.search.cch.contraction import Contraction, contract
 from manyways.search.cch.order import dissection_ranks, neighbours
 
@@ -82,7 +82,7 @@ class Hierarchy:
     def _customize_column(self, column: int) -> None:
         if column not in self._pending:
             return
-        with self._lock:
+        with supervisor.get().off_the_clock(), self._lock:
             if pending := self._pending.get(column):
                 self._cost[:, column] = pending.cost
                 up, down = self._cost[:, column]
