@@ -47,7 +47,7 @@ _traits: WeakKeyDictionary[Texts, _Traits] = WeakKeyDictionary()
 def with_feature(network: Network, *names: str, arcs: Chosen = ALL) -> Flags:
     """Mark the arcs that have any of these features. `no_walking` is one, besides `FEATURES`."""
     flags = _traits_of(network).flags[:, [_FLAGS.index(name) for name in names]]
-    return np.asarray(flags.any(axis=1)[network.arcs.attributes.codes[arcs]])
+    return np.asarray(flags.any(axis=1))[network.arcs.attributes.codes[arcs]]
 
 
 def features_found(network: Network) -> list[str]:
@@ -80,7 +80,7 @@ def too_tight(
         if network.vehicle is None:
             return np.zeros_like(network.arcs.removed[arcs])
         exceeded = limits_exceeded(network, network.vehicle)
-    by_text = (_traits_of(network).limits <= exceeded).any(axis=1)
+    by_text = np.asarray((_traits_of(network).limits <= exceeded).any(axis=1))
     return np.asarray(by_text[network.arcs.attributes.codes[arcs]])
 
 

@@ -87,6 +87,7 @@ def test_a_new_row_comes_before_the_old_and_false_removes():
         ("speed = 3", "line 2, speed: There is no such key.*Did you mean 'speed_kmh'"),
         ("speed_kmh = = 3", "line 2, column .*not TOML"),
         ('\n[speed_kmh.highway]\nsteps = "slow"', "line 4, speed_kmh.highway.steps: Give a number"),
+        ('speed_kmh.times = "2"', "line 2, speed_kmh.times: Give a number without quotes"),
         ("speed_kmh = nan", "line 2, speed_kmh: Give a number from 0"),
         ("[criteria.a]\nlit = { no = -1 }", "line 3, criteria.a.lit.no: Give a number from 0"),
         ('[criteria.a]\nunits = "m"', "line 3, .*Did you mean 'unit'"),

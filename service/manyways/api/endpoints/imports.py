@@ -60,7 +60,7 @@ def start_import(name: str) -> Response:
     refresh = form.pop("refresh", False)
     profile = [form["profile"]] if isinstance(form.get("profile"), FileStorage) else []
     if profile:
-        form["profile"] = Path(profile[0].filename)
+        form["profile"] = Path(str(profile[0].filename))
     layers, files, layer_files = _sort_layers(form.pop("layers", []), files)
     options = ReadOptions(
         layers=layers,

@@ -16,7 +16,7 @@ from manyways.formats.common.xml_files import HEAD_BYTES, has_entities, malforme
 from manyways.formats.graphs.plain import Edge, Node, PlainGraph, is_set
 from manyways.formats.json.extras import damaged_extras, header_in, with_extras
 from manyways.formats.json.reader import read_header
-from manyways.formats.osm import ProfileChoice
+from manyways.formats.osm.profile import ProfileChoice
 from manyways.formats.tables.headers import NETWORK_COLUMN
 
 _NUMBER_TYPES = {"int": int, "long": int, "float": float, "double": float}

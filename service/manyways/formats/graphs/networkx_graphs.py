@@ -7,7 +7,7 @@ from typing import Any
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Report
 from manyways.formats.graphs.plain import Data, Edge, Node, PlainGraph
-from manyways.formats.osm import ProfileChoice
+from manyways.formats.osm.profile import ProfileChoice
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 

@@ -61,7 +61,9 @@ def read_profile(content: bytes, file_name: str, built_in: Mapping[str, str]) ->
             f"{PurePath(file_name).stem}.toml", _extended(tomllib.loads(text), built_in)
         )
     except ProfileError as error:
-        where = ", ".join(filter(None, [_line_of(text, error.place), _dotted(error.place)]))
+        # A bare number after `times` and its like has been given the key `always`.
+        place = tuple(key for key in error.place if key != "always")
+        where = ", ".join(filter(None, [_line_of(text, place), _dotted(place)]))
         detail = f"{file_name}, {where}: {error.advice}"
     except tomllib.TOMLDecodeError as error:
         reason, where = match.groups() if (match := _TOML_ERROR.match(str(error))) else (error, "")

@@ -55,7 +55,7 @@ class _RiddenGraph(NamedTuple):
 def needless_pushing(extract: Extract, is_open: Flags, pushing: Flags) -> Flags:
     """Mark, by way and direction, the `pushing` to leave out. It is a part of what `is_open`."""
     ridden = is_open & ~pushing
-    segments, node_count = _segments(extract, is_open.any(axis=1))
+    segments, node_count = _segments(extract, is_open[:, FORWARD] | is_open[:, BACKWARD])
     forward, backward = (segments.of_ways(ridden[:, side]) for side in (FORWARD, BACKWARD))
     first_out, order = group(np.concatenate([forward.tail, backward.head]), node_count)
     graph = _RiddenGraph(
@@ -73,9 +73,9 @@ def needless_pushing(extract: Extract, is_open: Flags, pushing: Flags) -> Flags:
         start, end = one_way.tail[first], one_way.head[first + counts - 1]
         if direction == BACKWARD:
             start, end = end, start
-        metres = np.bincount(one_way.way, one_way.metres)[ways]
+        metres = np.bincount(one_way.way, one_way.metres)[ways].astype(np.float64)
         needless[ways[_saves_time(graph, start, end, metres)], direction] = False
-    paths = segments.of_ways(~ridden.any(axis=1))
+    paths = segments.of_ways(~(ridden[:, FORWARD] | ridden[:, BACKWARD]))
     needless[paths.way[_useful_segments(graph, paths, is_ridden)]] = False
     return needless
 
