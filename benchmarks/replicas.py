@@ -75,6 +75,9 @@ class Load:
         caller, rng = Caller(self.port, PATIENCE_S), random.Random(seed)
         criteria = {"criteria": ["time", "distance"]}
         made = caller.send("POST", f"{NETWORK}/watches", self._trip(rng) | criteria)
+        if made.status != 201:
+            self.outcomes.append(f"new watch {made.status} {made.document.get('code')}")
+            return
         for _ in self._ticks(every_s):
             trip = self._trip(rng)
             places = [place for _ in range(3) for place in self._trip(rng).values()]
