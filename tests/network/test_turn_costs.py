@@ -243,7 +243,7 @@ def test_routes_steps_matrices_and_alternatives_agree_between_points():
         for trip in stops, stops[::2]:
             front, routes = front_of(snapshot, trip)
             for route in routes:
-                seconds = sum(course.seconds[-1] for course in route.courses)
+                seconds = sum(course.seconds[-1] for course in route.leg_geometries)
                 assert seconds == pytest.approx(route.costs["time"])
             query = AlternativesQuery(
                 origin=trip[0], via=trip[1:-1], destination=trip[-1], mode="shortest", k=4

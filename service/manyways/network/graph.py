@@ -130,7 +130,7 @@ def strong_components(tail: Indices, head: Indices, node_count: int) -> Indices:
 
 def costs_of(network: Network, stored_arcs: Indices, came_by: Indices | None = None) -> Integers:
     """Return a row of costs for each of `stored_arcs`, with the turn from the arc it `came_by`."""
-    cost = network.arcs.units[stored_arcs]
+    cost = network.arcs.units.take(stored_arcs, axis=0)
     if came_by is not None:
         add_turns(network, cost, stored_arcs, came_by)
     for column, criterion in enumerate(network.criteria):
@@ -143,9 +143,10 @@ def add_turns(network: Network, rows: Integers, stored_arcs: Indices, came_by: I
     """Add to each row the turn onto its arc from the arc that it `came_by`, if not `NONE`."""
     if (table := network.turn_table) and len(table.units):
         turns = table.first.take(came_by) + table.slot.take(stored_arcs)
-        is_turn = came_by != NONE
+        units = table.units.take(turns, axis=0, mode="clip")
+        units[came_by == NONE] = 0
         for position, column in enumerate(table.columns):
-            rows[:, column] += table.units.take(turns, 0, mode="clip")[:, position] * is_turn
+            rows[:, column] += units[:, position]
 
 
 def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Indices]:

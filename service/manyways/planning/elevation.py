@@ -19,7 +19,7 @@ def elevation_profile(route: Route) -> Floats | None:
     along_m = _along_m(line)
     known_m, known, row = [], [], 0
     for number, (arcs, start, _) in enumerate(route.legs):
-        rows = len(route.line_of(number)) - 1
+        rows = len(route.lines[number]) - 1
         if len(arcs):
             first, points = polylines(route.network, arcs)
             heights, reached = heights_of(route.network, arcs, first), _along_m(points)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, singledispatch
+from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ from manyways.planning.transit.journey import Journey
 from manyways.search.budget import checkpoint
 
 GeometryForm = Literal["geojson", "polyline", "polyline6", "none"]
+_KEPT = {"stored_arcs", "cost"}
+"""A search has often worked out these properties of a route, so a copy of it takes them over."""
 
 
 @singledispatch
@@ -92,7 +95,10 @@ class Route(Serializable):
     def extended(self, kind: type["SomeRoute"], **more: Any) -> "SomeRoute":
         """Return this route as one of a `kind` that says more about it."""
         own = {field.name: getattr(self, field.name) for field in fields(Route)}
-        return kind(**own, **more)
+        route = kind(**own, **more)
+        for name in _KEPT & vars(self).keys():
+            vars(route)[name] = vars(self)[name]
+        return route
 
     @cached_property
     def stored_arcs(self) -> Indices:
@@ -131,12 +137,16 @@ class Route(Serializable):
     @cached_property
     def coordinates(self) -> Floats | None:
         """Its line as rows of longitude and latitude, or None if part of it has no coordinates."""
-        first, *others = map(self.line_of, range(len(self.legs)))
+        first, *others = self.lines
         line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
         return None if np.isnan(line).any() else line
 
-    def line_of(self, number: int) -> Floats:
-        """Return the line of one leg. It has at least two points, and ends at its waypoints."""
+    @cached_property
+    def lines(self) -> list[Floats]:
+        """The line of each leg. It has at least two points, and ends at its waypoints."""
+        return [self._line_of(number) for number in range(len(self.legs))]
+
+    def _line_of(self, number: int) -> Floats:
         arcs, start, end = self.legs[number]
         segments = start.segment if start else 0, end.segment if end else -1
         line = np.empty((2, 2))
@@ -150,23 +160,25 @@ class Route(Serializable):
         return line
 
     @cached_property
-    def courses(self) -> list[LegGeometry]:
+    def leg_geometries(self) -> list[LegGeometry]:
         """Its legs, laid out for giving directions."""
-        sizes = np.cumsum([len(leg.arcs) for leg in self.legs[:-1]], dtype=int)
-        came_by = np.split(arcs_before(self.legs), sizes)
-        return [self._course_of(number, came_by[number]) for number in range(len(self.legs))]
+        came_by = arcs_before(self.legs)
+        ends = pairwise(accumulate((len(leg.arcs) for leg in self.legs), initial=0))
+        return [
+            self._lay_out(number, came_by[start:stop]) for number, (start, stop) in enumerate(ends)
+        ]
 
-    def _course_of(self, number: int, came_by: Indices) -> LegGeometry:
+    def _lay_out(self, number: int, came_by: Indices) -> LegGeometry:
         checkpoint()
         arcs, start, end = self.legs[number]
-        whole = self.network.arcs.units[arcs]
+        whole = self.network.arcs.units.take(arcs, axis=0)
         units = whole.copy()
         if end:
             units[-1] = [end.share(each) for each in whole[-1].tolist()]
         if start:
             units[0] -= [start.share(each) for each in whole[0].tolist()]
         add_turns(self.network, units, arcs, came_by)
-        line, skipped = self.line_of(number), start.segment if start else 0
+        line, skipped = self.lines[number], start.segment if start else 0
         return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
 
     @cached_property
@@ -174,7 +186,9 @@ class Route(Serializable):
         """Turn-by-turn steps for each leg, from its departure to its arrival."""
         last = len(self.legs)
         return [
-            steps_of(self.courses[stop - 1], self.waypoints[stop], stop if stop < last else None)
+            steps_of(
+                self.leg_geometries[stop - 1], self.waypoints[stop], stop if stop < last else None
+            )
             for stop in range(1, last + 1)
         ]
 

@@ -97,9 +97,9 @@ def _route(
     route: Route, legs: Sequence[slice], names: Sequence[str], options: dict[str, Any]
 ) -> dict[str, Any]:
     form, overview, documents = options["geometries"], options["overview"], []
-    sums = [_readings(part)[:, -1].tolist() for part in route.courses]
+    sums = [_readings(part)[:, -1].tolist() for part in route.leg_geometries]
     for leg, summary in zip(legs, names, strict=True):
-        parts = route.courses[leg]
+        parts = route.leg_geometries[leg]
         steps = steps_of_leg(route.steps[leg], form) if options["steps"] else []
         document = {**_totals(sums[leg]), "summary": summary, "steps": steps}
         if wanted := options.get("annotations"):
@@ -110,7 +110,7 @@ def _route(
         documents.append(document)
     whole = {**_totals(sums), "weight_name": "duration", "legs": documents}
     if overview in ("simplified", "full"):
-        lines = [part.line for part in route.courses]
+        lines = [part.line for part in route.leg_geometries]
         line = joined(_simplified(lines) if overview == "simplified" else lines)
         whole["geometry"] = encode_line(rounded(line), form)
     return whole

@@ -121,21 +121,20 @@ def _with_u_turns(leg: LegGeometry, manoeuvres: Iterable[Manoeuvre]) -> Iterator
 
 def _turned_back(leg: LegGeometry, manoeuvre: Manoeuvre) -> tuple[int, float] | None:
     """Return the arc index and bearing at which the traveller is soon on their way back."""
-    start, roads = manoeuvre.arc_index, leg.roads
-    old = roads[start - 1]
-    from_carriageway = old.rank >= STREET and leg.is_one_way(start)
+    start, roads, before = manoeuvre.arc_index, leg.roads, manoeuvre.before or 0
     for index in range(start, len(roads)):
-        road, gap_m = roads[index], leg.gap_m(start, index)
-        within_m = _U_TURN_M if from_carriageway else _ONE_JUNCTION_M
-        if roads[start].link and index <= start + 1:
-            within_m = _SLIP_ROAD_M
-        if gap_m >= within_m or road.roundabout or road.mode != old.mode:
+        gap_m, after = leg.gap_m(start, index), leg.bearings[index][1]
+        old, road = roads[start - 1], roads[index]
+        if gap_m >= _SLIP_ROAD_M or road.roundabout or road.mode != old.mode:
             break
+        if abs(turn_angle(before, after)) <= _REVERSED:
+            continue
+        from_carriageway = old.rank >= STREET and leg.is_one_way(start)
+        within_m = _U_TURN_M if from_carriageway else _ONE_JUNCTION_M
+        is_soon = gap_m < within_m or (roads[start].link and index <= start + 1)
         alike = not old.named and not road.named and road.highway == old.highway
-        if road.is_called_like(old) or (alike and old.rank >= STREET):
-            after = leg.bearings[index][1]
-            # A street may itself bend back at one junction, as on a hill. That is a sharp turn.
-            goes_back = abs(turn_angle(manoeuvre.before or 0, after)) > _REVERSED
-            if goes_back and (index > start or from_carriageway):
-                return index, after
+        is_same = road.is_called_like(old) or (alike and old.rank >= STREET)
+        # A street may itself bend back at one junction, as on a hill. That is a sharp turn.
+        if is_soon and is_same and (index > start or from_carriageway):
+            return index, after
     return None

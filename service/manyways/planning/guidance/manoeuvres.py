@@ -6,8 +6,10 @@ Throughout, `old` is the road that the traveller arrives on, and `new` the one t
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
 from manyways.network.geometry import turn_angle
+from manyways.network.model import Network
 from manyways.network.road_class import STREET
 from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
 from manyways.planning.guidance.junctions import NEW_ROAD, SLIGHT, STRAIGHT
@@ -38,6 +40,11 @@ _FORK = 35
 """Two ways on that are less than this apart both look like the way ahead."""
 _CLEARLY = 15
 """One way on must be this much straighter than another to be the obvious one."""
+
+_Verdict = tuple[Kind | None, Modifier]
+_verdicts: WeakKeyDictionary[Network, dict[tuple[int, int, float], _Verdict]] = WeakKeyDictionary()
+"""What was decided for each turn, by its two arcs and the bearing before it. Routes share most."""
+_MAX_VERDICTS = 50_000
 
 
 class Manoeuvre(NamedTuple):
@@ -75,33 +82,37 @@ def modifier_of(angle: float) -> Modifier:
 
 def manoeuvres_on(leg: LegGeometry) -> Iterator[Manoeuvre]:
     """Yield the manoeuvres between the two ends of a leg that has coordinates."""
-    roads, passed = leg.roads, 0
+    roads, passed, known = leg.roads, 0, _verdicts.setdefault(leg.network, {})
+    if len(known) > _MAX_VERDICTS:
+        known.clear()
+    arcs, bearings = leg.arcs.tolist(), leg.bearings
     for index, note in leg.notes():
-        old, new = roads[index - 1], roads[index]
         if index <= passed:
             continue
-        if note == NEW_ROAD and _are_of_one_kind(old, new):
-            if new.named and not new.is_called_like(old):
-                before, after = leg.bearings[index]
-                modifier = modifier_of(turn_angle(before, after))
-                yield Manoeuvre(index, "new name", new, before, after, modifier)
-            continue
-        junction = leg.junction(index)
-        if not old.roundabout and (new.roundabout or _touches_a_ring(junction)):
-            manoeuvre, passed = _roundabout(leg, index, junction)
+        (before, after), new = bearings[index], roads[index]
+        turn = arcs[index - 1], arcs[index], before
+        if (verdict := known.get(turn)) is None:
+            verdict = known[turn] = _verdict(leg, index, note)
+        kind, modifier = verdict
+        if kind == "roundabout":
+            manoeuvre, passed = _roundabout(leg, index)
             yield manoeuvre
-            continue
-        found = _classify(junction, old, new)
-        if not found and changes_going(old, new):
-            found = "notification", modifier_of(junction.angle)
-        if found:
-            yield Manoeuvre(index, found[0], new, junction.before, junction.after, found[1])
+        elif kind:
+            yield Manoeuvre(index, kind, new, before, after, modifier)
 
 
-def _are_of_one_kind(old: Road, new: Road) -> bool:
-    """Say whether only a new name could be told on passing straight from one to the other."""
-    special = old.roundabout or new.roundabout or old.link != new.link
-    return not special and not changes_going(old, new)
+def _verdict(leg: LegGeometry, index: int, note: int) -> _Verdict:
+    """Return the manoeuvre that a junction needs by itself, whose kind is None if it needs none."""
+    old, new = leg.roads[index - 1 : index + 1]
+    modifier = modifier_of(turn_angle(*leg.bearings[index]))
+    special = old.roundabout or new.roundabout or old.link != new.link or changes_going(old, new)
+    if note == NEW_ROAD and not special:
+        return "new name" if new.named and not new.is_called_like(old) else None, modifier
+    junction = leg.junction(index)
+    if not old.roundabout and (new.roundabout or _touches_a_ring(junction)):
+        return "roundabout", modifier
+    otherwise: _Verdict = "notification" if changes_going(old, new) else None, modifier
+    return _classify(junction, old, new) or otherwise
 
 
 def changes_going(old: Road, new: Road) -> bool:
@@ -126,9 +137,9 @@ def _touches_a_ring(junction: Junction) -> bool:
     return (junction.angle - onward[0]) * (onward[0] - behind[0]) > 0
 
 
-def _roundabout(leg: LegGeometry, entry: int, first: Junction) -> tuple[Manoeuvre, int]:
+def _roundabout(leg: LegGeometry, entry: int) -> tuple[Manoeuvre, int]:
     """Return the manoeuvre for the roundabout that begins at `entry`, and the index of its exit."""
-    roads = leg.roads
+    roads, first = leg.roads, leg.junction(entry)
     leave = next((at for at in range(entry, len(roads)) if not roads[at].roundabout), len(roads))
     manoeuvre = Manoeuvre(entry, "roundabout", roads[entry], first.before, first.after)
     if leave == len(roads):
