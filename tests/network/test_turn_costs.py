@@ -15,6 +15,7 @@ from manyways.formats.read import ReadOptions, read_network
 from manyways.formats.write import write_network
 from manyways.network.geometry import Point
 from manyways.network.model import TurnRule
+from manyways.network.timed_turns import arcs_breaking
 from manyways.network.turn_costs import TURNS, TurnCosts
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
@@ -264,7 +265,7 @@ def test_a_metric_blocks_a_single_turn_of_a_rule_that_holds_at_times():
     for only, count in (False, 1), (True, 3):
         rule = TurnRule((approach, exit_), only=only, during="Mo-Fr 07:00-09:00")
         snapshot = Snapshot.prepare(replace(town.network, turn_rules=(rule,)))
-        arcs = snapshot.arcs_breaking(rule)
-        assert len(arcs) == count == snapshot.metric(blocked=arcs).graph.blocked.sum()
+        arcs = arcs_breaking(snapshot.graph, snapshot.mapping, [rule])
+        assert len(arcs) == count == snapshot.pinned([rule]).graph.blocked.sum()
         assert (exit_ in snapshot.mapping.stored_arc[arcs]) is not only
         assert set(snapshot.mapping.came_by[snapshot.graph.tail[arcs]]) == {approach}

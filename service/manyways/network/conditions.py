@@ -4,6 +4,7 @@ The attribute is a list such as `[{"during": ["Nov 01-Apr 30"], "access": "no"}]
 that hold, the last decides.
 """
 
+from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple, get_args
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ import orjson
 
 from manyways.network.periods import why_unreadable
 from manyways.network.texts import CodedTexts
+from manyways.network.vehicle import Vehicle
 
 ATTRIBUTE = "conditional"
 Access = Literal["yes", "destination", "no"]
@@ -25,6 +27,8 @@ class Condition(NamedTuple):
     time: float | None = None
     """The time that the arc then takes, in place of its `usual_time`."""
     usual_time: float | None = None
+    limits: Mapping[str, float] | None = None
+    """Limits on a vehicle's size, such as `max_weight_t`."""
     warning: str | None = None
     """A tag that cannot be evaluated, such as `maxspeed:conditional=80 @ wet`."""
 
@@ -49,6 +53,12 @@ def conditions_by_arc(attributes: CodedTexts) -> dict[int, list[Condition]]:
     return found
 
 
+def fits(vehicle: Vehicle | None, limits: Mapping[str, float]) -> bool:
+    """Say whether a vehicle keeps the `limits` of a condition."""
+    sizes = vehicle.sizes() if vehicle else {}
+    return all(size <= limits.get(f"max_{name}", size) for name, size in sizes.items())
+
+
 def _read(text: str) -> list[Condition]:
     """Read the attribute. Users may give arcs any attributes, so another form means nothing."""
     try:
@@ -65,6 +75,7 @@ def _is_sound(condition: Condition) -> bool:
     times = condition.time, condition.usual_time
     return (
         condition.access in (None, *get_args(Access))
+        and all(limit > 0 for limit in (condition.limits or {}).values())
         and isinstance(condition.warning, str | None)
         and (times == (None, None) or all(time is not None and time >= 0 for time in times))
         and not any(map(why_unreadable, condition.during))

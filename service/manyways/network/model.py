@@ -208,6 +208,11 @@ class Network:
         return 0
 
     @cached_property
+    def timed_rules(self) -> tuple[TurnRule, ...]:
+        """The turn rules that hold only at times."""
+        return tuple(rule for rule in self.turn_rules if rule.during)
+
+    @cached_property
     def first_sum(self) -> int | None:
         """The column of the first criterion that adds up, usually time. It breaks ties."""
         return next((at for at, each in enumerate(self.criteria) if each.aggregate == "sum"), None)

@@ -69,11 +69,12 @@ class _CachedMetric:
 class MetricCache:
     """Derives metrics from a `plain` one. Threads may share it."""
 
-    def __init__(self, plain: Metric, network: Network, stored_arc: Indices) -> None:
+    def __init__(self, plain: Metric, network: Network, stored_arc: Indices, banned: Indices) -> None:
         self._plain = _CachedMetric(plain, FlagPool(plain.graph.blocked), nbytes=0)
         self._highest_cost: dict[int, int] = {}
         self._cached: dict[tuple[_Limits, ArcFilter | None], _CachedMetric] = {}
         self._network, self._stored_arc = network, stored_arc
+        self._banned = banned
         self._lock = threading.Lock()
 
         @lru_cache(_MAX_CACHED_FILTERS)
@@ -128,6 +129,7 @@ class MetricCache:
             unusable = self.unusable(arc_filter).with_set(NO_INDICES)
             differs = unusable != unusable_arcs(self._network)
             blocked = np.where(differs[self._stored_arc], unusable[self._stored_arc], graph.blocked)
+            blocked[self._banned] = True  # These turns are forbidden at this time.
             # The plain hierarchy's bounds do not hold once an arc that it blocks is open.
             hierarchy = None if arc_filter.opens_arcs else hierarchy
         for column, limit in limits:

@@ -229,9 +229,8 @@ def in_time(
         answer = plan(snapshot, query)
         if not any(by_time.index.restricted[route.stored_arcs].any() for route in answer.routes):
             return answer
-        again = partial(plan, snapshot)
         return keep_in_time(
-            by_time.index, again, query, answer, departure=departure, deadline=deadline
+            by_time.index, plan, snapshot, query, answer, departure=departure, deadline=deadline
         )
 
     return plan_in_time

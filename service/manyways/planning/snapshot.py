@@ -1,7 +1,7 @@
 """One version of a network, with all that has been worked out to search it."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
@@ -9,12 +9,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, ranges
+from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices
 from manyways.network.access import unusable_arcs
 from manyways.network.conditions import conditions_by_arc
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
 from manyways.network.model import Network, TurnRule
 from manyways.network.snapping import Snapper
+from manyways.network.timed_turns import arcs_breaking
 from manyways.network.transit.departures import Schedule
 from manyways.planning.arc_filter import ArcFilter
 from manyways.planning.metrics import FlagPool, MetricCache
@@ -37,6 +38,8 @@ class Snapshot:
     schedule: Schedule | None
     unusable: Flags
     """Whether each stored arc is closed, removed, or too tight for the network's own vehicle."""
+    rules: tuple[TurnRule, ...] = ()
+    """Those of the turn rules that hold only at times which this snapshot enforces."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the metrics that requests have asked for."""
@@ -71,7 +74,7 @@ class Snapshot:
         """This version at other times, if anything in it depends on the time."""
         network = self.network
         has_expiry = np.isfinite(network.live_speeds["expires"]).any()
-        if has_expiry or network.timed or conditions_by_arc(network.arcs.attributes):
+        if has_expiry or network.timed or network.timed_rules or conditions_by_arc(network.arcs.attributes):
             return SnapshotsByTime(self)
         return None
 
@@ -79,32 +82,23 @@ class Snapshot:
         self,
         *,
         avoided: Indices = NO_INDICES,
-        blocked: Indices = NO_INDICES,
         arc_limits: Mapping[int, int] | None = None,
         arc_filter: ArcFilter | None = None,
     ) -> Metric:
         """Return the metric of a request that keeps off the `avoided` stored arcs.
 
-        `blocked` are single arcs of the graph, as from `arcs_breaking`. `arc_limits` gives, by
-        column, the highest cost that a single arc may have.
+        `arc_limits` gives, by column, the highest cost that a single arc may have.
         """
-        if len(avoided):
-            blocked = np.concatenate([blocked, self.mapping.copies_of_all(avoided)])
+        blocked = self.mapping.copies_of_all(avoided) if len(avoided) else NO_INDICES
         if not len(blocked) and not arc_limits and not arc_filter:
             return self._plain_metric
         return self._metrics.metric(blocked, arc_limits or {}, arc_filter)
 
-    def arcs_breaking(self, rule: TurnRule) -> Indices:
-        """Return the arcs of the graph by which a route would break a rule that holds at times."""
-        graph, mapping = self.graph, self.mapping
-        arcs = mapping.copies_of(rule.arcs[0])
-        for count, stored_arc in enumerate(rule.arcs[1:], start=2):
-            nodes = np.unique(graph.head[arcs])
-            first = graph.first_out[nodes]
-            arcs = ranges(first, graph.first_out[nodes + 1] - first).astype(np.int32)
-            follows = mapping.stored_arc[arcs] == stored_arc
-            arcs = arcs[~follows if rule.only and count == len(rule.arcs) else follows]
-        return arcs
+    def pinned(self, rules: Collection[TurnRule]) -> "Snapshot":
+        """Return this snapshot with more turn rules in force, to be used whatever the time."""
+        snapshot = self.updated(self.network, self.version, NO_INDICES, rules=(*self.rules, *rules))
+        vars(snapshot)["by_time"] = None
+        return snapshot
 
     def unusable_with(self, avoided: Indices, arc_filter: ArcFilter | None = None) -> Flags:
         """Return whether each stored arc is closed, removed, `avoided` or filtered out."""
@@ -112,7 +106,14 @@ class Snapshot:
             return self._metrics.unusable(arc_filter).with_set(avoided)
         return self._unusable_pool.with_set(avoided) if len(avoided) else self.unusable
 
-    def updated(self, network: Network, version: int, changed_arcs: Indices) -> Self:
+    def updated(
+        self,
+        network: Network,
+        version: int,
+        changed_arcs: Indices,
+        *,
+        rules: tuple[TurnRule, ...] = (),
+    ) -> Self:
         """Return the snapshot of a later version, redoing only the work that has gone stale.
 
         `changed_arcs` are the stored arcs of this version whose units or flags differ in `network`.
@@ -122,12 +123,15 @@ class Snapshot:
         has_grown = len(network.arcs) > len(old.arcs) or len(network.locations) > len(old.locations)
         if has_grown or network.turn_table is not old.turn_table:
             graph, mapping = build_graph(network)
-            return self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
-        arcs = self.mapping.copies_of_all(changed_arcs)
+            later = self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
+            return later.updated(network, version, NO_INDICES, rules=rules) if rules else later
+        banned = arcs_breaking(self.graph, self.mapping, rules)
+        arcs = np.concatenate([self.mapping.copies_of_all(changed_arcs), self._banned, banned])
         unusable = unusable_arcs(network)
         stored = self.mapping.stored_arc[arcs]
         cost, blocked = self.graph.cost, self.graph.blocked.copy()
         blocked[arcs] = unusable[stored]
+        blocked[banned] = True
         rows = costs_of(network, stored, self.mapping.came_by[self.graph.tail[arcs]])
         if not np.array_equal(rows, cost[arcs]):
             cost = cost.copy()
@@ -150,7 +154,12 @@ class Snapshot:
             hierarchy=hierarchy,
             schedule=schedule,
             unusable=unusable,
+            rules=rules,
         )
+
+    @cached_property
+    def _banned(self) -> Indices:
+        return arcs_breaking(self.graph, self.mapping, self.rules)
 
     @cached_property
     def _plain_metric(self) -> Metric:
@@ -158,7 +167,7 @@ class Snapshot:
 
     @cached_property
     def _metrics(self) -> MetricCache:
-        return MetricCache(self._plain_metric, self.network, self.mapping.stored_arc)
+        return MetricCache(self._plain_metric, self.network, self.mapping.stored_arc, self._banned)
 
     @cached_property
     def _unusable_pool(self) -> FlagPool:

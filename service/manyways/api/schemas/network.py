@@ -93,6 +93,7 @@ class TurnRuleSchema(Schema):
     mandatory = fields.Boolean(
         data_key="only", **describe("After the others, a route must take the last arc.")
     )
+    during = fields.String(**describe("It holds only at these times, given as opening hours."))
 
 
 class NetworkDocumentSchema(Schema):

@@ -29,6 +29,7 @@ from manyways.formats.common.timetable_columns import (
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
 from manyways.network.transit.rules import NO_RULES, FeedRules
+from manyways.network.periods import why_unreadable
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
 from manyways.network.turn_costs import DrivingSide, TurnCosts
 from manyways.network.vehicle import Vehicle
@@ -91,7 +92,9 @@ def read_document(document: object) -> Network:
     if given["arcs"] == [] and places is None:
         faults.add("arcs", "Give the network at least one arc.")
     network = assemble(header, links, places, timetabled="clock" in given)
-    rules = Records.of_objects(given.get("turn_rules", []), "turn_rules", ("arcs", "only"), faults)
+    rules = Records.of_objects(
+        given.get("turn_rules", []), "turn_rules", ("arcs", "only", "during"), faults
+    )
     return replace(network, turn_rules=_turn_rules(rules, network.arcs))
 
 
@@ -278,5 +281,12 @@ def _turn_rules(records: Records, arcs: Arcs) -> tuple[TurnRule, ...]:
     records.require("arcs", "List the ids of the arcs that the rule is about.")
     sequences: list[tuple[int, ...]] = records.read("arcs", sequence, ())
     only = records.flags("only").tolist()
+    during = records.read("during", _opening_hours, None)
     records.faults.check()
-    return tuple(map(TurnRule, sequences, only))
+    return tuple(map(TurnRule, sequences, only, during))
+
+
+def _opening_hours(value: object) -> str:
+    if fault := why_unreadable(text := values.text(value)):
+        raise ValueError(fault)
+    return text

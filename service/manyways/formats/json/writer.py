@@ -109,7 +109,7 @@ def rule_entries(network: Network) -> Iterator[Entry]:
     """Yield the object of each turn rule that still matters."""
     arcs = network.arcs
     kept = {
-        rule.arcs[:-1]
+        (rule.arcs[:-1], rule.during)
         for rule in network.turn_rules
         if rule.only and not arcs.removed[rule.arcs[-1]]
     }
@@ -118,12 +118,13 @@ def rule_entries(network: Network) -> Iterator[Entry]:
         if arcs.removed[approach].any():
             continue
         ids = arcs.ids.take(np.array(approach))
+        during = {"during": rule.during} if rule.during else {}
         if not arcs.removed[last]:
-            yield {"arcs": [*ids, arcs.ids[last]]} | ({"only": True} if rule.only else {})
-        elif rule.only and rule.arcs[:-1] not in kept:
+            yield {"arcs": [*ids, arcs.ids[last]], **during} | ({"only": True} if rule.only else {})
+        elif rule.only and (rule.arcs[:-1], rule.during) not in kept:
             # The one way on has been removed, and the others are still forbidden.
             others = np.flatnonzero((arcs.tail == arcs.tail[last]) & ~arcs.removed)
-            yield from ({"arcs": [*ids, other]} for other in arcs.ids.take(others))
+            yield from ({"arcs": [*ids, other], **during} for other in arcs.ids.take(others))
 
 
 def _times(timetable: Timetable, rows: Indices) -> dict[str, list[Any]]:

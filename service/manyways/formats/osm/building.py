@@ -9,6 +9,7 @@ import orjson
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import Imported, Progress, Report
 from manyways.formats.common.turning import with_turn_costs
+from manyways.formats.osm.conditional_arcs import with_conditions
 from manyways.formats.osm.costs import DISTANCE, TIME, ArcLines, price, units_of
 from manyways.formats.osm.elevation import ElevationModel
 from manyways.formats.osm.extract import ATTRIBUTION, NO_WAY, Extract
@@ -97,9 +98,10 @@ def build_network(
         attribution=ATTRIBUTION,
     )
     network = profile.applied_to(network)
+    network = with_conditions(network, extract, profile, streets, report)
     tight = too_tight(network)
     local = with_enclaves(*ends_apart_at_barriers(streets), local, passable=~tight)
-    network = replace(network, arcs=replace(arcs, local=local))
+    network = replace(network, arcs=replace(network.arcs, local=local))
     report.kept["locations"], report.kept["arcs"] = count, len(arcs)
     report.kept["arcs for access only"] = int(local.sum())
     report.kept["arcs on which a bicycle is pushed"] = int(pushing.sum())

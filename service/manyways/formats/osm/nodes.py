@@ -16,10 +16,11 @@ from manyways.formats.osm.access_rules import (
     kind_of,
     node_passage,
 )
+from manyways.formats.osm.conditional_tags import most_open
 from manyways.formats.osm.extract import Extract
 from manyways.formats.osm.limits import LIMIT_KEYS, limits_of
 from manyways.formats.osm.profile import Profile
-from manyways.formats.osm.tags import BACKWARD, FORWARD, Tags, first_of
+from manyways.formats.osm.tags import BACKWARD, CONDITIONAL, FORWARD, Tags, first_of
 from manyways.formats.osm.way_properties import Attributes, faces, is_ford, toll_keys
 from manyways.kernels.arrays import Floats, Indices, Integers
 from manyways.network.access import LIMITS
@@ -43,6 +44,7 @@ def node_keys(profile: Profile) -> frozenset[str]:
     rules = [profile.delay_s, profile.impassable_nodes, *profile.at_nodes.values()]
     return access_tags(profile.access_keys).union(
         *(rule.keys for rule in rules),
+        (key + CONDITIONAL for key in access_tags(profile.access_keys)),
         ["barrier", "highway", "crossing", "ford"],
         LIMIT_KEYS if profile.vehicle else [],
     )
@@ -50,7 +52,7 @@ def node_keys(profile: Profile) -> frozenset[str]:
 
 def effect_of(profile: Profile, tags: Tags, direction: int) -> NodeEffect:
     """Look up a node in the profile."""
-    access, pushing = node_passage(profile, tags, direction)
+    tags, (access, pushing) = most_open(profile, tags, direction, node_passage)
     # On a node that is no barrier, `width` is that of something beside the way.
     sizes = {key: text for key, text in tags.items() if key != "width" or "barrier" in tags}
     is_booth = tags.get("barrier") == "toll_booth" or tags.get("highway") == "toll_gantry"

@@ -1,10 +1,12 @@
 """Converting OpenStreetMap's restriction relations into turn rules."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from manyways.formats.common.report import Report
+from manyways.formats.osm.conditional_tags import conditional_tags
 from manyways.formats.osm.extract import Extract, Relation
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.tags import Tags, first_of, values_of
@@ -27,21 +29,23 @@ def turn_rules(
     rules: dict[TurnRule, None] = {}
     for relation in extract.relations:
         try:
-            only = _is_mandatory(profile, relation.tags)
+            kinds = _kinds(profile, relation.tags)
             chains = _chains(ways, relation)
         except _UnusableError as reason:
             report.skipped[f"turn restrictions {reason}"] += 1
             continue
         report.kept["turn restrictions"] += 1
-        for chain in chains:
+        if any(during for _, during in kinds):
+            report.kept["turn restrictions that hold at times"] += 1
+        for chain, (only, during) in product(chains, kinds):
             # Whoever must follow a chain to its end may not leave it on the way either.
             ends = range(2, len(chain) + 1) if only else [len(chain)]
-            rules.update((TurnRule(chain[:end], only), None) for end in ends)
+            rules.update((TurnRule(chain[:end], only, during), None) for end in ends)
     return tuple(rules)
 
 
-def _is_mandatory(profile: Profile, tags: Tags) -> bool:
-    """Tell an `only_` restriction from a `no_` one, if it binds the traveller at all."""
+def _kinds(profile: Profile, tags: Tags) -> list[tuple[bool, str | None]]:
+    """Return, for each time at which a restriction binds the traveller, whether it is `only_`."""
     keys = [f"restriction:{mode}" for mode in profile.access_keys]
     vehicle = tags["type"].partition(":")[2]
     if vehicle in profile.access_keys or (not vehicle and profile.keeps_traffic_rules):
@@ -49,16 +53,34 @@ def _is_mandatory(profile: Profile, tags: Tags) -> bool:
     value = first_of(tags, keys)
     if not set(values_of(tags.get("except", ""))).isdisjoint(profile.access_keys):
         raise _UnusableError(f"that do not bind {profile.name}")
-    if value is None:
-        if any(f"{key}:conditional" in tags for key in keys):
-            raise _UnusableError("that hold only at times")
-        if any(key.startswith("restriction") for key in tags):
-            raise _UnusableError(f"that do not bind {profile.name}")
-    elif value.endswith("_on_red"):
-        raise _UnusableError("that hold only at times")
-    elif value.startswith(("no_", "only_")):
-        return value.startswith("only_")
-    raise _UnusableError("that are broken: neither no_ nor only_")
+    conditionals = [each for each in conditional_tags(profile, tags) if each.key in keys]
+    values: list[tuple[str, str | None]] = [] if value is None else [(value, None)]
+    timed = [
+        (clause.tags.get(each.key), clause.during)
+        for each in conditionals
+        for clause in each.clauses
+    ]
+    lifted = [during[0] for text, during in timed if text == "none" and len(during) == 1]
+    if value and lifted and not any(";" in during for during in lifted):
+        values = [(value, ", ".join(["24/7", *(f"{during} off" for during in lifted)]))]
+    values += [
+        (text, during[0] if during else None)
+        for text, during in timed
+        if text and text != "none" and len(during) < 2
+    ]
+    if not values and any(each.unknown or each.clauses for each in conditionals):
+        raise _UnusableError("whose condition cannot be evaluated")
+    if not values and any(key.startswith("restriction") for key in tags):
+        raise _UnusableError(f"that do not bind {profile.name}")
+    if values and all(text.endswith("_on_red") for text, _ in values):
+        raise _UnusableError("that hold only at a red light")
+    if not values or not all(text.startswith(("no_", "only_")) for text, _ in values):
+        raise _UnusableError("that are broken: neither no_ nor only_")
+    return [
+        (text.startswith("only_"), during)
+        for text, during in values
+        if not text.endswith("_on_red")
+    ]
 
 
 class _Ways:

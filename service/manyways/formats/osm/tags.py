@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from manyways.network.units import KMH_IN
 
 Tags = Mapping[str, str]
+CONDITIONAL = ":conditional"
+"""The ending of a key whose value holds only at times, or under some other condition."""
 
 FORWARD, BACKWARD = 0, 1
 DIRECTIONS = ("forward", "backward")

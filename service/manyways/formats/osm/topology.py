@@ -11,6 +11,7 @@ import numpy as np
 
 from manyways.formats.common.report import Report
 from manyways.formats.osm.access_rules import AccessLevel, is_for, passage
+from manyways.formats.osm.conditional_tags import most_open, tag_variants
 from manyways.formats.osm.extract import NO_WAY, Extract
 from manyways.formats.osm.ignored import count_ignored
 from manyways.formats.osm.nodes import BothWays, TaggedNodes, joined
@@ -94,15 +95,15 @@ def usable_ways(extract: Extract, profile: Profile, report: Report) -> UsableWay
     suitable = np.zeros(len(kinds), np.bool_)
     way_counts = np.bincount(kind_of_way[extract.way_ids != NO_WAY], minlength=len(kinds)).tolist()
     for kind, tags in enumerate(map(dict, kinds)):
-        suitable[kind] = is_for(profile, tags)
+        suitable[kind] = any(is_for(profile, each) for each in tag_variants(profile, tags))
         if not suitable[kind]:
             continue
         count_ignored(profile, tags, way_counts[kind], report)
         for direction in (FORWARD, BACKWARD):
-            access, pushed = passage(profile, tags, direction)
+            usual, (access, pushed) = most_open(profile, tags, direction, passage)
             if access is not AccessLevel.CLOSED:
-                found = properties_of(profile, tags, direction, pushing=pushed)
-                shown = tuple(attributes_of(profile, tags, direction, pushing=pushed).items())
+                found = properties_of(profile, usual, direction, pushing=pushed)
+                shown = tuple(attributes_of(profile, usual, direction, pushing=pushed).items())
                 property_row[kind, direction] = properties.setdefault(found, len(properties))
                 attribute_row[kind, direction] = attributes.setdefault(shown, len(attributes))
                 local[kind, direction] = access is AccessLevel.LOCAL

@@ -13,6 +13,7 @@ from manyways.formats.osm.access_rules import (
 from manyways.formats.osm.limits import LIMIT_KEYS, limits_of
 from manyways.formats.osm.profile import Profile, words
 from manyways.formats.osm.tags import (
+    CONDITIONAL,
     DIRECTIONS,
     FORWARD,
     PATH_KEYS,
@@ -59,7 +60,7 @@ def keys_read_by(profile: Profile) -> frozenset[str]:
     rules = [profile.speed_kmh, profile.delay_s, profile.unpaved]
     rules += [*profile.measures.values(), *profile.at_nodes.values()]
     directed = [f"{key}:{direction}" for key in ("maxspeed", "lanes") for direction in DIRECTIONS]
-    return keys_for_access(profile).union(
+    keys = keys_for_access(profile).union(
         *(rule.keys for rule in rules),
         [*MAXSPEED_KEYS, *_SHOWN_KEYS, *LABEL_KEYS, *directed, *toll_keys(profile)],
         [*PATH_KEYS, "is_sidepath"],
@@ -68,6 +69,8 @@ def keys_read_by(profile: Profile) -> frozenset[str]:
         ["width"] if "narrow" in profile.speed_kmh.keys or profile.vehicle else [],
         UNAPPLIED,
     )
+    ruling = keys & keys_for_access(profile).union(LIMIT_KEYS, ["hgv", "maxspeed"], directed)
+    return keys.union(key + CONDITIONAL for key in ruling)
 
 
 def label_keys(profile: Profile) -> frozenset[str]:

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import Flags, Floats, Indices
-from manyways.network.conditions import Access, Condition, conditions_by_arc
+from manyways.network.conditions import Access, Condition, conditions_by_arc, fits
 from manyways.network.criteria import MAX_UNITS
 from manyways.network.live_speeds import LiveSpeeds, expiries_of
-from manyways.network.model import Key, Network
+from manyways.network.model import Key, Network, TurnRule
 from manyways.network.periods import ALWAYS, LocalTime, Period, day_of
 from manyways.network.revision import Additions, ArcValues, Revision
 from manyways.network.transit.timetable import DAY_S
 from manyways.network.units import duration_criterion
 from manyways.planning.updates import live
+from manyways.network.vehicle import Vehicle
 from manyways.planning.updates.apply import arc_values, location_values
 from manyways.planning.updates.overrides import CLOSED, CLOSING, Override
 
@@ -61,6 +62,11 @@ class PeriodIndex:
         for arc, conditions in self.conditions.items():
             for period in {period for each in conditions for period in _periods_of(each)}:
                 keys[period, False].append(("arc", arc))
+        self.rules_from: defaultdict[int, list[TurnRule]] = defaultdict(list)
+        """The turn rules that hold at times, by their first arc."""
+        for rule in network.timed_rules:
+            keys.setdefault((Period(during=rule.during), False), [])
+            self.rules_from[rule.arcs[0]].append(rule)
         self.periods = [period for period, _ in keys]
         self.stored = np.array([is_stored for _, is_stored in keys], np.bool_)
         """Whether the network's columns count each period as in force."""
@@ -75,7 +81,10 @@ class PeriodIndex:
         closing = (key for key, timed in network.timed.items() if timed.opens_or_closes)
         self.restricted[[position for kind, position in closing if kind == "arc"]] = True
         for arc, conditions in self.conditions.items():
-            self.restricted[arc] |= any(each.access or each.warning for each in conditions)
+            self.restricted[arc] |= any(
+                each.access or each.limits or each.warning for each in conditions
+            )
+        self.restricted[list(self.rules_from)] = True
 
     def in_force(self, moment: float) -> InForce:
         """Return the periods that hold at a moment, and for how long they certainly do."""
@@ -92,7 +101,14 @@ class PeriodIndex:
         """Return the arcs and locations that may differ between two sets of periods in force."""
         return {key for number in np.flatnonzero(one != other) for key in self._keys[number]}
 
-    def revision(self, keys: Iterable[Key], flags: Flags) -> Revision:
+    def rules_in_force(self, flags: Flags) -> tuple[TurnRule, ...]:
+        """Return those of the turn rules that hold at times which do so under these periods."""
+        rules = self.network.timed_rules
+        return tuple(rule for rule in rules if flags[self._numbers[Period(during=rule.during)]])
+
+    def revision(
+        self, keys: Iterable[Key], flags: Flags, vehicle: Vehicle | None = None
+    ) -> Revision:
         """Return the values of some arcs and locations while these periods are in force."""
         network, held = self.network, flags.tolist()
 
@@ -120,7 +136,7 @@ class PeriodIndex:
         )
         for row, arc in enumerate(positions.tolist()):
             if conditions := _holding(self.conditions.get(arc, ()), holds):
-                if arc not in reopened and _access(conditions) == "no":
+                if arc not in reopened and _access(conditions, vehicle) == "no":
                     arcs.closed[row], arcs.open_at_tail[row], arcs.open_at_head[row] = True, 0, 0
                 self._retime(arcs, row, conditions)
         places = location_values(fields["location"])
@@ -134,23 +150,30 @@ class PeriodIndex:
         ended = [ends for ends in self._live_expiries if not holds(Period(ends=ends))]
         return live.expired(self.network, np.isin(speeds["expires"], ended)) if ended else speeds
 
-    def access_between(self, arc: int, start: float, end: float) -> set[Access]:
+    def access_between(
+        self, arc: int, start: float, end: float, vehicle: Vehicle | None
+    ) -> set[Access]:
         """Return each kind of access that an arc has at some moment from `start` up to `end`."""
         timed, conditions = self.network.timed.get(("arc", arc)), self.conditions.get(arc, ())
         periods = [period for each in conditions for period in _periods_of(each)]
         if timed:
             periods += [*timed.scheduled, *(Period(ends=ends) for ends in timed.expiries)]
         found: set[Access] = set()
-        for moment in self.moments_between(periods, start, end):
+        for moment in self._moments_between(periods, start, end):
             holds = partial(self.local_time.holds, moment=moment)
             fields, is_reopened = _fields(timed.stored, holds) if timed else ({}, False)
             if any(value and name.startswith(CLOSING) for name, value in fields.items()):
                 found.add("no")
             else:
-                found.add("yes" if is_reopened else _access(_holding(conditions, holds)))
+                found.add("yes" if is_reopened else _access(_holding(conditions, holds), vehicle))
         return found
 
-    def moments_between(self, periods: Iterable[Period], start: float, end: float) -> set[float]:
+    def holds_between(self, period: Period, start: float, end: float) -> bool:
+        """Say whether a period holds at some moment from `start` up to `end`."""
+        moments = self._moments_between([period], start, end)
+        return any(self.local_time.holds(period, moment) for moment in moments)
+
+    def _moments_between(self, periods: Iterable[Period], start: float, end: float) -> set[float]:
         """Return `start`, and each moment before `end` at which a period starts or ends."""
         moments = {start}
         for period in periods:
@@ -193,7 +216,7 @@ def _fields(stored: bytes, holds: Holds) -> tuple[dict[str, Any], bool]:
 
 
 def _periods_of(condition: Condition) -> list[Period]:
-    if condition.access is None and condition.time is None:
+    if condition.access is None and condition.time is None and condition.limits is None:
         return []
     return [Period(during=during) for during in condition.during] or [ALWAYS]
 
@@ -202,5 +225,8 @@ def _holding(conditions: Iterable[Condition], holds: Holds) -> list[Condition]:
     return [each for each in conditions if all(map(holds, _periods_of(each)))]
 
 
-def _access(conditions: list[Condition]) -> Access:
+def _access(conditions: list[Condition], vehicle: Vehicle | None) -> Access:
+    limits = next((each.limits for each in reversed(conditions) if each.limits is not None), {})
+    if not fits(vehicle, limits):
+        return "no"
     return next((each.access for each in reversed(conditions) if each.access), "yes")

@@ -72,7 +72,8 @@ class SnapshotsByTime:
         revision = self.index.revision(self.index.keys_between(own, flags), flags)
         network = revised(source.network, revision)
         changed = changed_arcs(source.network, network, revision.arcs.positions)
-        snapshot = source.updated(network, source.version, changed)
+        rules = self.index.rules_in_force(flags)
+        snapshot = source.updated(network, source.version, changed, rules=rules)
         vars(snapshot)["by_time"] = self
         self._flags[snapshot] = flags
         if stored := self._stored():

@@ -50,4 +50,4 @@ def is_in_time(snapshot: Snapshot, query: Query, route: Route) -> bool:
     if (by_time := snapshot.by_time) is None:
         return True
     departure = by_time.moment_of(query.depart_at) if query.depart_at else time.time()
-    return not late_passages(by_time.index, route, departure)
+    return not late_passages(by_time.index, route, query, departure)
