@@ -1,25 +1,13 @@
 """A network that changes in memory, by the same steps as a stored one."""
 
-from manyways.formats.json.reader import read_arcs, read_locations
-from manyways.network.revision import Additions, changed_arcs, revised
-from manyways.planning.snapshot import Snapshot
-from manyways.planning.updates.apply import apply_changes
-from manyways.planning.updates.batch import (
-    ArcUpdate,
-    LocationUpdate,
-    check_arc_batch,
-    check_location_batch,
-)
-from manyways.planning.watches.history import SnapshotHistory
+from manyways.api.services.changes import arc_batch, location_batch
+from manyways.planning.updates.in_memory import ChangingNetwork
 
 
-class Changing:
-    def __init__(self, network):
-        self.timeline, self._overrides = SnapshotHistory(Snapshot.prepare(network)), {}
-
+class Changing(ChangingNetwork):
     @property
     def snapshot(self):
-        return self.timeline.snapshot
+        return self.history.snapshot
 
     @property
     def network(self):
@@ -27,21 +15,11 @@ class Changing:
 
     def arcs(self, *updates, add=(), remove=()):
         """Apply a batch, whose entries are as in a request."""
-        adder = (lambda left: Additions(arcs=read_arcs(list(add), left)[0])) if add else None
-        updates = [ArcUpdate(**update) for update in updates]
-        self._apply(check_arc_batch(self.network, updates, remove, adder, now=0))
+        self.change(arc_batch({"updates": list(updates), "add": list(add), "remove": list(remove)}))
 
     def locations(self, *updates, add=(), remove=()):
-        adder = (lambda left: Additions(locations=read_locations(list(add), left))) if add else None
-        updates = [LocationUpdate(**update) for update in updates]
-        self._apply(check_location_batch(self.network, updates, remove, adder, now=0))
-
-    def _apply(self, draft):
-        revision = apply_changes(self.network, draft, self._overrides, now=0)
-        network = revised(self.network, revision)
-        arcs = changed_arcs(self.network, network, revision.arcs.positions)
-        later = self.snapshot.updated(network, self.snapshot.version + 1, arcs)
-        self.timeline = self.timeline.then(later, arcs)
+        batch = {"updates": list(updates), "add": list(add), "remove": list(remove)}
+        self.change(location_batch(batch))
 
 
 def living(table):

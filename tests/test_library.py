@@ -1,5 +1,7 @@
 import subprocess
 import sys
+import threading
+from datetime import UTC, datetime
 
 import networkx as nx
 import pytest
@@ -78,8 +80,47 @@ def test_every_public_name_exists_and_none_needs_the_server():
 def test_answers_serialize_without_the_web_framework():
     script = """
 import sys
+import threading
+from datetime import UTC, datetime
 from manyways.library import Answer
 from manyways.planning.route import Route, serialize
 print({Answer, Route} <= serialize.registry.keys(), {"flask", "marshmallow"} & sys.modules.keys())
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "True set()\n"
+
+
+def test_a_router_takes_changes_and_tells_its_watches():
+    def document(*ends):
+        arcs = [
+            {"id": tail + head, "from": tail, "to": head, "costs": {"time": 60}}
+            for tail, head in ends
+        ]
+        return {"criteria": [{"name": "time"}], "arcs": arcs}
+
+    router = Router.from_document(document("12", "23", "13"))
+    watch = router.watch("1", "3", "time")
+    first = watch.answer().routes[0]
+    closure = {"id": "13", "closed": True, "note": "Works"}
+    threading.Timer(0.1, router.update_arcs, [closure]).start()
+    answer = watch.answer(wait=30)
+    assert (answer.version, answer.front.tolist(), answer.changes["removed"]) == (
+        2,
+        [[120]],
+        [first.id],
+    )
+    assert watch.move("2").front.tolist() == [[60]]
+
+    with pytest.raises(InvalidInputError, match=r"updates\.1\.starts_at"):
+        router.update_arcs({"id": "13", "reset": True}, {"id": "12", "starts_at": "soon"})
+    with pytest.raises(InvalidInputError, match="no change"):
+        router.update_arcs({"id": "13", "reset": True}, {"id": "12", "cancel": "nothing"})
+    assert [(each["id"], each["note"]) for each in router.overrides()] == [("13", "Works")]
+
+    assert router.set_speeds([(2, 3, 0)], during="Su")["matched"] == 1
+    sunday, monday = (datetime(2027, 1, day, tzinfo=UTC) for day in (3, 4))
+    assert router.pareto("1", "3", "time", depart_at=sunday).reason == "unreachable"
+    report = router.refresh(Router.from_document(document("12", "24", "43", "13")))
+    assert (report["carried"], [each["id"] for each in report["no_longer_fit"]]) == (1, ["23"])
+    assert router.ranked("1", "3", depart_at=monday).routes[0].arcs == ["12", "24", "43"]
+    assert router.update_locations({"id": "4", "closed": True})["changed"] == 1
+    assert watch.answer().reason == "unreachable"

@@ -1,7 +1,8 @@
 """Routing from Python, with no server or database."""
 
 import os
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -33,7 +34,10 @@ from manyways.planning.ranking.ahp import Pairwise, Preferences
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.stop_order import plan_in_best_order
+from manyways.planning.updates.in_memory import ChangingNetwork
 from manyways.planning.warmup import compile_kernels
+from manyways.planning.watches.in_memory import WatchedTrip
+from manyways.planning.watches.plan import WatchQuery
 
 __all__ = [
     "Avoid",
@@ -60,7 +64,11 @@ class Router:
 
     def __init__(self, network: Network) -> None:
         _compile_once()  # Otherwise the first query would spend its time on compiling.
-        self._snapshot = Snapshot.prepare(network)
+        self._network = ChangingNetwork(network)
+
+    @property
+    def _snapshot(self) -> Snapshot:
+        return self._network.history.snapshot
 
     @classmethod
     def from_files(cls, *paths: str | os.PathLike[str], **options: Any) -> Self:
@@ -99,16 +107,7 @@ class Router:
         **options: Any,
     ) -> RankedAnswer:
         """Rank routes by an order of criteria, weights, pairwise judgements, or `rates`."""
-        if rates is not None and preferences is not None:
-            raise InvalidInputError("Give `preferences` or `rates`, not both.", field="preferences")
-        if rates is not None:
-            options["preferences"] = Preferences(rates=rates)
-        elif isinstance(preferences, Pairwise):
-            options["preferences"] = Preferences(pairwise=preferences)
-        elif isinstance(preferences, Mapping):
-            options["preferences"] = Preferences(weights=preferences)
-        elif preferences is not None:
-            options["preferences"] = Preferences(order=_names(preferences))
+        options["preferences"] = _preferences(preferences, rates)
         query = RankedQuery(origin=origin, destination=destination, **options)
         return (plan_in_best_order if optimize_via else plan_ranked)(self._snapshot, query)
 
@@ -171,9 +170,94 @@ class Router:
         query = PreferencesQuery(criteria=_names(criteria), routes=routes, traces=points, **options)
         return plan_preferences(self._snapshot, query)
 
+    def watch(
+        self,
+        origin: Place,
+        destination: Place,
+        criteria: Sequence[str],
+        *,
+        preferences: Sequence[str] | Mapping[str, float] | Pairwise | None = None,
+        rates: Mapping[str, float] | None = None,
+        **options: Any,
+    ) -> WatchedTrip:
+        """Keep the trade-offs between `criteria` current, through changes and as time passes."""
+        options |= {"criteria": _names(criteria), "preferences": _preferences(preferences, rates)}
+        return WatchedTrip(
+            self._network, WatchQuery(origin=origin, destination=destination, **options)
+        )
+
+    def update_arcs(
+        self,
+        *updates: Mapping[str, Any],
+        add: Sequence[Mapping[str, Any]] = (),
+        remove: Sequence[str] = (),
+    ) -> dict[str, Any]:
+        """Apply a batch of changes to arcs, all of it or none. Later queries see it."""
+        from manyways.api.services.changes import arc_batch  # It loads marshmallow.
+
+        return self._network.change(arc_batch(_batch(updates, add, remove)))
+
+    def update_locations(
+        self,
+        *updates: Mapping[str, Any],
+        add: Sequence[Mapping[str, Any]] = (),
+        remove: Sequence[str] = (),
+    ) -> dict[str, Any]:
+        """Apply a batch of changes to locations, all of it or none."""
+        from manyways.api.services.changes import location_batch
+
+        return self._network.change(location_batch(_batch(updates, add, remove)))
+
+    def set_speeds(
+        self, rows: Iterable[Sequence[float]] | str | bytes, **timing: Any
+    ) -> dict[str, Any]:
+        """Apply a feed: rows of two OpenStreetMap nodes and a km/h, or the text of a CSV."""
+        from manyways.api.schemas.updates import TimingSchema
+        from manyways.api.services.changes import speed_feed
+
+        if not isinstance(rows, str | bytes):
+            rows = "\n".join(",".join(map(str, row)) for row in rows)
+        content = rows.encode() if isinstance(rows, str) else rows
+        return self._network.change(speed_feed(content, TimingSchema().checked(timing))[0])
+
+    def overrides(self) -> list[dict[str, Any]]:
+        """List the changes to arcs that hold now, or will later."""
+        from manyways.api.schemas.overrides import listed_changes, override_documents
+
+        edited, now = self._network.edited(), time.time()
+        return override_documents(edited, listed_changes(edited, now), now, "none")
+
+    def refresh(self, newer: "Router") -> dict[str, Any]:
+        """Go on with the network of a `newer` router, and carry this one's changes over to it."""
+        if newer._snapshot.version > 1:
+            raise InvalidInputError(
+                "The newer router has changes of its own. Give one that has none."
+            )
+        return self._network.refresh(newer._snapshot).document()
+
 
 def _points(trace: TraceOrFile) -> Sequence[Point]:
     return read_gpx(Path(trace).read_bytes()) if isinstance(trace, str | os.PathLike) else trace
+
+
+def _preferences(
+    given: Sequence[str] | Mapping[str, float] | Pairwise | None, rates: Mapping[str, float] | None
+) -> Preferences | None:
+    if rates is not None and given is not None:
+        raise InvalidInputError("Give `preferences` or `rates`, not both.", field="preferences")
+    if rates is not None:
+        return Preferences(rates=rates)
+    if isinstance(given, Pairwise):
+        return Preferences(pairwise=given)
+    if isinstance(given, Mapping):
+        return Preferences(weights=given)
+    return None if given is None else Preferences(order=_names(given))
+
+
+def _batch(
+    updates: Sequence[Mapping[str, Any]], add: Sequence[Mapping[str, Any]], remove: Sequence[str]
+) -> dict[str, Any]:
+    return {"updates": list(updates), "add": list(add), "remove": _names(remove)}
 
 
 def _names(criteria: Sequence[str]) -> list[str]:

@@ -255,7 +255,7 @@ def test_a_closed_segment_leaves_the_rest_of_its_street_open():
     nodes = np.array([town.drawn.node_id(letter) for letter in "rs"])
     feed = SegmentSpeeds(start=nodes, end=nodes[::-1], kmh=np.zeros(2))
     changing = Changing(town.network)
-    changing._apply(match_speeds(town.network, feed, ALWAYS)[0])
+    changing.change(lambda network, now: (match_speeds(network, feed, ALWAYS)[0], {"changed": 1}))
     closed = changing.snapshot
     answer = ask(closed, q, town.place("w"))
     assert (metres(answer), answer.warnings) == (500, [])

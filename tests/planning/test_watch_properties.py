@@ -109,7 +109,7 @@ def test_a_watch_equals_a_fresh_search_after_every_step():
         world, watch = Changing(random_town(rng, values)), Watch()
         query = random_query(rng, world.network, values)
         for step in range(50):
-            answer, fresh = watch.answer(world.timeline, query), plan_pareto(world.snapshot, query)
+            answer, fresh = watch.answer(world.history, query), plan_pareto(world.snapshot, query)
             assert answer.front.tolist() == fresh.front.tolist(), (seed, step)
             assert (answer.complete, answer.reason) == (True, fresh.reason), (seed, step)
             check_routes(world, query, answer)
@@ -118,7 +118,7 @@ def test_a_watch_equals_a_fresh_search_after_every_step():
             for _ in range(rng.choice([1, 1, 1, 4])):
                 query = change(rng, world, query, values)
         anew = plan_pareto(Snapshot.prepare(world.network), query)
-        assert watch.answer(world.timeline, query).front.tolist() == anew.front.tolist(), seed
+        assert watch.answer(world.history, query).front.tolist() == anew.front.tolist(), seed
     assert min(modes["incremental"], modes["unchanged"]) > 2 * modes["fresh"], modes
     assert sum(size > 5 for size in sizes) > 100, "the cases are too easy to prove anything"
 
@@ -152,7 +152,7 @@ def test_a_watch_equals_brute_force_on_multigraphs():
             routes = [values_of(world.network, path) for path in paths]
             allowed = [each for each in routes if keeps(each, query.limits)]
             expected = front_of(world.network, query.criteria, allowed)
-            assert watch.answer(world.timeline, query).front.tolist() == expected, (seed, step)
+            assert watch.answer(world.history, query).front.tolist() == expected, (seed, step)
             query = change(rng, world, query, values)
 
 
@@ -172,7 +172,7 @@ def test_falling_costs_far_and_near_are_all_noticed(criteria):
         origin="4,4", destination="11,10", criteria=criteria, timeout_ms=float("inf")
     )
     for step in range(300):
-        answer = watch.answer(world.timeline, query)
+        answer = watch.answer(world.history, query)
         assert answer.front.tolist() == plan_pareto(world.snapshot, query).front.tolist(), step
         modes[answer.mode] += 1
         chosen = rng.sample(range(len(arcs)), 60 if step % 50 == 49 else 3)

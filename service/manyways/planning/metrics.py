@@ -69,7 +69,9 @@ class _CachedMetric:
 class MetricCache:
     """Derives metrics from a `plain` one. Threads may share it."""
 
-    def __init__(self, plain: Metric, network: Network, stored_arc: Indices, banned: Indices) -> None:
+    def __init__(
+        self, plain: Metric, network: Network, stored_arc: Indices, banned: Indices
+    ) -> None:
         self._plain = _CachedMetric(plain, FlagPool(plain.graph.blocked), nbytes=0)
         self._highest_cost: dict[int, int] = {}
         self._cached: dict[tuple[_Limits, ArcFilter | None], _CachedMetric] = {}

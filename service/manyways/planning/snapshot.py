@@ -74,7 +74,12 @@ class Snapshot:
         """This version at other times, if anything in it depends on the time."""
         network = self.network
         has_expiry = np.isfinite(network.live_speeds["expires"]).any()
-        if has_expiry or network.timed or network.timed_rules or conditions_by_arc(network.arcs.attributes):
+        if (
+            has_expiry
+            or network.timed
+            or network.timed_rules
+            or conditions_by_arc(network.arcs.attributes)
+        ):
             return SnapshotsByTime(self)
         return None
 

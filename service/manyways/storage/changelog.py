@@ -17,12 +17,11 @@ import sqlalchemy as sa
 from manyways.errors import ConflictError
 from manyways.kernels.arrays import Indices
 from manyways.network.revision import Revision
+from manyways.planning.updates.overrides import Receipt
 from manyways.storage.schema import changes
 from manyways.storage.versions import Head
 
 ChangeKind = Literal["arcs", "locations", "speeds", "layer", "expiry"]
-Receipt = dict[str, Any]
-"""What the maker of a change is told: at least `version` and `changed`."""
 
 MAX_BYTES = 64 << 20
 """The log of one network takes about this much at most, as PostgreSQL stores it."""

@@ -14,13 +14,14 @@ from manyways.errors import ConflictError, NotFoundError, UnavailableError, did_
 from manyways.network.model import Network
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.edited import EditedNetwork
+from manyways.planning.updates.overrides import ChangeBuilder, Receipt
 from manyways.planning.updates.refresh import ChangeReport
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import supervisor
 from manyways.settings import Settings
 from manyways.storage import layer_rows, schema, versions
 from manyways.storage.cache import SnapshotCache
-from manyways.storage.changelog import ChangeLogPage, ChangeRequest, Receipt, read_entries
+from manyways.storage.changelog import ChangeLogPage, ChangeRequest, read_entries
 from manyways.storage.layer_rows import KeptLayer
 from manyways.storage.network_rows import delete_load, write_load
 from manyways.storage.postgres.database import BusyError, Database
@@ -28,7 +29,7 @@ from manyways.storage.postgres.migrate import migrate
 from manyways.storage.refresh import count_discarded, read_edited, write_carried
 from manyways.storage.snapshots import HeldSnapshot, SnapshotLoader
 from manyways.storage.versions import Head
-from manyways.storage.writer import ChangeBuilder, LayerChange, VersionWriter
+from manyways.storage.writer import LayerChange, VersionWriter
 
 # PostgreSQL plans this for every request, and each further operator in it can be measured.
 _HEAD = "SELECT version, stamp::text, load_id FROM networks WHERE name = %s"

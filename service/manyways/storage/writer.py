@@ -24,7 +24,7 @@ from manyways.network.revision import (
 )
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.layers import apply_layer
-from manyways.planning.updates.overrides import ChangeSet, Override
+from manyways.planning.updates.overrides import ChangeBuilder, Override, Receipt
 from manyways.storage import (
     changelog,
     layer_rows,
@@ -34,13 +34,10 @@ from manyways.storage import (
     speed_rows,
     versions,
 )
-from manyways.storage.changelog import ChangedRows, ChangeRequest, Receipt
+from manyways.storage.changelog import ChangedRows, ChangeRequest
 from manyways.storage.layer_rows import KeptLayer
 from manyways.storage.postgres.bulk import at_positions, copy_in
 from manyways.storage.versions import Head
-
-ChangeBuilder = Callable[[Network, float], tuple[ChangeSet, Receipt]]
-"""A function that checks a change against a network and the time. Its receipt has no `version`."""
 
 MAX_AUDITED = 1000
 """Of each list in a request, the log keeps this many entries."""

@@ -16,7 +16,7 @@ from werkzeug.exceptions import TooManyRequests, UnsupportedMediaType
 from manyways.api import context
 from manyways.api.http.bodies import json_response
 from manyways.api.http.endpoint import EndpointGroup, openapi_content
-from manyways.api.http.errors import invalid
+from manyways.api.schemas.fields import invalid
 from manyways.api.schemas.imports import JobListSchema, JobSchema, UploadSchema
 from manyways.api.services.import_job import ImportTask, launch
 from manyways.errors import NotFoundError

@@ -9,8 +9,8 @@ from flask import Response, request
 from manyways.api import context
 from manyways.api.http.bodies import json_response, read_bytes
 from manyways.api.http.endpoint import EndpointGroup
-from manyways.api.http.errors import invalid
 from manyways.api.http.preconditions import IDEMPOTENCY_KEY, IF_MATCH, preconditions
+from manyways.api.schemas.fields import invalid
 from manyways.api.schemas.layers import LayerFormSchema, LayerQuerySchema, LayerReceiptSchema
 from manyways.api.services.layers import put_layer
 from manyways.formats.common.options import ReadOptions

@@ -5,33 +5,21 @@ from collections.abc import Callable
 from typing import Any
 
 from flask import Response, request
-from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.http.bodies import check_batch, json_response, read_bytes, read_json
 from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
-from manyways.api.http.errors import invalid
 from manyways.api.http.preconditions import IDEMPOTENCY_KEY, IF_MATCH, preconditions
 from manyways.api.schemas import updates as schemas
 from manyways.api.schemas.fields import Schema
-from manyways.formats.json.reader import read_arcs, read_locations
-from manyways.formats.segment_speeds import read_speeds
-from manyways.network.model import Arcs, Locations, Network
-from manyways.network.revision import Additions
-from manyways.planning.updates import batch
-from manyways.planning.updates.overrides import ChangeSet
-from manyways.planning.updates.speeds import match_speeds
-from manyways.storage.changelog import ChangeKind, ChangeRequest, Receipt
-from manyways.storage.writer import ChangeBuilder, abridged
+from manyways.api.services import changes
+from manyways.planning.updates.overrides import ChangeBuilder
+from manyways.storage.changelog import ChangeKind, ChangeRequest
+from manyways.storage.writer import abridged
 
 endpoints = EndpointGroup("updates", "Changes to a network, which the very next request sees.")
 
 _HEADERS = [IF_MATCH, IDEMPOTENCY_KEY]
-# `formats.json.reader` checks what is added, as it does for a whole network.
-_ARC_BATCH, _LOCATION_BATCH = (
-    type(schema.__name__, (schema,), {"add": fields.Raw()})()
-    for schema in (schemas.ArcBatchSchema, schemas.LocationBatchSchema)
-)
 
 
 def _batch_endpoint(kind: str, schema: type[Schema]) -> Callable[[View], View]:
@@ -48,19 +36,8 @@ def change_arcs(name: str) -> Response:
     All of the batch applies, or none. It is durable when the answer comes, and every later request
     to any worker sees it.
     """
-    sent, loaded = _read_batch(_ARC_BATCH)
-    updates = [batch.ArcUpdate(**update) for update in loaded.get("updates", ())]
-
-    def read_additions(network: Network) -> Additions:
-        arcs, timetable = read_arcs(sent["add"], network)
-        return Additions(arcs=arcs, timetable=timetable)
-
-    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        add = read_additions if sent.get("add", []) != [] else None
-        changes = batch.check_arc_batch(network, updates, loaded.get("remove", ()), add, now=now)
-        return changes, _receipt(changes.count("arc"), changes.additions.arcs)
-
-    return _change(name, "arcs", sent, build)
+    check_batch(sent := read_json())
+    return _change(name, "arcs", sent, changes.arc_batch(sent))
 
 
 @_batch_endpoint("locations", schemas.LocationBatchSchema)
@@ -69,19 +46,8 @@ def change_locations(name: str) -> Response:
 
     All of the batch applies, or none.
     """
-    sent, loaded = _read_batch(_LOCATION_BATCH)
-    updates = [batch.LocationUpdate(**update) for update in loaded.get("updates", ())]
-
-    def read_additions(network: Network) -> Additions:
-        return Additions(locations=read_locations(sent["add"], network))
-
-    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        add = read_additions if sent.get("add", []) != [] else None
-        removed = loaded.get("remove", ())
-        changes = batch.check_location_batch(network, updates, removed, add, now=now)
-        return changes, _receipt(changes.count("location"), changes.additions.locations)
-
-    return _change(name, "locations", sent, build)
+    check_batch(sent := read_json())
+    return _change(name, "locations", sent, changes.location_batch(sent))
 
 
 @endpoints.endpoint(
@@ -100,20 +66,8 @@ def set_speeds(name: str, query: dict[str, Any]) -> Response:
     """
     upload = request.files.get("file") if request.mimetype == "multipart/form-data" else None
     content = upload.read() if upload else read_bytes()
-    feed, lines, warnings = read_speeds(content)
-
-    def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        timing = batch.Update(**query).as_change(now)
-        changes, matched = match_speeds(network, feed, timing.period, timing.note)
-        return changes, {
-            "changed": changes.count("arc"),
-            "matched": int(matched.sum()),
-            "unmatched": int((~matched).sum()),
-            "unmatched_lines": lines[~matched][: schemas.MAX_UNMATCHED_LINES].tolist(),
-            **({"warnings": warnings} if warnings else {}),
-        }
-
-    summary = {"rows": len(lines), "sha256": hashlib.sha256(content).hexdigest(), **request.args}
+    build, rows = changes.speed_feed(content, query)
+    summary = {"rows": rows, "sha256": hashlib.sha256(content).hexdigest(), **request.args}
     return _change(name, "speeds", summary, build)
 
 
@@ -136,36 +90,6 @@ def list_changes(name: str, query: dict[str, Any]) -> dict[str, Any]:
         "changes": page.entries,
         "next": following if last < page.version else None,
     }
-
-
-def _read_batch(schema: Schema) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the body as it was sent, and as it loads."""
-    sent = read_json()
-    check_batch(sent)
-    updates = sent.get("updates") if isinstance(sent, dict) else None
-    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
-        loaded = schema.load(sent | {"updates": []}) | {"updates": updates}
-    else:
-        loaded = schema.load(sent)
-    if all(entries == [] for entries in loaded.values()):
-        raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
-    return sent, loaded
-
-
-def _is_plain(update: object) -> bool:
-    """Say whether the schema would take an update as it is. Asking it takes twenty times longer."""
-    return (
-        isinstance(update, dict)
-        and update.keys() <= {"id", "costs", "closed"}
-        and isinstance(update.get("id"), str)
-        and isinstance(update.get("closed", True), bool)
-        and isinstance(costs := update.get("costs", {}), dict)
-        and all(type(cost) in (int, float) for cost in costs.values())
-    )
-
-
-def _receipt(changed: int, added: Arcs | Locations | None) -> Receipt:
-    return {"changed": changed, **({"added": added.ids.tolist()} if added else {})}
 
 
 def _change(name: str, kind: ChangeKind, sent: dict[str, Any], build: ChangeBuilder) -> Response:

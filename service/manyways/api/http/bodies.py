@@ -13,9 +13,10 @@ from flask import Response, request
 from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from manyways.api import context
-from manyways.api.http.errors import MAX_FAULTS, invalid
+from manyways.api.http.errors import MAX_FAULTS
 from manyways.api.middleware.admission import current_ticket
 from manyways.api.middleware.slow_clients import whole_body
+from manyways.api.schemas.fields import invalid
 from manyways.errors import InvalidInputError, TooLargeError
 from manyways.search.budget import checkpoint
 from manyways.settings import MEGABYTE

@@ -1,22 +1,19 @@
 """Every error as an RFC 9457 problem: a stable `code`, a `detail`, and `errors` by field."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from itertools import islice
-from typing import Any
 
 import orjson
 from flask import Flask, Response, request
 from marshmallow import ValidationError, fields
-from marshmallow.exceptions import SCHEMA
 from werkzeug.datastructures import Headers
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from manyways.api import context
 from manyways.api.context import current_request
 from manyways.api.middleware.admission import ClientGoneError, OverloadedError
-from manyways.api.schemas.fields import DictOf, Schema, describe
+from manyways.api.schemas.fields import DictOf, Schema, describe, refusal
 from manyways.errors import (
     ConflictError,
     DeadlineError,
@@ -101,13 +98,6 @@ def problem(
     return response
 
 
-def invalid(errors: Mapping[str, Sequence[str]]) -> InvalidInputError:
-    """Make the error for faults in fields. Its detail gives the first few."""
-    faults = [f"{field}: {' '.join(messages)}" for field, messages in errors.items()]
-    more = " See `errors` for more." if len(faults) > 3 else ""
-    return InvalidInputError(" ".join(faults[:3]) + more, errors=errors)
-
-
 def handle_errors(app: Flask) -> None:
     """Answer every error of an application with a problem."""
     app.register_error_handler(ManywaysError, _ours)
@@ -127,16 +117,7 @@ def _ours(error: ManywaysError) -> Response:
 
 
 def _from_schema(error: ValidationError) -> Response:
-    return _ours(invalid(dict(islice(_dotted(error.messages, ()), MAX_FAULTS))))
-
-
-def _dotted(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
-    if isinstance(messages, Mapping):
-        for key, inner in messages.items():
-            yield from _dotted(inner, path if key == SCHEMA else (*path, str(key)))
-    else:
-        texts = [messages] if isinstance(messages, str) else messages
-        yield ".".join(path) or "body", [str(text) for text in texts]
+    return _ours(refusal(error))
 
 
 def _from_http(error: HTTPException) -> Response:

@@ -9,9 +9,9 @@ from flask import Response, request
 from manyways.api import context
 from manyways.api.context import current_request
 from manyways.api.http.bodies import check_answer_size, json_response
-from manyways.api.http.errors import invalid
 from manyways.api.middleware.admission import current_ticket
 from manyways.api.middleware.cors_and_gzip import compress
+from manyways.api.schemas.fields import invalid
 from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_TYPE, as_geojson, as_gpx
 from manyways.api.schemas.serializers import answer_document
 from manyways.planning.answer import Answer

@@ -7,7 +7,7 @@ import orjson
 from flask import request
 
 from manyways.api.http.endpoint import header
-from manyways.api.http.errors import invalid
+from manyways.api.schemas.fields import invalid
 
 MAX_KEY_LENGTH = 255
 

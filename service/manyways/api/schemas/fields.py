@@ -1,11 +1,15 @@
 """The base of every schema, and fields that are stricter than marshmallow's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, ClassVar, get_args
 
 import marshmallow
 from marshmallow import ValidationError, fields, validate
+from marshmallow.exceptions import SCHEMA
 
+from manyways.errors import InvalidInputError
+from manyways.formats.common.report import MAX_FAULTS
 from manyways.formats.common.values import identifier
 from manyways.network.geometry import Point, Side, SnapTarget
 from manyways.search.budget import checkpoint
@@ -19,6 +23,27 @@ def describe(description: str, **openapi: Any) -> dict[str, Any]:
 def loads_as(kind: type) -> Any:
     """Make the hook by which a schema loads as a `kind`, and not as a dict."""
     return marshmallow.post_load(lambda schema, given, **options: kind(**given))
+
+
+def invalid(errors: Mapping[str, Sequence[str]]) -> InvalidInputError:
+    """Make the error for faults in fields. Its detail gives the first few."""
+    faults = [f"{field}: {' '.join(messages)}" for field, messages in errors.items()]
+    more = " See `errors` for more." if len(faults) > 3 else ""
+    return InvalidInputError(" ".join(faults[:3]) + more, errors=errors)
+
+
+def refusal(error: ValidationError) -> InvalidInputError:
+    """Make the error for what a schema has refused."""
+    return invalid(dict(islice(_dotted(error.messages, ()), MAX_FAULTS)))
+
+
+def _dotted(messages: Any, path: tuple[str, ...]) -> Iterator[tuple[str, list[str]]]:
+    if isinstance(messages, Mapping):
+        for key, inner in messages.items():
+            yield from _dotted(inner, path if key == SCHEMA else (*path, str(key)))
+    else:
+        texts = [messages] if isinstance(messages, str) else messages
+        yield ".".join(path) or "body", [str(text) for text in texts]
 
 
 class Schema(marshmallow.Schema):
@@ -35,6 +60,13 @@ class Schema(marshmallow.Schema):
         known = ", ".join(field.data_key or name for name, field in required_first)
         self.error_messages["unknown"] = f"There is no such field. Use: {known}."
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
+
+    def checked(self, given: Any) -> dict[str, Any]:
+        """Load what was given, or raise an error of our own."""
+        try:
+            return dict(self.load(given))
+        except ValidationError as error:
+            raise refusal(error) from None
 
     def on_bind_field(self, field_name: str, field_obj: fields.Field[Any]) -> None:
         """Keep the request's deadline while a long list or object is being loaded."""

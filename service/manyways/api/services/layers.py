@@ -15,7 +15,8 @@ from manyways.formats.common.report import Imported, Report, silent
 from manyways.formats.layers.adding import with_layers
 from manyways.formats.layers.sources import MAX_KEPT_MB, LayerSource, layer_sources
 from manyways.network.model import Network
-from manyways.storage.changelog import ChangeRequest, Receipt
+from manyways.planning.updates.overrides import Receipt
+from manyways.storage.changelog import ChangeRequest
 from manyways.storage.layer_rows import KeptLayer, LayerRenewedError
 from manyways.storage.store import SavedNetwork, Store
 from manyways.storage.writer import LayerChange

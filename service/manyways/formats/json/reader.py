@@ -28,8 +28,8 @@ from manyways.formats.common.timetable_columns import (
 )
 from manyways.network.criteria import MAX_DECIMALS, Aggregate, Criterion
 from manyways.network.model import Arcs, Locations, Network, TurnRule
-from manyways.network.transit.rules import NO_RULES, FeedRules
 from manyways.network.periods import why_unreadable
+from manyways.network.transit.rules import NO_RULES, FeedRules
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Calendar, Timetable
 from manyways.network.turn_costs import DrivingSide, TurnCosts
 from manyways.network.vehicle import Vehicle

@@ -16,8 +16,8 @@ from manyways.network.periods import ALWAYS, LocalTime, Period, day_of
 from manyways.network.revision import Additions, ArcValues, Revision
 from manyways.network.transit.timetable import DAY_S
 from manyways.network.units import duration_criterion
-from manyways.planning.updates import live
 from manyways.network.vehicle import Vehicle
+from manyways.planning.updates import live
 from manyways.planning.updates.apply import arc_values, location_values
 from manyways.planning.updates.overrides import CLOSED, CLOSING, Override
 

@@ -106,6 +106,12 @@ class ChangeSet:
         return sum(own == kind for own, _ in self.keys) + len(added or ())
 
 
+Receipt = dict[str, Any]
+"""What the maker of a change is told: at least `version` and `changed`."""
+ChangeBuilder = Callable[[Network, float], tuple[ChangeSet, Receipt]]
+"""A function that checks a change against a network and the time. Its receipt has no `version`."""
+
+
 @dataclass
 class Override:
     """The values of the fields of one arc or location."""
