@@ -1,12 +1,16 @@
 // Changing streets with the admin token, and watching the routes repair.
 // The token stays in its field: it is sent to the admin endpoint, and kept nowhere else.
 
-import { ask, networkPath, send } from "./api.js";
-import { button, find, html, refill } from "./dom.js";
+import { ask, networkPath, send, superseding } from "./api.js";
+import { button, find, refill } from "./dom.js";
+import { nameOf } from "./overrides.js";
+import { readTiming } from "./periods.js";
 import { hasTimetable } from "./query.js";
 import { counted, milliseconds } from "./units.js";
 
 const SLOWDOWN = 5;
+const AREA_KMH = 10;
+const MAX_OVERRIDES = 2000;
 const WAIT_S = 25;
 const RETRY_MS = 2000;
 const TEMPORARY_FAILURES = [0, 429, 502, 503, 504];
@@ -17,13 +21,24 @@ export class Editor {
   #token = find("#live input");
   #actions;
   #network;
-  #changes = new Map();
+  #map;
+  /** The network's time zone, which is known once the token has been accepted. */
+  #zone = null;
+  #nextSignal = superseding();
 
-  constructor(actions) {
-    this.#actions = actions;
-    this.#token.oninput = () => this.#invite();
-    this.#panel.ontoggle = () => {
+  constructor(actions, map) {
+    [this.#actions, this.#map] = [actions, map];
+    const list = () => this.#attempt(() => this.#list());
+    this.#token.oninput = () => {
+      this.#forget();
       this.#invite();
+    };
+    this.#token.onpaste = () => setTimeout(list);
+    this.#token.form.onsubmit = list;
+    this.#panel.ontoggle = () => {
+      this.#forget();
+      this.#invite();
+      if (this.isOpen && this.#token.value) list();
       actions.replan();
     };
   }
@@ -35,7 +50,25 @@ export class Editor {
   open(network) {
     this.#network = network;
     this.#panel.hidden = !network.bbox;
-    this.#list();
+    this.#forget();
+    if (this.isOpen && this.#token.value) this.#attempt(() => this.#list());
+  }
+
+  /** Show what others have changed, if the list is on show. */
+  reload() {
+    if (this.#zone) this.#attempt(() => this.#list());
+  }
+
+  /** Cancel one change, on all of its arcs. */
+  undo(entries, name) {
+    const updates = entries.map(({ id, change }) => ({ id, cancel: change }));
+    const distinct = [...new Map(updates.map((update) => [update.id, update])).values()];
+    return this.#attempt(() => this.#send(distinct, `${name} is restored.`));
+  }
+
+  addCorner(latlng) {
+    this.#map.area.add(latlng);
+    this.#offerArea();
   }
 
   say(text, { wrong = false } = {}) {
@@ -50,7 +83,7 @@ export class Editor {
     const slow = ({ costs }) => ({ costs: { [slowed]: costs[slowed] * SLOWDOWN } });
     const offer = (label, update, outcome) =>
       button(label, () => this.#edit(arc, update, outcome), { class: "edit" });
-    if (arc.closed) return [offer("Reopen", () => ({ closed: false }))];
+    if (arc.closed) return [offer("Reopen", () => ({ closed: false }), "reopened")];
     return [
       offer("Close", () => ({ closed: true }), "closed"),
       !hasTimetable(this.#network) && slowed && offer(`Slow ${SLOWDOWN}×`, slow, "slowed"),
@@ -66,43 +99,89 @@ export class Editor {
     );
   }
 
-  async #edit(arc, update, outcome) {
-    const network = this.#network;
-    this.#actions.closePopup();
-    try {
-      const arcs = await sameStreet(network, arc);
-      await send(`admin/${networkPath(network)}/arcs`, {
-        method: "PATCH",
-        headers: { Authorization: `Bearer ${this.#token.value.replace(/[^!-~]/g, "")}` },
-        body: { updates: arcs.map((each) => ({ id: each.id, ...update(each) })) },
-      });
-      const key = JSON.stringify([network.name, arcs[0].id]);
-      if (outcome) this.#changes.set(key, { network: network.name, arc, outcome });
-      else this.#changes.delete(key);
-      this.#list();
-      this.say(`${nameOf(arc)} is ${outcome ?? "restored"}.`);
-      this.#actions.networkChanged();
-    } catch (error) {
-      this.say(error.status === 401 ? "That is not the admin token." : error.message, {
-        wrong: true,
-      });
-    }
+  #forget() {
+    this.#zone = null;
+    this.#nextSignal();
+    this.#map.overrides.show();
+    this.#map.area.end();
+    this.#offerArea();
   }
 
-  #list() {
-    const changes = [...this.#changes.values()].filter(
-      (each) => each.network === this.#network.name,
-    );
-    const item = ({ arc, outcome }) =>
-      html(
-        "li",
-        {},
-        html("span", {}, `${nameOf(arc)}, ${outcome}`),
-        button("Restore", () => this.#edit(arc, restore), {
-          "aria-label": `Restore ${nameOf(arc)}`,
-        }),
-      );
-    refill(find("#live ul"), changes.map(item));
+  #offerArea() {
+    const { area } = this.#map;
+    const then = (step) => () => {
+      step();
+      this.#offerArea();
+    };
+    const draw = () => {
+      area.begin();
+      this.say("Click the corners of the area.");
+    };
+    const offer = (label, update, outcome) =>
+      button(label, () => this.#editArea(update, outcome), { disabled: area.polygon ? null : "" });
+    const whileDrawing = [
+      offer("Close the area", { closed: true }, "closed"),
+      !hasTimetable(this.#network) &&
+        offer(`Slow it to ${AREA_KMH} km/h`, { speed_kmh: AREA_KMH }, "slowed"),
+      button("Cancel", then(() => area.end())),
+    ];
+    const start = this.#token.value && button("Draw an area", then(draw));
+    refill(find("#live .area-actions"), area.isBeingDrawn ? whileDrawing : start);
+  }
+
+  #edit(arc, update, outcome) {
+    this.#actions.closePopup();
+    return this.#attempt(async () => {
+      const timing = outcome ? await this.#timing() : {};
+      const arcs = await sameStreet(this.#network, arc);
+      const updates = arcs.map((each) => ({ id: each.id, ...update(each), ...timing }));
+      await this.#send(updates, `${nameOf(arc)} is ${outcome ?? "restored"}${qualifier(timing)}.`);
+    });
+  }
+
+  #editArea(update, outcome) {
+    return this.#attempt(async () => {
+      const [polygon, timing] = [this.#map.area.polygon, await this.#timing()];
+      const done = `The area is ${outcome}${qualifier(timing)}.`;
+      await this.#send([{ polygon, ...update, ...timing }], done);
+      this.#map.area.end();
+      this.#offerArea();
+    });
+  }
+
+  async #timing() {
+    if (!this.#zone) await this.#list();
+    return readTiming(this.#zone);
+  }
+
+  async #send(updates, done) {
+    await this.#admin("arcs", { method: "PATCH", body: { updates } });
+    this.say(done);
+    this.#actions.networkChanged();
+    await this.#list();
+  }
+
+  async #list() {
+    const parameters = { limit: MAX_OVERRIDES };
+    const page = await this.#admin("overrides", { parameters, signal: this.#nextSignal() });
+    this.#zone = page.timezone;
+    find("#live details .note").textContent = page.timezone;
+    this.#map.overrides.show(page);
+  }
+
+  #admin(path, options) {
+    const headers = { Authorization: `Bearer ${this.#token.value.replace(/[^!-~]/g, "")}` };
+    return ask(`admin/${networkPath(this.#network)}/${path}`, { headers, ...options });
+  }
+
+  async #attempt(work) {
+    try {
+      await work();
+    } catch (error) {
+      if (error.name === "AbortError") return;
+      const text = error.status === 401 ? "That is not the admin token." : error.message;
+      this.say(text, { wrong: true });
+    }
   }
 }
 
@@ -155,7 +234,7 @@ export function describeRepair({ changes, stats }) {
 
 const restore = () => ({ reset: true });
 
-const nameOf = (arc) => arc.name ?? "An unnamed way";
+const qualifier = ({ starts_at, during }) => (starts_at || during ? " at the times given" : "");
 
 /** The map draws one arc for a street. This finds them all, in both directions. */
 async function sameStreet(network, arc) {

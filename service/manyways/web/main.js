@@ -44,6 +44,8 @@ const actions = {
   },
   editing: () => editor.isOpen,
   editsOf: (arc) => editor.editsOf(arc),
+  undo: (entries, name) => editor.undo(entries, name),
+  addCorner: (latlng) => editor.addCorner(latlng),
   closePopup: () => map.closePopup(),
   networkChanged() {
     map.streets.reload();
@@ -53,7 +55,7 @@ const actions = {
 const map = new TripMap(actions, setup.tiles);
 const cards = new Cards(actions);
 const plot = new Plot(actions);
-const editor = new Editor(actions);
+const editor = new Editor(actions, map);
 const controls = new Controls(change, slide);
 const fields = ENDS.map((end) => new PlaceField(end, (place) => change({ [end]: place })));
 
@@ -172,6 +174,7 @@ async function plan({ moved = false, notice = "", slid = false, onAnswer } = {})
       if (repair) {
         editor.say(repair.summary);
         map.streets.reload();
+        editor.reload();
       }
       repaired = true;
     }

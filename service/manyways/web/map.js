@@ -1,6 +1,8 @@
 // The map: its layers, the two ends of the trip, and what a click on it offers.
 
+import { Area } from "./area.js";
 import { button, find, html, refill } from "./dom.js";
+import { Overrides } from "./overrides.js";
 import { Ribbons } from "./ribbons.js";
 import { Streets } from "./streets.js";
 
@@ -30,6 +32,8 @@ export class TripMap {
 
     const hint = (text) => Object.assign(find("#hint"), { textContent: text, hidden: !text });
     this.streets = new Streets(map, hint, { onlyClosures: Boolean(tiles.url) });
+    this.area = new Area(map);
+    this.overrides = new Overrides(map, actions.undo);
     this.ribbons = new Ribbons(map, actions);
     this.#pins = { from: this.#pin("from", "A", "Start"), to: this.#pin("to", "B", "Destination") };
     map.on("click", ({ latlng }) => this.#offer(latlng));
@@ -111,11 +115,13 @@ export class TripMap {
   }
 
   #offer(latlng, { byKeyboard = false } = {}) {
+    if (this.area.isBeingDrawn) return this.#actions.addCorner(latlng);
     const arc = this.streets.arcAt(latlng);
     const menu = html(
       "div",
       { class: "menu" },
       arc?.name && html("strong", {}, arc.name),
+      arc && this.overrides.about(arc),
       arc && this.#actions.editsOf(arc),
       button("Start here", () => this.#move("from", latlng)),
       button("End here", () => this.#move("to", latlng)),
