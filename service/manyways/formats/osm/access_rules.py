@@ -1,5 +1,6 @@
 """Who may use a way or pass a node, and in which direction."""
 
+import re
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import cache
@@ -22,6 +23,7 @@ _MODES = words("""
 """)
 """As a value, as in `access=bus`, each of these reserves a way for that mode."""
 _SIDEWALK_KEYS = ("sidewalk", "sidewalk:both", "sidewalk:left", "sidewalk:right")
+_DIRECTED_KEY = re.compile("forward|backward|oneway|conveying")
 _WALKING = ("foot",)
 _ONE_WAY = {"yes": FORWARD, "true": FORWARD, "1": FORWARD, "-1": BACKWARD, "reverse": BACKWARD}
 _CYCLE_SPACE = words("lane track share_busway shared_lane")
@@ -155,6 +157,11 @@ def traffic_direction(tags: Tags) -> int | None:
         return _ONE_WAY.get(tags["oneway"])
     circles = tags.get("junction") in ("roundabout", "circular")
     return FORWARD if circles or tags.get("highway") == "motorway" else None
+
+
+def has_directions(tags: Tags) -> bool:
+    """Say whether the two directions of a way may differ."""
+    return traffic_direction(tags) is not None or any(map(_DIRECTED_KEY.search, tags))
 
 
 def cycleway(tags: Tags, direction: int) -> str | None:

@@ -106,7 +106,9 @@ def _useful_segments(graph: _RiddenGraph, paths: _Segments, is_ridden: Flags) ->
     links = np.flatnonzero(nearest[tail] != nearest[head])
     one, other = nearest[tail[links]].astype(np.int64), nearest[head[links]].astype(np.int64)
     link_m = walk_m[tail[links]] + metres[links] + walk_m[head[links]]
-    links = links[_saves_time(graph, one, other, link_m) | _saves_time(graph, other, one, link_m)]
+    saves = _saves_time(graph, one, other, link_m)
+    saves[~saves] = _saves_time(graph, other[~saves], one[~saves], link_m[~saves])
+    links = links[saves]
 
     far = ends[np.isfinite(walk_m[ends]) & (walk_m[ends] > FAR_M)]
     starts = np.concatenate([far, tail[links], head[links]])

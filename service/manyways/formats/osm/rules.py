@@ -70,10 +70,13 @@ def read_rule(given: object, place: Place, groups: Groups) -> Rule:
         raise ProfileError(place, advice)
 
     def look_up(facts: Facts) -> float | None:
-        answers = (choice.look_up(facts) for choice in choices)
-        number = next((answer for answer in answers if answer is not None), None)
+        for choice in choices:
+            if (number := choice.look_up(facts)) is not None:
+                break
+        else:
+            return None
         for change, part in changes:
-            if number is not None and (other := part.look_up(facts)) is not None:
+            if (other := part.look_up(facts)) is not None:
                 number = min(change(number, other), MAX_NUMBER)
         return number
 

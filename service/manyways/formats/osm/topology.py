@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from manyways.formats.common.report import Report
-from manyways.formats.osm.access_rules import AccessLevel, is_for, passage
+from manyways.formats.osm.access_rules import AccessLevel, has_directions, is_for, passage
 from manyways.formats.osm.conditional_tags import most_open, tag_variants
 from manyways.formats.osm.extract import NO_WAY, Extract
 from manyways.formats.osm.ignored import count_ignored
@@ -99,7 +99,8 @@ def usable_ways(extract: Extract, profile: Profile, report: Report) -> UsableWay
         if not suitable[kind]:
             continue
         count_ignored(profile, tags, way_counts[kind], report)
-        for direction in (FORWARD, BACKWARD):
+        both_alike = not has_directions(tags)
+        for direction in (FORWARD,) if both_alike else (FORWARD, BACKWARD):
             usual, (access, pushed) = most_open(profile, tags, direction, passage)
             if access is not AccessLevel.CLOSED:
                 found = properties_of(profile, usual, direction, pushing=pushed)
@@ -108,6 +109,9 @@ def usable_ways(extract: Extract, profile: Profile, report: Report) -> UsableWay
                 attribute_row[kind, direction] = attributes.setdefault(shown, len(attributes))
                 local[kind, direction] = access is AccessLevel.LOCAL
                 pushing[kind, direction] = pushed
+        if both_alike:
+            for column in property_row, attribute_row, local, pushing:
+                column[kind, BACKWARD] = column[kind, FORWARD]
 
     property_row, suitable = property_row[kind_of_way], suitable[kind_of_way]
     closed = suitable & (property_row == NONE).all(axis=1)
