@@ -18,7 +18,10 @@ export function address(path, parameters) {
 
 /** Send a request, and return the response unless it is an error. */
 export async function send(path, { parameters, body, headers, ...options } = {}) {
-  if (body) {
+  if (body instanceof Blob) {
+    options = { method: "POST", body, ...options };
+    headers = { "Content-Type": "application/gpx+xml", ...headers };
+  } else if (body) {
     options = { method: "POST", body: JSON.stringify(body), ...options };
     headers = { "Content-Type": "application/json", ...headers };
   }

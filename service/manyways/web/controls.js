@@ -1,7 +1,7 @@
 // The form: the kind of answer, criteria and their weights, detour, limits, departure and algorithm.
 
 import { button, find, html, refill } from "./dom.js";
-import { hasTimetable, algorithmsFor, deciding, detourCriterion } from "./query.js";
+import { hasTimetable, algorithmsFor, deciding, detourCriterion, hasOneCriterion } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
 import { VehicleControls } from "./vehicle.js";
 
@@ -33,7 +33,10 @@ export class Controls {
     find("#modes").onchange = ({ target }) => change({ mode: target.value });
     find("#algorithm").onchange = ({ target }) => change({ algorithm: target.value });
     find("#departure input").onchange = ({ target }) => change({ departAt: target.value });
-    find("#swap").onclick = () => change({ from: this.#query.to, to: this.#query.from });
+    find("#swap").onclick = () => {
+      const { from, to, via } = this.#query;
+      change({ from: to, to: from, via: via.toReversed() });
+    };
   }
 
   show(query, network) {
@@ -123,8 +126,9 @@ export class Controls {
     const { mode, criteria } = this.#query;
     const chosen = deciding(this.#query, this.#network).includes(criterion);
     const others = criteria.filter((each) => each !== name);
-    const single = mode === "alternatives";
+    const single = hasOneCriterion(mode);
     if (single && criterion.aggregate !== "sum") return null;
+    if (single && hasTimetable(this.#network) && !chosen) return null;
     const next = single ? [name, ...others] : chosen ? others : [...others, name];
     const toggle = () => {
       if (next.length) this.#change({ criteria: next.slice(0, MAX_CRITERIA), weights: new Map() });

@@ -28,20 +28,26 @@ const NO_ROUTE = {
   timeout: "The search ran out of time",
 };
 const FALLBACKS_OF_A_KIND = 2;
+const CLEAR_LEAD = 0.01;
 const list = (phrases) => new Intl.ListFormat("en-GB").format(phrases);
 
 /** Return the headline, its `detail`, the routes with their words, and the one to show first. */
 export function explain(answer, query, network) {
   const criteria = deciding(query, network);
   const [first] = network.criteria;
-  const worthShowing = answer.reason ? closest(answer.routes) : answer.routes;
+  let worthShowing = answer.reason ? closest(answer.routes) : answer.routes;
+  if (query.ride) {
+    const beats = (route) => criteria.some((each) => isClearlyBetter(route, query.ride, each));
+    worthShowing = [query.ride, ...answer.routes.filter((route) => route.id !== query.ride.id && beats(route))];
+  }
   const routes = worthShowing.map((route, position) => ({
     ...route,
     number: position + 1,
     paint: paint(position, worthShowing.length),
     caption: amount(first, route.costs[first.name]),
   }));
-  const tell = answer.reason ? fallback : { ranked, tradeoffs, alternatives }[query.mode];
+  const usual = answer.reason ? fallback : { ranked, tradeoffs, alternatives }[query.mode];
+  const tell = query.ride ? besideTheRide : usual;
   return { routes, favourite: routes[0], ...tell({ answer, routes, criteria, network, query }) };
 }
 
@@ -110,6 +116,27 @@ function alternatives({ routes, criteria }) {
   const headline = `${routes.length} ways that really differ`;
   return { headline, detail: `In order of ${criteria[0].name}.` };
 }
+
+function besideTheRide({ routes: [ride, ...better], criteria }) {
+  ride.title = ride.caption = "Your ride";
+  ride.why = `Matched to the streets with ${Math.round(ride.confidence * 100)}% confidence.`;
+  for (const route of better) {
+    const wins = criteria.filter((each) => route.tags.includes(`best ${each.name}`));
+    route.title = wins.length ? superlative(wins) : (byWayOf(route, better) ?? "In between");
+    route.why = `Against your ride: ${differences(route, ride, criteria).gains}.`;
+  }
+  const names = list(criteria.map((each) => each.name));
+  if (!better.length) {
+    return { headline: "No route beats your ride", detail: `None is better for ${names} at once.` };
+  }
+  const favourite = mostBalanced(better, criteria);
+  const headline = capitalised(differences(favourite, ride, criteria).gains);
+  const detail = `That is route ${favourite.number} against your ride. None shown is worse for ${names}.`;
+  return { favourite, headline, detail };
+}
+
+const isClearlyBetter = (route, rival, criterion) =>
+  lead(route, rival, criterion) > CLEAR_LEAD * rival.costs[criterion.name];
 
 function fallback({ answer, routes, network }) {
   for (const route of routes) {

@@ -8,9 +8,12 @@ import { explain } from "./explain.js";
 import { describeRepair, Editor, watch } from "./live.js";
 import { TripMap } from "./map.js";
 import { Plot } from "./plot.js";
-import { deciding, isPoint, openingTrip, readQuery, requestOf, writeQuery } from "./query.js";
+import { deciding, endsOf, hasTimetable, isPoint, openingTrip, readQuery, requestOf, writeQuery } from "./query.js";
+import { Reach } from "./reach.js";
+import { matchRide, onRideFile } from "./ride.js";
 import { PlaceField } from "./search.js";
 import { milliseconds } from "./units.js";
+import { inBestOrder, ViaList } from "./via.js";
 
 const ENDS = ["from", "to"];
 const LONG_HEADLINE = 60;
@@ -37,6 +40,8 @@ const actions = {
   fetchRoute: reporting(fetchRoute),
   turnPlot: reporting(showPlot),
   replan: () => plan(),
+  via: () => query.via,
+  takesVia: () => query.mode !== "reach",
   hover(id) {
     if (id === hovered) return;
     hovered = id;
@@ -55,6 +60,8 @@ const actions = {
 const map = new TripMap(actions, setup.tiles);
 const cards = new Cards(actions);
 const plot = new Plot(actions);
+const reach = new Reach(map.areas, change);
+const viaList = new ViaList(actions);
 const editor = new Editor(actions, map);
 const controls = new Controls(change, slide);
 const fields = ENDS.map((end) => new PlaceField(end, (place) => change({ [end]: place })));
@@ -103,6 +110,7 @@ async function visit(parameters) {
   [network, query] = [opened, asked];
   if (fresh) {
     find("#network").value = network.name;
+    find("#ride").hidden = !network.bbox || hasTimetable(network);
     editor.open(network);
     map.open(network);
     clear();
@@ -115,10 +123,12 @@ async function visit(parameters) {
 }
 
 function change(parts) {
-  query = { ...query, ...parts };
+  const [before, isOtherTrip] = [query, [...ENDS, "via", "mode"].some((part) => part in parts)];
+  query = { ...query, ...(isOtherTrip && { ride: null }), ...parts };
+  if (query.criteria[0] !== before.criteria[0]) query.within = null; // It was in another unit.
   if ("mode" in parts) query.algorithm = "auto"; // Each kind of request has its own algorithms.
   history.pushState(null, "", writeQuery(query, network));
-  plan({ moved: ENDS.some((end) => end in parts) });
+  plan({ moved: ENDS.some((end) => end in parts) || query.mode === "reach" });
 }
 
 /** Answer a slider as it moves. Aborting would show nothing until it stops, so requests queue. */
@@ -149,8 +159,9 @@ async function plan({ moved = false, notice = "", slid = false, onAnswer } = {})
   const signal = nextPlan();
   for (const abort of [nextFront, nextPick]) abort();
   controls.show(query, network);
+  reach.showForm(query, network);
   find("#curl").hidden = true;
-  find("#copy").hidden = ENDS.some((end) => query[end] === null);
+  find("#copy").hidden = endsOf(query).some((end) => query[end] === null);
   find("#answer").ariaBusy = true;
   find("#stats").textContent = "Planning…";
   const settle = () => {
@@ -168,7 +179,8 @@ async function plan({ moved = false, notice = "", slid = false, onAnswer } = {})
     for await (const answer of answers) {
       const repair = repaired ? describeRepair(answer) : null;
       // Ranking is asked for anew to see what comes first, so there the selection does not stay.
-      show(answer, { keep: query.mode === "tradeoffs", news: repair?.news });
+      if (query.mode === "reach") showReach(answer);
+      else show(answer, { keep: query.mode === "tradeoffs", news: repair?.news });
       complain(notice);
       settle();
       if (repair) {
@@ -192,32 +204,55 @@ function clear() {
   showEnds([]);
   for (const part of ["#advice", "#routes", "#remarks", "#stats"]) refill(find(part));
   map.ribbons.show([]);
+  reach.clear();
   find("#insight").hidden = true;
 }
 
 function showEnds(waypoints) {
   ENDS.forEach((end, position) => {
-    const found = waypoints.at(-position);
+    const isUsed = endsOf(query).includes(end);
+    const found = isUsed ? waypoints.at(-position) : undefined;
     fields[position].show(network, query[end], found?.name);
-    map.pin(end, isPoint(query[end]) ? query[end] : found);
+    map.pin(end, isUsed && isPoint(query[end]) ? query[end] : found);
   });
+  map.pinVia(actions.takesVia() ? query.via : []);
+  viaList.show(query, network, waypoints.slice(1, -1));
+}
+
+function showHeadline({ headline, detail }) {
+  find("#insight").hidden = false;
+  const size = headline.length > LONG_HEADLINE ? "long" : null;
+  refill(find("#headline"), html("h2", { class: size }, headline), html("p", {}, detail));
+}
+
+const warningsOf = ({ warnings }) => warnings.map((text) => html("p", {}, text.replaceAll("`", "")));
+
+function showStats({ stats: { search_ms, algorithm }, complete }) {
+  const work = milliseconds(search_ms) + (algorithm === "none" ? "" : ` by ${algorithm}`);
+  find("#stats").textContent = complete ? `Found in ${work}` : `Cut short after ${work}`;
+}
+
+function showReach(answer) {
+  clear();
+  showHeadline(reach.show(answer, query, network));
+  refill(find("#remarks"), warningsOf(answer));
+  showStats(answer);
+  showEnds(answer.waypoints);
 }
 
 function show(answer, { keep, news }) {
+  // The ride's own costs are the limits, so finding no route within them is no failure.
+  if (query.ride) answer = { ...answer, reason: undefined, warnings: query.ride.warnings };
   const { routes, favourite, headline, detail } = explain(answer, query, network);
   shown = { answer, routes, query };
   if (!keep || !routes.some((route) => route.id === selected)) selected = favourite?.id;
   hovered = null;
-  find("#insight").hidden = false;
-  const size = headline.length > LONG_HEADLINE ? "long" : null;
-  refill(find("#headline"), html("h2", { class: size }, headline), html("p", {}, detail));
-  const warnings = answer.warnings.map((text) => html("p", {}, text.replaceAll("`", "")));
+  showHeadline({ headline, detail });
+  const warnings = warningsOf(answer);
   const closest = button("Show what comes closest", () => change({ mode: "ranked" }));
   refill(find("#advice"), answer.reason && [warnings, query.mode !== "ranked" && closest]);
   refill(find("#remarks"), !answer.reason && warnings);
-  const { search_ms, algorithm } = answer.stats;
-  const work = milliseconds(search_ms) + (algorithm === "none" ? "" : ` by ${algorithm}`);
-  find("#stats").textContent = answer.complete ? `Found in ${work}` : `Cut short after ${work}`;
+  showStats(answer);
   if (answer.weights) controls.showWeights(answer.weights);
   showEnds(answer.waypoints);
   cards.show(routes, [...query.criteria, ...query.limits.keys()], network, news);
@@ -296,6 +331,10 @@ find("#network").onchange = reporting(({ target }) => {
   history.pushState(null, "", location.search);
   return visit(new URLSearchParams({ network: target.value }));
 });
+find("#best-order").onclick = reporting(async () =>
+  change({ via: await inBestOrder(query, network, nextPick()) }),
+);
+onRideFile(reporting(async (file) => network && change(await matchRide(file, network, nextPick()))));
 find("#copy").onclick = async ({ target }) => {
   const command = asCurl(requestOf(query, network));
   Object.assign(find("#curl"), { textContent: command, hidden: false });

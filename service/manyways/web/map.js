@@ -1,4 +1,4 @@
-// The map: its layers, the two ends of the trip, and what a click on it offers.
+// The map: its layers, the ends and via points of the trip, and what a click on it offers.
 
 import { Area } from "./area.js";
 import { button, find, html, refill } from "./dom.js";
@@ -20,6 +20,8 @@ export class TripMap {
   #actions;
   #tiles;
   #pins;
+  #viaPins = [];
+  areas = L.featureGroup().addTo(this.#map);
   #credit = html("div", { class: "credit" });
 
   constructor(actions, tiles) {
@@ -35,7 +37,8 @@ export class TripMap {
     this.area = new Area(map);
     this.overrides = new Overrides(map, actions.undo);
     this.ribbons = new Ribbons(map, actions);
-    this.#pins = { from: this.#pin("from", "A", "Start"), to: this.#pin("to", "B", "Destination") };
+    const endPin = (end, ...named) => this.#pin(end, ...named, (place) => ({ [end]: place }));
+    this.#pins = { from: endPin("from", "A", "Start"), to: endPin("to", "B", "Destination") };
     map.on("click", ({ latlng }) => this.#offer(latlng));
     map.on("keydown", ({ originalEvent: event }) => {
       if (event.key !== "Enter" || event.target !== map.getContainer()) return;
@@ -63,13 +66,25 @@ export class TripMap {
     this.#pins[end].setLatLng([place.lat, place.lon]).addTo(this.#map);
   }
 
+  /** Put a numbered pin at each of some points. Pins are reused, so that one keeps the focus. */
+  pinVia(points) {
+    for (const pin of this.#viaPins.splice(points.length)) pin.remove();
+    points.forEach(({ lat, lon }, position) => {
+      const moved = (place) => ({ via: this.#actions.via().with(position, place) });
+      this.#viaPins[position] ??= this.#pin("via", position + 1, `Stop ${position + 1}`, moved);
+      this.#viaPins[position].setLatLng([lat, lon]).addTo(this.#map);
+    });
+  }
+
   /** Bring the trip into the part of the map that the plot leaves free, unless it is there. */
   frame(network, { always }) {
     if (!network.bbox) return;
     const map = this.#map;
     const [west, south, east, north] = network.bbox;
-    const pins = Object.values(this.#pins).filter((pin) => map.hasLayer(pin));
+    const pins = [...Object.values(this.#pins), ...this.#viaPins].filter((pin) => map.hasLayer(pin));
     const points = [...this.ribbons.points, ...pins.map((pin) => pin.getLatLng())];
+    const reached = this.areas.getBounds();
+    if (reached.isValid()) points.push(reached.getSouthWest(), reached.getNorthEast());
     const corners = [L.latLng(south, west), L.latLng(north, east)];
     const bounds = L.latLngBounds(points.length > 1 ? points : corners);
     if (!always && map.getBounds().contains(bounds)) return;
@@ -88,9 +103,10 @@ export class TripMap {
     this.#map.closePopup();
   }
 
-  #pin(end, letter, title) {
-    const face = html("span", { class: end === "to" ? "pin last" : "pin" }, letter);
-    const icon = L.divIcon({ html: face, className: `handle ${end}`, iconSize: [32, 32] });
+  /** Make a pin. `changeOf` gives the parts of the query that change if it is moved to a place. */
+  #pin(kind, letter, title, changeOf) {
+    const face = html("span", { class: kind === "to" ? "pin last" : `pin ${kind}` }, letter);
+    const icon = L.divIcon({ html: face, className: `handle ${kind}`, iconSize: [32, 32] });
     const pin = L.marker([0, 0], {
       icon,
       title,
@@ -98,33 +114,35 @@ export class TripMap {
       autoPan: true,
       zIndexOffset: 2000,
     });
-    pin.on("dragend", () => this.#move(end, pin.getLatLng()));
+    pin.on("dragend", () => this.#move(changeOf, pin.getLatLng()));
     pin.on("keydown", ({ originalEvent: event }) => {
       if (!NUDGES[event.key]) return;
       L.DomEvent.stop(event);
       const nudge = L.point(NUDGES[event.key]).multiplyBy(NUDGE_PX);
-      this.#move(end, this.#map.unproject(this.#map.project(pin.getLatLng()).add(nudge)));
+      this.#move(changeOf, this.#map.unproject(this.#map.project(pin.getLatLng()).add(nudge)));
     });
     return pin;
   }
 
-  #move(end, latlng) {
+  #move(changeOf, latlng) {
     const { lat, lng } = latlng.wrap();
     this.closePopup();
-    this.#actions.change({ [end]: { lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) } });
+    this.#actions.change(changeOf({ lat: Number(lat.toFixed(6)), lon: Number(lng.toFixed(6)) }));
   }
 
   #offer(latlng, { byKeyboard = false } = {}) {
     if (this.area.isBeingDrawn) return this.#actions.addCorner(latlng);
     const arc = this.streets.arcAt(latlng);
+    const choice = (label, changeOf) => button(label, () => this.#move(changeOf, latlng));
     const menu = html(
       "div",
       { class: "menu" },
       arc?.name && html("strong", {}, arc.name),
       arc && this.overrides.about(arc),
       arc && this.#actions.editsOf(arc),
-      button("Start here", () => this.#move("from", latlng)),
-      button("End here", () => this.#move("to", latlng)),
+      choice("Start here", (from) => ({ from })),
+      choice("End here", (to) => ({ to })),
+      this.#actions.takesVia() && choice("Stop here", (stop) => ({ via: [...this.#actions.via(), stop] })),
     );
     menu.addEventListener("keydown", ({ key }) => key === "Escape" && this.closePopup());
     const popup = L.popup({ closeButton: false })

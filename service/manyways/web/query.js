@@ -1,20 +1,24 @@
 // A query: what the address bar holds, what the controls change, and what becomes a request.
 // A place is a location's id or a point. `weights` and `limits` are Maps by criterion.
 // `detour` is how many percent longer than the fastest a route may be, or null for any.
+// Under Reach, `within` is the cost allowed from A, or `inwards` to B. `ride` is a matched route.
 
 import { ask, networkPath } from "./api.js";
 import { setup } from "./dom.js";
-import { higherIsBetter } from "./units.js";
+import { higherIsBetter, isDuration, valueOfSeconds } from "./units.js";
 import { readVehicle, vehicleFields, writeVehicle } from "./vehicle.js";
 
 const ENDPOINTS = {
   ranked: "routes",
   tradeoffs: "routes/pareto",
   alternatives: "routes/alternatives",
+  reach: "isochrones",
 };
 const ROUTES_SHOWN = { ranked: 3, tradeoffs: 5, alternatives: 3 };
 const TRADED_FOR_TIME = ["stress", "traffic", "fare", "transfers", "distance"];
 const CONVEX_FROM_CRITERIA = 3;
+const CONTOUR_SHARES = [1 / 3, 2 / 3, 1];
+const TOWN_CENTRE_DEGREES = 0.05;
 const SMALL_NETWORK = 200;
 const STOPS_RIDDEN = 20;
 const WEEKDAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"];
@@ -34,7 +38,23 @@ export function detourCriterion(network) {
 
 /** The algorithms that can be chosen. One search finds all of a timetable's trade-offs. */
 export const algorithmsFor = (mode, network) =>
-  hasTimetable(network) && mode === "tradeoffs" ? ["auto"] : setup.algorithms[mode];
+  hasTimetable(network) && mode === "tradeoffs" ? ["auto"] : (setup.algorithms[mode] ?? ["auto"]);
+
+/** Whether a mode goes by a single sum. */
+export const hasOneCriterion = (mode) => mode === "alternatives" || mode === "reach";
+
+/** The ends of the trip that a query needs. */
+export const endsOf = ({ mode, inwards }) =>
+  mode === "reach" ? [inwards ? "to" : "from"] : ["from", "to"];
+
+/** The cost allowed under Reach: the user's, or else one that suits the size of the network. */
+export function withinOf(query, network) {
+  const [criterion] = deciding(query, network);
+  const [, south, , north] = network.bbox ?? [];
+  const minutes = north - south < TOWN_CENTRE_DEGREES ? 4.5 : 15;
+  if (isDuration(criterion)) return query.within ?? valueOfSeconds(criterion, minutes * 60);
+  return query.within ?? (criterion.unit === "m" ? minutes * 200 : 9);
+}
 
 export function readQuery(parameters, network) {
   const numbers = (prefix) =>
@@ -48,9 +68,14 @@ export function readQuery(parameters, network) {
   const mode = Object.hasOwn(ENDPOINTS, parameters.get("mode")) ? parameters.get("mode") : usualMode;
   const algorithm = parameters.get("algorithm");
   const detour = Number.parseFloat(parameters.get("detour"));
+  const within = Number.parseFloat(parameters.get("within"));
   return {
     from: readPlace(parameters, "from"),
     to: readPlace(parameters, "to"),
+    via: parameters.getAll("via").map(readPoint).filter(Boolean),
+    within: within > 0 ? within : null,
+    inwards: parameters.has("inwards"),
+    ride: null,
     mode,
     algorithm: algorithmsFor(mode, network).includes(algorithm) ? algorithm : "auto",
     criteria: named.size ? [...named] : usualCriteria(network),
@@ -69,6 +94,9 @@ export function writeQuery(query, network) {
     if (isPoint(place)) parameters.set(end, `${place.lat},${place.lon}`);
     else if (place !== null) parameters.set(`${end}_id`, place);
   }
+  for (const { lat, lon } of query.via) parameters.append("via", `${lat},${lon}`);
+  if (query.within !== null) parameters.set("within", query.within);
+  if (query.inwards) parameters.set("inwards", "1");
   for (const name of query.criteria) parameters.append("by", name);
   for (const [name, weight] of query.weights) parameters.set(`weight.${name}`, weight);
   for (const [name, limit] of query.limits) parameters.set(`limit.${name}`, limit);
@@ -79,10 +107,11 @@ export function writeQuery(query, network) {
   return `?${parameters}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
 }
 
-/** The criteria that decide the answer. Alternatives go by a single sum. */
+/** The criteria that decide the answer. Alternatives and Reach go by a single sum. */
 export function deciding(query, network) {
   const chosen = query.criteria.map((name) => criterionNamed(network, name));
-  if (query.mode !== "alternatives") return chosen;
+  if (!hasOneCriterion(query.mode)) return chosen;
+  if (hasTimetable(network)) return [criterionNamed(network, "time")];
   return [[...chosen, ...network.criteria].find((each) => each.aggregate === "sum") ?? chosen[0]];
 }
 
@@ -91,9 +120,15 @@ export const isConvex = (query) =>
   query.criteria.length >= CONVEX_FROM_CRITERIA && query.algorithm === "auto";
 
 export function requestOf(query, network) {
-  const body = { from: query.from, to: query.to, ...vehicleFields(query) };
-  const count = ROUTES_SHOWN[query.mode];
-  if (query.mode === "ranked") {
+  const ends = endsOf(query).map((end) => [end, query[end]]);
+  const body = { ...Object.fromEntries(ends), ...vehicleFields(query) };
+  const [count, isReach] = [ROUTES_SHOWN[query.mode], query.mode === "reach"];
+  if (query.via.length && !isReach) body.via = query.via;
+  if (isReach) {
+    const contour = (share) => Number((share * withinOf(query, network)).toPrecision(12));
+    body.criterion = deciding(query, network)[0].name;
+    body.contours = CONTOUR_SHARES.map(contour);
+  } else if (query.mode === "ranked") {
     const weights = query.criteria.map((name) => [name, query.weights.get(name) ?? 0]);
     body.preferences = query.weights.size
       ? { weights: Object.fromEntries(weights) }
@@ -106,19 +141,20 @@ export function requestOf(query, network) {
     Object.assign(body, { criterion: deciding(query, network)[0].name, k: count });
   }
   if (query.algorithm !== "auto") body.algorithm = query.algorithm;
-  if (query.limits.size) {
+  if (query.limits.size || query.ride) {
     const side = (name) => (higherIsBetter(criterionNamed(network, name)) ? "min" : "max");
-    const limits = [...query.limits].map(([name, value]) => [name, { [side(name)]: value }]);
+    const ridden = query.ride ? query.criteria.map((name) => [name, query.ride.costs[name]]) : [];
+    const limits = [...ridden, ...query.limits].map(([name, value]) => [name, { [side(name)]: value }]);
     body.limits = Object.fromEntries(limits);
   }
-  if (query.detour !== null) {
+  if (query.detour !== null && !isReach) {
     const { name } = detourCriterion(network);
     const limit = { ...body.limits?.[name], max_over_best: (100 + query.detour) / 100 };
     body.limits = { ...body.limits, [name]: limit };
   }
   if (network.timezone && query.departAt) body.depart_at = query.departAt;
-  if (hasTimetable(network) || network.profile) body.steps = true;
-  if (network.has_heights) body.elevation = true;
+  if (!isReach && (hasTimetable(network) || network.profile)) body.steps = true;
+  if (!isReach && network.has_heights) body.elevation = true;
   return { path: `${networkPath(network)}/${ENDPOINTS[query.mode]}`, body };
 }
 
@@ -168,8 +204,12 @@ async function firstRide(network) {
 }
 
 function readPlace(parameters, end) {
-  const [lat, lon] = (parameters.get(end) ?? "").split(",").map(Number.parseFloat);
-  return Number.isFinite(lat + lon) ? { lat, lon } : parameters.get(`${end}_id`);
+  return readPoint(parameters.get(end) ?? "") ?? parameters.get(`${end}_id`);
+}
+
+function readPoint(text) {
+  const [lat, lon] = text.split(",").map(Number.parseFloat);
+  return Number.isFinite(lat + lon) ? { lat, lon } : null;
 }
 
 function usualCriteria(network) {

@@ -6,6 +6,8 @@ export const higherIsBetter = (criterion) => criterion.aggregate === "min";
 
 export const isDuration = (criterion) => SECONDS.has(criterion.unit);
 
+export const valueOfSeconds = (criterion, seconds) => seconds / SECONDS.get(criterion.unit);
+
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const counted = (count, noun) => `${decimal(count)} ${noun}${count === 1 ? "" : "s"}`;
