@@ -1,4 +1,4 @@
-"""Valhalla's car routes and isochrones, timed inside its own process, which spares it the cost of HTTP."""
+"""Valhalla by car, timed inside its own process, which spares it the cost of HTTP."""
 
 import json
 import subprocess

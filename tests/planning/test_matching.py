@@ -6,11 +6,12 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 
+from manyways.api.schemas.serializers import waypoint_document
 from manyways.demo import DEMO_FILE
 from manyways.errors import DeadlineError, InvalidInputError
 from manyways.formats.osm import read_osm
 from manyways.kernels.workspace import Workspace
-from manyways.network.geometry import METRES_PER_DEGREE, Point
+from manyways.network.geometry import METRES_PER_DEGREE, Point, distance_m
 from manyways.network.graph import make_graph
 from manyways.network.trace import TracePoint
 from manyways.planning.matching.plan import MatchQuery, plan_match
@@ -91,9 +92,18 @@ def test_viterbi_finds_the_cheapest_chain(seed):
         np.arange(count + 1) * 2, np.tile(straight, (4, 1)).T.copy(), longest, np.zeros(count)
     )
     states = viterbi.States(
-        arc, before, metres[arc] - before, head[arc], cost, np.arange(len(arc) + 1), arc
+        arc,
+        before,
+        metres[arc] - before,
+        head[arc],
+        cost,
+        np.zeros(len(arc)),
+        np.arange(len(arc) + 1),
+        arc,
     )
-    streets = viterbi.Streets(graph, np.arange(len(ends), dtype=np.int32), tail, head)
+    streets = viterbi.Streets(
+        graph, graph.cost, np.zeros(1, np.int64), np.arange(len(ends), dtype=np.int32), tail, head
+    )
     search = viterbi.Viterbi(streets, steps, states, Workspace())
     search.finish(UNLIMITED)
     pairs = [(2 * step, 2 * step + 1) for step in range(count)]
@@ -166,12 +176,17 @@ def test_standing_still_adds_nothing():
     answer = match(loaded.snapshot, points, accuracy_m=6)
     assert [route.costs["distance"] for route in answer.routes] == [pytest.approx(600, abs=10)]
     assert answer.waypoints.count(None) < 3
+    expected = [waypoint and waypoint_document(waypoint) for waypoint in answer.waypoints]
+    assert answer.document()["waypoints"] == [each and pytest.approx(each) for each in expected]
 
 
 def test_turning_round_in_mid_street_is_followed():
     loaded = town()
     (route,) = match(loaded.snapshot, ride(loaded, "bcdcb")).routes
     assert (len(route.legs), route.costs["distance"]) == (2, pytest.approx(800, abs=40))
+    assert route.stretch.costs(0)[-1] == pytest.approx(route.cost[0], abs=2)
+    line = route.stretch.line()
+    assert distance_m(line[:-1], line[1:]).sum() == pytest.approx(route.costs["distance"], abs=1)
 
 
 def test_a_long_gap_splits_a_trace_and_a_short_one_is_bridged():

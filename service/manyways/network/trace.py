@@ -1,7 +1,7 @@
 """The points of a recorded trace."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 
 from manyways.network.geometry import Point
 
@@ -15,3 +15,10 @@ class TracePoint(Point):
     time: datetime | float | None = None
     """A number counts seconds, and a time without an offset is in UTC."""
     accuracy_m: float | None = None
+
+
+def in_seconds(time: datetime | float | None) -> float | None:
+    """Return the time of a `TracePoint` as a number."""
+    if isinstance(time, datetime):
+        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    return time

@@ -43,6 +43,8 @@ def integer_weights(
             detail = f"{name!r} does not add up along a route, so it can have no rate here."
             raise InvalidInputError(f"{detail} Leave it out.", field=f"{field}.{name}")
         by_unit[column] = Fraction(repr(float(rates[name]))) / 10 ** criteria[column].decimals
+    if len(by_unit) == 1:
+        return dict.fromkeys(by_unit, 1)
     totals = np.einsum("ij->j", graph.cost, dtype=float)
     heaviest = sum(rate * (int(totals[column]) + 1) for column, rate in by_unit.items())
     exact = Fraction(

@@ -7,7 +7,8 @@ that its arc leads to. So a chain of states keeps one-ways and turn rules. Viter
 the chain of least cost, where a cost is a negative log-likelihood: that of a state's distance from
 its point, and that of the difference between the route from the state before and the straight line.
 
-Beyond the paper, a chain may skip an outlier, turn round, or break off, each at a fixed cost.
+Beyond the paper, a chain may skip an outlier, turn round, or break off, each at a fixed cost. And
+of two ways that fit about as well, it prefers the one that the query's weights make cheaper.
 """
 
 import math
@@ -19,6 +20,7 @@ from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers, grown
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace
+from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
 from manyways.search.budget import DONE, FULL, PAUSED, Resumable
 from manyways.search.search_tree import SearchTree, is_settled, offer, settle_next
@@ -31,6 +33,8 @@ BEAM = 18.0
 """A chain that costs this much more than the best at the same step is given up."""
 BETA_M, BETA_SHARE = 3.0, 0.08
 """The paper's β, which is the usual difference from the straight line, grows with that line."""
+DEARNESS_SHARE, MAX_DEARNESS = 0.5, 2.0
+"""What a route weighs above the cheapest street of its length counts as this share of a detour."""
 MILLIMETRES = 1000
 ROUTE, TURN_ROUND, BREAK = range(3)
 """How a state is joined to the one before it."""
@@ -62,6 +66,8 @@ class States(NamedTuple):
     onward: Indices
     """The node from which a route goes on."""
     cost: Floats
+    pace: Floats
+    """What a metre of the arc weighs."""
     first_entry: Integers
     entry: Indices
 
@@ -70,6 +76,9 @@ class Streets(NamedTuple):
     """The graph, with the length in millimetres as its only cost, and what its arcs stand for."""
 
     graph: Graph
+    cost: Integers
+    """The arcs' own costs, which the `weights` weigh."""
+    weights: Integers
     stored_arc: Indices
     stored_tail: Indices
     stored_head: Indices
@@ -228,28 +237,34 @@ def _extend(
     tree = _grow_tree(
         streets, search, chains, states.onward[source], longest_m - states.after_m[source]
     )
+    least_pace = math.inf
     for target in targets:
-        length_m, node = states.before_m[target] - states.before_m[source], wide(NONE)
+        least_pace = min(least_pace, states.pace[target])
+    for target in targets:
+        length_m, entry = states.before_m[target] - states.before_m[source], wide(NONE)
         stays = states.stored_arc[target] == states.stored_arc[source]
         stays = stays and states.onward[target] == states.onward[source]
         if not stays or length_m < -steps.jitter_m[step]:
-            node = _nearest_entry(streets.graph, states, tree, target)
-            if node == NONE:
+            entry = _nearest_entry(streets.graph, states, tree, target)
+            if entry == NONE:
                 continue
-            length_m = states.after_m[source] + tree.distance[node] / MILLIMETRES
-            length_m += states.before_m[target]
+            length_m = tree.distance[streets.graph.tail[entry]] / MILLIMETRES
+            length_m += states.after_m[source] + states.before_m[target]
         cost = so_far + abs(length_m - straight_m) / beta_m + states.cost[target]
         if length_m > longest_m or cost >= chains.cost[target]:
             continue
         first, count = chains.counts[_ARCS_USED], wide(0)
-        if node != NONE:
-            count = _write_route(
-                streets, tree, node, states.stored_arc[target], chains.arcs[first:]
-            )
+        weight = states.pace[source] * states.after_m[source]
+        weight -= states.pace[target] * states.after_m[target]
+        if entry != NONE:
+            count, of_route = _write_route(streets, tree, entry, chains.arcs[first:])
             if count == NONE:
                 return False
-            route = chains.arcs[first : first + count]
+            route, weight = chains.arcs[first : first + count], weight + of_route
             cost += U_TURN_COST * _u_turns(streets, route, states.stored_arc[source])
+        if least_pace > 0 and length_m > 0:
+            dearness = DEARNESS_SHARE * (weight / least_pace - length_m) / beta_m
+            cost += min(max(dearness, 0.0), MAX_DEARNESS)
         if cost < chains.cost[target]:
             _record(chains, step, target, cost, source, wide(ROUTE))
             chains.first_arc[target], chains.arc_count[target] = first, count
@@ -290,27 +305,27 @@ def _grow_tree(
 
 @inline
 def _nearest_entry(graph: Graph, states: States, tree: SearchTree, state: int) -> int:
-    """Return the nearest settled node from which a state's arc can be entered, or `NONE`."""
-    nearest = wide(NONE)
+    """Return the search arc into a state whose tail is the nearest settled one, or `NONE`."""
+    nearest, least = wide(NONE), wide(INFINITY)
     for arc in states.entry[states.first_entry[state] : states.first_entry[state + 1]]:
         node = wide(graph.tail[arc])
-        if is_settled(tree, node) and (
-            nearest == NONE or tree.distance[node] < tree.distance[nearest]
-        ):
-            nearest = node
+        if is_settled(tree, node) and tree.distance[node] < least:
+            nearest, least = wide(arc), tree.distance[node]
     return nearest
 
 
 @inline
-def _write_route(streets: Streets, tree: SearchTree, node: int, last: int, room: Indices) -> int:
-    """Write the `last` stored arc, and those before it, backwards. Return how many, or `NONE`."""
+def _write_route(streets: Streets, tree: SearchTree, arc: int, room: Indices) -> tuple[int, float]:
+    """Write the stored arcs back from `arc`. Return how many, or `NONE`, and their weight."""
+    weight = 0.0
     for count in range(len(room)):
-        room[count] = last
-        arc = tree.parent[node]
+        room[count] = streets.stored_arc[arc]
+        for column in range(len(streets.weights)):
+            weight += streets.weights[column] * streets.cost[arc, column]
+        arc = wide(tree.parent[streets.graph.tail[arc]])
         if arc == NONE:
-            return count + 1
-        last, node = streets.stored_arc[arc], wide(streets.graph.tail[arc])
-    return NONE
+            return count + 1, weight
+    return NONE, weight
 
 
 @inline
@@ -328,7 +343,8 @@ def _turn_round(streets: Streets, steps: Steps, states: States, chains: Chains, 
     """Offer each state of a step the chain that arrives at the same place the other way."""
     own = range(steps.first_state[step], steps.first_state[step + 1])
     for arriving in own:
-        if chains.link[arriving] != ROUTE or states.before_m[arriving] < _MIN_U_TURN_M:
+        is_mid_street = states.before_m[arriving] >= _MIN_U_TURN_M and states.after_m[arriving] > 0
+        if chains.link[arriving] != ROUTE or not is_mid_street:
             continue
         arc, cost = states.stored_arc[arriving], chains.cost[arriving] + U_TURN_COST
         for leaving in own:

@@ -75,6 +75,12 @@ def test_a_match_has_a_leg_from_each_tracepoint_to_the_next(ask):
     assert matching["distance"] == pytest.approx(1800, abs=110)
     assert 0.8 < matching["confidence"] <= 1
 
+    plain = ask("match", ";".join(points), "geometries=geojson&overview=full")["matchings"][0]
+    assert plain["geometry"] == matching["geometry"]
+    for field in "duration", "distance":
+        expected = [leg[field] for leg in matching["legs"]]
+        assert [leg[field] for leg in plain["legs"]] == pytest.approx(expected, abs=0.21)
+
     ends = ask("match", ";".join(points), f"waypoints=0;{len(points) - 1}")
     (leg,) = ends["matchings"][0]["legs"]
     assert leg["duration"] == pytest.approx(matching["duration"], abs=0.1)

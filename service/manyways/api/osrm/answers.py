@@ -1,6 +1,6 @@
 """Waypoints, routes and legs as OSRM writes them."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,7 +13,6 @@ from manyways.network.model import Network
 from manyways.network.units import required_duration
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.matching.plan import MatchAnswer
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, coordinates_of
 
@@ -52,29 +51,6 @@ def routes_of(
         _route(route, legs, own, options)
         for route, own in zip(routes, zip(*names, strict=True), strict=True)
     ]
-
-
-def matchings_of(
-    answer: MatchAnswer, ends_of_legs: Set[int], options: dict[str, Any]
-) -> tuple[list[dict[str, Any]], list[dict[str, Any] | None]]:
-    """Describe the stretches of a trace, and its points. Legs also end where a stretch does."""
-    matchings, tracepoints = [], list[dict[str, Any] | None]([None] * len(answer.waypoints))
-    for number, matched in enumerate(answer.routes):
-        stretch, shown = matched.stretch, {*ends_of_legs, *matched.points}
-        passed = [mark.point for mark, _ in stretch.stops(shown)]
-        stops = [at for at, point in enumerate(passed) if point in shown]
-        (document,) = routes_of([stretch.route(shown)], stops, options)
-        matchings.append(document | {"confidence": matched.confidence})
-        index_of = {passed[stop]: index for index, stop in enumerate(stops)}
-        marks = stretch.marks[::-1]  # Where the traveller turned round, the arrival counts.
-        described = waypoints_of([stretch.waypoint(mark) for mark in marks], options)
-        for mark, waypoint in zip(marks, described, strict=True):
-            tracepoints[mark.point] = waypoint | {
-                "matchings_index": number,
-                "waypoint_index": index_of.get(mark.point),
-                "alternatives_count": mark.rivals,
-            }
-    return matchings, tracepoints
 
 
 def osm_nodes(network: Network, arc: int) -> Integers:

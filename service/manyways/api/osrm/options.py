@@ -18,7 +18,7 @@ ANNOTATIONS = ("duration", "distance", "speed", "weight", "nodes", "datasources"
 ALTERNATIVES_IF_TRUE = 2
 
 _ENCODED = re.compile(r"polyline(6?)\(([?-~]*)\)")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_IN_NUMBERS = "0123456789.+-eE"
 _SIDES: dict[str, Side] = {"unrestricted": "any", "curb": "curb", "opposite": "opposite"}
 _IGNORED = "Accepted, and ignored."
 
@@ -49,9 +49,9 @@ def _each(parse: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 
 def _number(text: str) -> float:
-    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+    if text.strip(_IN_NUMBERS) or not math.isfinite(number := float(text)):
         raise ValueError(text)
-    return float(text)
+    return number
 
 
 def _integer(text: str) -> int:
@@ -137,7 +137,7 @@ class TripOptions(_RouteForm):
 class MatchOptions(_RouteForm):
     """What `match` takes. A radius is the standard deviation of a coordinate's error."""
 
-    timestamps = _option(_each(_integer), "whole seconds for each coordinate, apart by `;`")
+    timestamps = _option(_each(_number), "seconds for each coordinate, apart by `;`")
     gaps = _choice("split", "ignore")
     tidy = _flag("Makes no difference, since points that lie close together always count as one.")
     waypoints = _option(_indices, "the indices of the coordinates that end legs, apart by `;`")
@@ -174,31 +174,43 @@ def at_most(count: int, most: int, what: str) -> None:
         raise TooLargeError(f"Ask for at most {most:,} {what}, not {count:,}.")
 
 
-def snap_requests_of(
+def coordinates_in(
     coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
-) -> list[Point]:
-    """Return a request's one point, or its two to `most`, each with how it is to be snapped."""
+) -> list[tuple[float, float]]:
+    """Return a request's one coordinate, or its two to `most`, and check the options for each."""
     points = _points(coordinates.removesuffix(".json"))
     if most == 1 and len(points) != 1:
         raise osrm_error("Give one coordinate.")
     if most > 1 and len(points) < 2:
         raise osrm_error("Give two or more coordinates.")
     at_most(len(points), most, f"coordinates ({setting})" if setting else "coordinates")
-    bearings, radiuses = options.get("bearings", ()), options.get("radiuses", ())
-    sides = options.get("approaches", ())
-    for name, given in ("bearings", bearings), ("radiuses", radiuses), ("approaches", sides):
-        if given and len(given) != len(points):
-            raise osrm_error(
-                f"Give {len(points)} {name}, one for each coordinate, not {len(given)}."
-            )
-    requests = []
-    for (lon, lat), bearing, radius, side in zip_longest(points, bearings, radiuses, sides):
+    check_one_each(options, ["bearings", "radiuses", "approaches"], len(points))
+    for (lon, lat), bearing in zip_longest(points, options.get("bearings", ())):
         if not on_earth(lon=lon, lat=lat):
             raise osrm_error(
                 f"{lon},{lat} is not on the Earth. Longitude comes first.", "InvalidValue"
             )
         if bearing and not (0 <= bearing[0] <= 360 and 0 <= bearing[1] <= 180):
             raise osrm_error("A bearing lies from 0 to 360, and its range from 0 to 180.")
+    return points
+
+
+def check_one_each(options: dict[str, Any], names: Sequence[str], count: int) -> None:
+    """Refuse any of some options that does not have an element for each coordinate."""
+    for name in names:
+        if (given := options.get(name)) and len(given) != count:
+            raise osrm_error(f"Give {count} {name}, one for each coordinate, not {len(given)}.")
+
+
+def snap_requests_of(
+    coordinates: str, options: dict[str, Any], *, most: int, setting: str = ""
+) -> list[Point]:
+    """Return `coordinates_in` a request, each with how it is to be snapped."""
+    points, requests = coordinates_in(coordinates, options, most=most, setting=setting), []
+    bearings, radiuses, sides = (
+        options.get(name, ()) for name in ("bearings", "radiuses", "approaches")
+    )
+    for (lon, lat), bearing, radius, side in zip_longest(points, bearings, radiuses, sides):
         heading, tolerance = bearing if bearing and bearing[1] < 180 else (None, 180)
         point = Point(
             lat=lat,

@@ -12,18 +12,17 @@ from manyways.api.http.bodies import json_response
 from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
 from manyways.api.http.planning import query_of
 from manyways.api.osrm import answers, options, schemas
+from manyways.api.osrm.matchings import matchings_of, trace_of
 from manyways.api.osrm.options import at_most, excluded, indices_of, osrm_error, snap_requests_of
 from manyways.api.osrm.table import cells_of, with_distance
 from manyways.api.schemas.fields import Schema
 from manyways.errors import DeadlineError, InvalidInputError, NotFoundError, TooLargeError
 from manyways.network.geometry import Point
-from manyways.network.trace import TracePoint
 from manyways.network.units import required_duration
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
 from manyways.planning.matching.plan import MatchQuery, plan_match
-from manyways.planning.matching.trace import MAX_ACCURACY_M
 from manyways.planning.matrix import MAX_CELLS, MAX_PLACES, MatrixQuery, plan_matrix
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.places import nearest_streets
@@ -149,21 +148,8 @@ def osrm_trip(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, A
 @_service("match", options.MatchOptions, schemas.OsrmMatchingsSchema, _TRACE)
 def osrm_match(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, Any]:
     """Find the way that a recorded trace took."""
-    points = snap_requests_of(coordinates, query, most=MAX_PLACES)
-    times, stops = query.get("timestamps") or [None] * len(points), _stops(query, len(points))
-    if len(times) != len(points) or max(filter(None, times), default=0) >= 2**53:
-        raise osrm_error(f"Give {len(points)} timestamps in seconds, one for each coordinate.")
-    trace = [
-        TracePoint(
-            lat=point.lat,
-            lon=point.lon,
-            heading=point.heading,
-            heading_tolerance=point.heading_tolerance,
-            time=time,
-            accuracy_m=point.radius_m and min(point.radius_m, MAX_ACCURACY_M),
-        )
-        for point, time in zip(points, times, strict=True)
-    ]
+    trace = trace_of(coordinates, query)
+    stops = _stops(query, len(trace))
     snapshot = _snapshot(name)
     asked = {
         "points": trace,
@@ -174,7 +160,7 @@ def osrm_match(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
     if not answer.routes:
         raise osrm_error("No route joins any two points of the trace.", "NoMatch")
     _check_lines(name, answer.routes)
-    matchings, tracepoints = answers.matchings_of(answer, set(stops), query)
+    matchings, tracepoints = matchings_of(answer, stops, query)
     return _ok({"matchings": matchings}, query, tracepoints=tracepoints)
 
 

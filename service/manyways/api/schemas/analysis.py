@@ -1,9 +1,11 @@
 """The schemas of requests about more than one trip, and of their answers."""
 
-from dataclasses import asdict
+import math
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, ClassVar, get_args
 
+import numpy as np
 from marshmallow import ValidationError, fields
 
 from manyways.api.schemas.fields import (
@@ -27,7 +29,7 @@ from manyways.api.schemas.route_answers import (
 )
 from manyways.api.schemas.route_requests import BaseQuerySchema, LimitSchema, RouteFormSchema
 from manyways.demo import DEMO_TRIP
-from manyways.network.trace import MAX_TRACE_POINTS, TracePoint
+from manyways.network.trace import MAX_TRACE_POINTS, TracePoint, in_seconds
 from manyways.planning.isochrones.plan import MAX_CONTOURS, Shape
 from manyways.planning.learning.plan import LEARNING_TIMEOUT_MS, MAX_TRIPS
 from manyways.planning.matrix import MAX_CELLS, MAX_PLACES
@@ -36,7 +38,8 @@ from manyways.planning.weighted import BULK_TIMEOUT_MS
 
 CSV_TYPE = "text/csv"
 
-_PLACES = [asdict(point) for point in DEMO_TRIP]
+_PLACES = [{"lat": point.lat, "lon": point.lon} for point in DEMO_TRIP]
+_POINT_FIELDS = {"lat", "lon", "time", "accuracy_m"}
 _ANSWER = {"version": 1, "complete": True, "warnings": []}
 
 
@@ -178,12 +181,11 @@ class TimeField(ParsedField):
 
     def __init__(self, **options: Any) -> None:
         advice = "Give a time such as 2027-01-05T08:30:00Z, or a number of seconds."
-        super().__init__(self._time, advice, allow_none=True, **options)
+        super().__init__(_time, advice, allow_none=True, **options)
 
-    @staticmethod
-    def _time(value: Any) -> datetime | float:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return float(value) if is_number else datetime.fromisoformat(str(value))
+
+def _time(value: Any) -> datetime | float:
+    return float(value) if type(value) in (int, float) else datetime.fromisoformat(str(value))
 
 
 def _accuracy(whose: str) -> fields.Float:
@@ -200,9 +202,28 @@ class TracePointSchema(PointSchema):
     _make = loads_as(TracePoint)
 
 
-def _trace(**options: Any) -> BoundedList:
-    point = fields.Nested(TracePointSchema)
-    return BoundedList(point, MAX_TRACE_POINTS, "In the order of travel.", **options)
+class TraceField(BoundedList):
+    """The points of a trace. Plain ones are read in bulk, since a schema takes long over each."""
+
+    def __init__(self, **options: Any) -> None:
+        point = fields.Nested(TracePointSchema)
+        super().__init__(point, MAX_TRACE_POINTS, "In the order of travel.", **options)
+
+    def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
+        if isinstance(value, list) and 0 < len(value) <= MAX_TRACE_POINTS:
+            with suppress(ValueError):
+                return np.array(list(map(_plain_point, value)), float)
+        return super()._deserialize(value, attr, data, **options)
+
+
+def _plain_point(point: Any) -> tuple[float | None, ...]:
+    """Return a point as a row of `Points`. The schema says what is wrong with any other."""
+    if not isinstance(point, dict) or not point.keys() <= _POINT_FIELDS:
+        raise ValueError
+    lon, lat, time, accuracy_m = map(point.get, ("lon", "lat", "time", "accuracy_m"))
+    if not {type(lon), type(lat), type(0 if accuracy_m is None else accuracy_m)} <= {int, float}:
+        raise ValueError
+    return lon, lat, None if time is None else in_seconds(_time(time)), accuracy_m, 0, math.inf
 
 
 class MatchOptionsSchema(WeightedRequestSchema, RouteFormSchema):
@@ -223,7 +244,7 @@ class GpxOptionsSchema(MatchOptionsSchema):
 class MatchRequestSchema(MatchOptionsSchema):
     """A recorded trace."""
 
-    points = _trace(required=True)
+    points = TraceField(required=True)
 
     _track = [(60.17306, 24.95046), (60.17360, 24.95051), (60.17420, 24.95035)]
     example = {"points": [{"lat": lat, "lon": lon} for lat, lon in _track], "accuracy_m": 8}
@@ -264,7 +285,9 @@ class PreferencesRequestSchema(BaseQuerySchema):
         fields.String(), MAX_CRITERIA, "The sums to find rates for.", required=True
     )
     routes = BoundedList(fields.List(Id()), MAX_TRIPS, "Each as its arc ids, in order.")
-    traces = BoundedList(_trace(), MAX_TRIPS, f"With at most {MAX_TRACE_POINTS:,} points in all.")
+    traces = BoundedList(
+        TraceField(), MAX_TRIPS, f"With at most {MAX_TRACE_POINTS:,} points in all."
+    )
     accuracy_m = _accuracy("the points that have none. By default it is estimated")
     timeout_ms = _timeout(LEARNING_TIMEOUT_MS)
 

@@ -7,20 +7,25 @@ The Python library uses this module too, so it imports neither Flask nor marshma
 fronts stay NumPy arrays, which orjson writes directly.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
+
+import numpy as np
 
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.access import features_found, has_sizes
 from manyways.network.heights import has_heights
 from manyways.network.polyline import encode_polyline
+from manyways.network.snapping import SAME_PLACE_M
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.elevation import elevation_profile
 from manyways.planning.guidance.step import RouteStep, whole_degrees
-from manyways.planning.matching.plan import MatchedRoute
+from manyways.planning.matching.plan import MatchedRoute, TraceWaypoints
+from manyways.planning.matching.stretch import DISTANCE, FRACTION, LENGTH, LON_LAT
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
@@ -50,7 +55,7 @@ def answer_document(
         "version": answer.version,
         "complete": answer.complete,
         **({"reason": answer.reason} if answer.reason else {}),
-        "waypoints": [waypoint and waypoint_document(waypoint) for waypoint in answer.waypoints],
+        "waypoints": _waypoint_documents(answer.waypoints),
         "warnings": list(answer.warnings),
         **_own_fields(answer),
         "routes": [
@@ -144,6 +149,30 @@ def _score_fields(score: Score) -> Document:
 def stats_document(stats: Stats) -> Document:
     """Return the work behind an answer."""
     return vars(stats) | {"search_ms": round(stats.search_ms, 3)}
+
+
+def _waypoint_documents(waypoints: Sequence[Waypoint | None]) -> list[Document | None]:
+    """Return what `waypoint_document` does. A trace has so many that they go column by column."""
+    if not isinstance(waypoints, TraceWaypoints):
+        return [waypoint and waypoint_document(waypoint) for waypoint in waypoints]
+    documents: list[Document | None] = [None] * len(waypoints)
+    for stretch in waypoints.stretches:
+        checkpoint()
+        marks, arcs = stretch.marks.take(stretch.arrivals), stretch.network.arcs
+        on = stretch.arcs[marks.position]
+        before_m = marks.snap[:, FRACTION] * marks.snap[:, LENGTH]
+        is_mid_street = np.minimum(before_m, marks.snap[:, LENGTH] - before_m) > 2 * SAME_PLACE_M
+        columns = (
+            marks.snap[:, LON_LAT].round(9).tolist(),
+            marks.snap[:, DISTANCE].round(1).tolist(),
+        )
+        rows = zip(marks.point.tolist(), arcs.ids.take(on), on.tolist(), *columns, strict=True)
+        for point, arc_id, arc, (lon, lat), distance_m in rows:
+            place = {"location": None, "name": arcs.names[arc] or None, "lat": lat, "lon": lon}
+            documents[point] = place | {"arc": arc_id, "distance_m": distance_m}
+        for mark in stretch.arrivals[~is_mid_street].tolist():
+            documents[stretch.marks.point[mark]] = waypoint_document(stretch.waypoint(mark))
+    return documents
 
 
 def waypoint_document(waypoint: Waypoint) -> Document:

@@ -9,13 +9,12 @@ import numpy as np
 
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
-from manyways.network.geometry import Point
 from manyways.network.trace import MAX_TRACE_POINTS
 from manyways.planning.answer import Stats
 from manyways.planning.learning.program import Fit, RegretProgram
 from manyways.planning.learning.rides import Ride, rides_along, stored_arcs
 from manyways.planning.matching.matcher import Matcher
-from manyways.planning.matching.trace import Trace
+from manyways.planning.matching.trace import Points, Trace
 from manyways.planning.query import BaseQuery, columns_named
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Serializable
@@ -43,7 +42,7 @@ class PreferencesQuery(BaseQuery):
 
     criteria: Sequence[str]
     routes: Sequence[Sequence[str]] = ()
-    traces: Sequence[Sequence[Point]] = ()
+    traces: Sequence[Points] = ()
     accuracy_m: float | None = None
     timeout_ms: float = LEARNING_TIMEOUT_MS
 
@@ -161,8 +160,10 @@ def _rides(
         else:
             points = query.traces[trip - len(query.routes)]
             trace = Trace.of(snapshot, points, query.accuracy_m, field)
-            stretches = Matcher(resolved, fastest, trace, budget, field).stretches()
-            parts = [leg.arcs.tolist() for each in stretches for leg in each.route(()).legs]
+            matchings = Matcher(resolved, fastest, trace, budget, field).matchings()
+            parts = [
+                leg.arcs.tolist() for each in matchings for leg in each.stretch.route()[0].legs
+            ]
         for arcs in parts:
             for ride in rides_along(resolved, arcs, trip):
                 direct = ride.best_cost(fastest, budget)

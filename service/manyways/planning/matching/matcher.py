@@ -1,21 +1,28 @@
 """Matching one trace: from the places near its points to the stretches that were travelled."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from manyways.errors import InvalidInputError
-from manyways.kernels.arrays import Floats, Integers, offsets, ranges
+from manyways.kernels.arrays import Floats, Indices, Integers, offsets, ranges
 from manyways.kernels.workspace import Workspace
+from manyways.network.criteria import INFINITY
 from manyways.network.geometry import Point, distance_m
 from manyways.network.graph import GraphMapping
 from manyways.network.model import lengths_m
-from manyways.network.snapping import SAME_PLACE_M, Snap, Snapper, snap_at_end
-from manyways.planning.matching.stretch import Mark, Stretch
-from manyways.planning.matching.trace import Trace
+from manyways.network.snapping import SAME_PLACE_M, Snapper, snap_at_end
+from manyways.planning.matching.stretch import (
+    ARC,
+    DISTANCE,
+    FRACTION,
+    LENGTH,
+    LON_LAT,
+    Marks,
+    Stretch,
+)
+from manyways.planning.matching.trace import Trace, middle
 from manyways.planning.places import check_near
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
@@ -23,20 +30,33 @@ from manyways.search import viterbi
 from manyways.search.budget import Budget
 from manyways.search.dijkstra import shortest_path
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
-from manyways.search.viterbi import MILLIMETRES, States, Streets, Viterbi
+from manyways.search.viterbi import MILLIMETRES, Chains, States, Streets, Viterbi
 
 MAX_CANDIDATES = 16
 SPARSE_M = 200
 """Between points that are further apart, the route is the one that the query's rates choose."""
-_POINTS_PER_SLICE = 200
+_POINTS_PER_SLICE, _SAMPLED_POINTS = 200, 50
 _PLAUSIBLE_COST = 3
 _SHORT_M = 50
 """This is added to two lengths before they are compared, since short ones are mostly noise."""
-_ARC, _, _FRACTION, _LENGTH, _DISTANCE = range(5)
-"""The first columns of a candidate, which are the fields of a `Snap`."""
 
-_lengths: WeakKeyDictionary[GraphMapping, tuple[Snapper, Integers]] = WeakKeyDictionary()
-"""The length of each search arc. It holds for as long as the spatial index does."""
+
+class Matching(NamedTuple):
+    """A stretch, and how well it fits its points, from 0 to 1."""
+
+    stretch: Stretch
+    confidence: float
+
+
+class _Lengths(NamedTuple):
+    snapper: Snapper
+    """The lengths hold for as long as the spatial index does."""
+    metres: Floats
+    costs: Integers
+    """The length of each search arc in millimetres, as the only column of a graph's costs."""
+
+
+_lengths: WeakKeyDictionary[GraphMapping, _Lengths] = WeakKeyDictionary()
 
 
 class Matcher:
@@ -46,14 +66,18 @@ class Matcher:
         self, resolved: StreetQuery, weights: Integers, trace: Trace, budget: Budget, field: str
     ) -> None:
         self._resolved, self._weights, self._trace, self._budget = resolved, weights, trace, budget
-        self._first_candidate, self._candidates = self._find_candidates(trace)
+        if np.isnan(trace.accuracy_m).any():
+            sample = trace.snap_requests[:: 1 + len(trace.seconds) // _SAMPLED_POINTS]
+            first, snaps = self._nearest(sample, count=1)
+            self._trace = trace.with_noise_from(snaps[first[:-1][np.diff(first) > 0], DISTANCE])
+        self._first_candidate, self._candidates = self._nearest(
+            self._trace.snap_requests, MAX_CANDIDATES
+        )
         if not len(self._candidates):
             self._refuse(field)
-        nearest = self._first_candidate[:-1][np.diff(self._first_candidate) > 0]
-        self._trace = trace.with_noise_from(self._candidates[nearest, _DISTANCE])
         self.expansions = 0
 
-    def stretches(self, *, split_at_gaps: bool = True) -> list[Stretch]:
+    def matchings(self, *, split_at_gaps: bool = True) -> list[Matching]:
         """Return each unbroken stretch that has at least two points."""
         states, self._candidate = self._states()
         self._point = self._first_candidate.searchsorted(self._candidate, "right") - 1
@@ -71,18 +95,17 @@ class Matcher:
         starts = np.flatnonzero(chains.link[chain] == viterbi.BREAK)
         ends = [*self._point[chain[starts[1:]]].tolist(), len(self._trace.seconds)]
         found = (
-            self._stretch(states, chains, part.tolist(), end)
+            self._stretch(states, chains, part, end)
             for part, end in zip(np.split(chain, starts[1:]), ends, strict=True)
             if len(part) > 1
         )
-        return [stretch for stretch in found if stretch]
+        return [matching for matching in found if matching]
 
-    def _find_candidates(self, trace: Trace) -> tuple[Integers, Floats]:
+    def _nearest(self, requests: Floats, count: int) -> tuple[Integers, Floats]:
         network, snapper = self._resolved.snapshot.network, self._resolved.snapshot.snapper
-        requests = np.column_stack([trace.coordinates, trace.radius_m, trace.headings])
         found = [
             snapper.nearest_to_each(
-                network, requests[first:end], self._resolved.unusable, MAX_CANDIDATES
+                network, requests[first:end].copy(), self._resolved.unusable, count
             )
             for first, end in self._budget.slices(len(requests), _POINTS_PER_SLICE)
         ]
@@ -105,7 +128,7 @@ class Matcher:
         snapshot, graph, trace = self._resolved.snapshot, self._resolved.graph, self._trace
         mapping, sizes = snapshot.mapping, np.diff(self._first_candidate)
         candidate = np.flatnonzero(trace.moving.repeat(sizes))
-        stored = self._candidates[candidate, _ARC].astype(np.int32)
+        stored = self._candidates[candidate, ARC].astype(np.int32)
         copy_count = mapping.first_copy[stored + 1] - mapping.first_copy[stored]
         entry = mapping.copies[ranges(mapping.first_copy[stored], copy_count)]
         candidate, entry = (
@@ -119,12 +142,16 @@ class Matcher:
         keys, first_entry = np.unique(keys[order], return_index=True)
         candidate, onward = np.divmod(keys, graph.node_count)
         rows = self._candidates[candidate]
+        stored = rows[:, ARC].astype(np.int32)
         states = States(
-            stored_arc=rows[:, _ARC].astype(np.int32),
-            before_m=rows[:, _FRACTION] * rows[:, _LENGTH],
-            after_m=(1 - rows[:, _FRACTION]) * rows[:, _LENGTH],
+            stored_arc=stored,
+            before_m=rows[:, FRACTION] * rows[:, LENGTH],
+            after_m=(1 - rows[:, FRACTION]) * rows[:, LENGTH],
             onward=onward.astype(np.int32),
-            cost=(rows[:, _DISTANCE] / trace.accuracy_m.repeat(sizes)[candidate]) ** 2 / 2,
+            cost=(rows[:, DISTANCE] / trace.accuracy_m.repeat(sizes)[candidate]) ** 2 / 2,
+            pace=snapshot.network.arcs.units[stored]
+            @ self._weights
+            / (rows[:, LENGTH] + SAME_PLACE_M),
             first_entry=np.append(first_entry, len(entry)),
             entry=entry[order],
         )
@@ -134,60 +161,56 @@ class Matcher:
         snapshot = self._resolved.snapshot
         return Streets(
             graph=self._resolved.graph._replace(
-                cost=_lengths_of(snapshot), bottleneck=np.zeros(1, np.bool_)
+                cost=_lengths_of(snapshot).costs, bottleneck=np.zeros(1, np.bool_)
             ),
+            cost=self._resolved.graph.cost,
+            weights=self._weights,
             stored_arc=snapshot.mapping.stored_arc,
             stored_tail=snapshot.network.arcs.tail,
             stored_head=snapshot.network.arcs.head,
         )
 
     def _stretch(
-        self, states: States, chains: viterbi.Chains, chain: Sequence[int], end: int
-    ) -> Stretch | None:
+        self, states: States, chains: Chains, chain: Integers, end: int
+    ) -> Matching | None:
         """Follow a chain without a break. Its points are those before the point `end`."""
-        arcs, marks = [int(states.stored_arc[chain[0]])], [self._mark(chain[0], 0)]
-        at = self._trace.coordinates[self._point[chain]]
-        straight_m = distance_m(at[:-1], at[1:])
-        for (before, state), metres in zip(pairwise(chain), straight_m.tolist(), strict=True):
-            self._budget.check()
-            if chains.link[state] == viterbi.TURN_ROUND:
-                arcs.append(int(states.stored_arc[state]))
-            elif chains.arc_count[state] and metres > SPARSE_M:
-                arcs += self._best_route(states, before, state)
-            else:
-                first = chains.first_arc[state]
-                arcs += chains.arcs[first : first + chains.arc_count[state]][::-1].tolist()
-            mark = self._mark(state, len(arcs) - 1)
-            if mark.along < marks[-1].along:  # The traveller stands still.
-                mark = self._moved(mark.point, marks[-1])
-            marks.append(mark)
-        marks = list(self._with_the_points_between(arcs, self._trimmed(arcs, marks), end))
-        stretch = Stretch(
-            network=self._resolved.snapshot.network,
-            arcs=np.array(arcs, np.int32),
-            marks=[
-                mark for mark in marks if mark.snap.distance_m <= self._trace.radius_m[mark.point]
-            ],
-            confidence=0,
+        trace, point = self._trace, self._point[chain]
+        straight_m = distance_m(trace.coordinates[point[:-1]], trace.coordinates[point[1:]])
+        arcs, position = self._arcs_along(states, chains, chain, straight_m)
+        marks = Marks(
+            point, position, self._candidates[self._candidate[chain]], self._rivals[point]
         )
-        if len(stretch.marks) < 2:
+        self._trim(arcs, marks)
+        marks = self._with_the_points_between(arcs, marks, end)
+        # A point that lies behind an earlier one was taken while standing still.
+        along = marks.along
+        is_ahead = along >= np.maximum.accumulate(along)
+        place = np.maximum.accumulate(np.where(is_ahead, np.arange(len(along)), 0))
+        marks = marks._replace(position=marks.position[place], snap=marks.snap[place])
+        marks.snap[:, DISTANCE] = distance_m(trace.coordinates[marks.point], marks.snap[:, LON_LAT])
+        marks = marks.take(marks.snap[:, DISTANCE] <= (trace.radius_m + trace.still_m)[marks.point])
+        if not len(marks.point) or marks.point[0] == marks.point[-1]:
             return None
-        return replace(stretch, confidence=self._confidence(stretch, float(straight_m.sum())))
+        stretch = Stretch(network=self._resolved.snapshot.network, arcs=arcs, marks=marks)
+        return Matching(stretch, self._confidence(stretch, float(straight_m.sum())))
 
-    def _mark(self, state: int, position: int) -> Mark:
-        snap = self._snap(self._candidate[state])
-        return Mark(int(self._point[state]), position, snap, self._rivals[state])
+    def _arcs_along(
+        self, states: States, chains: Chains, chain: Integers, straight_m: Floats
+    ) -> tuple[Indices, Integers]:
+        """Return the stored arcs of a chain, and the position among them of each of its states."""
+        is_route = chains.link[chain] == viterbi.ROUTE
+        count = np.where(is_route, chains.arc_count[chain], 1)
+        first = np.where(is_route, chains.first_arc[chain], 0)
+        arcs = chains.arcs[ranges(first[::-1], count[::-1])][::-1].copy()
+        arcs[count.cumsum() - 1] = states.stored_arc[chain]
+        if len(sparse := np.flatnonzero((straight_m > SPARSE_M) & (count[1:] > 0)) + 1):
+            parts = np.split(arcs, count.cumsum()[:-1])
+            for link in sparse.tolist():
+                parts[link] = self._best_route(states, chain[link - 1], chain[link])
+            arcs, count = np.concatenate(parts), np.array([len(part) for part in parts])
+        return arcs, count.cumsum() - 1
 
-    def _snap(self, candidate: int) -> Snap:
-        arc, segment, *others = self._candidates[candidate].tolist()
-        return Snap(int(arc), int(segment), *others)
-
-    def _moved(self, point: int, to: Mark) -> Mark:
-        """Return the mark of a point that is put at the place of another."""
-        metres = distance_m(self._trace.coordinates[point], np.array([to.snap.lon, to.snap.lat]))
-        return to._replace(point=point, snap=to.snap._replace(distance_m=float(metres)))
-
-    def _best_route(self, states: States, source: int, target: int) -> list[int]:
+    def _best_route(self, states: States, source: int, target: int) -> Indices:
         """Return the stored arcs after one state's, up to and with another's."""
         graph, count = self._resolved.graph, len(self._weights)
         entries = states.entry[states.first_entry[target] : states.first_entry[target + 1]]
@@ -203,70 +226,68 @@ class Matcher:
         self._budget.check()
         assert best is not None  # The model has found a route between them.
         arcs = np.append(best.path.arcs, entries[best.path.target])
-        return list(self._resolved.snapshot.mapping.stored_arc[arcs].tolist())
+        return self._resolved.snapshot.mapping.stored_arc[arcs]
 
-    def _trimmed(self, arcs: Sequence[int], marks: list[Mark]) -> list[Mark]:
+    def _trim(self, arcs: Indices, marks: Marks) -> None:
         """Move an end to the junction if it lies past one by no more than the trace's noise."""
-        network, first, last = self._resolved.snapshot.network, marks[0], marks[-1]
-        noise_m = 2 * float(np.median([mark.snap.distance_m for mark in marks])) + SAME_PLACE_M
-        noise_m = min(noise_m, self._trace.accuracy_m[first.point])
-        if (1 - first.snap.fraction) * first.snap.length_m <= noise_m and marks[1].position > 0:
-            junction = snap_at_end(network, arcs[1], at_head=False)
-            marks[0] = self._moved(first.point, first._replace(position=1, snap=junction))
-        is_past = max(marks[-2].position, marks[0].position) < last.position
-        if last.snap.fraction * last.snap.length_m <= noise_m and is_past:
-            junction = snap_at_end(network, arcs[-2], at_head=True)
-            marks[-1] = self._moved(
-                last.point, last._replace(position=len(arcs) - 2, snap=junction)
-            )
-        return marks
+        network, position, snap = self._resolved.snapshot.network, marks.position, marks.snap
+        noise_m = 2 * middle(snap[:, DISTANCE]) + SAME_PLACE_M
+        noise_m = min(noise_m, self._trace.accuracy_m[marks.point[0]])
+        if (1 - snap[0, FRACTION]) * snap[0, LENGTH] <= noise_m and position[1] > 0:
+            position[0], snap[0] = 1, snap_at_end(network, arcs[1], at_head=False)[: snap.shape[1]]
+        if snap[-1, FRACTION] * snap[-1, LENGTH] <= noise_m and position[-2] < position[-1]:
+            position[-1] -= 1
+            snap[-1] = snap_at_end(network, arcs[-2], at_head=True)[: snap.shape[1]]
 
-    def _with_the_points_between(
-        self, arcs: Sequence[int], marks: Sequence[Mark], end: int
-    ) -> Iterator[Mark]:
+    def _with_the_points_between(self, arcs: Indices, marks: Marks, end: int) -> Marks:
         """Add the points that were no steps, each at its nearest place between two marks."""
-        for mark, following in zip(marks, [*marks[1:], marks[-1]._replace(point=end)], strict=True):
-            yield mark
-            between = arcs[mark.position : following.position + 1]
-            position_of = {arc: at for at, arc in enumerate(between, mark.position)}
-            for point in range(mark.point + 1, following.point):
-                if self._trace.moving[point]:
-                    continue  # It is an outlier.
-                self._budget.check()
-                first, last = self._first_candidate[point : point + 2].tolist()
-                own = mark
-                for candidate, arc in enumerate(self._candidates[first:last, _ARC].tolist(), first):
-                    if arc in position_of:
-                        own = Mark(point, position_of[arc], self._snap(candidate), mark.rivals)
-                        break
-                if own.along <= mark.along:
-                    own = self._moved(point, mark)
-                elif own.along > following.along:
-                    own = self._moved(point, following)
-                yield (mark := own)
+        points = np.flatnonzero(~self._trace.moving[marks.point[0] : end]) + marks.point[0]
+        if not len(points):
+            return marks
+        before = marks.point.searchsorted(points, "right") - 1
+        own, after = marks.take(before), marks.take(np.minimum(before + 1, len(marks.point) - 1))
+        sizes = np.diff(self._first_candidate)[points]
+        snaps = self._candidates[ranges(self._first_candidate[points], sizes)]
+        owner = np.arange(len(points)).repeat(sizes)
+        # Each arc of the stretch has a key, which sorts by arc and then by position.
+        keys = np.append(np.sort(arcs * np.int64(len(arcs)) + np.arange(len(arcs))), INFINITY)
+        first_key = snaps[:, ARC].astype(np.int64) * len(arcs)
+        position = keys[keys.searchsorted(first_key + own.position[owner])] - first_key
+        fitting = np.flatnonzero(position <= after.position[owner])
+        placed, nearest = np.unique(owner[fitting], return_index=True)
+        own.position[placed], own.snap[placed] = position[fitting[nearest]], snaps[fitting[nearest]]
+        is_past = own.along > after.along
+        own.position[is_past], own.snap[is_past] = after.position[is_past], after.snap[is_past]
+        both = Marks(*map(np.concatenate, zip(marks, own._replace(point=points), strict=True)))
+        return both.take(both.point.argsort(kind="stable"))
 
     def _confidence(self, stretch: Stretch, straight_m: float) -> float:
         """Multiply the share of points that lie near the route by how alike the two lengths are."""
-        accuracy_m, marks = self._trace.accuracy_m.tolist(), stretch.marks
-        near = {mark.point for mark in marks if mark.snap.distance_m <= 3 * accuracy_m[mark.point]}
-        shorter, longer = sorted([straight_m + _SHORT_M, stretch.length_m + _SHORT_M])
-        return round(len(near) / (marks[-1].point - marks[0].point + 1) * shorter / longer, 3)
+        marks = stretch.marks
+        is_near = (
+            marks.snap[:, DISTANCE]
+            <= (3 * self._trace.accuracy_m + self._trace.still_m)[marks.point]
+        )
+        share = is_near[stretch.arrivals].sum() / (marks.point[-1] - marks.point[0] + 1)
+        route_m = stretch.totals(_lengths_of(self._resolved.snapshot).metres[stretch.arcs])[-1]
+        shorter, longer = sorted([straight_m + _SHORT_M, route_m + _SHORT_M])
+        return round(float(share * shorter / longer), 3)
 
 
-def _rivals(cost: Floats, chain: Integers, point: Integers) -> dict[int, int]:
-    """Return, for each state of a chain, how many others of its step were about as likely."""
+def _rivals(cost: Floats, chain: Integers, point: Integers) -> Integers:
+    """Return, for each point of a chain, how many other states were about as likely as its own."""
     own_cost = np.full(point[-1] + 1, -np.inf)
     own_cost[point[chain]] = cost[chain]
-    counts = np.bincount(point, cost <= own_cost[point] + _PLAUSIBLE_COST).astype(int)
-    return dict(zip(chain.tolist(), (counts[point[chain]] - 1).tolist(), strict=True))
+    return np.bincount(point, cost <= own_cost[point] + _PLAUSIBLE_COST).astype(np.int64) - 1
 
 
-def _lengths_of(snapshot: Snapshot) -> Integers:
-    """Return a column of the search arcs' lengths. One without coordinates is too long to take."""
+def _lengths_of(snapshot: Snapshot) -> _Lengths:
+    """Return the lengths of the arcs. One that has no coordinates is too long to be taken."""
     known = _lengths.get(snapshot.mapping)
-    if known is None or known[0] is not snapshot.snapper:
-        metres = lengths_m(snapshot.network, np.arange(len(snapshot.network.arcs), dtype=np.int32))
-        whole = np.rint(np.nan_to_num(metres, nan=1e9) * MILLIMETRES).astype(np.int64)
-        known = snapshot.snapper, whole[snapshot.mapping.stored_arc, None].copy()
+    if known is None or known.snapper is not snapshot.snapper:
+        every_arc = np.arange(len(snapshot.network.arcs), dtype=np.int32)
+        metres = np.nan_to_num(lengths_m(snapshot.network, every_arc), nan=1e9)
+        costs = np.rint(metres * MILLIMETRES).astype(np.int64)[snapshot.mapping.stored_arc]
+        known = _Lengths(snapshot.snapper, metres, costs.reshape(-1, 1))
         _lengths[snapshot.mapping] = known
-    return known[1]
+    return known

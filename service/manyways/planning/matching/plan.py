@@ -3,12 +3,13 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
-from manyways.network.geometry import Point
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.matching.matcher import Matcher
 from manyways.planning.matching.stretch import Stretch
-from manyways.planning.matching.trace import Trace
+from manyways.planning.matching.trace import Points, Trace
 from manyways.planning.places import Waypoint
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
@@ -21,7 +22,7 @@ from manyways.search.cch.customization import WEIGHT
 class MatchQuery(WeightedQuery):
     """Asks which way was travelled past `points`, each of which may be a `TracePoint`."""
 
-    points: Sequence[Point]
+    points: Points
     accuracy_m: float | None = None
     """The accuracy of the points that have none. Without it, that is estimated."""
     split_at_gaps: bool = True
@@ -32,23 +33,42 @@ class MatchedRoute(Route):
     """The way that an unbroken stretch of the trace took."""
 
     stretch: Stretch
-
-    @property
-    def confidence(self) -> float:
-        """How well the route fits the points, from 0 to 1."""
-        return self.stretch.confidence
+    confidence: float
+    """How well the route fits the points, from 0 to 1."""
 
     @property
     def points(self) -> tuple[int, int]:
         """The indices of its first and last point in the trace."""
-        return self.stretch.marks[0].point, self.stretch.marks[-1].point
+        return int(self.stretch.marks.point[0]), int(self.stretch.marks.point[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class TraceWaypoints(Sequence[Waypoint | None]):
+    """The waypoint of each point, or None for an outlier. They are made when first read."""
+
+    stretches: Sequence[Stretch]
+    point_count: int
+
+    def __len__(self) -> int:
+        return self.point_count
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._waypoints[index]
+
+    @cached_property
+    def _waypoints(self) -> list[Waypoint | None]:
+        waypoints: list[Waypoint | None] = [None] * self.point_count
+        for stretch in self.stretches:
+            for mark in stretch.arrivals.tolist():
+                waypoints[stretch.marks.point[mark]] = stretch.waypoint(mark)
+        return waypoints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatchAnswer(Answer[MatchedRoute]):
     """A route for each unbroken stretch, and a waypoint for each point, or None for an outlier."""
 
-    waypoints: Sequence[Waypoint | None]  # type: ignore[assignment]
+    waypoints: TraceWaypoints  # type: ignore[assignment]
 
 
 def plan_match(snapshot: Snapshot, query: MatchQuery) -> MatchAnswer:
@@ -59,16 +79,16 @@ def plan_match(snapshot: Snapshot, query: MatchQuery) -> MatchAnswer:
     trace = Trace.of(resolved.snapshot, query.points, query.accuracy_m, "points")
     matcher = Matcher(resolved, weights, trace, budget, "points")
     started = time.perf_counter()
-    stretches = matcher.stretches(split_at_gaps=query.split_at_gaps)
-    routes = [each.route(()).extended(MatchedRoute, stretch=each) for each in stretches]
-    waypoints: list[Waypoint | None] = [None] * len(query.points)
-    for stretch in stretches:
-        for mark in stretch.marks:
-            waypoints[mark.point] = stretch.waypoint(mark)
+    routes = [
+        stretch.route()[0].extended(MatchedRoute, stretch=stretch, confidence=confidence)
+        for stretch, confidence in matcher.matchings(split_at_gaps=query.split_at_gaps)
+    ]
+    waypoints = TraceWaypoints([route.stretch for route in routes], len(query.points))
+    lost = len(waypoints) - sum(len(stretch.arrivals) for stretch in waypoints.stretches)
     warnings = list(resolved.warnings)
     if not routes:
         warnings.append("No route joins any two points of the trace. Try a higher `accuracy_m`.")
-    elif (lost := waypoints.count(None)) > len(waypoints) / 10:
+    elif lost > len(waypoints) / 10:
         warnings.append(f"{lost:,} of the {len(waypoints):,} points fit no route on this network.")
     return MatchAnswer(
         version=snapshot.version,

@@ -1,30 +1,51 @@
 """An unbroken stretch of a matched trace, and the routes that can be made of it."""
 
-from collections.abc import Container, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from manyways.kernels.arrays import NO_INDICES, Indices
-from manyways.network.model import Network, lengths_m
+import numpy as np
+
+from manyways.kernels.arrays import (
+    NO_INDICES,
+    NONE,
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    offsets,
+    ranges,
+)
+from manyways.network.geometry import line_along
+from manyways.network.graph import costs_of
+from manyways.network.model import Network
 from manyways.network.snapping import Snap
 from manyways.planning.places import Waypoint, waypoint_at
 from manyways.planning.route import Route, RouteLeg
 
+ARC, SEGMENT, FRACTION, LENGTH, DISTANCE = range(5)
+LON_LAT = slice(5, 7)
+"""The columns of a row that holds the first fields of a `Snap`."""
 
-class Mark(NamedTuple):
-    """Where a point of the trace lies: on the arc at `position` in the stretch's arcs."""
 
-    point: int
-    position: int
-    snap: Snap
-    rivals: int
+class Marks(NamedTuple):
+    """Where points of the trace lie, each on the arc at `position` in the stretch's arcs."""
+
+    point: Integers
+    position: Integers
+    snap: Floats
+    rivals: Integers
     """How many other places were about as likely, when the trace had come this far."""
 
+    def take(self, chosen: Integers | Flags) -> "Marks":
+        """Return the marks that flags or positions pick out."""
+        return Marks(*(column[chosen] for column in self))
+
     @property
-    def along(self) -> tuple[int, float]:
+    def along(self) -> Floats:
         """A key that rises along the stretch."""
-        return self.position, self.snap.fraction
+        return 2 * self.position + self.snap[:, FRACTION]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,50 +54,79 @@ class Stretch:
 
     network: Network
     arcs: Indices
-    marks: Sequence[Mark]
-    confidence: float
+    marks: Marks
 
-    @property
-    def length_m(self) -> float:
-        """The length of the line from the first mark to the last."""
-        legs = self.route(()).legs
-        return sum(
-            float(lengths_m(self.network, arcs).sum())
-            - start.fraction * start.length_m
-            - (1 - end.fraction) * end.length_m
-            for arcs, start, end in legs
-            if start and end
-        )
+    @cached_property
+    def arrivals(self) -> Integers:
+        """The first mark of each point."""
+        return np.flatnonzero(np.diff(self.marks.point, prepend=NONE))
 
-    def waypoint(self, mark: Mark) -> Waypoint:
+    @cached_property
+    def turns(self) -> Integers:
+        """The marks after which the traveller turned round."""
+        return np.flatnonzero(self.marks.point[:-1] == self.marks.point[1:])
+
+    def snap(self, mark: int) -> Snap:
+        """Return the place of a mark on its arc."""
+        arc, segment, *others = self.marks.snap[mark].tolist()
+        return Snap(int(arc), int(segment), *others)
+
+    def waypoint(self, mark: int) -> Waypoint:
         """Return the place of a mark."""
-        return waypoint_at(self.network, [mark.snap])
+        return waypoint_at(self.network, [self.snap(mark)])
 
-    def stops(self, points: Container[int]) -> list[tuple[Mark, Mark]]:
-        """Return the marks by which the two ends, each turn and each of `points` are passed.
+    def route(self, stops: Integers | None = None) -> tuple[Route, Integers]:
+        """Return the route through some `arrivals`, and the marks that are its waypoints.
 
-        The first mark of a pair is the one of arriving, and the second that of leaving.
+        Those also include the two ends, and each turn.
         """
-        by_point: dict[int, tuple[Mark, Mark]] = {}
-        for mark in self.marks:
-            by_point[mark.point] = by_point.get(mark.point, (mark,))[0], mark
-        ends = self.marks[0].point, self.marks[-1].point
-        return [
-            (arrival, departure)
-            for point, (arrival, departure) in by_point.items()
-            if point in points or point in ends or arrival is not departure
-        ]
-
-    def route(self, points: Container[int]) -> Route:
-        """Return the route with a waypoint at each of its `stops`."""
-        stops = self.stops(points)
-        return Route(
-            network=self.network,
-            waypoints=tuple(self.waypoint(arrival) for arrival, _ in stops),
-            legs=tuple(self._leg(start, end) for (_, start), (end, _) in pairwise(stops)),
+        wanted = np.concatenate(
+            [self.arrivals[[0, -1]], self.turns, NO_INDICES if stops is None else stops]
         )
+        passed = np.unique(wanted)
+        turns = set(self.turns.tolist())
+        route = Route(
+            network=self.network,
+            waypoints=tuple(map(self.waypoint, passed.tolist())),
+            legs=tuple(
+                self._leg(start + 1 if start in turns else start, end)
+                for start, end in pairwise(passed.tolist())
+            ),
+        )
+        return route, passed
 
-    def _leg(self, start: Mark, end: Mark) -> RouteLeg:
-        if start.along == end.along:
+    def totals(self, of_arc: Floats | Integers, of_turn: Integers | int = 0) -> Floats:
+        """Add up, as far as each mark, what each of the arcs and the turn onto it amount to."""
+        position, fraction = self.marks.position, self.marks.snap[:, FRACTION]
+        passed = (of_arc + of_turn).cumsum()[position] - of_arc[position] * (1 - fraction)
+        steps = np.diff(passed, prepend=passed[0])
+        steps[self.turns + 1] = 0
+        return np.asarray(steps.cumsum(), float)
+
+    def costs(self, column: int) -> Floats:
+        """Return the units of a sum that have been spent at each mark, turns included."""
+        came_by = np.append(np.int32(NONE), self.arcs[:-1])
+        of_arc = self.network.arcs.units[self.arcs, column]
+        return self.totals(of_arc, costs_of(self.network, self.arcs, came_by)[:, column] - of_arc)
+
+    def line(self) -> Floats:
+        """Return the line from the first mark to the last, with a vertex at each."""
+        first_bend, marks = self.network.arcs.shapes.first, self.marks
+        first_vertex = offsets(first_bend[self.arcs + 1] - first_bend[self.arcs] + 1)
+        before = first_vertex[marks.position] + marks.snap[:, SEGMENT].astype(np.int64) + 1
+        whole = line_along(self.network.lines, self.arcs, 0, -1)
+        line, rows = (
+            np.insert(whole, before, marks.snap[:, LON_LAT], axis=0),
+            before + np.arange(len(before)),
+        )
+        is_kept = np.zeros(len(line), np.bool_)
+        is_kept[rows[0] : rows[-1] + 1] = True
+        if len(self.turns):
+            is_kept[ranges(rows[self.turns] + 1, np.diff(rows)[self.turns])] = False
+        return np.asarray(line[is_kept])
+
+    def _leg(self, start: int, end: int) -> RouteLeg:
+        (first, last), snaps = self.marks.position[[start, end]], (self.snap(start), self.snap(end))
+        if first == last and snaps[0].fraction == snaps[1].fraction:
             return RouteLeg(NO_INDICES)
-        return RouteLeg(self.arcs[start.position : end.position + 1], start.snap, end.snap)
+        return RouteLeg(self.arcs[first : last + 1], start=snaps[0], end=snaps[1])

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import cached_property
 from typing import Self
 
@@ -20,19 +19,23 @@ from manyways.network.geometry import (
     on_earth,
     unit_vectors,
 )
-from manyways.network.trace import MAX_TRACE_POINTS, TracePoint
+from manyways.network.trace import MAX_TRACE_POINTS, TracePoint, in_seconds
 from manyways.planning.places import check_point
 from manyways.planning.snapshot import Snapshot
 from manyways.search.viterbi import MAX_SKIPPED, Steps
 
 MIN_ACCURACY_M, MAX_ACCURACY_M = 2, 200
 MIN_ESTIMATE_M, MAX_ESTIMATE_M = 4, 25
-MIN_RADIUS_M, RADIUS_PER_ACCURACY = 50, 4
+MIN_RADIUS_M, RADIUS_PER_ACCURACY = 30, 5
+"""Beyond that many times its accuracy, it would cost less to skip a point than to match it."""
 STILL_PER_ACCURACY = 3
 """Points that stay within this many times their accuracy of their centre count as one."""
 MAX_SPEED_M_S = 100
 GAP_M, GAP_S, UNTIMED_GAP_M, GAP_PER_USUAL_STEP = 250, 60, 1000, 10
 """A gap is longer than `GAP_M`, and lasts longer than both `GAP_S` and ten usual steps."""
+
+Points = Sequence[Point] | Floats
+"""An array has rows of longitude, latitude, seconds, accuracy, heading and its tolerance."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -46,19 +49,22 @@ class Trace:
     """A row of each point's heading and its tolerance, which is infinite where it has none."""
 
     @classmethod
-    def of(
-        cls, snapshot: Snapshot, points: Sequence[Point], accuracy_m: float | None, field: str
-    ) -> Self:
+    def of(cls, snapshot: Snapshot, points: Points, accuracy_m: float | None, field: str) -> Self:
         """Check the points that a query gave in `field`. `accuracy_m` is for those without one."""
         if not 2 <= len(points) <= MAX_TRACE_POINTS:
             detail = f"Give a trace of 2 to {MAX_TRACE_POINTS:,} points, not {len(points):,}."
             raise InvalidInputError(detail, field=field)
         if not 0 <= (accuracy_m or 0) < math.inf:
             raise InvalidInputError(_ACCURACY, field="accuracy_m")
-        columns = np.array([_row(point, accuracy_m) for point in points], float)
+        columns = (
+            points if isinstance(points, np.ndarray) else np.array(list(map(_row, points)), float)
+        )
         coordinates, seconds, accuracy = columns[:, :2], columns[:, 2], columns[:, 3]
+        if accuracy_m is not None:
+            accuracy = np.where(np.isnan(accuracy), accuracy_m, accuracy)
         number = int(on_earth(lon=coordinates[:, LON], lat=coordinates[:, LAT]).argmin())
-        check_point(snapshot, points[number], field=f"{field}.{number}")
+        lon, lat = coordinates[number].tolist()
+        check_point(snapshot, Point(lat=lat, lon=lon), field=f"{field}.{number}")
         if len(wrong := np.flatnonzero((accuracy < 0) | (accuracy == math.inf))):
             raise InvalidInputError(_ACCURACY, field=f"{field}.{wrong[0]}.accuracy_m")
         timed = np.flatnonzero(np.isfinite(seconds))
@@ -81,13 +87,21 @@ class Trace:
         The paper takes 1.48 times the median. In a town the nearest street is often not the right
         one, so this takes more.
         """
-        estimate = min(max(2 * float(np.median(nearest_m)), MIN_ESTIMATE_M), MAX_ESTIMATE_M)
-        return replace(self, accuracy_m=np.nan_to_num(self.accuracy_m, nan=estimate))
+        estimate = min(max(2 * middle(nearest_m), MIN_ESTIMATE_M), MAX_ESTIMATE_M)
+        return replace(
+            self, accuracy_m=np.where(np.isnan(self.accuracy_m), estimate, self.accuracy_m)
+        )
 
     @cached_property
     def radius_m(self) -> Floats:
         """How far from each point its street may be."""
-        return np.fmax(MIN_RADIUS_M, RADIUS_PER_ACCURACY * self.accuracy_m)
+        accuracy_m = np.where(np.isnan(self.accuracy_m), MAX_ESTIMATE_M, self.accuracy_m)
+        return np.maximum(MIN_RADIUS_M, RADIUS_PER_ACCURACY * accuracy_m)
+
+    @property
+    def snap_requests(self) -> Floats:
+        """The points as `Snapper.nearest_to_each` takes them."""
+        return np.column_stack([self.coordinates, self.radius_m, self.headings])
 
     @cached_property
     def moving(self) -> Flags:
@@ -97,6 +111,8 @@ class Trace:
         fro. So would one stray point among them.
         The end of the trace and the last point before a jump always count.
         """
+        if (self._distances_m > STILL_PER_ACCURACY * self.accuracy_m[1:]).all():
+            return np.ones(len(self.seconds), np.bool_)
         places = (unit_vectors(self.coordinates) * EARTH_RADIUS_M).tolist()
         moving = np.append(self._distances_m > GAP_M, True)
         centre, size = [math.inf] * 3, 1
@@ -109,22 +125,25 @@ class Trace:
                 moving[number], centre, size = True, place, 1
         return moving
 
+    @cached_property
+    def still_m(self) -> Floats:
+        """How far each point that is no step may be moved along its street, to keep the order."""
+        return np.where(self.moving, 0, STILL_PER_ACCURACY * self.accuracy_m)
+
     def steps(self, points: Integers, first_state: Integers, *, split_at_gaps: bool) -> Steps:
         """Return the steps at some of the `moving` points. The others have no street near them."""
         earlier = points[(np.arange(len(points))[:, None] - np.arange(1, MAX_SKIPPED + 2)).clip(0)]
         straight_m = distance_m(self.coordinates[earlier], self.coordinates[points, None])
         seconds = self.seconds[points, None] - self.seconds[earlier]
-        longest_m = np.nan_to_num(MAX_SPEED_M_S * (seconds + 1), nan=math.inf)
+        longest_m = np.fmin(MAX_SPEED_M_S * (seconds + 1), math.inf)
         longest_m += self.radius_m[points, None]
         passed = self.moving.cumsum()
         is_gap = passed[points, None] - passed[earlier] > MAX_SKIPPED + 1
-        if split_at_gaps:
+        if split_at_gaps and straight_m.max() > GAP_M:
             durations = np.diff(self.seconds[np.isfinite(self.seconds)])
-            usual_s = np.median(durations) if len(durations) else 0
+            usual_s = middle(durations)
             is_long = seconds > max(GAP_S, GAP_PER_USUAL_STEP * usual_s)
-            is_far = straight_m > max(
-                UNTIMED_GAP_M, GAP_PER_USUAL_STEP * np.median(self._distances_m)
-            )
+            is_far = straight_m > max(UNTIMED_GAP_M, GAP_PER_USUAL_STEP * middle(self._distances_m))
             is_gap |= (straight_m > GAP_M) & np.where(np.isnan(seconds), is_far, is_long)
         return Steps(
             first_state=first_state,
@@ -141,12 +160,14 @@ class Trace:
 _ACCURACY = "Give an accuracy in metres that is finite and not negative."
 
 
-def _row(point: Point, accuracy_m: float | None) -> tuple[float | None, ...]:
-    time = None
-    if isinstance(point, TracePoint):
-        time = point.time
-        accuracy_m = accuracy_m if point.accuracy_m is None else point.accuracy_m
-    if isinstance(time, datetime):
-        time = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+def middle(values: Floats) -> float:
+    """Return the upper median, or 0 of no values. On few values it is far quicker than NumPy's."""
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0
+
+
+def _row(point: Point) -> tuple[float | None, ...]:
+    time, accuracy_m = (
+        (point.time, point.accuracy_m) if isinstance(point, TracePoint) else (None, None)
+    )
     tolerance = math.inf if point.heading is None else point.heading_tolerance
-    return point.lon, point.lat, time, accuracy_m, point.heading or 0, tolerance
+    return point.lon, point.lat, in_seconds(time), accuracy_m, point.heading or 0, tolerance
