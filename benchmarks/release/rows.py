@@ -248,6 +248,14 @@ def rows() -> Iterator[Row]:
     fields = {"criteria": ["time", "random"], "max_routes": 2, "geometry": "none"}
     yield Row("http: philadelphia front", partial(posting, "philadelphia", "routes/pareto", fields))
     for name, find_map in ("porto", _porto), ("ten times porto", _ten_portos):
-        yield Row(f"import time: {name}", partial(import_time, find_map), is_slow=True)
-        yield Row(f"import memory: {name}", partial(import_memory, find_map), "MB", is_slow=True)
+        yield Row(
+            f"import time: {name}", partial(import_time, find_map), max_ratio=1.3, is_slow=True
+        )
+        yield Row(
+            f"import memory: {name}",
+            partial(import_memory, find_map),
+            "MB",
+            max_ratio=1.3,
+            is_slow=True,
+        )
     yield Row("http: ten times porto, one route", large_map_route, is_slow=True)

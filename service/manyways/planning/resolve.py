@@ -165,7 +165,7 @@ class StreetQuery(ResolvedQuery):
         """Drop the snaps on arcs that break a limit on a `max` or `min`, even if open in part."""
         costs = costs_of(self.snapshot.network, np.array([snap.arc for snap in snaps], np.int32))
         breaks = ((costs > self.limits) & self.graph.bottleneck).any(axis=1)
-        return tuple(compress(snaps, ~breaks))
+        return tuple(compress(snaps, np.logical_not(breaks).tolist()))
 
     def _is_usable(self, stored_arc: int) -> bool:
         """Say whether the metric allows a stored arc, if not every turn onto it."""
