@@ -35,6 +35,9 @@ class Supervisor:
         """Return when work that has this timeout is due, on `time.perf_counter`."""
         return time.perf_counter() + timeout_s
 
+    def expect_timeout(self, timeout_ms: float) -> None:
+        """Note the timeout of a request whose budget has not been started yet."""
+
     def checkpoint(self, search_deadline: float = math.inf) -> None:
         """Let the work go on, make it wait (not past `search_deadline`), or stop it by raising."""
 

@@ -15,12 +15,14 @@ from datetime import UTC, datetime
 from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.errors import NotFoundError, UnavailableError
 from manyways.planning.snapshot import Snapshot
+from manyways.server.allocator import return_free_memory
 from manyways.storage.postgres.database import ReadOnlyError
 from manyways.storage.store import Store
 
 REFRESH_EVERY_S = 0.2
 _EXPIRE_EVERY_S = 0.1
 _RENEW_CACHE_EVERY_S = 5
+_RETURN_MEMORY_EVERY_S = 10
 _PREPARE_AHEAD_S = 3
 _PAUSE_WHILE_READ_ONLY_S = 5
 _PAUSE_AFTER_FAULT_S = 30
@@ -41,6 +43,7 @@ class BackgroundRefresher:
             (self.refresh, REFRESH_EVERY_S),
             (self._expire, _EXPIRE_EVERY_S),
             (self._store.renew_cache, _RENEW_CACHE_EVERY_S),
+            (return_free_memory, _RETURN_MEMORY_EVERY_S),
         ]:
             threading.Thread(target=_repeat, args=(task, every_s), daemon=True).start()
 

@@ -14,11 +14,10 @@ from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from manyways.api import context
 from manyways.api.http.errors import MAX_FAULTS
-from manyways.api.middleware.admission import current_ticket
 from manyways.api.middleware.slow_clients import whole_body
 from manyways.api.schemas.fields import invalid
 from manyways.errors import InvalidInputError, TooLargeError
-from manyways.search.budget import checkpoint
+from manyways.search.budget import checkpoint, supervisor
 from manyways.settings import MEGABYTE
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -62,8 +61,6 @@ def read_json() -> Any:
         raise BadRequest(f"The body is not JSON in UTF-8. Fix {where}: {error.msg}.") from None
     if rb"\u0000" in body:
         _refuse_invalid_values(body)
-    if isinstance(document, dict) and (timeout_ms := _number(document.get("timeout_ms"))) > 0:
-        current_ticket().expect_timeout(timeout_ms)
     return document
 
 
@@ -117,10 +114,12 @@ def depth_of(body: bytes) -> int:
     return int(_STEP[marks[~in_string]].cumsum(dtype=np.int32).max(initial=0))
 
 
-def check_trip(sent: Any) -> None:
-    """Refuse a request for routes, as it was sent, that asks for too much."""
+def check_trip(sent: Any, default_timeout_ms: float) -> None:
+    """Set the deadline of a search, as it was sent, and refuse it if it asks for too much."""
     if not isinstance(sent, dict):
         return
+    timeout_ms = _number(sent.get("timeout_ms"))
+    supervisor.get().expect_timeout(timeout_ms if timeout_ms > 0 else default_timeout_ms)
     settings = context.settings()
     if _length(sent.get("via")) > settings.max_via:
         raise invalid({"via": [f"Give at most {settings.max_via:,} places (MANYWAYS_MAX_VIA)."]})

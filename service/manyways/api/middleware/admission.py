@@ -40,8 +40,9 @@ _TOO_MANY_LONG = (
 )
 _QUEUED_PER_POLL = 2
 """There is room for every poll that has been woken, and for as many new ones."""
-_MIN_WORK_S = 0.2
-"""If a request is late after less processor time, the machine is to blame, and it may finish."""
+_MIN_WORK_S, _MIN_SHARE_OF_WORK = 0.2, 0.2
+"""A late request goes on until it has had this much processor time, and this share of its timeout.
+Until then it is the machine that is to blame."""
 _CHECK_EVERY_S = 0.0005
 _PAUSE_S = 0.01
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
@@ -134,7 +135,7 @@ class AdmissionControl:
         interpreter lock after each of its system calls.
         """
         now = time.perf_counter()
-        if now > self._pause_ends + _PAUSE_S and (self.public.in_use or self.admin.in_use):
+        if now > self._pause_ends + _PAUSE_S and self.public.in_use:
             self._pause_ends = now + _PAUSE_S
         if now < self._pause_ends:
             time.sleep(self._pause_ends - now)
@@ -177,7 +178,8 @@ class Ticket(Supervisor):
 
     def expect_timeout(self, timeout_ms: float) -> None:
         """Go by the `timeout_ms` of a body that is still to be validated."""
-        self._timeout_s = min(timeout_ms / 1000, self._control.max_timeout_s)
+        if not self._has_budget:
+            self._timeout_s = min(timeout_ms / 1000, self._control.max_timeout_s)
 
     def deadline_after(self, timeout_s: float) -> float:
         """Take the first timeout to be the request's own, and any later one to be a part of it."""
@@ -258,7 +260,7 @@ class Ticket(Supervisor):
             return
         if self._pool is None:
             raise OverloadedError(_TOO_MANY_LONG)
-        if self._worked_s() < _MIN_WORK_S:
+        if self._worked_s() < max(_MIN_WORK_S, _MIN_SHARE_OF_WORK * self._timeout_s):
             return
         raise DeadlineError(
             f"This request could not be answered in its {self._timeout_s * 1000:,.0f} ms. "

@@ -120,7 +120,7 @@ class BaseQuerySchema(Schema):
     timeout_ms = StrictInt(
         1,
         **describe(
-            "When to stop searching and give what has been found. "
+            "When to stop and give what has been found. All of the request's work counts. "
             "At most the setting MANYWAYS_MAX_TIMEOUT_MS.",
             default=Query.timeout_ms,
         ),
@@ -128,7 +128,7 @@ class BaseQuerySchema(Schema):
 
     @pre_load
     def _check_size(self, sent: Any, **options: Any) -> Any:
-        check_trip(sent)
+        check_trip(sent, self.fields["timeout_ms"].metadata["default"])
         return sent
 
 

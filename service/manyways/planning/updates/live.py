@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags, Indices
+from manyways.kernels.arrays import Flags, Integers
 from manyways.network.conditions import conditions_by_arc
 from manyways.network.live_speeds import SEGMENT_SPEED, LiveSpeeds
 from manyways.network.model import Key, Network
@@ -67,7 +67,7 @@ def expired(network: Network, ended: Flags) -> LiveSpeeds:
 
 def pruned(speeds: LiveSpeeds) -> LiveSpeeds:
     """Return the rows that have a speed."""
-    return speeds[~(np.isnan(speeds["permanent"]) & np.isnan(speeds["temporary"]))]
+    return np.compress(~(np.isnan(speeds["permanent"]) & np.isnan(speeds["temporary"])), speeds)
 
 
 def live_overrides(network: Network, arcs: Collection[int] | None = None) -> dict[Key, Override]:
@@ -136,7 +136,7 @@ def _merged(network: Network, speeds: LiveSpeeds, feed: Feed) -> LiveSpeeds:
     return merged
 
 
-def _retime(network: Network, speeds: LiveSpeeds, arcs: Indices) -> None:
+def _retime(network: Network, speeds: LiveSpeeds, arcs: Integers) -> None:
     """Work out the `time` of some arcs from their speeds."""
     chosen = np.flatnonzero(np.isin(speeds["arc"], arcs))
     own, column = speeds[chosen], _time_column(network)
