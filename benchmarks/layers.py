@@ -82,7 +82,7 @@ def renewing(home: Installation, roads: Network, layers: dict[str, list[Path]]) 
         "import", "--replace", "milan", extract("milan"), "--layer", f"noise={home.folder}/1.tif"
     )
     with home.serving("--workers", 1) as server:
-        caller, processes = Caller(server.port), psutil.Process(server.pid).children(recursive=True)
+        caller, master = Caller(server.port), psutil.Process(server.pid)
 
         def send(method: str, path: str, body: bytes) -> None:
             receipt = caller.send(method, f"/v1/admin/networks/milan/{path}", body).document
@@ -92,7 +92,7 @@ def renewing(home: Installation, roads: Network, layers: dict[str, list[Path]]) 
 
         def timed(work: Callable[[], None]) -> tuple[float, float]:
             def clocks() -> np.ndarray:
-                cpu = sum(sum(each.cpu_times()[:2]) for each in processes if each.is_running())
+                cpu = sum(sum(each.cpu_times()[:2]) for each in (master, *master.children()))
                 return np.array([time.perf_counter(), cpu])
 
             before = clocks()

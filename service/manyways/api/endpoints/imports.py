@@ -78,7 +78,7 @@ def start_import(name: str) -> Response:
         id=job_id,
         network=name,
         folder=uploads / str(job_id),
-        files=[Path(each.filename) for each in files],
+        files=[Path(str(each.filename)) for each in files],
         options=options,
         refresh=refresh,
         settings=context.settings(),

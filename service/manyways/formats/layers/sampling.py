@@ -77,7 +77,7 @@ def sample_layer(
         means, covered = _along_segments(layer, points, np.flatnonzero(metres))
         if not covered.any():
             raise _missed(layer, network.bbox)
-    costs = np.bincount(arc_of[1:], means * metres, len(network.arcs))
+    costs = np.bincount(arc_of[1:], means * metres, len(network.arcs)).astype(float)
     criterion = existing or _criterion_for(source.criterion, costs)
     if len(invalid := invalid_values(criterion, costs)):
         where = f"{layer.name}, on arc {network.arcs.ids[invalid[0]]}"
@@ -169,7 +169,7 @@ def _expanded(path: Path, stack: ExitStack, max_expanded_mb: int) -> Path:
 def _along_segments(layer: Layer, degrees: Floats, segments: Integers) -> tuple[Floats, Floats]:
     """Return the layer's mean from each point to the next, and the share of that way it covers."""
     points = from_degrees(degrees, layer.crs, layer.name) if layer.crs else degrees
-    is_placed = np.isfinite(points).all(axis=1)
+    is_placed = np.isfinite(points[:, 0] + points[:, 1])
     segments = segments[is_placed[segments] & is_placed[segments + 1]]
     # Segments that lie together are taken together, so that each part of a raster is read once.
     bands = np.floor(degrees[segments, LAT] / _BAND_DEGREES)

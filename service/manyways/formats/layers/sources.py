@@ -52,7 +52,7 @@ def layer_sources(given: str | Iterable[str] | Mapping[str, object]) -> list[Lay
         pairs = [
             text.partition("=")[::2] for text in ([given] if isinstance(given, str) else given)
         ]
-    sources = []
+    sources: list[LayerSource] = []
     for name, place in pairs:
         if not place:
             detail = f"Write a layer as NAME=FILE or NAME=FILE:FIELD, not {shown(name)}."
