@@ -10,11 +10,14 @@ from typing import Any, Self
 from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
 from manyways.errors import InvalidInputError, ManywaysError
 from manyways.formats.common.options import ReadOptions
-from manyways.formats.common.report import silent
+from manyways.formats.common.report import Imported, Report, silent
 from manyways.formats.gpx import read_gpx
 from manyways.formats.graphs.networkx_graphs import from_networkx
 from manyways.formats.json.reader import read_document
+from manyways.formats.layers.adding import with_layers
+from manyways.formats.layers.sources import LayerSource, criterion_name, layer_sources
 from manyways.formats.read import read_network
+from manyways.kernels.arrays import Integers
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Network
@@ -65,6 +68,7 @@ class Router:
     def __init__(self, network: Network) -> None:
         _compile_once()  # Otherwise the first query would spend its time on compiling.
         self._network = ChangingNetwork(network)
+        self._layers: dict[str, tuple[LayerSource, ReadOptions]] = {}
 
     @property
     def _snapshot(self) -> Snapshot:
@@ -73,7 +77,10 @@ class Router:
     @classmethod
     def from_files(cls, *paths: str | os.PathLike[str], **options: Any) -> Self:
         """Read whatever `manyways import` reads, with its options, such as `profile="bike"`."""
-        return cls(read_network([Path(path) for path in paths], ReadOptions(**options)).network)
+        chosen = ReadOptions(**options)
+        router = cls(read_network([Path(path) for path in paths], chosen).network)
+        router._layers = {each.criterion: (each, chosen) for each in layer_sources(chosen.layers)}
+        return router
 
     @classmethod
     def from_networkx(
@@ -220,6 +227,29 @@ class Router:
         content = rows.encode() if isinstance(rows, str) else rows
         return self._network.change(speed_feed(content, TimingSchema().checked(timing))[0])
 
+    def set_layer(
+        self,
+        criterion: str,
+        path: str | os.PathLike[str],
+        *,
+        field: str | None = None,
+        crs: str | None = None,
+    ) -> dict[str, Any]:
+        """Add a criterion from a raster or polygons, or renew it."""
+        from manyways.formats.layers.sampling import sample_layer
+
+        source = LayerSource(criterion_name(criterion), Path(path), field)
+        options, report, found = ReadOptions(crs=crs), Report("layer"), {}
+
+        def sample(network: Network) -> tuple[Criterion, Integers]:
+            sampled = sample_layer(network, source, options, report)
+            found["coverage"] = round(sampled.coverage, 4)
+            return sampled.criterion, sampled.units
+
+        receipt = self._network.put_layer(sample)
+        self._layers[source.criterion] = source, options
+        return receipt | found | {"notes": report.notes}
+
     def overrides(self) -> list[dict[str, Any]]:
         """List the changes to arcs that hold now, or will later."""
         from manyways.api.schemas.overrides import listed_changes, override_documents
@@ -233,7 +263,16 @@ class Router:
             raise InvalidInputError(
                 "The newer router has changes of its own. Give one that has none."
             )
-        return self._network.refresh(newer._snapshot).document()
+        imported = Imported(newer._snapshot.network, Report("layer"))
+        for name, (source, options) in self._layers.items():
+            if name not in newer._layers:
+                imported = with_layers(imported, [source], options, silent)
+        is_same = imported.network is newer._snapshot.network
+        changes = self._network.refresh(
+            newer._snapshot if is_same else Snapshot.prepare(imported.network)
+        )
+        self._layers |= newer._layers
+        return changes.document()
 
 
 def _points(trace: TraceOrFile) -> Sequence[Point]:

@@ -23,7 +23,7 @@ from manyways.network.revision import (
     revised,
 )
 from manyways.planning.updates.apply import apply_changes, expire
-from manyways.planning.updates.layers import apply_layer
+from manyways.planning.updates.layers import apply_layer, layer_receipt
 from manyways.planning.updates.overrides import ChangeBuilder, Override, Receipt
 from manyways.storage import (
     changelog,
@@ -100,12 +100,10 @@ class VersionWriter:
         overrides = override_rows.read_all(connection, self._load_id)
         revision = apply_layer(network, criterion, units, overrides, now=now)
         layer_rows.write(connection, self._load_id, self.head.version + 1, [kept], units)
-        ((column, current),) = revision.layers.items()
-        if created := column == len(network.criteria):
+        receipt = layer_receipt(network, revision) | receipt
+        if receipt["created"]:
             layer_rows.write_criteria(connection, self._load_id, [*network.criteria, criterion])
             self.reshaped = True
-        changed = np.count_nonzero(current if created else current != network.arcs.units[:, column])
-        receipt = {"changed": int(changed), "created": created, **receipt}
         return self._write(revision, overrides, request, receipt)
 
     def expire(self, now: float) -> None:

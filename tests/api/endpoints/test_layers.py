@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from manyways import Router
 from manyways.api.services import layers as service
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.json.reader import read_document
@@ -194,3 +195,18 @@ def test_a_bad_or_repeated_layer_changes_nothing(put, admin):
     faults(admin.put(f"{ADMIN}/layers/air", json=halves(1, 1), headers={"If-Match": '"1"'}), 412)
     (entry,) = admin.get(f"{ADMIN}/changes?since=0").json["changes"]
     assert (entry["version"], entry["kind"], entry["request"]["criterion"]) == (2, "layer", "air")
+
+
+def test_a_router_takes_layers_and_keeps_them_through_a_refresh(tmp_path):
+    def exposures():
+        front = router.pareto("a", "z", ["time", "air"], timeout_ms=60_000).front
+        return (front[:, 1] / ARC_M).round(1).tolist()
+
+    router, path = Router.from_document(DOCUMENT), tmp_path / "air.json"
+    router.update_arcs({"id": "sz", "costs": {"time": 25}})
+    for north, south, expected in ((1, 5, [2]), (9, 5, [18, 10])):
+        path.write_text(json.dumps(halves(north, south)))
+        assert router.set_layer("air", path)["created"] == (north == 1)
+        assert exposures() == expected
+    assert router.refresh(Router.from_document(DOCUMENT))["carried"] == 1
+    assert exposures() == [18, 10]

@@ -2,13 +2,17 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
+from manyways.kernels.arrays import Integers
+from manyways.network.criteria import Criterion
 from manyways.network.model import Key, Network
-from manyways.network.revision import Revision, changed_arcs, revised
+from manyways.network.revision import Revision, changed_arcs, revised, with_layer
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.edited import EditedNetwork
+from manyways.planning.updates.layers import apply_layer, layer_receipt
 from manyways.planning.updates.live import live_overrides
 from manyways.planning.updates.overrides import ChangeBuilder, Override, Receipt
 from manyways.planning.updates.refresh import ChangeReport, carry_over
@@ -35,6 +39,23 @@ class ChangingNetwork:
                 revision = apply_changes(network, changes, overrides, now=now)
                 self._advance(revision, dict.fromkeys(changes.removed) | overrides)
             return {"version": self.history.snapshot.version, **receipt}
+
+    def put_layer(self, sample: Callable[[Network], tuple[Criterion, Integers]]) -> Receipt:
+        """Add or renew the criterion whose units `sample` works out."""
+        with self._changed:
+            network, version = self._edited.network, self.history.snapshot.version + 1
+            criterion, units = sample(network)
+            overrides = {key: each.copy() for key, each in self._edited.overrides.items()}
+            revision = apply_layer(network, criterion, units, overrides, now=time.time())
+            receipt = {"version": version, **layer_receipt(network, revision)}
+            if receipt["created"]:
+                later = revised(with_layer(network, criterion, units), revision)
+                self.history = SnapshotHistory(Snapshot.prepare(later, version))
+                self._edited = replace(self._edited, network=later, overrides=overrides)
+                self._changed.notify_all()
+            else:
+                self._advance(revision, dict(overrides))
+            return receipt
 
     def refresh(self, imported: Snapshot) -> ChangeReport:
         """Go on with a newer network, to which the changes are carried over."""
@@ -72,7 +93,9 @@ class ChangingNetwork:
     def _advance(self, revision: Revision, overrides: dict[Key, Override | None]) -> None:
         snapshot = self.history.snapshot
         network = revised(snapshot.network, revision)
-        arcs = changed_arcs(snapshot.network, network, revision.arcs.positions)
+        arcs = changed_arcs(
+            snapshot.network, network, revision.arcs.positions, has_layers=bool(revision.layers)
+        )
         history = self.history.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)
         kept = {key: each for key, each in (self._edited.overrides | overrides).items() if each}
         self._edited, self.history = replace(self._edited, network=network, overrides=kept), history

@@ -7,7 +7,7 @@ from manyways.network.criteria import Criterion
 from manyways.network.model import Key, Network
 from manyways.network.revision import Revision, with_layer
 from manyways.planning.updates.apply import apply_changes
-from manyways.planning.updates.overrides import COST, Change, ChangeSet, Edit, Override
+from manyways.planning.updates.overrides import COST, Change, ChangeSet, Edit, Override, Receipt
 
 
 def apply_layer(
@@ -32,3 +32,11 @@ def apply_layer(
     current = units.copy()
     current[revision.arcs.positions] = revision.arcs.units[:, column]
     return replace(revision, layers={column: current})
+
+
+def layer_receipt(network: Network, revision: Revision) -> Receipt:
+    """Say how many arcs a layer's revision changes, and whether its criterion is new."""
+    ((column, units),) = revision.layers.items()
+    created = column == len(network.criteria)
+    before = 0 if created else network.arcs.units[:, column]
+    return {"changed": int((units != before).sum()), "created": created}
