@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from pyproj import Transformer
-from pyproj.exceptions import ProjError
 
 from manyways.errors import InvalidInputError
 from manyways.formats.common.report import MAX_FAULTS, Faults, Report, shown
+from manyways.formats.gis.crs import to_degrees
 from manyways.formats.graphs.plain import Edge, PlainGraph, is_blank, number_in
 from manyways.kernels.arrays import Floats, Indices, offsets, ranges
 from manyways.network.geometry import MAX_LAT, MAX_LON, distance_m
@@ -17,7 +16,6 @@ from manyways.network.model import Shapes
 
 DEGREE_COLUMNS = (("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 _LIMITS = (MAX_LON, MAX_LAT)
-_DECIMALS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class NodePositions:
 
 def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> NodePositions:
     """Read `x` and `y` in the graph's `crs`, or else longitude and latitude by those names."""
-    nodes, to_degrees = list(graph.nodes.values()), _unprojector(graph)
+    nodes, unproject = list(graph.nodes.values()), _unprojector(graph)
     present = {column for node in nodes for column in node.data}
     choices = (
         [("x", "y"), *DEGREE_COLUMNS] if "crs" in graph.data else [*DEGREE_COLUMNS, ("x", "y")]
@@ -38,14 +36,14 @@ def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> NodePosit
     columns = next((pair for pair in choices if present.issuperset(pair)), ("lon", "lat"))
     cells = [[node.data.get(column) for column in columns] for node in nodes]
     given = np.array([[number_in(cell) for cell in pair] for pair in cells]).reshape(-1, 2)
-    coordinates = to_degrees(given) if columns == ("x", "y") else given
+    coordinates = unproject(given) if columns == ("x", "y") else given
     on_earth = abs(coordinates) <= _LIMITS
     if columns == ("x", "y") and "crs" not in graph.data:
         if (abs(given) > _LIMITS).any():
             report.notes.append(
                 "x and y are not degrees and the graph has no crs, so they are unused."
             )
-            return NodePositions(np.full_like(given, np.nan), to_degrees)
+            return NodePositions(np.full_like(given, np.nan), unproject)
         report.notes.append("The graph has no crs, so x and y are taken as longitude and latitude.")
     for row, axis in np.argwhere(~on_earth).tolist():
         if not all(map(is_blank, cells[row])):
@@ -54,7 +52,7 @@ def locate_nodes(graph: PlainGraph, report: Report, faults: Faults) -> NodePosit
             )
             faults.add(graph.place(nodes[row], columns[axis]), detail, (0, nodes[row].line))
     return NodePositions(
-        np.where(on_earth.all(axis=1, keepdims=True), coordinates, np.nan), to_degrees
+        np.where(on_earth.all(axis=1, keepdims=True), coordinates, np.nan), unproject
     )
 
 
@@ -101,16 +99,10 @@ def _line_in(value: object) -> object:
 
 
 def _unprojector(graph: PlainGraph) -> Callable[[Floats], Floats]:
+    crs = str(graph.data.get("crs", 4326))
     try:
-        transformer = Transformer.from_crs(graph.data.get("crs", 4326), 4326, always_xy=True)
-    except ProjError as error:
+        to_degrees(np.zeros((1, 2)), crs, graph.source)
+    except InvalidInputError as error:
         detail = f"{graph.source} has the crs {shown(graph.data['crs'])}, which is not known."
         raise InvalidInputError(f"{detail} Use a name such as EPSG:4326.", field="crs") from error
-
-    def to_degrees(points: Floats) -> Floats:
-        degrees = np.column_stack(
-            transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())
-        )
-        return degrees.round(_DECIMALS)
-
-    return to_degrees
+    return lambda points: to_degrees(points, crs, graph.source)
