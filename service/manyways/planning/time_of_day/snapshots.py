@@ -21,7 +21,7 @@ from manyways.search.budget import supervisor
 if TYPE_CHECKING:
     from manyways.planning.snapshot import Snapshot
 
-MAX_KEPT_BYTES = 128 << 20
+MAX_KEPT_BYTES = 256 << 20
 """How much the snapshots of other times may hold. The last two are kept whatever their size."""
 _MAX_KEPT = 64
 
@@ -76,21 +76,23 @@ class SnapshotsByTime:
         snapshot = source.updated(network, source.version, changed, rules=rules)
         vars(snapshot)["by_time"] = self
         self._flags[snapshot] = flags
-        if stored := self._stored():
-            self._keep(flags.tobytes(), snapshot, room=MAX_KEPT_BYTES // _nbytes(stored))
+        if self._stored():
+            self._keep(flags.tobytes(), snapshot)
         return snapshot
 
-    def _keep(self, key: bytes, snapshot: "Snapshot", room: int) -> None:
+    def _keep(self, key: bytes, snapshot: "Snapshot") -> None:
         """Keep a snapshot, and drop those that were used longest ago, but never the present."""
         present = self.present and self.present[0].flags.tobytes()
         with self._lock:
             self._kept[key] = snapshot
-            while len(self._kept) > min(max(room, 2), _MAX_KEPT):
+            while len(self._kept) > _MAX_KEPT or (
+                len(self._kept) > 2 and sum(map(_nbytes, self._kept.values())) > MAX_KEPT_BYTES
+            ):
                 del self._kept[next(each for each in self._kept if each != present)]
 
 
 def _nbytes(snapshot: "Snapshot") -> int:
-    """Return the most that a snapshot of another time does not share with this one."""
+    """Return about what a snapshot of another time does not share with the stored one."""
     arrays = snapshot.network.arcs.units, snapshot.graph.cost, snapshot.graph.blocked
-    hierarchy = snapshot.hierarchy.nbytes if snapshot.hierarchy else 0
-    return max(1, hierarchy + sum(array.nbytes for array in arrays))
+    hierarchy = snapshot.hierarchy.customized_nbytes if snapshot.hierarchy else 0
+    return hierarchy + sum(array.nbytes for array in arrays)

@@ -59,6 +59,12 @@ class Hierarchy:
         """The memory that its costs take."""
         return self._cost.nbytes
 
+    @property
+    def customized_nbytes(self) -> int:
+        """The memory that it has written to so far. The system lends the rest only when it does."""
+        columns = self._cost.shape[1]
+        return self.nbytes * (columns - len(self._pending)) // max(1, columns)
+
     def with_changes(self, graph: Graph, arcs: Indices) -> "Hierarchy":
         """Return the hierarchy of a graph that differs from this one's in the costs of `arcs`."""
         old, new = (
