@@ -3,11 +3,14 @@
 import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
 from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
+from manyways.api.schemas.override_serializers import listed_changes, override_documents
+from manyways.api.services import changes
 from manyways.errors import InvalidInputError, ManywaysError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.common.report import Imported, Report, silent
@@ -37,6 +40,7 @@ from manyways.planning.ranking.ahp import Pairwise, Preferences
 from manyways.planning.ranking.plan import RankedAnswer, RankedQuery, plan_ranked
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.stop_order import plan_in_best_order
+from manyways.planning.updates.batch import ArcUpdate, LocationUpdate, Update
 from manyways.planning.updates.in_memory import ChangingNetwork
 from manyways.planning.warmup import compile_kernels
 from manyways.planning.watches.in_memory import WatchedTrip
@@ -200,9 +204,7 @@ class Router:
         remove: Sequence[str] = (),
     ) -> dict[str, Any]:
         """Apply a batch of changes to arcs, all of it or none. Later queries see it."""
-        from manyways.api.services.changes import arc_batch  # It loads marshmallow.
-
-        return self._network.change(arc_batch(_batch(updates, add, remove)))
+        return self._network.change(changes.arc_batch(_batch(ArcUpdate, updates, add, remove)))
 
     def update_locations(
         self,
@@ -211,21 +213,28 @@ class Router:
         remove: Sequence[str] = (),
     ) -> dict[str, Any]:
         """Apply a batch of changes to locations, all of it or none."""
-        from manyways.api.services.changes import location_batch
-
-        return self._network.change(location_batch(_batch(updates, add, remove)))
+        return self._network.change(
+            changes.location_batch(_batch(LocationUpdate, updates, add, remove))
+        )
 
     def set_speeds(
-        self, rows: Iterable[Sequence[float]] | str | bytes, **timing: Any
+        self,
+        rows: Iterable[Sequence[float]] | str | bytes,
+        *,
+        starts_at: datetime | str | None = None,
+        expires_at: datetime | str | None = None,
+        during: str | None = None,
+        note: str | None = None,
     ) -> dict[str, Any]:
         """Apply a feed: rows of two OpenStreetMap nodes and a km/h, or the text of a CSV."""
-        from manyways.api.schemas.updates import TimingSchema
-        from manyways.api.services.changes import speed_feed
-
         if not isinstance(rows, str | bytes):
             rows = "\n".join(",".join(map(str, row)) for row in rows)
+        given = {"starts_at": starts_at, "expires_at": expires_at, "during": during, "note": note}
+        timing = {name: value for name, value in given.items() if value is not None}
         content = rows.encode() if isinstance(rows, str) else rows
-        return self._network.change(speed_feed(content, TimingSchema().checked(timing))[0])
+        return self._network.change(
+            changes.speed_feed(content, changes.from_python(timing, Update, field=""))[0]
+        )
 
     def set_layer(
         self,
@@ -252,8 +261,6 @@ class Router:
 
     def overrides(self) -> list[dict[str, Any]]:
         """List the changes to arcs that hold now, or will later."""
-        from manyways.api.schemas.overrides import listed_changes, override_documents
-
         edited, now = self._network.edited(), time.time()
         return override_documents(edited, listed_changes(edited, now), now, "none")
 
@@ -294,9 +301,16 @@ def _preferences(
 
 
 def _batch(
-    updates: Sequence[Mapping[str, Any]], add: Sequence[Mapping[str, Any]], remove: Sequence[str]
+    kind: type[Update],
+    updates: Sequence[Mapping[str, Any]],
+    add: Sequence[Mapping[str, Any]],
+    remove: Sequence[str],
 ) -> dict[str, Any]:
-    return {"updates": list(updates), "add": list(add), "remove": _names(remove)}
+    checked = [
+        changes.from_python(each, kind, field=f"updates.{number}")
+        for number, each in enumerate(updates)
+    ]
+    return {"updates": checked, "add": list(add), "remove": list(map(str, _names(remove)))}
 
 
 def _names(criteria: Sequence[str]) -> list[str]:

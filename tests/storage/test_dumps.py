@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from datetime import UTC, datetime
 
 import psycopg2
 import pytest
@@ -56,6 +57,21 @@ def test_it_remembers_imported_values_keys_and_deleted_names(store, admin):
     assert admin.patch(f"{TOWN}/arcs", json=reset).json["version"] == 4
     assert admin.get("/v1/networks/town/arcs/0").json["costs"]["time"] == 10
     assert store.save("deleted", town()).snapshot.version == 3
+
+
+def test_its_changes_are_listed_and_survive_a_refresh(store, admin):
+    def listed():
+        overrides = admin.get(f"{TOWN}/overrides").json["overrides"]
+        return {each["id"]: (each["changed"], each["expires_at"]) for each in overrides}
+
+    before = listed()
+    assert before["2"] == ({"closed": True}, "2999-01-01T00:00:00+00:00")
+    assert (before["n"][0], before["3"][0]) == ({"added": True}, {"removed": True})
+    assert (
+        store.snapshot("town").at(datetime(3000, 1, 1, tzinfo=UTC)).network.arcs.closed.sum() == 0
+    )
+    assert store.save("town", town(), refresh=True).changes.no_longer_fit == []
+    assert listed() == before
 
 
 def test_the_newest_schema_has_a_dump_with_rows_in_every_table():

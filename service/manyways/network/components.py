@@ -11,6 +11,7 @@ import numpy as np
 
 from manyways.kernels.arrays import Flags, Indices
 from manyways.network.access import too_tight
+from manyways.network.conditions import conditions_by_arc
 from manyways.network.graph import Graph, GraphMapping, strong_components
 from manyways.network.model import Network
 
@@ -28,8 +29,14 @@ class Connections(NamedTuple):
 
 
 def connections_of(network: Network, graph: Graph, mapping: GraphMapping) -> Connections:
-    """Work out the connections. Closures come and go, and so do not count."""
-    fits = ~too_tight(network)[mapping.stored_arc]
+    """Work out the connections. Closures come and go, and so do not count.
+
+    What the map shuts at some hours is no connection, so that a point behind it can move then.
+    """
+    barred = too_tight(network)
+    for arc, conditions in conditions_by_arc(network.arcs.attributes).items():
+        barred[arc] |= any(condition.access == "no" for condition in conditions)
+    fits = ~barred[mapping.stored_arc]
     tail, head, location_count = graph.tail[fits], graph.head[fits], len(network.locations)
     component = strong_components(tail, head, graph.node_count)
     pairs = np.sort(component.astype(np.int64) * location_count + mapping.location)

@@ -4,10 +4,11 @@ import time
 
 import pytest
 
+from tests.api.endpoints import test_updates
 from tests.api.endpoints.test_updates import ADMIN_PATH, ARCS, LOCATIONS, soon, version
-from tests.api.town import town
 from tests.serving import faults
 
+_town, update = test_updates._town, test_updates.update
 OVERRIDES = f"{ADMIN_PATH}/overrides"
 BY_B, DIRECT = ["0", "1"], ["4"]
 AROUND_B = {
@@ -15,21 +16,6 @@ AROUND_B = {
     "coordinates": [[[24.909, 60.109], [24.911, 60.109], [24.91, 60.111], [24.909, 60.109]]],
 }
 AT_SEA = {"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 0]]]}
-
-
-@pytest.fixture(autouse=True)
-def _town(store):
-    store.save("town", town())
-
-
-@pytest.fixture
-def update(admin):
-    def send(*updates, path=ARCS, **batch):
-        response = admin.patch(path, json={"updates": updates, **batch})
-        assert response.status_code == 200, response.text
-        return response.json
-
-    return send
 
 
 def ask(client, depart_at=None, kind="routes", **more):

@@ -93,6 +93,21 @@ def test_a_pedestrian_street_lets_deliveries_in_at_its_hours():
     assert "x" not in path(loaded, NIGHT, "ax")
 
 
+def test_a_point_behind_a_street_that_is_shut_moves_to_one_that_can_be_reached():
+    drawing = """
+        a-b-c-d-e-f
+                  |
+                  g-h
+    """
+    ways = dict.fromkeys(["ab", "bc", "cd", "de", "ef", "gh"], ROAD)
+    loaded = AsciiMap(
+        drawing, ways | {"fg": f"{ROAD}, access:conditional=no @ Su"}, cell_m=10
+    ).load()
+    loaded.place = loaded.drawn.points.get
+    assert (path(loaded, NOON, "ah"), path(loaded, SUNDAY, "ah")) == ("abcdefgh", "abcdef")
+    assert answer(loaded, SUNDAY, "ah").reason is None
+
+
 def test_a_street_for_access_only_still_leads_to_its_own_doors():
     loaded = town({"access:conditional": "destination @ (11:00-13:00)"}).load()
     assert (path(loaded, NOON, "ay"), path(loaded, NOON, "xd")) == ("abxy", "xycd")

@@ -12,6 +12,7 @@ from manyways.api.http.bodies import json_response
 from manyways.api.http.endpoint import EndpointGroup
 from manyways.api.schemas import overrides as schemas
 from manyways.api.schemas.map_formats import GEOJSON_TYPE
+from manyways.api.schemas.override_serializers import listed_changes, override_documents
 from manyways.network.periods import LocalTime
 
 endpoints = EndpointGroup("overrides", "What is closed or slowed, now and later.")
@@ -29,14 +30,14 @@ def list_overrides(name: str, query: dict[str, Any]) -> Response:
     """
     snapshot, edited = context.store().edited(name)
     now, box = time.time(), query.get("bbox")
-    listed = schemas.listed_changes(edited, now, arcs_in_box(snapshot, box) if box else None)
+    listed = listed_changes(edited, now, arcs_in_box(snapshot, box) if box else None)
     shown, page = page_of(snapshot, np.arange(len(listed)), query)
     page["timezone"] = LocalTime.of(edited.network).zone
     as_features = (
         request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE]) == GEOJSON_TYPE
     )
     form: Any = "geojson" if as_features else query["geometry"]
-    entries = schemas.override_documents(edited, [listed[at] for at in shown.tolist()], now, form)
+    entries = override_documents(edited, [listed[at] for at in shown.tolist()], now, form)
     if as_features:
         features = [
             {"type": "Feature", "geometry": each.pop("geometry"), "properties": each}

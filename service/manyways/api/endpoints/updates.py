@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from flask import Response, request
+from marshmallow import fields
 
 from manyways.api import context
 from manyways.api.http.bodies import check_batch, json_response, read_bytes, read_json
 from manyways.api.http.endpoint import EndpointGroup, View, openapi_content
 from manyways.api.http.preconditions import IDEMPOTENCY_KEY, IF_MATCH, preconditions
 from manyways.api.schemas import updates as schemas
-from manyways.api.schemas.fields import Schema
+from manyways.api.schemas.fields import Schema, invalid
 from manyways.api.services import changes
 from manyways.planning.updates.overrides import ChangeBuilder
 from manyways.storage.changelog import ChangeKind, ChangeRequest
@@ -20,6 +21,11 @@ from manyways.storage.writer import abridged
 endpoints = EndpointGroup("updates", "Changes to a network, which the very next request sees.")
 
 _HEADERS = [IF_MATCH, IDEMPOTENCY_KEY]
+# `formats.json.reader` checks what is added, as it does for a whole network.
+_ARC_BATCH, _LOCATION_BATCH = (
+    type(schema.__name__, (schema,), {"add": fields.Raw()})()
+    for schema in (schemas.ArcBatchSchema, schemas.LocationBatchSchema)
+)
 
 
 def _batch_endpoint(kind: str, schema: type[Schema]) -> Callable[[View], View]:
@@ -37,7 +43,7 @@ def change_arcs(name: str) -> Response:
     to any worker sees it.
     """
     check_batch(sent := read_json())
-    return _change(name, "arcs", sent, changes.arc_batch(sent))
+    return _change(name, "arcs", sent, changes.arc_batch(_load(_ARC_BATCH, sent)))
 
 
 @_batch_endpoint("locations", schemas.LocationBatchSchema)
@@ -47,7 +53,7 @@ def change_locations(name: str) -> Response:
     All of the batch applies, or none.
     """
     check_batch(sent := read_json())
-    return _change(name, "locations", sent, changes.location_batch(sent))
+    return _change(name, "locations", sent, changes.location_batch(_load(_LOCATION_BATCH, sent)))
 
 
 @endpoints.endpoint(
@@ -90,6 +96,30 @@ def list_changes(name: str, query: dict[str, Any]) -> dict[str, Any]:
         "changes": page.entries,
         "next": following if last < page.version else None,
     }
+
+
+def _load(schema: Schema, sent: Any) -> dict[str, Any]:
+    updates = sent.get("updates") if isinstance(sent, dict) else None
+    loaded: dict[str, Any]
+    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
+        loaded = schema.load(sent | {"updates": []}) | {"updates": updates}
+    else:
+        loaded = schema.load(sent)
+    if all(entries == [] for entries in loaded.values()):
+        raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
+    return loaded
+
+
+def _is_plain(update: object) -> bool:
+    """Say whether the schema would take an update as it is. Asking it takes twenty times longer."""
+    return (
+        isinstance(update, dict)
+        and update.keys() <= {"id", "costs", "closed"}
+        and isinstance(update.get("id"), str)
+        and isinstance(update.get("closed", True), bool)
+        and isinstance(costs := update.get("costs", {}), dict)
+        and all(type(cost) in (int, float) for cost in costs.values())
+    )
 
 
 def _change(name: str, kind: ChangeKind, sent: dict[str, Any], build: ChangeBuilder) -> Response:

@@ -61,13 +61,6 @@ class Schema(marshmallow.Schema):
         self.error_messages["unknown"] = f"There is no such field. Use: {known}."
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
 
-    def checked(self, given: Any) -> dict[str, Any]:
-        """Load what was given, or raise an error of our own."""
-        try:
-            return dict(self.load(given))
-        except ValidationError as error:
-            raise refusal(error) from None
-
     def on_bind_field(self, field_name: str, field_obj: fields.Field[Any]) -> None:
         """Keep the request's deadline while a long list or object is being loaded."""
         _add_checkpoints(field_obj)

@@ -15,9 +15,9 @@ from manyways.api.schemas.fields import (
     list_of,
 )
 from manyways.api.schemas.network import NewArcSchema, NewLocationSchema
+from manyways.api.services.changes import MAX_UNMATCHED_LINES
 from manyways.planning.updates.timing import MAX_NOTE_LENGTH
 
-MAX_UNMATCHED_LINES = 100
 _LAST_VERSION = 2**63 - 1
 
 

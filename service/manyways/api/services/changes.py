@@ -1,15 +1,19 @@
-"""From a batch or a feed, as it was sent, to the function that checks it against a network.
+"""From a batch or a feed to the function that checks it against a network.
 
-The HTTP interface and the Python library both come here.
+The HTTP interface and the Python library both come here, once each has checked the types of the
+fields in its own way.
 """
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from datetime import datetime
+from numbers import Real
 from typing import Any
 
-from marshmallow import fields
-
-from manyways.api.schemas import updates as schemas
-from manyways.api.schemas.fields import Schema, invalid
+from manyways.errors import InvalidInputError
+from manyways.formats.common import values
+from manyways.formats.common.report import shown
 from manyways.formats.json.reader import read_arcs, read_locations
 from manyways.formats.segment_speeds import read_speeds
 from manyways.network.model import Arcs, Locations, Network
@@ -18,40 +22,34 @@ from manyways.planning.updates import batch
 from manyways.planning.updates.overrides import ChangeBuilder, ChangeSet, Receipt
 from manyways.planning.updates.speeds import match_speeds
 
-# `formats.json.reader` checks what is added, as it does for a whole network.
-_ARC_BATCH, _LOCATION_BATCH = (
-    type(schema.__name__, (schema,), {"add": fields.Raw()})()
-    for schema in (schemas.ArcBatchSchema, schemas.LocationBatchSchema)
-)
+MAX_UNMATCHED_LINES = 100
 
 
-def arc_batch(sent: Any) -> ChangeBuilder:
-    """Read a batch of changes to arcs."""
-    loaded = _load(_ARC_BATCH, sent)
+def arc_batch(loaded: Mapping[str, Any]) -> ChangeBuilder:
+    """Take a batch of changes to arcs."""
     updates = [batch.ArcUpdate(**update) for update in loaded.get("updates", ())]
 
     def read_additions(network: Network) -> Additions:
-        arcs, timetable = read_arcs(sent["add"], network)
+        arcs, timetable = read_arcs(loaded["add"], network)
         return Additions(arcs=arcs, timetable=timetable)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        add = read_additions if sent.get("add", []) != [] else None
+        add = read_additions if loaded.get("add", []) != [] else None
         changes = batch.check_arc_batch(network, updates, loaded.get("remove", ()), add, now=now)
         return changes, _receipt(changes.count("arc"), changes.additions.arcs)
 
     return build
 
 
-def location_batch(sent: Any) -> ChangeBuilder:
-    """Read a batch of changes to locations."""
-    loaded = _load(_LOCATION_BATCH, sent)
+def location_batch(loaded: Mapping[str, Any]) -> ChangeBuilder:
+    """Take a batch of changes to locations."""
     updates = [batch.LocationUpdate(**update) for update in loaded.get("updates", ())]
 
     def read_additions(network: Network) -> Additions:
-        return Additions(locations=read_locations(sent["add"], network))
+        return Additions(locations=read_locations(loaded["add"], network))
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
-        add = read_additions if sent.get("add", []) != [] else None
+        add = read_additions if loaded.get("add", []) != [] else None
         removed = loaded.get("remove", ())
         changes = batch.check_location_batch(network, updates, removed, add, now=now)
         return changes, _receipt(changes.count("location"), changes.additions.locations)
@@ -60,7 +58,7 @@ def location_batch(sent: Any) -> ChangeBuilder:
 
 
 def speed_feed(content: bytes, timing: Mapping[str, Any]) -> tuple[ChangeBuilder, int]:
-    """Read a feed of speeds, with what a `TimingSchema` has loaded. Also return its row count."""
+    """Read a feed of speeds, with the fields of its period and note. Also return its row count."""
     feed, lines, warnings = read_speeds(content)
 
     def build(network: Network, now: float) -> tuple[ChangeSet, Receipt]:
@@ -70,35 +68,56 @@ def speed_feed(content: bytes, timing: Mapping[str, Any]) -> tuple[ChangeBuilder
             "changed": changes.count("arc"),
             "matched": int(matched.sum()),
             "unmatched": int((~matched).sum()),
-            "unmatched_lines": lines[~matched][: schemas.MAX_UNMATCHED_LINES].tolist(),
+            "unmatched_lines": lines[~matched][:MAX_UNMATCHED_LINES].tolist(),
             **({"warnings": warnings} if warnings else {}),
         }
 
     return build, len(lines)
 
 
-def _load(schema: Schema, sent: Any) -> dict[str, Any]:
-    updates = sent.get("updates") if isinstance(sent, dict) else None
-    loaded: dict[str, Any]
-    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
-        loaded = schema.checked(sent | {"updates": []}) | {"updates": updates}
-    else:
-        loaded = schema.checked(sent)
-    if all(entries == [] for entries in loaded.values()):
-        raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
-    return loaded
+def from_python(given: object, kind: type[batch.Update], *, field: str) -> dict[str, Any]:
+    """Check the names and types in an update that a program gives, and read times that are text."""
+    if not isinstance(given, Mapping):
+        raise InvalidInputError(f"{field}: Give each update as a dict.", field=field)
+    known, fields = list(kind.__dataclass_fields__), {}
+    for name, value in given.items():
+        place = f"{field}.{name}".lstrip(".")
+        if name not in known:
+            detail = f"{place}: There is no such field. Use: {', '.join(known)}."
+            raise InvalidInputError(detail, field=place)
+        try:
+            fields[name] = _READERS[name](value)
+        except (TypeError, ValueError) as error:
+            raise InvalidInputError(f"{place}: {error}", field=place) from None
+    return fields
 
 
-def _is_plain(update: object) -> bool:
-    """Say whether the schema would take an update as it is. Asking it takes twenty times longer."""
-    return (
-        isinstance(update, dict)
-        and update.keys() <= {"id", "costs", "closed"}
-        and isinstance(update.get("id"), str)
-        and isinstance(update.get("closed", True), bool)
-        and isinstance(costs := update.get("costs", {}), dict)
-        and all(type(cost) in (int, float) for cost in costs.values())
-    )
+def _of_type(kind: type, advice: str) -> Callable[[object], Any]:
+    def read(value: object) -> object:
+        if not isinstance(value, kind):
+            raise TypeError(f"Give {advice}, not {shown(value)}.")
+        return value
+
+    return read
+
+
+def _time(value: object) -> datetime:
+    with suppress(TypeError, ValueError):
+        return value if isinstance(value, datetime) else datetime.fromisoformat(str(value))
+    raise ValueError("Give a datetime, or a text such as 2027-01-05T18:00:00Z.")
+
+
+_number, _mapping = _of_type(Real, "a number"), _of_type(Mapping, "a dict")
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "id": values.identifier,
+    "osm_way": operator.index,
+    "polygon": _mapping,
+    "costs": lambda costs: {name: float(_number(cost)) for name, cost in _mapping(costs).items()},
+    **dict.fromkeys(["speed_kmh", "lat", "lon"], lambda value: float(_number(value))),
+    **dict.fromkeys(["closed", "reset"], _of_type(bool, "True or False")),
+    **dict.fromkeys(["name", "cancel", "during", "note"], values.text),
+    **dict.fromkeys(["starts_at", "expires_at"], _time),
+}
 
 
 def _receipt(changed: int, added: Arcs | Locations | None) -> Receipt:

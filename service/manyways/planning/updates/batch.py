@@ -11,6 +11,7 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
 from manyways.network.criteria import column_of, max_value, why_invalid
+from manyways.network.geometry import on_earth
 from manyways.network.model import Key, Kind, Network
 from manyways.network.revision import Additions
 from manyways.network.units import duration_criterion
@@ -190,7 +191,9 @@ def _edit_location(
     if (update.lat is None) != (update.lon is None):
         missing = "lat" if update.lat is None else "lon"
         raise InvalidInputError("Give `lat` and `lon` together.", field=missing)
-    if update.lat is not None:
+    if update.lat is not None and update.lon is not None:
+        if not on_earth(lon=update.lon, lat=update.lat):
+            raise InvalidInputError("Give a lat within ±90 and a lon within ±180.", field="lat")
         values[POINT] = [update.lon, update.lat]
     if not values and update.closed is None and not update.reset and update.cancel is None:
         detail = "Say what to change: `name`, `lat` and `lon`, `closed`, `reset` or `cancel`."
