@@ -80,7 +80,7 @@ def timed(
     for query in queries:
         started = np.array([time.perf_counter(), time.process_time()])
         answers.append(plan_ranked(snapshot, query))
-        answer_document(answers[-1], steps=bool(snapshot.schedule))
+        answer_document(answers[-1], steps=bool(snapshot.network.timetable))
         clocks.append(([time.perf_counter(), time.process_time()] - started) * 1000)
     wall, cpu = np.transpose(clocks)
     complete = f"{sum(answer.complete for answer in answers)}/{len(answers)}"

@@ -64,7 +64,9 @@ def _cells(route: Route) -> dict[str, str]:
     return cells
 
 
-def _value(criterion: Criterion, value: float) -> str:
+def _value(criterion: Criterion, value: float | None) -> str:
+    if value is None:
+        return "unknown"
     if criterion.unit == "s":
         minutes, seconds = divmod(round(value), 60)
         return "{}:{:02}:{:02}".format(*divmod(minutes, 60), seconds)
@@ -85,12 +87,19 @@ def remark_on(route: Route) -> str:
 
 
 def _legs(journey: Journey) -> Iterator[str]:
-    for leg in (leg_document(journey, each) for each in journey.stretches):
+    for leg in (leg_document(journey, each) for each in journey.legs):
         leaves, arrives = (_clock(journey, leg[key]) for key in ("departs_at", "arrives_at"))
         start, end = (leg[key]["name"] or leg[key]["location"] for key in ("from", "to"))
         means = " ".join(filter(None, [leg["mode"], leg.get("line") or leg.get("trip")]))
         towards = f" towards {leg['headsign']}" if leg.get("headsign") else ""
-        yield f"  {leaves} {start or 'start'} -> {arrives} {end or 'end'}: {means}{towards}"
+        remarks = {
+            f"{leg.get('distance_m', 0):,} m": "distance_m" in leg,
+            "stay aboard": leg.get("stays_aboard"),
+            f"pay {leg.get('fare')}": leg.get("fare"),
+            "fare unknown": leg.get("fare", 0) is None,
+        }
+        notes = "".join(f", {remark}" for remark, applies in remarks.items() if applies)
+        yield f"  {leaves} {start or 'start'} -> {arrives} {end or 'end'}: {means}{towards}{notes}"
 
 
 def _clock(journey: Journey, moment: str) -> str:

@@ -20,6 +20,7 @@ from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.periods import Period
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
+from manyways.network.transit.walking import WALK
 from manyways.network.turn_costs import DrivingSide, TurnCosts, TurnTable, turn_table_of
 from manyways.network.units import distance_criterion
 from manyways.network.vehicle import Vehicle
@@ -190,7 +191,7 @@ class Network:
     def __post_init__(self) -> None:
         object.__setattr__(self, "turn_table", turn_table_of(self))
 
-    @property
+    @cached_property
     def offered_criteria(self) -> tuple[Criterion, ...]:
         """The criteria that queries can name: those on arcs, and after them a timetable's own.
 
@@ -198,7 +199,20 @@ class Network:
         """
         if self.timetable is None:
             return self.criteria
-        return tuple(({each.name: each for each in self.criteria} | _DERIVED).values())
+        offered = tuple(({each.name: each for each in self.criteria} | _DERIVED).values())
+        fare = self.timetable.rules.fare
+        return (*offered, fare) if fare and self.is_gtfs else offered
+
+    @cached_property
+    def is_gtfs(self) -> bool:
+        """Whether it has the form that a GTFS feed is imported in, which RAPTOR searches."""
+        return self.timetable is not None and is_feed(self.timetable) and self.criteria == (WALK,)
+
+    @cached_property
+    def fare_column(self) -> int | None:
+        """The column among those offered of a feed's `fare`, which may be unknown."""
+        has_fares = self.timetable and self.timetable.rules.fare and self.is_gtfs
+        return len(self.offered_criteria) - 1 if has_fares else None
 
     @property
     def default_column(self) -> int:

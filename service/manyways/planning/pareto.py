@@ -10,6 +10,7 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
+from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.convex import (
     DEFAULT_TOLERANCE,
@@ -22,7 +23,7 @@ from manyways.planning.front import find_front
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import MAX_ROUTES, Query, check_choice, check_range, columns_named
 from manyways.planning.resolve import StreetQuery, in_time
-from manyways.planning.route import Route, units_of
+from manyways.planning.route import Route, journey_warnings, units_of
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget, supervisor
 from manyways.search.pareto.solve import ALGORITHMS
@@ -171,6 +172,8 @@ def describe_front(
         and network.timetable
     ):
         warnings.append(f"The algorithm used is {front.stats.algorithm}, because of the timetable.")
+    if network.timetable:
+        warnings += journey_warnings(routes)
     if len(routes) < len(rows):
         warnings.append(f"There was time for only {len(routes):,} routes. Raise `timeout_ms`.")
     return ParetoAnswer(
@@ -208,7 +211,11 @@ def front_values(
     units = units_of(network, columns, costs)
     order = np.lexsort(units.T[::-1])
     scale = [10 ** network.offered_criteria[column].decimals for column in columns]
-    return np.ascontiguousarray(units[order] / scale), order
+    values = np.ascontiguousarray(units[order] / scale)
+    if network.timetable and network.fare_column in columns:
+        fares = list(columns).index(network.fare_column)
+        values[units[order, fares] >= UNKNOWN_FARE, fares] = np.nan
+    return values, order
 
 
 def _cut_short(epsilon: float | None, *, is_convex: bool) -> str:

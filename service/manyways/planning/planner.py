@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol, Self, cast
 
+from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Indices, Integers
 from manyways.planning.answer import Reason
+from manyways.planning.feeds.planner import FeedPlanner
+from manyways.planning.feeds.query import FeedQuery
 from manyways.planning.query import Query
 from manyways.planning.ranking.selection import RankingOptions
 from manyways.planning.relative_limits import split_limits, tightened
@@ -51,6 +54,15 @@ def planner_for(snapshot: Snapshot, query: Query) -> Planner:
     """Check a query against a snapshot, find its places, and return the planner that suits."""
     if any(limit.max_over_best is not None for limit in query.limits.values()):
         return _with_relative_limits(snapshot, query)
+    given = query.feed_options_given()
+    if feed := snapshot.feed:
+        # A beam knows nothing of what a feed has beyond its arcs, nor of these options.
+        is_beam = query.algorithm in ("beam", "greedy") and snapshot.schedule
+        if given or feed.overlay or not is_beam:
+            return FeedPlanner(FeedQuery.of(snapshot, query))
+    elif given:
+        detail = f"`{given[0]}` needs a GTFS feed, and this network is none. Leave it out."
+        raise InvalidInputError(detail, code="no_feed", field=given[0])
     if snapshot.schedule:
         return TransitPlanner(TransitQuery.of(snapshot, query))
     return StreetPlanner(StreetQuery.of(snapshot, query))
@@ -58,7 +70,7 @@ def planner_for(snapshot: Snapshot, query: Query) -> Planner:
 
 def street_query(snapshot: Snapshot, query: Query) -> StreetQuery:
     """Resolve a query that only a network without a timetable can answer, with all its limits."""
-    if snapshot.schedule:
+    if snapshot.network.timetable:
         return StreetQuery.of(snapshot, replace(query, limits={}))  # It refuses, and says why.
     return cast(StreetQuery, planner_for(snapshot, query).resolved)
 

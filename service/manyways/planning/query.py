@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any
 
@@ -69,7 +69,27 @@ class BaseQuery:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Query(BaseQuery):
+class FeedOptions:
+    """What a request may say only on a feed: when to travel, and by what."""
+
+    arrive_by: datetime | None = None
+    window_s: int | None = None
+    access: str = "foot"
+    modes: Sequence[str] | None = None
+    wheelchair: bool = False
+    max_walk_m: float | None = None
+    """The longest that any one walk, or ride on a bicycle, may be."""
+
+    def feed_options_given(self) -> list[str]:
+        """Return the names of these fields that are not at their defaults."""
+        return [each.name for each in _FEED_FIELDS if getattr(self, each.name) != each.default]
+
+
+_FEED_FIELDS = fields(FeedOptions)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query(BaseQuery, FeedOptions):
     """A request for the routes of one trip."""
 
     origin: Place

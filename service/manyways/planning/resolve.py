@@ -224,8 +224,9 @@ def in_time(
         if (by_time := snapshot.by_time) is None:
             return plan(snapshot, query)
         deadline = time.perf_counter() + query.timeout_ms / 1000
-        departure = by_time.moment_of(query.depart_at) if query.depart_at else time.time()
-        snapshot = snapshot.at(query.depart_at)
+        when = query.depart_at or getattr(query, "arrive_by", None)
+        departure = by_time.moment_of(when) if when else time.time()
+        snapshot = snapshot.at(when)
         answer = plan(snapshot, query)
         if not any(by_time.index.restricted[route.stored_arcs].any() for route in answer.routes):
             return answer

@@ -15,6 +15,7 @@ from manyways.network.geometry import line_along
 from manyways.network.graph import add_turns, costs_of
 from manyways.network.model import Network
 from manyways.network.snapping import Snap
+from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.guidance.step import RouteStep, steps_of
 from manyways.planning.places import Waypoint
@@ -129,16 +130,20 @@ class Route(Serializable):
 
     @cached_property
     def costs(self) -> dict[str, float]:
-        """Its value for each criterion of the network."""
+        """Its value for each criterion of the network. A feed's `fare` is None if not known."""
         units = units_of(self.network, range(len(self.cost)), self.cost[None])[0].tolist()
         pairs = zip(self.network.offered_criteria, units, strict=True)
-        return {criterion.name: to_value(criterion, whole) for criterion, whole in pairs}
+        costs: dict[str, Any] = {each.name: to_value(each, whole) for each, whole in pairs}
+        if self.journey and (fare := self.network.fare_column) and units[fare] >= UNKNOWN_FARE:
+            costs["fare"] = None
+        return costs
 
     @cached_property
     def coordinates(self) -> Floats | None:
         """Its line as rows of longitude and latitude, or None if part of it has no coordinates."""
-        first, *others = self.lines
-        line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
+        if (line := self.journey.line if self.journey else None) is None:
+            first, *others = self.lines
+            line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
         return None if np.isnan(line).any() else line
 
     @cached_property
@@ -194,6 +199,12 @@ class Route(Serializable):
 
 
 SomeRoute = TypeVar("SomeRoute", bound=Route)
+
+
+def journey_warnings(routes: Sequence[Route]) -> list[str]:
+    """Return, once each, what the journeys among some routes warn of."""
+    journeys = filter(None, (route.journey for route in routes))
+    return list(dict.fromkeys(warning for journey in journeys for warning in journey.warnings))
 
 
 def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from manyways.planning.time_of_day.snapshots import SnapshotsByTime
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
 from manyways.search.problem import Metric
 
+if TYPE_CHECKING:
+    from manyways.planning.feeds.prepared import PreparedFeed
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Snapshot:
@@ -36,6 +39,8 @@ class Snapshot:
     hierarchy: Hierarchy | None
     """The CCH of the graph or, with a timetable, of the schedule's lower-bound graph."""
     schedule: Schedule | None
+    """A feed has one too if a beam can search it, having no streets, rules or fares."""
+    feed: "PreparedFeed | None"
     unusable: Flags
     """Whether each stored arc is closed, removed, or too tight for the network's own vehicle."""
     rules: tuple[TurnRule, ...] = ()
@@ -129,6 +134,8 @@ class Snapshot:
         if has_grown or network.turn_table is not old.turn_table:
             graph, mapping = build_graph(network)
             later = self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
+            if later.feed and self.feed:
+                later = replace(later, feed=later.feed.with_realtime(self.feed.messages))
             return later.updated(network, version, NO_INDICES, rules=rules) if rules else later
         banned = arcs_breaking(self.graph, self.mapping, rules)
         arcs = np.concatenate([self.mapping.copies_of_all(changed_arcs), self._banned, banned])
@@ -158,6 +165,7 @@ class Snapshot:
             snapper=Snapper.prepare(network, graph, self.mapping) if moved else self.snapper,
             hierarchy=hierarchy,
             schedule=schedule,
+            feed=self.feed and self.feed.updated(network, changed_arcs),
             unusable=unusable,
             rules=rules,
         )
@@ -201,14 +209,22 @@ class Snapshot:
         mapping: GraphMapping,
         rank: Indices | None,
     ) -> Self:
-        schedule = Schedule.prepare(network, graph, mapping)
+        feed = None
+        if network.is_gtfs:
+            from manyways.planning.feeds import prepared  # It holds snapshots of its streets.
+
+            feed = prepared.PreparedFeed.of(network)
+        is_searched = feed is None or feed.is_only_arcs
+        schedule = Schedule.prepare(network, graph, mapping) if is_searched else None
+        searched = schedule.lower_bound_graph if schedule else graph
         return cls(
             network=network,
             version=version,
             graph=graph,
             mapping=mapping,
             snapper=Snapper.prepare(network, graph, mapping),
-            hierarchy=build_hierarchy(schedule.lower_bound_graph if schedule else graph, rank),
+            hierarchy=build_hierarchy(searched, rank) if is_searched else None,
             schedule=schedule,
+            feed=feed,
             unusable=unusable_arcs(network),
         )

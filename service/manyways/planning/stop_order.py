@@ -37,7 +37,7 @@ def plan_in_best_order(snapshot: Snapshot, query: RankedQuery) -> OrderedAnswer:
     """Put the via points in the order that suits the preferences best, and rank routes for it."""
     budget = query.start_budget()
     query.check()
-    if snapshot.schedule:
+    if snapshot.network.timetable:
         detail = "On a timetable the via points keep their order. Leave `optimize_via` out."
         raise InvalidInputError(detail, code="timetabled_network", field="optimize_via")
     plain_limits, _ = split_limits(snapshot.network.criteria, query.limits)

@@ -17,7 +17,9 @@ from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
 from manyways.network.polyline import encode_polyline
 from manyways.network.texts import CodedTexts, Texts
+from manyways.network.transit.rules import FareOffer, FareScheme, FeedRules
 from manyways.network.transit.timetable import Calendar, Timetable
+from manyways.network.transit.walking import WALK
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
@@ -190,6 +192,29 @@ def _stop_order(snapshot: Snapshot) -> None:
     )
 
 
+def _feed(snapshot: Snapshot) -> None:
+    """Ride the arcs of the toy network as a feed with one fare."""
+    arcs, count = snapshot.network.arcs, len(snapshot.network.arcs)
+    rules = FeedRules(fare_schemes=(FareScheme(("",), True),), fare_offers=(FareOffer(0, "", 1.0),))
+    timetable = Timetable(
+        timezone="UTC",
+        clock="elapsed",
+        min_transfer_s=0,
+        calendars=(Calendar(),),
+        departs=np.zeros(count, np.int32),
+        duration_s=np.ones(count, np.int32),
+        calendar=np.zeros(count, np.int32),
+        trip=CodedTexts.blank(count),
+        can_board=np.ones(count, np.bool_),
+        can_alight=np.ones(count, np.bool_),
+        rules=rules,
+    )
+    arcs = replace(arcs, units=np.zeros((count, 1), np.int64))
+    feed = replace(snapshot.network, criteria=(WALK,), arcs=arcs, timetable=timetable)
+    query = RankedQuery(origin="0", destination="1", timeout_ms=float("inf"))
+    _read(plan_ranked(Snapshot.prepare(feed), query))
+
+
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
     "convex fronts": partial(_pareto, convex=True),
@@ -201,6 +226,7 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "alternatives": _alternatives,
     "beam search": _ranked,
     "timetable search": _timetable,
+    "RAPTOR": _feed,
     "matrices": _matrix,
     "map matching": _match,
     "stop order": _stop_order,

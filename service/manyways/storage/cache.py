@@ -22,6 +22,7 @@ from pathlib import Path
 import numpy as np
 
 from manyways.kernels.compiled import source_key
+from manyways.planning.feeds import prepared  # noqa: F401 (Its source is part of a file's name.)
 from manyways.planning.snapshot import Snapshot
 
 _ALIGNMENT = 64

@@ -13,6 +13,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from manyways.errors import InvalidInputError
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.read import read_network
 from manyways.network.geometry import Point, distance_m
@@ -179,7 +180,10 @@ def test_points_are_joined_to_the_stops_around_them_on_foot(data):
 def test_a_start_outside_the_feeds_dates_names_them(data):
     start = datetime.fromisoformat("2027-01-05T08:00")
     query = RankedQuery(origin=CITY, destination=SAN_JOSE, depart_at=start)
-    answer = plan_ranked(loaded(data / "gtfs" / "caltrain.zip"), query)
+    snapshot = loaded(data / "gtfs" / "caltrain.zip")
+    with pytest.raises(InvalidInputError, match="Set depart_at from 2009-03-02 to 2019-08-31"):
+        plan_ranked(snapshot, query)
+    answer = plan_ranked(snapshot, RankedQuery(origin=CITY, destination=SAN_JOSE))
     assert (answer.routes, answer.reason) == ([], "unreachable")
     assert "Set depart_at from 2009-03-02 to 2019-08-31." in answer.warnings[0]
 

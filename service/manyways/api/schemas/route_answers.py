@@ -58,23 +58,6 @@ class WaypointSchema(NamedPointSchema):
     example = {"arc": "412", "name": "Mikonkatu", "lat": 60.17, "lon": 24.9454, "distance_m": 3.2}
 
 
-class LegSchema(Schema):
-    """A ride on one vehicle, or a walk."""
-
-    mode = fields.String(required=True, **describe("`walk`, `ride`, or a feed's own: `bus`."))
-    start = fields.Nested(StopSchema, data_key="from", required=True)
-    end = fields.Nested(StopSchema, data_key="to", required=True)
-    departs_at = fields.DateTime(required=True)
-    arrives_at = fields.DateTime(required=True)
-    duration_s = fields.Integer(required=True)
-    arcs = fields.List(fields.String(), required=True)
-    distance_m = fields.Integer(**describe("Of a walk from or to a given point."))
-    line = fields.String(allow_none=True)
-    headsign = fields.String(allow_none=True)
-    trip = fields.String(allow_none=True)
-    stops = list_of(StopSchema, **describe("Those that a ride passes."))
-
-
 class LaneSchema(Schema):
     """One lane of the road that leads up to a manoeuvre."""
 
@@ -110,11 +93,54 @@ class StepSchema(Schema):
     arcs = fields.List(fields.String(), required=True)
 
 
+class AlertSchema(Schema):
+    """A service alert from GTFS Realtime. Its texts are plain text."""
+
+    id = fields.String(required=True)
+    header = fields.String(allow_none=True)
+    description = fields.String(allow_none=True)
+    url = fields.String(allow_none=True)
+    cause = fields.String(**describe("Such as `construction`."))
+    effect = fields.String(**describe("Such as `significant_delays`."))
+
+
+class LegSchema(Schema):
+    """A ride on one vehicle, or a walk."""
+
+    mode = fields.String(required=True, **describe("`walk`, `bike`, `ride`, or such as `bus`."))
+    start = fields.Nested(StopSchema, data_key="from", required=True)
+    end = fields.Nested(StopSchema, data_key="to", required=True)
+    departs_at = fields.DateTime(required=True)
+    arrives_at = fields.DateTime(required=True)
+    duration_s = fields.Integer(required=True)
+    arcs = fields.List(fields.String(), required=True)
+    distance_m = fields.Integer(**describe("Of a walk, or a ride on a bicycle."))
+    line = fields.String(allow_none=True)
+    headsign = fields.String(allow_none=True)
+    trip = fields.String(allow_none=True)
+    stops = list_of(StopSchema, **describe("Those that a ride passes."))
+    color = fields.String(allow_none=True, **describe("Of the line, as the feed gives it."))
+    stays_aboard = fields.Boolean(**describe("The vehicle is that of the leg before."))
+    fare = fields.Float(allow_none=True, **describe("What is paid here; null if it is not known."))
+    fare_product = fields.String(allow_none=True, **describe("The id of the fare or product."))
+    delay_s = fields.Integer(allow_none=True, **describe("On leaving; null if none is known."))
+    arrival_delay_s = fields.Integer(allow_none=True)
+    alerts = list_of(AlertSchema, **describe("While realtime information is in force."))
+    steps = list_of(
+        StepSchema, **describe("Of a walk or a ride on a bicycle that follows streets.")
+    )
+    geometry = fields.Raw(allow_none=True, **describe("On a feed: in the form of the route's."))
+
+
 class RouteSchema(Schema):
     """One way to make the trip."""
 
     id = fields.String(required=True, **describe("The same for the same arcs in any answer."))
-    costs = DictOf(fields.Float(), required=True, **describe("For every criterion."))
+    costs = DictOf(
+        fields.Float(allow_none=True),
+        required=True,
+        **describe("For every criterion. A feed's `fare` is null if it is not known."),
+    )
     arcs = fields.List(fields.String(), required=True)
     departs_at = fields.DateTime(**describe("On a timetabled network."))
     arrives_at = fields.DateTime(**describe("On a timetabled network."))
@@ -190,7 +216,7 @@ class ViolationSchema(Schema):
 
     criterion = fields.String(required=True)
     limit = fields.Float(required=True)
-    value = fields.Float(required=True)
+    value = fields.Float(required=True, allow_none=True)
 
 
 class RankedRouteSchema(RouteSchema):
@@ -275,7 +301,7 @@ class ParetoAnswerSchema(AnswerSchema):
 
     criteria = fields.List(fields.String(), required=True)
     front = fields.List(
-        fields.List(fields.Float()),
+        fields.List(fields.Float(allow_none=True)),
         required=True,
         **describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
     )

@@ -22,8 +22,11 @@ from manyways.api.schemas.fields import (
 from manyways.api.schemas.network import VehicleSchema
 from manyways.demo import DEMO_TRIP
 from manyways.network.access import FEATURES
+from manyways.network.transit.timetable import DAY_S
 from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGORITHMS
 from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
+from manyways.planning.feeds.query import ACCESS_MODES, MAX_WALK_M
+from manyways.planning.feeds.query import MODES as FEED_MODES
 from manyways.planning.pareto import LARGEST_EPSILON, MAX_TOLERANCE, ParetoQuery
 from manyways.planning.query import MAX_CRITERIA, MAX_ROUTES, Avoid, Limit, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
@@ -186,7 +189,39 @@ class PreferencesSchema(Schema):
     _make = loads_as(Preferences)
 
 
-class RankedRequestSchema(TripSchema):
+class FeedOptionsSchema(Schema):
+    """The fields that only a GTFS feed takes."""
+
+    arrive_by = fields.DateTime(
+        error_messages={"invalid": "Give a real date and time, such as 2027-01-05T08:30:00."},
+        **describe("On a feed, instead of `depart_at`: leave as late as possible."),
+    )
+    window_s = StrictInt(
+        **describe(
+            "On a feed: the best journeys that leave within this time of `depart_at`, or arrive "
+            "within it of `arrive_by`.",
+            minimum=0,
+            maximum=DAY_S,
+        )
+    )
+    access = _choice("On a feed: how stops are reached.", ACCESS_MODES, "foot")
+    modes = fields.List(
+        fields.String(),
+        **describe(f"On a feed: the vehicles that may be used, of {', '.join(FEED_MODES)}."),
+    )
+    wheelchair = fields.Boolean(
+        **describe("On a feed: no stairs, and no stop or vehicle that is said not to take one.")
+    )
+    max_walk_m = fields.Float(
+        **describe(
+            "On a feed: the longest that any one walk, or ride on a bicycle, may be.",
+            minimum=0,
+            maximum=MAX_WALK_M,
+        )
+    )
+
+
+class RankedRequestSchema(TripSchema, FeedOptionsSchema):
     """A trip, and what matters on it."""
 
     preferences = fields.Nested(
@@ -218,7 +253,7 @@ class RankedRequestSchema(TripSchema):
         return given
 
 
-class ParetoRequestSchema(TripSchema):
+class ParetoRequestSchema(TripSchema, FeedOptionsSchema):
     """A trip, and the criteria to trade off."""
 
     criteria = fields.List(

@@ -23,6 +23,7 @@ from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.elevation import elevation_profile
+from manyways.planning.feeds.journeys import FeedLeg
 from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.matching.plan import MatchedRoute, TraceWaypoints
 from manyways.planning.matching.stretch import DISTANCE, FRACTION, LENGTH, LON_LAT
@@ -33,7 +34,7 @@ from manyways.planning.ranking.selection import Score
 from manyways.planning.route import GeometryForm, Route, serialize
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.stop_order import OrderedAnswer
-from manyways.planning.transit.journey import Journey, TransitLeg
+from manyways.planning.transit.journey import ArcJourney, Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer
 from manyways.search.budget import checkpoint
 
@@ -85,11 +86,11 @@ def route_document(
     checkpoint()
     document = {"id": route.id, "costs": route.costs, "arcs": route.arcs, **_own_fields(route)}
     if journey := route.journey:
-        legs = journey.stretches
+        legs = journey.legs
         leaves, arrives = (legs[0].leaves, legs[-1].arrives) if legs else (0, 0)
         document |= _times(journey, leaves, arrives)
         if steps:
-            document["legs"] = [leg_document(journey, leg) for leg in legs]
+            document["legs"] = [leg_document(journey, leg, geometry) for leg in legs]
     elif steps:
         document["steps"] = _step_documents(route)
     if elevation and (profile := elevation_profile(route)) is not None:
@@ -248,17 +249,23 @@ def lane_documents(step: RouteStep) -> list[Document]:
     return [{"indications": list(lane.indications), "valid": lane.valid} for lane in step.lanes]
 
 
-def leg_document(journey: Journey, leg: TransitLeg) -> Document:
+def leg_document(
+    journey: Journey, leg: TransitLeg | FeedLeg, geometry: GeometryForm = "none"
+) -> Document:
     """Return one ride or walk of a journey."""
-    network, attributes = journey.network, journey.attributes_of(leg)
+    network = journey.network
     document = {
-        "mode": attributes.get("mode") or ("ride" if leg.ride else "walk"),
         "from": _stop_document(leg.start),
         "to": _stop_document(leg.end),
         **_times(journey, leg.leaves, leg.arrives),
         "duration_s": leg.arrives - leg.leaves,
         "arcs": network.arcs.ids.take(leg.arcs),
     }
+    if isinstance(leg, FeedLeg):
+        return _feed_leg_fields(leg, geometry) | document
+    assert isinstance(journey, ArcJourney)
+    attributes = journey.attributes_of(leg)
+    document = {"mode": attributes.get("mode") or ("ride" if leg.ride else "walk"), **document}
     if leg.walk:
         return document | {"distance_m": leg.walk.distance_m}
     if not leg.ride or network.timetable is None:
@@ -270,6 +277,20 @@ def leg_document(journey: Journey, leg: TransitLeg) -> Document:
         "trip": network.timetable.trip[leg.arcs[0]] or None,
         "stops": [_stop_document(Waypoint(network=network, location=stop)) for stop in stops],
     }
+
+
+def _feed_leg_fields(leg: FeedLeg, geometry: GeometryForm) -> Document:
+    document: Document
+    if way := leg.way:
+        document = {"mode": way.mode, "distance_m": way.metres}
+        if way.route and len(way.arcs):
+            document["steps"] = [step | {"span": None} for step in _step_documents(way.route)]
+    else:
+        passed = (Waypoint(network=leg.start.network, location=stop) for stop in leg.stops[1:-1])
+        document = leg.about | {"stops": list(map(_stop_document, passed))}
+    if geometry != "none":
+        document["geometry"] = None if np.isnan(leg.line).any() else encode_line(leg.line, geometry)
+    return document
 
 
 def _times(journey: Journey, leaves: int, arrives: int) -> Document:
@@ -284,7 +305,8 @@ def network_summary(name: str, snapshot: Snapshot) -> Document:
     network = snapshot.network
     criteria = list(network.offered_criteria)
     criteria.insert(0, criteria.pop(network.default_column))
-    derived = DERIVED_CRITERIA if network.timetable else ()
+    derived = [*DERIVED_CRITERIA] if network.timetable else []
+    derived += ["fare"] if network.fare_column else []
     return {
         "name": name,
         "version": snapshot.version,

@@ -202,7 +202,7 @@ def watch_service() -> WatchService:
 
 def _fitted(query: WatchQuery, watch: StoredWatch, snapshot: Snapshot) -> WatchQuery:
     """Give a query a start that all workers agree on, and let it outlive arcs that it avoids."""
-    if snapshot.network.timetable and not query.depart_at:
+    if snapshot.network.timetable and not (query.depart_at or query.arrive_by):
         query = replace(query, depart_at=watch.moved_at)
     if query.avoid.arcs and watch.last_tag is not None:
         left = [arc for arc in query.avoid.arcs if snapshot.network.arcs.find(arc) != NONE]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -51,12 +52,15 @@ class Calendars:
         runs[day - days[0], calendar] = added
         return runs
 
-    def advice(self) -> str:
-        """Return a sentence that names the first and last day of service, if there are such."""
+    @cached_property
+    def span(self) -> tuple[date, date] | None:
+        """The first and the last day of service, if there are such."""
         regular = self.season[:, self.weekdays.any(axis=0)].ravel()
         days = np.concatenate([regular, self.exceptions[self.exceptions[:, 2] > 0, 0]]).tolist()
         if not days or min(days) == date.min.toordinal() or max(days) == date.max.toordinal():
-            return ""
-        return (
-            f" Set depart_at from {date.fromordinal(min(days))} to {date.fromordinal(max(days))}."
-        )
+            return None
+        return date.fromordinal(min(days)), date.fromordinal(max(days))
+
+    def advice(self, field: str = "depart_at") -> str:
+        """Return a sentence that names the span of service, if there is one."""
+        return f" Set {field} from {self.span[0]} to {self.span[1]}." if self.span else ""

@@ -6,6 +6,7 @@ something absent has no effect. An empty id in a rule stands for any.
 
 import math
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple, Self, get_args, get_origin
 
 from manyways.kernels.arrays import NONE
@@ -14,6 +15,8 @@ from manyways.network.criteria import Criterion
 FORBIDDEN_S = 2**30
 """The time that a change takes where it is not possible."""
 MAX_PRICE = 10**7
+UNKNOWN_FARE = 10**12
+"""A ride with no known price costs this much, so that any journey with a price is cheaper."""
 
 
 class RouteDetails(NamedTuple):
@@ -131,12 +134,17 @@ class FeedRules:
     fare_transfers: tuple[FareTransfer, ...] = ()
     timeframes: tuple[Timeframe, ...] = ()
 
-    @property
+    @cached_property
     def fare(self) -> Criterion | None:
         """The criterion `fare`, if there are fares."""
         if not self.fare_offers:
             return None
         return Criterion("fare", self.currency or None, decimals=self.fare_decimals)
+
+    @cached_property
+    def assumed_fare(self) -> float:
+        """What a ranking takes an unknown fare for: twice the highest price, and never nothing."""
+        return 2 * max((offer.price for offer in self.fare_offers), default=0) or 1
 
     def to_json(self) -> dict[str, Any]:
         """Return the rules as JSON data, without what is at its default."""

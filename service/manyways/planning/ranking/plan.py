@@ -27,7 +27,7 @@ from manyways.planning.ranking.selection import (
     select,
 )
 from manyways.planning.resolve import ResolvedQuery, StreetQuery, in_time
-from manyways.planning.route import Route
+from manyways.planning.route import Route, journey_warnings
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import Budget
 from manyways.search.result import NO_WORK, SearchStats
@@ -142,6 +142,10 @@ def plan_ranked(snapshot: Snapshot, query: RankedQuery) -> RankedAnswer:
             stats += work
     if routes and not stats.complete:
         warnings.append(CUT_SHORT)
+    if network.timetable:
+        warnings += journey_warnings(routes)
+        if query.algorithm != "auto" and "raptor" in stats.algorithm and not reason:
+            warnings.append(f"The algorithm used is {stats.algorithm}, because of the feed.")
     return RankedAnswer(
         version=snapshot.version,
         complete=stats.complete,

@@ -31,7 +31,7 @@ def trip_scales(columns: Sequence[int], fastest: Route, extremes: Callable[[], I
     """
     network = fastest.network
     criteria = [network.offered_criteria[column] for column in columns]
-    reference = np.array([fastest.costs[each.name] for each in criteria], float)
+    reference = values_of(network, columns, fastest.cost[None, list(columns)])[0]
     floors = np.array([_floor(network, each, fastest) for each in criteria], float)
     if not floors.all():
         largest = values_of(network, columns, extremes()).max(axis=0, initial=0)

@@ -15,6 +15,7 @@ from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.model import Network
+from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.network.transit.timetable import is_feed
 from manyways.planning.route import MeasuredArcs, Route, shared_lengths, units_of
 from manyways.search.result import Front
@@ -119,7 +120,11 @@ def time_column(network: Network) -> int | None:
 def values_of(network: Network, columns: Sequence[int], costs: Integers) -> Floats:
     """Turn rows of route costs, for the criteria at `columns`, into values."""
     steps = [10 ** network.offered_criteria[column].decimals for column in columns]
-    return np.asarray(units_of(network, columns, costs) / steps)
+    values = np.asarray(units_of(network, columns, costs) / steps)
+    if network.timetable and network.fare_column in columns:
+        fares = list(columns).index(network.fare_column)
+        values[costs[:, fares] >= UNKNOWN_FARE, fares] = network.timetable.rules.assumed_fare
+    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,16 +199,20 @@ def select(
     values = values_of(network, weighting.columns, candidates.costs)
     ranking = rank_values(network, values, weighting, scoring)
     order = ranking.order.tolist()
-    if options.count == 1 or len(order) == 1:
-        return [(candidates[order[0]], ranking.score(order[0]))], ranking.weighting
+    # A feed's planner has chosen its runners-up for one criterion, which may well share a ride.
+    is_chosen = len(weighting.columns) == 1 and "raptor" in candidates.stats.algorithm
+    if options.count == 1 or len(order) == 1 or is_chosen:
+        best = order[: options.count]
+        return [(candidates[row], ranking.score(row)) for row in best], ranking.weighting
     shown = dict(islice(_worth_showing(network, candidates, values, ranking), options.count))
     return [(shown[row], ranking.score(row)) for row in order if row in shown], ranking.weighting
 
 
 def rank_routes(routes: Sequence[Route], weighting: Weighting, scoring: Scoring) -> Ranking:
     """Rank some routes, of which there is at least one."""
-    values = np.array([[route.costs[each.name] for each in weighting.criteria] for route in routes])
-    return rank_values(routes[0].network, values.astype(float), weighting, scoring)
+    network, costs = routes[0].network, np.array([route.cost for route in routes])
+    values = values_of(network, weighting.columns, costs[:, list(weighting.columns)])
+    return rank_values(network, values, weighting, scoring)
 
 
 def rank_values(

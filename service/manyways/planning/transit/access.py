@@ -71,20 +71,20 @@ def direct_walk(origin: Waypoint, destination: Waypoint) -> Walk | None:
     )
 
 
-def start_of(timetable: Timetable, depart_at: datetime | None) -> datetime:
+def start_of(timetable: Timetable, given: datetime | None, *, field: str = "depart_at") -> datetime:
     """Return the start in the network's time zone, in whole seconds. It is now unless given."""
     zone = ZoneInfo(timetable.timezone)
-    start = depart_at or datetime.now(UTC)
+    start = given or datetime.now(UTC)
     if start.year not in YEARS:
-        detail = f"Give a depart_at between the years {YEARS[0]} and {YEARS[-1]}."
-        raise InvalidInputError(detail, field="depart_at")
+        detail = f"Set {field} between the years {YEARS[0]} and {YEARS[-1]}."
+        raise InvalidInputError(detail, field=field)
     moment = (start if start.tzinfo else start.replace(tzinfo=zone)).astimezone(UTC)
     if not start.tzinfo and moment.astimezone(zone).replace(tzinfo=None) != start:
         detail = (
             f"There is no {start:%H:%M} on {start:%Y-%m-%d} in {zone}: the clocks go forward. "
             "Give a time before or after the change, or add an offset."
         )
-        raise InvalidInputError(detail, field="depart_at")
+        raise InvalidInputError(detail, field=field)
     return datetime.fromtimestamp(math.ceil(moment.timestamp()), zone)
 
 

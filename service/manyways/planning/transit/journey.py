@@ -1,15 +1,16 @@
 """When each part of a route happens, and the legs in which travellers think of it."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.model import Network
 from manyways.network.transit.timetable import ANY_TIME, is_feed
 from manyways.planning.places import Waypoint
@@ -37,11 +38,34 @@ class TransitLeg(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Journey:
-    """Stored arcs and their times, in seconds from `start`."""
+    """The times of a route, in seconds from `start`."""
 
     network: Network
     waypoints: tuple[Waypoint, ...]
     start: datetime
+    cost: Integers
+    """By criterion offered, derived ones and walks included."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def legs(self) -> Sequence[Any]:
+        """Its rides and walks, each of which `leaves` and `arrives`."""
+        raise NotImplementedError
+
+    @property
+    def line(self) -> Floats | None:
+        """Its line, unless that is simply the line of its route's arcs."""
+        return None
+
+    def moment(self, seconds: int) -> datetime:
+        """Return what the network's clocks show `seconds` after the start."""
+        return datetime.fromtimestamp(self.start.timestamp() + seconds, self.start.tzinfo)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArcJourney(Journey):
+    """A journey on a timetable that is given arc by arc: stored arcs and their times."""
+
     arcs: Indices
     leaves: Integers
     arrives: Integers
@@ -51,11 +75,9 @@ class Journey:
     """By arc: how many via points lie before it."""
     access: Walk | None
     egress: Walk | None
-    cost: Integers
-    """By criterion offered, derived ones and walks included."""
 
     @cached_property
-    def stretches(self) -> list[TransitLeg]:
+    def legs(self) -> list[TransitLeg]:
         """Its legs. On a feed the walk to the first vehicle ends just as that leaves."""
         legs, no_arcs = [], self.arcs[:0]
         origin, destination = self.waypoints[0], self.waypoints[-1]
@@ -76,12 +98,6 @@ class Journey:
                 for leg in legs[:first]
             ]
         return legs
-
-    def moment(self, seconds: int) -> datetime:
-        """Return what the network's clocks show `seconds` after the start."""
-        return (self.start.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(
-            self.start.tzinfo
-        )
 
     def _on_arcs(self) -> list[TransitLeg]:
         timetable, stored = self.network.timetable, self.network.arcs

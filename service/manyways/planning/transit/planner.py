@@ -10,7 +10,7 @@ from manyways.kernels.workspace import Workspace
 from manyways.planning.answer import Reason
 from manyways.planning.ranking.selection import USUAL_BEAM_WIDTH, RankingOptions
 from manyways.planning.route import Route, RouteLeg
-from manyways.planning.transit.journey import Journey
+from manyways.planning.transit.journey import ArcJourney
 from manyways.planning.transit.query import EARLIEST, HORIZON_DAYS, TransitQuery
 from manyways.planning.transit.searches import JourneySearches
 from manyways.search.budget import Budget
@@ -93,13 +93,13 @@ class TransitPlanner:
         return "unreachable", f"No journey joins these places {window}. Try a place nearby."
 
 
-def _routes(found: Front[Journey], stats: SearchStats) -> Front[Route]:
+def _routes(found: Front[ArcJourney], stats: SearchStats) -> Front[Route]:
     """Sort journeys by time, since the first of equals is the one that is taken, and drop it."""
     earliest_first = found.take(found.costs[:, -1].argsort(kind="stable"))
     return replace(earliest_first.map(_route), costs=earliest_first.costs[:, :-1], stats=stats)
 
 
-def _route(journey: Journey) -> Route:
+def _route(journey: ArcJourney) -> Route:
     """Divide a journey's arcs at its via points."""
     stages = range(len(journey.waypoints) - 1)
     legs = tuple(RouteLeg(journey.arcs[journey.stages == stage]) for stage in stages)

@@ -21,7 +21,7 @@ from manyways.planning.query import Query, highest_costs
 from manyways.planning.resolve import ResolvedQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.transit.access import ACCESS_RADIUS_M, AccessPoint, find_end, start_of
-from manyways.planning.transit.journey import Journey, Walk
+from manyways.planning.transit.journey import ArcJourney, Walk
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from manyways.search.transit.driver import SearchOptions, TimedPath, TransitProblem
@@ -121,12 +121,12 @@ class TransitQuery(ResolvedQuery):
             via=[waypoint.location for waypoint in self.waypoints[1:-1]],
         )
 
-    def journey(self, path: TimedPath) -> Journey:
+    def journey(self, path: TimedPath) -> ArcJourney:
         """Return the journey that a search has found."""
         access, egress = self._departures[path.source][1], self._arrivals[path.target][1]
         return self._journey(path, access, egress)
 
-    def walk_only(self, walk: Walk) -> Journey:
+    def walk_only(self, walk: Walk) -> ArcJourney:
         """Return the journey that is nothing but a walk."""
         none = np.empty(0, np.int64)
         derived = np.array([walk.duration_s, 0, 0])
@@ -181,7 +181,7 @@ class TransitQuery(ResolvedQuery):
                 stages.append(bounds_at(lower_bounds(relaxed, space), everywhere))
         return np.stack(stages[::-1])
 
-    def _journey(self, path: TimedPath, access: Walk | None, egress: Walk | None) -> Journey:
+    def _journey(self, path: TimedPath, access: Walk | None, egress: Walk | None) -> ArcJourney:
         network, arcs = self.snapshot.network, self.snapshot.mapping.stored_arc[path.arcs]
         walks = [self._cost_of_walk(walk) for walk in (access, egress) if walk]
         rows = np.vstack([costs_of(network, arcs), *walks])
@@ -190,7 +190,7 @@ class TransitQuery(ResolvedQuery):
         cost[: rows.shape[1]] = np.where(self.graph.bottleneck, highest, rows.sum(axis=0))
         cost[self.derived] = path.cost[:FIRST_ARC_OBJECTIVE]
         cost[self.derived[RIDES]] = max(0, path.cost[RIDES] - 1)
-        return Journey(
+        return ArcJourney(
             network=network,
             waypoints=self.waypoints,
             start=self.start,

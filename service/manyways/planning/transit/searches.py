@@ -17,7 +17,7 @@ from manyways.network.criteria import INFINITY
 from manyways.network.transit.timetable import DAY_S, is_feed
 from manyways.planning.route import coordinates_of
 from manyways.planning.transit.access import direct_walk
-from manyways.planning.transit.journey import Journey
+from manyways.planning.transit.journey import ArcJourney
 from manyways.planning.transit.query import EARLIEST, TransitQuery
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
@@ -67,7 +67,7 @@ class JourneySearches:
             zip(self._objectives, shares.values(), strict=True)
         )
 
-    def front(self, *, exact: bool) -> Front[Journey]:
+    def front(self, *, exact: bool) -> Front[ArcJourney]:
         """Return journeys that hold the front. Unless `exact`, a large one is only sampled."""
         if not (found := self._earliest):
             return found if self.stats.complete else self._beam(self._shares, self._beam_width)
@@ -95,7 +95,7 @@ class JourneySearches:
             self.stats = replace(self.stats, complete=complete)
         return self._found(search) + found
 
-    def best(self, count: int) -> Front[Journey]:
+    def best(self, count: int) -> Front[ArcJourney]:
         """Return the optimum of a single criterion, and runners-up: `count` journeys if it can."""
         found, (objective,) = self._earliest, self._objectives
         options = SearchOptions(goals=[objective], weights={objective: 1})
@@ -117,7 +117,7 @@ class JourneySearches:
             journeys.append(self._polished(problem, journey))
         return self._of(journeys) + self._walk()
 
-    def directed_beam(self, spare: int) -> Front[Journey]:
+    def directed_beam(self, spare: int) -> Front[ArcJourney]:
         """Return what a beam finds under the direction rule."""
         problem, snapshot = self._problem, self.query.snapshot
         weights, width = problem.weights(self._shares), self._beam_width
@@ -143,7 +143,7 @@ class JourneySearches:
         return self._earliest_work > self._quick_work // 2
 
     @cached_property
-    def _earliest(self) -> Front[Journey]:
+    def _earliest(self) -> Front[ArcJourney]:
         """The earliest arrival. Once it is known, the horizon closes in."""
         search = self._run(self._problem, EARLIEST, share=0.7)
         found, self._earliest_work = self._found(search) + self._walk(), search.work
@@ -155,7 +155,7 @@ class JourneySearches:
 
     def _beam(
         self, shares: Mapping[int, float], width: int, max_work: float = math.inf
-    ) -> Front[Journey]:
+    ) -> Front[ArcJourney]:
         """Run a beam that may go any way, since its lower bounds know better than a compass."""
         weights = self._problem.weights(shares)
         options = SearchOptions(
@@ -164,8 +164,8 @@ class JourneySearches:
         return self._found(self._run(self._problem, options))
 
     def _other(
-        self, problem: TransitProblem, options: SearchOptions, journey: Journey
-    ) -> tuple[TransitProblem, Journey] | None:
+        self, problem: TransitProblem, options: SearchOptions, journey: ArcJourney
+    ) -> tuple[TransitProblem, ArcJourney] | None:
         """Find the best journey that does without one of the main rides of another."""
         timetable, stored_arc = self.query.schedule.timetable, problem.mapping.stored_arc
         for arcs in _main_rides(journey):
@@ -184,7 +184,7 @@ class JourneySearches:
                 return without, found[0]
         return None
 
-    def _polished(self, problem: TransitProblem, journey: Journey) -> Journey:
+    def _polished(self, problem: TransitProblem, journey: ArcJourney) -> ArcJourney:
         """Of the journeys as good and as early, take one with fewest rides and least waiting."""
         if not journey.rides.any() or self._is_vast or self._budget.spent:
             return journey
@@ -227,27 +227,27 @@ class JourneySearches:
         self.stats += SearchStats(complete=finished)
         return search
 
-    def _found(self, search: TimetableSearch) -> Front[Journey]:
+    def _found(self, search: TimetableSearch) -> Front[ArcJourney]:
         numbers, costs = search.solutions()
         costs[:, RIDES] = np.maximum(costs[:, RIDES] - 1, 0)
         journey = self._space.retain(lambda row: self.query.journey(search.path(numbers[row])))
         return Front(costs[:, [*self._objectives, TIME]], journey)
 
-    def _walk(self) -> Front[Journey]:
+    def _walk(self) -> Front[ArcJourney]:
         query = self.query
         walk = direct_walk(*query.waypoints) if len(query.waypoints) == 2 else None
         journeys = [query.walk_only(walk)] if walk else []
         return self._of([each for each in journeys if (each.cost <= query.limits).all()])
 
-    def _of(self, journeys: Sequence[Journey]) -> Front[Journey]:
+    def _of(self, journeys: Sequence[ArcJourney]) -> Front[ArcJourney]:
         columns = [*self.columns, self.query.derived[TIME]]
         costs = np.array([journey.cost[columns] for journey in journeys], np.int64)
         return Front.of(costs.reshape(-1, len(columns)), journeys)
 
 
-def _main_rides(journey: Journey) -> list[Indices]:
+def _main_rides(journey: ArcJourney) -> list[Indices]:
     """Group a journey's legs, longest first, so that no group is a negligible part of it."""
-    legs = [leg for leg in journey.stretches if len(leg.arcs)]
+    legs = [leg for leg in journey.legs if len(leg.arcs)]
     legs.sort(key=lambda leg: (not leg.ride, leg.leaves - leg.arrives))
     size = math.ceil(len(legs) / MAX_GROUPS) or 1
     groups = [legs[first : first + size] for first in range(0, len(legs), size)]
