@@ -6,6 +6,8 @@ import tempfile
 from datetime import datetime
 from pathlib import Path
 
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
 from manyways.api.schemas import serializers  # noqa: F401 (It makes `answer.document()` work.)
 from manyways.formats.common.options import ReadOptions
 from manyways.formats.read import read_network
@@ -87,6 +89,16 @@ def import_feed(tables, *others, **options):
 def feed_of(trips, *, min_transfer_s=None, **more):
     imported = import_feed(feed_tables(trips, **more), min_transfer_s=min_transfer_s)
     return Snapshot.prepare(imported.network)
+
+
+def message(*entities):
+    """Return a GTFS Realtime message. An entity without an `alert` is a trip's update."""
+    listed = [
+        {"id": str(number), **(each if "alert" in each else {"trip_update": each})}
+        for number, each in enumerate(entities)
+    ]
+    header = {"gtfs_realtime_version": "2.0", "timestamp": int(at("07:50Z").timestamp())}
+    return FeedMessage(header=header, entity=listed).SerializeToString()
 
 
 def ask(snapshot, origin="A", destination="C", **fields):

@@ -29,6 +29,7 @@ from manyways.network.vehicle import Vehicle
 from manyways.planning.alternatives.plan import AlternativeRoute, plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
+from manyways.planning.feeds.realtime.update import RealtimeUpdate
 from manyways.planning.isochrones.plan import IsochroneAnswer, IsochroneQuery, plan_isochrones
 from manyways.planning.learning.plan import LearnedPreferences, PreferencesQuery, plan_preferences
 from manyways.planning.matching.plan import MatchAnswer, MatchQuery, plan_match
@@ -258,6 +259,10 @@ class Router:
         receipt = self._network.put_layer(sample)
         self._layers[source.criterion] = source, options
         return receipt | found | {"notes": report.notes}
+
+    def set_realtime(self, message: bytes, **options: Any) -> dict[str, Any]:
+        """Apply a GTFS Realtime message. The `options` are `feed` and `expires_at`."""
+        return self._network.put_realtime(RealtimeUpdate(content=bytes(message), **options))
 
     def overrides(self) -> list[dict[str, Any]]:
         """List the changes to arcs that hold now, or will later."""

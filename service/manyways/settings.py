@@ -116,6 +116,7 @@ class Settings:
     max_watch_kb: int = _setting(64, _count)
     database_timeout_s: int = _setting(10, _count)
     changes_kept: int = _setting(10_000, _count)
+    realtime_ttl_s: int = _setting(600, _count)
     watch_ttl_s: int = _setting(3600, _count)
     watch_memory_mb: int = _setting(512, _count)
     max_waiting: int = _setting(200, _count)

@@ -22,6 +22,7 @@ from manyways.storage.store import Store
 from tests.api.town import town
 from tests.databases import TOKEN
 from tests.documents import write_document
+from tests.feeds import feed_of, message
 from tests.formats.helpers import rich_document
 from tests.networks import network_of
 from tests.serving import ADMIN
@@ -44,6 +45,7 @@ def fill(client, store):
         "street",
         network_of([Criterion("time", "s"), Criterion("distance", "m")], [("1", "2", 9, 100)]),
     )
+    store.save("feed", feed_of({"x1": "A 08:00 B 08:10"}).network)
     trip = {"from": "a", "to": "7", "criteria": ["time", "fare"]}
     watch = client.post("/v1/networks/town/watches", json=trip).location
     batch = {
@@ -61,6 +63,7 @@ def fill(client, store):
         client.put("/v1/admin/networks/trams/layers/noise", json=EVERYWHERE),
         client.patch(f"{TOWN}/locations", json={"updates": [{"id": "b", "name": "Renamed"}]}),
         client.post(f"/v1/admin/networks/street/speeds?expires_at={FAR_AHEAD}", data="1,2,18"),
+        client.post(f"/v1/admin/networks/feed/realtime?expires_at={FAR_AHEAD}", data=message()),
         job := client.post("/v1/admin/networks/table/imports", data=table),
     ]
     assert all(answer.status_code < 300 for answer in answers)

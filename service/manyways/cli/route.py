@@ -23,6 +23,7 @@ from manyways.network.vehicle import SIZES
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import AlternativesQuery
 from manyways.planning.answer import Answer
+from manyways.planning.feeds.query import ACCESS_MODES
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit, Place, Query
 from manyways.planning.ranking.ahp import Preferences
@@ -122,6 +123,14 @@ def _preferences(text: str) -> Preferences:
     metavar="TIME",
     help="On a timetable, such as 2027-01-05T08:30.  [default: now]",
 )
+@click.option("--arrive-by", type=datetime.fromisoformat, metavar="TIME", help="Feeds: leave late.")
+@click.option("--window-s", type=int, help="Feeds: the best journeys within this many seconds.")
+@click.option("--access", type=click.Choice(ACCESS_MODES), help="Feeds: how stops are reached.")
+@click.option(
+    "--modes", type=lambda text: _names(text), metavar="A,B", help="Feeds: such as bus,tram."
+)
+@click.option("--wheelchair", is_flag=True, default=None, help="Feeds: no steps.")
+@click.option("--max-walk-m", type=float, help="Feeds: the longest that any one walk may be.")
 @click.option("--max-routes", type=int, help="How many ranked routes or trade-offs to show.")
 @click.option("--scoring", type=click.Choice(SCORINGS), help="How ranked routes are scored.")
 @click.option("--algorithm", default="auto", help="Such as beam.  [default: auto]")

@@ -164,7 +164,7 @@ def _draw_costs(
         panel.scatter(front[:, 0], front[:, 1], s=12, color=_SOFT, zorder=2)
         panel.set_title(f"Best trade-offs: {len(front):,}", loc="left", size=10, color=_SOFT)
     for each in reversed(shown):
-        point = [each.route.costs[criterion.name] for criterion in criteria] / sizes
+        point = [each.route.costs.get(criterion.name, np.nan) for criterion in criteria] / sizes
         if each.number <= _MAX_NUMBERED:
             _badge(panel, point, str(each.number), each.colour)
         else:
@@ -176,7 +176,9 @@ def _draw_costs(
 
 
 def _draw_bars(panel: Axes, criterion: Criterion, shown: list[_PlottedRoute]) -> None:
-    values = [each.route.costs[criterion.name] / _unit_of(criterion)[1] for each in shown]
+    values = [
+        each.route.costs.get(criterion.name, np.nan) / _unit_of(criterion)[1] for each in shown
+    ]
     panel.bar([each.number for each in shown], values, color=[each.colour for each in shown])
     panel.locator_params(axis="x", integer=True, min_n_ticks=1)
     panel.set(xlabel="route", ylabel=_axis_label(criterion))
@@ -216,6 +218,6 @@ def _axis_label(criterion: Criterion) -> str:
 
 def _value(criterion: Criterion, route: Route) -> str:
     unit, size = _unit_of(criterion)
-    value = route.costs[criterion.name] / size
+    value = route.costs.get(criterion.name, np.nan) / size
     number = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     return f"{criterion.name} {number} {unit}".strip()

@@ -60,7 +60,7 @@ def _cells(route: Route) -> dict[str, str]:
     for criterion in route.network.offered_criteria:
         shown_as_clock = criterion.unit == "s"
         unit = f" ({criterion.unit})" if criterion.unit and not shown_as_clock else ""
-        cells[criterion.name + unit] = _value(criterion, route.costs[criterion.name])
+        cells[criterion.name + unit] = _value(criterion, route.costs.get(criterion.name))
     return cells
 
 

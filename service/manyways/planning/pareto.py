@@ -10,7 +10,6 @@ import numpy as np
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
-from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.convex import (
     DEFAULT_TOLERANCE,
@@ -211,11 +210,7 @@ def front_values(
     units = units_of(network, columns, costs)
     order = np.lexsort(units.T[::-1])
     scale = [10 ** network.offered_criteria[column].decimals for column in columns]
-    values = np.ascontiguousarray(units[order] / scale)
-    if network.timetable and network.fare_column in columns:
-        fares = list(columns).index(network.fare_column)
-        values[units[order, fares] >= UNKNOWN_FARE, fares] = np.nan
-    return values, order
+    return np.ascontiguousarray(units[order] / scale), order
 
 
 def _cut_short(epsilon: float | None, *, is_convex: bool) -> str:

@@ -130,12 +130,12 @@ class Route(Serializable):
 
     @cached_property
     def costs(self) -> dict[str, float]:
-        """Its value for each criterion of the network. A feed's `fare` is None if not known."""
+        """Its value for each criterion of the network. A feed's `fare` is left out if unknown."""
         units = units_of(self.network, range(len(self.cost)), self.cost[None])[0].tolist()
         pairs = zip(self.network.offered_criteria, units, strict=True)
-        costs: dict[str, Any] = {each.name: to_value(each, whole) for each, whole in pairs}
+        costs = {each.name: to_value(each, whole) for each, whole in pairs}
         if self.journey and (fare := self.network.fare_column) and units[fare] >= UNKNOWN_FARE:
-            costs["fare"] = None
+            del costs["fare"]
         return costs
 
     @cached_property

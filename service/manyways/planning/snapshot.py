@@ -1,7 +1,7 @@
 """One version of a network, with all that has been worked out to search it."""
 
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
@@ -25,6 +25,7 @@ from manyways.search.problem import Metric
 
 if TYPE_CHECKING:
     from manyways.planning.feeds.prepared import PreparedFeed
+    from manyways.planning.feeds.realtime.matching import Message
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,6 +89,11 @@ class Snapshot:
             return SnapshotsByTime(self)
         return None
 
+    def with_realtime(self, messages: Sequence["Message"]) -> Self:
+        """Return this version of a feed under these realtime messages, in place of any before."""
+        feed = self.feed and self.feed.with_realtime(messages)
+        return self if feed is self.feed else replace(self, feed=feed)
+
     def metric(
         self,
         *,
@@ -134,8 +140,7 @@ class Snapshot:
         if has_grown or network.turn_table is not old.turn_table:
             graph, mapping = build_graph(network)
             later = self._assemble(network, version, graph, mapping, self._ranks_for(mapping))
-            if later.feed and self.feed:
-                later = replace(later, feed=later.feed.with_realtime(self.feed.messages))
+            later = later.with_realtime(self.feed.messages if self.feed else ())
             return later.updated(network, version, NO_INDICES, rules=rules) if rules else later
         banned = arcs_breaking(self.graph, self.mapping, rules)
         arcs = np.concatenate([self.mapping.copies_of_all(changed_arcs), self._banned, banned])

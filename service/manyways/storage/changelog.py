@@ -21,7 +21,7 @@ from manyways.planning.updates.overrides import Receipt
 from manyways.storage.schema import changes
 from manyways.storage.versions import Head
 
-ChangeKind = Literal["arcs", "locations", "speeds", "layer", "expiry"]
+ChangeKind = Literal["arcs", "locations", "speeds", "layer", "realtime", "expiry"]
 
 MAX_BYTES = 64 << 20
 """The log of one network takes about this much at most, as PostgreSQL stores it."""

@@ -168,6 +168,17 @@ layers = sa.Table(
     sa.Column("units", sa.LargeBinary),
 )
 
+# The GTFS Realtime messages that are in force, as they came. Times are seconds since the epoch.
+realtime = sa.Table(
+    "realtime",
+    metadata,
+    _load_id(),
+    sa.Column("received_at", sa.Double, primary_key=True),
+    required("expires_at", sa.Double),
+    required("feed", sa.Text),
+    required("content", sa.LargeBinary),
+)
+
 watches = sa.Table(
     "watches",
     metadata,

@@ -4,6 +4,7 @@ In rising cost those are: the snapshot in hand plus this process's own last chan
 plus the log, the cache plus the log, and the tables.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import sqlalchemy as sa
@@ -12,7 +13,7 @@ from manyways.network.model import Network
 from manyways.network.revision import Revision, changed_arcs, differing_arcs, revised
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
-from manyways.storage import changelog, versions
+from manyways.storage import changelog, realtime_rows, versions
 from manyways.storage.cache import SnapshotCache
 from manyways.storage.changelog import ChangedRows
 from manyways.storage.network_rows import read_load
@@ -44,6 +45,15 @@ class SnapshotLoader:
 
     def refresh(self, name: str, held: HeldSnapshot | None, head: Head) -> HeldSnapshot | None:
         """Return the version `head` or a later one, or None if there is no such network."""
+        held = self._refreshed(name, held, head)
+        if held is None or held.history.snapshot.feed is None or held.head.load_id is None:
+            return held
+        with self._database.transaction() as connection:
+            messages = realtime_rows.read(connection, held.head.load_id)
+        snapshot = held.history.snapshot.with_realtime(messages)
+        return held._replace(history=replace(held.history, snapshot=snapshot))
+
+    def _refreshed(self, name: str, held: HeldSnapshot | None, head: Head) -> HeldSnapshot | None:
         own = self.own_steps.pop(name, None)
         if held and own and (own.parent, own.head) == (held.head, head):
             return _followed(held, own.revision, head)

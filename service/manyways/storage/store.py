@@ -12,6 +12,7 @@ import sqlalchemy as sa
 
 from manyways.errors import ConflictError, NotFoundError, UnavailableError, did_you_mean
 from manyways.network.model import Network
+from manyways.planning.feeds.realtime.update import RealtimeUpdate
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.edited import EditedNetwork
 from manyways.planning.updates.overrides import ChangeBuilder, Receipt
@@ -33,7 +34,10 @@ from manyways.storage.writer import LayerChange, VersionWriter
 
 # PostgreSQL plans this for every request, and each further operator in it can be measured.
 _HEAD = "SELECT version, stamp::text, load_id FROM networks WHERE name = %s"
-_DUE = f"SELECT array_agg(name) FROM networks WHERE next_expiry <= {versions.NOW}"
+_DUE = (
+    f"SELECT array_agg(name) FROM networks WHERE next_expiry <= {versions.NOW} "
+    f"OR load_id IN (SELECT load_id FROM realtime WHERE expires_at <= {versions.NOW})"
+)
 _VERSIONS = "SELECT json_object_agg(name, version) FROM networks WHERE load_id IS NOT NULL"
 
 
@@ -230,6 +234,15 @@ class Store:
         )
         self.database.vacuum(schema.layers)  # The next renewal takes the room of the one before.
         return receipt
+
+    def put_realtime(self, name: str, request: ChangeRequest, update: RealtimeUpdate) -> Receipt:
+        """Make the next version of a feed, under a further realtime message."""
+
+        def write(writer: VersionWriter, now: float) -> Receipt:
+            snapshot = self._history_at(name, writer.head).snapshot
+            return writer.put_realtime(request, *update.applied(snapshot, now))
+
+        return self._next_version(name, write)
 
     def kept_layers(self, name: str) -> tuple[int, list[KeptLayer]]:
         """Return a network's version and its layers in the order of its criteria, or 0 and none."""

@@ -22,14 +22,16 @@ from manyways.network.revision import (
     extended,
     revised,
 )
+from manyways.planning.feeds.realtime.matching import Message
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.layers import apply_layer, layer_receipt
-from manyways.planning.updates.overrides import ChangeBuilder, Override, Receipt
+from manyways.planning.updates.overrides import ChangeBuilder, ChangeSet, Override, Receipt
 from manyways.storage import (
     changelog,
     layer_rows,
     network_rows,
     override_rows,
+    realtime_rows,
     schema,
     speed_rows,
     versions,
@@ -106,8 +108,25 @@ class VersionWriter:
             self.reshaped = True
         return self._write(revision, overrides, request, receipt)
 
+    def put_realtime(
+        self, request: ChangeRequest, messages: Sequence[Message], receipt: Receipt
+    ) -> Receipt:
+        """Make these the realtime messages in force, unless this request was made before."""
+        if earlier := changelog.earlier_receipt(self.connection, self.head, request):
+            return earlier
+        versions.check_version(self.head, request.if_version)
+        realtime_rows.write(self.connection, self._load_id, messages)
+        return self._write_no_rows(request, receipt)
+
+    def _write_no_rows(self, request: ChangeRequest, receipt: Receipt) -> Receipt:
+        revision = apply_changes(self.network, ChangeSet(edits=[]), {}, now=0)
+        return self._write(revision, {}, request, receipt)
+
     def expire(self, now: float) -> None:
         """Make a version for each moment up to `now` at which some value ends."""
+        if self.network.is_gtfs and realtime_rows.delete_stale(self.connection, self._load_id, now):
+            stale = ChangeRequest(kind="expiry", summary={"realtime": True})
+            self._write_no_rows(stale, {"changed": 0})
         due = override_rows.read_due(self.connection, self._load_id, now)
         ending: defaultdict[float, set[Key]] = defaultdict(set)
         for key, override in due.items():

@@ -87,8 +87,7 @@ def test_fronts_equal_brute_force_forwards_and_by_arrival(seed):
             )
             answer = plan_pareto(snapshot, query)
             found = [
-                tuple(row)
-                for row in np.where(np.isnan(answer.front), math.inf, answer.front).tolist()
+                tuple(row) for row in np.where(answer.front >= 1e9, math.inf, answer.front).tolist()
             ]
             assert found == pareto(tuple(each[name] for name in criteria) for each in journeys), (
                 query
@@ -98,10 +97,7 @@ def test_fronts_equal_brute_force_forwards_and_by_arrival(seed):
                 for each in timed(everything[True], by_arrival, start_s)
             }
             for route in answer.routes:
-                costs = {
-                    name: math.inf if value is None else value
-                    for name, value in route.costs.items()
-                }
+                costs = {name: route.costs.get(name, math.inf) for name in offered}
                 assert tuple(costs.values()) in real
                 assert tuple(costs[name] for name in criteria) in found
 

@@ -18,6 +18,7 @@ from manyways.api.schemas import watches as schemas
 from manyways.api.services.watches import WatchResult, watch_service
 from manyways.errors import ManywaysError, TooLargeError
 from manyways.formats.common.values import identifier
+from manyways.planning.feeds.realtime.connections import with_missed_connections
 from manyways.planning.polygons import geometry_of
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.planning.watches.plan import WatchQuery
@@ -159,6 +160,11 @@ def _respond(
     watch: StoredWatch, body: dict[str, Any], result: WatchResult, seen: AnswerDigest | None
 ) -> Response:
     answer = replace(result.answer, id=watch.id, changes=result.digest.changes_since(seen))
+    if seen and answer.waypoints and answer.waypoints[0].network.is_gtfs:
+        start = body.get("depart_at") or body.get("arrive_by") or watch.moved_at
+        answer = with_missed_connections(
+            answer, context.store().snapshot(watch.network), seen, start
+        )
     return _tagged(render(answer, body), result)
 
 

@@ -80,7 +80,7 @@ def _labels(route: Route, number: int) -> dict[str, str]:
     document = route_document(route, "none")
     mark = document.get("summary") or ", ".join(document.get("tags", ()))
     costs = (
-        f"{criterion.name} {route.costs[criterion.name]} {criterion.unit or ''}".rstrip()
+        f"{criterion.name} {route.costs.get(criterion.name, '?')} {criterion.unit or ''}".rstrip()
         for criterion in route.network.offered_criteria
     )
     return {"name": f"Route {number}{f': {mark}' if mark else ''}", "desc": ", ".join(costs)}

@@ -38,8 +38,8 @@ class NamedPointSchema(Schema):
     """The name and coordinates of a place, where they are known."""
 
     name = fields.String(allow_none=True)
-    lat = fields.Float(allow_none=True)
-    lon = fields.Float(allow_none=True)
+    lat = fields.Float()
+    lon = fields.Float()
 
 
 class StopSchema(NamedPointSchema):
@@ -80,8 +80,8 @@ class StepSchema(Schema):
     ford = fields.Boolean()
     lanes = list_of(LaneSchema, **describe("From left to right, where the map has them."))
     driving_side = fields.String(validate=validate.OneOf(["left", "right"]))
-    distance_m = fields.Float(allow_none=True)
-    duration_s = fields.Float(allow_none=True)
+    distance_m = fields.Float()
+    duration_s = fields.Float()
     bearing_before = fields.Integer(allow_none=True, **describe("Clockwise from north."))
     bearing_after = fields.Integer(allow_none=True)
     point = fields.Nested(PointSchema, allow_none=True, **describe("Of the manoeuvre."))
@@ -137,11 +137,12 @@ class RouteSchema(Schema):
 
     id = fields.String(required=True, **describe("The same for the same arcs in any answer."))
     costs = DictOf(
-        fields.Float(allow_none=True),
+        fields.Float(),
         required=True,
-        **describe("For every criterion. A feed's `fare` is null if it is not known."),
+        **describe("For every criterion. A feed's `fare` is absent if it is not known."),
     )
     arcs = fields.List(fields.String(), required=True)
+    fare_unknown = fields.Boolean(**describe("On a feed with fares: some ride has no price."))
     departs_at = fields.DateTime(**describe("On a timetabled network."))
     arrives_at = fields.DateTime(**describe("On a timetabled network."))
     legs = list_of(LegSchema, **describe("There too, with `steps`."))
@@ -216,7 +217,7 @@ class ViolationSchema(Schema):
 
     criterion = fields.String(required=True)
     limit = fields.Float(required=True)
-    value = fields.Float(required=True, allow_none=True)
+    value = fields.Float(required=True)
 
 
 class RankedRouteSchema(RouteSchema):
@@ -301,7 +302,7 @@ class ParetoAnswerSchema(AnswerSchema):
 
     criteria = fields.List(fields.String(), required=True)
     front = fields.List(
-        fields.List(fields.Float(allow_none=True)),
+        fields.List(fields.Float()),
         required=True,
         **describe("Every non-dominated vector once, in the order of `criteria`, sorted."),
     )

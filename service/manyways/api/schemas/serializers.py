@@ -86,6 +86,8 @@ def route_document(
     checkpoint()
     document = {"id": route.id, "costs": route.costs, "arcs": route.arcs, **_own_fields(route)}
     if journey := route.journey:
+        if route.network.fare_column:
+            document["fare_unknown"] = "fare" not in route.costs
         legs = journey.legs
         leaves, arrives = (legs[0].leaves, legs[-1].arrives) if legs else (0, 0)
         document |= _times(journey, leaves, arrives)

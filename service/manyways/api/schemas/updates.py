@@ -143,7 +143,9 @@ class EntrySchema(ReceiptSchema):
     """One version, with the answer that its maker got."""
 
     at = fields.DateTime(required=True)
-    kind = fields.String(required=True, **describe("arcs, locations, speeds, layer or expiry."))
+    kind = fields.String(
+        required=True, **describe("arcs, locations, speeds, layer, realtime or expiry.")
+    )
     created = fields.Boolean(**describe("Of a layer: whether its criterion was new."))
     coverage = fields.Float(**describe("Of a layer: the share of the network that it covers."))
     notes = fields.List(fields.String(), **describe("Of a layer."))

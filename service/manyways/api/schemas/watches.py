@@ -70,6 +70,16 @@ class PollSchema(Schema):
     since = StrictInt(0, 2**63 - 1, **describe("The version last seen, in place of an ETag."))
 
 
+class MissedConnectionSchema(Schema):
+    """A ride of a journey that can no longer be taken."""
+
+    route = fields.String(required=True, **describe("The id of the route that is removed."))
+    reason = fields.String(required=True, **describe("`delay`, `cancelled` or `skipped`."))
+    stop = fields.String(required=True, **describe("The id of the stop."))
+    from_trip = fields.String(allow_none=True, **describe("The ride before, if there is one."))
+    to_trip = fields.String(required=True)
+
+
 class RouteChangesSchema(Schema):
     """How the routes differ from those that the client last saw, by route id."""
 
@@ -80,6 +90,9 @@ class RouteChangesSchema(Schema):
     added = fields.List(fields.String(), required=True)
     removed = fields.List(fields.String(), required=True)
     repriced = fields.List(fields.String(), required=True)
+    missed_connections = fields.List(
+        fields.Nested(MissedConnectionSchema), **describe("On a feed with realtime information.")
+    )
 
 
 class WatchRouteSchema(ParetoRouteSchema):

@@ -134,7 +134,7 @@ def route_of(query: FeedQuery, path: RidePath, halves: Sequence[Approach]) -> Ro
 
 def _warnings(query: FeedQuery, cost: list[int]) -> Iterator[str]:
     if cost[FARE] >= UNKNOWN_FARE:
-        yield "The feed gives no price for some rides, so a `fare` of null means unknown, not free."
+        yield "The fare of a journey is unknown, since the feed gives no price for some ride."
     apart_s = query.moment - cost[TIME] if query.by_arrival else -cost[EARLINESS] - query.moment
     if apart_s > max(LONG_WAIT_S, query.window_s or 0):
         side = (

@@ -158,6 +158,33 @@ class PreparedFeed:
             return self
         return replace(self, overlay=Overlay.of(self.matcher, messages) if messages else None)
 
+    def after(self, message: Message) -> list[Message]:
+        """Return the messages that hold once another has come, or refuse it if it is broken.
+
+        It replaces those for its feed that, like it, have trips or have alerts.
+        """
+        kinds = set(self.matcher.match(message).kinds)
+        kept = [
+            each
+            for each in self.messages
+            if each.expires_at > message.received_at
+            and (each.feed != message.feed or kinds.isdisjoint(self.matcher.match(each).kinds))
+        ]
+        return [*kept, message] if kinds else kept
+
+    def as_of(self, now: float) -> "PreparedFeed":
+        """Return the feed without the messages that have gone stale."""
+        fresh = [message for message in self.messages if message.expires_at > now]
+        if len(fresh) == len(self.messages):
+            return self
+        if len(fresh) not in self._later:
+            self._later[len(fresh)] = self.with_realtime(fresh)
+        return self._later[len(fresh)]
+
+    @cached_property
+    def _later(self) -> dict[int, "PreparedFeed"]:
+        return {}
+
     @property
     def tables(self) -> Patterns:
         """The patterns, with any that realtime information adds."""

@@ -1,5 +1,6 @@
 """A query, fitted to a feed, and stated for RAPTOR."""
 
+import time
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
@@ -71,8 +72,8 @@ class FeedQuery(ResolvedQuery):
         field = "arrive_by" if options.arrive_by else "depart_at"
         start = start_of(network.timetable, given, field=field)
         snapshot = snapshot.at(given)
-        feed, avoided = snapshot.feed, _avoided(snapshot, query)
-        assert feed is not None
+        assert snapshot.feed is not None
+        feed, avoided = snapshot.feed.as_of(time.time()), _avoided(snapshot, query)
         joiner, traveller = _traveller(snapshot, feed, options, avoided)
         resolved = cls(
             snapshot=snapshot,

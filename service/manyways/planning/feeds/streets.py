@@ -16,6 +16,7 @@ from manyways.network.snapping import Snap
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import ANY_TIME
 from manyways.planning.places import Waypoint, waypoint_at
+from manyways.planning.query import Avoid
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
@@ -120,7 +121,7 @@ class Streets:
     def avoiding(self, own_arcs: Indices = NO_INDICES) -> StreetQuery:
         """Return a query that has no waypoints yet, and keeps off some of these streets."""
         return StreetQuery(
-            snapshot=self.snapshot, waypoints=(), avoided=own_arcs, limits=_NO_LIMITS
+            snapshot=self.snapshot, waypoints=(), avoid=Avoid(), avoided=own_arcs, limits=_NO_LIMITS
         )
 
 

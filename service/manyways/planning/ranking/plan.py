@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from manyways.kernels.arrays import NONE
 from manyways.network.criteria import to_value
+from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.planning.answer import Answer, Reason, Stats
 from manyways.planning.planner import Planner, planner_for
 from manyways.planning.query import Query, check_choice, check_range
@@ -266,5 +267,6 @@ def _violations(resolved: ResolvedQuery, query: RankedQuery, route: Route) -> li
             limit = given.max or given.min or 0
             if given.max_over_best is not None:
                 limit = to_value(criterion, highest)
-            violations.append(Violation(criterion.name, limit, route.costs[criterion.name]))
+            value = route.costs.get(criterion.name, to_value(criterion, UNKNOWN_FARE))
+            violations.append(Violation(criterion.name, limit, value))
     return violations

@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from manyways.kernels.arrays import Integers
+from manyways.kernels.arrays import NO_INDICES, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.model import Key, Network
 from manyways.network.revision import Revision, changed_arcs, revised, with_layer
+from manyways.planning.feeds.realtime.update import RealtimeUpdate
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.edited import EditedNetwork
@@ -56,6 +57,16 @@ class ChangingNetwork:
             else:
                 self._advance(revision, dict(overrides))
             return receipt
+
+    def put_realtime(self, update: RealtimeUpdate) -> Receipt:
+        """Make the next version of a feed, under a further realtime message."""
+        with self._changed:
+            snapshot = self.history.snapshot
+            messages, receipt = update.applied(snapshot, time.time())
+            later = replace(snapshot.with_realtime(messages), version=snapshot.version + 1)
+            self.history = self.history.then(later, NO_INDICES)
+            self._changed.notify_all()
+            return {"version": later.version, **receipt}
 
     def refresh(self, imported: Snapshot) -> ChangeReport:
         """Go on with a newer network, to which the changes are carried over."""

@@ -9,6 +9,7 @@ import numpy as np
 import orjson
 
 from manyways.kernels.arrays import NONE
+from manyways.planning.feeds.journeys import FeedJourney
 from manyways.planning.pareto import ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.planner import street_query
@@ -38,6 +39,7 @@ class AnswerDigest:
         places = [_hashed_fields(waypoint) for waypoint in answer.waypoints]
         shown = orjson.dumps([places, costs, answer.reason], option=orjson.OPT_SERIALIZE_NUMPY)
         shown += answer.front.tobytes() + b"".join(map(_junctions, answer.routes))
+        shown += b"".join(map(_live_times, answer.routes))
         arcs = {route.id: [part.arcs.tolist() for part in route.legs] for route in answer.routes}
         return cls(answer.version, hashlib.blake2b(shown, digest_size=12).hexdigest(), costs, arcs)
 
@@ -65,6 +67,15 @@ def _hashed_fields(waypoint: Waypoint) -> dict[str, Any]:
         "lon": point.lon if point else None,
         "distance_m": round(waypoint.distance_m, 1),
     }
+
+
+def _live_times(route: ParetoRoute) -> bytes:
+    """Return the delays and alerts of a journey, which may change while its costs do not."""
+    legs = route.journey.legs if isinstance(route.journey, FeedJourney) else ()
+    live = [
+        [leg.about.get(name) for name in ("delay_s", "arrival_delay_s", "alerts")] for leg in legs
+    ]
+    return orjson.dumps(live) if any(map(any, live)) else b""
 
 
 def _junctions(route: ParetoRoute) -> bytes:

@@ -286,6 +286,6 @@ def _tags(route: RankedRoute, columns: list[int], front: Floats) -> list[str]:
     for column, values in zip(columns, front.T.tolist(), strict=True):
         criterion = route.network.offered_criteria[column]
         best_of = max if criterion.aggregate == "min" else min
-        if route.costs[criterion.name] == best_of(values, default=None):
+        if route.costs.get(criterion.name, -1) == best_of(values, default=None):
             tags.append(f"best {criterion.name}")
     return tags

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -23,6 +23,7 @@ from manyways.planning.feeds.realtime.calls import Call, predicted, stated_calls
 
 # These are values of `TripDescriptor.ScheduleRelationship`.
 _ADDED, _UNSCHEDULED, _CANCELED, _REPLACEMENT, _DUPLICATED, _DELETED, _NEW = 1, 2, 3, 5, 6, 7, 8
+_MAX_UNMATCHED_LISTED = 100
 _LATEST_TIMESTAMP = 32_000_000_000
 _MAX_MESSAGES_KEPT = 4
 
@@ -32,6 +33,7 @@ class Message(NamedTuple):
 
     content: bytes
     received_at: float
+    expires_at: float
     feed: str = ""
 
 
@@ -59,6 +61,19 @@ class Matched:
     alerts: list[Alert]
     kinds: list[str]
     """Which of `trips` and `alerts` it replaces. An empty message replaces both."""
+
+    def receipt(self, message: Message) -> dict[str, Any]:
+        """Return what the sender of the message is told."""
+        return {
+            "changed": len(self.runs),
+            "matched": len(self.runs),
+            "unmatched": len(self.unmatched),
+            "unmatched_trips": self.unmatched[:_MAX_UNMATCHED_LISTED],
+            "added_trips": sum(1 for run in self.runs if run.replaces == NONE),
+            "cancelled_trips": sum(1 for run in self.runs if not run.calls),
+            "alerts": len(self.alerts),
+            "expires_at": datetime.fromtimestamp(message.expires_at, UTC).isoformat(),
+        }
 
 
 def parse(content: bytes) -> Any:
