@@ -92,7 +92,7 @@ def predicted(
 
 
 def stated_calls(update: Any, start: int, stop_of: Callable[[str], int]) -> list[Call]:
-    """Return the calls of a trip that its update gives in full; none if it has fewer than two."""
+    """Return the calls of a trip that its update gives in full, at the stops that are known."""
     calls: list[Call] = []
     for own in update.stop_time_update:
         coming, going = _moment(own.arrival), _moment(own.departure)
@@ -104,7 +104,7 @@ def stated_calls(update: Any, start: int, stop_of: Callable[[str], int]) -> list
                 return []
             delays = (_delay_of_added(event) for event in (own.arrival, own.departure))
             calls.append(Call(stop, arrives, departs, True, True, NONE, *delays))
-    return calls if len(calls) > 1 else []
+    return calls
 
 
 def _by_place(

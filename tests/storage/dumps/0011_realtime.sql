@@ -128,6 +128,13 @@ CREATE TABLE public.overrides (
     fields json NOT NULL,
     next_expiry double precision
 );
+CREATE TABLE public.realtime (
+    load_id bigint NOT NULL,
+    received_at double precision NOT NULL,
+    expires_at double precision NOT NULL,
+    feed text NOT NULL,
+    content bytea NOT NULL
+);
 CREATE TABLE public.sightings (
     watch_id text NOT NULL,
     serial bigint NOT NULL,
@@ -159,54 +166,61 @@ CREATE TABLE public.watches (
     expires_at timestamp with time zone NOT NULL,
     client text
 );
-INSERT INTO public.alembic_version VALUES ('layers');
+INSERT INTO public.alembic_version VALUES ('realtime');
 INSERT INTO public.arcs VALUES (1, 1, '1', 1, 3, '{10000,250,4000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
 INSERT INTO public.arcs VALUES (1, 4, '4', 0, 3, '{40000,100,1000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
 INSERT INTO public.arcs VALUES (3, 0, '0', 0, 1, '{9000,100000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
-INSERT INTO public.arcs VALUES (4, 0, '1', 0, 1, '{255,4}', '@"Line", 1', '{24.945,60.165}', '{1099511627776}', 36028797018963969, true, '{"cars":[1,2],"mode":"tram"}', true, false, 85800, 1230, 0, 't', true, false, 0, 0);
-INSERT INTO public.arcs VALUES (4, 1, '2', 1, 2, '{0,1}', '', NULL, NULL, 0, false, '', false, false, 87060, 90000, 1, '', false, true, 0, 0);
-INSERT INTO public.arcs VALUES (4, 2, '''=3', 2, 2, '{1,5}', '', NULL, NULL, 0, false, '', false, false, -1, 0, 2, '', true, true, 0, 0);
+INSERT INTO public.arcs VALUES (4, 0, 'x1:10', 0, 1, '{0}', 'x', NULL, NULL, 0, false, '{"mode":"bus","route_id":"x","agency":"Town"}', false, false, 28800, 600, 0, 'x1', true, true, 0, 0);
+INSERT INTO public.arcs VALUES (5, 0, '1', 0, 1, '{255,4}', '@"Line", 1', '{24.945,60.165}', '{1099511627776}', 36028797018963969, true, '{"cars":[1,2],"mode":"tram"}', true, false, 85800, 1230, 0, 't', true, false, 0, 0);
+INSERT INTO public.arcs VALUES (5, 1, '2', 1, 2, '{0,1}', '', NULL, NULL, 0, false, '', false, false, 87060, 90000, 1, '', false, true, 0, 0);
+INSERT INTO public.arcs VALUES (5, 2, '''=3', 2, 2, '{1,5}', '', NULL, NULL, 0, false, '', false, false, -1, 0, 2, '', true, true, 0, 0);
 INSERT INTO public.arcs VALUES (1, 0, '0', 0, 1, '{15000,250,5000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
 INSERT INTO public.arcs VALUES (1, 2, '2', 0, 2, '{30000,0,2000}', '', NULL, NULL, 0, false, '', true, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
 INSERT INTO public.arcs VALUES (1, 3, '3', 2, 3, '{30000,10,3000}', '', NULL, NULL, 0, false, '', false, true, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
 INSERT INTO public.arcs VALUES (1, 5, 'n', 3, 0, '{1000,200,3000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
-INSERT INTO public.arcs VALUES (5, 0, '1', 0, 1, '{5000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
-INSERT INTO public.changes VALUES (1, 2, 'f3053c09-5e1a-4b3f-acb8-a6aed9b6712a', '2026-12-24 17:05:01.771098+00', '{0,2,3}', '{}', true, 'arcs', '{"add": [{"costs": {"fare": 2, "quality": 3, "time": 1}, "from": "7", "id": "n", "to": "a"}], "remove": ["3"], "updates": [{"costs": {"time": 15}, "id": "0"}, {"closed": true, "expires_at": "2999-01-01T00:00:00Z", "id": "2"}]}', '{"version": 2, "changed": 4, "added": ["n"]}', 'once', 'e618bda87a5b4717be17ee195b0fce931ed102664ede12b3ded94d7b29bc2ab7', 3);
-INSERT INTO public.changes VALUES (4, 2, 'ce53ef6e-7ff0-44fa-9bd5-c66ef6f29b0b', '2026-12-24 17:05:02.3658+00', '{}', '{}', false, 'layer', '{"criterion": "noise", "field": null, "sha256": "2e32a1d61265aa3aa13a92ea292c8d9fef444d1a71cef8cee0efceb1b111717d"}', '{"version": 2, "changed": 1, "created": true, "coverage": 1.0, "notes": ["the body has no field of numbers, so each polygon counts as 1.", "The layer noise covers 100% of the network."]}', NULL, NULL, 0);
-INSERT INTO public.changes VALUES (1, 3, '50deb7e9-db43-42a9-b123-96ae27294579', '2026-12-24 17:05:02.702388+00', '{}', '{1}', false, 'locations', '{"updates": [{"id": "b", "name": "Renamed"}]}', '{"version": 3, "changed": 1}', NULL, NULL, 1);
-INSERT INTO public.changes VALUES (3, 2, 'cdf11493-e8c7-4d56-9f63-910587c7e8cd', '2026-12-24 17:05:02.826334+00', '{}', '{}', false, 'speeds', '{"rows": 1, "sha256": "9babfa959b4e1755ca9d935873641902f1c3e114d8319d38549584dd7e33b9b1", "expires_at": "2999-01-01T00:00:00Z"}', '{"version": 2, "changed": 1, "matched": 1, "unmatched": 0, "unmatched_lines": []}', NULL, NULL, 0);
-INSERT INTO public.import_jobs VALUES ('6ec6ec99-3d78-4da8-8817-0ba340f5d9d8', 'table', '["arcs.csv"]', 'succeeded', NULL, NULL, 1, '{"format": "table", "kept": {"locations": 2, "arcs": 1}, "skipped": {}, "notes": []}', NULL, '2026-12-24 17:05:02.886065+00', '2026-12-24 17:05:13.245153+00');
-INSERT INTO public.layers VALUES (4, 'noise', 2, NULL, NULL, '\x504b0304140000000000a088985d39fbf92156000000560000000800000074686520626f64797b22636f6f7264696e61746573223a205b5b5b2d39302c20305d2c205b39302c20305d2c205b39302c2038395d2c205b302c2038395d2c205b2d39302c20305d5d5d2c202274797065223a2022506f6c79676f6e227d504b01021403140000000000a088985d39fbf9215600000056000000080000000000000000000000a4810000000074686520626f6479504b05060000000001000100360000007c0000000000', '\x68f312000000000000000000000000000000000000000000');
+INSERT INTO public.arcs VALUES (6, 0, '1', 0, 1, '{5000}', '', NULL, NULL, 0, false, '', false, false, NULL, NULL, NULL, NULL, NULL, NULL, 0, 0);
+INSERT INTO public.changes VALUES (1, 2, 'e5ebaf68-279d-4800-b896-0ec3a6bfafca', '2026-12-24 17:17:13.344982+00', '{0,2,3}', '{}', true, 'arcs', '{"add": [{"costs": {"fare": 2, "quality": 3, "time": 1}, "from": "7", "id": "n", "to": "a"}], "remove": ["3"], "updates": [{"costs": {"time": 15}, "id": "0"}, {"closed": true, "expires_at": "2999-01-01T00:00:00Z", "id": "2"}]}', '{"version": 2, "changed": 4, "added": ["n"]}', 'once', 'e618bda87a5b4717be17ee195b0fce931ed102664ede12b3ded94d7b29bc2ab7', 3);
+INSERT INTO public.changes VALUES (5, 2, 'babd9ef0-72f4-424d-9984-7e4e9b4ab8c0', '2026-12-24 17:17:13.462521+00', '{}', '{}', false, 'layer', '{"criterion": "noise", "field": null, "sha256": "2e32a1d61265aa3aa13a92ea292c8d9fef444d1a71cef8cee0efceb1b111717d"}', '{"version": 2, "changed": 1, "created": true, "coverage": 1.0, "notes": ["the body has no field of numbers, so each polygon counts as 1.", "The layer noise covers 100% of the network."]}', NULL, NULL, 0);
+INSERT INTO public.changes VALUES (1, 3, '2bfa9516-22b7-4686-847c-34e293b3ddb5', '2026-12-24 17:17:13.52172+00', '{}', '{1}', false, 'locations', '{"updates": [{"id": "b", "name": "Renamed"}]}', '{"version": 3, "changed": 1}', NULL, NULL, 1);
+INSERT INTO public.changes VALUES (3, 2, '600bb11b-6b84-4dba-a800-983bb6601dd5', '2026-12-24 17:17:13.558829+00', '{}', '{}', false, 'speeds', '{"rows": 1, "sha256": "9babfa959b4e1755ca9d935873641902f1c3e114d8319d38549584dd7e33b9b1", "expires_at": "2999-01-01T00:00:00Z"}', '{"version": 2, "changed": 1, "matched": 1, "unmatched": 0, "unmatched_lines": []}', NULL, NULL, 0);
+INSERT INTO public.changes VALUES (4, 2, 'de10ebf5-87d8-4e38-aeef-baeef70b7919', '2026-12-24 17:17:13.595886+00', '{}', '{}', false, 'realtime', '{"bytes": 13, "sha256": "0c72515f92f1935840c0b7d7dbc65d3a667491b5b862198538b0802a4d22ded8", "expires_at": "2999-01-01T00:00:00Z"}', '{"version": 2, "changed": 0, "matched": 0, "unmatched": 0, "unmatched_trips": [], "added_trips": 0, "cancelled_trips": 0, "alerts": 0, "expires_at": "2999-01-01T00:00:00+00:00"}', NULL, NULL, 0);
+INSERT INTO public.import_jobs VALUES ('73e6223f-81bd-4cf8-b625-cf6dd68a7d18', 'table', '["arcs.csv"]', 'succeeded', NULL, NULL, 1, '{"format": "table", "kept": {"locations": 2, "arcs": 1}, "skipped": {}, "notes": []}', NULL, '2026-12-24 17:17:13.618164+00', '2026-12-24 17:17:15.70852+00');
+INSERT INTO public.layers VALUES (5, 'noise', 2, NULL, NULL, '\x504b0304140000000000268a985d39fbf92156000000560000000800000074686520626f64797b22636f6f7264696e61746573223a205b5b5b2d39302c20305d2c205b39302c20305d2c205b39302c2038395d2c205b302c2038395d2c205b2d39302c20305d5d5d2c202274797065223a2022506f6c79676f6e227d504b01021403140000000000268a985d39fbf9215600000056000000080000000000000000000000a4810000000074686520626f6479504b05060000000001000100360000007c0000000000', '\x68f312000000000000000000000000000000000000000000');
 INSERT INTO public.live_speeds VALUES (3, 0, 2, '\x7801636040063fea213c2307209df4cd56ce49431922a2e007a1016ac90498');
 INSERT INTO public.loads VALUES (1, '[{"name": "time", "unit": null, "decimals": 3, "aggregate": "sum"}, {"name": "fare", "unit": "EUR", "decimals": 2, "aggregate": "sum"}, {"name": "quality", "unit": null, "decimals": 3, "aggregate": "min"}]', NULL, NULL, NULL, '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 5, 4);
 INSERT INTO public.loads VALUES (3, '[{"name": "time", "unit": "s", "decimals": 3, "aggregate": "sum"}, {"name": "distance", "unit": "m", "decimals": 3, "aggregate": "sum"}]', NULL, NULL, NULL, '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 1, 2);
-INSERT INTO public.loads VALUES (4, '[{"name": "fare", "unit": "€", "decimals": 2, "aggregate": "sum"}, {"name": "Seat Quality", "unit": null, "decimals": 0, "aggregate": "min"}, {"name": "noise", "unit": null, "decimals": 3, "aggregate": "sum"}]', '{"clock": "elapsed", "rules": {}, "timezone": "Europe/Helsinki", "calendars": [{"end": "2026-06-30", "added": ["2026-07-01"], "start": "2026-01-01", "removed": ["2026-01-03"], "weekdays": [5]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 4]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 1, 2, 3, 4, 5, 6]}], "min_transfer_s": 120}', 'foot', '© Someone <&>', '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 3, 3);
-INSERT INTO public.loads VALUES (5, '[{"name": "time", "unit": null, "decimals": 3, "aggregate": "sum"}]', NULL, NULL, NULL, '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 1, 2);
+INSERT INTO public.loads VALUES (4, '[{"name": "walk", "unit": "m", "decimals": 0, "aggregate": "sum"}]', '{"clock": "elapsed", "rules": {"routes": [{"id": "x", "agency_id": "town", "route_type": 3}]}, "timezone": "UTC", "calendars": [{"end": null, "added": ["2027-01-05"], "start": null, "removed": [], "weekdays": []}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 1, 2, 3, 4, 5, 6]}], "min_transfer_s": 0}', NULL, 'Timetable data: Town', '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 1, 2);
+INSERT INTO public.loads VALUES (5, '[{"name": "fare", "unit": "€", "decimals": 2, "aggregate": "sum"}, {"name": "Seat Quality", "unit": null, "decimals": 0, "aggregate": "min"}, {"name": "noise", "unit": null, "decimals": 3, "aggregate": "sum"}]', '{"clock": "elapsed", "rules": {}, "timezone": "Europe/Helsinki", "calendars": [{"end": "2026-06-30", "added": ["2026-07-01"], "start": "2026-01-01", "removed": ["2026-01-03"], "weekdays": [5]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 4]}, {"end": null, "added": [], "start": null, "removed": [], "weekdays": [0, 1, 2, 3, 4, 5, 6]}], "min_transfer_s": 120}', 'foot', '© Someone <&>', '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 3, 3);
+INSERT INTO public.loads VALUES (6, '[{"name": "time", "unit": null, "decimals": 3, "aggregate": "sum"}]', NULL, NULL, NULL, '{"vehicle": null, "features": [], "timezone": null, "turn_costs": null, "driving_side": null, "profile_name": null}', 1, 2);
 INSERT INTO public.locations VALUES (1, 0, 'a', 'Old Töölö Road', 24.9, 60.1, false, -1, '', false);
 INSERT INTO public.locations VALUES (1, 2, 'c', 'Töölö Bay', 24.91, 60.09, false, -1, '', false);
 INSERT INTO public.locations VALUES (1, 3, '7', '', 24.92, 60.1, false, -1, '', false);
 INSERT INTO public.locations VALUES (3, 0, '1', '', NULL, NULL, false, -1, '', false);
 INSERT INTO public.locations VALUES (3, 1, '2', '', NULL, NULL, false, -1, '', false);
-INSERT INTO public.locations VALUES (4, 0, '007', '=Töölö', 24.95, 60.16, true, -1, '', false);
-INSERT INTO public.locations VALUES (4, 1, 'b', '', 24.94, 60.17, false, 0, '{"zone":"A"}', false);
-INSERT INTO public.locations VALUES (4, 2, '-c', '', NULL, NULL, false, -1, '', false);
+INSERT INTO public.locations VALUES (4, 0, 'A', 'A', 24, 60, false, -1, '', false);
+INSERT INTO public.locations VALUES (4, 1, 'B', 'B', 24, 60.05, false, -1, '', false);
+INSERT INTO public.locations VALUES (5, 0, '007', '=Töölö', 24.95, 60.16, true, -1, '', false);
+INSERT INTO public.locations VALUES (5, 1, 'b', '', 24.94, 60.17, false, 0, '{"zone":"A"}', false);
+INSERT INTO public.locations VALUES (5, 2, '-c', '', NULL, NULL, false, -1, '', false);
 INSERT INTO public.locations VALUES (1, 1, 'b', 'Renamed', 24.91, 60.11, false, -1, '', false);
-INSERT INTO public.locations VALUES (5, 0, 'x', '', NULL, NULL, false, -1, '', false);
-INSERT INTO public.locations VALUES (5, 1, 'y', '', NULL, NULL, false, -1, '', false);
-INSERT INTO public.networks VALUES ('deleted', 2, '7a4447ea-95e2-4dd6-9258-a7b578c506dc', NULL, '2026-12-24 17:05:00.820967+00', NULL);
-INSERT INTO public.networks VALUES ('trams', 2, '167c8db2-3b26-4cfc-834c-24b270d5ddc6', 4, '2026-12-24 17:05:02.329103+00', NULL);
-INSERT INTO public.networks VALUES ('town', 3, '3ff90ca5-cbef-4253-b2bf-3c34c9696b50', 1, '2026-12-24 17:05:02.621627+00', 32472144000);
-INSERT INTO public.networks VALUES ('street', 2, '2bf4ca65-0132-4094-8f1b-f909fa2e2b70', 3, '2026-12-24 17:05:02.776949+00', 32472144000);
-INSERT INTO public.networks VALUES ('table', 1, '3693af76-79f3-4f0b-86f5-8d5d1c9a1b05', 5, '2026-12-24 17:05:13.120238+00', NULL);
+INSERT INTO public.locations VALUES (6, 0, 'x', '', NULL, NULL, false, -1, '', false);
+INSERT INTO public.locations VALUES (6, 1, 'y', '', NULL, NULL, false, -1, '', false);
+INSERT INTO public.networks VALUES ('deleted', 2, '4a5e7a5f-5bc7-4320-8d75-b796e58bf928', NULL, '2026-12-24 17:17:12.90058+00', NULL);
+INSERT INTO public.networks VALUES ('trams', 2, '93be916a-63fe-4738-8300-577222721a19', 5, '2026-12-24 17:17:13.453851+00', NULL);
+INSERT INTO public.networks VALUES ('town', 3, 'cc5eec0d-d0df-4510-bdb2-2ec62108bdd7', 1, '2026-12-24 17:17:13.508293+00', 32472144000);
+INSERT INTO public.networks VALUES ('street', 2, '5cbefc67-7fa4-4562-9d0e-302b03a6232d', 3, '2026-12-24 17:17:13.539523+00', 32472144000);
+INSERT INTO public.networks VALUES ('feed', 2, '2d65e631-4b95-4195-a5c8-f6857c528658', 4, '2026-12-24 17:17:13.58508+00', NULL);
+INSERT INTO public.networks VALUES ('table', 1, '56b67b65-d706-4fec-8c13-5547fad7ecf7', 6, '2026-12-24 17:17:15.662308+00', NULL);
 INSERT INTO public.overrides VALUES (1, 'arc', 0, '{"imported":{"cost:0":10000,"cost:1":250,"cost:2":5000,"closed":false},"lasting":{"cost:0":15000},"passing":{}}', NULL);
 INSERT INTO public.overrides VALUES (1, 'arc', 2, '{"imported":{"cost:0":30000,"cost:1":0,"cost:2":2000,"closed":false},"lasting":{},"passing":{"closed":[true,32472144000.0]}}', 32472144000);
 INSERT INTO public.overrides VALUES (1, 'location', 1, '{"imported":{"name":"Töölö","point":[24.91,60.11]},"lasting":{"name":"Renamed"},"passing":{}}', NULL);
-INSERT INTO public.sightings VALUES ('iubqIJCnJ1jlfEBqHE2BPQ', 1, 1, 'a144cf8d86f1b8ce89164938', '{"3b8494aa05e48385": {"time": 20, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}, "944a0a47e44c04c4": {"time": 60, "fare": 0.1, "quality": 2}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]], "944a0a47e44c04c4": [[2, 3]]}');
-INSERT INTO public.sightings VALUES ('iubqIJCnJ1jlfEBqHE2BPQ', 2, 3, '68e2d479babd0af1201622c4', '{"3b8494aa05e48385": {"time": 25, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]]}');
-INSERT INTO public.turn_rules VALUES (4, 0, '{0,1}', true, '');
-INSERT INTO public.turn_rules VALUES (4, 1, '{0,1,2}', false, '');
-INSERT INTO public.watches VALUES ('iubqIJCnJ1jlfEBqHE2BPQ', 'town', '{"criteria": ["time", "fare"], "from": "a", "to": "7"}', '2026-12-24 17:05:00.998113+00', '2375-07-23 12:38:21.50122+00', '127.0.0.1');
-SELECT pg_catalog.setval('public.loads_id_seq', 5, true);
+INSERT INTO public.realtime VALUES (4, 1798132633.5905, 32472144000, '', '\x0a0b0a03322e3018a8c1f2d906');
+INSERT INTO public.sightings VALUES ('xo_H4mmkw2ePHlxLvuURfg', 1, 1, 'a144cf8d86f1b8ce89164938', '{"3b8494aa05e48385": {"time": 20, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}, "944a0a47e44c04c4": {"time": 60, "fare": 0.1, "quality": 2}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]], "944a0a47e44c04c4": [[2, 3]]}');
+INSERT INTO public.sightings VALUES ('xo_H4mmkw2ePHlxLvuURfg', 2, 3, '68e2d479babd0af1201622c4', '{"3b8494aa05e48385": {"time": 25, "fare": 5, "quality": 4}, "711d7b067f3018b6": {"time": 40, "fare": 1, "quality": 1}}', '{"3b8494aa05e48385": [[0, 1]], "711d7b067f3018b6": [[4]]}');
+INSERT INTO public.turn_rules VALUES (5, 0, '{0,1}', true, '');
+INSERT INTO public.turn_rules VALUES (5, 1, '{0,1,2}', false, '');
+INSERT INTO public.watches VALUES ('xo_H4mmkw2ePHlxLvuURfg', 'town', '{"criteria": ["time", "fare"], "from": "a", "to": "7"}', '2026-12-24 17:17:13.123883+00', '2375-07-23 12:50:33.26503+00', '127.0.0.1');
+SELECT pg_catalog.setval('public.loads_id_seq', 6, true);
 SELECT pg_catalog.setval('public.sightings_serial_seq', 2, true);
 ALTER TABLE ONLY public.alembic_version
     ADD CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num);
@@ -230,6 +244,8 @@ ALTER TABLE ONLY public.networks
     ADD CONSTRAINT networks_pkey PRIMARY KEY (name);
 ALTER TABLE ONLY public.overrides
     ADD CONSTRAINT overrides_pkey PRIMARY KEY (load_id, kind, "position");
+ALTER TABLE ONLY public.realtime
+    ADD CONSTRAINT realtime_pkey PRIMARY KEY (load_id, received_at);
 ALTER TABLE ONLY public.sightings
     ADD CONSTRAINT sightings_pkey PRIMARY KEY (watch_id, serial);
 ALTER TABLE ONLY public.turn_rules
@@ -249,6 +265,8 @@ ALTER TABLE ONLY public.networks
     ADD CONSTRAINT networks_load_id_fkey FOREIGN KEY (load_id) REFERENCES public.loads(id);
 ALTER TABLE ONLY public.overrides
     ADD CONSTRAINT overrides_load_id_fkey FOREIGN KEY (load_id) REFERENCES public.loads(id) ON DELETE CASCADE;
+ALTER TABLE ONLY public.realtime
+    ADD CONSTRAINT realtime_load_id_fkey FOREIGN KEY (load_id) REFERENCES public.loads(id) ON DELETE CASCADE;
 ALTER TABLE ONLY public.sightings
     ADD CONSTRAINT sightings_watch_id_fkey FOREIGN KEY (watch_id) REFERENCES public.watches(id) ON DELETE CASCADE;
 ALTER TABLE ONLY public.watches
