@@ -214,6 +214,7 @@ class _Reading:
                 )
             ]
             calls = predicted(update, scheduled, start, self._stop, self._matcher.network.arcs.ids)
+            calls = scheduled if is_copy and not update.stop_time_update else calls
         if not calls and relation not in (_CANCELED, _DELETED):
             return None
         replaces, line = NONE if is_copy else run, pattern[patterns.LINE]
