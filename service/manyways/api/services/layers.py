@@ -108,9 +108,9 @@ def _laid_again(imported: Imported, layer: KeptLayer, options: ReadOptions) -> N
 
 def _alike(one: Network, other: Network) -> bool:
     """Say whether a layer gives two networks the same costs."""
+    ours: list[Any] = [*one.lines, one.arcs.removed]
+    theirs: list[Any] = [*other.lines, other.arcs.removed]
     return one.criteria == other.criteria and all(
-        ours is theirs or np.array_equal(ours, theirs, equal_nan=True)
-        for ours, theirs in zip(
-            (*one.lines, one.arcs.removed), (*other.lines, other.arcs.removed), strict=True
-        )
+        own is another or np.array_equal(own, another, equal_nan=True)
+        for own, another in zip(ours, theirs, strict=True)
     )
