@@ -6,7 +6,7 @@ Times are each server's processor time for a request, as the mean over requests 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from statistics import mean
 from typing import Any
 
@@ -122,7 +122,17 @@ def matching(ours: Service, theirs: Service, points: list[Point], _: str) -> Ite
 
 def stops(ours: Service, theirs: Service, points: list[Point], _: str) -> Iterator[Comparison]:
     """Compare round trips through 50 stops, by our durations and by OSRM's."""
-    groups = [points[first : first + 50] for first in range(0, 300, 50)]
+    joined = []
+    for first in range(
+        0, 400, 100
+    ):  # A round trip needs stops that both routers can reach and leave.
+        group = points[first : first + 100]
+        tables = np.array(
+            [each.osrm("table", group)["durations"] for each in (ours, theirs)], float
+        )
+        is_joined = (np.isnan(tables + tables.swapaxes(1, 2)).mean(axis=2) < 0.5).all(axis=0)
+        joined += compress(group, is_joined)
+    groups = [joined[first : first + 50] for first in range(0, 300, 50)]
     our_ms, our_trips = ours.timed(lambda group: ours.osrm("trip", group), groups)
     their_ms, their_trips = theirs.timed(lambda group: theirs.osrm("trip", group), groups)
     rows = []

@@ -41,7 +41,7 @@ def points_on_streets(snapshot, rng, count):
         at = shapely.linestrings(line[start:end]).interpolate(
             rng.uniform(0.1, 0.9), normalized=True
         )
-        yield Point(lat=at.y, lon=at.x)
+        yield Point(lat=at.y, lon=at.x, snap_to="any")
 
 
 @pytest.mark.parametrize("side", ["origin", "destination"])

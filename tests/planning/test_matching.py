@@ -131,7 +131,7 @@ def test_noisy_traces_of_real_routes_are_recovered(profile):
                 ).routes
                 assert exact.costs["distance"] == pytest.approx(route.costs["distance"], rel=0.02)
     recovered, true, found = lengths
-    assert recovered / true > (0.98 if profile == "car" else 0.9)
+    assert recovered / true > (0.98 if profile == "car" else 0.94)
     assert found == pytest.approx(true, rel=0.02)
 
 

@@ -13,6 +13,7 @@ from manyways.planning.query import BaseQuery
 from manyways.planning.rates import integer_weights
 from manyways.planning.resolve import StreetQuery
 from manyways.search.cch.customization import TIE, WEIGHT
+from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
 BULK_TIMEOUT_MS = 10_000
 """The default for requests that do the work of many routes, and have no partial answer."""
@@ -75,3 +76,16 @@ def weights_of(resolved: StreetQuery, rates: Mapping[str, float]) -> Integers:
     if tie is not None:
         weights[TIE, tie] = 1
     return weights
+
+
+def weighted_problem(metric: Metric, sources: Endpoints, targets: Endpoints) -> Problem:
+    """State a problem whose objectives are all the criteria, for a search by `weights_of`."""
+    count = metric.graph.cost.shape[1]
+    return Problem(
+        metric=metric,
+        sources=sources,
+        targets=targets,
+        columns=np.arange(count),
+        objective_count=count,
+        limits=np.full(count, NO_LIMIT),
+    )

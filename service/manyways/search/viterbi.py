@@ -33,8 +33,10 @@ BEAM = 18.0
 """A chain that costs this much more than the best at the same step is given up."""
 BETA_M, BETA_SHARE = 3.0, 0.08
 """The paper's β, which is the usual difference from the straight line, grows with that line."""
-DEARNESS_SHARE, MAX_DEARNESS = 0.5, 2.0
-"""What a route weighs above the cheapest street of its length counts as this share of a detour."""
+DEARNESS_SHARE, MAX_DEARNESS = 0.7, 4.0
+"""A route's weight, in metres of the cheapest street nearby, counts as this share of a detour."""
+_CHEAP_SHARE = 0.7
+"""Noise lengthens the straight line, so only a route of this share of it is wholly free."""
 MILLIMETRES = 1000
 ROUTE, TURN_ROUND, BREAK = range(3)
 """How a state is joined to the one before it."""
@@ -262,8 +264,8 @@ def _extend(
                 return False
             route, weight = chains.arcs[first : first + count], weight + of_route
             cost += U_TURN_COST * _u_turns(streets, route, states.stored_arc[source])
-        if least_pace > 0 and length_m > 0:
-            dearness = DEARNESS_SHARE * (weight / least_pace - length_m) / beta_m
+        if least_pace > 0:
+            dearness = DEARNESS_SHARE * (weight / least_pace - _CHEAP_SHARE * straight_m) / beta_m
             cost += min(max(dearness, 0.0), MAX_DEARNESS)
         if cost < chains.cost[target]:
             _record(chains, step, target, cost, source, wide(ROUTE))

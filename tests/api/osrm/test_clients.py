@@ -6,9 +6,13 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
+import osrm
 import pytest
 import routingpy
 from routingpy.exceptions import RouterApiError
+
+from manyways.network.geometry import distance_m
 
 PLACES = [[24.9407, 60.1774], [24.9472, 60.1700], [24.9517, 60.1649]]
 
@@ -67,6 +71,21 @@ def test_routingpy_gets_a_matrix(router):
     route = router.directions(PLACES[::2], "helsinki-bike").raw["routes"][0]
     assert matrix.durations == [[0, route["duration"]]]
     assert matrix.distances == [[0, pytest.approx(route["distance"], rel=0.01)]]
+
+
+def test_py_osrm_client_gets_a_trip_and_matches_its_line(demo_server, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with osrm.OsrmClient(f"{demo_server.url}/osrm/", default_profile="helsinki-bike") as client:
+        found = client.trip(PLACES, steps=True, geometries="geojson", overview="full")
+        (trip,) = found.trips
+        assert [len(leg.steps) > 2 for leg in trip.legs] == [True] * len(PLACES)
+        line = trip.geometry["coordinates"][:100]
+        for details in False, True:
+            matched = client.match(line, steps=details, annotations=details)
+            (matching,) = matched.matchings
+            assert len(matched.tracepoints) == len(matching.legs) + 1 == len(line)
+            metres = distance_m(np.array(line[:-1]), np.array(line[1:])).sum()
+            assert matching.distance == pytest.approx(metres, rel=0.03)
 
 
 @pytest.fixture

@@ -17,6 +17,8 @@ from manyways.network.geometry import LAT, LON, distance_m
 from manyways.network.graph import make_graph
 from manyways.network.model import Network, lengths_m, polylines
 from manyways.planning.resolve import StreetQuery
+from manyways.planning.via import Endpoint
+from manyways.planning.weighted import weighted_problem
 from manyways.search.budget import Budget
 from manyways.search.dijkstra import Dijkstra
 from manyways.search.pareto.label_correcting import one_to_all
@@ -49,14 +51,23 @@ def streets_within(
     contours: Sequence[int],
     budget: Budget,
     *,
-    backward: bool,
+    backward: bool = False,
+    others: Endpoints | None = None,
 ) -> tuple[list[Pieces], SearchStats]:
-    """Return what is reached within each of some rising weights. The query's two ends are one."""
-    (leg,), network, graph = resolved.legs, resolved.snapshot.network, resolved.graph
+    """Return what is reached within each of some rising weights.
+
+    The search sets out from the query's waypoint, which is both its ends, and from any `others`.
+    """
+    network, graph = resolved.snapshot.network, resolved.graph
+    roots, ends = [others] if others else [], list[Endpoint]()
+    for leg in resolved.legs if resolved.waypoints else ():
+        roots.append(leg.targets if backward else leg.sources)
+        ends += leg.end_state.arrivals if backward else leg.start_state.departures
     limited = resolved.objective_columns([])
     factors = np.vstack([weights, np.eye(len(weights), dtype=np.int64)[limited]])
     allowed = np.array([[contour, *resolved.limits[limited]] for contour in contours])
-    problem = resolved.problem(leg, range(len(weights)))
+    root = Endpoints(*map(np.concatenate, zip(*roots, strict=True)))
+    problem = weighted_problem(resolved.metric, sources=root, targets=root)
     with Workspace() as space:
         search = Dijkstra(problem, space, weights=weights, backward=backward)
         search.aim(cut_off=contours[-1])
@@ -84,7 +95,6 @@ def streets_within(
         for share, most in zip(shares, allowed, strict=True):
             np.maximum.at(share, stored, _share(most - before, street))
 
-    ends = leg.end_state.arrivals if backward else leg.start_state.departures
     snaps = [end.snap for end in ends if end.snap]
     room = [
         snap.fraction - snap.open_from if backward else snap.open_to - snap.fraction
@@ -124,7 +134,7 @@ def _pareto_labels(
     backward: bool,
 ) -> tuple[Indices, Integers]:
     """Return the labels that keep the `limits`, by a search among the `nodes` in reach."""
-    graph, roots = problem.graph, problem.targets if backward else problem.sources
+    graph, roots = problem.graph, problem.sources
     number = np.full(graph.node_count, -1, np.int32)
     number[nodes] = np.arange(len(nodes))
     tail, head = number[graph.tail], number[graph.head]

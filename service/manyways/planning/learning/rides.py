@@ -4,15 +4,14 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Integers
 from manyways.network.model import Network
 from manyways.planning.resolve import StreetQuery
+from manyways.planning.weighted import weighted_problem
 from manyways.search.budget import Budget
 from manyways.search.dijkstra import shortest_path
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import Endpoints, Problem
 
 MIN_ARCS_TO_FIX_ENDS = 8
 """On a longer ride the first and last arc are taken as given, since they may be used in part."""
@@ -78,13 +77,9 @@ def _ride(resolved: StreetQuery, path: list[int], trip: int) -> Ride:
         path, last = path[1:], mapping.copies_of(mapping.stored_arc[path[-1]])
         last = last[~graph.blocked[last]]
         targets = Endpoints(graph.tail[last], graph.cost[last])
-    count = graph.cost.shape[1]
-    problem = Problem(
+    problem = weighted_problem(
         metric=resolved.metric,
         sources=Endpoints.at(graph, [graph.tail[path[0]]]),
         targets=targets,
-        columns=np.arange(count),
-        objective_count=count,
-        limits=np.full(count, NO_LIMIT),
     )
     return Ride(trip=trip, cost=graph.cost[path].sum(axis=0), arc_count=len(path), problem=problem)

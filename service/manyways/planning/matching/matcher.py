@@ -26,13 +26,14 @@ from manyways.planning.matching.trace import Trace, middle
 from manyways.planning.places import check_near
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.weighted import weighted_problem
 from manyways.search import viterbi
 from manyways.search.budget import Budget
 from manyways.search.dijkstra import shortest_path
-from manyways.search.problem import NO_LIMIT, Endpoints, Problem
+from manyways.search.problem import Endpoints
 from manyways.search.viterbi import MILLIMETRES, Chains, States, Streets, Viterbi
 
-MAX_CANDIDATES = 16
+MAX_CANDIDATES = 32
 SPARSE_M = 200
 """Between points that are further apart, the route is the one that the query's rates choose."""
 _POINTS_PER_SLICE, _SAMPLED_POINTS = 200, 50
@@ -212,15 +213,12 @@ class Matcher:
 
     def _best_route(self, states: States, source: int, target: int) -> Indices:
         """Return the stored arcs after one state's, up to and with another's."""
-        graph, count = self._resolved.graph, len(self._weights)
+        graph = self._resolved.graph
         entries = states.entry[states.first_entry[target] : states.first_entry[target + 1]]
-        problem = Problem(
+        problem = weighted_problem(
             metric=self._resolved.metric,
             sources=Endpoints.at(graph, [states.onward[source]]),
             targets=Endpoints(graph.tail[entries], graph.cost[entries]),
-            columns=np.arange(count),
-            objective_count=count,
-            limits=np.full(count, NO_LIMIT),
         )
         best = shortest_path(problem, self._weights, budget=self._budget)
         self._budget.check()
