@@ -27,7 +27,12 @@ from manyways.api.schemas.route_answers import (
     StatsSchema,
     WaypointSchema,
 )
-from manyways.api.schemas.route_requests import BaseQuerySchema, LimitSchema, RouteFormSchema
+from manyways.api.schemas.route_requests import (
+    BaseQuerySchema,
+    FeedOptionsSchema,
+    LimitSchema,
+    RouteFormSchema,
+)
 from manyways.demo import DEMO_TRIP
 from manyways.network.trace import MAX_TRACE_POINTS, TracePoint, in_seconds
 from manyways.planning.isochrones.plan import MAX_CONTOURS, Shape
@@ -117,7 +122,7 @@ class MatrixSchema(BulkAnswerSchema):
     }
 
 
-class IsochronesRequestSchema(WeightedRequestSchema):
+class IsochronesRequestSchema(WeightedRequestSchema, FeedOptionsSchema):
     """A place, and how much may be spent on the way from it or to it."""
 
     origin = PlaceField(data_key="from", **describe("A location id or a point to set out from."))
@@ -129,6 +134,11 @@ class IsochronesRequestSchema(WeightedRequestSchema):
     shape = fields.String(
         **describe("Areas, or the streets reached.", enum=list(get_args(Shape)), default="polygons")
     )
+
+    class Meta:
+        """An isochrone on a timetable has one departure."""
+
+        exclude = ("arrive_by", "window_s")
 
     example = {"from": _PLACES[0], "contours": [120, 240], "limits": {"stress": {"max": 300}}}
 

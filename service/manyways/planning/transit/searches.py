@@ -135,7 +135,7 @@ class JourneySearches:
         """Return the locations at which some journey within the limits can end."""
         problem = self.query.transit_problem([], anywhere=True)
         search = self._run(problem, replace(EARLIEST, goals=[]))
-        return problem.mapping.location[search.nodes_reached()]
+        return problem.mapping.location[search.arrivals()[0]]
 
     @property
     def _is_vast(self) -> bool:

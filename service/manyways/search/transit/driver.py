@@ -174,12 +174,16 @@ class TimetableSearch(Resumable):
             numbers.append(parent)
         return pool[numbers[::-1]]
 
-    def nodes_reached(self) -> Integers:
-        """Return the nodes, some more than once, at which a route could end after every via."""
+    def arrivals(self) -> tuple[Integers, Integers]:
+        """Return the nodes at which a route could end after every via, and the time of each.
+
+        A node may stand there more than once.
+        """
         made = self._state.store.labels[1 : self.label_count]
         at_stop = made[:, labels.BAG] == made[:, labels.NODE]
         past_every_via = made[:, labels.STAGE] == len(self._state.via) - 1
-        return np.asarray(made[at_stop & past_every_via, labels.NODE])
+        ended = made[at_stop & past_every_via]
+        return ended[:, labels.NODE], ended[:, COST + TIME]
 
 
 def with_direction_rule(
