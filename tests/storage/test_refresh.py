@@ -131,6 +131,16 @@ def test_an_upload_refreshes_a_table_whose_rows_have_moved(store, admin, tmp_pat
     assert (changes["carried"], [each["id"] for each in changes["no_longer_fit"]]) == (1, [first])
 
 
+def test_an_added_ride_keeps_its_days(store, admin):
+    ride = {"from": "a", "to": "b", "departs": "08:00", "arrives": "08:40"}
+    admin.put(NET, json={"arcs": [ride | {"id": "old"}]})
+    update(admin, add=[ride | {"id": "extra", "departs": "08:10", "days": ["sun"]}])
+    admin.put(f"{NET}?refresh=true", json={"arcs": [ride | {"id": "new", "days": ["mon"]}]})
+    for network in store.snapshot("net").network, from_the_tables(store):
+        arcs = write_document(network)["arcs"]
+        assert [(arc["id"], arc["days"]) for arc in arcs] == [("new", ["mon"]), ("extra", ["sun"])]
+
+
 def test_a_change_made_while_the_import_runs_is_kept(store, admin, monkeypatch):
     store.save("net", town())
     write_load = store_module.write_load

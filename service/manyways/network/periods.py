@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 MAX_DURING_LENGTH = 255
 FIRST_YEAR, LAST_YEAR = 1900, 9998
 _MAX_DAYS_HELD = 370
+_CALENDAR_REPEATS_S = 28 * 366 * DAY_S
 _SAMPLED_LOCATIONS = 200
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001 (Opening hours are evaluated on the clock's face.)
+_END_OF_TIME = datetime(9999, 12, 31, 23, 59, 59, tzinfo=UTC).timestamp()
 _SUN = re.compile("sunrise|sunset|dawn|dusk", re.IGNORECASE)
 _EXAMPLE = 'Write it like "Mo-Fr 07:30-08:30" or "Nov 01-Apr 30".'
 
@@ -108,7 +110,11 @@ def day_of(moment: float) -> int:
 
 def iso_time(moment: float) -> str | None:
     """Write a moment in UTC. The start or end of a period that has none is None."""
-    return datetime.fromtimestamp(moment, UTC).isoformat() if math.isfinite(moment) else None
+    return (
+        None
+        if math.isinf(moment)
+        else datetime.fromtimestamp(min(moment, _END_OF_TIME), UTC).isoformat()
+    )
 
 
 def why_unreadable(during: str) -> str | None:
@@ -128,19 +134,22 @@ def why_unreadable(during: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def ever_holds(period: Period, now: float) -> bool:
-    """Say whether a recurring period holds at any time from `now` on, give or take a day."""
-    from opening_hours import OpeningHours
+    """Say whether a recurring period may hold at some time from `now` on, give or take a day."""
+    from opening_hours import OpeningHours, State
 
     assert period.during is not None
     if "PH" in period.during or "SH" in period.during:
         return True  # That depends on the country.
-    hours = OpeningHours(period.during)
-    first = _EPOCH + timedelta(seconds=max(now, period.starts) - DAY_S)
-    if hours.is_open(first):
+    start = max(now, period.starts) - DAY_S
+    end = min(period.ends + DAY_S, start + _CALENDAR_REPEATS_S, _END_OF_TIME)
+    first, last = (_EPOCH + timedelta(seconds=moment) for moment in (start, end))
+    years = map(int, re.findall(r"\d{4}", period.during))
+    if end < period.ends and max(years, default=0) >= last.year:
         return True
-    opens = hours.next_change(first)
-    return opens is not None and (opens - _EPOCH).total_seconds() < period.ends + DAY_S
+    intervals = OpeningHours(period.during).intervals(first, last)
+    return any(state == State.OPEN for _, _, state, _ in intervals)
 
 
 @lru_cache(maxsize=1 << 14)

@@ -133,6 +133,10 @@ export class Editor {
     this.#actions.closePopup();
     return this.#attempt(async () => {
       const timing = outcome ? await this.#timing() : {};
+      if (outcome === "reopened" && arc.attributes.conditional && !timing.expires_at) {
+        const isOurs = this.#map.overrides.about(arc).length > 0;
+        if (!isOurs) throw new Error("The map shuts this street now. To open it, say until when.");
+      }
       const arcs = await sameStreet(this.#network, arc);
       const updates = arcs.map((each) => ({ id: each.id, ...update(each), ...timing }));
       await this.#send(updates, `${nameOf(arc)} is ${outcome ?? "restored"}${qualifier(timing)}.`);

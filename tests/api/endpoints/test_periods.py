@@ -131,6 +131,13 @@ def test_overrides_are_listed_filtered_paged_and_cancelled(update, admin):
     faults(again, code="unknown_change")
 
 
+def test_the_ends_of_the_calendar_are_no_fault(update, admin):
+    update({"id": "1", "closed": True, "during": "Su", "expires_at": "9999-12-31T23:59:59-11:00"})
+    assert admin.get(OVERRIDES).json["overrides"][0]["expires_at"].startswith("9999-12-31")
+    for depart_at in "0001-01-01T00:00:00", "9999-12-31T23:59:59-11:00":
+        assert ask(admin, depart_at)["routes"]
+
+
 def test_only_admins_list_overrides(client):
     faults(client.get(OVERRIDES), 401)
 

@@ -37,6 +37,7 @@ def apply_changes(
     """Return the revision that `changes` make, and update `overrides`, which holds their keys."""
     local_time = cache(lambda: LocalTime.of(network))
 
+    @cache
     def held_until(period: Period) -> float | None:
         if period.during is None:
             return period.ends if period.starts <= now else None
