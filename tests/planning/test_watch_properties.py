@@ -134,7 +134,7 @@ def test_a_watch_honours_turn_costs_as_the_network_changes():
             random_query(rng, world.network, range(1, 11)), u_turns_at_via=seed % 2 == 0
         )
         for step in range(30):
-            answer = watch.answer(world.timeline, query)
+            answer = watch.answer(world.history, query)
             anew = Snapshot.prepare(replace(world.network, turn_table=None))
             assert answer.front.tolist() == plan_pareto(anew, query).front.tolist(), (seed, step)
             check_routes(world, query, answer)
