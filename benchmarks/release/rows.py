@@ -18,6 +18,7 @@ import osmium
 import psutil
 
 from benchmarks.common import data_folder, extract
+from benchmarks.release.feeds import FEED_DAYS, journeys
 from benchmarks.release.side import Side
 from benchmarks.scale import write_copies
 from benchmarks.service import Client
@@ -247,6 +248,10 @@ def rows() -> Iterator[Row]:
         yield Row(f"http: {network} one route under /osrm", partial(osrm_route, network))
     fields = {"criteria": ["time", "random"], "max_routes": 2, "geometry": "none"}
     yield Row("http: philadelphia front", partial(posting, "philadelphia", "routes/pareto", fields))
+    for feed in FEED_DAYS:
+        by_two = partial(journeys, feed, "pareto", {"criteria": ["time", "transfers"]})
+        for name, work in ("default", partial(journeys, feed, "ranked", {})), ("front", by_two):
+            yield Row(f"feed {feed}: {name}", work, max_ratio=0.2, is_slow=feed == "city")
     for name, find_map in ("porto", _porto), ("ten times porto", _ten_portos):
         yield Row(
             f"import time: {name}", partial(import_time, find_map), max_ratio=1.3, is_slow=True
