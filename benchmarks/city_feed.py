@@ -58,7 +58,10 @@ def city_feed() -> Path:
         "stops": ["stop_id,stop_lat,stop_lon", *places],
         "routes": ["route_id,route_type", *(f"{route},3" for route in range(len(lines)))],
         "trips": ["route_id,service_id,trip_id", *trips],
-        "calendar": [f"service_id,{days},start_date,end_date", "daily,1,1,1,1,1,1,1,20270101,20271231"],
+        "calendar": [
+            f"service_id,{days},start_date,end_date",
+            "daily,1,1,1,1,1,1,1,20270101,20271231",
+        ],
         "stop_times": ["trip_id,arrival_time,departure_time,stop_id,stop_sequence", *calls],
     }
     with zipfile.ZipFile(draft := path.with_suffix(".draft"), "w") as archive:

@@ -40,7 +40,7 @@ def test_it_serves_from_its_own_database_and_leaves_nothing_running(settings):
 def test_the_demo_is_loaded_once_and_prints_a_request_that_shows_a_trade_off(serve, store):
     store.save("helsinki-car", town())
     server = serve("--demo", "--workers", "1")
-    assert store.names() == ["helsinki-bike", "helsinki-car", "helsinki-foot"]
+    assert store.names() == [f"helsinki-{each}" for each in ("bike", "car", "foot", "transit")]
     assert store.snapshot("helsinki-car").version == 1
     _, url, *_, body = shlex.split(server.output[server.output.index("curl ") :])
     answer = server.request("POST", url.removeprefix(server.url), data=body).json()

@@ -13,7 +13,8 @@ from manyways.api.app import create_app
 from manyways.api.middleware.auth import token_file
 from manyways.api.middleware.metrics import share_between_workers
 from manyways.cli.progress import show_progress
-from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TRIP
+from manyways.demo import DEMO_FILE, DEMO_NETWORKS, DEMO_TIMETABLE, DEMO_TRIP
+from manyways.demo.timetable import demo_timetable
 from manyways.errors import ConflictError
 from manyways.formats.common.report import Progress
 from manyways.formats.osm import read_osm
@@ -40,7 +41,7 @@ from manyways.storage.store import Store
     metavar="N",
     help="Processes. By default, one for each core up to four.",
 )
-@click.option("--demo", is_flag=True, help="Load central Helsinki by car, bike and foot.")
+@click.option("--demo", is_flag=True, help="Load central Helsinki by car, bike, foot and transit.")
 def command(host: str, port: int, workers: int | None, demo: bool) -> None:
     """Run the HTTP service."""
     settings = Settings.from_environment()
@@ -90,6 +91,10 @@ def _load_demo(store: Store, progress: Progress) -> None:
             progress(f"Importing {name}", None)
             with suppress(ConflictError):  # Another replica was quicker.
                 store.save(name, read_osm(DEMO_FILE, profile=profile).network, overwrite=False)
+    if DEMO_TIMETABLE not in present:
+        progress(f"Generating {DEMO_TIMETABLE}", None)
+        with suppress(ConflictError):
+            store.save(DEMO_TIMETABLE, demo_timetable(), overwrite=False)
 
 
 def _greeting(url: str, settings: Settings, names: list[str], demo: bool) -> str:

@@ -2,7 +2,8 @@
 
 import { button, find, html, refill } from "./dom.js";
 import { elevationChart } from "./elevation.js";
-import { amount, capitalised, clock, counted, distance, duration } from "./units.js";
+import { legList } from "./legs.js";
+import { amount, clock, counted, distance } from "./units.js";
 
 export class Cards {
   #list = find("#routes");
@@ -40,7 +41,7 @@ export class Cards {
           () => this.#actions.select(route.id),
           { "data-key": route.id, onkeydown: (event) => this.#step(event) },
         ),
-        html("div", { class: "more" }, facts(others, route), elevationChart(route), itinerary(route)),
+        html("div", { class: "more" }, facts(others, route), elevationChart(route), itinerary(route, network)),
       );
     refill(this.#list, routes.map(card));
   }
@@ -79,11 +80,11 @@ function heading(route, news) {
 
 function bar(criterion, route, routes) {
   const value = route.costs[criterion.name];
-  const largest = Math.max(...routes.map((each) => each.costs[criterion.name]));
+  const largest = Math.max(...routes.map((each) => each.costs[criterion.name] ?? 0));
   const broken = route.violations?.some((each) => each.criterion === criterion.name);
   return html(
     "span",
-    { class: broken ? "bar broken" : "bar", "--share": value / (largest || 1) },
+    { class: broken ? "bar broken" : "bar", "--share": (value ?? 0) / (largest || 1) },
     named(criterion, value),
   );
 }
@@ -99,8 +100,8 @@ function facts(criteria, route) {
   return criteria.length > 0 && html("p", { class: "facts" }, criteria.map(fact));
 }
 
-function itinerary({ legs, steps }) {
-  if (legs) return html("ol", { class: "legs", "aria-label": "Legs" }, legs.map(leg));
+function itinerary({ legs, steps }, network) {
+  if (legs) return legList(legs, network);
   if (!steps) return null;
   const step = (each) =>
     html(
@@ -111,21 +112,4 @@ function itinerary({ legs, steps }) {
     );
   const summary = html("summary", {}, counted(steps.length, "step"));
   return html("details", {}, summary, html("ol", { class: "steps" }, steps.map(step)));
-}
-
-function leg(each) {
-  const stop = (moment, place, otherwise) =>
-    html("p", {}, html("time", {}, clock(moment)), place.name ?? place.location ?? otherwise);
-  const means = [capitalised(each.mode), each.line, each.headsign && `towards ${each.headsign}`];
-  return html(
-    "li",
-    { class: each.mode === "walk" ? "walk" : null },
-    stop(each.departs_at, each.from, "Start"),
-    html(
-      "p",
-      { class: "note" },
-      `${means.filter(Boolean).join(" ")}, ${duration(each.duration_s)}`,
-    ),
-    stop(each.arrives_at, each.to, "Destination"),
-  );
 }

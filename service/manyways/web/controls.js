@@ -1,7 +1,7 @@
 // The form: the kind of answer, criteria and their weights, detour, limits, departure and algorithm.
 
 import { button, find, html, refill } from "./dom.js";
-import { hasTimetable, algorithmsFor, deciding, detourCriterion, hasOneCriterion } from "./query.js";
+import { hasTimetable, algorithmsFor, deciding, detourCriterion, hasOneCriterion, isFeed } from "./query.js";
 import { amount, capitalised, handyUnit, higherIsBetter } from "./units.js";
 import { VehicleControls } from "./vehicle.js";
 
@@ -33,6 +33,8 @@ export class Controls {
     find("#modes").onchange = ({ target }) => change({ mode: target.value });
     find("#algorithm").onchange = ({ target }) => change({ algorithm: target.value });
     find("#departure input").onchange = ({ target }) => change({ departAt: target.value });
+    find("#journey [name=when]").onchange = ({ target }) => change({ byArrival: target.value === "arrive" });
+    find("#journey [name=means]").onchange = ({ target }) => change({ means: target.value });
     find("#swap").onclick = () => {
       const { from, to, via } = this.#query;
       change({ from: to, to: from, via: via.toReversed() });
@@ -45,6 +47,10 @@ export class Controls {
     this.#vehicle.show(query, network);
     find("#trip").elements.mode.value = query.mode;
     showUnlessTyping(find("#departure input"), query.departAt.slice(0, 16));
+    find("#departure span").textContent = query.byArrival ? "Arrive by" : "Leave at";
+    find("#journey").hidden = !isFeed(network) || query.mode === "reach";
+    find("#journey [name=when]").value = query.byArrival ? "arrive" : "leave";
+    find("#journey [name=means]").value = query.means;
     refill(
       find("#criteria"),
       network.criteria.map((each) => this.#chip(each)),

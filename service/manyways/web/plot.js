@@ -3,6 +3,7 @@
 import { find, html, refill, svg } from "./dom.js";
 import { amount, capitalised, counted, decimal, handyUnit, higherIsBetter } from "./units.js";
 
+const UNKNOWN_FARE = 1e9;
 const MARGIN = { left: 46, right: 14, top: 8, bottom: 24 };
 const DISC_PX = 22;
 const REACH_PX = 28;
@@ -55,7 +56,11 @@ export class Plot {
   }
 
   #draw() {
-    const { routes, front, flat, pickable, axes, limits } = this.#shown;
+    const { flat, pickable, axes, limits } = this.#shown;
+    // A fare that is not known has no place on an axis.
+    const isKnown = (costs) => axes.every(({ name }) => name !== "fare" || costs.fare < UNKNOWN_FARE);
+    const routes = this.#shown.routes.filter((route) => isKnown(route.costs));
+    const front = this.#shown.front.filter(isKnown);
     const { width, height } = this.#canvas.getBoundingClientRect();
     if (!width || !routes.length) return;
     const [left, right] = [MARGIN.left, width - MARGIN.right];

@@ -21,10 +21,13 @@ const CONTOUR_SHARES = [1 / 3, 2 / 3, 1];
 const TOWN_CENTRE_DEGREES = 0.05;
 const SMALL_NETWORK = 200;
 const STOPS_RIDDEN = 20;
+const MEANS = { foot: {}, bike: { access: "bike" }, wheelchair: { wheelchair: true } };
 const WEEKDAYS = ["sun", "mon", "tue", "wed", "thu", "fri", "sat"];
 const DAY_MS = 86_400_000;
 
 export const hasTimetable = (network) => network.criteria.some((each) => each.derived);
+
+export const isFeed = (network) => hasTimetable(network) && Boolean(criterionNamed(network, "walk"));
 
 export const isPoint = (place) => typeof place === "object" && place !== null;
 
@@ -83,7 +86,9 @@ export function readQuery(parameters, network) {
     limits: numbers("limit"),
     ...readVehicle(parameters, network),
     detour: Number.isFinite(detour) && detour >= 0 && detourCriterion(network) ? detour : null,
-    departAt: parameters.get("depart_at") ?? "",
+    departAt: parameters.get("depart_at") ?? parameters.get("arrive_by") ?? "",
+    byArrival: parameters.has("arrive_by") && isFeed(network),
+    means: Object.hasOwn(MEANS, parameters.get("means")) ? parameters.get("means") : "foot",
   };
 }
 
@@ -103,7 +108,8 @@ export function writeQuery(query, network) {
   writeVehicle(query, parameters);
   if (query.detour !== null) parameters.set("detour", query.detour);
   if (query.algorithm !== "auto") parameters.set("algorithm", query.algorithm);
-  if (query.departAt) parameters.set("depart_at", query.departAt);
+  if (query.departAt) parameters.set(query.byArrival ? "arrive_by" : "depart_at", query.departAt);
+  if (query.means !== "foot") parameters.set("means", query.means);
   return `?${parameters}`.replaceAll("%2C", ",").replaceAll("%3A", ":");
 }
 
@@ -152,7 +158,11 @@ export function requestOf(query, network) {
     const limit = { ...body.limits?.[name], max_over_best: (100 + query.detour) / 100 };
     body.limits = { ...body.limits, [name]: limit };
   }
-  if (network.timezone && query.departAt) body.depart_at = query.departAt;
+  const isJourney = isFeed(network) && !isReach;
+  if (network.timezone && query.departAt) {
+    body[isJourney && query.byArrival ? "arrive_by" : "depart_at"] = query.departAt;
+  }
+  if (isJourney) Object.assign(body, MEANS[query.means]);
   if (!isReach && (hasTimetable(network) || network.profile)) body.steps = true;
   if (!isReach && network.has_heights) body.elevation = true;
   return { path: `${networkPath(network)}/${ENDPOINTS[query.mode]}`, body };
@@ -168,7 +178,8 @@ export async function openingTrip(network, trips) {
     south <= place.lat &&
     place.lat <= north;
   const fitting = trips.find((trip) => inside(trip.from) && inside(trip.to));
-  if (fitting && !hasTimetable(network)) return { from: fitting.from, to: fitting.to };
+  const alwaysRuns = !hasTimetable(network) || network.name === setup.demoTimetable;
+  if (fitting && alwaysRuns) return { from: fitting.from, to: fitting.to };
 
   const ride = hasTimetable(network) && (await firstRide(network));
   if (ride) return ride;

@@ -3,6 +3,7 @@
 import { html } from "./dom.js";
 import { placeLabels } from "./labels.js";
 import { inLanes, sharedRuns } from "./lanes.js";
+import { legLines } from "./legs.js";
 
 const LABEL_PX = 92;
 /** On a phone, a label is only its badge. */
@@ -59,6 +60,11 @@ export class Ribbons {
     for (const line of lines) this.#stroke(line, "casing");
     routes.forEach((route, place) => {
       const strokes = ["ribbon", "grip"].map((kind) => this.#stroke(lines[place], kind, route));
+      const legs = legLines(route);
+      if (legs.length) strokes[0].getElement().classList.add("journey");
+      for (const { line, className, paint } of legs) {
+        strokes.push(this.#stroke(line, className, { ...route, paint: { ...route.paint, ...paint } }));
+      }
       if (route.reaches_destination === false && this.#destination) {
         strokes.push(this.#stroke([route.line.at(-1), this.#destination], "gap", route));
       }

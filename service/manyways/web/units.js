@@ -18,6 +18,7 @@ export function decimal(value, digits = 0) {
 
 export function amount(criterion, value) {
   const { unit, decimals } = criterion;
+  if (value === undefined) return "unknown";
   if (isDuration(criterion)) return duration(value * SECONDS.get(unit));
   if (unit === "m") return distance(value);
   if (unit === "l" && value < 1) return unbroken(decimal(value * 1000), "ml");

@@ -8,7 +8,7 @@ from xstatic.pkg import leaflet
 
 from manyways.api import context
 from manyways.api.schemas.route_requests import ALGORITHMS
-from manyways.demo import DEMO_TRIP
+from manyways.demo import DEMO_TIMETABLE, DEMO_TRIP
 
 map_page = Blueprint(
     "page", "manyways", static_folder="web", static_url_path="/assets", template_folder="web"
@@ -22,6 +22,7 @@ def page() -> Response:
     origin, destination = ({"lat": end.lat, "lon": end.lon} for end in DEMO_TRIP)
     setup = {
         "demo": {"network": "helsinki-bike", "from": origin, "to": destination},
+        "demoTimetable": DEMO_TIMETABLE,
         "algorithms": ALGORITHMS,
         "tiles": {
             "url": settings.tile_url,

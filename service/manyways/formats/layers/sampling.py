@@ -65,6 +65,9 @@ def sample_layer(
     network: Network, source: LayerSource, options: ReadOptions, report: Report
 ) -> Sampled:
     """Work out a layer's cost on each arc: its value, times the metres travelled in it."""
+    if network.is_gtfs:
+        detail = "A GTFS feed is searched by its own criteria alone, so it takes no layer."
+        raise InvalidInputError(detail, code="timetabled_network", field="layer")
     existing = _renewed_criterion(network, source.criterion)
     if network.bbox is None:
         detail = f"The network has no coordinates, so {source.path.name} cannot be laid over it."
