@@ -40,9 +40,8 @@ _TOO_MANY_LONG = (
 )
 _QUEUED_PER_POLL = 2
 """There is room for every poll that has been woken, and for as many new ones."""
-_MIN_WORK_S, _MIN_SHARE_OF_WORK = 0.2, 0.2
-"""A late request goes on until it has had this much processor time, and this share of its timeout.
-Until then it is the machine that is to blame."""
+_MIN_SHARE_OF_WORK = 0.1
+"""If a late request has had less of its timeout as processor time, the load is to blame."""
 _CHECK_EVERY_S = 0.0005
 _PAUSE_S = 0.01
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
@@ -258,10 +257,8 @@ class Ticket(Supervisor):
     def _check_clock(self) -> None:
         if self.seconds_left() > 0:
             return
-        if self._pool is None:
+        if self._pool is None or self._worked_s() < _MIN_SHARE_OF_WORK * self._timeout_s:
             raise OverloadedError(_TOO_MANY_LONG)
-        if self._worked_s() < max(_MIN_WORK_S, _MIN_SHARE_OF_WORK * self._timeout_s):
-            return
         raise DeadlineError(
             f"This request could not be answered in its {self._timeout_s * 1000:,.0f} ms. "
             "Raise `timeout_ms`, or ask for less: fewer places or routes, or simpler polygons."
