@@ -1,14 +1,13 @@
-"""Every endpoint at its stated limits, several requests at once, on one worker with capped memory.
+"""Every endpoint at its stated limits, several requests at once, on one worker.
 
 Meanwhile another client asks for one short route after another. A case passes if each of its
 requests is done or refused within its timeout plus a second, and the light requests keep a median
 under three times the one that they had just before. Admin requests have no timeout. The exit status
-is 1 if a case is late, gets a 5xx that is not shedding, or ends the worker.
+is 1 if a case does not pass, gets a 5xx that is not shedding, or takes too much memory.
 """
 
 import argparse
 import re
-import resource
 import sys
 import time
 from collections import Counter
@@ -25,8 +24,8 @@ from benchmarks.service import installation
 from benchmarks.speed_feeds import store_of
 from benchmarks.traffic import Caller, Reply
 
-SPARE_MB = 3000
-"""The kernel refuses the worker more than this on top of what it has when idle."""
+MAX_RESIDENT_MB = 3000
+"""The worker's resident memory is watched, which is what the limit of a container counts."""
 SLACK_S, MAX_SLOWDOWN = 1, 3
 _PAUSE_S, _IDLE_REQUESTS, _MAX_CASE_S = 0.02, 25, 300
 
@@ -55,8 +54,13 @@ class Trial:
         slowest, slowdown = max(reply.seconds for reply in replies), median(busy) / median(idle)
         is_late = case.timeout_s is not None and slowest > case.timeout_s + SLACK_S
         has_failed = any(re.match(r"0|5(?!03 overloaded)", outcome) for outcome in outcomes)
-        faults = {"late": is_late, "failed": has_failed, "slows others": slowdown > MAX_SLOWDOWN}
-        if is_late or has_failed:
+        faults = {
+            "late": is_late,
+            "failed": has_failed,
+            "over the cap": peak > MAX_RESIDENT_MB << 20,
+            "slows others": slowdown > MAX_SLOWDOWN,
+        }
+        if any(faults.values()):
             self.failures += 1
         return (
             case.name,
@@ -93,8 +97,6 @@ def rows(options: argparse.Namespace) -> Iterator[tuple[object, ...]]:
         with installed.serving("--workers", 1) as server:
             Caller(server.port).send("GET", "/readyz")
             (worker,) = server.processes()[1:]
-            cap = worker.memory_info().data + (SPARE_MB << 20)
-            resource.prlimit(worker.pid, resource.RLIMIT_DATA, (cap, cap))
             trial = Trial(server.port, worker, light_trip(city.network), options.at_once)
             for case in cases(city, feed.network):
                 if re.search(options.cases, case.name):

@@ -6,6 +6,7 @@ proportion to the network. Borrowed arrays are therefore neither fresh nor clear
 
 import itertools
 import math
+import mmap
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
@@ -19,6 +20,9 @@ _SHELF_BYTES = 32 << 20
 """How much is kept in arrays of one size, beyond the few that are kept however large they are."""
 _ALWAYS_KEPT = 4
 _LARGEST_GROWN_BYTES = 8 << 20
+_MAX_DENSE_LOANS, _MIN_SPARSE_BYTES = 48, 256 << 10
+"""A trip with many legs borrows arrays as large as the network for each, and uses little of them.
+NumPy would back those with huge pages."""
 
 _Item = TypeVar("_Item")
 _Shelf = list[NDArray[Any]]
@@ -86,6 +90,15 @@ class Workspace:
         try:
             memory = shelf.pop()
         except IndexError:
-            memory = np.zeros(1 << power, np.uint8)
+            is_sparse = len(self._lent) > _MAX_DENSE_LOANS and 1 << power >= _MIN_SPARSE_BYTES
+            memory = _sparse(1 << power) if is_sparse else np.zeros(1 << power, np.uint8)
         self._lent.append((shelf, memory))
         return memory
+
+
+def _sparse(size: int) -> NDArray[Any]:
+    """Return zeros that take memory only where they are touched, one small page at a time."""
+    try:
+        return np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), np.uint8)
+    except OSError as error:
+        raise MemoryError(f"Unable to map {size:,} bytes") from error

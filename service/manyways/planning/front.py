@@ -20,6 +20,9 @@ from manyways.search.pareto.solve import solve
 from manyways.search.problem import Endpoints, Metric, Path, Problem
 from manyways.search.result import NO_WORK, Front
 
+_MAX_LEGS_HELD, _MAX_PATHS_EXTRACTED = 8, 100
+"""With more legs, a small front's paths are extracted at once, which frees its search's arrays."""
+
 
 def find_front(
     resolved: StreetQuery,
@@ -35,12 +38,15 @@ def find_front(
         # The legs and the join each add their error. The last factor outweighs the rounding.
         epsilon = math.expm1(math.log1p(epsilon) / 2) * (1 - 1e-9)
     fronts = []
-    with Workspace() as space:
-        for done, leg in enumerate(resolved.legs):
-            # Legs differ widely in difficulty, so each may take more than an even share.
-            own_budget = budget.share(2 / (len(resolved.legs) - done + 2)) if joining else budget
+    for done, leg in enumerate(resolved.legs):
+        # Legs differ widely in difficulty, so each may take more than an even share.
+        own_budget = budget.share(2 / (len(resolved.legs) - done + 2)) if joining else budget
+        with Workspace() as space:
             problem = resolved.problem(leg, columns)
-            fronts.append(solve(problem, own_budget, space, algorithm, epsilon, when_slow))
+            front = solve(problem, own_budget, space, algorithm, epsilon, when_slow)
+        if len(resolved.legs) > _MAX_LEGS_HELD and len(front) <= _MAX_PATHS_EXTRACTED:
+            front = replace(front, extract=list(front).__getitem__)
+        fronts.append(front)
     return join_legs(resolved, columns, fronts, budget, epsilon, when_slow)
 
 

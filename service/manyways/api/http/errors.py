@@ -102,6 +102,7 @@ def handle_errors(app: Flask) -> None:
     """Answer every error of an application with a problem."""
     app.register_error_handler(ManywaysError, _ours)
     app.register_error_handler(ValidationError, _from_schema)
+    app.register_error_handler(MemoryError, _out_of_memory)
     # Flask logs any other exception, and then hands it over as an InternalServerError.
     app.register_error_handler(HTTPException, _from_http)
 
@@ -114,6 +115,12 @@ def _ours(error: ManywaysError) -> Response:
             logger.warning("%s", error.detail)
         return problem(status, error.code, "The database cannot be reached. Try again shortly.")
     return problem(status, error.code, error.detail, error.errors)
+
+
+def _out_of_memory(error: MemoryError) -> Response:
+    logger.error("A request was refused for lack of memory: %s", error)
+    detail = "The service has no memory for this request now. Try again shortly, or ask for less."
+    return problem(503, OverloadedError.code, detail)
 
 
 def _from_schema(error: ValidationError) -> Response:
