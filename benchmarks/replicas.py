@@ -36,7 +36,7 @@ UPDATE_EVERY_S, ARCS_IN_AN_UPDATE, ARCS_UPDATED = 5, 10, 200
 FROZEN_S, DOWN_S = 30, 10
 CHANGES_KEPT = 100
 """So few that the log is full, and stops growing, early in a run."""
-SAMPLES, MAX_GROWTH = 12, 1.1
+SAMPLES, READINGS, MAX_GROWTH = 12, 10, 1.1
 """The most of the last third of the samples is compared with the most of those before."""
 
 
@@ -126,9 +126,16 @@ def to_all(server: Server, signal: Callable[[psutil.Process], None]) -> None:
             signal(process)
 
 
-def megabytes(server: Server) -> float:
-    """Return the memory of a replica's workers that is theirs alone."""
-    return sum(worker.memory_full_info().uss for worker in server.processes()[1:]) / 2**20
+def least_megabytes(server: Server, seconds: float) -> float:
+    """Watch the memory of a replica's workers that is theirs alone, and return the least.
+
+    It is far higher for a moment after each change, while there are two versions.
+    """
+    readings = []
+    for _ in range(READINGS):
+        time.sleep(seconds / READINGS)
+        readings.append(sum(worker.memory_full_info().uss for worker in server.processes()[1:]))
+    return min(readings) / 2**20
 
 
 def run(options: argparse.Namespace) -> tuple[Load, list[tuple[float, float, float]]]:
@@ -179,13 +186,10 @@ def run(options: argparse.Namespace) -> tuple[Load, list[tuple[float, float, flo
             tasks += [pool.submit(load.travel, seed, every_s) for seed in range(CLIENTS)]
             try:
                 for _ in range(SAMPLES):
-                    time.sleep(options.seconds / SAMPLES)
-                    samples.append(
-                        (time.monotonic() - started, megabytes(survivor), database_mb(store))
-                    )
-                    print(
-                        f"{samples[-1][0]:.0f} s: {dict(Counter(load.outcomes))}", file=sys.stderr
-                    )
+                    memory = least_megabytes(survivor, options.seconds / SAMPLES)
+                    samples.append((time.monotonic() - started, memory, database_mb(store)))
+                    so_far = "{:.0f} s, {:.0f} MB, database {:.0f} MB:".format(*samples[-1])
+                    print(so_far, dict(Counter(load.outcomes)), file=sys.stderr)
             finally:
                 load.stop.set()
         for task in tasks:
