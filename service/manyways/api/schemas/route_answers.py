@@ -38,8 +38,8 @@ class NamedPointSchema(Schema):
     """The name and coordinates of a place, where they are known."""
 
     name = fields.String(allow_none=True)
-    lat = fields.Float(allow_none=True)
-    lon = fields.Float(allow_none=True)
+    lat = fields.Float()
+    lon = fields.Float()
 
 
 class StopSchema(NamedPointSchema):
