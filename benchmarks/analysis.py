@@ -38,8 +38,8 @@ class Service:
     def osrm(self, service: str, points: Sequence[Point], options: str = "") -> Any:
         """Ask one of OSRM's services."""
         places = ";".join(f"{point.lon:.6f},{point.lat:.6f}" for point in points)
-        path = f"{self.prefix}/{service}/v1/car/{places}?{options}"
-        return self.client.ask("GET", path, allow=400)
+        path = f"{self.prefix}/{service}/v1/car/{places}?{options}".removesuffix("?")
+        return self.client.ask("GET", path, allow=200 if service == "table" else 400)
 
     def post(self, endpoint: str, body: object) -> Any:
         """Ask one of our own endpoints."""

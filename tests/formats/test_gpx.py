@@ -54,6 +54,7 @@ def test_a_track_is_read_however_it_was_saved(content):
         (GPX.replace('lat="61"', ""), "points.2", "are no place"),
         (GPX.replace("2026-05-04T08:00:00Z", "noon"), "points.0", "the time 'noon'"),
         ("<kml/>", "points", "no GPX file"),
+        ("", "points", "is empty"),
         ("<gpx/>", "points", "no points"),
         ("lat,lon\n1,2", "points.0", "line 1"),
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "points", "entities"),

@@ -24,6 +24,8 @@ _PACKED = (b"\x1f\x8b", b"PK\x03\x04")
 
 def read_gpx(content: bytes) -> list[TracePoint]:
     """Return the points of all tracks in order, or else those of the routes or the waypoints."""
+    if not content.strip():
+        raise _error("The GPX file is empty. Send one with a recorded track.")
     if content.startswith(_PACKED):
         raise _error("The GPX file is compressed. Unpack it first.")
     file, parser = io.BytesIO(_BEFORE_THE_XML.sub(b"", content)), expat.ParserCreate("utf-8")

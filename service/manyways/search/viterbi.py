@@ -264,9 +264,10 @@ def _extend(
                 return False
             route, weight = chains.arcs[first : first + count], weight + of_route
             cost += U_TURN_COST * _u_turns(streets, route, states.stored_arc[source])
-        if least_pace > 0:
+        # At the two ends of a trace, a preference for less weight would only shorten the route.
+        if least_pace > 0 and (skipped or 1 < step < len(chains.best) - 1):
             dearness = DEARNESS_SHARE * (weight / least_pace - _CHEAP_SHARE * straight_m) / beta_m
-            cost += min(max(dearness, 0.0), MAX_DEARNESS)
+            cost += (skipped + 1) * min(max(dearness, 0.0), MAX_DEARNESS)
         if cost < chains.cost[target]:
             _record(chains, step, target, cost, source, wide(ROUTE))
             chains.first_arc[target], chains.arc_count[target] = first, count

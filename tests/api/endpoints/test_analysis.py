@@ -12,7 +12,8 @@ from tests.serving import faults
 @pytest.fixture
 def ask(client, store):
     store.save("town", town())
-    return lambda path, **body: client.post(f"/v1/networks/town/{path}", json=body)
+    patient = {"timeout_ms": 60_000}  # A first request may have to compile its kernels.
+    return lambda path, **body: client.post(f"/v1/networks/town/{path}", json=patient | body)
 
 
 def test_a_matrix_has_every_criterion_along_the_chosen_routes(ask):

@@ -157,7 +157,7 @@ def stats_document(stats: Stats) -> Document:
 def _waypoint_documents(waypoints: Sequence[Waypoint | None]) -> list[Document | None]:
     """Return what `waypoint_document` does. A trace has so many that they go column by column."""
     if not isinstance(waypoints, TraceWaypoints):
-        return [waypoint and waypoint_document(waypoint) for waypoint in waypoints]
+        return [waypoint_document(waypoint) if waypoint else None for waypoint in waypoints]
     documents: list[Document | None] = [None] * len(waypoints)
     for stretch in waypoints.stretches:
         checkpoint()

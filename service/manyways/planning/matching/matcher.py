@@ -256,7 +256,7 @@ class Matcher:
         own.position[placed], own.snap[placed] = position[fitting[nearest]], snaps[fitting[nearest]]
         is_past = own.along > after.along
         own.position[is_past], own.snap[is_past] = after.position[is_past], after.snap[is_past]
-        both = Marks(*map(np.concatenate, zip(marks, own._replace(point=points), strict=True)))
+        both = Marks._make(map(np.concatenate, zip(marks, own._replace(point=points), strict=True)))
         return both.take(both.point.argsort(kind="stable"))
 
     def _confidence(self, stretch: Stretch, straight_m: float) -> float:

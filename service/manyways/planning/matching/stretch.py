@@ -40,7 +40,7 @@ class Marks(NamedTuple):
 
     def take(self, chosen: Integers | Flags) -> "Marks":
         """Return the marks that flags or positions pick out."""
-        return Marks(*(column[chosen] for column in self))
+        return self._make(column[chosen] for column in self)
 
     @property
     def along(self) -> Floats:
@@ -83,7 +83,7 @@ class Stretch:
         wanted = np.concatenate(
             [self.arrivals[[0, -1]], self.turns, NO_INDICES if stops is None else stops]
         )
-        passed = np.unique(wanted)
+        passed = np.unique(wanted).astype(np.int64)
         turns = set(self.turns.tolist())
         route = Route(
             network=self.network,

@@ -96,7 +96,7 @@ class Trace:
     def radius_m(self) -> Floats:
         """How far from each point its street may be."""
         accuracy_m = np.where(np.isnan(self.accuracy_m), MAX_ESTIMATE_M, self.accuracy_m)
-        return np.maximum(MIN_RADIUS_M, RADIUS_PER_ACCURACY * accuracy_m)
+        return np.asarray(np.maximum(MIN_RADIUS_M, RADIUS_PER_ACCURACY * accuracy_m))
 
     @property
     def snap_requests(self) -> Floats:
