@@ -26,9 +26,9 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.warmup import compile_kernels
 
 PARTS = {
+    "http": ("Car routes over HTTP", routes_over_http.comparisons),
     "pareto": ("Exact Pareto fronts, 20 queries", pareto.comparisons),
     "shortest": ("100 shortest routes, 20 queries", alternatives.comparisons),
-    "http": ("Car routes over HTTP", routes_over_http.comparisons),
     "scale": ("More workers and larger maps", scale.comparisons),
 }
 GRAPHS = ("philadelphia", "chicago")

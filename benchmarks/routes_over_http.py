@@ -5,12 +5,14 @@ the whole answer has arrived. Each server takes all the trips in its turn, for s
 a figure is the median over all of them. Neither server keeps answers.
 """
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from functools import partial
 from statistics import median
+
+import numpy as np
 
 from benchmarks.common import Comparison, city, elapsed_ms, extract, random_trips
 from benchmarks.peers import osmnx, osrm, package, valhalla
@@ -19,18 +21,41 @@ from manyways.network.geometry import Point
 
 PLACES = ("milan", "porto")
 TRIPS, ROUNDS, OSMNX_TRIPS = 100, 5, 20
+_TRIANGLE = np.array([(-6, -3), (6, -3), (0, 5), (-6, -3)]) / 10_000
+"""In degrees from its middle."""
+_OSRM_OPTIONS = {
+    "one route": "alternatives=false",
+    "one route with steps": "alternatives=false&steps=true",
+    "three routes": "alternatives=2",
+    "three routes with steps": "alternatives=2&steps=true",
+}
 
 Trip = tuple[Point, Point]
-Request = Callable[[Trip], object]
+Request = Callable[[Trip], bytes]
 
 
 def ask_for(client: Client, endpoint: str, **fields: object) -> Request:
     """Return a function that sends a trip to one of our endpoints, on the network `car`."""
-    return lambda trip: client.fetch(
-        "POST",
-        f"/v1/networks/car/{endpoint}",
-        {"from": asdict(trip[0]), "to": asdict(trip[1]), **fields},
-    )
+    path = f"/v1/networks/car/{endpoint}"
+    return lambda trip: client.fetch("POST", path, _ends(trip) | fields)
+
+
+def ask_around_a_polygon(client: Client, trips: Sequence[Trip]) -> Request:
+    """Return a function that asks for one route that avoids a 100 m triangle on the best one."""
+    plain, bodies = ask_for(client, "routes", max_routes=1), {}
+    for trip in trips:
+        routes = json.loads(plain(trip))["routes"]
+        line = routes[0]["geometry"]["coordinates"] if routes else [[trip[0].lon, trip[0].lat]]
+        corners = (np.array(line[len(line) // 2]) + _TRIANGLE).tolist()
+        avoid = {"polygons": [{"type": "Polygon", "coordinates": [corners]}]}
+        bodies[trip] = _ends(trip) | {"max_routes": 1, "avoid": avoid}
+    return lambda trip: client.fetch("POST", "/v1/networks/car/routes", bodies[trip])
+
+
+def _ends(trip: Trip) -> dict[str, object]:
+    return {
+        end: {"lat": at.lat, "lon": at.lon} for end, at in zip(("from", "to"), trip, strict=True)
+    }
 
 
 def ask_as_of_osrm(client: Client, prefix: str, options: str) -> Request:
@@ -55,15 +80,17 @@ def _measure(place: str, trips: Sequence[Trip]) -> dict[str, float]:
         ours = held.enter_context(held.enter_context(home.serving("--workers", 1)).client())
         requests = {
             "one route": ask_for(ours, "routes", max_routes=1),
-            "one route under `/osrm`": ask_as_of_osrm(ours, "/osrm", "alternatives=false"),
-            "three diverse routes": ask_for(ours, "routes/alternatives"),
+            "one route with steps": ask_for(ours, "routes", max_routes=1, steps=True),
+            "three routes": ask_for(ours, "routes"),
+            "three routes with steps": ask_for(ours, "routes", steps=True),
+            "one route around a polygon": ask_around_a_polygon(ours, trips),
         }
+        servers = {"`/osrm`": (ours, "/osrm")}
         if package(osrm.PACKAGE):
-            theirs = held.enter_context(osrm.running(extract(place)))
-            requests["OSRM"] = ask_as_of_osrm(theirs, "", "alternatives=false")
-            requests["OSRM, 3 alternatives asked for"] = ask_as_of_osrm(
-                theirs, "", "alternatives=3"
-            )
+            servers["OSRM"] = held.enter_context(osrm.running(extract(place))), ""
+        for name, (client, prefix) in servers.items():
+            for work, options in _OSRM_OPTIONS.items():
+                requests[f"{name}, {work}"] = ask_as_of_osrm(client, prefix, options)
         times = median_ms(requests, trips)
     if package(valhalla.PACKAGE):
         times["Valhalla, in process"] = median(valhalla.route_ms(extract(place), trips))
@@ -76,10 +103,14 @@ def comparisons() -> Iterator[Comparison]:
     for place in PLACES:
         times = _measure(place, random_trips(city(place, "car").network, TRIPS))
         for ours, theirs, most in (
-            ("one route", "OSRM", 2),
-            ("one route under `/osrm`", "OSRM", 2),
+            ("one route", "OSRM, one route", 1.5),
+            ("one route with steps", "OSRM, one route with steps", 1.5),
+            ("three routes", "OSRM, three routes", None),
+            ("three routes with steps", "OSRM, three routes with steps", 2),
+            ("`/osrm`, one route", "OSRM, one route", 1.5),
+            ("`/osrm`, three routes with steps", "OSRM, three routes with steps", 2),
+            ("one route around a polygon", "one route", 1.5),
             ("one route", "Valhalla, in process", 1),
             ("one route", "osmnx, in process", None),
-            ("three diverse routes", "OSRM, 3 alternatives asked for", 3),
         ):
             yield Comparison(f"{place}: {ours}", times[ours], times.get(theirs), "ms", theirs, most)
