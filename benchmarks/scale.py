@@ -32,7 +32,7 @@ CLIENTS, TURNS, TURN_S = 6, 3, 5
 _ID_STEP = 10**11
 
 
-def write_copies(target: Path) -> None:
+def write_copies(target: Path, count: int = COPIES) -> None:
     """Write Porto several times, each copy further east and joined to the last by some roads."""
     source, porto = extract("porto"), city("porto", "car")
     streets = porto.network.arcs.tail[~porto.snapper.small_component]
@@ -42,15 +42,15 @@ def write_copies(target: Path) -> None:
         map(int, porto.network.locations.ids.take(side[:: outskirts // LINKS][:LINKS]))
         for side in (eastwards[-outskirts:], eastwards[:outskirts])
     ]
-    links = list(product(pairwise(range(COPIES)), zip(*ends, strict=True)))
+    links = list(product(pairwise(range(count)), zip(*ends, strict=True)))
     with osmium.SimpleWriter(target) as writer:
         for kind in osmium.osm.NODE, osmium.osm.WAY, osmium.osm.RELATION:
-            for copy in range(COPIES):
+            for copy in range(count):
                 for item in osmium.FileProcessor(source, kind):
                     writer.add(_moved(item, copy))
             for number, (copies, nodes) in enumerate(links if kind == osmium.osm.WAY else ()):
                 joined = [node + copy * _ID_STEP for node, copy in zip(nodes, copies, strict=True)]
-                way = {"id": COPIES * _ID_STEP + number, "tags": {"highway": "primary"}}
+                way = {"id": count * _ID_STEP + number, "tags": {"highway": "primary"}}
                 writer.add_way(osmium.osm.mutable.Way(nodes=joined, **way))
 
 

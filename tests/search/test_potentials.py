@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from manyways.kernels import recycling
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY, Criterion
 from manyways.network.graph import make_graph
@@ -102,6 +103,8 @@ def test_the_hierarchy_gives_a_best_path_with_no_loop(free_share):
 @pytest.mark.parametrize("at_once_bytes", [0, 10**9])
 def test_a_partial_customization_equals_a_full_one(monkeypatch, at_once_bytes):
     monkeypatch.setattr(customization, "_CUSTOMIZED_AT_ONCE_BYTES", at_once_bytes)
+    monkeypatch.setattr(recycling, "MIN_BYTES", 0)
+    monkeypatch.setattr(recycling, "_PATCH_COST", 0)
     for seed in range(15):
         rng = np.random.default_rng(seed)
         first = snapshot = Snapshot.prepare(random_streets(rng))

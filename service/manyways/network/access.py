@@ -84,9 +84,9 @@ def too_tight(
     return np.asarray(by_text[network.arcs.attributes.codes[arcs]])
 
 
-def unusable_arcs(network: Network) -> Flags:
+def unusable_arcs(network: Network, arcs: Chosen = ALL) -> Flags:
     """Mark the arcs that are closed, removed or `too_tight`."""
-    return network.arcs.closed | network.arcs.removed | too_tight(network)
+    return network.arcs.closed[arcs] | network.arcs.removed[arcs] | too_tight(network, arcs=arcs)
 
 
 def _traits_of(network: Network) -> _Traits:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from manyways.kernels.arrays import Flags, Floats, Indices, Integers, Scalar, offsets, ranges
+from manyways.kernels.arrays import Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.kernels.recycling import patched
 from manyways.network.criteria import Criterion
 from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.model import Arcs, Key, Locations, Network, Shapes, TimedOverride
@@ -71,19 +71,19 @@ def revised(network: Network, revision: Revision) -> Network:
     arcs, values = network.arcs, revision.arcs
     arcs = replace(
         arcs,
-        units=_with(arcs.units, values.positions, values.units),
-        closed=_with(arcs.closed, values.positions, values.closed),
-        removed=_with(arcs.removed, values.positions, values.removed),
-        open_at_tail=_with(arcs.open_at_tail, values.positions, values.open_at_tail),
-        open_at_head=_with(arcs.open_at_head, values.positions, values.open_at_head),
+        units=patched(arcs.units, values.positions, values.units),
+        closed=patched(arcs.closed, values.positions, values.closed),
+        removed=patched(arcs.removed, values.positions, values.removed),
+        open_at_tail=patched(arcs.open_at_tail, values.positions, values.open_at_tail),
+        open_at_head=patched(arcs.open_at_head, values.positions, values.open_at_head),
     )
     locations, places = network.locations, revision.locations
     if len(places.positions):
         locations = replace(
             locations,
             names=_renamed(locations.names, places.positions, places.names),
-            coordinates=_with(locations.coordinates, places.positions, places.coordinates),
-            removed=_with(locations.removed, places.positions, places.removed),
+            coordinates=patched(locations.coordinates, places.positions, places.coordinates),
+            removed=patched(locations.removed, places.positions, places.removed),
         )
     timed = network.timed
     if any(timed.get(key) != new for key, new in revision.timed.items()):
@@ -178,17 +178,9 @@ def taken(table: Columns, positions: Indices, header_from: Columns | None = None
     return type(table)(**columns)
 
 
-def _with(column: NDArray[Scalar], positions: Indices, values: NDArray[Scalar]) -> NDArray[Scalar]:
-    if np.array_equal(column[positions], values, equal_nan=column.dtype.kind == "f"):
-        return column
-    column = column.copy()
-    column[positions] = values
-    return column
-
-
 def _renamed(names: CodedTexts, positions: Indices, new: Sequence[str]) -> CodedTexts:
     longer = names.extended(new)
-    codes = _with(names.codes, positions, longer.codes[len(names) :])
+    codes = patched(names.codes, positions, longer.codes[len(names) :])
     return CodedTexts(codes, longer.vocabulary)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices
+from manyways.kernels.recycling import patched
 from manyways.network.access import unusable_arcs
 from manyways.network.conditions import conditions_by_arc
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
@@ -144,15 +145,11 @@ class Snapshot:
             return later.updated(network, version, NO_INDICES, rules=rules) if rules else later
         banned = arcs_breaking(self.graph, self.mapping, rules)
         arcs = np.concatenate([self.mapping.copies_of_all(changed_arcs), self._banned, banned])
-        unusable = unusable_arcs(network)
+        unusable = patched(self.unusable, changed_arcs, unusable_arcs(network, changed_arcs))
         stored = self.mapping.stored_arc[arcs]
-        cost, blocked = self.graph.cost, self.graph.blocked.copy()
-        blocked[arcs] = unusable[stored]
-        blocked[banned] = True
+        blocked = patched(self.graph.blocked, arcs, unusable[stored] | np.isin(arcs, banned))
         rows = costs_of(network, stored, self.mapping.came_by[self.graph.tail[arcs]])
-        if not np.array_equal(rows, cost[arcs]):
-            cost = cost.copy()
-            cost[arcs] = rows
+        cost = patched(self.graph.cost, arcs, rows)
         graph = self.graph._replace(cost=cost, blocked=blocked)
         schedule, hierarchy = self.schedule, self.hierarchy
         if schedule is None:

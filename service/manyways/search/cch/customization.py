@@ -11,13 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, Integers, ranges
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.recycling import Recycler, Trail, continued, is_few, make_equal, new_trail
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
 from manyways.search.budget import Budget, supervisor
 from manyways.search.cch.contraction import Contraction, contract
 from manyways.search.cch.order import dissection_ranks, neighbours
+from manyways.search.cch.upward import parent_of
 
 UP, DOWN = 0, 1
 WEIGHT, TIE = 0, 1
@@ -29,12 +32,20 @@ class Hierarchy:
     """A contraction with the costs of one graph. Any number of threads may share it.
 
     After a change, a large one customizes each criterion only when that is first asked for. So the
-    first route after a closure waits for one criterion, and not for all.
+    first route after a closure waits for one criterion, and not for all. It does so in the
+    memory of a retired version, so that it need not copy the costs that have stayed the same.
     """
 
-    def __init__(self, edges: Contraction, graph: Graph, pending: dict[int, "_Pending"]) -> None:
+    def __init__(
+        self,
+        edges: Contraction,
+        graph: Graph,
+        pending: dict[int, "_Pending"],
+        recycler: Recycler | None = None,
+    ) -> None:
         self.edges, self._graph, self._pending = edges, graph, pending
-        self._cost = np.empty((2, graph.cost.shape[1], len(edges.upper)), np.int64)
+        self._recycler = recycler or _new_recycler(edges, graph)
+        self._cost, self._trails = self._recycler.lend()
         self._lock = threading.Lock()
 
     def __getstate__(self) -> tuple[Contraction, Graph, Integers]:
@@ -43,6 +54,8 @@ class Hierarchy:
     def __setstate__(self, state: tuple[Contraction, Graph, Integers]) -> None:
         self.edges, self._graph, self._cost = state
         self._pending, self._lock = {}, threading.Lock()
+        self._recycler = _new_recycler(self.edges, self._graph)
+        self._trails = {column: new_trail() for column in range(self._cost.shape[1])}
 
     def cost(self, columns: Iterable[int] | None = None) -> Integers:
         """Return costs by direction, criterion and edge. Only those of `columns` may be read.
@@ -62,8 +75,7 @@ class Hierarchy:
     @property
     def customized_nbytes(self) -> int:
         """The memory that it has written to so far. The system lends the rest only when it does."""
-        columns = self._cost.shape[1]
-        return self.nbytes * (columns - len(self._pending)) // max(1, columns)
+        return self.nbytes * len(self._trails) // max(1, self._cost.shape[1])
 
     def with_changes(self, graph: Graph, arcs: Indices) -> "Hierarchy":
         """Return the hierarchy of a graph that differs from this one's in the costs of `arcs`."""
@@ -76,11 +88,13 @@ class Hierarchy:
         lower_end = np.minimum(self.edges.rank[graph.tail[arcs]], self.edges.rank[graph.head[arcs]])
         pending, earlier_pending = {}, self._pending.copy()
         for column, changed in enumerate((old != new).T):
-            earlier = earlier_pending.get(column)
-            stale = earlier.stale.copy() if earlier else np.zeros(graph.node_count, np.bool_)
-            stale[lower_end[changed]] = True
-            pending[column] = _Pending(earlier.cost if earlier else self._cost[:, column], stale)
-        later = Hierarchy(self.edges, graph, pending)
+            earlier = earlier_pending.get(column) or _Pending(
+                cost=self._cost[:, column], trail=self._trails[column], stale=NO_INDICES
+            )
+            pending[column] = earlier._replace(
+                stale=_joined(earlier.stale, lower_end[changed], graph.node_count)
+            )
+        later = Hierarchy(self.edges, graph, pending, self._recycler)
         if self.nbytes <= _CUSTOMIZED_AT_ONCE_BYTES:
             later.cost()
         return later
@@ -90,19 +104,53 @@ class Hierarchy:
             return
         with supervisor.get().off_the_clock(), self._lock:
             if pending := self._pending.get(column):
-                self._cost[:, column] = pending.cost
-                up, down = self._cost[:, column]
-                best = np.empty((self._graph.node_count, 2), np.int64)
-                stale, ranks = pending.stale.copy(), (0, self._graph.node_count)
-                _customize(self.edges, self._graph, column, up, down, ranks, stale, best, None)
+                held = self._trails.pop(column, ())
+                for own, earlier in zip(self._cost[:, column], pending.cost, strict=True):
+                    make_equal(own, held, earlier, pending.trail)
+                redone = self._follow_upwards(column, pending.stale)
+                self._trails[column] = self._trail_after(pending.trail, redone)
                 del self._pending[column]
+
+    def _follow_upwards(self, column: int, roots: Indices) -> Indices:
+        """Customize the ranks `roots` and all that they affect, and return those."""
+        edges, count = self.edges, self._graph.node_count
+        with Workspace() as space:
+            ranks = space.empty(np.int32, count)
+            ranks = ranks[: _list_ancestors(edges, roots, *space.stamps(count), ranks)]
+            ranks.sort()
+            stale, best = space.empty(np.bool_, count), space.empty(np.int64, count, 2)
+            stale[ranks] = False
+            stale[roots] = True
+            up, down = self._cost[:, column]
+            _customize(edges, self._graph, column, up, down, ranks, stale, best, None)
+            return ranks[stale[ranks]]
+
+    def _trail_after(self, trail: Trail, redone: Indices) -> Trail:
+        first = self.edges.first_edge[redone]
+        sizes = self.edges.first_edge[redone + 1] - first
+        if not is_few(int(sizes.sum()), len(self.edges.upper)):
+            return new_trail()
+        return continued(trail, ranges(first, sizes))
 
 
 class _Pending(NamedTuple):
-    """A criterion's costs as they last were, and by rank where they may have changed since."""
+    """A criterion's costs as they last were, and the ranks where they may have changed since."""
 
     cost: Integers
-    stale: Flags
+    trail: Trail
+    stale: Indices
+
+
+def _new_recycler(edges: Contraction, graph: Graph) -> Recycler:
+    return Recycler(np.dtype(np.int64), (2, graph.cost.shape[1], len(edges.upper)))
+
+
+def _joined(ranks: Indices, more: Indices, rank_count: int) -> Indices:
+    """Return the ranks of both lists. Repeats are dropped only once they have piled up."""
+    both = np.concatenate([ranks, more])
+    return (
+        np.flatnonzero(np.bincount(both)).astype(np.int32) if len(both) > 2 * rank_count else both
+    )
 
 
 class _Ties(NamedTuple):
@@ -148,7 +196,8 @@ def customize_weighted(
     best, best_tie = np.empty((2, graph.node_count, 2), np.int64)
     ties = _Ties(column=TIE, up=cost[UP, TIE], down=cost[DOWN, TIE], best=best_tie)
     up, down = cost[:, WEIGHT]
-    for ranks in budget.slices(graph.node_count, _RANKS_PER_SLICE):
+    for start, end in budget.slices(graph.node_count, _RANKS_PER_SLICE):
+        ranks = np.arange(start, end, dtype=np.int32)
         _customize(edges, graph, WEIGHT, up, down, ranks, stale, best, ties)
     return WeightedHierarchy(edges=edges, weights=weights, graph=graph, cost=cost)
 
@@ -161,10 +210,25 @@ def build_hierarchy(graph: Graph, rank: Indices | None = None) -> Hierarchy | No
         edges = None if rank is None else contract(graph, rank)
     if edges is None or not graph.node_count:
         return None
-    afresh = _Pending(np.full((2, 1), INFINITY), np.ones(graph.node_count, np.bool_))
+    every_rank = np.arange(graph.node_count, dtype=np.int32)
+    afresh = _Pending(cost=np.full((2, 1), INFINITY), trail=new_trail(), stale=every_rank)
     hierarchy = Hierarchy(edges, graph, dict.fromkeys(range(graph.cost.shape[1]), afresh))
     hierarchy.cost()
     return hierarchy
+
+
+@kernel
+def _list_ancestors(
+    edges: Contraction, roots: Indices, listed: Integers, stamp: int, ranks: Indices
+) -> int:
+    """Put the `roots` and their ancestors in the elimination tree into `ranks`, and count them."""
+    count = 0
+    for root in roots:
+        rank = wide(root)
+        while rank != NONE and listed[rank] != stamp:
+            ranks[count], listed[rank] = rank, stamp
+            count, rank = count + 1, parent_of(edges.first_edge, edges.upper, rank)
+    return count
 
 
 @kernel
@@ -174,13 +238,14 @@ def _customize(
     column: int,
     up: Integers,
     down: Integers,
-    ranks: tuple[int, int],
+    ranks: Indices,
     stale: Flags,
     best: Integers,
     ties: _Ties | None,
 ) -> None:
     """Work out the edges up from those `ranks` that are `stale`. `best` holds them meanwhile."""
-    for low in range(ranks[0], ranks[1]):
+    for rank in ranks:
+        low = wide(rank)
         if not stale[low]:
             continue
         own = range(edges.first_edge[low], edges.first_edge[low + 1])
