@@ -75,7 +75,7 @@ def next_journeys(searches: FeedSearches, count: int) -> Front[RidePath]:
         skipped_s = 1 + max(each.skipped_s for each in group if each.time_s <= latest_s)
         if sum(each.time_s <= latest_s for each in kept) >= count or not searches.stats.complete:
             break
-        best = searches.best(longest_s, skipped_s=skipped_s)
+        best = searches.best(longest_s, skipped_s=skipped_s, likely_s=chosen[0].duration_s)
     return _front(kept[:count])
 
 

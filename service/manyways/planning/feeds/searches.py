@@ -19,7 +19,7 @@ from manyways.planning.feeds.query import FeedQuery
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
 from manyways.search.raptor.driver import NO_COSTS, RaptorProblem, RidePath, Wanted
-from manyways.search.raptor.problem import EARLINESS, RIDES, TIME, WAIT, WALK
+from manyways.search.raptor.problem import EARLINESS, END_S, END_STOP, RIDES, TIME, WAIT, WALK
 from manyways.search.result import NO_WORK, Front
 
 HORIZON_S = HORIZON_DAYS * DAY_S
@@ -29,6 +29,9 @@ WALKING_S_PER_M = 0.8
 """What a metre on foot weighs against a second, on top of the time that it takes."""
 _WIDENING_S = (4 * 3600, 30 * 3600, HORIZON_S)
 """Most trips take less than the first, and a search that may stop there is quicker."""
+_GUESSING_FROM_STOPS = 2000
+"""On a feed with so many stops, it pays to try a guess at the time before that."""
+_USUAL_WAITING_S, _USUAL_WAITING_SHARE = 600, 0.25
 
 NOTHING: Front[RidePath] = Front.of(NO_COSTS, [])
 
@@ -72,13 +75,18 @@ class FeedSearches:
         query = self.query
         return cost[EARLINESS] + query.moment if query.by_arrival else cost[TIME] - query.moment
 
-    def best(self, longest_s: int = HORIZON_S, *, skipped_s: int = 0) -> Front[RidePath]:
-        """Return a journey by vehicle with the least `time`, if there is any."""
+    def best(
+        self, longest_s: int = HORIZON_S, *, skipped_s: int = 0, likely_s: int = 0
+    ) -> Front[RidePath]:
+        """Return a journey by vehicle with the least `time`, if there is any.
+
+        `likely_s` is how long a journey like it has been found to take.
+        """
         query, found = self.query, NOTHING
         if self._goes_nowhere or not (len(query.sources.rows) and len(query.targets.rows)):
             return found
         longest_s = min(longest_s, int(query.objective_limits[query.time_objective]))
-        for span_s in _WIDENING_S:
+        for span_s in (*self._guesses_s(likely_s), *_WIDENING_S):
             horizon_s = min(skipped_s + span_s, longest_s)
             found = self.run(self.wanted([query.time_objective], horizon_s, skipped_s=skipped_s))
             if found or horizon_s == longest_s or not self.stats.complete:
@@ -123,6 +131,16 @@ class FeedSearches:
         if (query.costs(costs) > query.limits).any():
             return NOTHING
         return Front.of(costs, [RidePath(NONE, [], NONE, costs[0].tolist())])
+
+    def _guesses_s(self, likely_s: int) -> list[int]:
+        ends = self._problem.ends
+        if len(ends.least_s) < _GUESSING_FROM_STOPS:
+            return []
+        if not likely_s:
+            least_s = (ends.sources[:, END_S] + ends.least_s[ends.sources[:, END_STOP]]).min()
+            likely_s = int(least_s * (1 + _USUAL_WAITING_SHARE))
+        guesses_s = likely_s + _USUAL_WAITING_S, likely_s + 3 * _USUAL_WAITING_S
+        return [guess_s for guess_s in guesses_s if guess_s < _WIDENING_S[0]]
 
     @property
     def _goes_nowhere(self) -> bool:
