@@ -46,7 +46,7 @@ def read_gtfs(
     if street_map is None:
         return Imported(network, report)
 
-    maps = []
+    maps: list[Network] = []
     for profile in ("foot", "bike"):
         try:
             streets = read_osm(

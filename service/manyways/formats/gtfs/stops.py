@@ -68,8 +68,8 @@ def read_stops(feed: Feed) -> Stops:
     for row in row_of.values():
         parent = row_of.get(parents[row], NONE)
         if parent != NONE and kinds[parent] == STATION and kinds[row] != STATION:
-            for inherited in (names, wheelchair, zones):
-                inherited[row] = inherited[row] or inherited[parent]  # type: ignore[index]
+            names[row], zones[row] = names[row] or names[parent], zones[row] or zones[parent]
+            wheelchair[row] = wheelchair[row] or wheelchair[parent]
             if kinds[row] == STOP:
                 platforms[position[parents[row]]].append(position[ids[row]])
 

@@ -37,13 +37,17 @@ def read_transfers(
     feed: Feed, stops: Stops, trips: Trips, calls: Calls
 ) -> tuple[list[TransferRule], list[Continuation]]:
     """Return the rules between stops, the most specific last, and where to stay aboard."""
-    kinds_of_id = {"stop": stops.position, "route": trips.routes, "trip": trips.position}
+    kinds_of_id: dict[str, Container[str]] = {
+        "stop": stops.position,
+        "route": trips.routes,
+        "trip": trips.position,
+    }
     columns = {f"{end}_{kind}_id": kind for kind in kinds_of_id for end in ("from", "to")}
     table = feed.table("transfers.txt", [], [*columns, "transfer_type", "min_transfer_time"])
     ids = [table.read(name, _known(kinds_of_id[kind], kind), "") for name, kind in columns.items()]
     kinds = table.read("transfer_type", choice(0, _NOT_IN_SEAT), 0)
     times = table.read("min_transfer_time", choice(0, DAY_S), NONE)
-    stated = [TransferRule(*row[:2], NONE, *row[2:]) for row in zip(*ids, strict=True)]
+    stated = [TransferRule(start, end, NONE, *more) for start, end, *more in zip(*ids, strict=True)]
     for row in table.rows():
         rule, linked = stated[row], kinds[row] >= _IN_SEAT
         if not all((rule.from_trip, rule.to_trip) if linked else (rule.from_stop, rule.to_stop)):

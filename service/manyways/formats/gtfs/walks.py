@@ -22,7 +22,8 @@ MAX_NEIGHBOURS = 60
 
 Pair = tuple[int, int]
 
-_OUTDOORS, _STATION = {"mode": "walk"}, {"mode": "station"}
+_OUTDOORS: dict[str, Any] = {"mode": "walk"}
+_STATION = {"mode": "station"}
 _FIXED = _OUTDOORS | {"fixed": True}
 """A walk inside a station, or one that the feed times, is not measured again on streets."""
 

@@ -24,7 +24,7 @@ MAX_BURDEN_SHARE, SPARE_BURDEN_S = 1.4, 600
 """A runner-up's burden is at most this share of the least, and these seconds."""
 _EARLIER_S = 1800
 _CHANCES_PER_JOURNEY = 3
-_CYCLING_SHARE = 0.5
+_ABOUT_AS_LATE_S = 120
 
 
 class _Option(NamedTuple):
@@ -115,8 +115,14 @@ def _sensible(options: list[_Option]) -> list[_Option]:
     def is_outdone(option: _Option, other: _Option) -> bool:
         if not other.cost[RIDES]:
             return other.burden_s < option.burden_s
-        is_no_worse = other.time_s + other.effort_s <= option.time_s + option.effort_s
-        return bool(option.cost[RIDES]) and other.skipped_s > option.skipped_s and is_no_worse
+        is_better = other.time_s + other.effort_s < option.time_s + option.effort_s
+        is_as_late = other.skipped_s >= option.skipped_s - _ABOUT_AS_LATE_S
+        return (
+            bool(option.cost[RIDES])
+            and is_better
+            and is_as_late
+            and other.effort_s < option.effort_s
+        )
 
     return [
         first,
@@ -135,7 +141,6 @@ def _options(searches: FeedSearches, found: Front[RidePath]) -> list[_Option]:
     for row, cost in enumerate(found.costs.tolist()):
         duration_s = cost[TIME] + cost[EARLINESS]
         effort_s = RIDE_S * cost[RIDES] + WALKING_S_PER_M * cost[WALK]
-        effort_s = effort_s or _CYCLING_SHARE * duration_s
         options.append(_Option(found, row, cost, searches.time_s(cost), duration_s, effort_s))
     return options
 

@@ -125,7 +125,12 @@ def route_of(query: FeedQuery, path: RidePath, halves: Sequence[Approach]) -> Ro
         waypoints=query.waypoints,
         warnings=tuple(_warnings(query, cost)),
     )
-    parts = [NO_INDICES, access.station_arcs, *(leg.arcs for leg in legs), egress.station_arcs]
+    parts: list[Any] = [
+        NO_INDICES,
+        access.station_arcs,
+        *(leg.arcs for leg in legs),
+        egress.station_arcs,
+    ]
     arcs = np.concatenate(parts, dtype=np.int32, casting="unsafe")
     return Route(
         network=network, waypoints=query.waypoints, legs=(RouteLeg(arcs),), journey=journey

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Integers, ranges
+from manyways.kernels.arrays import NONE, Indices, Integers, ranges
 from manyways.network.transit.changes import HEAD
 from manyways.network.transit.timetable import DAY_S
 from manyways.network.transit.walking import SPEED_M_S
@@ -38,7 +38,9 @@ def times_to_stops(
     if query.by_arrival:
         wanted = replace(wanted, leaves_from=max(wanted.leaves_from, query.moment - DAY_S))
     stops, costs, stats = query.raptor_problem(anywhere=True).reach(wanted, budget)
-    ends = [(stops, costs[:, TIME], costs[:, WALK])]
+    ends: list[tuple[Indices | Integers, Integers, Integers]] = [
+        (stops, costs[:, TIME], costs[:, WALK])
+    ]
     if walk_on:
         first, order = feed.walks_from
         sizes = first[stops + 1] - first[stops]

@@ -84,8 +84,8 @@ class PreparedFeed:
         assert timetable is not None
         is_junction, timed = profiles.codes > 0, timetable.departs != ANY_TIME
         count = int(np.flatnonzero(~is_junction).max(initial=NONE)) + 1
-        untimed = np.flatnonzero(~timed & ~is_junction[arcs.tail] & ~is_junction[arcs.head])
-        untimed = untimed.astype(np.int32)
+        between_stops = ~is_junction[arcs.tail] & ~is_junction[arcs.head]
+        untimed = np.flatnonzero(~timed & between_stops).astype(np.int32)
         stops = _stops(network, count, untimed)
         terminal = network.locations.terminal
         to_station = terminal[arcs.tail[untimed]] | terminal[arcs.head[untimed]]
@@ -280,7 +280,7 @@ class StopWalks:
             self._arcs[walk : walk + 1],
         )
         if (row := int(self._rows[means][walk])) == NONE:
-            return Way("walk", *self.table[walk, :WALK_COST].tolist(), arcs)
+            return Way("walk", self.table.item(walk, WALK_S), self.table.item(walk, WALK_M), arcs)
         way = self._ways[means].between_stops(row)
         return way if way.route else way._replace(arcs=arcs)
 

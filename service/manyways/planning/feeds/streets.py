@@ -20,6 +20,7 @@ from manyways.planning.query import Avoid
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.via import Endpoint
 from manyways.search.budget import UNLIMITED
 from manyways.search.dijkstra import ALL_TARGETS, Dijkstra, shortest_path
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
@@ -102,7 +103,7 @@ class Streets:
     def among(self, stored_arcs: Indices) -> Indices:
         """Return the positions here of those of the whole network's arcs that are these streets."""
         own = self.own_arc[stored_arcs]
-        return own[own != NONE]
+        return np.compress(own != NONE, own)
 
     def updated(self, network: Network, changed_arcs: Indices) -> Self:
         """Follow the whole network to a version in which some arcs have other values."""
@@ -163,7 +164,7 @@ def kerbs_of(streets: StreetQuery, waypoints: Sequence[Waypoint | None]) -> tupl
     legs = [each and replace(streets, waypoints=(each, each)).legs for each in waypoints]
     sides = []
     for ways_name, ends_name in ("departures", "sources"), ("arrivals", "targets"):
-        ways = [getattr(own[0], ways_name) if own else [] for own in legs]
+        ways: list[Sequence[Endpoint]] = [getattr(own[0], ways_name) if own else [] for own in legs]
         snaps = [way.snap for own in ways for way in own]
         costs = [getattr(own[0], ends_name).cost for own in legs if own]
         sides.append(

@@ -8,7 +8,7 @@ is no map, it is estimated from the straight line.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -123,7 +123,7 @@ class Doors:
         table = np.concatenate([own, np.array(rows, float).reshape(-1, 7)])
         first, order = group(table[:, 0].astype(np.int32), len(stops))
         stop_column, coordinates, inside, is_entrance = np.split(table[order], [1, 3, 6], axis=1)
-        waypoints = [streets and _on_map(streets, each, STOP_TO_STREET_M) for each in coordinates]
+        waypoints = [_on_map(streets, each, STOP_TO_STREET_M) for each in coordinates]
         return cls(
             first=first,
             stop=stop_column.ravel().astype(np.int32),
@@ -133,11 +133,13 @@ class Doors:
             is_entrance=is_entrance.ravel() > 0,
             waypoints=waypoints,
             from_street_m=np.array([each.distance_m if each else np.nan for each in waypoints]),
-            kerbs=streets and kerbs_of(streets, waypoints),
+            kerbs=kerbs_of(streets, waypoints) if streets else None,
         )
 
 
-def _on_map(streets: StreetQuery, coordinates: Floats, within_m: float) -> Waypoint | None:
+def _on_map(streets: StreetQuery | None, coordinates: Floats, within_m: float) -> Waypoint | None:
+    if streets is None:
+        return None
     west, south, east, north = streets.snapshot.network.bbox or (0, 0, 0, 0)
     margin = math.degrees(within_m / EARTH_RADIUS_M)
     across = margin / max(math.cos(math.radians(coordinates[LAT])), 0.01)
@@ -195,12 +197,12 @@ class Ways:
             pairs=pairs[chosen],
             measured=blank,
         )
-        return ways._measuring(np.arange(len(blank))), chosen
+        return ways._measuring(np.arange(len(blank))), np.asarray(chosen)
 
     @cached_property
     def street_query(self) -> StreetQuery | None:
         """The streets as this means may use them."""
-        return self.streets and self.streets.avoiding(self.avoided)
+        return self.streets.avoiding(self.avoided) if self.streets else None
 
     def following(self, streets: Streets | None, changed_arcs: Indices) -> Self:
         """Return the ways on a later version of the streets, in which some stored arcs differ."""
@@ -220,8 +222,7 @@ class Ways:
 
     def spot(self, coordinates: Floats) -> Spot:
         """Place a point."""
-        streets = self.street_query
-        return Spot(coordinates, streets and _on_map(streets, coordinates, POINT_TO_STREET_M))
+        return Spot(coordinates, _on_map(self.street_query, coordinates, POINT_TO_STREET_M))
 
     def nearest_stop(self, coordinates: Floats) -> tuple[int, float | None]:
         """Return the stop whose door is nearest in a straight line, and how far that is."""
@@ -340,7 +341,7 @@ class Ways:
             found = zip(*(column.tolist() for column in reach[:3]), strict=True)
             for row, (end, seconds, metres) in enumerate(found):
                 if metres <= limits_m[end] and max(seconds + leave_s, 1) < best[end][0]:
-                    way = lambda reach=reach, row=row: reach.way(row)  # noqa: E731
+                    way = partial(reach.way, row)
                     best[end] = (max(seconds + leave_s, 1), metres + inside_m, door, way)
         return [best[end] for end in ends]
 

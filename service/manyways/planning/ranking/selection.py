@@ -121,8 +121,8 @@ def values_of(network: Network, columns: Sequence[int], costs: Integers) -> Floa
     """Turn rows of route costs, for the criteria at `columns`, into values."""
     steps = [10 ** network.offered_criteria[column].decimals for column in columns]
     values = np.asarray(units_of(network, columns, costs) / steps)
-    if network.timetable and network.fare_column in columns:
-        fares = list(columns).index(network.fare_column)
+    if network.timetable and (fare := network.fare_column) and fare in columns:
+        fares = list(columns).index(fare)
         values[costs[:, fares] >= UNKNOWN_FARE, fares] = network.timetable.rules.assumed_fare
     return values
 

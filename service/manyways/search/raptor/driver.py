@@ -95,7 +95,7 @@ class RaptorProblem:
         """Return the journeys wanted, but for those that are no better than a `known` cost."""
         with Workspace() as space:
             search = _RaptorSearch(self, wanted, known, space)
-            stats = search.finish(budget)
+            stats = search.run_and_count(budget)
             results = search.store.results[: search.store.counts[labels.RESULT_COUNT]]
             results = results[results[:, labels.LAST_LABEL] != NONE]
             path = space.retain(lambda row: search.path(results[row].tolist()))
@@ -105,7 +105,7 @@ class RaptorProblem:
         """Return each stop at which a journey can end a ride, and that journey's cost."""
         with Workspace() as space:
             search = _RaptorSearch(self, wanted, NO_COSTS, space)
-            stats = search.finish(budget)
+            stats = search.run_and_count(budget)
             made = search.store.labels[: search.store.counts[labels.LABEL_COUNT]]
             ends = (made[:, labels.RUN] != NONE) & (
                 made[:, labels.NODE] < len(self.changes.stop_of)
@@ -182,7 +182,7 @@ class _RaptorSearch(Resumable):
             self.store.results[: len(known), :OBJECTIVE_COUNT] = known
             self.store.counts[labels.RESULT_COUNT] = len(known)
 
-    def finish(self, budget: Budget) -> SearchStats:
+    def run_and_count(self, budget: Budget) -> SearchStats:
         complete, counts = self.run(budget), self.store.counts.tolist()
         return SearchStats(
             algorithm="raptor" if self._goal.is_plain else "mcraptor",
