@@ -9,7 +9,7 @@ REALTIME = "/v1/admin/networks/helsinki-transit/realtime"
 
 
 def test_a_journey_is_drawn_in_its_lines_colours_with_its_fare_and_delay(page, demo_server):
-    start = {"trip_id": "1-0", "start_time": "08:06:00", "start_date": DAY.replace("-", "")}
+    start = {"trip_id": "2-0", "start_time": "08:15:00", "start_date": DAY.replace("-", "")}
     assert demo_server.request("POST", REALTIME, data=message({"trip": start, "delay": 60})).ok
     try:
         page.goto(f"{demo_server.url}/?{TRIP}&mode=ranked&by=time")
@@ -17,7 +17,7 @@ def test_a_journey_is_drawn_in_its_lines_colours_with_its_fare_and_delay(page, d
         expect(card).to_contain_text("pay €3.20")
         expect(card).to_contain_text("1 min late")
         expect(page.locator("path.leg.selected:not(.way)").first).to_have_css(
-            "stroke", "rgb(0, 152, 95)"
+            "stroke", "rgb(214, 51, 108)"
         )
         page.locator("#journey [name=when]").select_option("arrive")
         expect(card.locator(".heading")).to_contain_text("07:")
