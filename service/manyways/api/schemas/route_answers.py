@@ -38,8 +38,8 @@ class NamedPointSchema(Schema):
     """The name and coordinates of a place, where they are known."""
 
     name = fields.String(allow_none=True)
-    lat = fields.Float()
-    lon = fields.Float()
+    lat = fields.Float(allow_none=True)
+    lon = fields.Float(allow_none=True)
 
 
 class StopSchema(NamedPointSchema):
@@ -80,8 +80,8 @@ class StepSchema(Schema):
     ford = fields.Boolean()
     lanes = list_of(LaneSchema, **describe("From left to right, where the map has them."))
     driving_side = fields.String(validate=validate.OneOf(["left", "right"]))
-    distance_m = fields.Float()
-    duration_s = fields.Float()
+    distance_m = fields.Float(allow_none=True)
+    duration_s = fields.Float(allow_none=True)
     bearing_before = fields.Integer(allow_none=True, **describe("Clockwise from north."))
     bearing_after = fields.Integer(allow_none=True)
     point = fields.Nested(PointSchema, allow_none=True, **describe("Of the manoeuvre."))
