@@ -4,12 +4,12 @@ from playwright.sync_api import expect
 
 from tests.feeds import DAY, message
 
-TRIP = f"network=helsinki-transit&from=60.1774,24.9407&to=60.1649,24.9517&depart_at={DAY}T08:00"
+TRIP = f"network=helsinki-transit&from=60.1706,24.9412&to=60.1649,24.9517&depart_at={DAY}T08:00"
 REALTIME = "/v1/admin/networks/helsinki-transit/realtime"
 
 
 def test_a_journey_is_drawn_in_its_lines_colours_with_its_fare_and_delay(page, demo_server):
-    start = {"trip_id": "2-0", "start_time": "08:15:00", "start_date": DAY.replace("-", "")}
+    start = {"trip_id": "2-0", "start_time": "08:00:00", "start_date": DAY.replace("-", "")}
     assert demo_server.request("POST", REALTIME, data=message({"trip": start, "delay": 60})).ok
     try:
         page.goto(f"{demo_server.url}/?{TRIP}&mode=ranked&by=time")
