@@ -187,6 +187,7 @@ class StreetQuery(ResolvedQuery):
         The network's first sum, usually time, breaks ties if it is not among them. Otherwise a
         search for the least toll would be content with any route that pays none.
         """
+        checkpoint()
         compared = self.objective_columns(columns)
         first_sum = self.snapshot.network.first_sum
         tie_breaker = [] if first_sum is None or first_sum in compared else [first_sum]

@@ -4,10 +4,11 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from manyways.api.middleware import admission
-from manyways.search.budget import DONE, PAUSED, Budget, Resumable
+from manyways.search.budget import DONE, PAUSED, Budget, Resumable, checkpoint
 from tests.serving import ADMIN, faults
 from tests.waiting import wait_until
 
@@ -99,3 +100,19 @@ def test_a_search_whose_turn_never_comes_answers_at_its_deadline(start, search):
 def test_by_default_dozens_of_requests_at_once_are_all_answered(start):
     calls = [start("/long/5") for _ in range(16)] + [start("/v1/networks") for _ in range(48)]
     assert {call.result(30).status_code for call in calls} == {200}
+
+
+@pytest.mark.parametrize("changed", [{"long_searches": 1, "search_memory_mb": 8}])
+def test_work_that_keeps_taking_memory_is_shed(app, start):
+    held = []
+
+    def hoard():
+        for _ in range(40):
+            held.append(np.ones(40 << 20, np.uint8))
+            time.sleep(0.02)
+            checkpoint()
+        return {}
+
+    app.add_url_rule("/hoard", "hoard", hoard)
+    assert "MANYWAYS_SEARCH_MEMORY_MB" in refusals([start("/hoard")], 1)
+    assert len(held) < 20

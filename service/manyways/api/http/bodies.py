@@ -17,6 +17,7 @@ from manyways.api.http.errors import MAX_FAULTS
 from manyways.api.middleware.slow_clients import whole_body
 from manyways.api.schemas.fields import invalid
 from manyways.errors import InvalidInputError, TooLargeError
+from manyways.planning.query import Query
 from manyways.search.budget import checkpoint, supervisor
 from manyways.settings import MEGABYTE
 
@@ -50,6 +51,7 @@ def read_json() -> Any:
     if mimetype not in _TAKEN_AS_JSON and not mimetype.endswith("+json"):
         raise UnsupportedMediaType(f"Send the body as application/json, not as {mimetype}.")
     body = read_bytes().removeprefix(BOM_UTF8)
+    supervisor.get().expect_timeout(Query.timeout_ms)  # Until the body says otherwise.
     check_depth(body)
     try:
         document = orjson.loads(body)

@@ -17,16 +17,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+import psutil
+
 from manyways.api.context import current_request
 from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
 from manyways.errors import DeadlineError, ManywaysError
-from manyways.planning.query import Query
 from manyways.search.budget import Supervisor, supervisor
-from manyways.settings import Settings
+from manyways.settings import MEGABYTE, Settings
 
 LONG_AFTER_S = 0.05
 """This is processor time, so that a busy machine does not make light searches look long."""
-GRACE_S = 0.7
+GRACE_S = 0.6
 """After its searches have had to end, a request has this long to make its answer."""
 QUEUED_PER_LONG_SEARCH = 4
 TOO_MANY_POLLS = (
@@ -44,6 +45,8 @@ _MIN_SHARE_OF_WORK = 0.1
 """If a late request has had less of its timeout as processor time, the load is to blame."""
 _CHECK_EVERY_S = 0.0005
 _PAUSE_S = 0.01
+_WEIGH_EVERY_S = 0.05
+_SPARE_MB = 256
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
 _THREADS_FOR_REFUSALS_AND_PROBES = 64
 
@@ -117,6 +120,8 @@ class AdmissionControl:
         )
         self.max_wait_s = settings.max_queue_ms / 1000
         self.max_timeout_s = settings.max_timeout_ms / 1000
+        searches_mb = settings.long_searches * settings.search_memory_mb
+        self.max_growth = (searches_mb + _SPARE_MB) * MEGABYTE
         self._pause_ends = 0.0
 
     def admit(self, connection: socket.socket | None, *, admin: bool) -> None:
@@ -151,9 +156,10 @@ class Ticket(Supervisor):
         self._control, self._connection = control, connection
         self._pool: SlotPool | None = None
         self._started = self._next_check = 0.0
-        self._timeout_s = Query.timeout_ms / 1000
+        self._timeout_s = control.max_timeout_s
         self._has_budget = False
         self._work_began: float | None = None
+        self._first_resident, self._next_weighing = 0, 0.0
 
     @property
     def deadline(self) -> float:
@@ -199,6 +205,7 @@ class Ticket(Supervisor):
                     self._pool = control.long
             self.check_client()
             self._check_clock()
+            self._check_memory()
             control.give_way()
         self._next_check = time.perf_counter() + _CHECK_EVERY_S
 
@@ -253,6 +260,20 @@ class Ticket(Supervisor):
         if self._work_began is None:
             self._work_began = time.thread_time()
         return time.thread_time() - self._work_began
+
+    def _check_memory(self) -> None:
+        """Shed heavy work if the worker has grown, since it began, by more than searches may hold.
+
+        A search counts its own labels. This also catches the rest, such as arrays for many legs.
+        """
+        if (now := time.perf_counter()) >= self._next_weighing:
+            self._next_weighing, resident = now + _WEIGH_EVERY_S, psutil.Process().memory_info().rss
+            self._first_resident = self._first_resident or resident
+            if resident - self._first_resident > self._control.max_growth:
+                raise OverloadedError(
+                    "Long searches have used up their memory (MANYWAYS_SEARCH_MEMORY_MB). "
+                    "Try again shortly, or ask for less, such as fewer `via` points."
+                )
 
     def _check_clock(self) -> None:
         if self.seconds_left() > 0:

@@ -28,6 +28,7 @@ from manyways.network.criteria import to_value
 from manyways.network.model import Network, polylines
 from manyways.network.transit.timetable import ANY_TIME, Timetable
 from manyways.planning.route import GeometryForm
+from manyways.search.budget import checkpoint, in_slices
 
 MAX_PAGE = 10_000
 MAX_NEAREST = 100
@@ -147,6 +148,7 @@ class NearestSchema(Schema):
 
 def location_document(network: Network, location: int) -> dict[str, Any]:
     """Return a location as the HTTP interface gives it."""
+    checkpoint()
     locations = network.locations
     lon, lat = locations.coordinates[location].tolist()
     return {
@@ -160,6 +162,11 @@ def location_document(network: Network, location: int) -> dict[str, Any]:
 
 def arc_documents(network: Network, chosen: Indices, form: GeometryForm) -> list[dict[str, Any]]:
     """Return arcs as the HTTP interface gives them."""
+    parts = (_documents(network, chosen[part], form) for part in in_slices(len(chosen)))
+    return [document for part in parts for document in part]
+
+
+def _documents(network: Network, chosen: Indices, form: GeometryForm) -> list[dict[str, Any]]:
     arcs, ids = network.arcs, network.locations.ids
     columns: dict[str, list[Any]] = {
         "id": arcs.ids.take(chosen),
@@ -173,7 +180,7 @@ def arc_documents(network: Network, chosen: Indices, form: GeometryForm) -> list
     }
     if timetable := network.timetable:
         columns |= _times(timetable, chosen)
-    if form != "none" and len(chosen):
+    if form != "none":
         first, points = polylines(network, chosen)
         unplaced = np.logical_or.reduceat(np.isnan(points).any(axis=1), first[:-1]).tolist()
         lines = zip(np.split(points, first[1:-1]), unplaced, strict=True)
