@@ -76,8 +76,8 @@ class StreetQuery(ResolvedQuery):
         A point snaps to its nearest arc, unless that is in a small component and no route is left.
         """
         if snapshot.network.timetable:
-            detail = "This network has a timetable, which only `routes` and `routes/pareto` search."
-            raise InvalidInputError(f"{detail} Ask one of those.", code="timetabled_network")
+            detail = "This network has a timetable. Ask `routes`, `routes/pareto` or `isochrones`."
+            raise InvalidInputError(detail, code="timetabled_network")
         snapshot = snapshot.at(query.depart_at)
         limits, avoided = highest_costs(snapshot.network.criteria, query.limits), NO_INDICES
         if query.avoid.arcs or query.avoid.polygons:

@@ -21,7 +21,7 @@ from manyways.planning.weighted import WeightedQuery, weights_of
 from manyways.search.budget import Budget
 from manyways.search.cch.customization import WEIGHT
 from manyways.search.result import NO_WORK, SearchStats
-from manyways.search.tour import best_order
+from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
 _CUT_SHORT = "Time ran out, so a better order of the via points may exist. Raise `timeout_ms`."
 
@@ -42,36 +42,11 @@ def plan_in_best_order(snapshot: Snapshot, query: RankedQuery) -> OrderedAnswer:
         raise InvalidInputError(detail, code="timetabled_network", field="optimize_via")
     plain_limits, _ = split_limits(snapshot.network.criteria, query.limits)
     resolved = StreetQuery.of(snapshot, replace(query, limits=plain_limits))
-    started, network = time.perf_counter(), snapshot.network
-
-    def ranked(order: Sequence[int], share: float, **changes: Any) -> RankedAnswer:
-        via, left_ms = (
-            [query.via[at] for at in order],
-            1000 * (budget.deadline - time.perf_counter()),
-        )
-        shorter = replace(query, via=via, timeout_ms=max(share * left_ms, 1), **changes)
-        return plan_ranked(snapshot, shorter)
-
-    weighting = weigh(network.criteria, query.preferences) if query.preferences else None
-    sums = [each.name for each in network.criteria if each.aggregate == "sum"]
-    weighed = {
-        name: weight
-        for name, weight in (weighting.by_name if weighting else {}).items()
-        if name in sums and weight
-    }
-    rates = weighed or WeightedQuery().rates_on(network)
-    if weighed and query.preferences and query.preferences.rates:
-        rates = {name: query.preferences.rates[name] for name in weighed}
-    elif len(weighed) > 1:
-        # What weights come to depends on the trip, so they are tried on the fastest order.
-        fastest, _ = order_via(resolved, WeightedQuery().rates_on(network), budget)
-        trial = ranked(fastest, share=0.3, max_routes=1)
-        if trial.rates:
-            rates = {name: trial.rates[name] for name in weighed}
-        elif trial.routes:
-            rates = {name: weighed[name] / (trial.routes[0].costs[name] or 1) for name in weighed}
-    order, work = order_via(resolved, rates, budget)
-    answer = ranked(order, share=1)
+    started = time.perf_counter()
+    order, work = order_via(resolved, _rates(snapshot, query, resolved, budget), budget)
+    # Other ways through so many stops take long to find, and hardly differ.
+    count = 1 if len(order) > MAX_EXACT_STOPS else query.max_routes
+    answer = plan_ranked(snapshot, _reordered(replace(query, max_routes=count), order, budget))
     algorithms = work + SearchStats(algorithm=answer.stats.algorithm)
     stats = replace(
         answer.stats,
@@ -82,6 +57,31 @@ def plan_in_best_order(snapshot: Snapshot, query: RankedQuery) -> OrderedAnswer:
     if not work.complete:
         changes |= {"complete": False, "warnings": [*answer.warnings, _CUT_SHORT]}
     return OrderedAnswer(**vars(answer) | changes)
+
+
+def _reordered(query: RankedQuery, order: Sequence[int], budget: Budget) -> RankedQuery:
+    left_ms = 1000 * (budget.deadline - time.perf_counter())
+    return replace(query, via=[query.via[at] for at in order], timeout_ms=max(left_ms, 1))
+
+
+def _rates(
+    snapshot: Snapshot, query: RankedQuery, resolved: StreetQuery, budget: Budget
+) -> Mapping[str, float]:
+    """Return the rates that the query's preferences come to, on the criteria that are sums."""
+    criteria, by_first_sum = snapshot.network.criteria, WeightedQuery().rates_on(snapshot.network)
+    if query.preferences is None:
+        return by_first_sum
+    shares = weigh(criteria, query.preferences).by_name
+    names = [each.name for each in criteria if each.aggregate == "sum" and shares.get(each.name)]
+    rates = query.preferences.rates
+    if rates is None and len(names) > 1:
+        # What weights come to depends on the trip, so they are tried on the fastest order.
+        fastest, _ = order_via(resolved, by_first_sum, budget)
+        trial = _reordered(replace(query, max_routes=1), fastest, budget.share(0.3))
+        answer = plan_ranked(snapshot, trial)
+        values = answer.routes[0].costs if answer.routes else {}
+        rates = answer.rates or {name: shares[name] / (values.get(name) or 1) for name in names}
+    return {name: (rates or shares)[name] for name in names} or by_first_sum
 
 
 def order_via(

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ MAX_EXPLAINED_STRETCH = 1.01
 ROUND_TRIP_SHARE = 0.25
 """A ride is a round trip if a route between its ends costs at most this share in each criterion."""
 _NEGLIGIBLE_WEIGHT = 0.05
+_REMATCHES = 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,18 +77,31 @@ class LearnedPreferences(Serializable):
 
 def plan_preferences(snapshot: Snapshot, query: PreferencesQuery) -> LearnedPreferences:
     """Answer a query for a traveller's rates. Nothing of it is kept."""
-    budget, network, names = query.start_budget(), snapshot.network, list(query.criteria)
+    budget, started = query.start_budget(), time.perf_counter()
     query.check()
     resolved = StreetQuery.of(snapshot, query)
     refuse_limits_on_sums(resolved)
+    learned = _learn(resolved, query, WeightedQuery().rates_on(snapshot.network), budget)
+    # Matching leans to the cheaper of two streets, so it should lean by the traveller's own rates.
+    for _ in range(_REMATCHES if query.traces else 0):
+        if learned.explained < 1:
+            learned = _learn(resolved, query, learned.rates, budget)
+    search_ms = (time.perf_counter() - started) * 1000
+    return replace(learned, stats=replace(learned.stats, search_ms=search_ms))
+
+
+def _learn(
+    resolved: StreetQuery, query: PreferencesQuery, guess: Mapping[str, float], budget: Budget
+) -> LearnedPreferences:
+    """Find the rates for the query's trips, whose traces are matched under a `guess` at them."""
+    snapshot, network, names = resolved.snapshot, resolved.snapshot.network, list(query.criteria)
     columns = columns_named(network.criteria, names, field="criteria")
     for column in columns:
         check_sum(network, column, field="criteria")
-    started = time.perf_counter()
     fields = [
         f"{side}.{at}" for side in ("routes", "traces") for at in range(len(getattr(query, side)))
     ]
-    rides = list(_rides(resolved, query, fields, columns, budget))
+    rides = list(_rides(resolved, query, fields, columns, guess, budget))
     if not rides:
         detail = "None of these trips shows a choice. Give routes that lead somewhere else."
         raise InvalidInputError(detail, field=fields[0])
@@ -137,7 +151,7 @@ def plan_preferences(snapshot: Snapshot, query: PreferencesQuery) -> LearnedPref
         warnings=[*resolved.warnings, *left_out],
         stats=Stats(
             algorithm=("viterbi+" if query.traces else "") + "cutting_planes",
-            search_ms=(time.perf_counter() - started) * 1000,
+            search_ms=0,
             expansions=0,
         ),
     )
@@ -148,11 +162,13 @@ def _rides(
     query: PreferencesQuery,
     fields: Sequence[str],
     columns: Sequence[int],
+    guess: Mapping[str, float],
     budget: Budget,
 ) -> Iterator[Ride]:
     """Yield the rides of all trips, but for those that cost nothing or lead back to their start."""
     snapshot = resolved.snapshot
     fastest = weights_of(resolved, WeightedQuery().rates_on(snapshot.network))[WEIGHT]
+    guessed = weights_of(resolved, guess)[WEIGHT]
     for trip, field in enumerate(fields):
         budget.check()
         if trip < len(query.routes):
@@ -160,7 +176,7 @@ def _rides(
         else:
             points = query.traces[trip - len(query.routes)]
             trace = Trace.of(snapshot, points, query.accuracy_m, field)
-            matchings = Matcher(resolved, fastest, trace, budget, field).matchings()
+            matchings = Matcher(resolved, guessed, trace, budget, field).matchings()
             parts = [
                 leg.arcs.tolist() for each in matchings for leg in each.stretch.route()[0].legs
             ]
