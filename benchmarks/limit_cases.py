@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle, islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 import polyline
+from google.transit import gtfs_realtime_pb2
 
 from benchmarks.common import random_trips
 from benchmarks.speed_feeds import CSV, Feeds, speeds_path
+from manyways.formats.write import write_network
 from manyways.network.model import Network
 from manyways.network.trace import MAX_TRACE_POINTS
 from manyways.planning.isochrones.plan import MAX_CONTOURS
@@ -25,6 +29,7 @@ TIMEOUT_S = 2
 _PUBLIC, _ADMIN = f"/v1/networks/{CITY}", f"/v1/admin/networks/{CITY}"
 _GPX = "application/gpx+xml"
 _LIMITS = Settings()
+_CELLS = 2000
 
 
 class Case(NamedTuple):
@@ -50,7 +55,7 @@ def cases(city: Snapshot, feed: Network) -> Iterator[Case]:
     yield from _more_than_one_trip(city, places)
     yield from _osrm(places)
     yield from _journeys(feed)
-    yield from _changes(city.network)
+    yield from _changes(city.network, feed)
 
 
 def _post(name: str, path: str, body: Callable[[], dict[str, Any]], **more: Any) -> Case:
@@ -192,7 +197,30 @@ def _journeys(feed: Network) -> Iterator[Case]:
     )
 
 
-def _changes(network: Network) -> Iterator[Case]:
+def _raster(network: Network) -> bytes:
+    """Return an ASCII grid of four million cells over a map."""
+    west, south, east, north = network.bbox
+    size = 1.01 * max(east - west, north - south) / _CELLS
+    header = f"ncols {_CELLS}\nnrows {_CELLS}\nxllcorner {west - size}\nyllcorner {south - size}\n"
+    row = " ".join(str(column % 9) for column in range(_CELLS))
+    return (f"{header}cellsize {size}\n" + f"{row}\n" * _CELLS).encode()
+
+
+def _delays(feed: Network) -> bytes:
+    """Return a realtime message in which every trip is late."""
+    message = gtfs_realtime_pb2.FeedMessage(header={"gtfs_realtime_version": "2.0"})
+    for trip in filter(None, set(feed.timetable.trip.tolist())):
+        message.entity.add(id=trip, trip_update={"trip": {"trip_id": trip}, "delay": 120})
+    return message.SerializeToString()
+
+
+def _document(network: Network) -> bytes:
+    with TemporaryDirectory() as folder:
+        write_network(network, path := Path(folder, "network.json"))
+        return path.read_bytes()
+
+
+def _changes(network: Network, feed: Network) -> Iterator[Case]:
     def admin(name: str, request: str, body: Callable[[], Any] | None = None, **more: Any) -> Case:
         return Case(f"admin, {name}", request, body, timeout_s=None, **more)
 
@@ -204,3 +232,9 @@ def _changes(network: Network) -> Iterator[Case]:
     yield admin("batch", f"PATCH {_ADMIN}/arcs", lambda: batch)
     yield admin("overrides", f"GET {_ADMIN}/overrides?limit=10000")
     yield admin("watches", "GET /v1/admin/watches?limit=1000")
+    binary = {"headers": {"Content-Type": "application/octet-stream"}}
+    realtime = f"POST /v1/admin/networks/{FEED}/realtime"
+    yield admin("realtime", realtime, lambda: _delays(feed), **binary)
+    layer = f"PUT {_ADMIN}/layers/noise?crs=EPSG:4326"
+    yield admin("layer", layer, lambda: _raster(network), **binary)
+    yield admin("refresh", f"PUT {_ADMIN}?refresh=true", lambda: _document(network))

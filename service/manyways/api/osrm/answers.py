@@ -15,6 +15,7 @@ from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, coordinates_of
+from manyways.search.budget import checkpoint
 
 _OVERVIEW_PIXELS = 1000
 """A simplified line is true to a pixel on a map of the whole route that is this wide."""
@@ -65,6 +66,7 @@ def osm_nodes(network: Network, arc: int) -> Integers:
 
 
 def _part(route: Route, leg: slice) -> Route:
+    checkpoint()
     ends = route.waypoints[leg.start : leg.stop + 1]
     return Route(network=route.network, waypoints=ends, legs=route.legs[leg])
 
@@ -75,6 +77,7 @@ def _route(
     form, overview, documents = options["geometries"], options["overview"], []
     sums = [_readings(part)[:, -1].tolist() for part in route.leg_geometries]
     for leg, summary in zip(legs, names, strict=True):
+        checkpoint()
         parts = route.leg_geometries[leg]
         steps = steps_of_leg(route.steps[leg], form) if options["steps"] else []
         document = {**_totals(sums[leg]), "summary": summary, "steps": steps}

@@ -11,6 +11,7 @@ from manyways.planning.guidance.lanes import Lane, lanes_for
 from manyways.planning.guidance.manoeuvres import Manoeuvre, manoeuvres_on, manoeuvres_without_map
 from manyways.planning.guidance.roads import Road
 from manyways.planning.places import Waypoint
+from manyways.search.budget import checkpoint
 
 
 class RouteStep(NamedTuple):
@@ -42,6 +43,7 @@ class RouteStep(NamedTuple):
 
 def steps_of(leg: LegGeometry, end: Waypoint, via: int | None = None) -> list[RouteStep]:
     """Return the steps to `end`, which is the via point numbered `via` or else the destination."""
+    checkpoint()
     roads = leg.roads or [Road(name=end.name)]
     out, arrival = leg.end_bearings or (None, None)
     depart = Manoeuvre(0, "depart", roads[0], after=out)
