@@ -4,7 +4,6 @@ import argparse
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.search.dijkstra import shortest_path
+from manyways.search.problem import Metric
 
 SHORT_WAY_ROUND_M = 500
 
@@ -36,8 +36,10 @@ def way_round_m(snapshot: Snapshot, query: ParetoQuery, route: Route) -> float:
     """Return how much longer than `route` the fastest route without a U-turn is."""
     graph, mapping = snapshot.graph, snapshot.mapping
     u_turns = turning_back(snapshot.network, mapping.came_by[graph.tail], mapping.stored_arc)
-    resolved = replace(StreetQuery.of(snapshot, query))
-    vars(resolved)["metric"] = resolved.snapshot.metric(blocked=np.flatnonzero(u_turns))
+    resolved = StreetQuery.of(snapshot, query)
+    blocked = resolved.graph.blocked | u_turns
+    vars(resolved)["metric"] = Metric(resolved.graph._replace(blocked=blocked))
+    vars(resolved).pop("legs", None)
     (leg,) = resolved.legs
     if (found := shortest_path(resolved.problem(leg, [0]))) is None:
         return math.inf

@@ -218,7 +218,7 @@ def front_of(snapshot, stops, **options):
     return front, answer.routes
 
 
-@pytest.mark.parametrize("stops", ["ab", "acb"])
+@pytest.mark.parametrize("stops", ["ab", "acb", "aab"])
 def test_fronts_equal_brute_force_also_after_an_update(stops):
     fronts = []
     for seed in range(40):
@@ -233,6 +233,10 @@ def test_fronts_equal_brute_force_also_after_an_update(stops):
         updated = snapshot.updated(later, 2, np.arange(3, dtype=np.int32))
         assert front_of(updated, stops)[0] == front_by_brute_force(later, turn_costs, stops), seed
     assert any(len(front) > 1 for front in fronts)
+
+
+def test_staying_at_a_junction_costs_nothing():
+    assert set(crossroads().load().route("x", "x").costs.values()) == {0, 5}
 
 
 def test_routes_steps_matrices_and_alternatives_agree_between_points():

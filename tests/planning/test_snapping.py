@@ -223,6 +223,8 @@ def test_a_polygon_blocks_only_the_part_of_a_street_that_it_covers():
     near = ask(town, p, q, avoid=avoid)
     assert (metres(near), near.warnings) == (200, [])
     assert metres(ask(town, q, town.place("w"), avoid=avoid)) == 500
+    assert metres(ask(town, town.place("a"), q, avoid=avoid)) == 400
+    assert metres(ask(town, town.place("a"), s, avoid=avoid)) == 1600
     assert metres(ask(town, q, s, avoid=avoid)) == 400 + 1400 + 200
     assert metres(ask(town, town.place("w"), p, via=[q], avoid=avoid)) == 700
     assert (

@@ -55,7 +55,11 @@ class GraphMapping:
     came_by: Indices
     """The stored arc by which paths reach each node, or `NONE` where that makes no difference."""
     departure_node: Indices
-    """A route that begins at a node, or makes a stop there, sets out from this node."""
+    """A route that begins at a node, or makes a stop there, sets out from this node.
+
+    For a location's own node it may be one with a `came_by`. A route that begins there does not pay
+    the turns on its arcs, so it starts from their heads.
+    """
     first_node: Indices
     nodes: Indices
     first_copy: Indices
@@ -157,7 +161,7 @@ def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Ind
     location is left from its leaving copy alone, or by a U-turn where those have a cost. Also
     returns `GraphMapping.departure_node`.
     """
-    location, came_by, tail, head, stored_arc = split
+    location, came_by, stand_in, tail, head, stored_arc = split
     node_count = len(location)
     local = network.arcs.local[stored_arc]
     terminal = network.locations.terminal[location]
@@ -184,8 +188,9 @@ def _separate_ends(network: Network, split: SplitGraph) -> tuple[SplitGraph, Ind
     separated = SplitGraph(
         location=location[original],
         came_by=came_by[original],
+        stand_in=stand_in[original],
         tail=np.concatenate([tails[kept] for kept, tails, _ in layers]),
         head=np.concatenate([heads[kept] for kept, _, heads in layers]),
         stored_arc=np.concatenate([stored_arc[kept] for kept, _, _ in layers]),
     )
-    return separated, leaving[original]
+    return separated, leaving[separated.stand_in]

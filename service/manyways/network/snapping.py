@@ -217,15 +217,16 @@ def on_side(network: Network, point: Point, snaps: list[Snap]) -> list[Snap]:
     return chosen or snaps
 
 
-def snap_at_end(network: Network, arc: int, *, at_head: bool) -> Snap:
-    """Return the snap at the very tail or head of an arc."""
+def snap_at_end(network: Network, arc: int, *, at_head: bool, measured: bool = True) -> Snap:
+    """Return the snap at the very tail or head of an arc. Unless `measured`, its length is 0."""
+    length_m = np.nan_to_num(lengths_m(network, np.array([arc], np.int32))[0]) if measured else 0
     arcs = network.arcs
     lon, lat = network.locations.coordinates[(arcs.head if at_head else arcs.tail)[arc]].tolist()
     return Snap(
         arc=arc,
         segment=int(arcs.shapes.first[arc + 1] - arcs.shapes.first[arc]) if at_head else 0,
         fraction=1.0 if at_head else 0.0,
-        length_m=float(np.nan_to_num(lengths_m(network, np.array([arc], np.int32))[0])),
+        length_m=float(length_m),
         distance_m=0.0,
         lon=lon,
         lat=lat,

@@ -5,7 +5,8 @@ about them: the states of an Aho-Corasick automaton over the forbidden sequences
 sequence of stored arcs is exactly one path in the result, and no other sequence is.
 
 Where turns cost something, each arc that some turn is charged after leads to a node of its own too.
-The arcs out of that node can then carry the cost of the turn onto them.
+The arcs out of that node can then carry the cost of the turn onto them. A location's own node
+keeps its arcs only if some arc still leads to it: they would add half to the work of every search.
 """
 
 from collections.abc import Iterator
@@ -29,6 +30,8 @@ class SplitGraph(NamedTuple):
     location: Indices
     came_by: Indices
     """The stored arc by which every path reaches a node, or `NONE` at a location's own node."""
+    stand_in: Indices
+    """Each node itself, or for a location's node that has no arcs, a copy that has all of them."""
     tail: Indices
     head: Indices
     stored_arc: Indices
@@ -65,12 +68,18 @@ def split_junctions(network: Network) -> SplitGraph:
     copy_tail, copy_head, copy_arc = np.array(copies, np.int32).reshape(-1, 3).T
     last_arcs = np.array([history[-1] for history in histories], np.int32)
     last_arcs = np.concatenate([last_arcs, charged])
+    stand_in = np.arange(location_count + len(last_arcs), dtype=np.int32)
+    public = charged[~arcs.local[charged] & ~network.locations.terminal[arcs.head[charged]]]
+    stand_in[arcs.head[public]] = head[public]
+    stand_in[head] = head
+    own = np.flatnonzero(stand_in[arcs.tail] == arcs.tail).astype(np.int32)
     return SplitGraph(
         location=np.concatenate([np.arange(location_count, dtype=np.int32), arcs.head[last_arcs]]),
         came_by=np.concatenate([np.full(location_count, NONE, np.int32), last_arcs]),
-        tail=np.concatenate([arcs.tail, copy_tail, head[charged].repeat(choices)]),
-        head=np.concatenate([head, copy_head, head[onward]]),
-        stored_arc=np.concatenate([np.arange(len(arcs), dtype=np.int32), copy_arc, onward]),
+        stand_in=stand_in,
+        tail=np.concatenate([arcs.tail[own], copy_tail, head[charged].repeat(choices)]),
+        head=np.concatenate([head[own], copy_head, head[onward]]),
+        stored_arc=np.concatenate([own, copy_arc, onward]),
     )
 
 

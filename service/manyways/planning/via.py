@@ -142,7 +142,10 @@ class _Ways:
         """Return the ways to leave for a route that has no past."""
         graph, mapping = self._graph, self._mapping
         if self._location != NONE:
-            return [Endpoint(int(mapping.departure_node[self._location]))]
+            start = int(mapping.departure_node[self._location])
+            if mapping.came_by[start] == NONE:
+                return [Endpoint(start)]
+            return [Endpoint(self._location), *self._along_each_arc(start)]
         return [
             Endpoint(int(graph.head[arc]), snap)
             for snap in self._snaps
@@ -165,6 +168,9 @@ class _Ways:
         others = self.departures() if self._location == NONE and may_turn_round else []
         groups: dict[tuple[Endpoint, ...], list[Endpoint]] = {}
         for arrival in self.arrivals():
+            if arrival.node == self._location:
+                groups.setdefault(tuple(self.departures()), []).append(arrival)
+                continue
             straight_on = Endpoint(arrival.onward, arrival.snap)
             ways = [
                 straight_on if way.snap == arrival.snap else way
@@ -183,18 +189,25 @@ class _Ways:
                 onward = mapping.departure_node[graph.head[arc]] if is_local else graph.head[arc]
                 yield Endpoint(int(graph.tail[arc]), snap, int(onward))
 
+    def _along_each_arc(self, node: int) -> list[Endpoint]:
+        """Return a way to leave by each arc out of a node. A blocked one leads to no other node."""
+        graph, ways = self._graph, []
+        for arc in range(graph.first_out[node], graph.first_out[node + 1]):
+            stored_arc = int(self._mapping.stored_arc[arc])
+            snap = snap_at_end(self._network, stored_arc, at_head=False, measured=False)
+            if not self._usable(snap.arc):
+                snap = snap._replace(open_to=0.0)
+            elif self._blocked is not None and self._blocked[arc]:
+                continue
+            ways.append(Endpoint(int(graph.head[arc]), snap))
+        return ways
+
     def _through_the_junction(self) -> Iterator[ViaState]:
         """Yield a via state for each arc into a location. Only a dead end is left by a U-turn."""
         network, graph, mapping = self._network, self._graph, self._mapping
         for node in mapping.nodes_of(self._location).tolist():
             entering = graph.in_arc[graph.first_in[node] : graph.first_in[node + 1]]
-            start = mapping.departure_node[node]
-            ways = [
-                Endpoint(int(graph.head[arc]), snap_at_end(network, stored, at_head=False))
-                for arc in range(graph.first_out[start], graph.first_out[start + 1])
-                if self._usable(stored := int(mapping.stored_arc[arc]))
-                and (self._blocked is None or not self._blocked[arc])
-            ]
+            ways = self._along_each_arc(mapping.departure_node[node])
             for came_by in filter(self._usable, np.unique(mapping.stored_arc[entering]).tolist()):
                 snap = snap_at_end(network, came_by, at_head=True)
                 arrivals = [
@@ -207,8 +220,10 @@ class _Ways:
                     for way in ways
                     if way.snap and not turns_back(network, came_by, way.snap.arc)
                 ]
+                if not any(way.snap and not way.snap.is_obstructed for way in ahead):
+                    ahead = ways
                 if arrivals and ways:
-                    yield ViaState(arrivals, ahead or ways, came_by)
+                    yield ViaState(arrivals, ahead, came_by)
 
 
 def _endpoints(
@@ -231,7 +246,8 @@ def _endpoints(
         ]
         for snap in set(snaps)
     }
-    cost[:] = [shares[snap] for snap in snaps]
+    # A way without a snap is the first, and stays at a location.
+    cost[len(ways) - len(snaps) :] = [shares[snap] for snap in snaps]
     if network.turn_table and (came_by != NONE or not leaving):
         before = np.full_like(nodes, came_by) if leaving else snapshot.mapping.came_by.take(nodes)
         add_turns(network, cost, np.array([snap.arc for snap in snaps], np.int32), before)
@@ -251,5 +267,5 @@ def direct_legs(departures: Sequence[Endpoint], arrivals: Sequence[Endpoint]) ->
         if start.fraction < end.fraction
         else RouteLeg(np.empty(0, np.int32))
         for start, end in pairs
-        if start.fraction <= end.fraction < start.open_to
+        if end.open_from < start.fraction <= end.fraction
     ]
