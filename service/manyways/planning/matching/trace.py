@@ -31,6 +31,7 @@ MIN_RADIUS_M, RADIUS_PER_ACCURACY = 30, 5
 STILL_PER_ACCURACY = 3
 """Points that stay within this many times their accuracy of their centre count as one."""
 MAX_SPEED_M_S = 100
+_MAX_SECONDS = 1e15
 GAP_M, GAP_S, UNTIMED_GAP_M, GAP_PER_USUAL_STEP = 250, 60, 1000, 10
 """A gap is longer than `GAP_M`, and lasts longer than both `GAP_S` and ten usual steps."""
 
@@ -67,6 +68,9 @@ class Trace:
         check_point(snapshot, Point(lat=lat, lon=lon), field=f"{field}.{number}")
         if len(wrong := np.flatnonzero((accuracy < 0) | (accuracy == math.inf))):
             raise InvalidInputError(_ACCURACY, field=f"{field}.{wrong[0]}.accuracy_m")
+        if len(wrong := np.flatnonzero(abs(seconds) > _MAX_SECONDS)):
+            detail = f"Give a time of at most {_MAX_SECONDS:g} seconds, not {seconds[wrong[0]]:g}."
+            raise InvalidInputError(detail, field=f"{field}.{wrong[0]}.time")
         timed = np.flatnonzero(np.isfinite(seconds))
         if len(wrong := np.flatnonzero(seconds[timed[1:]] < seconds[timed[:-1]])):
             before, number = timed[wrong[0] : wrong[0] + 2].tolist()
