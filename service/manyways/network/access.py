@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import orjson
 
-from manyways.kernels.arrays import Flags, Floats
+from manyways.kernels.arrays import Flags, Floats, Indices
 from manyways.network.model import Network
 from manyways.network.texts import Texts
 from manyways.network.vehicle import SIZES, Vehicle
@@ -20,7 +20,7 @@ FEATURES = ("ferry", "toll", "motorway", "tunnel", "ford", "stairs", "unpaved", 
 """What a request may avoid."""
 LIMITS = tuple(f"max_{size}" for size in SIZES)
 """The attributes that limit each size of a vehicle."""
-Chosen = slice | list[int]
+Chosen = slice | list[int] | Indices
 ALL = slice(None)
 """A function marks all arcs, or only those at the chosen positions."""
 _FLAGS = (*FEATURES, "no_walking")

@@ -40,7 +40,7 @@ class Marks(NamedTuple):
 
     def take(self, chosen: Integers | Flags) -> "Marks":
         """Return the marks that flags or positions pick out."""
-        return self._make(column[chosen] for column in self)
+        return Marks._make(column[chosen] for column in self)
 
     @property
     def along(self) -> Floats:
