@@ -98,6 +98,15 @@ def median_ranking(network: str, order: list[str], side: Side) -> Measure:
     return lambda: statistics.median(measure() for measure in each)
 
 
+def slow_epsilon_front(network: str, criteria: list[str], side: Side) -> Measure:
+    """Time the front at ε = 0.05 on each trip, and take the 90th percentile."""
+    _load(side, network)
+    fields = {"criteria": criteria, "epsilon": 0.05, "timeout_ms": 60_000}
+    each = [[trip | fields] for trip in trips_on(network)]
+    planning_ms = partial(side.call, "planning_ms", network, "pareto")
+    return lambda: float(statistics.quantiles(map(planning_ms, each), n=10, method="inclusive")[-1])
+
+
 def convex_front(network: str, criteria: list[str], side: Side) -> Measure:
     """Time convex fronts, against the release's fronts at ε = 0.05 within the default deadline."""
     kind = {"epsilon": 0.05} if side.is_release else {"convex": True}
@@ -212,6 +221,12 @@ _RANKINGS = [
     ("milan-bike", "stress,time"),
     ("milan-bike", "stress,time,unpaved"),
 ]
+_MAP_FRONTS = [
+    ("heidelberg-bike.csv", "time,stress", "unpaved"),
+    ("milan-bike.csv", "time,stress", "unpaved"),
+    ("milan-foot.csv", "time,traffic", "unlit"),
+]
+"""Two criteria for an exact front, and a third for an ε-front."""
 _CONVEX_FRONTS = [
     ("heidelberg-bike.csv", "time,stress,unpaved"),
     ("heidelberg-bike.csv", "time,stress,unpaved,distance"),
@@ -226,6 +241,12 @@ def rows() -> Iterator[Row]:
     for network, criteria in _FRONTS:
         fields = {"criteria": criteria.split(",")}
         yield Row(f"pareto: {network} {criteria}", partial(planning, network, "pareto", fields))
+    for network, criteria, third in _MAP_FRONTS:
+        work = partial(planning, network, "pareto", {"criteria": criteria.split(",")})
+        yield Row(f"exact front: {network} {criteria}", work, max_ratio=0.5)
+        work = partial(slow_epsilon_front, network, [*criteria.split(","), third])
+        name = f"epsilon front, 90th percentile: {network} {criteria},{third}"
+        yield Row(name, work, max_ratio=0.2, is_slow=True)
     for network, order in _RANKINGS:
         work = partial(median_ranking, network, order.split(","))
         yield Row(f"median ranking: {network} {order}", work, max_ratio=3)

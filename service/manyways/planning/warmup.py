@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from manyways.kernels.compiled import cache_directory, source_key
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
 from manyways.network.model import Arcs, Locations, Network
@@ -38,6 +39,9 @@ from manyways.planning.watches.plan import Watch, WatchQuery
 from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.dijkstra import shortest_path_tree
 from manyways.search.molpa.driver import SMALL_BATCH
+from manyways.search.pareto.reduced_graph import open_reduced_graph
+from manyways.search.pareto.search_region import find_region
+from manyways.search.potentials import lower_bounds
 from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
 _SIDE = 4
@@ -103,6 +107,16 @@ def _pareto(snapshot: Snapshot, **options: Any) -> None:
             **options,
         )
         _read(plan_pareto(snapshot, query))
+
+
+def _search_region(snapshot: Snapshot) -> None:
+    """Find a search region, which only a far longer search would ask for."""
+    query = ParetoQuery(origin="0", destination="1", criteria=["time", "fare"])
+    resolved, space = StreetQuery.of(snapshot, query), Workspace()
+    problem = resolved.problem(resolved.legs[0], [0, 1])
+    find_region(
+        *open_reduced_graph(problem, lower_bounds(problem, space), [0, 1], space), UNLIMITED
+    )
 
 
 def _read(answer: Answer[Route]) -> None:
@@ -217,6 +231,7 @@ def _feed(snapshot: Snapshot) -> None:
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
+    "search regions": _search_region,
     "convex fronts": partial(_pareto, convex=True),
     "single routes": _one_criterion,
     "ε-fronts": partial(_pareto, epsilon=0.01),

@@ -25,9 +25,9 @@ from manyways.search.budget import DONE, FULL, PAUSED, UNLIMITED, Budget
 from manyways.search.dijkstra import tight_bounds
 from manyways.search.pareto import base, radix, reduced_graph
 from manyways.search.pareto.base import FIRST_CAPACITY, LabelSettingState, ParetoSearch
-from manyways.search.pareto.namoa import LabelSetting, can_expand, can_prune
+from manyways.search.pareto.namoa import LabelSetting, can_expand, can_prune, enqueue_source
 from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, NODE, PREVIOUS_NODE
-from manyways.search.pareto.reduced_graph import HEAD, SINK, SOURCE, OriginalGraph, ReducedGraph
+from manyways.search.pareto.reduced_graph import HEAD, SINK, OriginalGraph, ReducedGraph
 from manyways.search.problem import NO_LIMIT, Path, Problem
 from manyways.search.result import Front, SearchStats
 
@@ -134,7 +134,7 @@ class WeightedSearch(ParetoSearch):
             self.queue = radix.new_queue(FIRST_CAPACITY, _COSTS + width, space)
             node_count = len(self.reduced.nodes)
             self.fronts = dominance.new_fronts(node_count, FIRST_CAPACITY, compared, space)
-            _start(self.queue, self.reduced.ideal)
+            enqueue_source(self.queue, np.append(0, self.reduced.ideal))
             complete = self.run(budget)
             found, settled = self.solutions(), int(self.record.counts[base.PREDECESSOR_COUNT])
             stats = SearchStats(
@@ -144,16 +144,6 @@ class WeightedSearch(ParetoSearch):
                 complete=complete,
             )
         return Front(found.costs, found.extract, stats)
-
-
-@kernel
-def _start(queue: radix.RadixQueue, ideal: Integers) -> None:
-    label = radix.allocate(queue)
-    fields = queue.labels[label]
-    fields[:] = NONE
-    fields[NODE], fields[_KEY] = SOURCE, 0
-    base.assign(fields[_COSTS:], ideal)
-    radix.enqueue(queue, label)
 
 
 @kernel

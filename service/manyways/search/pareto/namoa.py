@@ -10,10 +10,10 @@ from manyways.kernels.arrays import NONE, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search import dominance
-from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.budget import DONE, FULL, PAUSED, UNLIMITED, Budget
 from manyways.search.pareto import base, radix, reduced_graph
 from manyways.search.pareto.base import FIRST_CAPACITY, LabelSettingState, ParetoSearch
-from manyways.search.pareto.boa import advance_boa
+from manyways.search.pareto.boa import Boa
 from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, NODE, PREVIOUS_NODE
 from manyways.search.pareto.reduced_graph import HEAD, SINK, SOURCE, OriginalGraph, ReducedGraph
 from manyways.search.potentials import Potentials
@@ -42,11 +42,12 @@ class LabelSetting(ParetoSearch):
         self.first_only = first_only
         sorts_ties = first_only or len(objectives) > objective_count
         only_sums = not any(self.reduced.bottleneck.tolist())
-        self._uses_boa = objective_count == 2 and only_sums and not sorts_ties
+        self._boa = Boa() if objective_count == 2 and only_sums and not sorts_ties else None
+        self._budget = UNLIMITED
         patience, node_count = 0 if sorts_ties else radix.UNSORTED_TIES, len(self.reduced.nodes)
         self.queue = radix.new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
         self.fronts = dominance.new_fronts(node_count, FIRST_CAPACITY, objective_count, space)
-        _start(self.queue, self.reduced.ideal)
+        enqueue_source(self.queue, self.reduced.ideal)
 
     @property
     def state(self) -> LabelSettingState:
@@ -57,10 +58,15 @@ class LabelSetting(ParetoSearch):
         """Return how many columns a label has."""
         return ESTIMATE + len(self.reduced.ideal)
 
+    def run(self, budget: Budget) -> bool:
+        """Search until done or out of budget, and say whether it is done."""
+        self._budget = budget
+        return super().run(budget)
+
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
-        if self._uses_boa:
-            return advance_boa(self.state, self.original, effort)
+        if self._boa:
+            return self._boa.advance(self.state, self.original, effort, self._budget)
         return _advance(self.state, self.original, self.objective_count, self.first_only, effort)
 
     @property
@@ -75,7 +81,8 @@ class LabelSetting(ParetoSearch):
 
 
 @kernel
-def _start(queue: radix.RadixQueue, ideal: Integers) -> None:
+def enqueue_source(queue: radix.RadixQueue, ideal: Integers) -> None:
+    """Let the first label wait, with `ideal` as its estimate."""
     label = radix.allocate(queue)
     row = queue.labels[label]
     row[:] = NONE
