@@ -13,3 +13,12 @@ def with_units(timeline: SnapshotHistory, arcs: Indices, units: Integers) -> Sna
     every_arc[arcs] = units
     network = replace(snapshot.network, arcs=replace(snapshot.network.arcs, units=every_arc))
     return timeline.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)
+
+
+def with_closed(timeline: SnapshotHistory, arcs: Indices) -> SnapshotHistory:
+    """Return the timeline after a batch that closes `arcs`."""
+    snapshot = timeline.snapshot
+    closed = snapshot.network.arcs.closed.copy()
+    closed[arcs] = True
+    network = replace(snapshot.network, arcs=replace(snapshot.network.arcs, closed=closed))
+    return timeline.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)

@@ -79,7 +79,7 @@ def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int
     with Workspace() as space:
         started = time.perf_counter()
         search.update(problem, timeline.since(since), Budget(), space)
-        elapsed_ms, front = (time.perf_counter() - started) * 1000, search.front()
+        elapsed_ms, front = (time.perf_counter() - started) * 1000, search.front(graph)
     return front.stats.expansions, elapsed_ms, front.costs.tolist()
 
 

@@ -15,6 +15,7 @@ from manyways.planning.pareto import plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.plan import Watch, WatchQuery
+from manyways.search.molpa import detours
 from tests.changes import Changing, living, random_batch
 from tests.networks import front_of, keeps, network_of, random_network, simple_paths, values_of
 
@@ -181,3 +182,37 @@ def test_falling_costs_far_and_near_are_all_noticed(criteria):
             *({"id": str(arc), "costs": new} for arc, new in zip(chosen, costs, strict=True))
         )
     assert min(modes["incremental"], modes["unchanged"]) > 30, modes
+
+
+@pytest.mark.parametrize(("tests", "algorithm"), [(10**6, "molpa"), (5, "molpa+label_setting")])
+def test_closures_and_rises_on_its_routes_need_only_the_gaps(monkeypatch, tests, algorithm):
+    """They pile up on labels that are not repaired, until a fall or a move has that done."""
+    monkeypatch.setattr(detours, "_MIN_TESTS", tests)
+    repairs = Counter()
+    for seed in range(60):
+        rng = random.Random(seed)
+        values = rng.choice(VALUES)
+        town = random_town(rng, values)
+        while [each.aggregate for each in town.criteria] != ["sum", "sum"]:
+            town = random_town(rng, values)
+        world, watch = Changing(town), Watch()
+        query = replace(random_query(rng, town, values), criteria=["c0", "c1"])
+        for step in range(12):
+            answer, fresh = watch.answer(world.history, query), plan_pareto(world.snapshot, query)
+            assert answer.front.tolist() == fresh.front.tolist(), (seed, step)
+            check_routes(world, query, answer)
+            repairs[answer.stats.algorithm, answer.mode] += 1
+            arcs = world.network.arcs
+            for leg in (leg for route in answer.routes for leg in route.legs):
+                passed = arcs.head[leg.arcs[:-1]].tolist()
+                may_loop = town.turn_rules or arcs.local.any()
+                assert may_loop or len(set(passed)) == len(passed), (seed, step)
+            used = [arc for route in answer.routes for arc in route.stored_arcs.tolist()]
+            if not used or rng.random() < 0.15:
+                query = change(rng, world, query, values)
+                continue
+            arc, column = rng.choice(used), rng.randrange(2)
+            dearer = arcs.units[arc, column] / 10 ** town.criteria[column].decimals + max(values)
+            update = rng.choice([{"closed": True}, {"costs": {f"c{column}": float(dearer)}}])
+            world.arcs({"id": arcs.ids[arc], **update})
+    assert repairs[algorithm, "incremental"] > 150, repairs

@@ -169,7 +169,7 @@ def _timetable(snapshot: Snapshot) -> None:
 
 
 def _watch(snapshot: Snapshot) -> None:
-    """Follow a watch through a fall in cost that no quick proof clears, and a graph built anew."""
+    """Follow a watch through a fall that no quick proof clears, a new graph, and a closure."""
     watch, timeline = Watch(), SnapshotHistory(snapshot)
     query = WatchQuery(origin="0", destination="1", criteria=["time", "fare"], timeout_ms=np.inf)
     routes = watch.answer(timeline, query).routes
@@ -182,6 +182,10 @@ def _watch(snapshot: Snapshot) -> None:
     for later in (snapshot.updated(network, 2, others), Snapshot.prepare(network, 3)):
         timeline = timeline.then(later, others)
         watch.answer(timeline, query)
+    watch, closed = Watch(), np.isin(np.arange(len(arcs)), on_routes[:1])
+    watch.answer(timeline := SnapshotHistory(snapshot), query)
+    network = replace(snapshot.network, arcs=replace(arcs, closed=closed))
+    watch.answer(timeline.then(snapshot.updated(network, 2, on_routes), on_routes), query)
 
 
 def _matrix(snapshot: Snapshot) -> None:

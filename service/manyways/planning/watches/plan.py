@@ -155,9 +155,9 @@ class Watch:
         with Workspace() as space:
             mode = self._update(history, resolved, columns, budget, space, standby)
         if mode == "unchanged" and shown and shown.endpoints == endpoints:
-            self._last, expansions = shown, sum(each.expansions for each in self._searches)
+            self._last, expansions = shown, sum(each.work.expansions for each in self._searches)
             return _again(shown, resolved, query, started, expansions)
-        fronts = [search.front() for search in self._searches]
+        fronts = [search.front(resolved.graph) for search in self._searches]
         front = join_legs(resolved, columns, fronts, budget, when_slow=standby.search)
         answer = describe_front(planner, columns, standby.added_to(front), query, started, budget)
         if answer.routes and answer.complete and _can_be_shown_again(resolved):

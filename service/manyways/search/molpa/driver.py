@@ -12,30 +12,34 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
+from manyways.network.criteria import INFINITY
+from manyways.network.graph import Graph
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget, Resumable
 from manyways.search.dominance import new_fronts, pareto_filter
 from manyways.search.molpa import change_filter, expand
 from manyways.search.molpa.change_filter import could_matter, filter_changes, no_via_costs
+from manyways.search.molpa.detours import Detours, fill_gaps
 from manyways.search.molpa.graph_diff import Difference, renumber_labels
 from manyways.search.molpa.labels import (
     LABEL_COUNT,
-    LOST_SOLUTIONS,
     POTENTIALS,
     PRUNED_COUNT,
     Labels,
     Objectives,
-    extract_steps,
+    are_intact,
     forget_solutions,
     list_solutions,
     new_labels,
+    steps_of,
 )
+from manyways.search.molpa.node_bounds import NodeBounds, node_bounds
 from manyways.search.molpa.update import mark_changes, update_labels
 from manyways.search.pareto.radix import ESTIMATE, UNSORTED_TIES, new_queue
 from manyways.search.pareto.solve import solve
 from manyways.search.pools import Pools, grow_pool
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import Endpoints, Path, Problem
-from manyways.search.result import Front, SearchStats
+from manyways.search.result import NO_WORK, Front, SearchStats
 
 Mode = Literal["unchanged", "incremental", "fresh"]
 """How a front came about: it is as it was, or by a repair, or by a whole search."""
@@ -77,14 +81,19 @@ class MolpaSearch:
         self._max_bytes = max_bytes
         self._labels: Labels | None = None
         self._via_costs = no_via_costs(0)
+        self._node_bounds: NodeBounds | None = None
+        self._detours: Detours | None = None
         self._unlabelled: Front[Path] | None = None
         self._failures = self._updates_to_skip = 0
-        self.expansions = self._exact_proofs = 0
+        self._exact_proofs = 0
+        self.work = NO_WORK
+        """The work of the last `update`, unless it left the front to an ordinary search."""
 
     @property
     def nbytes(self) -> int:
         """The memory that it holds."""
-        return sum(array.nbytes for array in (*(self._labels or ()), *self._via_costs))
+        held = self._labels, self._via_costs, self._node_bounds, self._detours
+        return sum(array.nbytes for arrays in held for array in arrays or ())
 
     def heuristic(self, problem: Problem, space: Workspace) -> Potentials:
         """Return consistent lower bounds on the cost from the sources to each node."""
@@ -102,7 +111,7 @@ class MolpaSearch:
 
         Unless the front is unchanged, call `front` next. `when_slow` is as for `solve`.
         """
-        self._order, self.expansions = _sum_first(problem), 0
+        self._order, self.work = _sum_first(problem), SearchStats(algorithm=ALGORITHM)
         own, deadline = problem, budget.share(_SHARE_OF_TIME).deadline
         own_budget = Budget(deadline, min(budget.memory_bytes, self._max_bytes))
         if self._order is not None:
@@ -116,6 +125,7 @@ class MolpaSearch:
                 mode = self._resume(own, difference, own_budget, space)
         if mode is None:
             self._labels, self._via_costs, mode = None, no_via_costs(len(own.columns)), "fresh"
+            self._node_bounds = self._detours = None
             self._updates_to_skip -= 1
             if changed <= SMALL_BATCH and self._updates_to_skip < 0:
                 self._start(own, own_budget, space, tabulate=difference is None)
@@ -124,24 +134,25 @@ class MolpaSearch:
         self._ends = problem.sources, problem.targets
         return mode
 
-    def front(self) -> Front[Path]:
-        """Return the front. Its paths can be extracted until the next `update`."""
+    def front(self, graph: Graph) -> Front[Path]:
+        """Return the front in the latest graph. Extract its paths before the next `update`."""
         if self._labels is None:
             # It refers to its graph, which must not be kept alive.
             front, self._unlabelled = self._unlabelled, None
             assert front is not None
             return front
         labels, solutions, count = self._labels, self._solutions, self._objectives.objective_count
-        steps = np.empty(len(labels.first) + 1, np.int32)
+        detours = self._detours
 
         def path(row: int) -> Path:
-            last = extract_steps(labels.links, int(solutions[row]), steps) - 1
-            return Path(~int(steps[0]), steps[1:last].copy(), ~int(steps[last]))
+            if detours is None:
+                steps = steps_of(labels.links, int(solutions[row]))
+            else:
+                steps = detours.steps(labels, row, graph, self._objectives.columns)
+            return Path(~int(steps[0]), steps[1:-1], ~int(steps[-1]))
 
         objectives = slice(count) if self._order is None else np.argsort(self._order)[:count]
-        stats = SearchStats(
-            algorithm=ALGORITHM, expansions=self.expansions, peak_labels=_size(labels)
-        )
+        stats = replace(self.work, peak_labels=_size(labels), complete=True)
         return Front(self._front[:-1, objectives], path, stats, epsilon=0)
 
     def _start(self, problem: Problem, budget: Budget, space: Workspace, *, tabulate: bool) -> None:
@@ -160,7 +171,7 @@ class MolpaSearch:
             return
         self._first_size, self._route_length = _size(self._labels), 0
         if len(self._solutions):
-            self._route_length = len(self.front()[0].arcs)
+            self._route_length = len(self.front(graph)[0].arcs)
         if tabulate and graph.node_count <= _NODES_PER_LABEL * self._first_size:
             self._tabulate_via_costs(problem, space)
 
@@ -172,7 +183,7 @@ class MolpaSearch:
         graph, (sources, targets) = problem.graph, self._ends
         if (numbers := difference.renumbering) is not None:
             self._labels = renumber_labels(self._labels, numbers, graph.node_count)
-            self._via_costs = no_via_costs(len(problem.columns))
+            self._via_costs, self._node_bounds = no_via_costs(len(problem.columns)), None
             sources, targets = (ends._replace(node=numbers.node[ends.node]) for ends in self._ends)
         changes = difference._replace(renumbering=None)  # The kernels are compiled for one type.
         mark = partial(mark_changes, graph=graph, objectives=self._objectives, changes=changes)
@@ -182,24 +193,43 @@ class MolpaSearch:
             or _size(self._labels) > _MAX_GROWTH * self._first_size + _FIRST_CAPACITY
         ):
             return None
-        if not _same(sources, problem.sources):
+        has_moved = not _same(sources, problem.sources)
+        if has_moved:
             forget_solutions(self._labels, _living_solutions(self._labels, space))
             self._via_costs, self._exact_proofs = no_via_costs(len(problem.columns)), 0
         doubtful = np.empty_like(changes.arcs)
         count = filter_changes(
             self._labels, self._via_costs, graph, self._objectives, changes, self._front, doubtful
         )
-        lost = self._labels.counts[LOST_SOLUTIONS]
+        lost = has_moved or not are_intact(self._labels, self._solutions).all()
+        if self._detours is not None and numbers is None and not has_moved:
+            lost = self._detours.may_pass(self._labels, changes.arcs)
         if not lost and not count:
             return "unchanged"
-        bounds, solutions = self.heuristic(problem, space), self._solutions
+        if not count and not has_moved and self._fill_gaps(problem, budget, space):
+            return "incremental"
+        bounds = self.heuristic(problem, space)
+        solutions = self._solutions if self._detours is None else None
         provable = not lost and count <= SMALL_BATCH
         if provable and self._front_is_unchanged(problem, doubtful[:count], bounds, space):
             return "unchanged"
         if not self._repair(problem, bounds, budget, space):
             return None
-        is_same = not lost and np.array_equal(solutions, self._solutions)
+        is_same = not lost and solutions is not None and np.array_equal(solutions, self._solutions)
         return "unchanged" if is_same else "incremental"
+
+    def _fill_gaps(self, problem: Problem, budget: Budget, space: Workspace) -> bool:
+        """Replace the lost solutions without repairing the labels, and say whether that worked."""
+        labels = self._labels
+        if labels is None or self._node_bounds is None:
+            return False
+        has_fallen = labels.slack.any() or (labels.ceiling < INFINITY).any()
+        bounds = None if has_fallen else self._node_bounds
+        detours, work = fill_gaps(problem, labels, self._solutions, bounds, budget, space)
+        self.work += work
+        if detours is not None:
+            self._detours, self._front = detours, np.concatenate([detours.costs, labels.cost[:1]])
+        return detours is not None
 
     def _front_is_unchanged(
         self, problem: Problem, cheaper: Indices, before: Potentials, space: Workspace
@@ -247,7 +277,11 @@ class MolpaSearch:
         self._solutions = found[pareto_filter(labels.cost[found, : objectives.objective_count])]
         # The row after the solutions is the scratch that `change_filter` asks for.
         self._front = np.concatenate([labels.cost[self._solutions], labels.cost[:1]])
-        self.expansions = int(repair.state.counts[expand.EXPANSIONS])
+        self.work += SearchStats(expansions=int(repair.state.counts[expand.EXPANSIONS]))
+        self._node_bounds = self._detours = None
+        is_two_sums = len(objectives.columns) == objectives.objective_count == 2
+        if is_two_sums and len(found) and not objectives.bottleneck.any():
+            self._node_bounds = node_bounds(labels, lower_bounds(problem, space, from_sources=True))
         return True
 
     def _with_room(self, work: Callable[[Labels], int], budget: Budget) -> int:

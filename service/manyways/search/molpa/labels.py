@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Indices, Integers
+from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
@@ -31,7 +31,7 @@ DOMINATOR = 2
 DEAD = -1
 REOPENED, OUT_OF_REACH = -1, -2
 """These stand in place of a dominator: the label must be tested, or it cannot keep the limits."""
-LABEL_COUNT, PRUNED_COUNT, LOST_SOLUTIONS, FIRST_STALE = range(4)
+LABEL_COUNT, PRUNED_COUNT, FIRST_STALE = range(3)
 _NEWEST, _MERGED, _UPCOMING, POTENTIALS = range(HEADER_WIDTH, HEADER_WIDTH + 4)
 """A repair adds these columns to the header of a front: its newest label, the two labels between
 which merging has got in the node's list, and the node's potential in each objective."""
@@ -75,7 +75,7 @@ def new_labels(node_count: int, width: int, capacity: int) -> Labels:
         estimate=np.empty((2 * capacity, width), np.int64),
         slack=np.zeros(width, np.int64),
         ceiling=np.full(width, INFINITY),
-        counts=np.array([0, 0, 0, INFINITY]),
+        counts=np.array([0, 0, INFINITY]),
     )
 
 
@@ -84,7 +84,6 @@ def forget_solutions(labels: Labels, solutions: Indices) -> None:
     labels.links[solutions, NODE] = DEAD
     labels.first[-1] = NONE
     labels.slack[:] = INFINITY
-    labels.counts[LOST_SOLUTIONS] += 1
 
 
 @kernel
@@ -109,14 +108,32 @@ def list_solutions(labels: Labels, found: Indices) -> int:
     return count
 
 
+def steps_of(links: Indices, label: int) -> Indices:
+    """Return the step of a label, which may be `NONE`, and those of its ancestors in turn."""
+    steps = np.empty(_copy_steps(links, label, NO_INDICES), np.int32)
+    _copy_steps(links, label, steps)
+    return steps
+
+
 @kernel
-def extract_steps(links: Indices, solution: int, steps: Indices) -> int:
-    """Put the steps of a solution into `steps`, from its source to its target, and count them."""
-    count, label = 0, solution
+def _copy_steps(links: Indices, label: int, steps: Indices) -> int:
+    count = 0
     while label != NONE:
-        steps[count] = links[label, STEP]
+        if count < len(steps):
+            steps[count] = links[label, STEP]
         count, label = count + 1, wide(links[label, PARENT])
     return count
+
+
+def are_intact(labels: Labels, numbers: Indices | Integers) -> Flags:
+    """Say of each of these labels whether no arc of its path has changed."""
+    return np.asarray((labels.links[numbers, NODE] != DEAD) & ~labels.stale[numbers])
+
+
+@inline
+def is_intact(labels: Labels, label: int) -> bool:
+    """Say whether no arc of a label's path has changed."""
+    return labels.links[unsigned(label), NODE] != DEAD and not labels.stale[unsigned(label)]
 
 
 @inline
@@ -204,7 +221,6 @@ def settle(labels: Labels, fronts: NodeFronts, node: int, objective_count: int) 
 @inline
 def mark(labels: Labels, label: int, dead: bool) -> None:
     """Mark a label as dead, or else as stale."""
-    labels.counts[LOST_SOLUTIONS] += labels.links[unsigned(label), NODE] == len(labels.first) - 1
     if dead:
         labels.links[unsigned(label), NODE] = DEAD
     else:

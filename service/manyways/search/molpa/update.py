@@ -18,7 +18,6 @@ from manyways.search.molpa.labels import (
     DOMINATOR,
     FIRST_STALE,
     LABEL_COUNT,
-    LOST_SOLUTIONS,
     NEXT,
     NODE,
     OUT_OF_REACH,
@@ -98,7 +97,7 @@ def update_labels(
             _sort_list(labels, wide(labels.links[unsigned(label), NODE]))
 
     labels.slack[:], labels.ceiling[:] = 0, INFINITY
-    labels.counts[PRUNED_COUNT], labels.counts[LOST_SOLUTIONS] = end, 0
+    labels.counts[PRUNED_COUNT] = end
     labels.counts[FIRST_STALE] = INFINITY
     return end - first_reopened
 
