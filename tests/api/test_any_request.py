@@ -38,6 +38,11 @@ JOURNEY = {
 PAIRWISE = {"pairwise": {"criteria": ["time", "fare"], "matrix": [[1, 3], [0.33, 1]]}}
 WEIGHTS = {"weights": {"time": 3, "fare": 1}}
 FRONT = {"criteria": ["time", "fare"], "max_routes": 2}
+RATES = {"rates": {"time": 1, "fare": 4}}
+TRACE = [
+    {"lat": 60.1, "lon": 24.9, "time": 0, "accuracy_m": 5},
+    {"lat": 60.11, "lon": 24.91, "time": "2026-01-05T08:00:00Z"},
+]
 BATCH = {
     "updates": [
         {"id": "0", "costs": {"time": 4}, "expires_at": "2999-01-01T00:00:00Z"},
@@ -59,6 +64,11 @@ REQUESTS = [
         f"{PUBLIC}/town/routes/alternatives",
         {"from": "a", "to": "7", "mode": "shortest", "k": 3, "known": [["0", "1"]]},
     ),
+    (f"{PUBLIC}/town/routes", TRIP | {"via": ["b", "a"], "optimize_via": True, **RATES}),
+    (f"{PUBLIC}/town/matrix", {"sources": ["a", TRIP["from"]], "targets": ["7"], **RATES}),
+    (f"{PUBLIC}/town/isochrones", {"to": "7", "contours": [2, 9], "limits": TRIP["limits"]}),
+    (f"{PUBLIC}/town/isochrones", {"from": "a", "contours": [9], "shape": "lines", **RATES}),
+    (f"{PUBLIC}/town/match", {"points": TRACE, "accuracy_m": 9, "criterion": "fare"}),
     (f"{PUBLIC}/town/watches", TRIP | FRONT | {"preferences": WEIGHTS}),
     (f"{PUBLIC}/trams/routes", JOURNEY | {"preferences": {"order": ["fare", "wait"]}}),
     (f"{PUBLIC}/trams/routes/pareto", JOURNEY | FRONT),
@@ -110,6 +120,8 @@ def test_a_spoilt_body_is_answered_or_refused_with_nothing_changed(admin, store,
     [
         "route/v1/town/24.9,60.1;24.92,60.1?bearings=9,90;&radiuses=500;9&alternatives=2&steps=true",
         "route/v1/town/polyline(_hymJ_h~vC%3F_%7CB)?waypoints=0;1&annotations=true&exclude=fare",
+        "trip/v1/town/24.9,60.1;24.91,60.11;24.92,60.1?roundtrip=false&source=first&steps=true",
+        "match/v1/town/24.9,60.1;24.91,60.11?timestamps=0;99&radiuses=9;9&waypoints=0;1",
         "nearest/v1/town/24.9,60.1?number=2&bearings=30,90",
         "table/v1/town/24.9,60.1;24.92,60.1?sources=1&scale_factor=2&fallback_speed=5",
     ],
