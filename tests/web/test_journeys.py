@@ -9,7 +9,7 @@ REALTIME = "/v1/admin/networks/helsinki-transit/realtime"
 
 
 def test_a_journey_is_drawn_in_its_lines_colours_with_its_fare_and_delay(page, demo_server):
-    start = {"trip_id": "2-0", "start_time": "08:00:00", "start_date": DAY.replace("-", "")}
+    start = {"trip_id": "2-0", "start_time": "08:05:00", "start_date": DAY.replace("-", "")}
     assert demo_server.request("POST", REALTIME, data=message({"trip": start, "delay": 60})).ok
     try:
         page.goto(f"{demo_server.url}/?{TRIP}&mode=ranked&by=time")
