@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from tests.feeds import DAY, message
 
-TRIP = f"network=helsinki-transit&from=60.1706,24.9412&to=60.1649,24.9517&depart_at={DAY}T08:00"
+TRIP = f"network=helsinki-transit&from_id=Railway Station&to=60.1649,24.9517&depart_at={DAY}T08:04"
 REALTIME = "/v1/admin/networks/helsinki-transit/realtime"
 
 

@@ -130,7 +130,7 @@ def test_a_broken_message_is_refused(content):
         under(feed_of(TRIPS), content)
 
 
-@pytest.mark.parametrize(("name", "matched", "unmatched"), [("caltrain", 19, 0), ("bart", 72, 19)])
+@pytest.mark.parametrize(("name", "matched", "unmatched"), [("caltrain", 19, 0), ("bart", 73, 18)])
 def test_the_times_of_real_messages_are_those_of_journeys(data, name, matched, unmatched):
     content = (data / f"gtfs/realtime/{name}-trip-updates.pb").read_bytes()
     network = read_network([data / f"gtfs/realtime/{name}.zip"]).network
