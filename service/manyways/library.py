@@ -34,7 +34,7 @@ from manyways.planning.isochrones.plan import IsochroneAnswer, IsochroneQuery, p
 from manyways.planning.learning.plan import LearnedPreferences, PreferencesQuery, plan_preferences
 from manyways.planning.matching.plan import MatchAnswer, MatchQuery, plan_match
 from manyways.planning.matrix import Matrix, MatrixQuery, plan_matrix
-from manyways.planning.one_to_all import Reach, plan_reach
+from manyways.planning.one_to_all import OneToAllAnswer, plan_one_to_all
 from manyways.planning.pareto import ParetoAnswer, ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit, Place, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
@@ -139,12 +139,12 @@ class Router:
         limits: Mapping[str, Limit] | None = None,
         timeout_ms: float = 60_000,
         **options: Any,
-    ) -> Reach:
+    ) -> OneToAllAnswer:
         """Find the front from `origin` to every location, by label correcting."""
         query = Query(
             origin=origin, destination=origin, limits=limits or {}, timeout_ms=timeout_ms, **options
         )
-        return plan_reach(self._snapshot, query, _names(criteria))
+        return plan_one_to_all(self._snapshot, query, _names(criteria))
 
     def alternatives(
         self, origin: Place, destination: Place, **options: Any

@@ -1,6 +1,6 @@
 import random
 
-from manyways.planning.one_to_all import plan_reach
+from manyways.planning.one_to_all import plan_one_to_all
 from manyways.planning.query import Limit, Query
 from manyways.planning.snapshot import Snapshot
 from tests.networks import front_of, keeps, random_network, simple_paths, values_of
@@ -14,7 +14,7 @@ def test_one_to_all_equals_brute_force():
         limited = network.criteria[0]
         limits = {limited.name: Limit(max=2)} if seed % 2 and limited.aggregate != "min" else {}
         query = Query(origin="n0", destination="n0", limits=limits, timeout_ms=float("inf"))
-        reach = plan_reach(Snapshot.prepare(network), query, criteria)
+        reach = plan_one_to_all(Snapshot.prepare(network), query, criteria)
         expected = {}
         for place in network.locations.ids.tolist():
             routes = [values_of(network, path) for path in simple_paths(network, "n0", place)]

@@ -11,7 +11,7 @@ import pytest
 from manyways.network.periods import Period
 from manyways.planning.updates import live
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
-from manyways.planning.updates.overrides import ChangeSet, Feed
+from manyways.planning.updates.overrides import ChangeSet, MatchedSpeeds
 from manyways.planning.updates.speeds import edits_of
 from manyways.storage import override_rows, schema, speed_rows, versions
 from manyways.storage.changelog import ChangeRequest
@@ -46,7 +46,7 @@ def random_feed(rng, network, ends, speeds=(0, *range(3, 60, 3))):
     sizes = np.diff(network.arcs.shapes.first) + 1
     segments = [(arc, segment) for arc, size in enumerate(sizes) for segment in range(size)]
     arc, segment = np.array(sorted(rng.sample(segments, rng.randint(1, 9)))).T
-    return Feed(arc, segment, np.array(rng.choices(speeds, k=len(arc)), float), ends)
+    return MatchedSpeeds(arc, segment, np.array(rng.choices(speeds, k=len(arc)), float), ends)
 
 
 def moment(seconds):

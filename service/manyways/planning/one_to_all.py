@@ -16,7 +16,7 @@ from manyways.search.pareto.label_correcting import one_to_all
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class OneToAllAnswer:
     """A front for each location that can be reached: sorted rows, in the order of `criteria`."""
 
     criteria: Sequence[str]
@@ -24,7 +24,7 @@ class Reach:
     complete: bool
 
 
-def plan_reach(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> Reach:
+def plan_one_to_all(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> OneToAllAnswer:
     """Search from the query's origin, within its limits. Its other places are not used."""
     budget, network = query.start_budget(), snapshot.network
     if network.timetable:
@@ -39,4 +39,4 @@ def plan_reach(snapshot: Snapshot, query: Query, criteria: Sequence[str]) -> Rea
         costs = np.concatenate([by_node[node] for node in snapshot.mapping.nodes_of(location)])
         if len(costs := costs[:, : len(columns)]):
             fronts[location_id] = front_values(network, columns, costs[pareto_filter(costs)])[0]
-    return Reach(criteria, fronts, complete)
+    return OneToAllAnswer(criteria, fronts, complete)

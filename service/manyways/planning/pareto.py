@@ -29,7 +29,7 @@ from manyways.search.pareto.solve import ALGORITHMS
 from manyways.search.pareto.spread import spread
 from manyways.search.result import Front
 
-LARGEST_EPSILON = 10
+MAX_EPSILON = 10
 _MIN_EXTRACTED = 10
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 MAX_TOLERANCE = 1
@@ -50,7 +50,7 @@ class ParetoQuery(Query):
         """Refuse settings that are wrong whatever the network."""
         check_choice(self.algorithm, ALGORITHMS, field="algorithm")
         check_range(self.max_routes, 1, MAX_ROUTES, field="max_routes")
-        check_range(self.epsilon, 0, LARGEST_EPSILON, field="epsilon")
+        check_range(self.epsilon, 0, MAX_EPSILON, field="epsilon")
         check_range(self.tolerance, 0, MAX_TOLERANCE, field="tolerance")
         if self.convex and self.epsilon:
             detail = "A convex front has a `tolerance` in place of `epsilon`. Leave `epsilon` out."

@@ -27,11 +27,11 @@ from manyways.planning.alternatives.query import ALGORITHMS as ALTERNATIVES_ALGO
 from manyways.planning.alternatives.query import MAX_STRETCH, MODES, AlternativesQuery
 from manyways.planning.feeds.query import ACCESS_MODES, MAX_WALK_M
 from manyways.planning.feeds.query import MODES as FEED_MODES
-from manyways.planning.pareto import LARGEST_EPSILON, MAX_TOLERANCE, ParetoQuery
+from manyways.planning.pareto import MAX_EPSILON, MAX_TOLERANCE, ParetoQuery
 from manyways.planning.query import MAX_CRITERIA, MAX_ROUTES, Avoid, Limit, Query
 from manyways.planning.ranking.ahp import Pairwise, Preferences
 from manyways.planning.ranking.plan import ALGORITHMS as RANKED_ALGORITHMS
-from manyways.planning.ranking.plan import MAX_RANKED_ROUTES, WIDEST_BEAM, RankedQuery
+from manyways.planning.ranking.plan import MAX_BEAM_WIDTH, MAX_RANKED_ROUTES, RankedQuery
 from manyways.planning.ranking.selection import SCORINGS
 from manyways.planning.route import GeometryForm
 from manyways.search.pareto.solve import ALGORITHMS as PARETO_ALGORITHMS
@@ -231,7 +231,7 @@ class RankedRequestSchema(TripSchema, FeedOptionsSchema):
     scoring = scoring_field()
     algorithm = _choice(_AUTO, RANKED_ALGORITHMS, "auto")
     beam_width = _integer(
-        "How many partial routes a beam keeps.", (1, WIDEST_BEAM), RankedQuery.beam_width
+        "How many partial routes a beam keeps.", (1, MAX_BEAM_WIDTH), RankedQuery.beam_width
     )
     optimize_via = fields.Boolean(
         **describe("Visits the `via` points in the best order, which `via_order` then gives.")
@@ -269,7 +269,7 @@ class ParetoRequestSchema(TripSchema, FeedOptionsSchema):
     )
     epsilon = _number(
         "Allows a front that is within a factor of 1 + epsilon of the exact one.",
-        (0, LARGEST_EPSILON),
+        (0, MAX_EPSILON),
         ParetoQuery.epsilon,
     )
     convex = fields.Boolean(

@@ -13,7 +13,7 @@ import numpy as np
 from manyways.kernels.arrays import Indices
 from manyways.planning.alternatives.diverse import (
     LOCALLY_BEST,
-    DeadlineError,
+    BudgetSpentError,
     DiverseRoutes,
     PricedRoute,
 )
@@ -39,7 +39,7 @@ class AspDiverseRoutes(DiverseRoutes):
         k_shortest = ShortestRoutes(self._builder, self._asked).search_in(subgraph, self._highest)
         _, best = next(k_shortest.paths(self._budget), (0, None))
         if best is None:
-            raise DeadlineError
+            raise BudgetSpentError
         candidates = {best.tobytes(): best}
         off_best = ~among(subgraph.stored_arc, subgraph.stored_arc[best])
         try:
@@ -82,7 +82,7 @@ class AspDiverseRoutes(DiverseRoutes):
         self._check_deadline()
         search.ask(question)
         if not search.run(self._budget):
-            raise DeadlineError
+            raise BudgetSpentError
         solution = search.solution()
         return solution.path if solution else question.known
 

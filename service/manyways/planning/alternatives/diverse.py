@@ -59,7 +59,7 @@ class PricedRoute(MeasuredArcs):
         )
 
 
-class DeadlineError(Exception):
+class BudgetSpentError(Exception):
     """The budget ended in the middle of a choice."""
 
 
@@ -151,7 +151,7 @@ class DiverseRoutes:
                         self.stopped_by = self._obstacles(subgraph)
                     break
                 subgraph = None
-        except DeadlineError:
+        except BudgetSpentError:
             self.chosen, self._complete = max(self.chosen, earlier, key=len), False
         return best
 
@@ -190,7 +190,7 @@ class DiverseRoutes:
         growth = max(_NODES_PER_ROUTE, int(_GROWTH * self._builder.expansions))
         if subgraph := self._builder.widen(self._budget, growth, self._highest):
             return subgraph
-        raise DeadlineError
+        raise BudgetSpentError
 
     def _begin(self) -> None:
         self._seen = {route.tobytes() for route in self._known}
@@ -353,7 +353,7 @@ class DiverseRoutes:
 
     def _check_deadline(self) -> None:
         if self._budget.spent:
-            raise DeadlineError
+            raise BudgetSpentError
 
 
 def diverse_routes(resolved: StreetQuery, column: int, k: int, budget: Budget) -> Front[Route]:

@@ -12,8 +12,8 @@ from manyways.kernels.arrays import Floats, Integers
 from manyways.network.trace import MAX_TRACE_POINTS
 from manyways.planning.answer import Stats
 from manyways.planning.learning.program import Fit, RegretProgram
-from manyways.planning.learning.rides import Ride, rides_along, stored_arcs
-from manyways.planning.matching.matcher import Matcher
+from manyways.planning.learning.rides import ObservedRide, rides_along, stored_arcs
+from manyways.planning.matching.matcher import TraceMatcher
 from manyways.planning.matching.trace import Points, Trace
 from manyways.planning.query import BaseQuery, columns_named
 from manyways.planning.resolve import StreetQuery
@@ -164,7 +164,7 @@ def _rides(
     columns: Sequence[int],
     guess: Mapping[str, float],
     budget: Budget,
-) -> Iterator[Ride]:
+) -> Iterator[ObservedRide]:
     """Yield the rides of all trips, but for those that cost nothing or lead back to their start."""
     snapshot = resolved.snapshot
     fastest = weights_of(resolved, WeightedQuery().rates_on(snapshot.network))[WEIGHT]
@@ -176,7 +176,7 @@ def _rides(
         else:
             points = query.traces[trip - len(query.routes)]
             trace = Trace.of(snapshot, points, query.accuracy_m, field)
-            matchings = Matcher(resolved, guessed, trace, budget, field).matchings()
+            matchings = TraceMatcher(resolved, guessed, trace, budget, field).matchings()
             parts = [
                 leg.arcs.tolist() for each in matchings for leg in each.stretch.route()[0].legs
             ]

@@ -17,7 +17,7 @@ MIN_ARCS_TO_FIX_ENDS = 8
 """On a longer ride the first and last arc are taken as given, since they may be used in part."""
 
 
-class Ride(NamedTuple):
+class ObservedRide(NamedTuple):
     """A path that the traveller chose, as part of the trip with the number `trip`."""
 
     trip: int
@@ -52,7 +52,7 @@ def stored_arcs(network: Network, ids: Sequence[str], *, field: str) -> list[int
     return arcs
 
 
-def rides_along(resolved: StreetQuery, arcs: Sequence[int], trip: int) -> Iterator[Ride]:
+def rides_along(resolved: StreetQuery, arcs: Sequence[int], trip: int) -> Iterator[ObservedRide]:
     """Follow stored arcs through the graph. Where no route could go on, a new ride begins."""
     graph, mapping = resolved.graph, resolved.snapshot.mapping
     path: list[int] = []
@@ -69,7 +69,7 @@ def rides_along(resolved: StreetQuery, arcs: Sequence[int], trip: int) -> Iterat
         yield _ride(resolved, path, trip)
 
 
-def _ride(resolved: StreetQuery, path: list[int], trip: int) -> Ride:
+def _ride(resolved: StreetQuery, path: list[int], trip: int) -> ObservedRide:
     graph, mapping = resolved.graph, resolved.snapshot.mapping
     if len(path) < MIN_ARCS_TO_FIX_ENDS:
         targets = Endpoints.at(graph, mapping.nodes_of(mapping.location[graph.head[path[-1]]]))
@@ -82,4 +82,6 @@ def _ride(resolved: StreetQuery, path: list[int], trip: int) -> Ride:
         sources=Endpoints.at(graph, [graph.tail[path[0]]]),
         targets=targets,
     )
-    return Ride(trip=trip, cost=graph.cost[path].sum(axis=0), arc_count=len(path), problem=problem)
+    return ObservedRide(
+        trip=trip, cost=graph.cost[path].sum(axis=0), arc_count=len(path), problem=problem
+    )

@@ -60,7 +60,7 @@ class _Lengths(NamedTuple):
 _lengths: WeakKeyDictionary[GraphMapping, _Lengths] = WeakKeyDictionary()
 
 
-class Matcher:
+class TraceMatcher:
     """Matches a trace under one query. A *candidate* is the place on an arc nearest to a point."""
 
     def __init__(

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from manyways.planning.answer import Answer, Stats
-from manyways.planning.matching.matcher import Matcher
+from manyways.planning.matching.matcher import TraceMatcher
 from manyways.planning.matching.stretch import Stretch
 from manyways.planning.matching.trace import Points, Trace
 from manyways.planning.places import Waypoint
@@ -77,7 +77,7 @@ def plan_match(snapshot: Snapshot, query: MatchQuery) -> MatchAnswer:
     refuse_limits_on_sums(resolved)
     weights = weights_of(resolved, query.rates_on(snapshot.network))[WEIGHT]
     trace = Trace.of(resolved.snapshot, query.points, query.accuracy_m, "points")
-    matcher = Matcher(resolved, weights, trace, budget, "points")
+    matcher = TraceMatcher(resolved, weights, trace, budget, "points")
     started = time.perf_counter()
     routes = [
         stretch.route()[0].extended(MatchedRoute, stretch=stretch, confidence=confidence)

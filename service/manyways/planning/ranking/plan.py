@@ -35,7 +35,7 @@ from manyways.search.result import NO_WORK, SearchStats
 
 ALGORITHMS = ("auto", "beam", "greedy")
 MAX_RANKED_ROUTES = 100
-WIDEST_BEAM = 10_000
+MAX_BEAM_WIDTH = 10_000
 
 CUT_SHORT = "The search ran out of time or memory, so better routes may exist. Raise `timeout_ms`."
 
@@ -54,7 +54,7 @@ class RankedQuery(Query):
         check_choice(self.algorithm, ALGORITHMS, field="algorithm")
         check_choice(self.scoring, SCORINGS, field="scoring")
         check_range(self.max_routes, 1, MAX_RANKED_ROUTES, field="max_routes")
-        check_range(self.beam_width, 1, WIDEST_BEAM, field="beam_width")
+        check_range(self.beam_width, 1, MAX_BEAM_WIDTH, field="beam_width")
 
 
 @dataclass(frozen=True)

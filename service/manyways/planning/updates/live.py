@@ -17,7 +17,7 @@ from manyways.planning.updates.overrides import (
     COST,
     SPEED,
     Edit,
-    Feed,
+    MatchedSpeeds,
     Override,
     fields_now,
 )
@@ -25,7 +25,7 @@ from manyways.planning.updates.speeds import edits_of, retime, speed_criterion
 
 
 def apply_feed(
-    network: Network, feed: Feed, overrides: dict[Key, Override], edited: Collection[int]
+    network: Network, feed: MatchedSpeeds, overrides: dict[Key, Override], edited: Collection[int]
 ) -> tuple[LiveSpeeds, list[Edit], list[Key]]:
     """Return the live speeds after a feed, and edits for the arcs that need an override.
 
@@ -92,7 +92,7 @@ def _time_column(network: Network) -> int:
     return speed_criterion(network, field="body").column
 
 
-def _chosen(feed: Feed, rows: Flags) -> Feed:
+def _chosen(feed: MatchedSpeeds, rows: Flags) -> MatchedSpeeds:
     return feed._replace(arc=feed.arc[rows], segment=feed.segment[rows], kmh=feed.kmh[rows])
 
 
@@ -119,7 +119,7 @@ def _rows_of(arc: int, override: Override, column: int) -> list[tuple[float, ...
     ]
 
 
-def _merged(network: Network, speeds: LiveSpeeds, feed: Feed) -> LiveSpeeds:
+def _merged(network: Network, speeds: LiveSpeeds, feed: MatchedSpeeds) -> LiveSpeeds:
     """Return, sorted, the rows of `speeds` and of a feed. The feed's speeds replace the others."""
     imported = network.arcs.units[:, _time_column(network)].copy()
     imported[speeds["arc"]] = speeds["imported_time"]

@@ -76,7 +76,7 @@ class Edit(NamedTuple):
     """The id of an earlier change, which is undone first."""
 
 
-class Feed(NamedTuple):
+class MatchedSpeeds(NamedTuple):
     """Speeds that hold from now until `ends`, with a row for each segment of an arc."""
 
     arc: Integers
@@ -90,7 +90,7 @@ class ChangeSet:
     """A change that has been checked against a network."""
 
     edits: Sequence[Edit] = ()
-    feed: Feed | None = None
+    feed: MatchedSpeeds | None = None
     removed: frozenset[Key] = frozenset()
     additions: Additions = field(default_factory=Additions)
 

@@ -18,7 +18,14 @@ from manyways.network.units import (
     distance_criterion,
     duration_criterion,
 )
-from manyways.planning.updates.overrides import SPEED, STOPPED, Change, ChangeSet, Edit, Feed
+from manyways.planning.updates.overrides import (
+    SPEED,
+    STOPPED,
+    Change,
+    ChangeSet,
+    Edit,
+    MatchedSpeeds,
+)
 
 MIN_KMH, MAX_KMH = 0.001, 2000
 
@@ -61,7 +68,7 @@ def match_speeds(
     segments, pair, arc = segments[kept], pair[kept] - 1, arc[kept]
 
     kmh = feed.kmh[::-1][last_reversed[pair]]
-    found_rows = Feed(arc, segments - first[arc], kmh, period.ends)
+    found_rows = MatchedSpeeds(arc, segments - first[arc], kmh, period.ends)
     if period.is_scheduled or note:
         changes = ChangeSet(edits=edits_of(found_rows, period, note))
     else:
@@ -69,7 +76,7 @@ def match_speeds(
     return changes, np.isin(pairs, distinct[pair])
 
 
-def edits_of(feed: Feed, period: Period, note: str | None = None) -> list[Edit]:
+def edits_of(feed: MatchedSpeeds, period: Period, note: str | None = None) -> list[Edit]:
     """Return an edit for each row of a feed."""
     rows = zip(feed.arc.tolist(), feed.segment.tolist(), feed.kmh.tolist(), strict=True)
     return [
