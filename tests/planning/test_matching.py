@@ -184,8 +184,8 @@ def test_turning_round_in_mid_street_is_followed():
     loaded = town()
     (route,) = match(loaded.snapshot, ride(loaded, "bcdcb")).routes
     assert (len(route.legs), route.costs["distance"]) == (2, pytest.approx(800, abs=40))
-    assert route.stretch.costs(0)[-1] == pytest.approx(route.cost[0], abs=2)
-    line = route.stretch.line()
+    assert route.subtrace.costs(0)[-1] == pytest.approx(route.cost[0], abs=2)
+    line = route.subtrace.line()
     assert distance_m(line[:-1], line[1:]).sum() == pytest.approx(route.costs["distance"], abs=1)
 
 

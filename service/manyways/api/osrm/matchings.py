@@ -1,4 +1,4 @@
-"""A trace as OSRM's `match` takes it, and its stretches as OSRM writes them.
+"""A trace as OSRM's `match` takes it, and its subtraces as OSRM writes them.
 
 Each point of a trace ends a leg, so both go column by column wherever they can.
 """
@@ -16,7 +16,7 @@ from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.units import distance_criterion, required_duration
 from manyways.planning.matching.plan import MatchAnswer
-from manyways.planning.matching.stretch import DISTANCE, LON_LAT, Stretch
+from manyways.planning.matching.subtrace import DISTANCE, LON_LAT, Subtrace
 from manyways.planning.matching.trace import MAX_ACCURACY_M
 from manyways.planning.matrix import MAX_PLACES
 
@@ -40,24 +40,24 @@ def trace_of(coordinates: str, options: dict[str, Any]) -> Floats:
 def matchings_of(
     answer: MatchAnswer, ends_of_legs: Sequence[int], options: dict[str, Any]
 ) -> tuple[list[Document], list[Document | None]]:
-    """Describe the stretches of a trace, and its points. Legs also end where a stretch does."""
+    """Describe the subtraces of a trace, and its points. Legs also end where a subtrace does."""
     matchings, tracepoints = [], list[Document | None]([None] * len(answer.waypoints))
     ends_a_leg = np.zeros(len(tracepoints), np.bool_)
     ends_a_leg[[*ends_of_legs, *(end for route in answer.routes for end in route.points)]] = True
     hint = {"hint": ""} if options["generate_hints"] else {}
     for number, matched in enumerate(answer.routes):
-        stretch, names = matched.stretch, matched.network.arcs.names
-        marks = stretch.marks.take(stretch.arrivals)
+        subtrace, names = matched.subtrace, matched.network.arcs.names
+        marks = subtrace.marks.take(subtrace.arrivals)
         is_stop = ends_a_leg[marks.point]
-        route = _route(stretch, stretch.arrivals[is_stop], options)
+        route = _route(subtrace, subtrace.arrivals[is_stop], options)
         matchings.append(route | {"confidence": matched.confidence})
-        for point, arc, location, distance, index, rivals in zip(
+        for point, arc, location, distance, index, alternatives in zip(
             marks.point.tolist(),
-            stretch.arcs[marks.position].tolist(),
+            subtrace.arcs[marks.position].tolist(),
             rounded(marks.snap[:, LON_LAT]).tolist(),
             marks.snap[:, DISTANCE].round(2).tolist(),
             np.where(is_stop, is_stop.cumsum() - 1, -1).tolist(),
-            marks.rivals.tolist(),
+            marks.alternatives.tolist(),
             strict=True,
         ):
             tracepoints[point] = {
@@ -67,19 +67,19 @@ def matchings_of(
                 **hint,
                 "matchings_index": number,
                 "waypoint_index": index if index >= 0 else None,
-                "alternatives_count": rivals,
+                "alternatives_count": alternatives,
             }
     return matchings, tracepoints
 
 
-def _route(stretch: Stretch, stops: Integers, options: dict[str, Any]) -> Document:
-    criteria, overview = stretch.network.criteria, options["overview"]
+def _route(subtrace: Subtrace, stops: Integers, options: dict[str, Any]) -> Document:
+    criteria, overview = subtrace.network.criteria, options["overview"]
     duration, distance = required_duration(criteria), distance_criterion(criteria)
     if options["steps"] or options.get("annotations") or overview == "by_legs" or not distance:
-        route, passed = stretch.route(stops)
+        route, passed = subtrace.route(stops)
         return routes_of([route], passed.searchsorted(stops).tolist(), options)[0]
     totals = np.array(
-        [stretch.costs(column)[stops] * scale for column, scale in (distance, duration)]
+        [subtrace.costs(column)[stops] * scale for column, scale in (distance, duration)]
     ).round(1)
     legs = [
         {"distance": metres, "duration": seconds, "weight": seconds, "summary": "", "steps": []}
@@ -88,5 +88,5 @@ def _route(stretch: Stretch, stops: Integers, options: dict[str, Any]) -> Docume
     metres, seconds = totals[:, -1].tolist()
     whole = {"distance": metres, "duration": seconds, "weight": seconds, "weight_name": "duration"}
     if overview != "false":
-        whole["geometry"] = encode_line(rounded(stretch.line()), options["geometries"])
+        whole["geometry"] = encode_line(rounded(subtrace.line()), options["geometries"])
     return whole | {"legs": legs}

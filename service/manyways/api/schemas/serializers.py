@@ -26,7 +26,7 @@ from manyways.planning.elevation import elevation_profile
 from manyways.planning.feeds.journeys import FeedLeg
 from manyways.planning.guidance.step import RouteStep, whole_degrees
 from manyways.planning.matching.plan import MatchedRoute, TraceWaypoints
-from manyways.planning.matching.stretch import DISTANCE, FRACTION, LENGTH, LON_LAT
+from manyways.planning.matching.subtrace import DISTANCE, FRACTION, LENGTH, LON_LAT
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
 from manyways.planning.places import Waypoint
 from manyways.planning.ranking.plan import RankedAnswer, RankedRoute
@@ -159,10 +159,10 @@ def _waypoint_documents(waypoints: Sequence[Waypoint | None]) -> list[Document |
     if not isinstance(waypoints, TraceWaypoints):
         return [waypoint_document(waypoint) if waypoint else None for waypoint in waypoints]
     documents: list[Document | None] = [None] * len(waypoints)
-    for stretch in waypoints.stretches:
+    for subtrace in waypoints.subtraces:
         checkpoint()
-        marks, arcs = stretch.marks.take(stretch.arrivals), stretch.network.arcs
-        on = stretch.arcs[marks.position]
+        marks, arcs = subtrace.marks.take(subtrace.arrivals), subtrace.network.arcs
+        on = subtrace.arcs[marks.position]
         before_m = marks.snap[:, FRACTION] * marks.snap[:, LENGTH]
         is_mid_street = np.minimum(before_m, marks.snap[:, LENGTH] - before_m) > 2 * SAME_PLACE_M
         columns = (
@@ -173,8 +173,8 @@ def _waypoint_documents(waypoints: Sequence[Waypoint | None]) -> list[Document |
         for point, arc_id, arc, (lon, lat), distance_m in rows:
             place = {"location": None, "name": arcs.names[arc] or None, "lat": lat, "lon": lon}
             documents[point] = place | {"arc": arc_id, "distance_m": distance_m}
-        for mark in stretch.arrivals[~is_mid_street].tolist():
-            documents[stretch.marks.point[mark]] = waypoint_document(stretch.waypoint(mark))
+        for mark in subtrace.arrivals[~is_mid_street].tolist():
+            documents[subtrace.marks.point[mark]] = waypoint_document(subtrace.waypoint(mark))
     return documents
 
 

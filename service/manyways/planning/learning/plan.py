@@ -178,7 +178,7 @@ def _rides(
             trace = Trace.of(snapshot, points, query.accuracy_m, field)
             matchings = TraceMatcher(resolved, guessed, trace, budget, field).matchings()
             parts = [
-                leg.arcs.tolist() for each in matchings for leg in each.stretch.route()[0].legs
+                leg.arcs.tolist() for each in matchings for leg in each.subtrace.route()[0].legs
             ]
         for arcs in parts:
             for ride in rides_along(resolved, arcs, trip):

@@ -1,4 +1,4 @@
-"""Matching one trace: from the places near its points to the stretches that were travelled."""
+"""Matching one trace: from the places near its points to the subtraces that were travelled."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,16 +13,16 @@ from manyways.network.geometry import Point, distance_m
 from manyways.network.graph import GraphMapping
 from manyways.network.model import lengths_m
 from manyways.network.snapping import SAME_PLACE_M, Snapper, snap_at_end
-from manyways.planning.matching.stretch import (
+from manyways.planning.matching.subtrace import (
     ARC,
     DISTANCE,
     FRACTION,
     LENGTH,
     LON_LAT,
     Marks,
-    Stretch,
+    Subtrace,
 )
-from manyways.planning.matching.trace import Trace, middle
+from manyways.planning.matching.trace import Trace, upper_median
 from manyways.planning.places import check_near
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
@@ -43,9 +43,9 @@ _SHORT_M = 50
 
 
 class Matching(NamedTuple):
-    """A stretch, and how well it fits its points, from 0 to 1."""
+    """A subtrace, and how well it fits its points, from 0 to 1."""
 
-    stretch: Stretch
+    subtrace: Subtrace
     confidence: float
 
 
@@ -79,7 +79,7 @@ class TraceMatcher:
         self.expansions = 0
 
     def matchings(self, *, split_at_gaps: bool = True) -> list[Matching]:
-        """Return each unbroken stretch that has at least two points."""
+        """Return each subtrace that has at least two points."""
         states, self._candidate = self._states()
         self._point = self._first_candidate.searchsorted(self._candidate, "right") - 1
         points, first_state = np.unique(self._point, return_index=True)
@@ -92,11 +92,11 @@ class TraceMatcher:
             search.finish(self._budget)
         self.expansions = search.expansions
         chain, chains = np.array(search.best_chain()), search.chains
-        self._rivals = _rivals(chains.cost, chain, self._point)
+        self._alternatives = _alternatives(chains.cost, chain, self._point)
         starts = np.flatnonzero(chains.link[chain] == viterbi.BREAK)
         ends = [*self._point[chain[starts[1:]]].tolist(), len(self._trace.seconds)]
         found = (
-            self._stretch(states, chains, part, end)
+            self._subtrace(states, chains, part, end)
             for part, end in zip(np.split(chain, starts[1:]), ends, strict=True)
             if len(part) > 1
         )
@@ -171,7 +171,7 @@ class TraceMatcher:
             stored_head=snapshot.network.arcs.head,
         )
 
-    def _stretch(
+    def _subtrace(
         self, states: States, chains: Chains, chain: Integers, end: int
     ) -> Matching | None:
         """Follow a chain without a break. Its points are those before the point `end`."""
@@ -179,7 +179,7 @@ class TraceMatcher:
         straight_m = distance_m(trace.coordinates[point[:-1]], trace.coordinates[point[1:]])
         arcs, position = self._arcs_along(states, chains, chain, straight_m)
         marks = Marks(
-            point, position, self._candidates[self._candidate[chain]], self._rivals[point]
+            point, position, self._candidates[self._candidate[chain]], self._alternatives[point]
         )
         self._trim(arcs, marks)
         marks = self._with_the_points_between(arcs, marks, end)
@@ -192,8 +192,8 @@ class TraceMatcher:
         marks = marks.take(marks.snap[:, DISTANCE] <= (trace.radius_m + trace.still_m)[marks.point])
         if not len(marks.point) or marks.point[0] == marks.point[-1]:
             return None
-        stretch = Stretch(network=self._resolved.snapshot.network, arcs=arcs, marks=marks)
-        return Matching(stretch, self._confidence(stretch, float(straight_m.sum())))
+        subtrace = Subtrace(network=self._resolved.snapshot.network, arcs=arcs, marks=marks)
+        return Matching(subtrace, self._confidence(subtrace, float(straight_m.sum())))
 
     def _arcs_along(
         self, states: States, chains: Chains, chain: Integers, straight_m: Floats
@@ -229,7 +229,7 @@ class TraceMatcher:
     def _trim(self, arcs: Indices, marks: Marks) -> None:
         """Move an end to the junction if it lies past one by no more than the trace's noise."""
         network, position, snap = self._resolved.snapshot.network, marks.position, marks.snap
-        noise_m = 2 * middle(snap[:, DISTANCE]) + SAME_PLACE_M
+        noise_m = 2 * upper_median(snap[:, DISTANCE]) + SAME_PLACE_M
         noise_m = min(noise_m, self._trace.accuracy_m[marks.point[0]])
         if (1 - snap[0, FRACTION]) * snap[0, LENGTH] <= noise_m and position[1] > 0:
             position[0], snap[0] = 1, snap_at_end(network, arcs[1], at_head=False)[: snap.shape[1]]
@@ -247,7 +247,7 @@ class TraceMatcher:
         sizes = np.diff(self._first_candidate)[points]
         snaps = self._candidates[ranges(self._first_candidate[points], sizes)]
         owner = np.arange(len(points)).repeat(sizes)
-        # Each arc of the stretch has a key, which sorts by arc and then by position.
+        # Each arc of the subtrace has a key, which sorts by arc and then by position.
         keys = np.append(np.sort(arcs * np.int64(len(arcs)) + np.arange(len(arcs))), INFINITY)
         first_key = snaps[:, ARC].astype(np.int64) * len(arcs)
         position = keys[keys.searchsorted(first_key + own.position[owner])] - first_key
@@ -259,20 +259,20 @@ class TraceMatcher:
         both = Marks._make(map(np.concatenate, zip(marks, own._replace(point=points), strict=True)))
         return both.take(both.point.argsort(kind="stable"))
 
-    def _confidence(self, stretch: Stretch, straight_m: float) -> float:
+    def _confidence(self, subtrace: Subtrace, straight_m: float) -> float:
         """Multiply the share of points that lie near the route by how alike the two lengths are."""
-        marks = stretch.marks
+        marks = subtrace.marks
         is_near = (
             marks.snap[:, DISTANCE]
             <= (3 * self._trace.accuracy_m + self._trace.still_m)[marks.point]
         )
-        share = is_near[stretch.arrivals].sum() / (marks.point[-1] - marks.point[0] + 1)
-        route_m = stretch.totals(_lengths_of(self._resolved.snapshot).metres[stretch.arcs])[-1]
+        share = is_near[subtrace.arrivals].sum() / (marks.point[-1] - marks.point[0] + 1)
+        route_m = subtrace.totals(_lengths_of(self._resolved.snapshot).metres[subtrace.arcs])[-1]
         shorter, longer = sorted([straight_m + _SHORT_M, route_m + _SHORT_M])
         return round(float(share * shorter / longer), 3)
 
 
-def _rivals(cost: Floats, chain: Integers, point: Integers) -> Integers:
+def _alternatives(cost: Floats, chain: Integers, point: Integers) -> Integers:
     """Return, for each point of a chain, how many other states were about as likely as its own."""
     own_cost = np.full(point[-1] + 1, -np.inf)
     own_cost[point[chain]] = cost[chain]

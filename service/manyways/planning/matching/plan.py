@@ -8,7 +8,7 @@ from typing import Any
 
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.matching.matcher import TraceMatcher
-from manyways.planning.matching.stretch import Stretch
+from manyways.planning.matching.subtrace import Subtrace
 from manyways.planning.matching.trace import Points, Trace
 from manyways.planning.places import Waypoint
 from manyways.planning.resolve import StreetQuery
@@ -30,23 +30,23 @@ class MatchQuery(WeightedQuery):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatchedRoute(Route):
-    """The way that an unbroken stretch of the trace took."""
+    """The way that an unbroken part of the trace took."""
 
-    stretch: Stretch
+    subtrace: Subtrace
     confidence: float
     """How well the route fits the points, from 0 to 1."""
 
     @property
     def points(self) -> tuple[int, int]:
         """The indices of its first and last point in the trace."""
-        return int(self.stretch.marks.point[0]), int(self.stretch.marks.point[-1])
+        return int(self.subtrace.marks.point[0]), int(self.subtrace.marks.point[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class TraceWaypoints(Sequence[Waypoint | None]):
     """The waypoint of each point, or None for an outlier. They are made when first read."""
 
-    stretches: Sequence[Stretch]
+    subtraces: Sequence[Subtrace]
     point_count: int
 
     def __len__(self) -> int:
@@ -58,15 +58,15 @@ class TraceWaypoints(Sequence[Waypoint | None]):
     @cached_property
     def _waypoints(self) -> list[Waypoint | None]:
         waypoints: list[Waypoint | None] = [None] * self.point_count
-        for stretch in self.stretches:
-            for mark in stretch.arrivals.tolist():
-                waypoints[stretch.marks.point[mark]] = stretch.waypoint(mark)
+        for subtrace in self.subtraces:
+            for mark in subtrace.arrivals.tolist():
+                waypoints[subtrace.marks.point[mark]] = subtrace.waypoint(mark)
         return waypoints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatchAnswer(Answer[MatchedRoute]):
-    """A route for each unbroken stretch, and a waypoint for each point, or None for an outlier."""
+    """A route for each subtrace, and a waypoint for each point, or None for an outlier."""
 
     waypoints: TraceWaypoints  # type: ignore[assignment]
 
@@ -80,11 +80,11 @@ def plan_match(snapshot: Snapshot, query: MatchQuery) -> MatchAnswer:
     matcher = TraceMatcher(resolved, weights, trace, budget, "points")
     started = time.perf_counter()
     routes = [
-        stretch.route()[0].extended(MatchedRoute, stretch=stretch, confidence=confidence)
-        for stretch, confidence in matcher.matchings(split_at_gaps=query.split_at_gaps)
+        subtrace.route()[0].extended(MatchedRoute, subtrace=subtrace, confidence=confidence)
+        for subtrace, confidence in matcher.matchings(split_at_gaps=query.split_at_gaps)
     ]
-    waypoints = TraceWaypoints([route.stretch for route in routes], len(query.points))
-    lost = len(waypoints) - sum(len(stretch.arrivals) for stretch in waypoints.stretches)
+    waypoints = TraceWaypoints([route.subtrace for route in routes], len(query.points))
+    lost = len(waypoints) - sum(len(subtrace.arrivals) for subtrace in waypoints.subtraces)
     warnings = list(resolved.warnings)
     if not routes:
         warnings.append("No route joins any two points of the trace. Try a higher `accuracy_m`.")

@@ -91,7 +91,7 @@ class Trace:
         The paper takes 1.48 times the median. In a town the nearest street is often not the right
         one, so this takes more.
         """
-        estimate = min(max(2 * middle(nearest_m), MIN_ESTIMATE_M), MAX_ESTIMATE_M)
+        estimate = min(max(2 * upper_median(nearest_m), MIN_ESTIMATE_M), MAX_ESTIMATE_M)
         return replace(
             self, accuracy_m=np.where(np.isnan(self.accuracy_m), estimate, self.accuracy_m)
         )
@@ -145,9 +145,11 @@ class Trace:
         is_gap = passed[points, None] - passed[earlier] > MAX_SKIPPED + 1
         if split_at_gaps and straight_m.max() > GAP_M:
             durations = np.diff(self.seconds[np.isfinite(self.seconds)])
-            usual_s = middle(durations)
+            usual_s = upper_median(durations)
             is_long = seconds > max(GAP_S, GAP_PER_USUAL_STEP * usual_s)
-            is_far = straight_m > max(UNTIMED_GAP_M, GAP_PER_USUAL_STEP * middle(self._distances_m))
+            is_far = straight_m > max(
+                UNTIMED_GAP_M, GAP_PER_USUAL_STEP * upper_median(self._distances_m)
+            )
             is_gap |= (straight_m > GAP_M) & np.where(np.isnan(seconds), is_far, is_long)
         return Steps(
             first_state=first_state,
@@ -164,8 +166,8 @@ class Trace:
 _ACCURACY = "Give an accuracy in metres that is finite and not negative."
 
 
-def middle(values: Floats) -> float:
-    """Return the upper median, or 0 of no values. On few values it is far quicker than NumPy's."""
+def upper_median(values: Floats) -> float:
+    """Return 0 if there are no values. On a few values this is far quicker than `np.median`."""
     return float(np.sort(values)[len(values) // 2]) if len(values) else 0
 
 

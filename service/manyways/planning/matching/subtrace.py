@@ -1,4 +1,7 @@
-"""An unbroken stretch of a matched trace, and the routes that can be made of it."""
+"""A subtrace, which is a part of a trace that was matched without a break, and its routes.
+
+A *mark* is the place on the subtrace's arcs to which a point of the trace was matched.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,12 +33,12 @@ LON_LAT = slice(5, 7)
 
 
 class Marks(NamedTuple):
-    """Where points of the trace lie, each on the arc at `position` in the stretch's arcs."""
+    """A row for each mark: the trace's `point` lies on the subtrace's arc at `position`."""
 
     point: Integers
     position: Integers
     snap: Floats
-    rivals: Integers
+    alternatives: Integers
     """How many other places were about as likely, when the trace had come this far."""
 
     def take(self, chosen: Integers | Flags) -> "Marks":
@@ -44,12 +47,12 @@ class Marks(NamedTuple):
 
     @property
     def along(self) -> Floats:
-        """A key that rises along the stretch."""
+        """A key that rises along the subtrace."""
         return 2 * self.position + self.snap[:, FRACTION]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Stretch:
+class Subtrace:
     """Stored arcs, and marks along them. A point at which the traveller turned round has two."""
 
     network: Network
