@@ -42,7 +42,8 @@ def connections_of(network: Network, graph: Graph, mapping: GraphMapping) -> Con
     pairs = np.sort(component.astype(np.int64) * location_count + mapping.location)
     size = np.bincount(pairs[np.diff(pairs, prepend=-1) > 0] // location_count)
     if size.max() < MIN_COMPONENT_SIZE:
-        return Connections(*np.ones((2, len(network.arcs)), np.bool_))
+        every_arc = np.ones(len(network.arcs), np.bool_)
+        return Connections(way_in=every_arc, way_out=every_arc.copy())
     least = max(min(SMALL_BELOW_LOCATIONS, size.max() * SMALL_BELOW_SHARE), MIN_COMPONENT_SIZE)
     is_main = (size >= least)[component]
     way_in, way_out = np.zeros((2, len(network.arcs)), np.bool_)

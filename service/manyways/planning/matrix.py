@@ -76,7 +76,7 @@ _kept: weakref.WeakKeyDictionary[GraphMapping, list[_Customization]] = weakref.W
 
 
 def plan_matrix(snapshot: Snapshot, query: MatrixQuery) -> Matrix:
-    """Give each pair what a single route would.
+    """Answer a query for a matrix. Each cell has the costs that a single route would have.
 
     A point moves off a small component only for the pairs that would have no route otherwise.
     """

@@ -73,7 +73,7 @@ def lines_of(sheet: Sheet, faults: Faults) -> RowLines:
     _, feature = np.unique(sheet.lines, return_inverse=True)
     if feature.max() + 1 == len(feature):
         return RowLines(first, points, shares=None)
-    steps = distance_m(points[:-1], points[1:]) * (owner[:-1] == owner[1:])
+    steps = np.where(owner[:-1] == owner[1:], distance_m(points[:-1], points[1:]), 0)
     lengths = np.bincount(owner[1:], steps, len(feature)).clip(1e-9)
     return RowLines(first, points, shares=lengths / np.bincount(feature, lengths)[feature])
 

@@ -356,7 +356,9 @@ class RouteSubgraph:
             route_leg = self._ends[path[first]].route_leg
             if last - first > 1:
                 start, end = route_leg.start, self._ends[path[last - 1]].route_leg.end
-                route_leg = RouteLeg(arcs[first + (not start) : last - (not end)], start, end)
+                # The step at an end stands for an arc only if the leg is on a part of that arc.
+                travelled = arcs[first if start else first + 1 : last if end else last - 1]
+                route_leg = RouteLeg(travelled, start, end)
             route_legs.append(route_leg)
         return self.resolved.route(route_legs)
 

@@ -66,7 +66,10 @@ def streets_within(
     limited = resolved.objective_columns([])
     factors = np.vstack([weights, np.eye(len(weights), dtype=np.int64)[limited]])
     allowed = np.array([[contour, *resolved.limits[limited]] for contour in contours])
-    root = Endpoints(*map(np.concatenate, zip(*roots, strict=True)))
+    root = Endpoints(
+        node=np.concatenate([each.node for each in roots]),
+        cost=np.concatenate([each.cost for each in roots]),
+    )
     problem = weighted_problem(resolved.metric, sources=root, targets=root)
     with Workspace() as space:
         search = Dijkstra(problem, space, weights=weights, backward=backward)

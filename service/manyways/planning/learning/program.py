@@ -21,8 +21,8 @@ MAX_WEIGHT = 1000
 SLACK_SHARE, MAX_SLACK = 0.1, 0.001
 """Weights fit if their mean regret passes the least by at most this share of it, and of a ride."""
 _TOLERANCE = 1e-6
-_SLIVER = 1e-5
-"""Every weight costs this much in the objective, so that one that does not matter is 0."""
+_TIE_BREAK = 1e-5
+"""The weight of what no ride has any of costs this much, to keep it as low as it can be."""
 _MIN_REFERENCE_SHARE = 0.01
 
 
@@ -97,8 +97,9 @@ class RegretProgram:
         if self._max_regret is not None:
             rows[-1] = *(-self._max_regret * self._mean_ride), *of_regrets
             of_regrets = np.zeros(ride_count)
+        of_weights = objective + np.where(self._mean_ride == 0, _TIE_BREAK, 0)
         solved = linprog(
-            np.concatenate([objective + _SLIVER * (self._mean_ride == 0), of_regrets]),
+            np.concatenate([of_weights, of_regrets]),
             A_ub=rows,
             b_ub=np.zeros(len(rows)),
             A_eq=[[*unit, *np.zeros(ride_count)]],

@@ -130,9 +130,9 @@ def _late_turns(
             continue
         alike = tuple(each for each in rules if are_choices(rule, each))
         if any(each.arcs[last] == arcs[last] for each in alike) != rule.only:
-            turning = float(enters[last]), float(leaves[last - 1])
-            if index.holds_between(Period(during=rule.during), *turning):
-                yield _Passage(arcs[last], *turning, rules=alike)
+            earliest, latest = float(enters[last]), float(leaves[last - 1])
+            if index.holds_between(Period(during=rule.during), earliest, latest):
+                yield _Passage(arc=arcs[last], enters=earliest, leaves=latest, rules=alike)
 
 
 def _times(route: Route, departure: float) -> Iterator[tuple[Floats, Floats]]:

@@ -21,7 +21,7 @@ from manyways.planning.watches.history import SnapshotHistory
 
 
 class ChangingNetwork:
-    """Threads may share it. Writers take turns, and whoever reads `history` never waits."""
+    """A network with its overrides, which threads may share. Reading `history` never waits."""
 
     def __init__(self, network: Network) -> None:
         self.history = SnapshotHistory(Snapshot.prepare(network))

@@ -1,6 +1,7 @@
 """Changing live speeds, and moving an arc between that form and an override.
 
-Either form gives an arc the same values, now and after any expiry. Only speed tells them apart.
+Either form gives an arc the same values, now and after any expiry. Live speeds are arrays, and so
+are much quicker to store and apply.
 """
 
 import math

@@ -203,14 +203,15 @@ class _Carrier:
 
     def _free_id(self, position: int) -> str:
         own = arc_id = self._old.network.arcs.ids[position]
-        while (found := self._new.arcs.find(arc_id)) != NONE and (
-            "arc",
-            found,
-        ) not in self._removed:
+        while self._has_arc(arc_id):
             arc_id += "-added"
         if arc_id != own:
             self._faults["arc", position].add(f"The new network has its id, so it is now {arc_id}.")
         return arc_id
+
+    def _has_arc(self, arc_id: str) -> bool:
+        found = self._new.arcs.find(arc_id)
+        return found != NONE and ("arc", found) not in self._removed
 
     def _carry_location(self, position: int, override: Override) -> None:
         if (found := self._location(position)) == NONE:

@@ -47,7 +47,16 @@ def contract(graph: Graph, rank: Indices) -> Contraction | None:
     _find_edges(first, adjacent, len(upper), scratch, first_edge[:-1].copy(), upper)
     lower = np.repeat(np.arange(count, dtype=np.int32), degree)
     node = np.argsort(rank).astype(np.int32)
-    return Contraction(rank, node, first_edge, upper, lower, *group(upper, count))
+    first_below, edge_below = group(upper, count)
+    return Contraction(
+        rank=rank,
+        node=node,
+        first_edge=first_edge,
+        upper=upper,
+        lower=lower,
+        first_below=first_below,
+        edge_below=edge_below,
+    )
 
 
 @kernel

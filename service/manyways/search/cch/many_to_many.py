@@ -86,7 +86,13 @@ def matrix_on_hierarchy(
     ends = _joined(sources, hierarchy.weights), _joined(targets, hierarchy.weights)
     ranks, keys = graph.node_count, 2 * len(hierarchy.edges.upper)
     with Workspace() as space:
-        scratch = _Scratch(*space.empty(np.int64, 2, ranks), *space.empty(np.int32, 3, ranks))
+        scratch = _Scratch(
+            weight=space.empty(np.int64, ranks),
+            tie=space.empty(np.int64, ranks),
+            edge=space.empty(np.int32, ranks),
+            row=space.empty(np.int32, ranks),
+            ancestors=space.empty(np.int32, ranks),
+        )
         rising = _search_spaces(hierarchy, UP, ends[UP], scratch, space, budget)
         falling = _search_spaces(hierarchy, DOWN, ends[DOWN], scratch, space, budget)
         unpacked = _Unpacked(
