@@ -141,6 +141,19 @@ def test_an_added_ride_keeps_its_days(store, admin):
         assert [(arc["id"], arc["days"]) for arc in arcs] == [("new", ["mon"]), ("extra", ["sun"])]
 
 
+def test_added_arcs_whose_ids_are_taken_get_ids_that_differ(store, admin):
+    def arcs(*ids):
+        return [{"id": each, "from": "a", "to": "b", "costs": {"time": 1}} for each in ids]
+
+    criteria = [{"name": "time"}]
+    admin.put(NET, json={"criteria": criteria, "arcs": arcs("old")})
+    update(admin, add=arcs("x", "x-added", "y", "y-added"))
+    newer = {"criteria": criteria, "arcs": arcs("x", "y", "y-added")}
+    assert admin.put(f"{NET}?refresh=true", json=newer).status_code == 200
+    added = store.snapshot("net").network.arcs.ids.tolist()[3:]
+    assert added == ["x-added-added", "x-added", "y-added-added", "y-added-added-added"]
+
+
 def test_a_change_made_while_the_import_runs_is_kept(store, admin, monkeypatch):
     store.save("net", town())
     write_load = store_module.write_load

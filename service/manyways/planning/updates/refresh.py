@@ -153,6 +153,7 @@ class _Carrier:
     def _add_arcs(self) -> Additions:
         old, new = self._old.network, self._new
         positions, ids, ends = list[int](), [], []
+        reserved = {old.arcs.ids[position] for position in self._old.added("arc")}
         for position in self._old.added("arc"):
             key: Key = ("arc", position)
             own = [self._location(int(end[position])) for end in (old.arcs.tail, old.arcs.head)]
@@ -166,7 +167,7 @@ class _Carrier:
                 self._added[key] = len(new.arcs) + len(positions)
                 self._carried.add(key)
                 positions.append(position)
-                ids.append(self._free_id(position))
+                ids.append(self._free_id(position, reserved))
                 ends.append(own)
         if not positions:
             return Additions()
@@ -201,10 +202,12 @@ class _Carrier:
             arcs=arcs, timetable=replace(times, calendars=calendars, calendar=calendar)
         )
 
-    def _free_id(self, position: int) -> str:
+    def _free_id(self, position: int, reserved: set[str]) -> str:
+        """Return an added arc's id or, if that is taken, a new one that then becomes `reserved`."""
         own = arc_id = self._old.network.arcs.ids[position]
-        while self._has_arc(arc_id):
+        while self._has_arc(arc_id) or (arc_id != own and arc_id in reserved):
             arc_id += "-added"
+        reserved.add(arc_id)
         if arc_id != own:
             self._faults["arc", position].add(f"The new network has its id, so it is now {arc_id}.")
         return arc_id
