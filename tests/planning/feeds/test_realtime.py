@@ -177,3 +177,24 @@ def test_every_replica_sees_a_message_and_a_watch_tells_of_the_missed_connection
             4,
             None,
         )
+
+
+def test_updates_to_a_feed_count_and_leave_its_delays_in_force(admin, store):
+    def taken():
+        return rides(admin.post("/v1/networks/city/routes", json=TRIP).json)
+
+    def patch(kind, **batch):
+        assert admin.patch(f"/v1/admin/networks/city/{kind}", json=batch).status_code == 200
+
+    store.save("city", feed_of(TRIPS).network)
+    patch("arcs", updates=[{"id": "y1:10", "closed": True}])
+    assert taken() == ["x1 y2"]
+    patch("arcs", updates=[{"id": "y1:10", "closed": False}])
+    assert taken() == ["x1 y1"]
+    admin.post(REALTIME, data=message(update("x1", late(300, stop_id="B"))))
+    hop = {"from": "B", "to": "C", "departs": "08:20", "arrives": "08:30", "costs": {"walk": 0}}
+    patch("arcs", add=[hop | {"trip": "extra"}])
+    patch("locations", updates=[{"id": "B", "lat": 60.06, "lon": 24}])
+    assert taken() == ["x1 extra"]
+    patch("locations", remove=["B"])
+    assert taken() == []

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Indices, Integers
 from manyways.network.criteria import INFINITY
 from manyways.planning.answer import Reason
@@ -18,7 +17,7 @@ from manyways.planning.feeds.query import FeedQuery
 from manyways.planning.feeds.searches import HORIZON_S, FeedSearches
 from manyways.planning.ranking.selection import RankingOptions
 from manyways.planning.route import Route
-from manyways.planning.transit.planner import FRONT_ALGORITHMS
+from manyways.planning.transit.planner import check_front_algorithm
 from manyways.search.budget import Budget
 from manyways.search.raptor.driver import RidePath
 from manyways.search.raptor.problem import EARLINESS, NEVER, RIDES, TIME
@@ -39,9 +38,7 @@ class FeedPlanner:
         self, columns: Sequence[int], budget: Budget, algorithm: str, epsilon: float
     ) -> Front[Route]:
         """Return the exact front of journeys over `columns`, whatever `epsilon` allows."""
-        if algorithm not in FRONT_ALGORITHMS:
-            detail = f"{algorithm!r} cannot search a timetable. Use 'auto'."
-            raise InvalidInputError(detail, code="timetabled_network", field="algorithm")
+        check_front_algorithm(algorithm)
         searches = FeedSearches(self.resolved, budget)
         front = self._routes(
             searches, self._trade_offs(searches, columns), columns

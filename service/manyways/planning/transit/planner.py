@@ -36,9 +36,7 @@ class TransitPlanner:
         self, columns: Sequence[int], budget: Budget, algorithm: str, epsilon: float
     ) -> Front[Route]:
         """Return the exact front of journeys over `columns`, whatever `epsilon` allows."""
-        if algorithm not in FRONT_ALGORITHMS:
-            detail = f"{algorithm!r} cannot search a timetable. Use 'auto'."
-            raise InvalidInputError(detail, code="timetabled_network", field="algorithm")
+        check_front_algorithm(algorithm)
         shares = dict.fromkeys(columns, 1 / len(columns))
         with Workspace() as space:
             searches = JourneySearches(self.resolved, shares, budget, space, USUAL_BEAM_WIDTH)
@@ -91,6 +89,13 @@ class TransitPlanner:
         if resolved.clock.runs.size and not resolved.clock.runs.any():
             return "unreachable", f"Nothing runs {window}.{resolved.schedule.calendars.advice()}"
         return "unreachable", f"No journey joins these places {window}. Try a place nearby."
+
+
+def check_front_algorithm(algorithm: str) -> None:
+    """Refuse a name that no search of a timetable can stand in for."""
+    if algorithm not in FRONT_ALGORITHMS:
+        detail = f"{algorithm!r} cannot search a timetable. Use 'auto'."
+        raise InvalidInputError(detail, code="timetabled_network", field="algorithm")
 
 
 def _routes(found: Front[ArcJourney], stats: SearchStats) -> Front[Route]:
