@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats
 
 MAX_WEIGHT = 1000
@@ -106,5 +107,7 @@ class RegretProgram:
             b_eq=[1],
             bounds=[(0, MAX_WEIGHT)] * count + [(0, None)] * ride_count,
         )
-        assert solved.success, solved.message  # The weights of the least regret always fit.
+        if not solved.success:  # Only weights beyond `MAX_WEIGHT` would fit, or rounding forbids.
+            detail = "No rates fit these rides. Give more rides, or name fewer `criteria`."
+            raise InvalidInputError(detail, field="criteria")
         return solved.x[:count].clip(min=0), solved.x[count:]
