@@ -98,10 +98,10 @@ def journeys_in_window(searches: FeedSearches, count: int) -> Front[RidePath]:
 
 def _about_then(searches: FeedSearches, anchor: _Option, skipped_s: int) -> list[_Option]:
     """Return the trade-offs among the journeys that are about as soon as one that was found."""
-    judged, longest_s = (TIME, EARLINESS, RIDES, WALK), anchor.time_s + ABOUT_AS_SOON_S
+    minimized, longest_s = (TIME, EARLINESS, RIDES, WALK), anchor.time_s + ABOUT_AS_SOON_S
     skipped_s = max(skipped_s, anchor.skipped_s - _EARLIER_S)
     wanted = replace(
-        searches.wanted(judged, longest_s, skipped_s=skipped_s), earliest_runs_only=True
+        searches.wanted(minimized, longest_s, skipped_s=skipped_s), earliest_runs_only=True
     )
     group = _options(searches, searches.run(wanted))
     return group if any(each.time_s <= anchor.time_s for each in group) else [anchor, *group]

@@ -107,20 +107,20 @@ class FeedPlanner:
     ) -> Front[RidePath]:
         """Return journeys that hold the front, quickest first, up to `times_best` the best time."""
         query, found = self.resolved, searches.best()
-        judged = {query.time_objective, *(query.objectives[column] for column in columns)}
-        if found and len(judged) > 1:
+        minimized = {query.time_objective, *(query.objectives[column] for column in columns)}
+        if found and len(minimized) > 1:
             first, longest_s = found.costs[0].tolist(), HORIZON_S
             if times_best:
                 best_s, duration_s = searches.time_s(first), first[TIME] + first[EARLINESS]
                 longest_s = int(
                     max(best_s * min(times_best, HORIZON_S), best_s + slack_s(duration_s))
                 )
-            found = searches.front(judged, first, longest_s) or found
+            found = searches.front(minimized, first, longest_s) or found
         found = searches.direct() + found
         found = found.take(
             np.lexsort([found.costs[:, RIDES], found.costs[:, query.time_objective]])
         )
-        return found.map(lambda path: searches.polished(path, judged))
+        return found.map(lambda path: searches.polished(path, minimized))
 
     def _routes(
         self, searches: FeedSearches, paths: Front[RidePath], columns: Sequence[int]

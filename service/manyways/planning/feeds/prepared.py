@@ -21,7 +21,7 @@ from manyways.network.transit.patterns import Patterns, Runs
 from manyways.network.transit.timetable import ANY_TIME, DAY_S
 from manyways.planning.feeds.realtime.matching import Matcher, Message
 from manyways.planning.feeds.realtime.overlay import OTHER_DAY, Overlay
-from manyways.planning.feeds.streets import Streets, street_profiles
+from manyways.planning.feeds.streets import ProfileStreets, street_profiles
 from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, Means, Way, Ways
 from manyways.search.raptor.problem import NEVER, WALK_COST, WALK_M, WALK_S, Days
 
@@ -39,7 +39,7 @@ class ServiceDays(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Stops:
+class StopArrays:
     """The stops are the first locations of a network. Each array has an entry for each."""
 
     is_served: Flags
@@ -54,7 +54,7 @@ class PreparedFeed:
     """It never changes, but for what it keeps to save time."""
 
     network: Network
-    stops: Stops
+    stops: StopArrays
     is_junction: Flags
     """By location: whether it belongs to the streets."""
     nodes: Nodes
@@ -97,7 +97,7 @@ class PreparedFeed:
         sizes = tables.patterns[:, patterns.CALL_COUNT] * tables.patterns[:, patterns.RUN_COUNT]
         pattern_of_arc[tables.events[:, patterns.ARC]] = np.arange(len(sizes)).repeat(sizes)
 
-        streets = {name: Streets.of(network, profiles, name) for name in ("foot", "bike")}
+        streets = {name: ProfileStreets.of(network, profiles, name) for name in ("foot", "bike")}
         outdoors = np.flatnonzero(~_attribute_is(arcs.attributes, walk_arcs, "fixed", True))
         pairs, ways, measured_row = changes.walks[outdoors, : HEAD + 1], {}, {}
         for means in ON_FOOT, BY_WHEELCHAIR, BY_BIKE:
@@ -285,7 +285,7 @@ class StopWalks:
         return way if way.route else way._replace(arcs=arcs)
 
 
-def _stops(network: Network, count: int, untimed: Indices) -> Stops:
+def _stops(network: Network, count: int, untimed: Indices) -> StopArrays:
     arcs, timetable, everything = network.arcs, network.timetable, np.arange(count)
     assert timetable is not None
     timed, is_served = timetable.departs != ANY_TIME, np.zeros(count, np.bool_)
@@ -297,7 +297,7 @@ def _stops(network: Network, count: int, untimed: Indices) -> Stops:
             station_of[head] = tail
         for end in tail, head:
             links.setdefault(end, []).append(arc)
-    return Stops(
+    return StopArrays(
         is_served=is_served,
         station_of=station_of,
         has_steps=_attribute_is(network.locations.attributes, everything, "wheelchair", False),

@@ -44,7 +44,7 @@ class FeedSearches:
         self.halves: list[Approach] = []
         """The way without a vehicle, once `direct` has found one."""
 
-    def wanted(self, judged: Collection[int], longest_s: int, *, skipped_s: int = 0) -> Wanted:
+    def wanted(self, minimized: Collection[int], longest_s: int, *, skipped_s: int = 0) -> Wanted:
         """Ask for journeys with a `time` up to `longest_s`, as if the start were `skipped_s` on."""
         query, limits = self.query, self.query.objective_limits.copy()
         longest_s = min(longest_s, int(limits[query.time_objective]), HORIZON_S)
@@ -57,7 +57,7 @@ class FeedSearches:
             limits[TIME] = start + longest_s
             leaves, arrives_from = (start + skipped_s, start + window_s), 0
         return Wanted(
-            judged=judged,
+            minimized=minimized,
             limits=limits,
             leaves_from=leaves[0],
             leaves_until=leaves[1],
@@ -93,27 +93,33 @@ class FeedSearches:
                 break
         return found
 
-    def front(self, judged: Collection[int], first: list[int], longest_s: int) -> Front[RidePath]:
-        """Return the Pareto set over `judged` and `time`. `first` is the cost of the `best`."""
+    def front(
+        self, minimized: Collection[int], first: list[int], longest_s: int
+    ) -> Front[RidePath]:
+        """Return the Pareto set over `minimized` and `time`. `first` is the cost of the `best`."""
         longest_s = min(longest_s, max(LEAST_HORIZON_S, self.time_s(first) + AFTER_BEST_S))
-        wanted, quick = self.wanted({*judged, self.query.time_objective}, longest_s), NOTHING
+        wanted, quick = self.wanted({*minimized, self.query.time_objective}, longest_s), NOTHING
         if self._problem.needs_every_run(wanted):
             # What the earliest runs give prunes the thorough search, and stands in if time is up.
             quick = self.run(replace(wanted, earliest_runs_only=True))
         return self.run(wanted, quick.costs) + quick
 
-    def polished(self, path: RidePath, judged: Collection[int]) -> RidePath:
-        """Return, of the journeys as good in `judged`, one with few rides, and quick and easy."""
-        if not path.rides or WAIT in judged or self._budget.spent:
+    def polished(self, path: RidePath, minimized: Collection[int]) -> RidePath:
+        """Return a quick and easy journey with few rides that is as good in `minimized`."""
+        if not path.rides or WAIT in minimized or self._budget.spent:
             return path
         wanted, cost = self.wanted([TIME, EARLINESS, RIDES, WALK], HORIZON_S), path.cost
-        for objective in {TIME, *judged} - {EARLINESS}:
+        for objective in {TIME, *minimized} - {EARLINESS}:
             wanted.limits[objective] = cost[objective]
         wanted = replace(wanted, leaves_from=-cost[EARLINESS], earliest_runs_only=True)
-        found = self._problem.solve(replace(wanted, judged={*wanted.judged, *judged}), self._budget)
+        found = self._problem.solve(
+            replace(wanted, minimized={*wanted.minimized, *minimized}), self._budget
+        )
         costs = found.costs.tolist()
         # A search that was cut short may have missed a better journey, which has no row.
-        rows = [row for row, own in enumerate(costs) if all(own[at] == cost[at] for at in judged)]
+        rows = [
+            row for row, own in enumerate(costs) if all(own[at] == cost[at] for at in minimized)
+        ]
         return found[min(rows, key=lambda row: ease(costs[row]))] if rows else path
 
     def direct(self, within_s: float = HORIZON_S) -> Front[RidePath]:

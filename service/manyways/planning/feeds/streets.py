@@ -48,7 +48,7 @@ def street_profiles(network: Network) -> CodedTexts:
 
 
 @dataclass(frozen=True, eq=False)
-class Streets:
+class ProfileStreets:
     """The snapshot of one profile's streets, and how its arcs lie among the whole network's."""
 
     snapshot: Snapshot

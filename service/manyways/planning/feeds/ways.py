@@ -22,7 +22,7 @@ from manyways.planning.feeds.streets import (
     METRES,
     SECONDS,
     Kerbs,
-    Streets,
+    ProfileStreets,
     kerbs_of,
     paths_around,
     route_between,
@@ -153,7 +153,7 @@ class Ways:
     """The ways of one means of travel."""
 
     means: Means
-    streets: Streets | None
+    streets: ProfileStreets | None
     avoided: Indices
     """These are positions among `streets`."""
     doors: Doors
@@ -167,7 +167,12 @@ class Ways:
 
     @classmethod
     def of(
-        cls, network: Network, stops: Flags, pairs: Indices, means: Means, streets: Streets | None
+        cls,
+        network: Network,
+        stops: Flags,
+        pairs: Indices,
+        means: Means,
+        streets: ProfileStreets | None,
     ) -> tuple[Self, Flags]:
         """Prepare the ways to `stops`, and say which of the `pairs` have been measured."""
         avoided, open_streets = NO_INDICES, None
@@ -204,7 +209,7 @@ class Ways:
         """The streets as this means may use them."""
         return self.streets.avoiding(self.avoided) if self.streets else None
 
-    def following(self, streets: Streets | None, changed_arcs: Indices) -> Self:
+    def following(self, streets: ProfileStreets | None, changed_arcs: Indices) -> Self:
         """Return the ways on a later version of the streets, in which some stored arcs differ."""
         if streets is None or streets is self.streets:
             return self

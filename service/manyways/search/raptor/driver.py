@@ -15,7 +15,7 @@ from manyways.search.budget import Budget, Resumable
 from manyways.search.problem import NO_LIMIT
 from manyways.search.raptor import labels
 from manyways.search.raptor.fares import MAX_FARE_STATES
-from manyways.search.raptor.labels import LABEL_WIDTH, Store
+from manyways.search.raptor.labels import LABEL_WIDTH, RaptorStore
 from manyways.search.raptor.problem import (
     EARLINESS,
     END_STOP,
@@ -65,9 +65,9 @@ class RidePath(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Wanted:
-    """Asks for the journeys that are Pareto-optimal in the objectives `judged`."""
+    """Asks for the journeys that are Pareto-optimal in the objectives `minimized`."""
 
-    judged: Collection[int]
+    minimized: Collection[int]
     limits: Integers
     leaves_from: int
     leaves_until: int
@@ -148,7 +148,7 @@ def make_ends(
 
 
 def _compares(wanted: Wanted, objective: int) -> bool:
-    return objective in wanted.judged or bool(wanted.limits[objective] < NO_LIMIT)
+    return objective in wanted.minimized or bool(wanted.limits[objective] < NO_LIMIT)
 
 
 class _RaptorSearch(Resumable):
@@ -161,7 +161,7 @@ class _RaptorSearch(Resumable):
         rows = space.empty(np.int64, _LEAST_ROOM + _LABELS_PER_NODE * bags, LABEL_WIDTH)
         scratch = space.empty(np.int64, _LEAST_ROOM + MAX_FARE_STATES + 3, LABEL_WIDTH)
         room = _LEAST_ROOM + len(known) + len(problem.ends.targets)
-        self.store = Store(
+        self.store = RaptorStore(
             counts=np.zeros(labels.STAMP + 1, np.int64),
             labels=rows,
             first_in_bag=space.empty(np.int32, bags),
@@ -244,16 +244,17 @@ class _RaptorSearch(Resumable):
 
 
 def _goal(problem: RaptorProblem, wanted: Wanted) -> Goal:
-    judged = [objective in wanted.judged for objective in range(OBJECTIVE_COUNT)]
+    minimized = [objective in wanted.minimized for objective in range(OBJECTIVE_COUNT)]
     limits = wanted.limits.tolist()
     compared = [
-        is_judged or limit < NO_LIMIT for is_judged, limit in zip(judged, limits, strict=True)
+        is_minimized or limit < NO_LIMIT
+        for is_minimized, limit in zip(minimized, limits, strict=True)
     ]
-    is_range, is_thorough = judged[EARLINESS], not wanted.earliest_runs_only
+    is_range, is_thorough = minimized[EARLINESS], not wanted.earliest_runs_only
     more_than_time = is_range or compared[WALK] or compared[WAIT] or compared[FARE]
     few_stops = len(problem.ends.least_s) <= MAX_STOPS_COMPARED
     return Goal(
-        judged=np.array(judged),
+        minimized=np.array(minimized),
         compared=np.array(compared),
         limits=wanted.limits,
         leaves_from=wanted.leaves_from,

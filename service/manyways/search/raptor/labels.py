@@ -34,11 +34,12 @@ LAST_LABEL, TARGET = range(OBJECTIVE_COUNT, OBJECTIVE_COUNT + 2)
 
 LABEL_COUNT, RESULT_COUNT, QUEUED, CURSOR, FRESH_FROM, FRESH_UNTIL = range(6)
 CUT_OFF, FIRST_DAY, LEAVES, IS_FULL, WORK, STAMP = range(6, 12)
-"""The entries of `Store.counts`. Labels between the two `FRESH` ones board in this round. Nothing
-that arrives after `CUT_OFF` can be of use in it. `LEAVES` is the departure being searched, or 0."""
+"""The entries of `RaptorStore.counts`. Labels between the two `FRESH` ones board in this round.
+Nothing that arrives after `CUT_OFF` can be of use in it. `LEAVES` is the departure being searched,
+or 0."""
 
 
-class Store(NamedTuple):
+class RaptorStore(NamedTuple):
     """All the state of one search."""
 
     counts: Integers
@@ -96,7 +97,7 @@ def dominates(goal: Goal, label: Integers, other: Integers) -> bool:
 
 
 @inline
-def is_dominated_in_bag(goal: Goal, store: Store, label: Integers) -> bool:
+def is_dominated_in_bag(goal: Goal, store: RaptorStore, label: Integers) -> bool:
     """Say whether the bag of a label's node has one that dominates it."""
     other = wide(store.first_in_bag[unsigned(label[NODE])])
     while other != NONE:
@@ -108,7 +109,7 @@ def is_dominated_in_bag(goal: Goal, store: Store, label: Integers) -> bool:
 
 
 @inline
-def add_to_bag(goal: Goal, store: Store, draft: Integers) -> None:
+def add_to_bag(goal: Goal, store: RaptorStore, draft: Integers) -> None:
     """Store a label, and take those that it dominates out of its bag."""
     number, node = store.counts[LABEL_COUNT], unsigned(draft[NODE])
     last = store.labels[unsigned(number)]
@@ -129,7 +130,7 @@ def add_to_bag(goal: Goal, store: Store, draft: Integers) -> None:
 
 
 @inline
-def add_rider(goal: Goal, store: Store, draft: Integers, count: int) -> int:
+def add_rider(goal: Goal, store: RaptorStore, draft: Integers, count: int) -> int:
     """Add a label to the first `count` riders unless one dominates it, and return their number."""
     store.counts[WORK] += count
     for place in range(count):
@@ -147,7 +148,7 @@ def add_rider(goal: Goal, store: Store, draft: Integers, count: int) -> int:
 
 
 @inline
-def is_useless(goal: Goal, store: Store, cost: Integers) -> bool:
+def is_useless(goal: Goal, store: RaptorStore, cost: Integers) -> bool:
     """Say whether a row of objectives breaks a limit, or is no better than some result."""
     for objective in range(OBJECTIVE_COUNT):
         if cost[objective] > goal.limits[objective]:
@@ -159,7 +160,7 @@ def is_useless(goal: Goal, store: Store, cost: Integers) -> bool:
 
 
 @inline
-def add_result(goal: Goal, store: Store, cost: Integers, label: int, target: int) -> None:
+def add_result(goal: Goal, store: RaptorStore, cost: Integers, label: int, target: int) -> None:
     """Keep a journey that is not useless, and drop the results that are no better."""
     count = store.counts[RESULT_COUNT]
     for row in range(count - 1, -1, -1):
@@ -175,16 +176,16 @@ def add_result(goal: Goal, store: Store, cost: Integers, label: int, target: int
 
 
 @inline
-def lower_cut_off(goal: Goal, store: Store, result: Integers) -> None:
+def lower_cut_off(goal: Goal, store: RaptorStore, result: Integers) -> None:
     """If only an earlier arrival can save a journey of this round from a result, note that."""
     if _is_as_good(goal, result, store.floor, wide(EARLINESS)):
-        latest = result[TIME] - 1 if goal.judged[TIME] else store.floor[TIME] - 1
+        latest = result[TIME] - 1 if goal.minimized[TIME] else store.floor[TIME] - 1
         store.counts[CUT_OFF] = min(store.counts[CUT_OFF], latest)
 
 
 @inline
 def _is_as_good(goal: Goal, cost: Integers, other: Integers, first_objective: int) -> bool:
     for objective in range(first_objective, OBJECTIVE_COUNT):
-        if goal.judged[objective] and cost[objective] > other[objective]:
+        if goal.minimized[objective] and cost[objective] > other[objective]:
             return False
     return True

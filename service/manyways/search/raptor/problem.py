@@ -65,7 +65,7 @@ class Ends(NamedTuple):
 class Goal(NamedTuple):
     """Which journeys one search is after."""
 
-    judged: Flags
+    minimized: Flags
     """By objective: whether it can keep a journey from being dominated."""
     compared: Flags
     """Those objectives, and the ones that have a limit."""

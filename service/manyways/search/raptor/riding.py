@@ -30,7 +30,7 @@ from manyways.search.raptor.labels import (
     RUN,
     STAGE,
     VISITED,
-    Store,
+    RaptorStore,
 )
 from manyways.search.raptor.problem import (
     EARLINESS,
@@ -60,7 +60,7 @@ class Search(NamedTuple):
     traveller: Traveller
     ends: Ends
     goal: Goal
-    store: Store
+    store: RaptorStore
 
 
 @subroutine
@@ -307,7 +307,7 @@ def is_aboard(search: Search, node: int) -> bool:
 
 
 @subroutine
-def _comes_back(timetable: Patterns, changes: Links, store: Store, draft: Integers) -> bool:
+def _comes_back(timetable: Patterns, changes: Links, store: RaptorStore, draft: Integers) -> bool:
     """Say whether a label's last leg reaches a stop that an earlier ride has been to.
 
     Riding in a circle would be a way to avoid waiting. A via point lets a journey turn back.

@@ -119,7 +119,11 @@ def _set_out(search: Search) -> bool:
     for column in range(labels.LABEL_WIDTH):
         draft[column] = 0
     draft[EARLINESS], draft[PARENT], draft[RUN] = -leaves, NONE, NONE
-    if goal.is_range and not goal.judged[TIME] and _are_earlier_departures_useless(search, leaves):
+    if (
+        goal.is_range
+        and not goal.minimized[TIME]
+        and _are_earlier_departures_useless(search, leaves)
+    ):
         return False
     for source in range(len(sources)):
         stop = sources[source, END_STOP]
