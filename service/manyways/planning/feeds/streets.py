@@ -204,9 +204,16 @@ def paths_around(
         leg.arrivals if backward else leg.departures,
         Endpoints(kerbs.node[rows], kerbs.cost[rows]),
     )
-    ends = (far, leg.targets) if backward else (leg.sources, far)
+    sources, targets = (far, leg.targets) if backward else (leg.sources, far)
     with Workspace() as space:
-        problem = Problem(streets.metric, *ends, _COLUMNS, 1, _NO_LIMITS)
+        problem = Problem(
+            metric=streets.metric,
+            sources=sources,
+            targets=targets,
+            columns=_COLUMNS,
+            objective_count=1,
+            limits=_NO_LIMITS,
+        )
         search = Dijkstra(problem, space, weights=(1, 0), backward=backward)
         search.aim(cut_off=cut_off_s, until=ALL_TARGETS)
         search.run(UNLIMITED)

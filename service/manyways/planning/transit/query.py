@@ -93,12 +93,19 @@ class TransitQuery(ResolvedQuery):
         own = list(dict.fromkeys([*bounded, *tie_breaker]))
         limits = self.limits[[*self.derived, *own]]
         limits[TIME] = min(limits[TIME], HORIZON_DAYS * DAY_S)
-        limits[RIDES] += limits[RIDES] < NO_LIMIT
+        if limits[RIDES] < NO_LIMIT:
+            limits[RIDES] += 1  # The limit was on transfers, which are one fewer than rides.
         targets = self._endpoints([] if anywhere else self._arrivals)
         ways = TransitGraph(
-            *(graph.first_out, graph.head, graph.cost, graph.blocked),
-            *(self.schedule.departures, self.clock, is_feed(network.timetable)),
-            *(self._endpoints(self._departures), targets),
+            first_out=graph.first_out,
+            head=graph.head,
+            cost=graph.cost,
+            blocked=graph.blocked,
+            departures=self.schedule.departures,
+            clock=self.clock,
+            feed=is_feed(network.timetable),
+            sources=self._endpoints(self._departures),
+            targets=targets,
         )
         ahead = np.zeros((len(self.waypoints) - 1, graph.node_count, len(limits)), np.int64)
         if not anywhere:
@@ -158,7 +165,7 @@ class TransitQuery(ResolvedQuery):
         return Endpoints(np.array([node for node, _ in ends], np.int32), cost)
 
     def _cost_of_walk(self, walk: Walk) -> list[int]:
-        return [walk.distance_m * (each == WALK) for each in self.snapshot.network.criteria]
+        return [walk.distance_m if each == WALK else 0 for each in self.snapshot.network.criteria]
 
     def _bounds(self, targets: Endpoints, columns: list[int]) -> Integers:
         """Return, by stage, node and column of the lower-bound graph, the least cost to come."""

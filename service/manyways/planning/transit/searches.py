@@ -189,7 +189,9 @@ class JourneySearches:
         if not journey.rides.any() or self._is_vast or self._budget.spent:
             return journey
         limits, (objective,) = problem.limits.copy(), self._objectives
-        limits[objective] = journey.cost[self.columns[0]] + (objective == RIDES)
+        limits[objective] = journey.cost[self.columns[0]]
+        if objective == RIDES:
+            limits[objective] += 1  # The cost is in transfers, which are one fewer than rides.
         limits[TIME] = journey.cost[self.query.derived[TIME]]
         goals = [RIDES, FIRST_ARC_OBJECTIVE, WAIT] if problem.columns else [RIDES, WAIT]
         weights = problem.weights(dict.fromkeys(goals, 1.0) | {TIME: 1.0})

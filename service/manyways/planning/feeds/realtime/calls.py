@@ -102,8 +102,16 @@ def stated_calls(update: Any, start: int, stop_of: Callable[[str], int]) -> list
             departs = max(departs - start, arrives)
             if departs > _LONGEST_DAY_S:
                 return []
-            delays = (_delay_of_added(event) for event in (own.arrival, own.departure))
-            calls.append(Call(stop, arrives, departs, True, True, NONE, *delays))
+            call = Call(
+                stop=stop,
+                arrives=arrives,
+                departs=departs,
+                can_board=True,
+                can_alight=True,
+                arrival_delay_s=_delay_of_added(own.arrival),
+                departure_delay_s=_delay_of_added(own.departure),
+            )
+            calls.append(call)
     return calls
 
 
