@@ -26,7 +26,9 @@ from manyways.search.pareto.search_region import (
 
 FIRST, SECOND = 0, 1
 
-_FIRST_PAUSE, _NEVER = 20_000, -1
+_NEVER = -1
+_FIRST_PAUSE = 80_000
+"""A search that ends within so many expansions is quicker without a region."""
 _LABELS_FOR_REGION = 12
 """So many expansions for each node take about as long as finding the region does."""
 

@@ -10,7 +10,6 @@ those sets as bit masks. Weights are rounded to *levels* for that, always in the
 All costs here are reduced ones: those above the ideal.
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +29,8 @@ BYTES_FOR_NODE = 500
 _WEIGHTINGS = 6
 _MARGIN = 0.1
 """How much heavier than the best, as a share, the paths in the trees of a weighting may be."""
-_NEIGHBOURS = 2
-"""A known path changes from one tree to that of a weighting at most this many places away."""
 _SLIVER = 1e-6
-_STAIR_BITS = 8
+_STAIR_BITS = 9
 
 _OCTAVES, _BITS_IN_OCTAVE = 20, 5
 _LEVELS = _OCTAVES << _BITS_IN_OCTAVE
@@ -78,7 +75,7 @@ def find_region(reduced: ReducedGraph, original: OriginalGraph, budget: Budget) 
 
 
 def _dichotomic_trees(search: TreeSearch, ends: Integers) -> list[Tree]:
-    """Grow trees at the slopes of the largest gaps in the convex front, sorted by slope."""
+    """Grow trees at the slopes of the largest gaps in the convex front."""
     gaps, trees = [ends], list[Tree]()
     while len(trees) < _WEIGHTINGS:
         gaps = [gap for gap in gaps if gap[0, 0] < gap[1, 0] and gap[0, 1] > gap[1, 1]]
@@ -90,7 +87,7 @@ def _dichotomic_trees(search: TreeSearch, ends: Integers) -> list[Tree]:
         vertex = trees[-1].costs[SINK]
         if left[0] < vertex[0] < right[0]:
             gaps += np.array([left, vertex]), np.array([vertex, right])
-    return sorted(trees, key=lambda tree: tree.weights[0] / tree.weights[1])
+    return trees
 
 
 def _corners(ends: Integers, forward: list[Tree], backward: list[Tree]) -> Integers:
@@ -104,10 +101,10 @@ def _corners(ends: Integers, forward: list[Tree], backward: list[Tree]) -> Integ
     top = (highest >> shift) + 1
     least_first = np.full(top + 1, INFINITY)
     np.minimum.at(least_first, ends[:, 1] >> shift, ends[:, 0])
-    for out, back in product(range(len(forward)), repeat=2):
-        if abs(out - back) <= _NEIGHBOURS:
-            nodes = np.flatnonzero(backward[out].settled & backward[back].settled)
-            costs = forward[out].costs.take(nodes, 0) + backward[back].costs.take(nodes, 0)
+    for out, own_back in zip(forward, backward, strict=True):
+        for back in backward:
+            nodes = np.flatnonzero(own_back.settled & back.settled)
+            costs = out.costs.take(nodes, axis=0) + back.costs.take(nodes, axis=0)
             np.minimum.at(least_first, np.minimum(costs[:, 1] >> shift, top), costs[:, 0])
     first = np.append(INFINITY, np.minimum.accumulate(least_first[:top]))
     second = np.append((np.arange(1, top + 1) << shift) - 1, INFINITY)
