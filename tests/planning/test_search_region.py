@@ -36,6 +36,7 @@ def search(snapshot, side, **options):
 def find_region_after(monkeypatch, expansions):
     monkeypatch.setattr(boa, "_FIRST_PAUSE", expansions)
     monkeypatch.setattr(boa, "_LABELS_FOR_REGION", 0)
+    monkeypatch.setattr(boa, "_LONG_SEARCH", 0)
 
 
 @pytest.mark.parametrize(

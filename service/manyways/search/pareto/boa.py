@@ -27,8 +27,9 @@ from manyways.search.pareto.search_region import (
 FIRST, SECOND = 0, 1
 
 _NEVER = -1
-_FIRST_PAUSE = 80_000
-"""A search that ends within so many expansions is quicker without a region."""
+_FIRST_PAUSE = 30_000
+_LONG_SEARCH = 400_000
+"""A search that is likely to end within so many expansions is quicker without a region."""
 _LABELS_FOR_REGION = 12
 """So many expansions for each node take about as long as finding the region does."""
 
@@ -47,8 +48,8 @@ class Boa:
             nodes = int(state.reduced.node_count[0])
             if nodes * BYTES_FOR_NODE > budget.memory_bytes:
                 self._pause_at = _NEVER
-            elif self._pause_at < nodes * _LABELS_FOR_REGION:
-                self._pause_at = nodes * _LABELS_FOR_REGION
+            elif self._pause_at < max(nodes * _LABELS_FOR_REGION, _LONG_SEARCH * _progress(state)):
+                self._pause_at += self._pause_at // 4 + 1
             else:
                 try:
                     self._region = find_region(state.reduced, original, budget)
@@ -58,6 +59,14 @@ class Boa:
                     raise
                 self._pause_at = _NEVER
         return _advance(state, original, self._region, self._pause_at, effort)
+
+
+def _progress(state: LabelSettingState) -> float:
+    """Return the share of the second cost's range that the solutions so far have covered."""
+    found = state.record.solutions[: state.record.counts[base.SOLUTION_COUNT], base.COST + SECOND]
+    if len(found) < 2:
+        return 0
+    return float((found[0] - found[-1]) / (found[0] - state.reduced.ideal[SECOND]))
 
 
 @kernel
@@ -85,7 +94,7 @@ def _advance(
         if second >= min(least[unsigned(node)], least[SINK]):
             radix.release(queue, label)
             continue
-        if not can_reach(
+        if len(region.levels) and not can_reach(
             region, node, first - reduced.ideal[FIRST], second - reduced.ideal[SECOND]
         ):
             least[unsigned(node)] = second

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Floats, Integers
-from manyways.kernels.compiled import inline, unsigned
+from manyways.kernels.compiled import subroutine, unsigned
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import Budget
@@ -138,12 +138,10 @@ def _region(
     )
 
 
-@inline
+@subroutine
 def can_reach(region: SearchRegion, node: int, first: int, second: int) -> bool:
     """Say whether a label with these reduced costs may lead to a solution in the region."""
     weights, levels = region.weights, region.levels
-    if not len(levels):
-        return True
     left = region.weight_left[unsigned(min(node, len(region.weight_left) - 1))]
     for weighting in range(len(levels)):
         excess = left[weighting] + weights[0, weighting] * first + weights[1, weighting] * second
