@@ -70,7 +70,7 @@ def convex_part(front: Front[Route], columns: Sequence[int], tolerance: float) -
     return ConvexFront(picked, scales, proven if front.epsilon == 0 else None)
 
 
-class Standby:
+class ConvexFallback:
     """A convex front that is searched once a Pareto search proves slow, in case that never ends."""
 
     def __init__(self, resolved: StreetQuery, columns: Sequence[int], budget: Budget) -> None:

@@ -13,8 +13,8 @@ from manyways.network.model import Network
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.convex import (
     DEFAULT_TOLERANCE,
+    ConvexFallback,
     ConvexFront,
-    Standby,
     convex_front,
     convex_part,
 )
@@ -118,9 +118,9 @@ def search_front(
         return convex_part(front, columns, query.tolerance) if query.convex else ConvexFront(front)
     if query.convex:
         return convex_front(resolved, columns, query.tolerance, budget)
-    standby = Standby(resolved, columns, budget)
-    front = find_front(resolved, columns, budget, query.algorithm, query.epsilon, standby.search)
-    return standby.added_to(front)
+    fallback = ConvexFallback(resolved, columns, budget)
+    front = find_front(resolved, columns, budget, query.algorithm, query.epsilon, fallback.search)
+    return fallback.added_to(front)
 
 
 def describe_front(

@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from manyways.network.timed_turns import arcs_breaking
 from manyways.network.transit.departures import Schedule
 from manyways.planning.arc_filter import ArcFilter
 from manyways.planning.metrics import FlagPool, MetricCache
+from manyways.planning.pickling import PickledWithoutCaches
 from manyways.planning.time_of_day.snapshots import SnapshotsByTime
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
 from manyways.search.problem import Metric
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Snapshot:
+class Snapshot(PickledWithoutCaches):
     """A snapshot never changes, so any number of searches may share it. It can be pickled."""
 
     network: Network
@@ -47,10 +48,6 @@ class Snapshot:
     """Whether each stored arc is closed, removed, or too tight for the network's own vehicle."""
     rules: tuple[TurnRule, ...] = ()
     """Those of the turn rules that hold only at times which this snapshot enforces."""
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the metrics that requests have asked for."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def prepare(cls, network: Network, version: int = 1) -> Self:

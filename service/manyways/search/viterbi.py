@@ -33,7 +33,7 @@ BEAM = 18.0
 """A chain that costs this much more than the best at the same step is given up."""
 BETA_M, BETA_SHARE = 3.0, 0.08
 """The paper's β, which is the usual difference from the straight line, grows with that line."""
-DEARNESS_SHARE, MAX_DEARNESS = 0.7, 4.0
+WEIGHT_PENALTY_SHARE, MAX_WEIGHT_PENALTY = 0.7, 4.0
 """A route's weight, in metres of the cheapest street nearby, counts as this share of a detour."""
 _CHEAP_SHARE = 0.7
 """Noise lengthens the straight line, so only a route of this share of it is wholly free."""
@@ -266,8 +266,10 @@ def _extend(
             cost += U_TURN_COST * _u_turns(streets, route, states.stored_arc[source])
         # At the two ends of a trace, a preference for less weight would only shorten the route.
         if least_pace > 0 and (skipped or 1 < step < len(chains.best) - 1):
-            dearness = DEARNESS_SHARE * (weight / least_pace - _CHEAP_SHARE * straight_m) / beta_m
-            cost += (skipped + 1) * min(max(dearness, 0.0), MAX_DEARNESS)
+            penalty = (
+                WEIGHT_PENALTY_SHARE * (weight / least_pace - _CHEAP_SHARE * straight_m) / beta_m
+            )
+            cost += (skipped + 1) * min(max(penalty, 0.0), MAX_WEIGHT_PENALTY)
         if cost < chains.cost[target]:
             _record(chains, step, target, cost, source, wide(ROUTE))
             chains.first_arc[target], chains.arc_count[target] = first, count

@@ -93,7 +93,7 @@ def journeys_in_window(searches: FeedSearches, count: int) -> Front[RidePath]:
             options += direct
         options += [each for each in best if each.time_s < min(other.time_s for other in options)]
     options.sort(key=lambda option: option.time_s)
-    return _front(options[:count]).map(lambda path: searches.polished(path, ends))
+    return _front(options[:count]).map(lambda path: searches.best_of_ties(path, ends))
 
 
 def _about_then(searches: FeedSearches, anchor: _Option, skipped_s: int) -> list[_Option]:

@@ -10,7 +10,7 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Integers
 from manyways.network.transit.changes import HEAD, TAIL
 from manyways.planning.feeds.prepared import PreparedFeed, StopWalks
-from manyways.planning.feeds.ways import Spot, Way, Ways
+from manyways.planning.feeds.ways import StreetPlace, Way, Ways
 from manyways.planning.places import Waypoint
 from manyways.planning.route import coordinates_of
 from manyways.search.raptor.problem import END_S, END_STOP, END_WALK, NEVER
@@ -95,14 +95,14 @@ class Joiner:
         way = self.ways.between_spots(*spots, min(limit_m, within_s * means.speed_m_s))
         return [Approach(way), Approach(None)] if way else []
 
-    def spot(self, waypoint: Waypoint) -> Spot:
+    def spot(self, waypoint: Waypoint) -> StreetPlace:
         """Return where a waypoint meets the streets."""
         if waypoint not in self._spots:
             self._spots[waypoint] = self.ways.spot(coordinates_of([waypoint])[0])
         return self._spots[waypoint]
 
     @cached_property
-    def _spots(self) -> dict[Waypoint, Spot]:
+    def _spots(self) -> dict[Waypoint, StreetPlace]:
         return {}
 
     def _is_stop(self, waypoint: Waypoint) -> bool:

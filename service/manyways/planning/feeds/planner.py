@@ -120,7 +120,7 @@ class FeedPlanner:
         found = found.take(
             np.lexsort([found.costs[:, RIDES], found.costs[:, query.time_objective]])
         )
-        return found.map(lambda path: searches.polished(path, minimized))
+        return found.map(lambda path: searches.best_of_ties(path, minimized))
 
     def _routes(
         self, searches: FeedSearches, paths: Front[RidePath], columns: Sequence[int]

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -22,7 +22,8 @@ from manyways.network.transit.timetable import ANY_TIME, DAY_S
 from manyways.planning.feeds.realtime.matching import Matcher, Message
 from manyways.planning.feeds.realtime.overlay import OTHER_DAY, Overlay
 from manyways.planning.feeds.streets import ProfileStreets, street_profiles
-from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, Means, Way, Ways
+from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, AccessMode, Way, Ways
+from manyways.planning.pickling import PickledWithoutCaches
 from manyways.search.raptor.problem import NEVER, WALK_COST, WALK_M, WALK_S, Days
 
 HORIZON_DAYS = 8
@@ -50,7 +51,7 @@ class StopArrays:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PreparedFeed:
+class PreparedFeed(PickledWithoutCaches):
     """It never changes, but for what it keeps to save time."""
 
     network: Network
@@ -69,13 +70,10 @@ class PreparedFeed:
     """The stored arc of each walk between stops."""
     walks_from: tuple[Indices, Indices]
     walk_has_steps: Flags
-    ways: Mapping[Means, Ways]
-    measured_row: Mapping[Means, Indices]
+    ways: Mapping[AccessMode, Ways]
+    measured_row: Mapping[AccessMode, Indices]
     """By walk, its row among the pairs of those ways, or `NONE`."""
     overlay: Overlay | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -241,7 +239,7 @@ class PreparedFeed:
         return flags
 
     @cached_property
-    def usual_walks(self) -> dict[Means, "StopWalks"]:
+    def usual_walks(self) -> dict[AccessMode, "StopWalks"]:
         """The walks between stops for a request that avoids nothing."""
         blocked = self.network.arcs.closed | self.network.arcs.removed
         return {means: StopWalks(self, means, self.ways, blocked) for means in self.ways}
@@ -251,7 +249,7 @@ class StopWalks:
     """The walks between stops for one request. A cyclist pushes where that is no slower."""
 
     def __init__(
-        self, feed: PreparedFeed, means: Means, ways: Mapping[Means, Ways], blocked: Flags
+        self, feed: PreparedFeed, means: AccessMode, ways: Mapping[AccessMode, Ways], blocked: Flags
     ) -> None:
         network, arcs = feed.network, feed.walk_arcs
         assert network.timetable is not None

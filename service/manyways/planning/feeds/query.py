@@ -17,7 +17,7 @@ from manyways.planning.arc_filter import filter_for
 from manyways.planning.avoid import avoided_arcs
 from manyways.planning.feeds.ends import EndStops, Joiner
 from manyways.planning.feeds.prepared import HORIZON_DAYS, PreparedFeed, ServiceDays, StopWalks
-from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, Means
+from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, AccessMode
 from manyways.planning.places import Waypoint, check_near, check_point, locate
 from manyways.planning.query import (
     BaseQuery,
@@ -264,7 +264,7 @@ def _traveller(
     ), traveller
 
 
-def _lines_taken(feed: PreparedFeed, options: FeedOptions, means: Means) -> Flags:
+def _lines_taken(feed: PreparedFeed, options: FeedOptions, means: AccessMode) -> Flags:
     lines = feed.runs.lines
     if options.modes is None and means == ON_FOOT:
         return np.ones(len(lines), np.bool_)

@@ -18,7 +18,7 @@ from manyways.planning.feeds.prepared import HORIZON_DAYS
 from manyways.planning.feeds.query import FeedQuery
 from manyways.search.budget import Budget
 from manyways.search.problem import NO_LIMIT
-from manyways.search.raptor.driver import NO_COSTS, RaptorProblem, RidePath, Wanted
+from manyways.search.raptor.driver import NO_COSTS, RaptorOptions, RaptorProblem, RidePath
 from manyways.search.raptor.problem import EARLINESS, END_S, END_STOP, RIDES, TIME, WAIT, WALK
 from manyways.search.result import NO_WORK, Front
 
@@ -44,7 +44,9 @@ class FeedSearches:
         self.halves: list[Approach] = []
         """The way without a vehicle, once `direct` has found one."""
 
-    def wanted(self, minimized: Collection[int], longest_s: int, *, skipped_s: int = 0) -> Wanted:
+    def wanted(
+        self, minimized: Collection[int], longest_s: int, *, skipped_s: int = 0
+    ) -> RaptorOptions:
         """Ask for journeys with a `time` up to `longest_s`, as if the start were `skipped_s` on."""
         query, limits = self.query, self.query.objective_limits.copy()
         longest_s = min(longest_s, int(limits[query.time_objective]), HORIZON_S)
@@ -56,7 +58,7 @@ class FeedSearches:
         else:
             limits[TIME] = start + longest_s
             leaves, arrives_from = (start + skipped_s, start + window_s), 0
-        return Wanted(
+        return RaptorOptions(
             minimized=minimized,
             limits=limits,
             leaves_from=leaves[0],
@@ -64,7 +66,7 @@ class FeedSearches:
             arrives_from=arrives_from,
         )
 
-    def run(self, wanted: Wanted, known: Integers = NO_COSTS) -> Front[RidePath]:
+    def run(self, wanted: RaptorOptions, known: Integers = NO_COSTS) -> Front[RidePath]:
         """Run one search."""
         found = self._problem.solve(wanted, self._budget, known)
         self.stats += found.stats
@@ -104,7 +106,7 @@ class FeedSearches:
             quick = self.run(replace(wanted, earliest_runs_only=True))
         return self.run(wanted, quick.costs) + quick
 
-    def polished(self, path: RidePath, minimized: Collection[int]) -> RidePath:
+    def best_of_ties(self, path: RidePath, minimized: Collection[int]) -> RidePath:
         """Return a quick and easy journey with few rides that is as good in `minimized`."""
         if not path.rides or WAIT in minimized or self._budget.spent:
             return path

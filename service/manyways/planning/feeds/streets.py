@@ -146,7 +146,7 @@ def snap(streets: StreetQuery, coordinates: Floats, within_m: float) -> Waypoint
     return waypoint_at(snapshot.network, snaps)
 
 
-class Kerbs(NamedTuple):
+class StreetEndpoints(NamedTuple):
     """The ways by which paths leave some waypoints, or else arrive at them."""
 
     first: Integers
@@ -159,7 +159,9 @@ class Kerbs(NamedTuple):
     snaps: Sequence[Snap | None]
 
 
-def kerbs_of(streets: StreetQuery, waypoints: Sequence[Waypoint | None]) -> tuple[Kerbs, Kerbs]:
+def kerbs_of(
+    streets: StreetQuery, waypoints: Sequence[Waypoint | None]
+) -> tuple[StreetEndpoints, StreetEndpoints]:
     """Return the ways to leave each waypoint, and the ways to arrive there."""
     legs = [each and replace(streets, waypoints=(each, each)).legs for each in waypoints]
     sides = []
@@ -168,7 +170,7 @@ def kerbs_of(streets: StreetQuery, waypoints: Sequence[Waypoint | None]) -> tupl
         snaps = [way.snap for own in ways for way in own]
         costs = [getattr(own[0], ends_name).cost for own in legs if own]
         sides.append(
-            Kerbs(
+            StreetEndpoints(
                 first=offsets([len(own) for own in ways]),
                 node=np.array([way.node for own in ways for way in own], np.int32),
                 cost=np.concatenate([np.empty((0, 2), np.int64), *costs]),
@@ -183,7 +185,7 @@ def kerbs_of(streets: StreetQuery, waypoints: Sequence[Waypoint | None]) -> tupl
 def paths_around(
     streets: StreetQuery,
     waypoint: Waypoint,
-    kerbs: Kerbs,
+    kerbs: StreetEndpoints,
     others: Integers,
     *,
     backward: bool,

@@ -21,13 +21,14 @@ from manyways.network.transit.walking import SPEED_M_S, walked_m
 from manyways.planning.feeds.streets import (
     METRES,
     SECONDS,
-    Kerbs,
     ProfileStreets,
+    StreetEndpoints,
     kerbs_of,
     paths_around,
     route_between,
     snap,
 )
+from manyways.planning.pickling import PickledWithoutCaches
 from manyways.planning.places import Waypoint
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
@@ -41,7 +42,7 @@ _SLOWEST_SHARE = 0.8
 """A search of the streets goes on for as long as its distance takes at this share of the speed."""
 
 
-class Means(NamedTuple):
+class AccessMode(NamedTuple):
     """A way of travelling, and how far one goes by it unless a request says otherwise."""
 
     mode: str
@@ -52,12 +53,12 @@ class Means(NamedTuple):
     step_free: bool = False
 
 
-ON_FOOT = Means("walk", "foot", SPEED_M_S, to_stop_m=1600, all_the_way_m=4000)
+ON_FOOT = AccessMode("walk", "foot", SPEED_M_S, to_stop_m=1600, all_the_way_m=4000)
 BY_WHEELCHAIR = ON_FOOT._replace(step_free=True)
-BY_BIKE = Means("bike", "bike", 4.2, to_stop_m=4000, all_the_way_m=20_000)
+BY_BIKE = AccessMode("bike", "bike", 4.2, to_stop_m=4000, all_the_way_m=20_000)
 
 
-class Spot(NamedTuple):
+class StreetPlace(NamedTuple):
     """A place, and where it meets the streets if it is on the map."""
 
     coordinates: Floats
@@ -99,10 +100,12 @@ class Doors:
     waypoints: Sequence[Waypoint | None]
     from_street_m: Floats
     """This is NaN for a door that is off the map."""
-    kerbs: tuple[Kerbs, Kerbs] | None
+    kerbs: tuple[StreetEndpoints, StreetEndpoints] | None
 
     @classmethod
-    def of(cls, network: Network, stops: Flags, means: Means, streets: StreetQuery | None) -> Self:
+    def of(
+        cls, network: Network, stops: Flags, means: AccessMode, streets: StreetQuery | None
+    ) -> Self:
         """Find the doors of the `stops` that have coordinates."""
         assert network.timetable is not None
         plain = stops & ~np.isnan(network.locations.coordinates[: len(stops), LON])
@@ -149,10 +152,10 @@ def _on_map(streets: StreetQuery | None, coordinates: Floats, within_m: float) -
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ways:
+class Ways(PickledWithoutCaches):
     """The ways of one means of travel."""
 
-    means: Means
+    means: AccessMode
     streets: ProfileStreets | None
     avoided: Indices
     """These are positions among `streets`."""
@@ -162,16 +165,13 @@ class Ways:
     measured: Integers
     """The seconds and metres of each pair, which are `NEVER` if there is no way."""
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
     @classmethod
     def of(
         cls,
         network: Network,
         stops: Flags,
         pairs: Indices,
-        means: Means,
+        means: AccessMode,
         streets: ProfileStreets | None,
     ) -> tuple[Self, Flags]:
         """Prepare the ways to `stops`, and say which of the `pairs` have been measured."""
@@ -225,9 +225,9 @@ class Ways:
         narrower = replace(self, avoided=np.concatenate([self.avoided, own]))
         return narrower._measuring(narrower._passing(own, as_they_are=True))
 
-    def spot(self, coordinates: Floats) -> Spot:
+    def spot(self, coordinates: Floats) -> StreetPlace:
         """Place a point."""
-        return Spot(coordinates, _on_map(self.street_query, coordinates, POINT_TO_STREET_M))
+        return StreetPlace(coordinates, _on_map(self.street_query, coordinates, POINT_TO_STREET_M))
 
     def nearest_stop(self, coordinates: Floats) -> tuple[int, float | None]:
         """Return the stop whose door is nearest in a straight line, and how far that is."""
@@ -238,7 +238,12 @@ class Ways:
         return int(self.doors.stop[door]), float(metres)
 
     def reach(
-        self, spot: Spot, limit_m: float, *, backward: bool = False, among: Integers | None = None
+        self,
+        spot: StreetPlace,
+        limit_m: float,
+        *,
+        backward: bool = False,
+        among: Integers | None = None,
     ) -> Reach:
         """Find the ways from a spot to stops, or `backward`, by any door or one `among` some."""
         doors, streets, speed_m_s = self.doors, self.street_query, self.means.speed_m_s
@@ -282,7 +287,7 @@ class Ways:
         whole = seconds[kept].astype(np.int64), metres[kept].astype(np.int64)
         return Reach(doors.stop[among[kept]], *whole, way)
 
-    def between_spots(self, start: Spot, end: Spot, limit_m: float) -> Way | None:
+    def between_spots(self, start: StreetPlace, end: StreetPlace, limit_m: float) -> Way | None:
         """Return the way from one spot to another, if it is no longer than this."""
         straight_m, means = float(distance_m(start.coordinates, end.coordinates)), self.means
         if not straight_m <= limit_m:
@@ -339,7 +344,7 @@ class Ways:
         best: dict[int, tuple[int, int, int, Any]] = dict.fromkeys(ends, (NEVER, NEVER, NONE, None))
         for door in range(doors.first[start], doors.first[start + 1]):
             spot, (_, leave_s, inside_m) = (
-                Spot(doors.coordinates[door], doors.waypoints[door]),
+                StreetPlace(doors.coordinates[door], doors.waypoints[door]),
                 doors.inside[door].tolist(),
             )
             reach = self.reach(spot, max(limits_m.values()), among=among)

@@ -19,7 +19,7 @@ from manyways.planning.matching.subtrace import (
     FRACTION,
     LENGTH,
     LON_LAT,
-    Marks,
+    MatchedPoints,
     Subtrace,
 )
 from manyways.planning.matching.trace import Trace, upper_median
@@ -178,7 +178,7 @@ class TraceMatcher:
         trace, point = self._trace, self._point[chain]
         straight_m = distance_m(trace.coordinates[point[:-1]], trace.coordinates[point[1:]])
         arcs, position = self._arcs_along(states, chains, chain, straight_m)
-        marks = Marks(
+        marks = MatchedPoints(
             point, position, self._candidates[self._candidate[chain]], self._alternatives[point]
         )
         self._trim(arcs, marks)
@@ -226,7 +226,7 @@ class TraceMatcher:
         arcs = np.append(best.path.arcs, entries[best.path.target])
         return self._resolved.snapshot.mapping.stored_arc[arcs]
 
-    def _trim(self, arcs: Indices, marks: Marks) -> None:
+    def _trim(self, arcs: Indices, marks: MatchedPoints) -> None:
         """Move an end to the junction if it lies past one by no more than the trace's noise."""
         network, position, snap = self._resolved.snapshot.network, marks.position, marks.snap
         noise_m = 2 * upper_median(snap[:, DISTANCE]) + SAME_PLACE_M
@@ -237,7 +237,9 @@ class TraceMatcher:
             position[-1] -= 1
             snap[-1] = snap_at_end(network, arcs[-2], at_head=True)[: snap.shape[1]]
 
-    def _with_the_points_between(self, arcs: Indices, marks: Marks, end: int) -> Marks:
+    def _with_the_points_between(
+        self, arcs: Indices, marks: MatchedPoints, end: int
+    ) -> MatchedPoints:
         """Add the points that were no steps, each at its nearest place between two marks."""
         points = np.flatnonzero(~self._trace.moving[marks.point[0] : end]) + marks.point[0]
         if not len(points):
@@ -256,7 +258,9 @@ class TraceMatcher:
         own.position[placed], own.snap[placed] = position[fitting[nearest]], snaps[fitting[nearest]]
         is_past = own.along > after.along
         own.position[is_past], own.snap[is_past] = after.position[is_past], after.snap[is_past]
-        both = Marks._make(map(np.concatenate, zip(marks, own._replace(point=points), strict=True)))
+        both = MatchedPoints._make(
+            map(np.concatenate, zip(marks, own._replace(point=points), strict=True))
+        )
         return both.take(both.point.argsort(kind="stable"))
 
     def _confidence(self, subtrace: Subtrace, straight_m: float) -> float:

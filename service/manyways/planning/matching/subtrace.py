@@ -32,8 +32,8 @@ LON_LAT = slice(5, 7)
 """The columns of a row that holds the first fields of a `Snap`."""
 
 
-class Marks(NamedTuple):
-    """A row for each mark: the trace's `point` lies on the subtrace's arc at `position`."""
+class MatchedPoints(NamedTuple):
+    """In each row, the trace's `point` lies on the subtrace's arc at `position`."""
 
     point: Integers
     position: Integers
@@ -41,9 +41,9 @@ class Marks(NamedTuple):
     alternatives: Integers
     """How many other places were about as likely, when the trace had come this far."""
 
-    def take(self, chosen: Integers | Flags) -> "Marks":
+    def take(self, chosen: Integers | Flags) -> "MatchedPoints":
         """Return the marks that flags or positions pick out."""
-        return Marks._make(column[chosen] for column in self)
+        return MatchedPoints._make(column[chosen] for column in self)
 
     @property
     def along(self) -> Floats:
@@ -57,7 +57,7 @@ class Subtrace:
 
     network: Network
     arcs: Indices
-    marks: Marks
+    marks: MatchedPoints
 
     @cached_property
     def arrivals(self) -> Integers:

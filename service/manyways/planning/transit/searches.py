@@ -106,7 +106,7 @@ class JourneySearches:
         if not len(found):
             return found
         best = found[np.lexsort([found.costs[:, -1], found.costs[:, 0]])[0]]
-        journeys = [self._polished(self._problem, best)]
+        journeys = [self._best_of_ties(self._problem, best)]
         options = replace(options, max_work=2 * self._max_work + self._quick_work)
         if self._is_vast:  # Runners-up need not be the very next best.
             weights = self._problem.weights(self._shares)
@@ -114,7 +114,7 @@ class JourneySearches:
         problem = self._problem
         while len(journeys) < count and (next_best := self._other(problem, options, journeys[-1])):
             problem, journey = next_best
-            journeys.append(self._polished(problem, journey))
+            journeys.append(self._best_of_ties(problem, journey))
         return self._of(journeys) + self._walk()
 
     def directed_beam(self, spare: int) -> Front[ArcJourney]:
@@ -184,7 +184,7 @@ class JourneySearches:
                 return without, found[0]
         return None
 
-    def _polished(self, problem: TransitProblem, journey: ArcJourney) -> ArcJourney:
+    def _best_of_ties(self, problem: TransitProblem, journey: ArcJourney) -> ArcJourney:
         """Of the journeys as good and as early, take one with fewest rides and least waiting."""
         if not journey.rides.any() or self._is_vast or self._budget.spent:
             return journey

@@ -10,7 +10,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NO_INTEGERS, Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
-from manyways.planning.convex import Standby
+from manyways.planning.convex import ConvexFallback
 from manyways.planning.front import join_legs
 from manyways.planning.pareto import (
     ParetoAnswer,
@@ -151,15 +151,15 @@ class Watch:
             described = describe_front(planner, columns, found, query, started, budget)
             return WatchAnswer(**vars(described), mode="fresh")
         endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
-        standby = Standby(resolved, columns, budget)
+        fallback = ConvexFallback(resolved, columns, budget)
         with Workspace() as space:
-            mode = self._update(history, resolved, columns, budget, space, standby)
+            mode = self._update(history, resolved, columns, budget, space, fallback)
         if mode == "unchanged" and shown and shown.endpoints == endpoints:
             self._last, expansions = shown, sum(each.work.expansions for each in self._searches)
             return _again(shown, resolved, query, started, expansions)
         fronts = [search.front(resolved.graph) for search in self._searches]
-        front = join_legs(resolved, columns, fronts, budget, when_slow=standby.search)
-        answer = describe_front(planner, columns, standby.added_to(front), query, started, budget)
+        front = join_legs(resolved, columns, fronts, budget, when_slow=fallback.search)
+        answer = describe_front(planner, columns, fallback.added_to(front), query, started, budget)
         if answer.routes and answer.complete and _can_be_shown_again(resolved):
             routes = [(route.legs, route.tags) for route in answer.routes]
             self._last = _LastAnswer(endpoints, answer.front, routes, answer.stats.peak_labels)
@@ -172,7 +172,7 @@ class Watch:
         columns: list[int],
         budget: Budget,
         space: Workspace,
-        standby: Standby,
+        fallback: ConvexFallback,
     ) -> Mode:
         """Bring the search of each leg up to this version, and return the most that one took."""
         difference = self._difference(history, resolved)
@@ -188,7 +188,7 @@ class Watch:
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
             modes.add(
                 search.update(
-                    resolved.problem(leg, columns), difference, share, space, standby.search
+                    resolved.problem(leg, columns), difference, share, space, fallback.search
                 )
             )
         self._searches, self._bookmark = searches, history.bookmark(resolved.snapshot)

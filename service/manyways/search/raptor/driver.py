@@ -64,7 +64,7 @@ class RidePath(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Wanted:
+class RaptorOptions:
     """Asks for the journeys that are Pareto-optimal in the objectives `minimized`."""
 
     minimized: Collection[int]
@@ -87,11 +87,13 @@ class RaptorProblem:
     traveller: Traveller
     ends: Ends
 
-    def needs_every_run(self, wanted: Wanted) -> bool:
+    def needs_every_run(self, wanted: RaptorOptions) -> bool:
         """Say whether a run later than the first that can be caught may be better."""
         return _compares(wanted, WAIT) or (_compares(wanted, FARE) and self.fares.is_timed)
 
-    def solve(self, wanted: Wanted, budget: Budget, known: Integers = NO_COSTS) -> Front[RidePath]:
+    def solve(
+        self, wanted: RaptorOptions, budget: Budget, known: Integers = NO_COSTS
+    ) -> Front[RidePath]:
         """Return the journeys wanted, but for those that are no better than a `known` cost."""
         with Workspace() as space:
             search = _RaptorSearch(self, wanted, known, space)
@@ -101,7 +103,7 @@ class RaptorProblem:
             path = space.retain(lambda row: search.path(results[row].tolist()))
         return Front(results[:, :OBJECTIVE_COUNT], path, stats)
 
-    def reach(self, wanted: Wanted, budget: Budget) -> tuple[Indices, Integers, SearchStats]:
+    def reach(self, wanted: RaptorOptions, budget: Budget) -> tuple[Indices, Integers, SearchStats]:
         """Return each stop at which a journey can end a ride, and that journey's cost."""
         with Workspace() as space:
             search = _RaptorSearch(self, wanted, NO_COSTS, space)
@@ -147,13 +149,13 @@ def make_ends(
     )
 
 
-def _compares(wanted: Wanted, objective: int) -> bool:
+def _compares(wanted: RaptorOptions, objective: int) -> bool:
     return objective in wanted.minimized or bool(wanted.limits[objective] < NO_LIMIT)
 
 
 class _RaptorSearch(Resumable):
     def __init__(
-        self, problem: RaptorProblem, wanted: Wanted, known: Integers, space: Workspace
+        self, problem: RaptorProblem, wanted: RaptorOptions, known: Integers, space: Workspace
     ) -> None:
         self._problem, self._goal = problem, _goal(problem, wanted)
         timetable, stop_count = problem.timetable, len(problem.ends.least_s)
@@ -243,7 +245,7 @@ class _RaptorSearch(Resumable):
         return RidePath(label[labels.ENTRY], rides[::-1], result[labels.TARGET], cost)
 
 
-def _goal(problem: RaptorProblem, wanted: Wanted) -> Goal:
+def _goal(problem: RaptorProblem, wanted: RaptorOptions) -> Goal:
     minimized = [objective in wanted.minimized for objective in range(OBJECTIVE_COUNT)]
     limits = wanted.limits.tolist()
     compared = [

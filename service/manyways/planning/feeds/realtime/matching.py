@@ -20,6 +20,7 @@ from manyways.network.transit.patterns import Runs
 from manyways.network.transit.timetable import DAY_S
 from manyways.planning.feeds.realtime.alerts import Alert, read_alert
 from manyways.planning.feeds.realtime.calls import Call, predicted, stated_calls, stated_moment
+from manyways.planning.pickling import PickledWithoutCaches
 
 # These are values of `TripDescriptor.ScheduleRelationship`.
 _ADDED, _UNSCHEDULED, _CANCELED, _REPLACEMENT, _DUPLICATED, _DELETED, _NEW = 1, 2, 3, 5, 6, 7, 8
@@ -98,16 +99,13 @@ def parse(content: bytes) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Matcher:
+class Matcher(PickledWithoutCaches):
     """Fits messages to the runs of a feed, and remembers the last few."""
 
     network: Network
     runs: Runs
     nodes: Nodes
     calendars: Calendars
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @cached_property
     def zone(self) -> ZoneInfo:
