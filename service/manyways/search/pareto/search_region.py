@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Floats, Integers
-from manyways.kernels.compiled import subroutine, unsigned
+from manyways.kernels.compiled import subroutine, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import Budget
@@ -109,7 +109,7 @@ def _corners(ends: Integers, forward: list[Tree], backward: list[Tree]) -> Integ
     first = np.append(INFINITY, np.minimum.accumulate(least_first[:top]))
     second = np.append((np.arange(1, top + 1) << shift) - 1, INFINITY)
     is_corner = np.append(first[1:] < first[:-1], True)
-    return np.column_stack([first, second])[is_corner]
+    return np.column_stack([first[is_corner], second[is_corner]])
 
 
 def _region(
@@ -145,7 +145,7 @@ def can_reach(region: SearchRegion, node: int, first: int, second: int) -> bool:
     left = region.weight_left[unsigned(min(node, len(region.weight_left) - 1))]
     for weighting in range(len(levels)):
         excess = left[weighting] + weights[0, weighting] * first + weights[1, weighting] * second
-        level = (np.float64(max(excess, 1.0)).view(np.int64) - _BITS_OF_ONE) >> _LEVEL_SHIFT
+        level = (wide(np.float64(max(excess, 1.0)).view(np.int64)) - _BITS_OF_ONE) >> _LEVEL_SHIFT
         levels[weighting] = min(level, _LEVELS - 1)
     for word in range(len(region.heavy_corners)):
         corners = -1
