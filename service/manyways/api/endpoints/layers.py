@@ -28,7 +28,7 @@ _BINARY = {"schema": {"type": "string", "format": "binary"}}
     query=LayerQuerySchema,
     answer=LayerReceiptSchema,
     large=True,
-    raw_body={"content": {"application/octet-stream": _BINARY}},
+    raw_body={"content": {"application/octet-stream": _BINARY | {"example": "(the layer's file)"}}},
     headers=[IF_MATCH, IDEMPOTENCY_KEY],
 )
 def set_layer(name: str, criterion: str, query: dict[str, Any]) -> Response:

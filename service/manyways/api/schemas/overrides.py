@@ -72,4 +72,9 @@ class OverridePageSchema(PageSchema):
         "timezone": "Europe/Helsinki",
         "overrides": [OverrideSchema.example],
     }
-    other_forms = {GEOJSON_TYPE: {"schema": {"type": "object"}}}
+    other_forms = {
+        GEOJSON_TYPE: {
+            "schema": {"type": "object"},
+            "example": {"type": "FeatureCollection", "features": []},
+        }
+    }

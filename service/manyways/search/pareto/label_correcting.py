@@ -8,6 +8,7 @@ Invariant: a node's labels are sorted lexicographically, and none dominates anot
 paper, a label is extended only once, and is dropped if a solution already dominates it.
 """
 
+import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,6 +33,9 @@ _START, _SIZE, _CAPACITY, _EXTENDED_BELOW, _NEXT_WAITING = range(5)
 """The columns of a node: its block, the predecessor count at its last turn, and the next node."""
 _NODES_READY, _ROWS_USED, _FIRST_WAITING, _LAST_WAITING, _LABEL_COUNT = range(5)
 _NOT_WAITING = -2
+
+_PAIRS_PER_SECOND, _SHORT_TURN_S = 5e7, 0.05
+"""With three or more objectives, a turn compares each of a node's labels with all the others."""
 
 
 class _LabelSets(NamedTuple):
@@ -65,8 +69,27 @@ class LabelCorrecting(ParetoSearch):
             nodes, labels, np.array([SINK + 1, count + 1, SOURCE, SOURCE, count + 1])
         )
 
+    def run(self, budget: Budget) -> bool:
+        """Search until done or out of budget, and say whether it is done."""
+        self._deadline = budget.deadline
+        return super().run(budget)
+
+    def grow(self, memory_bytes: int) -> bool:
+        """Make more room, unless it is time that has run short."""
+        return self._has_time_for_a_turn() and super().grow(memory_bytes)
+
+    def _has_time_for_a_turn(self) -> bool:
+        """Say whether the next node's merges would end in time, since they cannot be paused."""
+        node = self.sets.counts[_FIRST_WAITING]
+        if node == NONE or self.objective_count <= 2:
+            return True
+        seconds = int(self.sets.nodes[node, _SIZE]) ** 2 / _PAIRS_PER_SECOND
+        return seconds < max(self._deadline - time.perf_counter(), _SHORT_TURN_S)
+
     def advance(self, effort: int) -> int:
         """Give nodes their turn until about `effort` labels have been handled."""
+        if not self._has_time_for_a_turn():
+            return FULL
         return _advance(self.reduced, self.original, self.sets, self.record, effort)
 
     def labels_at(self, node: int) -> Integers:
