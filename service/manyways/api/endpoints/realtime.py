@@ -17,7 +17,7 @@ from manyways.storage.changelog import ChangeRequest
 endpoints = EndpointGroup("realtime", "Delays, cancellations and alerts for a GTFS feed.")
 
 _MESSAGE = {"schema": {"type": "string", "format": "binary"}, "example": "(a FeedMessage)"}
-_BODY = {"content": {"application/x-protobuf": _MESSAGE, "application/octet-stream": _MESSAGE}}
+_BODY = {"content": {"application/octet-stream": _MESSAGE}}
 
 
 class RealtimeOptionsSchema(Schema):
