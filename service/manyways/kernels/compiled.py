@@ -24,6 +24,8 @@ import numpy as np
 import platformdirs
 from numba.core import caching
 
+from manyways.kernels.pipeline import HelperCompiler, KernelCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 wide = cast(Callable[[Any], int], np.int64)
@@ -33,7 +35,7 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 
 _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (manyways[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -95,12 +97,12 @@ def _imports(module: str) -> frozenset[str]:
     return frozenset(name for name in found if _source(name))
 
 
-def _compile(function: Callable[..., Any], **options: bool) -> Any:
-    return numba.njit(nogil=True, error_model="numpy", **options)(function)
+def _compile(function: Callable[..., Any], **options: object) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    dispatcher = _compile(function, **options)
+    dispatcher = _compile(function, pipeline_class=KernelCompiler, **options)
     if not numba.config.DISABLE_JIT and _source(function.__module__):
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)

@@ -1,5 +1,6 @@
 """Compiling every kernel ahead of the first request, by planning small trips on a toy network."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -44,6 +45,7 @@ from manyways.search.pareto.search_region import find_region
 from manyways.search.potentials import lower_bounds
 from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SIDE = 4
 _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
 
@@ -51,7 +53,7 @@ _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
 def compile_kernels(progress: Callable[[str, float | None], None]) -> None:
     """Compile the kernels, or load them from their cache, telling `progress` of each stage."""
     filled = cache_directory() / f"filled-{source_key(__name__)}"
-    with nullcontext() if filled.exists() else _second_compiler():
+    with nullcontext() if filled.exists() else _second_compiler(), _rare_collections():
         progress("Compiling network preparation", 0)
         snapshot = Snapshot.prepare(_toy_network())
         for done, (name, exercise) in enumerate(_EXERCISES.items(), start=1):
@@ -73,6 +75,17 @@ def _second_compiler() -> Iterator[None]:
             yield
         finally:
             compiler.kill()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Spare the compiler the tenth of its time that the garbage collector would take."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _toy_network() -> Network:
@@ -254,6 +267,7 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
 
 
 if __name__ == "__main__":
-    toy = Snapshot.prepare(_toy_network())
-    for from_the_end in reversed(_EXERCISES.values()):
-        from_the_end(toy)
+    with _rare_collections():
+        toy = Snapshot.prepare(_toy_network())
+        for from_the_end in reversed(_EXERCISES.values()):
+            from_the_end(toy)
