@@ -106,6 +106,7 @@ class Settings:
     max_body_mb: int = _setting(4, _count)
     max_answer_mb: int = _setting(32, _count)
     max_upload_mb: int = _setting(1024, _count)
+    max_scheduled_mb: int = _setting(64, _count)
     max_json_depth: int = _setting(64, _count)
     max_via: int = _setting(200, _count)
     max_routes: int = _setting(1000, _count)

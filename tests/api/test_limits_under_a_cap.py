@@ -75,6 +75,14 @@ def test_an_upload_is_refused_for_its_stated_length_before_any_of_it_is_sent(cap
     connection.close()
 
 
+@pytest.mark.parametrize("in_chunks", [False, True])
+def test_an_upload_within_its_limit_is_refused_if_there_is_no_memory_to_parse_it(capped, in_chunks):
+    rows = [b"1,2,30\n" * 100_000] * 60
+    body = iter(rows) if in_chunks else b"".join(rows)
+    refusal = capped.request("POST", "/v1/admin/networks/town/speeds", data=body)
+    assert (refusal.status_code, "memory to parse" in refusal.text) == (413, True)
+
+
 @pytest.mark.parametrize("algorithm", ["auto", "label_setting", "label_correcting", "rips"])
 def test_an_endless_search_answers_with_what_it_has(capped, algorithm):
     body = ladder()[1] | {"algorithm": algorithm, "timeout_ms": 1500}

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import pytest
 import sqlalchemy as sa
 
+from manyways.errors import TooLargeError
 from manyways.formats.json.reader import read_arcs, read_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
@@ -19,7 +20,7 @@ from manyways.storage.network_rows import read_load
 from manyways.storage.store import Store
 from tests.changes import Changing, random_batch
 from tests.documents import write_document
-from tests.networks import random_network
+from tests.networks import network_of, random_network
 from tests.storage.samples import line
 from tests.waiting import wait_until
 
@@ -214,3 +215,33 @@ def test_the_cache_and_the_log_are_renewed_by_volume(store, settings, monkeypatc
     monkeypatch.setattr(changelog, "_LARGE_ENTRY_ROWS", 1)
     set_time(store, 0, 4)
     assert 1 <= count(store, schema.changes) <= 4
+
+
+def test_reads_go_on_while_an_addition_is_prepared(store, other_store, monkeypatch):
+    store.save("net", line(1))
+    ends, seen, updated = store.snapshot("net").network.locations.ids, [], Snapshot.updated
+
+    def updated_while_reading(*given, **options):
+        seen.append(other_store.versions()["net"])
+        return updated(*given, **options)
+
+    monkeypatch.setattr(Snapshot, "updated", updated_while_reading)
+    assert change(store, add=[{"from": ends[0], "to": ends[1], "costs": {"time": 77}}]) == 2
+    assert times(other_store)[-1] == times(store)[-1] == 77
+    assert seen == [1]
+
+
+@pytest.mark.parametrize("changed", [{"max_scheduled_mb": 1}])
+def test_scheduled_changes_cannot_pile_up_but_can_always_be_replaced_and_reset(store):
+    store.save("net", network_of(["time"], [("a", "b", 1)] * 1000))
+
+    def schedule(year):
+        timing = {"starts_at": datetime(year, 1, 1, tzinfo=UTC), "note": "n" * 500}
+        return change(store, *({"id": str(arc), "closed": True, **timing} for arc in range(1000)))
+
+    assert schedule(2097) == 2
+    with pytest.raises(TooLargeError, match="MANYWAYS_MAX_SCHEDULED_MB"):
+        schedule(2098)
+    assert schedule(2097) == 3
+    change(store, *({"id": str(arc), "reset": True} for arc in range(1000)))
+    assert schedule(2098) == 5

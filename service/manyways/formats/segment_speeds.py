@@ -11,6 +11,7 @@ from manyways.errors import InvalidInputError
 from manyways.formats.common.encodings import marked_encoding
 from manyways.kernels.arrays import Integers
 from manyways.planning.updates.speeds import SegmentSpeeds, why_invalid_speed
+from manyways.search.budget import paced
 
 _FORM = "from_osm_node,to_osm_node,km/h"
 _FIRST_ROW = re.compile(r'^[ \t]*(?:"-?\d[^"\n]*"|-?\d[\d. ]*?) *([,;\t|])', re.MULTILINE)
@@ -41,7 +42,7 @@ def read_speeds(content: bytes) -> SpeedFeed:
     delimiter = first[1] if first else " "
     rows: list[tuple[int, int, float, int]] = []
     doubtful = []
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in enumerate(paced(text.split("\n")), start=1):
         try:
             start, end, speed, *rest = _cells(line, delimiter)
             nodes = _node(start), _node(end)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from manyways.kernels.arrays import Integers, Scalar, grown
+from manyways.kernels.headroom import RESERVE_BYTES, address_space_left
 
 _SHELF_BYTES = 32 << 20
 """How much is kept in arrays of one size, beyond the few that are kept however large they are."""
@@ -98,6 +99,8 @@ class Workspace:
 
 def _sparse(size: int) -> NDArray[Any]:
     """Return zeros that take memory only where they are touched, one small page at a time."""
+    if address_space_left() < size + RESERVE_BYTES:  # Gigabytes are mapped between two checkpoints.
+        raise MemoryError(f"Mapping {size:,} bytes would leave too few under the rlimit")
     try:
         return np.frombuffer(mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), np.uint8)
     except OSError as error:

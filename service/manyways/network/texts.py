@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 from zlib import crc32
 
@@ -121,10 +122,10 @@ class CodedTexts:
 
     def extended(self, strings: Sequence[str]) -> "CodedTexts":
         """Return these strings followed by `strings`."""
-        new = [string for string in dict.fromkeys(strings) if self.vocabulary.find(string) == NONE]
+        distinct = list(dict.fromkeys(strings))
+        new = list(compress(distinct, self.vocabulary.find_all(distinct) == NONE))
         vocabulary = self.vocabulary.extended(new)
-        codes = np.array([vocabulary.find(string) for string in strings], np.int32)
-        return CodedTexts(np.concatenate([self.codes, codes]), vocabulary)
+        return CodedTexts(np.concatenate([self.codes, vocabulary.find_all(strings)]), vocabulary)
 
 
 @builder

@@ -20,6 +20,7 @@ from manyways.network.turns import turns_back
 from manyways.planning.places import Waypoint
 from manyways.planning.route import RouteLeg, cost_of_legs
 from manyways.planning.snapshot import Snapshot
+from manyways.search.budget import paced
 from manyways.search.problem import Endpoints, Path
 
 
@@ -87,7 +88,7 @@ def legs_between(
     origin, *via, destination = (_Ways(snapshot, each, usable, blocked) for each in waypoints)
     stages = [
         [ViaState((), origin.departures())],
-        *(ways.via_states(may_turn_round=u_turns_at_via) for ways in via),
+        *(ways.via_states(may_turn_round=u_turns_at_via) for ways in paced(via)),
         [ViaState(destination.arrivals(), ())],
     ]
     if not all(stages):
@@ -96,7 +97,7 @@ def legs_between(
     numbered = [[(next(numbers), state) for state in stage] for stage in stages]
     return [
         _leg(snapshot, start, end)
-        for starts, ends in pairwise(numbered)
+        for starts, ends in paced(pairwise(numbered))
         for start in starts
         for end in ends
     ]

@@ -10,11 +10,11 @@ Work in Python cannot be interrupted either. A loop whose length the request dec
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 from manyways.errors import DeadlineError
 
@@ -26,10 +26,16 @@ DONE, PAUSED, FULL = 0, 1, 2
 _FIRST_EFFORT = 2_000
 _FIRST_SLICE = 16
 _SLICE_S = 0.004
+_STEPS_BETWEEN_CHECKPOINTS = 16
+
+Item = TypeVar("Item")
 
 
 class Supervisor:
     """Watches over the work of one request. This one lets all of it go on; a server has its own."""
+
+    is_in_server = False
+    """Whether holding the interpreter lock for long would stop other requests."""
 
     def deadline_after(self, timeout_s: float) -> float:
         """Return when work that has this timeout is due, on `time.perf_counter`."""
@@ -56,6 +62,14 @@ supervisor: ContextVar[Supervisor] = ContextVar("supervisor", default=Supervisor
 def checkpoint() -> None:
     """Let a server make the current request wait, or stop it if it is overdue or unwanted."""
     supervisor.get().checkpoint()
+
+
+def paced(items: Iterable[Item]) -> Iterator[Item]:
+    """Yield the items of a long loop of short steps, with a checkpoint after every few."""
+    for number, item in enumerate(items, start=1):
+        yield item
+        if not number % _STEPS_BETWEEN_CHECKPOINTS:
+            checkpoint()
 
 
 def in_slices(count: int) -> Iterator[slice]:

@@ -12,9 +12,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 
+from manyways.api.middleware.admission import AdmissionControl, LowPriority
 from manyways.api.middleware.metrics import PrometheusMetrics
 from manyways.errors import NotFoundError, UnavailableError
 from manyways.planning.snapshot import Snapshot
+from manyways.search.budget import supervisor
 from manyways.server.allocator import return_free_memory
 from manyways.storage.postgres.database import ReadOnlyError
 from manyways.storage.store import Store
@@ -37,7 +39,7 @@ class BackgroundRefresher:
         self._store, self._metrics = store, metrics
         self._reported: dict[str, int] = {}
 
-    def start(self) -> None:
+    def start(self, admission: AdmissionControl) -> None:
         """Work for as long as this process lives. Each task has a thread, and delays no other."""
         for task, every_s in [
             (self.refresh, REFRESH_EVERY_S),
@@ -45,7 +47,7 @@ class BackgroundRefresher:
             (self._store.renew_cache, _RENEW_CACHE_EVERY_S),
             (return_free_memory, _RETURN_MEMORY_EVERY_S),
         ]:
-            threading.Thread(target=_repeat, args=(task, every_s), daemon=True).start()
+            threading.Thread(target=_repeat, args=(task, every_s, admission), daemon=True).start()
 
     def refresh(self) -> None:
         """Catch up with every network once."""
@@ -82,7 +84,8 @@ def _prepare(stored: Snapshot) -> None:
             hierarchy.cost()
 
 
-def _repeat(task: Callable[[], None], every_s: float) -> None:
+def _repeat(task: Callable[[], None], every_s: float, admission: AdmissionControl) -> None:
+    supervisor.set(LowPriority(admission))
     while True:
         next_time = time.monotonic() + every_s
         try:

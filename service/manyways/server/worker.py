@@ -72,7 +72,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         extensions = self.wsgi.extensions
         extensions["watches"].notifier.serving = lambda: self.alive
         self._slow_clients: SlowClients = extensions["slow_clients"]
-        BackgroundRefresher(extensions["store"], extensions["metrics"]).start()
+        refresher = BackgroundRefresher(extensions["store"], extensions["metrics"])
+        refresher.start(extensions["admission"])
         with logs.writer:
             super().run()
 

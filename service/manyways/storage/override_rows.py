@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from manyways.network.model import Key, Kind, TimedOverride
 from manyways.planning.updates.overrides import Override
+from manyways.search.budget import paced
 from manyways.storage import schema
 from manyways.storage.postgres.bulk import at_positions
 
@@ -39,7 +40,7 @@ def read_timed(
     if keys is not None:
         chosen &= _among(keys)
     found = _overrides(connection, load_id, chosen)
-    return {key: timed for key, override in found.items() if (timed := override.timed())}
+    return {key: timed for key, override in paced(found.items()) if (timed := override.timed())}
 
 
 def read_setting(connection: sa.Connection, load_id: int, field: str) -> dict[Key, Override]:
@@ -69,7 +70,7 @@ def write(
             "fields": override.to_json(),
             "next_expiry": min(override.expiries, default=None),
         }
-        for (kind, position), override in overrides.items()
+        for (kind, position), override in paced(overrides.items())
         if override
     ]
     if rows:
@@ -89,7 +90,7 @@ def _overrides(
     table = schema.overrides
     query = sa.select(table.c.kind, table.c.position, sa.cast(table.c.fields, sa.Text))
     rows = connection.execute(query.where(table.c.load_id == load_id, chosen))
-    return {(kind, position): Override.from_json(fields) for kind, position, fields in rows}
+    return {(kind, position): Override.from_json(fields) for kind, position, fields in paced(rows)}
 
 
 def _among(keys: Collection[Key]) -> sa.ColumnElement[bool]:

@@ -63,6 +63,25 @@ class SnapshotLoader:
         with self._cache.lock(name):
             return self._rebuild(name, held)
 
+    def commit_prepared(
+        self, connection: sa.Connection, name: str, held: HeldSnapshot, head: Head
+    ) -> None:
+        """Prepare and cache the version that a transaction has made from `held`, and commit it.
+
+        Until then requests get the version before, so none waits while the graph is rebuilt.
+        """
+        assert head.load_id is not None
+        snapshot = held.history.snapshot
+        if gap := changelog.read_gap(connection, held.head, head):
+            revision = read_revision(connection, head.load_id, snapshot.network, gap)
+            snapshot = _updated(snapshot, revision, head)
+        else:
+            snapshot = Snapshot.prepare(read_load(connection, head.load_id), version=head.version)
+        with self._cache.lock(name):
+            self._cache.put(name, head.stamp, snapshot)
+            connection.commit()
+            self._cache.prune(name, keep=head.stamp)
+
     def renew_cache(self, name: str, held: HeldSnapshot) -> None:
         """Cache a snapshot if much has changed since the one that is cached."""
         with self._cache.lock(name):

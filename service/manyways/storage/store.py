@@ -61,7 +61,7 @@ class Store:
         self.database = Database(settings)
         self.on_stale: Callable[[], None] | None = None
         """If set, reads go on while the database is down, and call this each time."""
-        self._changes_kept = settings.changes_kept
+        self._settings = settings
         self._loader = SnapshotLoader(self.database, self._cache, settings.changes_kept)
         try:
             migrate(self.database)
@@ -299,11 +299,13 @@ class Store:
             if not wait and not versions.try_lock(connection, name):
                 raise BusyError("Another change is being made.")
             head = _live_head(connection, name, lock=True)
-            network = self._history_at(name, head).snapshot.network
-            writer = VersionWriter(connection, name, head, network, self._changes_kept)
+            held = HeldSnapshot(head, self._history_at(name, head))
+            network = held.history.snapshot.network
+            writer = VersionWriter(connection, name, head, network, self._settings)
             yield writer
+            if writer.reshaped:
+                self._loader.commit_prepared(connection, name, held, writer.head)
         if writer.reshaped:
-            # The writer prepares the snapshot, so that other workers can find it in the cache.
             with suppress(NotFoundError, UnavailableError):
                 self._history_at(name, writer.head)
         elif writer.last_step:

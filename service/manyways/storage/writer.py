@@ -1,7 +1,7 @@
 """Making the next version of a network: its rows, its overrides and its log entry, all at once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -10,10 +10,11 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
+from manyways.errors import TooLargeError
 from manyways.kernels.arrays import Indices, Integers
 from manyways.network.criteria import Criterion
 from manyways.network.live_speeds import expiries_of
-from manyways.network.model import Key, Network
+from manyways.network.model import Key, Network, TimedOverride
 from manyways.network.revision import (
     Additions,
     ArcValues,
@@ -26,6 +27,8 @@ from manyways.planning.feeds.realtime.matching import Message
 from manyways.planning.updates.apply import apply_changes, expire
 from manyways.planning.updates.layers import apply_layer, layer_receipt
 from manyways.planning.updates.overrides import ChangeBuilder, ChangeSet, Override, Receipt
+from manyways.search.budget import paced
+from manyways.settings import MEGABYTE, Settings
 from manyways.storage import (
     changelog,
     layer_rows,
@@ -74,7 +77,7 @@ class VersionWriter:
     name: str
     head: Head
     network: Network
-    changes_kept: int
+    settings: Settings
     reshaped: bool = False
     last_step: VersionStep | None = None
 
@@ -88,7 +91,20 @@ class VersionWriter:
             return {"version": self.head.version, **receipt}
         overrides = override_rows.read(self.connection, self._load_id, changes.keys)
         revision = apply_changes(self.network, changes, overrides, now=now)
+        self._check_scheduled(revision)
         return self._write(revision, overrides, request, receipt)
+
+    def _check_scheduled(self, revision: Revision) -> None:
+        """Bound the scheduled changes, which every worker goes through at every version."""
+        timed, limit_mb = self.network.timed, self.settings.max_scheduled_mb
+        before = map(timed.get, revision.timed)
+        growth = _scheduled_bytes(revision.timed.values()) - _scheduled_bytes(before)
+        if growth > 0 and _scheduled_bytes(timed.values()) + growth > limit_mb * MEGABYTE:
+            raise TooLargeError(
+                f"The network's scheduled changes would take over {limit_mb:,} MB "
+                "(MANYWAYS_MAX_SCHEDULED_MB). Cancel some, or send speeds when they begin, "
+                "without `starts_at` and `during`. Nothing was changed."
+            )
 
     def put_layer(
         self, request: ChangeRequest, build: Callable[[Network], LayerChange], now: float
@@ -129,7 +145,7 @@ class VersionWriter:
             self._write_no_rows(stale, {"changed": 0})
         due = override_rows.read_due(self.connection, self._load_id, now)
         ending: defaultdict[float, set[Key]] = defaultdict(set)
-        for key, override in due.items():
+        for key, override in paced(due.items()):
             for expires in override.expiries:
                 if expires <= now:
                     ending[expires].add(key)
@@ -177,7 +193,8 @@ class VersionWriter:
         self.last_step = VersionStep(parent, self.head, revision)
         receipt = {"version": self.head.version, **receipt}
         changelog.append(connection, parent, revision, request, receipt, reshapes=reshapes)
-        changelog.trim(connection, self.head, self.changes_kept, grew_by=len(revision.timed))
+        kept = self.settings.changes_kept
+        changelog.trim(connection, self.head, kept, grew_by=len(revision.timed))
         return receipt
 
     def _expired(self, arcs: Indices, revision: Revision, moment: float) -> dict[str, Any]:
@@ -189,6 +206,10 @@ class VersionWriter:
                 "locations": network.locations.ids.take(revision.locations.positions),
             }
         )
+
+
+def _scheduled_bytes(overrides: Iterable[TimedOverride | None]) -> int:
+    return sum(len(each.stored) for each in overrides if each and each.scheduled)
 
 
 def abridged(request: dict[str, Any]) -> dict[str, Any]:
@@ -283,7 +304,7 @@ def _update(
     )
     rows = {
         str(position): dict(zip(names, values, strict=True))
-        for position, *values in zip(positions.tolist(), *columns, strict=True)
+        for position, *values in paced(zip(positions.tolist(), *columns, strict=True))
     }
     if rows:
         given = {"rows": _json(rows), "load_id": load_id, "positions": positions.tolist()}

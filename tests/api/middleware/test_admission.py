@@ -8,9 +8,14 @@ import numpy as np
 import pytest
 
 from manyways.api.middleware import admission
+from manyways.network.criteria import Criterion
 from manyways.search.budget import DONE, PAUSED, Budget, Resumable, checkpoint
+from tests.api.town import POINTS, town
+from tests.networks import network_of
 from tests.serving import ADMIN, faults
 from tests.waiting import wait_until
+
+ARC = {"from": "a", "to": "b", "costs": {"time": 1}}
 
 
 class Search(Resumable):
@@ -116,3 +121,60 @@ def test_work_that_keeps_taking_memory_is_shed(app, start):
     app.add_url_rule("/hoard", "hoard", hoard)
     assert "MANYWAYS_SEARCH_MEMORY_MB" in refusals([start("/hoard")], 1)
     assert len(held) < 20
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body"),
+    [
+        ("PATCH", "town/arcs", {"json": {"updates": [{"id": "0", "closed": True}] * 50}}),
+        ("PATCH", "town/locations", {"json": {"updates": [{"id": "a", "name": "A"}] * 50}}),
+        ("POST", "town/speeds", {"data": "1,2,30\n" * 50}),
+        ("PUT", "new", {"json": {"criteria": [{"name": "time"}], "arcs": [ARC] * 50}}),
+    ],
+)
+def test_a_large_change_pauses_for_light_requests(store, admin, monkeypatch, method, path, body):
+    store.save("town", town())
+    pauses = []
+    monkeypatch.setattr(admission.AdmissionControl, "give_way", lambda _: pauses.append(1))
+    assert admin.open(f"/v1/admin/networks/{path}", method=method, **body).status_code < 300
+    assert pauses
+
+
+def test_work_that_requests_wait_for_does_not_pause_for_them(app, monkeypatch):
+    control, pauses = app.extensions["admission"], []
+    monkeypatch.setattr(control, "give_way", lambda: pauses.append(1))
+    work = admission.LowPriority(control)
+    with work.off_the_clock():
+        work.checkpoint()
+    assert not pauses
+    work.checkpoint()
+    assert pauses
+
+
+def test_a_growing_search_is_shed_before_the_memory_runs_out(start, search, monkeypatch):
+    monkeypatch.setattr(admission, "memory_left", lambda: 0)
+    call = start("/long/60000")
+    wait_until(lambda: len(search.running) > 100)
+    assert not call.done()
+    grown = np.ones(64 << 20, np.uint8)
+    assert "memory" in refusals([call], 1)
+    del grown
+
+
+@pytest.mark.parametrize(
+    ("path", "longest_s"),
+    [("route", 2), ("trip", 10), ("match", 10), ("table", 60)],
+)
+def test_a_request_is_handed_back_to_a_proxy_that_would_not_wait_for_it(
+    store, client, monkeypatch, path, longest_s
+):
+    store.save(
+        "town",
+        network_of([Criterion("time", "s")], [("a", "b", 99), ("b", "a", 99)], points=POINTS),
+    )
+    monkeypatch.setattr(admission, "GRACE_S", 300)  # A kernel may have to be compiled.
+    url = f"/osrm/{path}/v1/town/24.90,60.10;24.91,60.11"
+    back = client.get(url, headers={"Manyways-Proxy-Timeout": 300 + longest_s})
+    faults(back, 421, "needs_longer_wait")
+    assert back.headers["X-Accel-Redirect"] == "@long_request"
+    assert client.get(url, headers={"Manyways-Proxy-Timeout": 305 + longest_s}).status_code == 200

@@ -45,6 +45,7 @@ _REPEATED = {
     answer=JobSchema,
     status=202,
     large=True,
+    spooled=True,
     raw_body=openapi_content(UploadSchema, "Files", _MULTIPART),
 )
 def start_import(name: str) -> Response:

@@ -15,6 +15,7 @@ from manyways.api.schemas import updates as schemas
 from manyways.api.schemas.fields import Schema, invalid
 from manyways.api.services import changes
 from manyways.planning.updates.overrides import ChangeBuilder
+from manyways.search.budget import paced
 from manyways.storage.changelog import ChangeKind, ChangeRequest
 from manyways.storage.writer import abridged
 
@@ -101,7 +102,7 @@ def list_changes(name: str, query: dict[str, Any]) -> dict[str, Any]:
 def _load(schema: Schema, sent: Any) -> dict[str, Any]:
     updates = sent.get("updates") if isinstance(sent, dict) else None
     loaded: dict[str, Any]
-    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, updates)):
+    if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, paced(updates))):
         loaded = schema.load(sent | {"updates": []}) | {"updates": updates}
     else:
         loaded = schema.load(sent)

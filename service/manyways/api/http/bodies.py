@@ -17,6 +17,7 @@ from manyways.api.http.errors import MAX_FAULTS
 from manyways.api.middleware.slow_clients import whole_body
 from manyways.api.schemas.fields import invalid
 from manyways.errors import InvalidInputError, TooLargeError
+from manyways.kernels.headroom import RESERVE_BYTES, memory_left
 from manyways.planning.query import Query
 from manyways.search.budget import checkpoint, supervisor
 from manyways.settings import MEGABYTE
@@ -26,6 +27,8 @@ _STEP = np.zeros(256, np.int8)
 _STEP[list(b"[{")], _STEP[list(b"]}")] = 1, -1
 # curl labels a body as a form unless told otherwise, and a browser's `fetch` as text.
 _TAKEN_AS_JSON = ("application/json", "", "application/x-www-form-urlencoded", "text/plain")
+_MEMORY_PER_BYTE = 16
+"""Parsing JSON, a feed or a message takes about this many times its size."""
 
 
 def json_response(document: Any, status: int = 200, mimetype: str = "application/json") -> Response:
@@ -69,6 +72,15 @@ def read_json() -> Any:
 def read_bytes() -> bytes:
     """Return the request's whole body."""
     return whole_body(request)
+
+
+def upload_limit(*, is_parsed: bool) -> int:
+    """Return the most bytes that an admin may send now. Too many to parse would kill the worker."""
+    settings = context.settings()
+    limit, usual = settings.max_upload_mb * MEGABYTE, settings.max_body_mb * MEGABYTE
+    if not is_parsed or (request.content_length or limit) <= usual:
+        return limit
+    return int(min(limit, max(usual, (memory_left() - RESERVE_BYTES) / _MEMORY_PER_BYTE)))
 
 
 def _refuse_invalid_values(body: bytes) -> None:

@@ -9,11 +9,9 @@ from typing import Any, TypeVar
 import flask_smorest
 from flask import Response, request
 
-from manyways.api import context
-from manyways.api.http.bodies import json_response, read_json
+from manyways.api.http.bodies import json_response, read_json, upload_limit
 from manyways.api.middleware.auth import ADMIN_PREFIX
 from manyways.api.schemas.fields import Schema
-from manyways.settings import MEGABYTE
 
 View = TypeVar("View", bound=Callable[..., Any])
 
@@ -59,6 +57,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
         answer: type[Schema] | None = None,
         status: int = 200,
         large: bool = False,
+        spooled: bool = False,
         path: Mapping[str, tuple[str, str]] | None = None,
         raw_body: Mapping[str, Any] | None = None,
         headers: Sequence[Mapping[str, Any]] = (),
@@ -69,7 +68,8 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
         The view gets the parts of the path by name, and `body` and `query` as their schemas load
         them. It returns a Response, or a document to send with `status`. The `answer` schema only
         describes that document, since dumping a route through it takes longer than finding one.
-        `large` allows a body up to the upload limit. The rest only goes into the OpenAPI document:
+        `large` allows a body up to the upload limit, if there is memory to parse it or it is only
+        `spooled` to disk. The rest only goes into the OpenAPI document:
         `path` describes parts of the path that no other group has, `raw_body` is a body that the
         view reads itself, and `responses` are further answers by status.
         """
@@ -97,7 +97,7 @@ class EndpointGroup(flask_smorest.Blueprint):  # type: ignore[misc]
             @wraps(view)
             def handle(**arguments: Any) -> Response:
                 if large:
-                    request.max_content_length = context.settings().max_upload_mb * MEGABYTE
+                    request.max_content_length = upload_limit(is_parsed=not spooled)
                 if query_schema:
                     arguments["query"] = query_schema.load(request.args.to_dict())
                 if body_schema:

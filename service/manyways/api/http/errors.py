@@ -12,7 +12,8 @@ from werkzeug.exceptions import HTTPException, MethodNotAllowed
 
 from manyways.api import context
 from manyways.api.context import current_request
-from manyways.api.middleware.admission import ClientGoneError, OverloadedError
+from manyways.api.middleware.admission import ClientGoneError, NeedsLongerWaitError, OverloadedError
+from manyways.api.middleware.auth import ADMIN_PREFIX
 from manyways.api.schemas.fields import DictOf, Schema, describe, refusal
 from manyways.errors import (
     ConflictError,
@@ -39,6 +40,7 @@ STATUSES: dict[type[Exception], int] = {
     ConflictError: 409,
     StaleVersionError: 412,
     TooLargeError: 413,
+    NeedsLongerWaitError: 421,
     TooManyWatchesError: 429,
     UnavailableError: 503,
     OverloadedError: 503,
@@ -114,7 +116,10 @@ def _ours(error: ManywaysError) -> Response:
         if not context.store().database.away:  # That has been logged, once for all requests.
             logger.warning("%s", error.detail)
         return problem(status, error.code, "The database cannot be reached. Try again shortly.")
-    return problem(status, error.code, error.detail, error.errors)
+    response = problem(status, error.code, error.detail, error.errors)
+    if isinstance(error, NeedsLongerWaitError):
+        response.headers["X-Accel-Redirect"] = "@long_request"  # See deploy/nginx.conf.
+    return response
 
 
 def _out_of_memory(error: MemoryError) -> Response:
@@ -145,11 +150,20 @@ def _advice(error: HTTPException) -> str:
     if error.code == 404:
         return "There is nothing at this path. /docs lists the endpoints."
     if error.code == 413:
-        return (
-            f"The body is over the limit of {(request.max_content_length or 0) // MEGABYTE} MB "
-            "or has too many parts. Send less, or raise MANYWAYS_MAX_BODY_MB "
-            "(for networks and files, MANYWAYS_MAX_UPLOAD_MB)."
-        )
+        return _too_large((request.max_content_length or 0) // MEGABYTE)
     if error.code == 500:
         return INTERNAL_FAULT
     return str(error.description)
+
+
+def _too_large(limit_mb: int) -> str:
+    if request.path.startswith(ADMIN_PREFIX) and limit_mb < context.settings().max_upload_mb:
+        return (
+            f"The worker has the memory to parse {limit_mb} MB at present, whatever "
+            "MANYWAYS_MAX_UPLOAD_MB allows. Send changes in parts and a network to `imports`, or "
+            "give the service more memory."
+        )
+    return (
+        f"The body is over the limit of {limit_mb} MB or has too many parts. Send less, or raise "
+        "MANYWAYS_MAX_BODY_MB (for networks and files, MANYWAYS_MAX_UPLOAD_MB)."
+    )

@@ -22,6 +22,7 @@ import psutil
 from manyways.api.context import current_request
 from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
 from manyways.errors import DeadlineError, ManywaysError
+from manyways.kernels.headroom import RESERVE_BYTES, memory_left
 from manyways.search.budget import Supervisor, supervisor
 from manyways.settings import MEGABYTE, Settings
 
@@ -46,7 +47,7 @@ _MIN_SHARE_OF_WORK = 0.1
 _CHECK_EVERY_S = 0.0005
 _PAUSE_S = 0.01
 _WEIGH_EVERY_S = 0.05
-_SPARE_MB = 256
+_SPARE_MB, _NOTABLE_MB = 256, 32
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
 _THREADS_FOR_REFUSALS_AND_PROBES = 64
 
@@ -61,6 +62,12 @@ class ClientGoneError(ManywaysError):
     """Nobody waits for the answer any more. Only the log and the metrics see this."""
 
     code = "client_gone"
+
+
+class NeedsLongerWaitError(ManywaysError):
+    """The request may take longer than its proxy says that it will wait, and has not begun."""
+
+    code = "needs_longer_wait"
 
 
 class SlotPool:
@@ -124,12 +131,14 @@ class AdmissionControl:
         self.max_growth = (searches_mb + _SPARE_MB) * MEGABYTE
         self._pause_ends = 0.0
 
-    def admit(self, connection: socket.socket | None, *, admin: bool) -> None:
+    def admit(
+        self, connection: socket.socket | None, *, admin: bool, proxy_waits_s: float = math.inf
+    ) -> None:
         """Wait until the request of this context may work. `release_slot` must follow."""
-        ticket = Ticket(self, connection)
+        ticket = Ticket(self, connection, proxy_waits_s)
         _ticket.set(ticket)
-        if not admin:  # An admin's change has no deadline, and is made even if its sender leaves.
-            supervisor.set(ticket)
+        # An admin's change has no deadline, and is made even if its sender leaves.
+        supervisor.set(LowPriority(self) if admin else ticket)
         ticket.enter(self.admin if admin else self.public, self.max_wait_s)
 
     def give_way(self) -> None:
@@ -145,6 +154,29 @@ class AdmissionControl:
             time.sleep(self._pause_ends - now)
 
 
+class LowPriority(Supervisor):
+    """Has work that is never stopped, an admin's or a worker's own, pause for light requests."""
+
+    is_in_server = True
+
+    def __init__(self, control: AdmissionControl) -> None:
+        self._control, self._is_awaited = control, False
+
+    def checkpoint(self, search_deadline: float = math.inf) -> None:
+        """Give way, unless the light requests may be waiting for this very work."""
+        if not self._is_awaited:
+            self._control.give_way()
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """Make no pause for the length of the block."""
+        was_awaited, self._is_awaited = self._is_awaited, True
+        try:
+            yield
+        finally:
+            self._is_awaited = was_awaited
+
+
 class Ticket(Supervisor):
     """One request's way through the pools, and its deadline.
 
@@ -152,12 +184,17 @@ class Ticket(Supervisor):
     `GRACE_S` later. A light request is never stopped, however slow the machine.
     """
 
-    def __init__(self, control: AdmissionControl, connection: socket.socket | None) -> None:
+    is_in_server = True
+
+    def __init__(
+        self, control: AdmissionControl, connection: socket.socket | None, proxy_waits_s: float
+    ) -> None:
         self._control, self._connection = control, connection
+        self._proxy_gives_up = time.perf_counter() + proxy_waits_s
         self._pool: SlotPool | None = None
         self._started = self._next_check = 0.0
         self._timeout_s = control.max_timeout_s
-        self._has_budget = False
+        self._has_budget = self._proved_heavy = False
         self._work_began: float | None = None
         self._first_resident, self._next_weighing = 0, 0.0
 
@@ -190,6 +227,11 @@ class Ticket(Supervisor):
         """Take the first timeout to be the request's own, and any later one to be a part of it."""
         if not self._has_budget:
             self._timeout_s, self._has_budget = timeout_s, True
+            if self.deadline + GRACE_S > self._proxy_gives_up:
+                raise NeedsLongerWaitError(
+                    "This request may take longer than its header Manyways-Proxy-Timeout allows. "
+                    "Send it without that header."
+                )
         return min(self.deadline, time.perf_counter() + timeout_s)
 
     def checkpoint(self, search_deadline: float = math.inf) -> None:
@@ -253,7 +295,9 @@ class Ticket(Supervisor):
                 raise ClientGoneError("The client closed its connection before the answer.")
 
     def _is_heavy(self) -> bool:
-        return self._worked_s() > LONG_AFTER_S
+        # Asking the system for the time is a chance to be descheduled with the interpreter lock.
+        self._proved_heavy = self._proved_heavy or self._worked_s() > LONG_AFTER_S
+        return self._proved_heavy
 
     def _worked_s(self) -> float:
         """Return its processor time since its first checkpoint."""
@@ -265,11 +309,15 @@ class Ticket(Supervisor):
         """Shed heavy work if the worker has grown, since it began, by more than searches may hold.
 
         A search counts its own labels. This also catches the rest, such as arrays for many legs.
+        Under a cap on memory, a worker that is growing sheds it sooner, before it is killed.
         """
         if (now := time.perf_counter()) >= self._next_weighing:
             self._next_weighing, resident = now + _WEIGH_EVERY_S, psutil.Process().memory_info().rss
             self._first_resident = self._first_resident or resident
-            if resident - self._first_resident > self._control.max_growth:
+            grown = resident - self._first_resident
+            if grown > self._control.max_growth or (
+                grown > _NOTABLE_MB * MEGABYTE and memory_left() < RESERVE_BYTES
+            ):
                 raise OverloadedError(
                     "Long searches have used up their memory (MANYWAYS_SEARCH_MEMORY_MB). "
                     "Try again shortly, or ask for less, such as fewer `via` points."

@@ -4,6 +4,7 @@
 metrics. `install_checks` adds authentication, rate limiting and admission control.
 """
 
+import math
 import random
 import re
 import time
@@ -125,6 +126,7 @@ def _with_security_headers(
 def install_checks(app: Flask, settings: Settings, slow_clients: SlowClients) -> None:
     """Check authentication, the rate limit and admission before every endpoint."""
     authenticator, admission = Authenticator(settings), AdmissionControl(settings)
+    app.extensions["admission"] = admission
     rate_limiter = RateLimiter(settings.max_requests_per_minute)
 
     @app.before_request
@@ -159,4 +161,10 @@ def install_checks(app: Flask, settings: Settings, slow_clients: SlowClients) ->
         if connection:
             slow_clients.done(connection)
         if record.endpoint != "/metrics":
-            admission.admit(connection, admin=False)
+            admission.admit(connection, admin=False, proxy_waits_s=_proxy_waits_s(environ))
+
+
+def _proxy_waits_s(environ: dict[str, Any]) -> float:
+    """Return how long a proxy says that it waits, before it takes this replica for frozen."""
+    stated = environ.get("HTTP_MANYWAYS_PROXY_TIMEOUT")
+    return float(stated) if stated and stated.isdecimal() else math.inf

@@ -31,6 +31,7 @@ from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.stop_order import order_via
+from manyways.planning.weighted import BULK_TIMEOUT_MS
 
 PREFIX = "/osrm"
 MAX_ALTERNATIVES, MAX_NEAREST = 10, 100
@@ -100,6 +101,7 @@ def osrm_table(name: str, coordinates: str, query: dict[str, Any]) -> dict[str, 
         raise osrm_error("Set scale_factor and fallback_speed above 0, and below a billion.")
     snapshot = with_distance(_snapshot(name))
     asked = {"sources": sources, "targets": destinations, **_by_time(snapshot, query)}
+    asked["timeout_ms"] = context.settings().max_timeout_ms  # Without a hierarchy it is slow.
     matrix = plan_matrix(snapshot, query_of(MatrixQuery, asked))
     document = cells_of(matrix, sources, destinations, query)
     return _ok(
@@ -206,7 +208,7 @@ def _by_time(snapshot: Snapshot, query: dict[str, Any]) -> dict[str, Any]:
     return {
         "criterion": network.criteria[required_duration(network.criteria).column].name,
         "avoid": excluded(query),
-        "timeout_ms": context.settings().max_timeout_ms,
+        "timeout_ms": min(BULK_TIMEOUT_MS, context.settings().max_timeout_ms),
     }
 
 

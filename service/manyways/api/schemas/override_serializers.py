@@ -22,7 +22,7 @@ from manyways.planning.updates.overrides import (
     Override,
     fields_now,
 )
-from manyways.search.budget import checkpoint
+from manyways.search.budget import checkpoint, paced
 
 _ADDED, _REMOVED = Change({"added": True}), Change({"removed": True})
 
@@ -42,7 +42,7 @@ def listed_changes(
     listed += [ListedChange(arc, _REMOVED) for arc in edited.removed("arc")]
     listed += [
         ListedChange(position, change)
-        for (kind, position), override in edited.overrides.items()
+        for (kind, position), override in paced(edited.overrides.items())
         if kind == "arc"
         for change in override.changes()
         if change.period.ends > now

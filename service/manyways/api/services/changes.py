@@ -21,13 +21,14 @@ from manyways.network.revision import Additions
 from manyways.planning.updates import batch
 from manyways.planning.updates.overrides import ChangeBuilder, ChangeSet, Receipt
 from manyways.planning.updates.speeds import match_speeds
+from manyways.search.budget import paced
 
 MAX_UNMATCHED_LINES = 100
 
 
 def arc_batch(loaded: Mapping[str, Any]) -> ChangeBuilder:
     """Take a batch of changes to arcs."""
-    updates = [batch.ArcUpdate(**update) for update in loaded.get("updates", ())]
+    updates = [batch.ArcUpdate(**update) for update in paced(loaded.get("updates", ()))]
 
     def read_additions(network: Network) -> Additions:
         arcs, timetable = read_arcs(loaded["add"], network)
@@ -43,7 +44,7 @@ def arc_batch(loaded: Mapping[str, Any]) -> ChangeBuilder:
 
 def location_batch(loaded: Mapping[str, Any]) -> ChangeBuilder:
     """Take a batch of changes to locations."""
-    updates = [batch.LocationUpdate(**update) for update in loaded.get("updates", ())]
+    updates = [batch.LocationUpdate(**update) for update in paced(loaded.get("updates", ()))]
 
     def read_additions(network: Network) -> Additions:
         return Additions(locations=read_locations(loaded["add"], network))

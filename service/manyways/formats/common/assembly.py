@@ -15,6 +15,7 @@ from manyways.network.criteria import Criterion, invalid_values, to_units, why_i
 from manyways.network.geometry import LON, MAX_LAT, MAX_LON, on_earth
 from manyways.network.model import Arcs, Locations, Shapes
 from manyways.network.texts import CodedTexts, Texts
+from manyways.search.budget import paced
 
 LOCATION_FIELDS = ("id", "name", "lat", "lon", "terminal", "transfer_s", "attributes")
 ARC_FIELDS = (
@@ -71,7 +72,7 @@ def arcs_of(
     if existing is None:
         position = dict(zip(locations.ids.tolist(), count()))
     else:
-        position = {each: locations.find(each) for each in {*tails, *heads}}
+        position = {each: locations.find(each) for each in paced({*tails, *heads})}
     tail = positions_of(records, "from", tails, position, "location")
     head = positions_of(records, "to", heads, position, "location")
     ids = Texts.of(_filled(_unique_ids(records, existing), existing))
@@ -119,7 +120,7 @@ def fresh_ids(wanted: Iterable[str], is_taken: Callable[[str], bool] | None = No
     """Return the wanted ids, with a suffix such as `_2` on each that repeats or is taken."""
     ids: dict[str, None] = {}
     repeats: Counter[str] = Counter()
-    for name in wanted:
+    for name in paced(wanted):
         fresh = name
         while fresh in ids or (is_taken and is_taken(fresh)):
             repeats[name] += 1

@@ -14,6 +14,7 @@ from manyways.errors import did_you_mean
 from manyways.formats.common import values
 from manyways.formats.common.report import MAX_FAULTS, Faults, shown
 from manyways.kernels.arrays import Flags, Floats
+from manyways.search.budget import paced
 
 Parsed = TypeVar("Parsed")
 Place = Callable[[int, str], str]
@@ -64,11 +65,11 @@ class Records:
                 column,
                 lambda row: f"Give an object, not {shown(objects[row])}.",
             )
-            objects = [entry if isinstance(entry, dict) else {} for entry in objects]
+            objects = [entry if isinstance(entry, dict) else {} for entry in paced(objects)]
         keys = dict.fromkeys(chain.from_iterable(objects))
         for key in keys:
             if key in known:
-                self.columns[prefix + key] = [entry.get(key) for entry in objects]
+                self.columns[prefix + key] = [entry.get(key) for entry in paced(objects)]
         for key in islice((key for key in keys if key not in known), MAX_FAULTS):
             hint = did_you_mean(str(key)[:60], known)
             self.refuse(
@@ -112,7 +113,7 @@ class Records:
         parsed: list[Parsed] = []
         seen: dict[str, Parsed] = {}
         refused: dict[int, str] = {}
-        for cell in cells:
+        for cell in paced(cells):
             try:
                 if type(cell) is not str:
                     parsed.append(default if cell is None else parse(cell))

@@ -29,6 +29,7 @@ from manyways.planning.updates.overrides import (
     fields_now,
 )
 from manyways.planning.updates.speeds import retime
+from manyways.search.budget import paced
 
 
 def apply_changes(
@@ -45,10 +46,10 @@ def apply_changes(
         return until if until > now else None
 
     edits, keys, live_speeds = _split_off_live_speeds(network, changes, overrides)
-    for key in keys - overrides.keys():
+    for key in paced(keys - overrides.keys()):
         overrides[key] = Override(fields_now(network, key))
     cancelled: dict[str, bool] = {}
-    for key, change, cancel in edits:
+    for key, change, cancel in paced(edits):
         if cancel is not None:
             cancelled[cancel] = overrides[key].cancel(cancel) or cancelled.get(cancel, False)
         overrides[key].apply(change, held_until)
@@ -57,7 +58,7 @@ def apply_changes(
             f"What is named has no change {missing[0][:40]!r}. Use a `change` from `overrides`."
         )
         raise InvalidInputError(detail, code="unknown_change", field="updates")
-    current = {key: overrides[key].current for key in sorted(keys)}
+    current = {key: overrides[key].current for key in paced(sorted(keys))}
     for key in changes.removed:
         del overrides[key]
     arcs = {at: values for (kind, at), values in current.items() if kind == "arc"}
@@ -66,7 +67,7 @@ def apply_changes(
         arcs=arc_values(network, arcs, changes.removed),
         locations=location_values(locations, changes.removed),
         additions=changes.additions,
-        timed={key: overrides[key].timed() if key in overrides else None for key in current},
+        timed={key: overrides[key].timed() if key in overrides else None for key in paced(current)},
         live_speeds=live_speeds,
     )
 
@@ -76,13 +77,13 @@ def _split_off_live_speeds(
 ) -> tuple[list[Edit], set[Key], LiveSpeeds | None]:
     """Return the edits to overrides, the keys of all that change, and new live speeds if any."""
     edits, speeds = list(changes.edits), network.live_speeds
-    keys = {edit.key for edit in edits} | changes.removed
+    keys = {edit.key for edit in paced(edits)} | changes.removed
     if changes.feed:
         speeds, more, emptied = live.apply_feed(network, changes.feed, overrides, _arcs_of(keys))
         edits += more
         keys.update(emptied, (edit.key for edit in more))
     if len(speeds):
-        edited = _arcs_of({edit.key for edit in edits} | changes.removed)
+        edited = _arcs_of({edit.key for edit in paced(edits)} | changes.removed)
         if taken_over := live.live_overrides(network, edited):
             overrides.update(taken_over)
             speeds = speeds[~np.isin(speeds["arc"], edited)]
@@ -95,9 +96,9 @@ def _arcs_of(keys: Collection[Key]) -> list[int]:
 
 def expire(network: Network, overrides: dict[Key, Override], moment: float) -> Revision:
     """Drop the values that end by `moment`, and return the revision that this makes."""
-    for override in overrides.values():
+    for override in paced(overrides.values()):
         override.expire(moment)
-    changes = ChangeSet(edits=[Edit(key, Change({})) for key in overrides])
+    changes = ChangeSet(edits=[Edit(key, Change({})) for key in paced(overrides)])
     revision = apply_changes(network, changes, overrides, now=moment)
     if (ended := network.live_speeds["expires"] <= moment).any():
         return replace(revision, live_speeds=live.pruned(live.expired(network, ended)))

@@ -35,6 +35,7 @@ from manyways.planning.updates.speeds import (
     why_invalid_speed,
 )
 from manyways.planning.updates.timing import checked_note, period_of
+from manyways.search.budget import paced
 
 Entry = TypeVar("Entry")
 Adder = Callable[[Network], Additions]
@@ -113,7 +114,9 @@ def check_location_batch(
     now: float,
 ) -> ChangeSet:
     """Check a batch of changes to locations. One that is removed takes its arcs with it."""
-    named = [network.locations.find(each) for each in (*(u.id or "" for u in updates), *remove)]
+    named = [
+        network.locations.find(each) for each in paced((*(u.id or "" for u in updates), *remove))
+    ]
     arcs_at = _arcs_by(network, named, network.arcs.tail, network.arcs.head)
 
     def with_arcs(location_id: str) -> list[Key]:
@@ -136,7 +139,7 @@ def _edit_arcs(network: Network, update: ArcUpdate, arcs: list[int], now: float)
     if not values and not drops and update.speed_kmh is None and update.cancel is None:
         detail = "Say what to change: `costs`, `speed_kmh`, `closed`, `reset` or `cancel`."
         raise InvalidInputError(detail, field="")
-    for arc, speeds in zip(arcs, _speeds(network, update, arcs), strict=True):
+    for arc, speeds in paced(zip(arcs, _speeds(network, update, arcs), strict=True)):
         yield Edit(("arc", arc), Change(values | speeds, tuple(drops), period, note), update.cancel)
 
 
@@ -172,14 +175,17 @@ def _speeds(network: Network, update: ArcUpdate, arcs: list[int]) -> list[dict[s
         fault = f"Give either `speed_kmh` or a cost for {duration!r}."
     # Only an arc with no coordinates can lack a length, and asking for lengths is slow.
     places, ends = network.locations.coordinates, (network.arcs.tail, network.arcs.head)
-    if any(np.isnan(places[end[arc], 0]) for end in ends for arc in arcs):
+    if any(np.isnan(places[end[arc], 0]) for end in ends for arc in paced(arcs)):
         lengths = segment_lengths_m(network, np.array(arcs, np.int32), network.arcs.units[arcs])[1]
         if np.isnan(lengths).any():
             fault = "This arc has no coordinates and no 'distance' in m or km. Set `costs` instead."
     if fault:
         raise InvalidInputError(fault, field="speed_kmh")
     first = network.arcs.shapes.first
-    return [speed_fields(range(first[arc + 1] - first[arc] + 1), update.speed_kmh) for arc in arcs]
+    return [
+        speed_fields(range(first[arc + 1] - first[arc] + 1), update.speed_kmh)
+        for arc in paced(arcs)
+    ]
 
 
 def _edit_location(
@@ -240,7 +246,7 @@ def _arcs_by(network: Network, wanted: list[int], *columns: np.ndarray) -> Mappi
         return found
     for column in columns:
         arcs = np.flatnonzero(np.isin(column, wanted) & ~network.arcs.removed)
-        for value, arc in zip(column[arcs].tolist(), arcs.tolist(), strict=True):
+        for value, arc in paced(zip(column[arcs].tolist(), arcs.tolist(), strict=True)):
             found[value].append(arc)
     return found
 
@@ -251,7 +257,7 @@ def _each(
     """Join what `check` gives for each entry, or refuse them all with the positions at fault."""
     results: list[Any] = []
     faults: dict[str, InvalidInputError] = {}
-    for number, entry in enumerate(entries):
+    for number, entry in enumerate(paced(entries)):
         try:
             results += check(entry)
         except InvalidInputError as fault:

@@ -8,6 +8,7 @@ from manyways.network.model import Key, Network
 from manyways.network.revision import Revision, with_layer
 from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.overrides import COST, Change, ChangeSet, Edit, Override, Receipt
+from manyways.search.budget import paced
 
 
 def apply_layer(
@@ -25,9 +26,9 @@ def apply_layer(
     layered = with_layer(network, criterion, units)
     column = layered.criteria.index(criterion)
     arcs = [key for key in overrides if key[0] == "arc"]
-    for key in arcs:
+    for key in paced(arcs):
         overrides[key].imported[f"{COST}{column}"] = int(units[key[1]])
-    changes = ChangeSet(edits=[Edit(key, Change({})) for key in arcs])
+    changes = ChangeSet(edits=[Edit(key, Change({})) for key in paced(arcs)])
     revision = apply_changes(layered, changes, overrides, now=now)
     current = units.copy()
     current[revision.arcs.positions] = revision.arcs.units[:, column]

@@ -23,6 +23,7 @@ from manyways.planning.updates.overrides import (
     fields_now,
 )
 from manyways.planning.updates.speeds import edits_of, retime, speed_criterion
+from manyways.search.budget import paced
 
 
 def apply_feed(
@@ -41,7 +42,7 @@ def apply_feed(
     fed, column = set(feed.arc.tolist()), _time_column(network)
     emptied: list[Key] = []
     moved = []
-    for (kind, arc), override in overrides.items():
+    for (kind, arc), override in paced(overrides.items()):
         if kind == "arc" and override and arc in fed and arc not in apart:
             if _has_only_speeds(override):
                 moved += _rows_of(arc, override, column)
@@ -77,7 +78,7 @@ def live_overrides(network: Network, arcs: Collection[int] | None = None) -> dic
     if arcs is not None:
         speeds = speeds[np.isin(speeds["arc"], list(arcs))]
     overrides: dict[Key, Override] = {}
-    for arc, segment, permanent, temporary, expires, imported_time, _ in speeds.tolist():
+    for arc, segment, permanent, temporary, expires, imported_time, _ in paced(speeds.tolist()):
         key: Key = ("arc", arc)
         if key not in overrides:
             time: Mapping[str, int] = {f"{COST}{_time_column(network)}": imported_time}

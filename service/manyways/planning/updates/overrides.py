@@ -22,6 +22,7 @@ from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Key, Kind, Network, TimedOverride
 from manyways.network.periods import ALWAYS, Period
 from manyways.network.revision import Additions
+from manyways.search.budget import paced
 
 CLOSED = "closed"
 COST, SPEED, STOPPED, CLOSED_AT = "cost:", "speed:", "stopped:", "closed at:"
@@ -98,7 +99,7 @@ class ChangeSet:
     def keys(self) -> set[Key]:
         """The existing arcs and locations that it names."""
         fed: set[Key] = {("arc", arc) for arc in self.feed.arc.tolist()} if self.feed else set()
-        return {edit.key for edit in self.edits} | self.removed | fed
+        return {edit.key for edit in paced(self.edits)} | self.removed | fed
 
     def count(self, kind: Kind) -> int:
         """Return how many arcs, or locations, it names or adds."""

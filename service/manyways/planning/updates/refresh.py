@@ -30,6 +30,7 @@ from manyways.planning.updates.overrides import (
     Override,
     fields_now,
 )
+from manyways.search.budget import paced
 
 MAX_LISTED = 1000
 """A report lists every closure and addition that no longer fits, and this many other changes."""
@@ -76,8 +77,8 @@ class _Carrier:
     """The state of one refresh. `_new` grows by what is added."""
 
     def __init__(self, old: EditedNetwork, new: Network, now: float) -> None:
-        overrides = {key: override.copy() for key, override in old.overrides.items()}
-        for override in overrides.values():
+        overrides = {key: override.copy() for key, override in paced(old.overrides.items())}
+        for override in paced(overrides.values()):
             override.expire(now)
         self._old = replace(old, overrides={key: each for key, each in overrides.items() if each})
         self._imported, self._new, self._now = new, new, now
@@ -103,9 +104,9 @@ class _Carrier:
         self._new = extended(self._new, places)
         additions = replace(self._add_arcs(), locations=places.locations)
         self._new = extended(self._imported, additions)
-        for (kind, position), override in sorted(self._old.overrides.items()):
+        for (kind, position), override in paced(sorted(self._old.overrides.items())):
             (self._carry_arc if kind == "arc" else self._carry_location)(position, override)
-        edits = [Edit(key, Change({})) for key in self._overrides]
+        edits = [Edit(key, Change({})) for key in paced(self._overrides)]
         changes = ChangeSet(edits=edits, removed=frozenset(self._removed))
         revision = apply_changes(self._new, changes, self._overrides, now=self._now)
         edited = replace(
@@ -117,14 +118,14 @@ class _Carrier:
 
     def _remove(self) -> None:
         old, new = self._old, self._new
-        for position in old.removed("location"):
+        for position in paced(old.removed("location")):
             self._carried.add(("location", position))
             if (found := new.locations.find(old.network.locations.ids[position])) != NONE:
                 touching = np.flatnonzero((new.arcs.tail == found) | (new.arcs.head == found))
                 self._removed.update(
                     [("location", found)], (("arc", at) for at in touching.tolist())
                 )
-        for position in old.removed("arc"):
+        for position in paced(old.removed("arc")):
             overlaps = self._overlaps(position)
             self._removed.update(("arc", overlap.arc) for overlap in overlaps)
             if overlaps:
@@ -132,7 +133,7 @@ class _Carrier:
 
     def _add_locations(self) -> Additions:
         old, positions = self._old.network.locations, list[int]()
-        for position in self._old.added("location"):
+        for position in paced(self._old.added("location")):
             key: Key = ("location", position)
             if self._location(position) != NONE:
                 self._faults[key].add(
@@ -144,7 +145,7 @@ class _Carrier:
             positions.append(position)
         if not positions:
             return Additions()
-        fields = [self._as_imported(("location", position)) for position in positions]
+        fields = [self._as_imported(("location", position)) for position in paced(positions)]
         points = np.array([each[POINT] or (np.nan, np.nan) for each in fields], float)
         names = CodedTexts.of(each[NAME] for each in fields)
         added = taken(old, np.array(positions, np.int32))
@@ -154,7 +155,7 @@ class _Carrier:
         old, new = self._old.network, self._new
         positions, ids, ends = list[int](), [], []
         reserved = {old.arcs.ids[position] for position in self._old.added("arc")}
-        for position in self._old.added("arc"):
+        for position in paced(self._old.added("arc")):
             key: Key = ("arc", position)
             own = [self._location(int(end[position])) for end in (old.arcs.tail, old.arcs.head)]
             if NONE in own:
@@ -172,7 +173,7 @@ class _Carrier:
         if not positions:
             return Additions()
         rows = np.array(positions, np.int32)
-        fields = [self._as_imported(("arc", position)) for position in positions]
+        fields = [self._as_imported(("arc", position)) for position in paced(positions)]
         # In a criterion that is new, an added arc is as good as any other.
         best = [
             new.arcs.units[:, at].max(initial=0) if each.aggregate == "min" else 0
@@ -181,7 +182,7 @@ class _Carrier:
         units = np.tile(np.array(best, np.int64), (len(rows), 1))
         for column, new_column in self._columns.items():
             units[:, new_column] = [
-                round(self._units(column, each[f"{COST}{column}"])) for each in fields
+                round(self._units(column, each[f"{COST}{column}"])) for each in paced(fields)
             ]
         tail, head = np.array(ends, np.int32).T.copy()
         closed = np.array([each[CLOSED] for each in fields], np.bool_)
@@ -328,7 +329,7 @@ class _Carrier:
 
     def _report(self) -> ChangeReport:
         vital, others = list[Misfit](), list[Misfit]()
-        for (kind, position), reasons in sorted(self._faults.items()):
+        for (kind, position), reasons in paced(sorted(self._faults.items())):
             if not reasons:
                 continue
             table, override = self._old.table(kind), self._old.overrides.get((kind, position))

@@ -26,6 +26,7 @@ from manyways.planning.updates.overrides import (
     Edit,
     MatchedSpeeds,
 )
+from manyways.search.budget import paced
 
 MIN_KMH, MAX_KMH = 0.001, 2000
 
@@ -81,7 +82,7 @@ def edits_of(feed: MatchedSpeeds, period: Period, note: str | None = None) -> li
     rows = zip(feed.arc.tolist(), feed.segment.tolist(), feed.kmh.tolist(), strict=True)
     return [
         Edit(("arc", arc), Change(speed_fields([segment], kmh), period=period, note=note))
-        for arc, segment, kmh in rows
+        for arc, segment, kmh in paced(rows)
     ]
 
 

@@ -5,9 +5,10 @@ import importlib.util
 import numpy as np
 
 from manyways.kernels.arrays import Indices, offsets
+from manyways.search.budget import supervisor
+from manyways.search.cch import metis
 
-_IMBALANCE_PER_MILLE = 500
-"""Uneven halves let a separator follow a river or a railway, and so be smaller."""
+_MAX_NODES_IN_PROCESS = 10_000
 
 
 def neighbours(node_count: int, tail: Indices, head: Indices) -> tuple[Indices, Indices]:
@@ -28,8 +29,7 @@ def dissection_ranks(first: Indices, adjacent: Indices) -> Indices | None:
         return np.arange(len(first) - 1, dtype=np.int32)
     if importlib.util.find_spec("pymetis") is None:
         return None
-    import pymetis
-
-    graph = pymetis.CSRAdjacency(first.astype(np.int64), adjacent.astype(np.int64))
-    options = pymetis.Options(ufactor=_IMBALANCE_PER_MILLE)
-    return np.array(pymetis.nested_dissection(graph, options=options)[1], np.int32)
+    # PyMetis holds the interpreter lock throughout, which is seconds for a city.
+    if supervisor.get().is_in_server and len(first) > _MAX_NODES_IN_PROCESS:
+        return metis.ranks_from_child(first, adjacent)
+    return metis.ranks(first, adjacent)

@@ -21,6 +21,7 @@ from manyways.network.transit.timetable import DAY_S
 from manyways.planning.feeds.realtime.alerts import Alert, read_alert
 from manyways.planning.feeds.realtime.calls import Call, predicted, stated_calls, stated_moment
 from manyways.planning.pickling import PickledWithoutCaches
+from manyways.search.budget import paced
 
 # These are values of `TripDescriptor.ScheduleRelationship`.
 _ADDED, _UNSCHEDULED, _CANCELED, _REPLACEMENT, _DUPLICATED, _DELETED, _NEW = 1, 2, 3, 5, 6, 7, 8
@@ -163,7 +164,7 @@ class _Reading:
 
     def matched(self) -> Matched:
         runs, unmatched, alerts = {}, [], []
-        for entity in self._parsed.entity:
+        for entity in paced(self._parsed.entity):
             if entity.is_deleted:
                 continue
             if entity.HasField("alert"):
