@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from shutil import which
@@ -18,7 +18,7 @@ import orjson
 
 from benchmarks.service import TOKEN, free_port
 
-NGINX = which("nginx") or which("nginx", path="/usr/sbin")
+NGINX = os.environ.get("MANYWAYS_TEST_NGINX") or which("nginx") or which("nginx", path="/usr/sbin")
 NO_ANSWER = 0
 
 SITE = Path(__file__).parent.parent / "deploy/nginx.conf"
@@ -49,7 +49,8 @@ class Caller:
         headers = {"Authorization": f"Bearer {TOKEN}", **(headers or {})}
         started = time.perf_counter()
         try:
-            self.connection.request(method, path, content, headers)
+            with suppress(BrokenPipeError, ConnectionResetError):  # A refusal may come early.
+                self.connection.request(method, path, content, headers)
             response = self.connection.getresponse()
             status, answer = response.status, response.read()
         except (OSError, HTTPException):

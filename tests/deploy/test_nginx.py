@@ -10,8 +10,10 @@ import threading
 from contextlib import closing, contextmanager
 from socketserver import UDPServer
 
+import orjson
 import pytest
 
+from benchmarks.service import free_port
 from benchmarks.traffic import NGINX, SITE, Caller, nginx, site_for
 from manyways.settings import Settings
 from manyways.storage.store import Store
@@ -23,7 +25,10 @@ from tests.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(not NGINX, reason="nginx is not installed")
 
-ROUTES, TRIP = "/v1/networks/town/routes/pareto", {"from": "a", "to": "7", "criteria": ["time"]}
+ROUTES = "/v1/networks/town/routes/pareto"
+TRIP = {"from": "a", "to": "7", "criteria": ["time"], "timeout_ms": 100}
+ONE_ARC = {"criteria": [{"name": "time"}], "arcs": [{"from": "a", "to": "b", "costs": {"time": 1}}]}
+MATRIX = "/v1/networks/town/matrix", {"sources": ["a", "7"]}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +48,7 @@ def port_of(server):
 
 @contextmanager
 def calling(site, folder):
-    with nginx(re.sub(r"timeout (8|30)s", "timeout 1s", site), folder / "log") as port:
+    with nginx(re.sub(r"timeout [38](s?);", r"timeout 1\1;", site), folder / "log") as port:
         caller = Caller(port)
         with closing(caller.connection):
             yield caller
@@ -66,13 +71,43 @@ def test_a_frozen_replica_delays_one_request_and_fails_none(replicas, caller, tm
     assert 1 <= (tmp_path / "log").read_text().count('"their_statuses":"504') <= 2
 
 
-def test_long_searches_and_long_polls_get_their_time_and_a_huge_body_a_problem(caller, tmp_path):
+@pytest.mark.parametrize("kind", ["poll", "upload", "matrix"])
+def test_what_may_take_long_is_not_sent_to_a_frozen_replica(replicas, tmp_path, kind):
+    watch = replicas[1].request("POST", "/v1/networks/town/watches", json=TRIP).json()["id"]
+    request = {
+        "poll": ("GET", f"/v1/watches/{watch}?wait=0.1", None),
+        "upload": ("PUT", "/v1/admin/networks/copy", ONE_ARC),
+        "matrix": ("POST", *MATRIX),
+    }[kind]
+    os.killpg(replicas[0].process.pid, signal.SIGSTOP)
+    try:
+        with calling(site_for(list(map(port_of, replicas))), tmp_path) as caller:
+            assert {caller.send(*request, ADMIN).status for _ in range(4)} <= {200, 201}
+    finally:
+        os.killpg(replicas[0].process.pid, signal.SIGCONT)
+
+
+def test_a_long_search_is_made_once_and_its_replica_is_not_shunned(caller, tmp_path):
+    body = orjson.dumps(ladder()[1] | {"timeout_ms": 1200, "algorithm": "rips"})
+    on_disk = body + b" " * 100_000  # nginx has to keep a body that it has put in a file, too.
+    assert caller.send("POST", "/v1/networks/ladder/routes/pareto", on_disk).document["routes"]
+    wait_until((tmp_path / "log").read_text)
+    assert '"their_statuses":"421 : 200"' in (tmp_path / "log").read_text()
+
+
+def test_long_polls_get_their_time_and_a_huge_body_a_problem(caller):
     watch = caller.send("POST", "/v1/networks/town/watches", TRIP).document["id"]
     assert caller.send("GET", f"/v1/watches/{watch}?wait=1.5").status == 200
-    body = ladder()[1] | {"timeout_ms": 1200, "algorithm": "rips"}
-    assert caller.send("POST", "/v1/networks/ladder/routes/pareto", body).document["routes"]
-    refusal = caller.send("POST", ROUTES, b"", {"Content-Length": str(5 << 20)})
-    assert (refusal.status, refusal.document["code"]) == (413, "too_large")
+    for path, size in (ROUTES, 5 << 20), (MATRIX[0], 5 << 20), ("/v1/admin/networks/a", 2 << 30):
+        refusal = caller.send("POST", path, b"", {"Content-Length": str(size)})
+        assert (refusal.status, refusal.document["code"]) == (413, "too_large")
+        caller.connection.close()
+
+
+def test_without_a_replica_every_kind_of_request_gets_a_problem(tmp_path):
+    with calling(site_for([free_port(), free_port()]), tmp_path) as caller:
+        for path in ROUTES, MATRIX[0], "/v1/watches/a?wait=1", "/v1/admin/networks/a/arcs":
+            assert caller.send("POST", path, TRIP).document["code"] == "no_replica"
 
 
 @contextmanager
