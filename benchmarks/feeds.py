@@ -1,7 +1,8 @@
 """Feeds of 50,000 speeds on Porto by car: how soon one shows, what it writes, and a restart after.
 
 The feeds follow each other without a pause, so `--feeds 1440` stands for a day of one a minute.
-A restart is measured up to its first route, before the first feed and after the last.
+A restart is measured up to its first route, before the first feed and after the last. The database
+is weighed after each tenth of the feeds.
 """
 
 import argparse
@@ -43,13 +44,13 @@ def main() -> None:
     count = parser.parse_args().feeds
     with installation() as installed, store_of(installed) as store:
         installed.run("import", "porto", extract("porto"), "--profile", "car")
-        feeds, measured = Feeds(store.snapshot("porto").network), []
+        feeds, measured, sizes = Feeds(store.snapshot("porto").network), [], []
         restart(installed)  # The first may have kernels to compile.
         starts = [("Before any feed", *restart(installed), database_mb(store))]
         with installed.serving("--workers", 1) as server:
             caller = Caller(server.port)
             before = caller.send("POST", ROUTES, TRIP).document["routes"]
-            for _ in range(count):
+            for number in range(1, count + 1):
                 feed, wal, cpu = feeds.next(), figure(store, _WAL), server.cpu_s()
                 started = time.perf_counter()
                 receipt = caller.send("POST", speeds_path("porto", LASTS_S), feed, CSV).document
@@ -59,6 +60,8 @@ def main() -> None:
                 assert answer["routes"] != before
                 before, wal_mb = answer["routes"], (figure(store, _WAL) - wal) / 2**20
                 measured.append((receipt["changed"], seconds, server.cpu_s() - cpu, wal_mb))
+                if number % max(1, count // 10) == 0:
+                    sizes.append((number, database_mb(store)))
             caller.send("POST", speeds_path("porto", 3600), feeds.next(), CSV)
         starts.append((f"After {count:,} feeds", *restart(installed), database_mb(store)))
     columns = list(zip(*measured, strict=True))
@@ -66,6 +69,7 @@ def main() -> None:
     print_table(
         "One feed", header, [("Median", *map(median, columns)), ("Most", *map(max, columns))]
     )
+    print_table("The database", ["Feeds", "MB"], sizes)
     print_table("Restarts", ["", "s", "CPU s", "Peak MB", "Database, MB"], starts)
 
 

@@ -1,35 +1,35 @@
-"""The heaviest requests that the stated limits allow, for `benchmarks.limits`."""
+"""The heaviest public requests that the stated limits allow, for `benchmarks.limits`."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from itertools import cycle, islice
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import numpy as np
 import polyline
-from google.transit import gtfs_realtime_pb2
 
 from benchmarks.common import random_trips
-from benchmarks.speed_feeds import CSV, Feeds, speeds_path
-from manyways.formats.write import write_network
+from manyways.api.osrm.services import MAX_ALTERNATIVES
+from manyways.api.schemas.browse import MAX_NEAREST, MAX_PAGE
 from manyways.network.model import Network
 from manyways.network.trace import MAX_TRACE_POINTS
 from manyways.planning.isochrones.plan import MAX_CONTOURS
 from manyways.planning.learning.plan import MAX_TRIPS
 from manyways.planning.matrix import MAX_CELLS, MAX_PLACES
 from manyways.planning.pareto import ParetoQuery, plan_pareto
+from manyways.planning.route import Route
 from manyways.planning.snapshot import Snapshot
+from manyways.planning.weighted import BULK_TIMEOUT_MS
 from manyways.settings import Settings
 
 CITY, FEED = "city", "feed"
 TIMEOUT_S = 2
-_PUBLIC, _ADMIN = f"/v1/networks/{CITY}", f"/v1/admin/networks/{CITY}"
+LIMITS = Settings()
+_PUBLIC = f"/v1/networks/{CITY}"
 _GPX = "application/gpx+xml"
-_LIMITS = Settings()
-_CELLS = 2000
+_LONGEST_S = LIMITS.max_timeout_ms / 1000
+_REQUEST_LINE = 8190
 
 
 class Case(NamedTuple):
@@ -38,8 +38,15 @@ class Case(NamedTuple):
     name: str
     request: str
     body: Callable[[], Any] | None = None
-    timeout_s: float | None = TIMEOUT_S
+    timeout_s: float = TIMEOUT_S
     headers: Mapping[str, str] = {}
+    id_from: "Case | None" = None
+    """This is sent first, and the `id` of its answer takes the place of `{id}` in the request."""
+
+    @property
+    def is_admin(self) -> bool:
+        """Whether it needs the admin token."""
+        return " /v1/admin/" in self.request
 
 
 def light_trip(network: Network) -> dict[str, Any]:
@@ -48,19 +55,36 @@ def light_trip(network: Network) -> dict[str, Any]:
     return {"from": {"lat": lat, "lon": lon}, "to": {"lat": lat + 0.007, "lon": lon + 0.007}}
 
 
-def cases(city: Snapshot, feed: Network) -> Iterator[Case]:
-    """Yield the cases. Those that change the city come last."""
+def public_cases(city: Snapshot, feed: Network) -> Iterator[Case]:
+    """Yield the cases."""
     places = _places(city.network, MAX_PLACES)
     yield from _routes(city.network, places)
-    yield from _more_than_one_trip(city, places)
-    yield from _osrm(places)
+    yield from _watches(city.network, places)
+    yield from _lists(city.network, places[0])
+    routes = [
+        route
+        for origin, destination in random_trips(city.network, MAX_TRIPS, least_m=3000)
+        for route in plan_pareto(
+            city, ParetoQuery(origin=origin, destination=destination, criteria=["distance"])
+        ).routes
+    ]
+    line = np.concatenate([route.coordinates for route in routes]).round(6).tolist()
+    trace = [{"lat": lat, "lon": lon} for lon, lat in islice(cycle(line), MAX_TRACE_POINTS)]
+    yield from _more_than_one_trip(city.network, places, routes, trace)
+    yield from _osrm(places, trace)
     yield from _journeys(feed)
-    yield from _changes(city.network, feed)
 
 
-def _post(name: str, path: str, body: Callable[[], dict[str, Any]], **more: Any) -> Case:
+def _post(
+    name: str,
+    path: str,
+    body: Callable[[], dict[str, Any]],
+    timeout_s: float = TIMEOUT_S,
+    **more: Any,
+) -> Case:
     path = path if path.startswith("/") else f"{_PUBLIC}/{path}"
-    return Case(name, f"POST {path}", lambda: body() | {"timeout_ms": TIMEOUT_S * 1000}, **more)
+    timeout = {"timeout_ms": int(timeout_s * 1000)}
+    return Case(name, f"POST {path}", lambda: body() | timeout, timeout_s, **more)
 
 
 def _places(network: Network, count: int) -> list[dict[str, float]]:
@@ -68,7 +92,7 @@ def _places(network: Network, count: int) -> list[dict[str, float]]:
     return [{"lat": point.lat, "lon": point.lon} for trip in trips for point in trip]
 
 
-def _star(network: Network, corners: int) -> dict[str, Any]:
+def star(network: Network, corners: int) -> dict[str, Any]:
     """Return a polygon in the middle of a map, of which every side crosses most of the others."""
     angles = np.arange(corners) * (math.pi - math.pi / corners)
     middle = np.median(network.locations.coordinates, axis=0)
@@ -78,17 +102,17 @@ def _star(network: Network, corners: int) -> dict[str, Any]:
 
 def _routes(network: Network, places: list[dict[str, float]]) -> Iterator[Case]:
     trip, names = {"from": places[0], "to": places[1]}, [each.name for each in network.criteria]
-    far = trip | {"via": places[2 : 2 + _LIMITS.max_via]}
-    star = trip | {"avoid": {"polygons": [_star(network, _LIMITS.max_polygon_vertices - 9)]}}
+    far = trip | {"via": places[2 : 2 + LIMITS.max_via]}
+    starred = trip | {"avoid": {"polygons": [star(network, LIMITS.max_polygon_vertices - 9)]}}
     sums = [each.name for each in network.criteria if each.aggregate == "sum"][:6]
     long = trip | {"via": places[2:42], "criteria": names[:2], "max_routes": 1000, "steps": True}
     weights = {"preferences": {"weights": dict.fromkeys(sums, 1)}, "max_routes": 100}
     full = {"steps": True}
-    yield _post("routes, star", "routes", lambda: star)
+    yield _post("routes, star", "routes", lambda: starred)
     yield _post(
         "routes, many polygons",
         "routes",
-        lambda: trip | {"avoid": {"polygons": [_star(network, 3)] * 12_000}},
+        lambda: trip | {"avoid": {"polygons": [star(network, 3)] * 12_000}},
     )
     yield _post(
         "routes, many arcs",
@@ -115,6 +139,8 @@ def _routes(network: Network, places: list[dict[str, float]]) -> Iterator[Case]:
     )
     yield _post("pareto, long routes", "routes/pareto", lambda: long)
     yield _post("pareto, as GPX", "routes/pareto", lambda: long, headers={"Accept": _GPX})
+    geojson = {"Accept": "application/geo+json"}
+    yield _post("pareto, as GeoJSON", "routes/pareto", lambda: long, headers=geojson)
     yield _post("pareto, all via", "routes/pareto", lambda: long | far)
     for mode in "shortest", "diverse":
         many = {"k": 1000, "mode": mode, "steps": True}
@@ -122,14 +148,52 @@ def _routes(network: Network, places: list[dict[str, float]]) -> Iterator[Case]:
         yield _post(
             f"alternatives, {mode}, all via", "routes/alternatives", lambda many=many: far | many
         )
-    yield _post("watches, long routes", "watches", lambda: long)
-    yield _post("watches, all via", "watches", lambda: long | far)
-    yield Case("arcs, a full page", f"GET {_PUBLIC}/arcs?limit=10000&bbox=-180,-90,180,90")
-    yield Case("locations, a search", f"GET {_PUBLIC}/locations?limit=10000&q={'a+' * 90}")
+    six = {"criteria": names[:6], "max_routes": 1000, "steps": True}
+    yield _post("longest timeout, six criteria", "routes/pareto", lambda: trip | six, _LONGEST_S)
+    yield _post("longest timeout, all via", "routes", lambda: far | weights | full, _LONGEST_S)
 
 
-def _more_than_one_trip(city: Snapshot, places: list[dict[str, float]]) -> Iterator[Case]:
-    side, names = math.isqrt(MAX_CELLS), [each.name for each in city.network.criteria]
+def _watches(network: Network, places: list[dict[str, float]]) -> Iterator[Case]:
+    names, via = [each.name for each in network.criteria], places[2 : 2 + LIMITS.max_via]
+    trip = {"from": places[0], "to": places[1], "criteria": names[:2], "max_routes": 1000}
+    trip |= {"steps": True}
+    yield _post("watches, long routes", "watches", lambda: trip | {"via": via[:40]})
+    yield _post("watches, all via", "watches", lambda: trip | {"via": via})
+    yield _post("watches, six criteria", "watches", lambda: trip | {"criteria": names[:6]})
+    one = {"id_from": _post("a watch", "watches", lambda: trip)}
+    yield Case("watches, read", "GET /v1/watches/{id}", **one)
+    yield Case("watches, poll", "GET /v1/watches/{id}?wait=1", timeout_s=TIMEOUT_S + 1, **one)
+    move = {"from": places[-1], "via": via}
+    yield Case("watches, move", "PATCH /v1/watches/{id}", lambda: move, **one)
+    yield Case("watches, end", "DELETE /v1/watches/{id}", **one)
+
+
+def _lists(network: Network, place: dict[str, float]) -> Iterator[Case]:
+    """Yield requests that have the longest timeout, but are held to the usual one."""
+    page = f"limit={MAX_PAGE}"
+    for name, path in {
+        "arcs, a full page": f"{_PUBLIC}/arcs?{page}&bbox=-180,-90,180,90",
+        "arcs, an overview": f"{_PUBLIC}/arcs?{page}&overview=true",
+        "arcs, one": f"{_PUBLIC}/arcs/{network.arcs.ids[0]}",
+        "locations, a full page": f"{_PUBLIC}/locations?{page}",
+        "locations, a search": f"{_PUBLIC}/locations?{page}&q={'a+' * 90}",
+        "nearest": f"{_PUBLIC}/nearest?{urlencode(place)}&k={MAX_NEAREST}",
+        "networks, one": _PUBLIC,
+        "networks, all": "/v1/networks",
+        "probes, alive": "/healthz",
+        "probes, ready": "/readyz",
+        "probes, metrics": "/metrics",
+    }.items():
+        yield Case(name, f"GET {path}")
+
+
+def _more_than_one_trip(
+    network: Network,
+    places: list[dict[str, float]],
+    routes: list[Route],
+    points: list[dict[str, float]],
+) -> Iterator[Case]:
+    side, names = math.isqrt(MAX_CELLS), [each.name for each in network.criteria]
     rates = {"rates": {"time": 1, "stress": 0.05}}
     yield _post("matrix, square", "matrix", lambda: {"sources": places[:side], **rates})
     wide = {"sources": places, "targets": places[: MAX_CELLS // MAX_PLACES]}
@@ -140,15 +204,6 @@ def _more_than_one_trip(city: Snapshot, places: list[dict[str, float]]) -> Itera
     yield _post(
         "isochrones, limits", "isochrones", lambda: contours | {"limits": {"stress": {"max": 9000}}}
     )
-    routes = [
-        route
-        for origin, destination in random_trips(city.network, MAX_TRIPS, least_m=3000)
-        for route in plan_pareto(
-            city, ParetoQuery(origin=origin, destination=destination, criteria=["distance"])
-        ).routes
-    ]
-    line = np.concatenate([route.coordinates for route in routes]).round(6).tolist()
-    points = [{"lat": lat, "lon": lon} for lon, lat in islice(cycle(line), MAX_TRACE_POINTS)]
     yield _post("match, longest trace", "match", lambda: {"points": points, "steps": True})
     scattered = list(islice(cycle(places), MAX_TRACE_POINTS))
     yield _post("match, scattered", "match", lambda: {"points": scattered, "accuracy_m": 100})
@@ -172,21 +227,30 @@ def _more_than_one_trip(city: Snapshot, places: list[dict[str, float]]) -> Itera
     yield _post("preferences, traces", "preferences", lambda: learn | {"traces": traces})
 
 
-def _osrm(places: list[dict[str, float]]) -> Iterator[Case]:
-    def ask(service: str, count: int, options: str, timeout_s: float) -> Case:
-        line = polyline.encode([(place["lat"], place["lon"]) for place in places[:count]])
-        path = f"/osrm/{service}/v1/{CITY}/polyline({quote(line, safe='')})?{options}"
-        return Case(f"osrm, {service}", f"GET {path}", timeout_s=timeout_s)
+def _osrm(places: list[dict[str, float]], trace: list[dict[str, float]]) -> Iterator[Case]:
+    def ask(name: str, points: list[dict[str, float]], options: str, timeout_s: float) -> Case:
+        """Ask for as many of the points as a request line holds."""
+        line = polyline.encode([(point["lat"], point["lon"]) for point in points])
+        service, line = name.partition(",")[0], quote(line, safe="@_`[]^|{}~")
+        request = f"GET /osrm/{service}/v1/{CITY}/polyline({line})?{options}"
+        if len(f"{request} HTTP/1.1\r\n") > _REQUEST_LINE:
+            return ask(name, points[:-10], options, timeout_s)
+        return Case(f"osrm, {name}", request, timeout_s=timeout_s)
 
-    full, longest_s = "steps=true&annotations=true&overview=full", _LIMITS.max_timeout_ms / 1000
-    yield ask("route", _LIMITS.max_via + 2, full, TIMEOUT_S)
-    yield ask("table", math.isqrt(MAX_CELLS), "annotations=duration,distance", longest_s)
-    yield ask("trip", 100, full, longest_s)
-    yield ask("match", 500, full, longest_s)
+    full, bulk_s = "steps=true&annotations=true&overview=full", BULK_TIMEOUT_MS / 1000
+    yield ask("nearest", places[:1], f"number={MAX_NEAREST}", TIMEOUT_S)
+    most = f"{full}&alternatives={MAX_ALTERNATIVES}"
+    yield ask("route", places[: LIMITS.max_via + 2], full, TIMEOUT_S)
+    yield ask("route, alternatives", places[: LIMITS.max_via + 2], most, TIMEOUT_S)
+    square = places[: math.isqrt(MAX_CELLS)]
+    yield ask("table", square, "annotations=duration,distance", _LONGEST_S)
+    yield ask("trip", places[: LIMITS.max_via + 1], full, bulk_s)
+    yield ask("match, a ride", trace[:MAX_PLACES], full, bulk_s)
+    yield ask("match, scattered", places, full, bulk_s)
 
 
 def _journeys(feed: Network) -> Iterator[Case]:
-    places, path = _places(feed, _LIMITS.max_via + 2), f"/v1/networks/{FEED}/routes"
+    places, path = _places(feed, LIMITS.max_via + 2), f"/v1/networks/{FEED}/routes"
     start = min(each.start for each in feed.timetable.calendars if each.start)
     trip = {"from": places[0], "to": places[1], "depart_at": f"{start}T08:00:00", "steps": True}
     front = {"criteria": [each.name for each in feed.offered_criteria][:6], "max_routes": 1000}
@@ -195,46 +259,6 @@ def _journeys(feed: Network) -> Iterator[Case]:
     yield _post(
         "journeys, widest window", f"{path}/pareto", lambda: trip | front | {"window_s": 86_400}
     )
-
-
-def _raster(network: Network) -> bytes:
-    """Return an ASCII grid of four million cells over a map."""
-    west, south, east, north = network.bbox
-    size = 1.01 * max(east - west, north - south) / _CELLS
-    header = f"ncols {_CELLS}\nnrows {_CELLS}\nxllcorner {west - size}\nyllcorner {south - size}\n"
-    row = " ".join(str(column % 9) for column in range(_CELLS))
-    return (f"{header}cellsize {size}\n" + f"{row}\n" * _CELLS).encode()
-
-
-def _delays(feed: Network) -> bytes:
-    """Return a realtime message in which every trip is late."""
-    message = gtfs_realtime_pb2.FeedMessage(header={"gtfs_realtime_version": "2.0"})
-    for trip in filter(None, set(feed.timetable.trip.tolist())):
-        message.entity.add(id=trip, trip_update={"trip": {"trip_id": trip}, "delay": 120})
-    return message.SerializeToString()
-
-
-def _document(network: Network) -> bytes:
-    with TemporaryDirectory() as folder:
-        write_network(network, path := Path(folder, "network.json"))
-        return path.read_bytes()
-
-
-def _changes(network: Network, feed: Network) -> Iterator[Case]:
-    def admin(name: str, request: str, body: Callable[[], Any] | None = None, **more: Any) -> Case:
-        return Case(f"admin, {name}", request, body, timeout_s=None, **more)
-
-    yield admin("feed", f"POST {speeds_path(CITY, 3600)}", Feeds(network).next, headers=CSV)
-    flood = {"polygon": _star(network, 9990), "speed_kmh": 5, "starts_at": "2099-01-01T00:00:00Z"}
-    yield admin("star", f"PATCH {_ADMIN}/arcs", lambda: {"updates": [flood]})
-    ids = network.arcs.ids.tolist()[: _LIMITS.max_batch]
-    batch = {"updates": [{"id": arc, "costs": {"stress": 7}} for arc in ids]}
-    yield admin("batch", f"PATCH {_ADMIN}/arcs", lambda: batch)
-    yield admin("overrides", f"GET {_ADMIN}/overrides?limit=10000")
-    yield admin("watches", "GET /v1/admin/watches?limit=1000")
-    binary = {"headers": {"Content-Type": "application/octet-stream"}}
-    realtime = f"POST /v1/admin/networks/{FEED}/realtime"
-    yield admin("realtime", realtime, lambda: _delays(feed), **binary)
-    layer = f"PUT {_ADMIN}/layers/noise?crs=EPSG:4326"
-    yield admin("layer", layer, lambda: _raster(network), **binary)
-    yield admin("refresh", f"PUT {_ADMIN}?refresh=true", lambda: _document(network))
+    contours = [540 * (n + 1) for n in range(MAX_CONTOURS)]
+    reach = {"from": places[0], "depart_at": trip["depart_at"], "contours": contours}
+    yield _post("journeys, isochrones", f"/v1/networks/{FEED}/isochrones", lambda: reach)
