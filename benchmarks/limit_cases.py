@@ -160,7 +160,8 @@ def _watches(network: Network, places: list[dict[str, float]]) -> Iterator[Case]
     yield _post("watches, long routes", "watches", lambda: trip | {"via": via[:40]})
     yield _post("watches, all via", "watches", lambda: trip | {"via": via})
     yield _post("watches, six criteria", "watches", lambda: trip | {"criteria": names[:6]})
-    one = {"id_from": _post("a watch", "watches", lambda: trip)}
+    small = trip | {"steps": False, "geometry": "none"}  # Its answer has to be read, for the id.
+    one = {"id_from": _post("a watch", "watches", lambda: small)}
     yield Case("watches, read", "GET /v1/watches/{id}", **one)
     yield Case("watches, poll", "GET /v1/watches/{id}?wait=1", timeout_s=TIMEOUT_S + 1, **one)
     move = {"from": places[-1], "via": via}
