@@ -52,9 +52,9 @@ def _case(
     return Case(f"admin, {name}", request, body, timeout_s, **more)
 
 
-def _full(piece: bytes, start: bytes = b"", end: bytes = b"") -> bytes:
-    """Repeat a piece up to the limit on an upload."""
-    count = (_FULL_BYTES - len(start) - len(end)) // len(piece)
+def _full(piece: bytes, start: bytes = b"", end: bytes = b"", size: int = _FULL_BYTES) -> bytes:
+    """Repeat a piece up to a size, which by default is the limit on an upload."""
+    count = (size - len(start) - len(end)) // len(piece)
     return b"".join([start, *[piece] * count, end])
 
 
@@ -63,6 +63,7 @@ def _feeds(city: Network, feed: Network) -> Iterator[Case]:
     yield _case("feed", speeds, feeds.next, headers=CSV)
     yield _case("feed, with a note", f"{speeds}&note=rain", feeds.next, headers=CSV)
     yield _case("feed, recurring", f"{speeds}&during=00:00-24:00", feeds.next, headers=CSV)
+    yield _case("feed, 64 MB", speeds, lambda: _full(feeds.next(), size=64 * MEGABYTE), headers=CSV)
     yield _case("feed, full upload", speeds, lambda: _full(feeds.next()), headers=CSV)
     realtime = f"POST /v1/admin/networks/{FEED}/realtime"
     yield _case("realtime", realtime, lambda: _delays(feed), headers=_BINARY)
@@ -95,8 +96,10 @@ def _batches(city: Network) -> Iterator[Case]:
     covers = MAX_ARCS_MET // len(city.arcs)
     yield _case("areas", arcs, lambda: {"updates": [everywhere] * covers})
     yield batch("batch of costs", "arcs", updates=lambda arc: {"id": arc, "costs": {"stress": 7}})
-    noted = slow | {"note": "n" * MAX_NOTE_LENGTH, "during": "Mo-Fr 07:00-09:00"}
-    yield batch("batch of scheduled speeds", "arcs", updates=lambda arc: {"id": arc, **noted})
+    noted = {"speed_kmh": 5, "expires_at": _LATER, "note": "n" * MAX_NOTE_LENGTH}
+    yield batch("batch of speeds", "arcs", updates=lambda arc: {"id": arc, **noted})
+    recurs = {"closed": True, "during": "Mo-Fr 07:00-09:00", "starts_at": _LATER}
+    yield batch("batch of periods", "arcs", updates=lambda arc: {"id": arc, **recurs})
     yield batch("batch of resets", "arcs", updates=lambda arc: {"id": arc, "reset": True})
     yield batch("batch of names", "locations", updates=lambda at: {"id": at, "name": f"At {at}"})
     yield _case("batch of additions", arcs, added)

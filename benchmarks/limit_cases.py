@@ -257,9 +257,9 @@ def _journeys(feed: Network) -> Iterator[Case]:
     front = {"criteria": [each.name for each in feed.offered_criteria][:6], "max_routes": 1000}
     yield _post("journeys, all criteria", f"{path}/pareto", lambda: trip | front)
     yield _post("journeys, all via", f"{path}/pareto", lambda: trip | front | {"via": places[2:]})
-    yield _post(
-        "journeys, widest window", f"{path}/pareto", lambda: trip | front | {"window_s": 86_400}
-    )
+    widest = trip | front | {"window_s": 86_400}
+    yield _post("journeys, widest window", f"{path}/pareto", lambda: widest)
+    yield _post("longest timeout, journeys", f"{path}/pareto", lambda: widest, _LONGEST_S)
     contours = [540 * (n + 1) for n in range(MAX_CONTOURS)]
     reach = {"from": places[0], "depart_at": trip["depart_at"], "contours": contours}
     yield _post("journeys, isochrones", f"/v1/networks/{FEED}/isochrones", lambda: reach)

@@ -32,7 +32,6 @@ def read_gpx(content: bytes) -> list[TracePoint]:
     reader = _Reader(parser)
     try:
         for chunk in xml_chunks(file.read(HEAD_BYTES), file):
-            checkpoint()
             parser.Parse(chunk.translate(_ONLY_ASCII))
         parser.Parse(b"", True)
     except expat.ExpatError as error:
@@ -64,6 +63,7 @@ class _Reader:
         return _error(detail, f"points.{number}")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        checkpoint()
         tag = tag.rpartition(":")[2].lower()
         if not self._open_tags and tag != "gpx":
             raise _error(f"This is no GPX file: it begins with <{tag}>. Export the ride as GPX.")

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from manyways.planning.ranking.scales import trip_scales
 from manyways.planning.ranking.selection import Scales
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
+from manyways.planning.via import LegProblem
 from manyways.search.budget import Budget
 from manyways.search.convex import Optimum
 from manyways.search.problem import Path
@@ -24,6 +26,8 @@ from manyways.search.weighted import Ceiling, WeightedSearch
 _UNPROVEN = 1e-9
 """The least gap of a search that was cut short, which may have missed a route that ties."""
 _MAX_PENALTY_STEPS = 8
+_MAX_LEGS_HELD = 16
+"""A search has arrays as large as the network, so that of a later leg is made anew at each use."""
 
 
 class WeightedRoutes:
@@ -40,9 +44,7 @@ class WeightedRoutes:
         self._objectives = resolved.objective_columns([*columns, self._fastest])
         self._limits = resolved.limits[self._objectives]
         self._has_bottleneck = bool(resolved.graph.bottleneck[self.columns].any())
-        self._searches = [
-            WeightedSearch(resolved.problem(leg, self._objectives), space) for leg in resolved.legs
-        ]
+        self._held = [self._search_of(leg, space) for leg in resolved.legs[:_MAX_LEGS_HELD]]
         self._known: dict[tuple[int, ...], Route] = {}
         """The routes that keep the limits, by their costs in the objectives."""
         self._best: dict[tuple[int, ...], Route] = {}
@@ -129,6 +131,20 @@ class WeightedRoutes:
                 return
         self.best(weights, budget)
 
+    def _search_of(self, leg: LegProblem, space: Workspace) -> WeightedSearch:
+        return WeightedSearch(self.resolved.problem(leg, self._objectives), space)
+
+    def _for_each_leg(
+        self, find: Callable[[int, WeightedSearch], Front[Path]]
+    ) -> list[Front[Path]]:
+        """Return what `find` gives for the number and the search of each leg."""
+        fronts = list(starmap(find, enumerate(self._held)))
+        for number, leg in enumerate(self.resolved.legs[len(fronts) :], start=len(fronts)):
+            with Workspace() as space:
+                front = find(number, self._search_of(leg, space))
+                fronts.append(Front.of(front.costs, list(front), front.stats))
+        return fronts
+
     def _padded(self, weights: Floats) -> Floats:
         """Give no weight to the objectives that only break ties or have a limit."""
         return np.concatenate([weights, np.zeros(len(self._objectives) - len(weights))])
@@ -169,13 +185,10 @@ class WeightedRoutes:
         own = Ceiling(weights, np.zeros(len(weights), np.int64), math.inf)
         if self._known:
             own = Ceiling(weights, self._lightest_known(weights))
-        as_legs = (
-            self._leg_ceilings(own, penalties) if self._has_via else [None] * len(self._searches)
+        as_legs = self._leg_ceilings(own, penalties) if self._has_via else [None] * len(self._held)
+        paths = self._for_each_leg(
+            lambda number, search: search.best_paths(own, budget, as_leg=as_legs[number])
         )
-        paths = [
-            search.best_paths(own, budget, as_leg=ceiling)
-            for search, ceiling in zip(self._searches, as_legs, strict=True)
-        ]
         found = self._joined(
             self._legs(paths, self.resolved), lambda chain: chain.best_paths(own, budget), weights
         )
@@ -185,7 +198,9 @@ class WeightedRoutes:
         """Return what each leg may weigh with penalties, if the other legs weigh their least."""
         weights, legs = own.weights + penalties, self.resolved.legs
         of_sums, stage = np.where(self._is_sum, weights, 0), {0: 0}
-        paths = [search.best_of_sums(of_sums, within_limits=False) for search in self._searches]
+        paths = self._for_each_leg(
+            lambda _, search: search.best_of_sums(of_sums, within_limits=False)
+        )
         by_stage = defaultdict[int, list[Integers]](list)
         for leg, front in zip(legs, self._legs(paths, self._unlimited), strict=True):
             stage[leg.end] = stage[leg.start] + 1
@@ -204,7 +219,7 @@ class WeightedRoutes:
             return search.best_of_sums(weights, within_limits=within_limits)
 
         limited = self.resolved if within_limits else self._unlimited
-        legs = self._legs(list(map(find, self._searches)), limited)
+        legs = self._legs(self._for_each_leg(lambda _, search: find(search)), limited)
         return self._joined(legs, find, np.where(self._is_sum, weights, 0))
 
     def _legs(self, paths: Sequence[Front[Path]], limited: StreetQuery) -> list[Front[RouteLeg]]:
@@ -259,9 +274,9 @@ class WeightedRoutes:
     def _least_bottlenecks(self) -> Integers:
         """By objective, a cost that no route is below, if the objective is a bottleneck."""
         legs = self.resolved.legs
-        if any(leg.direct for leg in legs):
+        if len(legs) > len(self._held) or any(leg.direct for leg in legs):
             return np.zeros(len(self._objectives), np.int64)
-        return np.asarray(np.min([search.ideal for search in self._searches], axis=0))
+        return np.asarray(np.min([search.ideal for search in self._held], axis=0))
 
 
 def lightest(costs: Integers, weights: Floats) -> int:

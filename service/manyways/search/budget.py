@@ -25,7 +25,8 @@ DONE, PAUSED, FULL = 0, 1, 2
 
 _FIRST_EFFORT = 2_000
 _FIRST_SLICE = 16
-_SLICE_S = 0.004
+_SLICE_S, _PYTHON_SLICE_S = 0.004, 0.001
+"""Python holds the interpreter lock, so its slices are shorter than a kernel's."""
 _STEPS_BETWEEN_CHECKPOINTS = 16
 
 Item = TypeVar("Item")
@@ -73,18 +74,18 @@ def paced(items: Iterable[Item]) -> Iterator[Item]:
 
 
 def in_slices(count: int) -> Iterator[slice]:
-    """Cut `range(count)` into slices that take a few milliseconds each, with checkpoints."""
+    """Cut `range(count)` into slices that take about a millisecond each, with checkpoints."""
     start, size = 0, _FIRST_SLICE
     while start < count:
         checkpoint()
         started = time.perf_counter()
         yield slice(start, min(start + size, count))
         start += size
-        size = _adapted(size, time.perf_counter() - started)
+        size = _adapted(size, time.perf_counter() - started, _PYTHON_SLICE_S)
 
 
-def _adapted(effort: int, took_s: float) -> int:
-    return max(1, int(effort * min(4, _SLICE_S / max(took_s, 1e-6))))
+def _adapted(effort: int, took_s: float, wanted_s: float) -> int:
+    return max(1, int(effort * min(4, wanted_s / max(took_s, 1e-6))))
 
 
 @dataclass(frozen=True)
@@ -153,7 +154,7 @@ class Resumable(ABC):
             if now >= budget.deadline or (status == FULL and not self.grow(budget.memory_bytes)):
                 return False
             if status == PAUSED:
-                effort = _adapted(effort, now - started)
+                effort = _adapted(effort, now - started, _SLICE_S)
                 supervisor.get().checkpoint(budget.deadline)
 
     def finish(self, budget: Budget) -> None:

@@ -23,6 +23,7 @@ from gunicorn.workers.gthread import ThreadWorker
 from manyways.api.http.errors import INTERNAL_FAULT, problem
 from manyways.api.middleware import logs
 from manyways.api.middleware.request import DATA_HEADERS
+from manyways.api.middleware.right_of_way import RightOfWay
 from manyways.api.middleware.slow_clients import SlowClients
 from manyways.server.refresher import BackgroundRefresher
 
@@ -72,6 +73,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         extensions = self.wsgi.extensions
         extensions["watches"].notifier.serving = lambda: self.alive
         self._slow_clients: SlowClients = extensions["slow_clients"]
+        self._right_of_way: RightOfWay = extensions["admission"].right_of_way
         refresher = BackgroundRefresher(extensions["store"], extensions["metrics"])
         refresher.start(extensions["admission"])
         with logs.writer:
@@ -100,6 +102,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         The way back through the main loop wakes two threads, which takes as long as a short search.
         """
         while True:
+            self._right_of_way.note_arrival()
             self._slow_clients.receiving(conn.sock)
             outcome = super().handle(conn)
             if outcome is False:

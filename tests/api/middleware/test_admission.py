@@ -135,14 +135,14 @@ def test_work_that_keeps_taking_memory_is_shed(app, start):
 def test_a_large_change_pauses_for_light_requests(store, admin, monkeypatch, method, path, body):
     store.save("town", town())
     pauses = []
-    monkeypatch.setattr(admission.AdmissionControl, "give_way", lambda _: pauses.append(1))
+    monkeypatch.setattr(admission.RightOfWay, "give_way", lambda _: pauses.append(1))
     assert admin.open(f"/v1/admin/networks/{path}", method=method, **body).status_code < 300
     assert pauses
 
 
 def test_work_that_requests_wait_for_does_not_pause_for_them(app, monkeypatch):
     control, pauses = app.extensions["admission"], []
-    monkeypatch.setattr(control, "give_way", lambda: pauses.append(1))
+    monkeypatch.setattr(control.right_of_way, "give_way", lambda: pauses.append(1))
     work = admission.LowPriority(control)
     with work.off_the_clock():
         work.checkpoint()

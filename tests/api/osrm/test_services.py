@@ -1,3 +1,4 @@
+from dataclasses import replace
 from urllib.parse import quote
 
 import numpy as np
@@ -5,6 +6,7 @@ import polyline
 import pytest
 from flask.testing import FlaskClient
 
+from manyways.api.osrm import services
 from manyways.network.criteria import Criterion
 from tests.ascii_map import AsciiMap
 from tests.networks import network_of
@@ -267,3 +269,11 @@ def test_faults_have_the_codes_of_osrm(app):
     responses = {path: FlaskClient(app).get(f"/osrm/{path}") for path in expected}
     assert {path: response.json["code"] for path, response in responses.items()} == expected
     assert all(each.status_code == 400 and each.json["message"] for each in responses.values())
+
+
+def test_a_route_that_runs_out_of_time_is_too_big_and_not_missing(app, monkeypatch):
+    plan = services.plan_pareto
+    monkeypatch.setattr(
+        services, "plan_pareto", lambda *given: replace(plan(*given), routes=[], reason="timeout")
+    )
+    assert FlaskClient(app).get(f"/osrm/route/v1/town/{places('mn')}").json["code"] == "TooBig"

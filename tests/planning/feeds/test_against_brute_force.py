@@ -12,6 +12,8 @@ import pytest
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
+from manyways.search.raptor import driver
+from manyways.search.raptor.rounds import run_rounds
 from tests.feeds import ask, at, import_feed
 from tests.planning.feeds.brute_force import END_S, START_S, RandomFeed
 
@@ -54,7 +56,9 @@ def timed(journeys, by_arrival, start_s):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_fronts_equal_brute_force_forwards_and_by_arrival(seed):
+def test_fronts_equal_brute_force_forwards_and_by_arrival(seed, monkeypatch):
+    if seed % 2:  # The kernel then pauses after every run that it rides.
+        monkeypatch.setattr(driver, "run_rounds", lambda search, _: run_rounds(search, 1))
     feed, snapshot, pairs = prepared(seed)
     offered, rng = [each.name for each in snapshot.network.offered_criteria], feed.rng
     for origin, destination in pairs:

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from manyways.planning import weighted_routes
 from manyways.planning.pareto import ParetoQuery, plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.ranking import candidates
@@ -77,8 +78,10 @@ def ranked(case, preferences, **options):
     return answer, vectors
 
 
-def test_the_first_linear_route_has_the_least_weighted_sum(cases):
-    for case in cases:
+@pytest.mark.parametrize("legs_held", [16, 1])
+def test_the_first_linear_route_has_the_least_weighted_sum(cases, monkeypatch, legs_held):
+    monkeypatch.setattr(weighted_routes, "_MAX_LEGS_HELD", legs_held)
+    for case in (case for case in cases if legs_held > 1 or case.trip["via"]):
         answer, vectors = ranked(case, Preferences(weights=case.weights), scoring="linear")
         rates = np.array([answer.weights[name] / answer.scales[name] for name in case.names])
         assert list(answer.rates.values()) == pytest.approx(rates)

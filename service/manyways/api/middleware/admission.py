@@ -20,6 +20,7 @@ from contextvars import ContextVar
 import psutil
 
 from manyways.api.context import current_request
+from manyways.api.middleware.right_of_way import RightOfWay
 from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
 from manyways.errors import DeadlineError, ManywaysError
 from manyways.kernels.headroom import RESERVE_BYTES, memory_left
@@ -45,7 +46,6 @@ _QUEUED_PER_POLL = 2
 _MIN_SHARE_OF_WORK = 0.1
 """If a late request has had less of its timeout as processor time, the load is to blame."""
 _CHECK_EVERY_S = 0.0005
-_PAUSE_S = 0.01
 _WEIGH_EVERY_S = 0.05
 _SPARE_MB, _NOTABLE_MB = 256, 32
 _CLOSED_BY_PEER = getattr(select, "POLLRDHUP", select.POLLHUP)
@@ -129,7 +129,7 @@ class AdmissionControl:
         self.max_timeout_s = settings.max_timeout_ms / 1000
         searches_mb = settings.long_searches * settings.search_memory_mb
         self.max_growth = (searches_mb + _SPARE_MB) * MEGABYTE
-        self._pause_ends = 0.0
+        self.right_of_way = RightOfWay(lambda: self.public.in_use)
 
     def admit(
         self, connection: socket.socket | None, *, admin: bool, proxy_waits_s: float = math.inf
@@ -140,18 +140,6 @@ class AdmissionControl:
         # An admin's change has no deadline, and is made even if its sender leaves.
         supervisor.set(LowPriority(self) if admin else ticket)
         ticket.enter(self.admin if admin else self.public, self.max_wait_s)
-
-    def give_way(self) -> None:
-        """Pause heavy work while there are light requests, but for half of the time at most.
-
-        All heavy work pauses at the same moments. Otherwise a light request would wait for the
-        interpreter lock after each of its system calls.
-        """
-        now = time.perf_counter()
-        if now > self._pause_ends + _PAUSE_S and self.public.in_use:
-            self._pause_ends = now + _PAUSE_S
-        if now < self._pause_ends:
-            time.sleep(self._pause_ends - now)
 
 
 class LowPriority(Supervisor):
@@ -165,7 +153,7 @@ class LowPriority(Supervisor):
     def checkpoint(self, search_deadline: float = math.inf) -> None:
         """Give way, unless the light requests may be waiting for this very work."""
         if not self._is_awaited:
-            self._control.give_way()
+            self._control.right_of_way.give_way()
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
@@ -248,7 +236,7 @@ class Ticket(Supervisor):
             self.check_client()
             self._check_clock()
             self._check_memory()
-            control.give_way()
+            control.right_of_way.give_way()
         self._next_check = time.perf_counter() + _CHECK_EVERY_S
 
     def is_late(self) -> bool:

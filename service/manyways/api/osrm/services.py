@@ -198,8 +198,12 @@ def _plan(snapshot: Snapshot, points: Sequence[Point], query: dict[str, Any]) ->
     if others := query.get("alternatives"):
         at_most(others, MAX_ALTERNATIVES, "alternatives")
         wanted = query_of(AlternativesQuery, body | {"criterion": time, "k": others + 1})
-        return plan_alternatives(snapshot, wanted)
-    return plan_pareto(snapshot, query_of(ParetoQuery, body | {"criteria": [time]}))
+        answer: Answer[Route] = plan_alternatives(snapshot, wanted)
+    else:
+        answer = plan_pareto(snapshot, query_of(ParetoQuery, body | {"criteria": [time]}))
+    if answer.reason == "timeout":
+        raise osrm_error("No route was found in time. Give fewer coordinates.", "TooBig")
+    return answer
 
 
 def _by_time(snapshot: Snapshot, query: dict[str, Any]) -> dict[str, Any]:

@@ -40,6 +40,7 @@ from manyways.planning.learning.plan import LEARNING_TIMEOUT_MS, MAX_TRIPS
 from manyways.planning.matrix import MAX_CELLS, MAX_PLACES
 from manyways.planning.query import MAX_CRITERIA
 from manyways.planning.weighted import BULK_TIMEOUT_MS
+from manyways.search.budget import paced
 
 CSV_TYPE = "text/csv"
 
@@ -222,7 +223,7 @@ class TraceField(BoundedList):
     def _deserialize(self, value: Any, attr: Any, data: Any, **options: Any) -> Any:
         if isinstance(value, list) and 0 < len(value) <= MAX_TRACE_POINTS:
             with suppress(ValueError):
-                return np.array(list(map(_plain_point, value)), float)
+                return np.array(list(map(_plain_point, paced(value))), float)
         return super()._deserialize(value, attr, data, **options)
 
 

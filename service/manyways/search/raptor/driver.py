@@ -164,7 +164,7 @@ class _RaptorSearch(Resumable):
         scratch = space.empty(np.int64, _LEAST_ROOM + MAX_FARE_STATES + 3, LABEL_WIDTH)
         room = _LEAST_ROOM + len(known) + len(problem.ends.targets)
         self.store = RaptorStore(
-            counts=np.zeros(labels.STAMP + 1, np.int64),
+            counts=np.zeros(labels.NEXT_RUN + 1, np.int64),
             labels=rows,
             first_in_bag=space.empty(np.int32, bags),
             soonest=space.empty(np.int64, bags),

@@ -33,10 +33,10 @@ LAST_LABEL, TARGET = range(OBJECTIVE_COUNT, OBJECTIVE_COUNT + 2)
 """After its objectives a result has its last label, or `NONE` if it was known before."""
 
 LABEL_COUNT, RESULT_COUNT, QUEUED, CURSOR, FRESH_FROM, FRESH_UNTIL = range(6)
-CUT_OFF, FIRST_DAY, LEAVES, IS_FULL, WORK, STAMP = range(6, 12)
+CUT_OFF, FIRST_DAY, LEAVES, IS_FULL, WORK, STAMP, NEXT_DAY, NEXT_RUN = range(6, 14)
 """The entries of `RaptorStore.counts`. Labels between the two `FRESH` ones board in this round.
 Nothing that arrives after `CUT_OFF` can be of use in it. `LEAVES` is the departure being searched,
-or 0."""
+or 0. A scan of a pattern that was paused goes on with `NEXT_RUN` of `NEXT_DAY`."""
 
 
 class RaptorStore(NamedTuple):

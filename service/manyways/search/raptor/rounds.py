@@ -77,9 +77,9 @@ def run_rounds(search: Search, effort: int) -> int:
         counts[WORK] += 1
         if counts[QUEUED]:
             pattern = wide(store.queue[counts[QUEUED] - 1])
-            _scan_pattern(search, pattern)
-            if not counts[IS_FULL]:
+            if _scan_pattern(search, pattern, enough) and not counts[IS_FULL]:
                 counts[QUEUED] -= 1
+                counts[labels.NEXT_DAY] = counts[labels.NEXT_RUN] = 0
                 store.marked[pattern, 0] = NONE
         elif counts[CURSOR] < counts[LABEL_COUNT]:
             _go_on_from(search, counts[CURSOR])
@@ -219,8 +219,8 @@ def _begin_round(search: Search) -> None:
 
 
 @inline
-def _scan_pattern(search: Search, number: int) -> None:
-    """Ride a pattern on each day that could be of use."""
+def _scan_pattern(search: Search, number: int, enough: int) -> bool:
+    """Ride a pattern on each day that could be of use. Return False if `enough` work came first."""
     timetable, store, days = search.timetable, search.store, search.days
     pattern, place = timetable.patterns[number], wide(store.marked[number, 0])
     first_run, last_place = wide(pattern[table.FIRST_RUN]), wide(pattern[table.CALL_COUNT] - 1)
@@ -229,7 +229,7 @@ def _scan_pattern(search: Search, number: int) -> None:
     closes_s = event(timetable, pattern, end_run - 1, last_place, ARRIVES)
     least_s = search.ends.least_s[timetable.calls[pattern[table.FIRST_CALL] + place, table.STOP]]
     run_by_run = search.goal.tries_every_run or search.traveller.is_irregular[number]
-    for day in range(store.counts[FIRST_DAY], len(days.start)):
+    for day in range(max(store.counts[FIRST_DAY], store.counts[labels.NEXT_DAY]), len(days.start)):
         start = days.start[day]
         if start + opens_s + least_s > store.counts[CUT_OFF]:
             break
@@ -242,12 +242,18 @@ def _scan_pattern(search: Search, number: int) -> None:
             continue
         last_marked = wide(store.marked[number, 1])
         catchable = first_run_from(timetable, pattern, last_marked, store.floor[TIME] - start)
+        if day == store.counts[labels.NEXT_DAY]:
+            catchable = max(catchable, store.counts[labels.NEXT_RUN])
         for run in range(catchable, end_run):
             leaves = start + event(timetable, pattern, run, place, DEPARTS)
             if leaves + least_s > store.counts[CUT_OFF] or store.counts[IS_FULL]:
                 break
             if not timetable.days_off[run] & days.bit[day]:
                 ride(search, number, day, run, wide(NONE))
+            if store.counts[WORK] >= enough and not store.counts[IS_FULL]:
+                store.counts[labels.NEXT_DAY], store.counts[labels.NEXT_RUN] = day, run + 1
+                return False
+    return True
 
 
 @inline
