@@ -107,7 +107,11 @@ def bound(bounds: Potentials, objective: int, node: int) -> int:
     """Return the bound in `objective` between `node` and the roots, which may be `INFINITY`."""
     slot = wide(bounds.rank[node] if len(bounds.rank) else node)
     if bounds.settled[objective, slot] != bounds.stamp:
-        _settle(bounds, wide(objective), slot)
+        # Passing all the arrays to a subroutine would take twice as long as the descent itself.
+        if len(bounds.rank):
+            _descend(bounds, wide(objective), slot)
+        else:
+            _settle(bounds, wide(objective), slot)
     return int(bounds.value[objective, slot])
 
 
@@ -116,6 +120,19 @@ def bounds_at(bounds: Potentials, nodes: Indices) -> Integers:
     rows = np.empty((len(nodes), len(bounds.columns)), np.int64)
     _read(bounds, nodes, rows)
     return rows
+
+
+def all_bounds(bounds: Potentials) -> Integers:
+    """Return a row of bounds for every node. One sweep down a hierarchy finds them all."""
+    _sweep(bounds)
+    return bounds_at(bounds, np.arange(bounds.value.shape[1], dtype=np.int32))
+
+
+@kernel
+def _sweep(bounds: Potentials) -> None:
+    for objective in range(len(bounds.columns)):
+        for rank in range(len(bounds.rank) - 1, -1, -1):
+            _settle_rank(bounds, objective, rank)
 
 
 @kernel
@@ -137,9 +154,6 @@ def _start(bounds: Potentials, roots: Endpoints, to_roots: Integers) -> None:
 
 @subroutine
 def _settle(bounds: Potentials, objective: int, slot: int) -> None:
-    if len(bounds.rank):
-        _descend(bounds, objective, slot)
-        return
     tree = _tree(bounds, objective)
     while tree.queue_size[0] and tree.settled[slot] != tree.stamp:
         settle_next(tree)
@@ -166,20 +180,25 @@ def _ascend(bounds: Potentials, objective: int, roots: Endpoints, edge_cost: Int
 @inline
 def _descend(bounds: Potentials, objective: int, slot: int) -> None:
     """Settle the ancestors of `slot` from the top down: all its upper neighbours are among them."""
-    value, up = bounds.value[objective], bounds.cost[bounds.columns[objective]]
     depth = 0
     while slot != NONE and bounds.settled[objective, slot] != bounds.stamp:
         bounds.stack[depth] = slot
         depth += 1
         slot = parent_of(bounds.first_link, bounds.neighbour, slot)
     for level in range(depth - 1, -1, -1):
-        slot = wide(bounds.stack[level])
-        best = _so_far(bounds, objective, slot)
-        for edge in range(bounds.first_link[slot], bounds.first_link[slot + 1]):
-            above = value[unsigned(bounds.neighbour[unsigned(edge)])]
-            best = min(best, combine(bounds.bottleneck[objective], above, up[unsigned(edge)]))
-        value[slot] = best
-        bounds.settled[objective, slot] = bounds.stamp
+        _settle_rank(bounds, objective, wide(bounds.stack[level]))
+
+
+@inline
+def _settle_rank(bounds: Potentials, objective: int, rank: int) -> None:
+    """Settle a rank whose upper neighbours are settled."""
+    value, up = bounds.value[objective], bounds.cost[bounds.columns[objective]]
+    best = _so_far(bounds, objective, rank)
+    for edge in range(bounds.first_link[rank], bounds.first_link[rank + 1]):
+        above = value[unsigned(bounds.neighbour[unsigned(edge)])]
+        best = min(best, combine(bounds.bottleneck[objective], above, up[unsigned(edge)]))
+    value[rank] = best
+    bounds.settled[objective, rank] = bounds.stamp
 
 
 @inline
