@@ -2,8 +2,8 @@
 
 Corner to corner, with two costs in 1 to 10, a share of the arcs gets new costs. The paper does not
 give its grid's size; at the default one NAMOA* without a heuristic does about as much as there.
-NAMOA* is the same kernel with no labels kept. Every repair is forced. Expansions are means, and
-times are medians.
+MOLPA* is the paper's form of it, which a watch uses for any objectives but two sums, and NAMOA* is
+the same kernel with no labels kept. Expansions are means, and times are medians.
 """
 
 import argparse
@@ -21,8 +21,7 @@ from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
-from manyways.search.molpa import driver
-from manyways.search.molpa.driver import MolpaSearch
+from manyways.search.molpa.label_repair import LabelRepair
 from manyways.search.potentials import Potentials, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
@@ -64,35 +63,46 @@ def heuristics(side: int) -> dict[str, Heuristic]:
     }
 
 
-def search_with(heuristic: Heuristic) -> MolpaSearch:
+def problem_of(timeline: SnapshotHistory) -> Problem:
+    """State the trip from corner to corner."""
+    graph, hierarchy = timeline.snapshot.graph, timeline.snapshot.hierarchy
+    ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [graph.node_count - 1])
+    return Problem(Metric(graph, hierarchy), *ends, np.arange(2), 2, np.full(2, NO_LIMIT))
+
+
+def search_with(heuristic: Heuristic, timeline: SnapshotHistory) -> LabelRepair:
     """Make a search that uses `heuristic` in place of its own."""
-    search = MolpaSearch()
+    search = LabelRepair(problem_of(timeline))
     search.heuristic = heuristic
     return search
 
 
-def run(search: MolpaSearch, timeline: SnapshotHistory, since: int) -> tuple[int, float, list[int]]:
+def run(search: LabelRepair, timeline: SnapshotHistory, since: int) -> tuple[int, float, list[int]]:
     """Bring a search up from a version, and return its expansions, milliseconds and front."""
-    graph, hierarchy = timeline.snapshot.graph, timeline.snapshot.hierarchy
-    ends = Endpoints.at(graph, [0]), Endpoints.at(graph, [graph.node_count - 1])
-    problem = Problem(Metric(graph, hierarchy), *ends, np.arange(2), 2, np.full(2, NO_LIMIT))
+    problem, search.expansions = problem_of(timeline), 0
     with Workspace() as space:
         started = time.perf_counter()
-        search.update(problem, timeline.since(since), Budget(), space)
-        elapsed_ms, front = (time.perf_counter() - started) * 1000, search.front(graph)
-    return front.stats.expansions, elapsed_ms, front.costs.tolist()
+        if (difference := timeline.since(since)) is None:
+            search.start(problem, Budget(), space)
+        else:
+            search.resume(problem, difference, Budget(), space)
+        elapsed_ms = (time.perf_counter() - started) * 1000
+    return search.expansions, elapsed_ms, search.costs.tolist()
 
 
 def trial(side: int, heuristic: Heuristic, percent: int, seed: int) -> tuple[float, ...]:
     """Return the expansions and milliseconds of NAMOA*, and then of MOLPA*, after one change."""
     rng = np.random.default_rng(seed)
-    timeline, search = grid(side, rng), search_with(heuristic)
-    run(search, timeline, 1)
+    timeline = grid(side, rng)
+    search = search_with(heuristic, timeline)
+    run(search, timeline, 0)
+    with Workspace() as space:
+        search.tabulate(problem_of(timeline), space)
     count = len(timeline.snapshot.network.arcs)
     arcs = rng.choice(count, round(count * percent / 100), replace=False).astype(np.int32)
     timeline = with_units(timeline, arcs, rng.integers(1, 11, (len(arcs), 2)))
     *repaired, front = run(search, timeline, 1)
-    *fresh, expected = run(search_with(heuristic), timeline, 2)
+    *fresh, expected = run(search_with(heuristic, timeline), timeline, 0)
     assert front == expected, seed
     return *fresh, *repaired
 
@@ -118,7 +128,6 @@ if __name__ == "__main__":
     parser.add_argument("--side", type=int, default=16)
     parser.add_argument("--trials", type=int, default=100)
     options = parser.parse_args()
-    driver.MAX_HITS = np.inf  # Forces every repair.
     header = ["Heuristic", "Changed", "NAMOA* expansions", "MOLPA* expansions", "In the paper"]
     print_table(
         f"A grid of {options.side} by {options.side}",

@@ -15,7 +15,6 @@ from manyways.planning.pareto import plan_pareto
 from manyways.planning.query import Avoid, Limit
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.plan import Watch, WatchQuery
-from manyways.search.molpa import detours
 from tests.changes import Changing, living, random_batch
 from tests.networks import front_of, keeps, network_of, random_network, simple_paths, values_of
 
@@ -184,10 +183,7 @@ def test_falling_costs_far_and_near_are_all_noticed(criteria):
     assert min(modes["incremental"], modes["unchanged"]) > 30, modes
 
 
-@pytest.mark.parametrize(("tests", "algorithm"), [(10**6, "molpa"), (5, "molpa+label_setting")])
-def test_closures_and_rises_on_its_routes_need_only_the_gaps(monkeypatch, tests, algorithm):
-    """They pile up on labels that are not repaired, until a fall or a move has that done."""
-    monkeypatch.setattr(detours, "_MIN_TESTS", tests)
+def test_closures_and_rises_on_the_routes_of_two_sums_pile_up():
     repairs = Counter()
     for seed in range(60):
         rng = random.Random(seed)
@@ -215,4 +211,4 @@ def test_closures_and_rises_on_its_routes_need_only_the_gaps(monkeypatch, tests,
             dearer = arcs.units[arc, column] / 10 ** town.criteria[column].decimals + max(values)
             update = rng.choice([{"closed": True}, {"costs": {f"c{column}": float(dearer)}}])
             world.arcs({"id": arcs.ids[arc], **update})
-    assert repairs[algorithm, "incremental"] > 150, repairs
+    assert repairs["molpa", "incremental"] > 150, repairs

@@ -39,7 +39,7 @@ from manyways.planning.watches.history import SnapshotHistory
 from manyways.planning.watches.plan import Watch, WatchQuery
 from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.dijkstra import shortest_path_tree
-from manyways.search.molpa.driver import SMALL_BATCH
+from manyways.search.molpa.change_filter import SMALL_BATCH
 from manyways.search.pareto.reduced_graph import open_reduced_graph
 from manyways.search.pareto.search_region import find_region
 from manyways.search.potentials import lower_bounds
@@ -182,23 +182,20 @@ def _timetable(snapshot: Snapshot) -> None:
 
 
 def _watch(snapshot: Snapshot) -> None:
-    """Follow a watch through a fall that no quick proof clears, a new graph, and a closure."""
-    watch, timeline = Watch(), SnapshotHistory(snapshot)
-    query = WatchQuery(origin="0", destination="1", criteria=["time", "fare"], timeout_ms=np.inf)
-    routes = watch.answer(timeline, query).routes
-    arcs = snapshot.network.arcs
-    on_routes = np.concatenate([route.stored_arcs for route in routes])
-    others = np.setdiff1d(np.arange(len(arcs), dtype=np.int32), on_routes)[:SMALL_BATCH]
-    units = arcs.units.copy()
-    units[others] = 0
-    network = replace(snapshot.network, arcs=replace(arcs, units=units))
-    for later in (snapshot.updated(network, 2, others), Snapshot.prepare(network, 3)):
-        timeline = timeline.then(later, others)
-        watch.answer(timeline, query)
-    watch, closed = Watch(), np.isin(np.arange(len(arcs)), on_routes[:1])
-    watch.answer(timeline := SnapshotHistory(snapshot), query)
-    network = replace(snapshot.network, arcs=replace(arcs, closed=closed))
-    watch.answer(timeline.then(snapshot.updated(network, 2, on_routes), on_routes), query)
+    """Follow both kinds of repair through a fall that no quick proof clears, and a new graph."""
+    for criteria in ["time", "fare"], ["time", "quality"]:
+        watch, timeline = Watch(), SnapshotHistory(snapshot)
+        query = WatchQuery(origin="0", destination="1", criteria=criteria, timeout_ms=np.inf)
+        routes = watch.answer(timeline, query).routes
+        arcs = snapshot.network.arcs
+        on_routes = np.concatenate([route.stored_arcs for route in routes])
+        others = np.setdiff1d(np.arange(len(arcs), dtype=np.int32), on_routes)[:SMALL_BATCH]
+        units = arcs.units.copy()
+        units[others] = 0
+        network = replace(snapshot.network, arcs=replace(arcs, units=units))
+        for later in (snapshot.updated(network, 2, others), Snapshot.prepare(network, 3)):
+            timeline = timeline.then(later, others)
+            watch.answer(timeline, query)
 
 
 def _matrix(snapshot: Snapshot) -> None:

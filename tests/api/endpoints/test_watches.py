@@ -230,7 +230,7 @@ def test_an_unused_watch_expires(store, client, first):
 
 def test_searches_are_dropped_past_the_memory_bound(other_worker, update):
     worker = other_worker(watch_memory_mb=1)
-    watches = [worker.post(WATCHES, json=TRIP).location for _ in range(12)]
+    watches = [worker.post(WATCHES, json=TRIP).location for _ in range(30)]
     assert 0 < worker.application.extensions["watches"].nbytes <= 2**20
     update({"id": "4", "closed": True})
     newest, oldest = (worker.get(watches[at]).json for at in (-1, 0))

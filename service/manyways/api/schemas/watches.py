@@ -25,7 +25,7 @@ from manyways.api.schemas.route_requests import (
     PreferencesSchema,
     scoring_field,
 )
-from manyways.search.molpa.driver import Mode
+from manyways.search.molpa.kept_search import Mode
 
 MAX_WAIT_S = 300
 

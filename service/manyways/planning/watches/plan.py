@@ -39,8 +39,9 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.via import Endpoint
 from manyways.planning.watches.history import Bookmark, SnapshotHistory
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
-from manyways.search.molpa.driver import ALGORITHM, Mode, MolpaSearch
+from manyways.search.molpa.driver import ALGORITHM, MolpaSearch
 from manyways.search.molpa.graph_diff import Difference, with_blocked
+from manyways.search.molpa.kept_search import Mode
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,12 +153,11 @@ class Watch:
             return WatchAnswer(**vars(described), mode="fresh")
         endpoints = [(leg.departures, leg.arrivals) for leg in resolved.legs]
         fallback = ConvexFallback(resolved, columns, budget)
-        with Workspace() as space:
-            mode = self._update(history, resolved, columns, budget, space, fallback)
+        mode = self._update(history, resolved, columns, budget, fallback)
         if mode == "unchanged" and shown and shown.endpoints == endpoints:
-            self._last, expansions = shown, sum(each.work.expansions for each in self._searches)
+            self._last, expansions = shown, sum(each.expansions for each in self._searches)
             return _again(shown, resolved, query, started, expansions)
-        fronts = [search.front(resolved.graph) for search in self._searches]
+        fronts = [search.front() for search in self._searches]
         front = join_legs(resolved, columns, fronts, budget, when_slow=fallback.search)
         answer = describe_front(planner, columns, fallback.added_to(front), query, started, budget)
         if answer.routes and answer.complete and _can_be_shown_again(resolved):
@@ -171,7 +171,6 @@ class Watch:
         resolved: StreetQuery,
         columns: list[int],
         budget: Budget,
-        space: Workspace,
         fallback: ConvexFallback,
     ) -> Mode:
         """Bring the search of each leg up to this version, and return the most that one took."""
@@ -186,11 +185,9 @@ class Watch:
         modes = set()
         for done, (search, leg) in enumerate(zip(searches, resolved.legs, strict=True)):
             share = budget.share(2 / (len(searches) - done + 1)) if len(searches) > 1 else budget
-            modes.add(
-                search.update(
-                    resolved.problem(leg, columns), difference, share, space, fallback.search
-                )
-            )
+            problem = resolved.problem(leg, columns)
+            with Workspace() as space:
+                modes.add(search.update(problem, difference, share, space, fallback.search))
         self._searches, self._bookmark = searches, history.bookmark(resolved.snapshot)
         self._limits = resolved.limits
         self._blocked = (

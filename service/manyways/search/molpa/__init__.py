@@ -1,8 +1,7 @@
-"""MOLPA*, a Pareto search that keeps its labels and repairs them when arcs change.
+"""MOLPA*, a Pareto search that keeps its labels, and repairs its front when arcs change.
 
 The source is Wei, Ouyang, Lü and Yin's "A Multiobjective Incremental Heuristic Search Algorithm".
-`update` is the paper's UPDATE step, `expand` its COMPUTESOLUTIONS, and `labels` what is kept
-between versions. `graph_diff` compares two versions, and `change_filter` proves changes harmless.
-After closures and rises, `detours` fills the gaps in a front of two sums, and repairs no label.
-`driver` decides whether to do nothing, repair, or start afresh.
+`label_repair` follows the paper, for any objectives. `two_sums` keeps labels from both ends of the
+trip, which is far quicker for two sums. `graph_diff` compares two versions, and `change_filter`
+proves changes harmless. `driver` decides whether to repair or to start afresh.
 """

@@ -11,13 +11,20 @@ import numpy as np
 
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.network.graph import Graph, combine
+from manyways.network.graph import Graph
 from manyways.search.dominance import dominates, keeps_limits
 from manyways.search.molpa.graph_diff import Difference
-from manyways.search.molpa.labels import Labels, Objectives
-from manyways.search.potentials import Potentials, bound, bounds_at
+from manyways.search.molpa.labels import Objectives, objectives_of
+from manyways.search.potentials import all_bounds, bounds_at, lower_bounds
+from manyways.search.problem import Problem
 
+SMALL_BATCH = 32
+"""Up to this many changed arcs, a repair or an exact proof is always tried."""
+
+_NODES_PER_PROOF = 2000
+"""The table of via costs costs one exact proof for this many nodes."""
 _THROUGH, _SAVING = 0, 1
 _MAX_DECREASES = 1024
 _UNKNOWN = -1
@@ -26,48 +33,118 @@ _UNKNOWN = -1
 class ViaCosts(NamedTuple):
     """What it cost to pass each node at some earlier version, and the decreases since then.
 
-    A path that cost `through` then can only hold arcs that could be passed for that much. So it has
-    saved at most what those have fallen by, and a distant one does not weaken a near bound.
+    A path could then only hold arcs that could be passed for as much as it cost. So it has saved at
+    most what those have fallen by, and a distant one does not weaken a near bound.
     """
 
-    through: Integers
-    """The least cost of a path through each node, in each objective."""
+    before: Integers
+    """The least cost from the sources to each node, in each objective."""
+    after: Integers
+    """The least cost from each node to the targets."""
     decreases: Integers
     """For each objective, rows of what it cost to pass an arc and what it has fallen by, sorted."""
     decrease_count: Integers
     """An objective's count is `_UNKNOWN` once an arc has opened, or the decreases are too many."""
 
 
-def new_via_costs(node_count: int, before: Potentials, after: Potentials) -> ViaCosts:
-    """Make the table from exact bounds to and from each node."""
-    nodes, objectives = np.arange(node_count, dtype=np.int32), len(before.columns)
-    through = np.minimum(bounds_at(before, nodes) + bounds_at(after, nodes), INFINITY)
-    return ViaCosts(
-        through, np.empty((objectives, _MAX_DECREASES, 2), np.int64), np.zeros(objectives, np.int64)
+class ChangeFilter:
+    """The filter of one problem. It does not outlast a change of the endpoints or the numbering."""
+
+    def __init__(self, problem: Problem) -> None:
+        width = len(problem.columns)
+        self._objectives = objectives_of(problem)
+        self._via_costs = ViaCosts(
+            before=np.empty((0, width), np.int64),
+            after=np.empty((0, width), np.int64),
+            decreases=np.empty((width, 0, 2), np.int64),
+            decrease_count=np.full(width, _UNKNOWN),
+        )
+        self.tables: tuple[Integers, ...] = ()
+        """Once they are made, the least costs before and after each node."""
+        self._exact_proofs = 0
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that it holds."""
+        return sum(array.nbytes for array in self._via_costs)
+
+    def tabulate(self, problem: Problem, space: Workspace) -> None:
+        """Make the table of via costs, if all objectives are sums."""
+        self._exact_proofs = 0
+        if self._objectives.bottleneck.any():
+            return
+        before = all_bounds(lower_bounds(problem, space, from_sources=True))
+        after, width = all_bounds(lower_bounds(problem, space)), len(problem.columns)
+        self.tables = before, after
+        self._via_costs = ViaCosts(
+            before=before,
+            after=after,
+            decreases=np.empty((width, _MAX_DECREASES, 2), np.int64),
+            decrease_count=np.zeros(width, np.int64),
+        )
+
+    def doubtful(
+        self,
+        problem: Problem,
+        difference: Difference,
+        front: Integers,
+        allowances: tuple[Integers, Integers] | None = None,
+    ) -> Indices:
+        """Note the arcs that are cheaper or open again, and return those still in doubt.
+
+        A search that keeps estimates passes their `slack` and `ceiling` as `allowances`.
+        """
+        least, slack, ceiling = np.zeros((3, len(problem.columns)), np.int64)
+        changes = difference._replace(renumbering=None)  # The kernel is compiled for one type.
+        arcs = np.empty_like(changes.arcs)
+        count = _filter_changes(
+            self._via_costs,
+            problem.graph,
+            self._objectives,
+            changes,
+            front,
+            allowances or (slack, ceiling),
+            least,
+            arcs,
+        )
+        return arcs[:count]
+
+    def clears(self, problem: Problem, cheaper: Indices, front: Integers, space: Workspace) -> bool:
+        """Say whether exact bounds prove that no path over these arcs adds to the front."""
+        if not 0 < len(cheaper) <= SMALL_BATCH:
+            return not len(cheaper)
+        if _any_would_add(self._objectives, front, least_costs_over(problem, cheaper, space)):
+            return False
+        # A new table is made once the proofs that it might have saved have cost as much.
+        self._exact_proofs += 1
+        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= problem.graph.node_count:
+            self.tabulate(problem, space)
+        return True
+
+
+def least_costs_over(problem: Problem, arcs: Indices, space: Workspace) -> Integers:
+    """Return for each arc the least that a path over it costs in each objective."""
+    graph = problem.graph
+    before = bounds_at(lower_bounds(problem, space, from_sources=True), graph.tail[arcs])
+    after = bounds_at(lower_bounds(problem, space), graph.head[arcs])
+    parts = np.array([before, graph.cost[arcs][:, problem.columns], after])
+    return np.ascontiguousarray(
+        np.where(graph.bottleneck[problem.columns], parts.max(axis=0), parts.sum(axis=0))
     )
 
 
-def no_via_costs(objectives: int) -> ViaCosts:
-    """Return a table that knows nothing."""
-    decreases, count = np.empty((objectives, 0, 2), np.int64), np.full(objectives, _UNKNOWN)
-    return ViaCosts(np.empty((0, objectives), np.int64), decreases, count)
-
-
 @kernel
-def filter_changes(
-    labels: Labels,
+def _filter_changes(
     via_costs: ViaCosts,
     graph: Graph,
     objectives: Objectives,
     changes: Difference,
     front: Integers,
+    allowances: tuple[Integers, Integers],
+    least: Integers,
     doubtful: Indices,
 ) -> int:
-    """Allow for the arcs that are cheaper or open again, in the table and in the estimates.
-
-    Put those that the table cannot clear into `doubtful`, and count them. The last row of `front`
-    is scratch.
-    """
+    """Put the arcs that the table cannot clear into `doubtful`, and count them."""
     for row, arc in enumerate(changes.arcs):
         for objective in range(len(objectives.columns)):
             saving = _saving(graph, objectives, changes, row, objective)
@@ -77,43 +154,30 @@ def filter_changes(
     for row, arc in enumerate(changes.arcs):
         decreased = False
         for objective in range(len(objectives.columns)):
-            front[-1, objective] = _least_over(via_costs, graph, arc, objective)
+            least[objective] = _least_over(via_costs, graph, arc, objective)
             saving = _saving(graph, objectives, changes, row, objective)
             if saving:
-                _lower_estimates(labels, front, objective, saving)
+                _lower_estimates(allowances, front, objective, least[objective], saving)
                 decreased = True
         doubtful[count] = arc
-        count += decreased and _would_add(objectives, front)
+        count += decreased and _would_add(objectives, front, least)
     return count
 
 
 @kernel
-def could_matter(
-    graph: Graph,
-    objectives: Objectives,
-    arcs: Indices,
-    before: Potentials,
-    after: Potentials,
-    front: Integers,
-) -> bool:
-    """Say whether exact bounds leave any of `arcs` in doubt. The last row of `front` is scratch."""
-    for arc in arcs:
-        for objective, column in enumerate(objectives.columns):
-            to_head = bound(before, objective, graph.tail[arc])
-            to_head = combine(objectives.bottleneck[objective], to_head, graph.cost[arc, column])
-            onward = bound(after, objective, graph.head[arc])
-            front[-1, objective] = combine(objectives.bottleneck[objective], to_head, onward)
-        if _would_add(objectives, front):
-            return True
-    return False
+def _any_would_add(objectives: Objectives, front: Integers, costs: Integers) -> bool:
+    would_add = False
+    for row in range(len(costs)):
+        would_add = would_add or _would_add(objectives, front, costs[row])
+    return would_add
 
 
 @inline
-def _would_add(objectives: Objectives, front: Integers) -> bool:
-    for row in range(len(front) - 1):
-        if dominates(front[row], front[-1], len(objectives.columns), objectives.objective_count):
+def _would_add(objectives: Objectives, front: Integers, cost: Integers) -> bool:
+    for row in range(len(front)):
+        if dominates(front[row], cost, len(objectives.columns), objectives.objective_count):
             return False
-    return keeps_limits(front[-1], objectives.limits)
+    return keeps_limits(cost, objectives.limits)
 
 
 @inline
@@ -130,24 +194,27 @@ def _saving(
 
 
 @inline
-def _lower_estimates(labels: Labels, front: Integers, objective: int, saving: int) -> None:
-    """Keep the estimates true of the paths over an arc, which cost at least `front[-1]`.
+def _lower_estimates(
+    allowances: tuple[Integers, Integers], front: Integers, objective: int, least: int, saving: int
+) -> None:
+    """Keep the estimates true of the paths over an arc, which cost at least `least`.
 
     If that is past every solution, cutting the estimates to it reopens fewer than lowering them.
     """
-    distant = front[-1, objective] > 0
-    for row in range(len(front) - 1):
-        distant &= front[-1, objective] > front[row, objective]
+    (slack, ceiling), distant = allowances, least > 0
+    for row in range(len(front)):
+        distant &= least > front[row, objective]
     if distant:
-        labels.ceiling[objective] = min(labels.ceiling[objective], front[-1, objective])
+        ceiling[objective] = min(ceiling[objective], least)
     else:
-        labels.slack[objective] = min(labels.slack[objective] + saving, INFINITY)
+        slack[objective] = min(slack[objective] + saving, INFINITY)
 
 
 @inline
 def _through(via_costs: ViaCosts, graph: Graph, arc: int, objective: int) -> int:
-    through = via_costs.through[:, objective]
-    return wide(max(through[graph.tail[arc]], through[graph.head[arc]]))
+    before, after = via_costs.before[:, objective], via_costs.after[:, objective]
+    tail, head = graph.tail[arc], graph.head[arc]
+    return wide(min(max(before[tail] + after[tail], before[head] + after[head]), INFINITY))
 
 
 @inline

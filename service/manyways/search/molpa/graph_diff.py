@@ -1,4 +1,4 @@
-"""How two versions of a graph differ, and how MOLPA*'s labels follow when one is renumbered."""
+"""How two versions of a graph differ, even if the later one is numbered anew."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,15 +7,6 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.network.graph import Graph, GraphMapping
-from manyways.search.molpa.labels import (
-    DEAD,
-    LABEL_COUNT,
-    NODE,
-    PRUNED_COUNT,
-    STEP,
-    Labels,
-    mark_descendants,
-)
 
 
 class Renumbering(NamedTuple):
@@ -93,28 +84,6 @@ def renumbered(numbers: Indices, later: Indices) -> Indices:
     translated = numbers.copy()
     translated[numbers >= 0] = later[numbers[numbers >= 0]]
     return translated
-
-
-def renumber_labels(labels: Labels, numbers: Renumbering, node_count: int) -> Labels:
-    """Return the same labels on a graph that is numbered anew. Those on what is gone die."""
-    node = np.append(numbers.node, np.int32(node_count))
-    first = np.full(node_count + 1, NONE, np.int32)
-    first[node[node != NONE]] = labels.first[node != NONE]
-    labels = labels._replace(first=first)
-
-    links = labels.links[: labels.counts[LABEL_COUNT]]
-    steps = renumbered(links[:, STEP], numbers.arc)
-    links[:, NODE] = renumbered(links[:, NODE], node)
-    links[(links[:, STEP] >= 0) & (steps == NONE), NODE] = DEAD
-    links[:, STEP] = steps
-    mark_descendants(labels, 0)
-
-    pruned = labels.pruned[: labels.counts[PRUNED_COUNT]]
-    pruned[:, STEP] = renumbered(pruned[:, STEP], numbers.arc)
-    left = np.flatnonzero(pruned[:, STEP] != NONE)
-    pruned[: len(left)], labels.estimate[: len(left)] = pruned[left], labels.estimate[left]
-    labels.counts[PRUNED_COUNT] = len(left)
-    return labels
 
 
 def _matching_nodes(old: GraphMapping, new: GraphMapping) -> Indices:

@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, Integers
+from manyways.kernels.arrays import NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
 from manyways.search import dominance
 from manyways.search.dominance import HEADER_WIDTH, LEAST, NodeFronts, dominates
+from manyways.search.molpa.graph_diff import Renumbering, renumbered
+from manyways.search.problem import Problem
 
 PARENT, STEP, NODE, NEXT = range(4)
 """The columns of `Labels.links`. `STEP` is an arc or, out of a target or into the goal, `~entry`
@@ -62,6 +64,16 @@ class Labels(NamedTuple):
     ceiling: Integers
     """An estimate holds today once it is cut to `ceiling`, and lowered by `slack`."""
     counts: Integers
+
+
+def objectives_of(problem: Problem) -> Objectives:
+    """Return the objectives of a problem, in the form that kernels take."""
+    return Objectives(
+        columns=problem.columns,
+        bottleneck=problem.graph.bottleneck[problem.columns],
+        limits=problem.limits,
+        objective_count=problem.objective_count,
+    )
 
 
 def new_labels(node_count: int, width: int, capacity: int) -> Labels:
@@ -108,32 +120,31 @@ def list_solutions(labels: Labels, found: Indices) -> int:
     return count
 
 
-def steps_of(links: Indices, label: int) -> Indices:
-    """Return the step of a label, which may be `NONE`, and those of its ancestors in turn."""
-    steps = np.empty(_copy_steps(links, label, NO_INDICES), np.int32)
-    _copy_steps(links, label, steps)
-    return steps
+def renumber_labels(labels: Labels, numbers: Renumbering, node_count: int) -> Labels:
+    """Return the same labels on a graph that is numbered anew. Those on what is gone die."""
+    node = np.append(numbers.node, np.int32(node_count))
+    first = np.full(node_count + 1, NONE, np.int32)
+    first[node[node != NONE]] = labels.first[node != NONE]
+    labels = labels._replace(first=first)
+
+    links = labels.links[: labels.counts[LABEL_COUNT]]
+    steps = renumbered(links[:, STEP], numbers.arc)
+    links[:, NODE] = renumbered(links[:, NODE], node)
+    links[(links[:, STEP] >= 0) & (steps == NONE), NODE] = DEAD
+    links[:, STEP] = steps
+    mark_descendants(labels, 0)
+
+    pruned = labels.pruned[: labels.counts[PRUNED_COUNT]]
+    pruned[:, STEP] = renumbered(pruned[:, STEP], numbers.arc)
+    left = np.flatnonzero(pruned[:, STEP] != NONE)
+    pruned[: len(left)], labels.estimate[: len(left)] = pruned[left], labels.estimate[left]
+    labels.counts[PRUNED_COUNT] = len(left)
+    return labels
 
 
-@kernel
-def _copy_steps(links: Indices, label: int, steps: Indices) -> int:
-    count = 0
-    while label != NONE:
-        if count < len(steps):
-            steps[count] = links[label, STEP]
-        count, label = count + 1, wide(links[label, PARENT])
-    return count
-
-
-def are_intact(labels: Labels, numbers: Indices | Integers) -> Flags:
+def are_intact(labels: Labels, numbers: Indices) -> Flags:
     """Say of each of these labels whether no arc of its path has changed."""
     return np.asarray((labels.links[numbers, NODE] != DEAD) & ~labels.stale[numbers])
-
-
-@inline
-def is_intact(labels: Labels, label: int) -> bool:
-    """Say whether no arc of a label's path has changed."""
-    return labels.links[unsigned(label), NODE] != DEAD and not labels.stale[unsigned(label)]
 
 
 @inline
