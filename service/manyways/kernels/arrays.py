@@ -1,9 +1,9 @@
 """Names for the array types in use, and the few array operations that NumPy lacks."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Indices = NDArray[np.int32]
 """Positions of locations, nodes, arcs or labels."""
@@ -11,6 +11,9 @@ Integers = NDArray[np.int64]
 """Costs, offsets and outside ids."""
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Record = Any
+"""A row of an array of `Records`, whose fields are attributes. Writing one changes the array."""
+Records = NDArray[Any]
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -44,3 +47,8 @@ def grown(array: NDArray[Scalar], length: int) -> NDArray[Scalar]:
     larger = np.empty((length, *array.shape[1:]), array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def record_type(**fields: DTypeLike) -> np.dtype[np.void]:
+    """Return the type of an array of `Record`s that have these fields."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -136,14 +136,14 @@ def costs_of(network: Network, stored_arcs: Indices, came_by: Indices | None = N
     """Return a row of costs for each of `stored_arcs`, with the turn from the arc it `came_by`."""
     cost = network.arcs.units.take(stored_arcs, axis=0)
     if came_by is not None:
-        add_turns(network, cost, stored_arcs, came_by)
+        _add_turns(network, cost, stored_arcs, came_by)
     for column, criterion in enumerate(network.criteria):
         if criterion.aggregate == "min":
             cost[:, column] = flip(criterion, cost[:, column])
     return cost
 
 
-def add_turns(network: Network, rows: Integers, stored_arcs: Indices, came_by: Indices) -> None:
+def _add_turns(network: Network, rows: Integers, stored_arcs: Indices, came_by: Indices) -> None:
     """Add to each row the turn onto its arc from the arc that it `came_by`, if not `NONE`."""
     if (table := network.turn_table) and len(table.units):
         turns = table.first.take(came_by) + table.slot.take(stored_arcs)

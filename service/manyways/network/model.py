@@ -13,16 +13,28 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers, offsets, ranges
+from manyways.kernels.arrays import (
+    NO_INDICES,
+    NO_INTEGERS,
+    NONE,
+    Flags,
+    Floats,
+    Indices,
+    Integers,
+    offsets,
+    ranges,
+)
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import LON, Lines, distance_m
+from manyways.network.junction_index import JunctionIndex
+from manyways.network.leg_costs import ArcPrices
 from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
 from manyways.network.periods import Period
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.timetable import DERIVED_CRITERIA, Timetable, is_feed
 from manyways.network.transit.walking import WALK
 from manyways.network.turn_costs import DrivingSide, TurnCosts, TurnTable, turn_table_of
-from manyways.network.units import distance_criterion
+from manyways.network.units import ScaledCriterion, distance_criterion, duration_criterion
 from manyways.network.vehicle import Vehicle
 
 Kind = Literal["arc", "location"]
@@ -182,6 +194,8 @@ class Network:
     turn_costs: TurnCosts | None = None
     turn_table: TurnTable | None = field(default=None, repr=False)
     """This follows from `turn_costs`. Later versions share it until their junctions change."""
+    junction_index: JunctionIndex | None = field(default=None, repr=False)
+    """Read this through `junction_index_of`. Later versions share it as they do the turn table."""
     timezone: str | None = None
     """The zone in which periods recur, unless there is a timetable. See `LocalTime`."""
     timed: Mapping[Key, TimedOverride] = field(default_factory=dict, repr=False)
@@ -237,7 +251,31 @@ class Network:
         distance = distance_criterion(self.criteria, any_unit=True)
         return distance.column if distance else None
 
-    @property
+    @cached_property
+    def duration(self) -> ScaledCriterion | None:
+        """The criterion that is the time of travel, if there is one."""
+        return duration_criterion(self.criteria)
+
+    @cached_property
+    def distance(self) -> ScaledCriterion | None:
+        """The criterion that is the length travelled, if there is one in a known unit."""
+        return distance_criterion(self.criteria)
+
+    @cached_property
+    def prices(self) -> ArcPrices:
+        """The units of the arcs and the turns, for kernels."""
+        table = self.turn_table
+        return ArcPrices(
+            units=self.arcs.units,
+            is_sum=np.array([each.aggregate == "sum" for each in self.criteria], np.bool_),
+            is_min=np.array([each.aggregate == "min" for each in self.criteria], np.bool_),
+            first_turn=table.first if table else NO_INTEGERS,
+            turn_slot=table.slot if table else NO_INDICES,
+            turn_columns=np.array(table.columns if table else (), np.int64),
+            turn_units=table.units if table else np.empty((0, 0), np.int64),
+        )
+
+    @cached_property
     def lines(self) -> Lines:
         """The columns that make up the lines of the arcs, for kernels."""
         return Lines(

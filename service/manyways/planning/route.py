@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, singledispatch
-from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,12 +11,13 @@ import numpy as np
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.geometry import line_along
-from manyways.network.graph import add_turns, costs_of
+from manyways.network.leg_costs import add_leg
 from manyways.network.model import Network
 from manyways.network.snapping import Snap
 from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.guidance.step import RouteStep, steps_of
+from manyways.planning.guidance.wording import instructions
 from manyways.planning.places import Waypoint
 from manyways.planning.transit.journey import Journey
 from manyways.search.budget import checkpoint
@@ -156,7 +156,7 @@ class Route(Serializable):
         segments = start.segment if start else 0, end.segment if end else -1
         line = np.empty((2, 2))
         if len(arcs):
-            line = line_along(self.network.lines, np.ascontiguousarray(arcs, np.int32), *segments)
+            line = line_along(self.network.lines, _as_indices(arcs), *segments)
         ends = self.waypoints[number : number + 2]
         if self.journey:  # A walk joins a given point to the stop where the arcs begin or end.
             walks = [int(end.location == NONE and len(arcs) > 0) for end in ends]
@@ -167,34 +167,29 @@ class Route(Serializable):
     @cached_property
     def leg_geometries(self) -> list[LegGeometry]:
         """Its legs, laid out for giving directions."""
-        came_by = arcs_before(self.legs)
-        ends = pairwise(accumulate((len(leg.arcs) for leg in self.legs), initial=0))
-        return [
-            self._lay_out(number, came_by[start:stop]) for number, (start, stop) in enumerate(ends)
-        ]
-
-    def _lay_out(self, number: int, came_by: Indices) -> LegGeometry:
-        checkpoint()
-        arcs, start, end = self.legs[number]
-        whole = self.network.arcs.units.take(arcs, axis=0)
-        units = whole.copy()
-        if end:
-            units[-1] = [end.share(each) for each in whole[-1].tolist()]
-        if start:
-            units[0] -= [start.share(each) for each in whole[0].tolist()]
-        add_turns(self.network, units, arcs, came_by)
-        line, skipped = self.lines[number], start.segment if start else 0
-        return LegGeometry(network=self.network, arcs=arcs, units=units, line=line, skipped=skipped)
+        network, geometries, came_by = self.network, [], NONE
+        for leg, line in zip(self.legs, self.lines, strict=True):
+            checkpoint()
+            costs = np.zeros((len(leg.arcs) + 1, len(network.criteria)), np.int64)
+            came_by = _add_costs(network, leg, came_by, costs)
+            arcs, skipped = _as_indices(leg.arcs), leg.start.segment if leg.start else 0
+            geometries.append(
+                LegGeometry(network=network, arcs=arcs, costs=costs, line=line, skipped=skipped)
+            )
+        return geometries
 
     @cached_property
     def steps(self) -> list[list[RouteStep]]:
         """Turn-by-turn steps for each leg, from its departure to its arrival."""
-        last = len(self.legs)
+        return list(map(steps_of, self.leg_geometries, self.waypoints[1:]))
+
+    @cached_property
+    def instructions(self) -> list[list[str]]:
+        """Each of the `steps` in words."""
+        last, legs = len(self.legs), zip(self.leg_geometries, self.steps, strict=True)
         return [
-            steps_of(
-                self.leg_geometries[stop - 1], self.waypoints[stop], stop if stop < last else None
-            )
-            for stop in range(1, last + 1)
+            instructions(leg, steps, self.waypoints[stop], stop if stop < last else None)
+            for stop, (leg, steps) in enumerate(legs, start=1)
         ]
 
 
@@ -213,34 +208,27 @@ def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
     return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
 
 
-def arcs_before(legs: Sequence[RouteLeg], came_by: int = NONE) -> Indices:
-    """Return, for each arc of the legs, the arc from which the route turns onto it.
-
-    That is `NONE` where a leg sets out in mid-street, and `came_by` at the very start.
-    """
-    before, done = np.empty(sum(len(leg.arcs) for leg in legs), np.int32), 0
-    for arcs, start, end in legs:
-        if len(arcs):
-            before[done] = NONE if start and start.fraction > 0 else came_by
-            before[done + 1 : done + len(arcs)] = arcs[:-1]
-            came_by, done = NONE if end and end.fraction < 1 else arcs[-1], done + len(arcs)
-    return before
-
-
 def cost_of_legs(network: Network, legs: Sequence[RouteLeg], came_by: int = NONE) -> Integers:
     """Return the cost of legs and their turns. Part of an arc costs its share of a sum."""
-    before = arcs_before(legs, came_by) if network.turn_table else None
-    rows = costs_of(network, np.concatenate([leg.arcs for leg in legs]), before)
-    total, highest = rows.sum(axis=0).tolist(), rows.max(axis=0, initial=0).tolist()
-    for _, start, end in legs:
-        if start:
-            for column, units in enumerate(network.arcs.units[start.arc].tolist()):
-                total[column] -= start.share(units)
-        if end:
-            for column, units in enumerate(network.arcs.units[end.arc].tolist()):
-                total[column] -= end.share(units, after=True)
-    sums = [criterion.aggregate == "sum" for criterion in network.criteria]
-    return np.asarray(np.where(sums, total, highest), np.int64)
+    total = np.zeros((1, len(network.criteria)), np.int64)
+    for leg in legs:
+        came_by = _add_costs(network, leg, came_by, total)
+    return total.ravel()
+
+
+def _add_costs(network: Network, leg: RouteLeg, came_by: int, costs: Integers) -> int:
+    """Do as `add_leg`, and return the arc that the next leg turns from: `NONE` in mid-street."""
+    if not len(leg.arcs):
+        return came_by
+    start, end = leg.start.fraction if leg.start else 0, leg.end.fraction if leg.end else 1
+    came_by = NONE if start > 0 else int(came_by)
+    add_leg(network.prices, _as_indices(leg.arcs), came_by, float(start), float(end), costs)
+    return NONE if end < 1 else leg.arcs.item(-1)
+
+
+def _as_indices(arcs: Indices) -> Indices:
+    """Kernels are compiled for one type of array."""
+    return np.ascontiguousarray(arcs, np.int32)
 
 
 def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integers:

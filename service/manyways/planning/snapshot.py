@@ -14,6 +14,7 @@ from manyways.kernels.recycling import patched
 from manyways.network.access import unusable_arcs
 from manyways.network.conditions import conditions_by_arc
 from manyways.network.graph import Graph, GraphMapping, build_graph, costs_of
+from manyways.network.junction_index import junction_index_of
 from manyways.network.model import Network, TurnRule
 from manyways.network.snapping import Snapper
 from manyways.network.timed_turns import arcs_breaking
@@ -156,6 +157,8 @@ class Snapshot(PickledWithoutCaches):
             every_arc = np.arange(len(schedule.lower_bound_graph.head), dtype=np.int32)
             hierarchy = hierarchy and hierarchy.with_changes(schedule.lower_bound_graph, every_arc)
         moved = network.locations.coordinates is not old.locations.coordinates
+        if moved and not network.timetable:
+            junction_index_of(network)
         return replace(
             self,
             network=network,
@@ -208,6 +211,8 @@ class Snapshot(PickledWithoutCaches):
         mapping: GraphMapping,
         rank: Indices | None,
     ) -> Self:
+        if not network.timetable:
+            junction_index_of(network)
         feed = None
         if network.is_gtfs:
             from manyways.planning.feeds import prepared  # It holds snapshots of its streets.

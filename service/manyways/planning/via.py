@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Integers
-from manyways.network.criteria import flip
-from manyways.network.graph import add_turns
+from manyways.network.leg_costs import price_parts
 from manyways.network.snapping import Snap, same_street, snap_at_end
 from manyways.network.turns import turns_back
 from manyways.planning.places import Waypoint
@@ -232,26 +231,17 @@ def _endpoints(
 ) -> Endpoints:
     """Price the part of an arc that each way takes, and the turn onto that arc."""
     network, nodes = snapshot.network, np.array([way.node for way in ways], np.int32)
-    cost: Integers = np.zeros((len(ways), len(network.criteria)), np.int64)
-    snaps = [way.snap for way in ways if way.snap]
-    if not snaps:
-        return Endpoints(nodes, cost)
-    shares = {
-        snap: [
-            flip(criterion, units)
-            if criterion.aggregate != "sum"
-            else snap.share(units, after=leaving)
-            for criterion, units in zip(
-                network.criteria, network.arcs.units[snap.arc].tolist(), strict=True
-            )
+    cost = np.zeros((len(ways), len(network.criteria)), np.int64)
+    if any(way.snap for way in ways):
+        parts = [
+            (NONE, NONE, 0, 0)  # A way without a snap stays at a location.
+            if not snap
+            else (snap.arc, came_by, snap.fraction, 1)
+            if leaving
+            else (snap.arc, snapshot.mapping.came_by.item(node), 0, snap.fraction)
+            for node, snap, _ in ways
         ]
-        for snap in set(snaps)
-    }
-    # A way without a snap is the first, and stays at a location.
-    cost[len(ways) - len(snaps) :] = [shares[snap] for snap in snaps]
-    if network.turn_table and (came_by != NONE or not leaving):
-        before = np.full_like(nodes, came_by) if leaving else snapshot.mapping.came_by.take(nodes)
-        add_turns(network, cost, np.array([snap.arc for snap in snaps], np.int32), before)
+        price_parts(network.prices, np.array(parts, np.float64), cost)
     return Endpoints(nodes, cost)
 
 

@@ -25,6 +25,7 @@ from manyways.network.transit.walking import WALK
 from manyways.planning.alternatives.plan import plan_alternatives
 from manyways.planning.alternatives.query import MODES, AlternativesQuery
 from manyways.planning.answer import Answer
+from manyways.planning.guidance.intersections import intersections_of
 from manyways.planning.isochrones.polygons import grid_around
 from manyways.planning.isochrones.streets import Pieces
 from manyways.planning.matching.plan import MatchQuery, plan_match
@@ -138,6 +139,7 @@ def _read(answer: Answer[Route]) -> None:
         _ = route.arcs, route.costs, route.steps
         if route.coordinates is not None:
             encode_polyline(route.coordinates, decimals=5)
+            intersections_of(route.leg_geometries[0], route.steps[0])
 
 
 def _one_criterion(snapshot: Snapshot) -> None:

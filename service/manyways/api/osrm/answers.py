@@ -10,7 +10,6 @@ from manyways.api.osrm.steps import joined, rounded, steps_of_leg
 from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
-from manyways.network.units import required_duration
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
@@ -79,7 +78,7 @@ def _route(
     for leg, summary in zip(legs, names, strict=True):
         checkpoint()
         parts = route.leg_geometries[leg]
-        steps = steps_of_leg(route.steps[leg], form) if options["steps"] else []
+        steps = steps_of_leg(parts, route.steps[leg], form) if options["steps"] else []
         document = {**_totals(sums[leg]), "summary": summary, "steps": steps}
         if wanted := options.get("annotations"):
             document["annotation"] = _annotation(parts, wanted)
@@ -106,8 +105,7 @@ def _totals(by_part: Sequence[Sequence[float]]) -> dict[str, Any]:
 
 def _readings(part: LegGeometry) -> Floats:
     """Return metres and seconds by arc index."""
-    assert part.metres is not None
-    return np.array([part.metres, part.totals(required_duration(part.network.criteria))])
+    return np.array([part.metres, part.seconds], np.float64)
 
 
 def _simplified(lines: Sequence[Floats]) -> list[Floats]:
@@ -141,11 +139,12 @@ def _annotation(parts: Sequence[LegGeometry], wanted: Sequence[str]) -> dict[str
 
 
 def _by_piece(part: LegGeometry) -> Floats:
-    lengths = np.diff(part.along_m)
+    vertex, along_m, _ = part.measures
+    lengths = np.diff(along_m)
     if not len(part.arcs):
         return np.zeros((2, len(lengths)))
-    pieces = np.diff(part.vertex)
-    of_arc = np.diff(part.along_m[part.vertex]).repeat(pieces)
+    pieces = np.diff(vertex)
+    of_arc = np.diff(along_m[vertex]).repeat(pieces)
     share = np.divide(lengths, of_arc, out=1 / pieces.repeat(pieces), where=of_arc > 0)
     by_piece: Floats = np.diff(_readings(part)).repeat(pieces, axis=1) * share
     return by_piece

@@ -52,9 +52,9 @@ def as_gpx(answer: Answer[Route], *, steps: bool = False, elevation: bool = Fals
     for route, label in zip(answer.routes, labels, strict=True):
         if steps and not route.journey:
             turns = _texts(SubElement(gpx, "rte"), **label)
-            for step in (step for leg in route.steps for step in leg):
-                turn = _point(turns, "rtept", *step.leg.line[step.rows[0]].tolist())
-                _texts(turn, name=step.instruction)
+            for line, own, texts in zip(route.lines, route.steps, route.instructions, strict=True):
+                for step, text in zip(own, texts, strict=True):
+                    _texts(_point(turns, "rtept", *line[step.first_row].tolist()), name=text)
     for route, line, label in zip(answer.routes, lines, labels, strict=True):
         segment = SubElement(_texts(SubElement(gpx, "trk"), **label), "trkseg")
         points = [_point(segment, "trkpt", lon, lat) for lon, lat in line.tolist()]

@@ -7,7 +7,7 @@ from marshmallow import fields, validate
 from manyways.api.schemas.fields import DictOf, PointSchema, Schema, describe, list_of
 from manyways.api.schemas.map_formats import GEOJSON_TYPE, GPX_NAMESPACE, GPX_TYPE
 from manyways.planning.answer import Reason
-from manyways.planning.guidance.manoeuvres import Kind, Modifier
+from manyways.planning.guidance.kinds import Kind, Modifier
 
 
 def geometry_field() -> fields.Raw:

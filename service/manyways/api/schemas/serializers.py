@@ -17,6 +17,7 @@ from manyways.kernels.arrays import NONE, Floats
 from manyways.network.access import features_found, has_sizes
 from manyways.network.heights import has_heights
 from manyways.network.polyline import encode_polyline
+from manyways.network.roads import FERRY
 from manyways.network.snapping import SAME_PLACE_M
 from manyways.network.transit.timetable import DERIVED_CRITERIA
 from manyways.network.vehicle import Vehicle
@@ -24,7 +25,7 @@ from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.elevation import elevation_profile
 from manyways.planning.feeds.journeys import FeedLeg
-from manyways.planning.guidance.step import RouteStep, whole_degrees
+from manyways.planning.guidance.step import RouteStep, driving_side, whole_degrees
 from manyways.planning.matching.plan import MatchedRoute, TraceWaypoints
 from manyways.planning.matching.subtrace import DISTANCE, FRACTION, LENGTH, LON_LAT
 from manyways.planning.pareto import ParetoAnswer, ParetoRoute
@@ -206,44 +207,51 @@ def encode_line(line: Floats, form: GeometryForm) -> Document | str:
 def _step_documents(route: Route) -> list[Document]:
     """Return the turn-by-turn steps of all of a route's legs in one list."""
     documents, rows_before = [], 0
-    for steps in route.steps:
+    for leg, steps, texts in zip(
+        route.leg_geometries, route.steps, route.instructions, strict=True
+    ):
         checkpoint()
-        arcs = route.network.arcs.ids.take(steps[0].leg.arcs)
-        documents += [_step_document(step, rows_before, arcs) for step in steps]
-        rows_before += steps[-1].rows[1]
+        arcs = route.arcs if len(route.legs) == 1 else route.network.arcs.ids.take(leg.arcs)
+        located, side = leg.located, driving_side(leg)
+        points = leg.line[[step.first_row for step in steps]].tolist()
+        for step, text, (lon, lat) in zip(steps, texts, points, strict=True):
+            span = [rows_before + step.first_row, rows_before + step.last_row]
+            document = {
+                "instruction": text,
+                "type": step.kind,
+                "modifier": step.modifier,
+                "name": step.road.name or None,
+                "distance_m": step.distance_m,
+                "duration_s": step.duration_s,
+                "bearing_before": whole_degrees(step.before),
+                "bearing_after": whole_degrees(step.after),
+                "driving_side": side,
+                "point": {"lat": lat, "lon": lon} if located else None,
+                "span": span if located else None,
+                "arcs": arcs[step.arc_index : step.until],
+            }
+            _add_optional_fields(document, step)
+            documents.append(document)
+        rows_before += steps[-1].last_row
     return documents
 
 
-def _step_document(step: RouteStep, rows_before: int, arcs: list[str]) -> Document:
-    leg, manoeuvre, (first, last) = step.leg, step.manoeuvre, step.rows
-    lon, lat = leg.line[first].tolist()
-    document: Document = {
-        "instruction": step.instruction,
-        "type": manoeuvre.kind,
-        "modifier": manoeuvre.modifier,
-        "name": manoeuvre.road.name or None,
-        "distance_m": step.distance_m,
-        "duration_s": step.duration_s,
-        "bearing_before": whole_degrees(manoeuvre.before),
-        "bearing_after": whole_degrees(manoeuvre.after),
-        "driving_side": step.driving_side,
-        "point": {"lat": lat, "lon": lon} if leg.located else None,
-        "span": [rows_before + first, rows_before + last] if leg.located else None,
-        "arcs": arcs[manoeuvre.arc_index : step.until],
-    }
-    road = manoeuvre.road
-    for field, value in (
-        ("ref", road.ref),
-        ("destinations", road.destinations),
-        ("exit", manoeuvre.exit),
-        ("mode", road.mode),
-        ("ferry", road.ferry),
-        ("ford", road.ford),
-        ("lanes", lane_documents(step)),
-    ):
-        if value:
-            document[field] = value
-    return document
+def _add_optional_fields(document: Document, step: RouteStep) -> None:
+    road = step.road
+    if road.ref:
+        document["ref"] = road.ref
+    if road.destinations:
+        document["destinations"] = road.destinations
+    if step.exit:
+        document["exit"] = step.exit
+    if road.mode:
+        document["mode"] = road.mode
+    if road.mode == FERRY:
+        document["ferry"] = True
+    if road.ford:
+        document["ford"] = True
+    if step.lanes:
+        document["lanes"] = lane_documents(step)
 
 
 def lane_documents(step: RouteStep) -> list[Document]:

@@ -1,7 +1,7 @@
 """Turn-by-turn steps.
 
-`junctions` finds the roads that meet a leg, and `geometry` lays the leg out along them.
-`manoeuvres` decides which junctions need an instruction, `collapsing` joins those that a traveller
-takes as one, `lanes` says which lanes to be in, and `wording` puts it into English. `step` joins
-them all. Types and modifiers are named as in OSRM, which navigation apps know.
+`geometry` lays a leg out, and `junctions` finds the roads that meet it. `manoeuvres` decides which
+junctions need an instruction, and `collapsing` joins those that a traveller takes as one. All that
+is compiled. `lanes` then says which lanes to be in, `wording` puts it into English, and `step`
+joins them all. Types and modifiers are named as in OSRM, which navigation apps know.
 """

@@ -4,18 +4,20 @@ A map draws a crossing of dual carriageways as four junctions, and a kerb as two
 is the road that the traveller arrives on.
 """
 
-from collections.abc import Iterable, Iterator
+import math
 
-from manyways.network.geometry import turn_angle
+from manyways.kernels.arrays import NONE, Record, Records
+from manyways.kernels.compiled import inline, subroutine, wide
 from manyways.network.road_class import STREET
-from manyways.planning.guidance.geometry import LegGeometry
-from manyways.planning.guidance.junctions import SLIGHT
-from manyways.planning.guidance.manoeuvres import Kind, Manoeuvre, changes_going, modifier_of
-from manyways.planning.guidance.roads import PUSHING, Road
+from manyways.network.roads import AS_USUAL, ON_FOOT, changes_going, is_called_like
+from manyways.planning.guidance import kinds
+from manyways.planning.guidance.junctions import turn_between
+from manyways.planning.guidance.kinds import SLIGHT
+from manyways.planning.guidance.manoeuvres import Course, modifier_of
 
-_AT_ONCE_M = 3
-_JOG_M, _CAR_JOG_M = 12, 5
+JOG_M, CAR_JOG_M = 12.0, 5.0
 """A walker steps across to the far kerb, where a driver has to make both turns."""
+_AT_ONCE_M = 3
 _ONE_JUNCTION_M = 30
 _BRIEF_NAME_M = 50
 _U_TURN_M = 70
@@ -23,118 +25,133 @@ _SQUARE_M = 150
 _SLIP_ROAD_M = 100
 _REVERSED = 150
 """A traveller whose bearing has changed by this much is going back."""
-_TURNS: tuple[Kind, ...] = ("turn", "continue", "end of road", "fork")
 
 
-def collapsed(leg: LegGeometry, manoeuvres: Iterable[Manoeuvre]) -> list[Manoeuvre]:
-    """Return the manoeuvres worth telling. The first is the departure and the last the arrival."""
-    kept: list[Manoeuvre] = []
-    for manoeuvre in _with_u_turns(leg, manoeuvres):
-        # What is left of a pair may in turn be one with the manoeuvre before it.
-        while kept and (joined := _join(leg, kept, manoeuvre)) is not None:
-            kept.pop()
-            manoeuvre = joined
-        kept.append(manoeuvre)
-    return kept
-
-
-def _join(leg: LegGeometry, kept: list[Manoeuvre], second: Manoeuvre) -> Manoeuvre | None:
-    """Return the one manoeuvre that stands for the last of `kept` and `second`, if any does."""
-    first = kept[-1]
-    gap_m = leg.gap_m(first.arc_index, second.arc_index)
-    old = kept[-2].road if len(kept) > 1 else first.road
+@subroutine
+def join_last_two(course: Course, manoeuvres: Records, jog_m: float) -> bool:
+    """Make the last manoeuvre but one stand for the last too, and say whether it could."""
+    roads, first, second = course.roads, manoeuvres[-2], manoeuvres[-1]
+    gap_m = course.reached_m[second.arc_index] - course.reached_m[first.arc_index]
+    old_number = manoeuvres[max(len(manoeuvres) - 3, 0)].road
+    old, between, new = roads[old_number], roads[first.road], roads[second.road]
     # Whoever gets on or off, or comes to a ford, is told so at that very place.
-    if second.kind != "arrive" and changes_going(first.road, second.road):
-        return None
-    if changes_going(old, first.road) and second.kind != "new name":
-        return None
-    if second.kind == "arrive":
-        return second if first.kind in (*_TURNS, "new name") and gap_m < _AT_ONCE_M else None
-    if first.kind == "depart" and second.kind in (*_TURNS, "new name") and gap_m < _AT_ONCE_M:
-        return first._replace(road=second.road, after=second.after)
-    if second.kind == "new name" and first.road.mode in ("", PUSHING):
-        if second.road.is_called_like(first.road):
-            return first
-        near_m = _SLIP_ROAD_M if not first.road.named else _ONE_JUNCTION_M
-        if gap_m < near_m and first.kind != "depart" and abs(second.angle) < SLIGHT:
-            return _onto(_through_slip_road(first, second), second.road, old)
+    if second.kind != kinds.ARRIVE and changes_going(between, new):
+        return False
+    if changes_going(old, between) and second.kind != kinds.NEW_NAME:
+        return False
+    if second.kind == kinds.ARRIVE:
+        if _is_plain(first) and gap_m < _AT_ONCE_M:
+            manoeuvres[-2] = second
+        return bool(first.kind == kinds.ARRIVE)
+    if first.kind == kinds.DEPART and _is_plain(second) and gap_m < _AT_ONCE_M:
+        first.road, first.signs, first.after = second.road, second.signs, second.after
+        return True
+    if second.kind == kinds.NEW_NAME and (between.mode == AS_USUAL or between.mode == ON_FOOT):
+        if is_called_like(new, between):
+            return True
+        near_m = _ONE_JUNCTION_M if between.named else _SLIP_ROAD_M
+        if gap_m < near_m and first.kind != kinds.DEPART and abs(angle_of(second)) < SLIGHT:
+            _through_slip_road(first, second)
+            _lead_onto(roads, first, second, old)
+            return True
     # A street that crosses a square or a bridge takes its name for a moment.
-    brief_m = _SQUARE_M if second.kind == "new name" else _BRIEF_NAME_M
-    is_brief = first.kind == "new name" and gap_m < brief_m and abs(first.angle) < SLIGHT
-    if is_brief and not changes_going(old, first.road):
-        return _onto(second, second.road, old)
-    if first.kind in _TURNS and second.kind in _TURNS:
-        jog_m = _CAR_JOG_M if leg.network.profile == "car" else _JOG_M
-        return _two_turns(first, second, old, gap_m=gap_m, jog_m=jog_m)
-    return None
+    brief_m = _SQUARE_M if second.kind == kinds.NEW_NAME else _BRIEF_NAME_M
+    is_brief = first.kind == kinds.NEW_NAME and gap_m < brief_m and abs(angle_of(first)) < SLIGHT
+    if is_brief and not changes_going(old, between):
+        manoeuvres[-2] = second
+        _lead_onto(roads, first, second, old)
+        return True
+    return _is_turn(first) and _is_turn(second) and _two_turns(roads, manoeuvres, gap_m, jog_m)
 
 
-def _through_slip_road(first: Manoeuvre, second: Manoeuvre) -> Manoeuvre:
-    """Tell a slip road that curves round a corner as the turn that it comes to."""
-    angle = turn_angle(first.before or 0, second.after or 0)
-    side = modifier_of(angle).split()[-1]
-    if first.kind in _TURNS and abs(angle) >= SLIGHT and first.modifier == f"slight {side}":
-        return first._replace(kind="turn", modifier=modifier_of(angle))
-    return first
+@inline
+def angle_of(manoeuvre: Record) -> float:
+    """Return the turn of a manoeuvre, or 0 where there are no bearings."""
+    angle = turn_between(manoeuvre.before, manoeuvre.after)
+    return 0.0 if math.isnan(angle) else angle
 
 
-def _two_turns(
-    first: Manoeuvre, second: Manoeuvre, old: Road, *, gap_m: float, jog_m: float
-) -> Manoeuvre | None:
-    angle = turn_angle(first.before or 0, second.after or 0)
-    whole = first._replace(kind="turn", after=second.after, modifier=modifier_of(angle))
-    gentle = min(abs(first.angle), abs(second.angle)) < SLIGHT
-    if gap_m < jog_m and whole.modifier == "straight" and "fork" not in (first.kind, second.kind):
-        # Crossing to the far kerb changes nothing but, perhaps, the name.
-        return whole._replace(kind="new name", road=second.road if second.road.named else old)
-    if gap_m < _JOG_M and gentle and whole.modifier != "straight":
-        return _onto(whole, second.road, old)
-    if gap_m < _ONE_JUNCTION_M and first.road.link and first.angle * second.angle > 0:
-        return _onto(whole, second.road, old)
-    return None
-
-
-def _onto(manoeuvre: Manoeuvre, road: Road, old: Road) -> Manoeuvre:
-    """Let a manoeuvre lead from `old` onto `road`, and say whether that is to stay on a street."""
+@inline
+def _is_turn(manoeuvre: Record) -> bool:
     kind = manoeuvre.kind
-    if kind in ("turn", "continue"):
-        kind = "continue" if road.is_called_like(old) else "turn"
-    signs = road.destinations or manoeuvre.road.destinations
-    return manoeuvre._replace(kind=kind, road=road._replace(destinations=signs))
+    return bool(
+        kind == kinds.TURN
+        or kind == kinds.CONTINUE
+        or kind == kinds.END_OF_ROAD
+        or kind == kinds.FORK
+    )
 
 
-def _with_u_turns(leg: LegGeometry, manoeuvres: Iterable[Manoeuvre]) -> Iterator[Manoeuvre]:
-    """Put one U-turn in place of the manoeuvres that soon lead back along the same road."""
-    passed = -1
-    for manoeuvre in manoeuvres:
-        if manoeuvre.arc_index <= passed:
-            continue
-        if manoeuvre.kind in (*_TURNS, "new name", "off ramp") and (
-            back := _turned_back(leg, manoeuvre)
-        ):
-            passed, after = back
-            road = leg.roads[passed]
-            yield manoeuvre._replace(kind="continue", road=road, after=after, modifier="uturn")
-        else:
-            yield manoeuvre
+@inline
+def _is_plain(manoeuvre: Record) -> bool:
+    return _is_turn(manoeuvre) or bool(manoeuvre.kind == kinds.NEW_NAME)
 
 
-def _turned_back(leg: LegGeometry, manoeuvre: Manoeuvre) -> tuple[int, float] | None:
-    """Return the arc index and bearing at which the traveller is soon on their way back."""
-    start, roads, before = manoeuvre.arc_index, leg.roads, manoeuvre.before or 0
-    for index in range(start, len(roads)):
-        gap_m, after = leg.gap_m(start, index), leg.bearings[index][1]
-        old, road = roads[start - 1], roads[index]
+@inline
+def _through_slip_road(first: Record, second: Record) -> None:
+    """Tell a slip road that curves round a corner as the turn that it comes to."""
+    angle = turn_between(first.before, second.after)
+    bearing_off = kinds.SLIGHT_RIGHT if angle > 0 else kinds.SLIGHT_LEFT
+    if _is_turn(first) and SLIGHT <= abs(angle) < kinds.REVERSE and first.modifier == bearing_off:
+        first.kind, first.modifier = kinds.TURN, modifier_of(angle)
+
+
+@inline
+def _two_turns(roads: Records, manoeuvres: Records, gap_m: float, jog_m: float) -> bool:
+    earlier, first, second = manoeuvres[-3], manoeuvres[-2], manoeuvres[-1]
+    modifier = modifier_of(turn_between(first.before, second.after))
+    one, other, is_straight = angle_of(first), angle_of(second), modifier == kinds.STRAIGHT_ON
+    if gap_m < jog_m and is_straight and first.kind != kinds.FORK and second.kind != kinds.FORK:
+        # Crossing to the far kerb changes nothing but, perhaps, the name.
+        onto = second if roads[second.road].named else earlier
+        first.kind, first.road, first.signs = kinds.NEW_NAME, onto.road, onto.signs
+    elif (gap_m < JOG_M and min(abs(one), abs(other)) < SLIGHT and not is_straight) or (
+        gap_m < _ONE_JUNCTION_M and roads[first.road].link and one * other > 0
+    ):
+        first.kind = kinds.TURN
+        _lead_onto(roads, first, second, roads[earlier.road])
+    else:
+        return False
+    first.after, first.modifier = second.after, modifier
+    return True
+
+
+@inline
+def _lead_onto(roads: Records, first: Record, second: Record, old: Record) -> None:
+    """Let `first` lead from `old` to where `second` does, which may be the same street."""
+    if first.kind == kinds.TURN or first.kind == kinds.CONTINUE:
+        first.kind = kinds.CONTINUE if is_called_like(roads[second.road], old) else kinds.TURN
+    first.road = second.road
+    if roads[second.signs].has_destinations:
+        first.signs = second.signs
+
+
+@subroutine
+def make_u_turn(course: Course, manoeuvre: Record) -> int:
+    """Make a U-turn of a manoeuvre that soon leads back along the same road.
+
+    Returns the arc index from which the traveller is on their way back, or else `NONE`.
+    """
+    if not (_is_plain(manoeuvre) or manoeuvre.kind == kinds.OFF_RAMP):
+        return NONE
+    roads, junctions, start = course.roads, course.junctions, wide(manoeuvre.arc_index)
+    old, by_slip_road = roads[junctions[start - 1].road], roads[junctions[start].road].link
+    from_carriageway = old.rank >= STREET and not course.arms[junctions[start].arm_in].leaves
+    for index in range(start, len(junctions)):
+        junction, gap_m = junctions[index], course.reached_m[index] - course.reached_m[start]
+        road = roads[junction.road]
         if gap_m >= _SLIP_ROAD_M or road.roundabout or road.mode != old.mode:
             break
-        if abs(turn_angle(before, after)) <= _REVERSED:
+        if abs(turn_between(manoeuvre.before, junction.after)) <= _REVERSED:
             continue
-        from_carriageway = old.rank >= STREET and leg.is_one_way(start)
         within_m = _U_TURN_M if from_carriageway else _ONE_JUNCTION_M
-        is_soon = gap_m < within_m or (roads[start].link and index <= start + 1)
+        is_soon = gap_m < within_m or (by_slip_road and index <= start + 1)
         alike = not old.named and not road.named and road.highway == old.highway
-        is_same = road.is_called_like(old) or (alike and old.rank >= STREET)
+        is_same = is_called_like(road, old) or (alike and old.rank >= STREET)
         # A street may itself bend back at one junction, as on a hill. That is a sharp turn.
         if is_soon and is_same and (index > start or from_carriageway):
-            return index, after
-    return None
+            manoeuvre.kind, manoeuvre.modifier = kinds.CONTINUE, kinds.U_TURN
+            manoeuvre.road = manoeuvre.signs = junction.road
+            manoeuvre.after = junction.after
+            return index
+    return NONE

@@ -1,65 +1,31 @@
-"""The geometry of one leg of a route: its line, its roads and the junctions between them."""
+"""The geometry of one leg of a route: its line, and the junctions along it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from manyways.kernels.arrays import Floats, Indices, Integers, offsets
-from manyways.network.geometry import turn_angle
+from manyways.kernels.arrays import Floats, Indices, Integers
+from manyways.kernels.compiled import builder, wide
+from manyways.network.geometry import LAT, LON, chord_between, chord_to_m, unit_vector
+from manyways.network.junction_index import bearing_along, junction_index_of
 from manyways.network.model import Network
-from manyways.network.texts import CodedTexts
-from manyways.network.units import ScaledCriterion, distance_criterion, duration_criterion
-from manyways.planning.guidance.junctions import (
-    ARM_IN,
-    ARM_OUT,
-    FIRST_ARM,
-    LEAVES,
-    NOTE,
-    JunctionIndex,
-    junctions_along,
-    measure_line,
-)
-from manyways.planning.guidance.roads import Road, road_finder
-
-_indexes: WeakKeyDictionary[CodedTexts, JunctionIndex] = WeakKeyDictionary()
-"""The versions of a network share their column of names until arcs are added, and so one index."""
+from manyways.network.units import ScaledCriterion
+from manyways.planning.guidance.junctions import Streets, junctions_along
+from manyways.planning.guidance.manoeuvres import Course
 
 
-class Branch(NamedTuple):
-    """A road at a junction, other than the two that the route takes."""
+class LineMeasures(NamedTuple):
+    """Where a leg's arcs lie on its line. Without coordinates, all but `vertex` is NaN."""
 
-    road: Road
-    angle: float
-    """The turn that a traveller would make to take it."""
-    leaves: bool
-    """Traffic leaves the junction by it, when it is open."""
-    open: bool
-    """The traveller could take it."""
-
-
-class Junction(NamedTuple):
-    """Where the route passes from one arc to the next."""
-
-    before: float
-    after: float
-    angle: float
-    """The turn that the route takes."""
-    branches: list[Branch]
-    turns_back: bool
-    """The next arc is the same street, the other way."""
-
-
-class JunctionArrays(NamedTuple):
-    """What `junctions_along` returns. Its module names the columns."""
-
-    junctions: Integers
-    arms: Integers
-    bearings: Floats
+    vertex: Integers
+    """The row of the line at each arc index."""
+    along_m: Floats
+    """The distance along the line to each of its rows."""
+    end_bearings: tuple[float, float]
+    """The bearings at which the leg sets out and arrives, or NaN if it has no length."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,115 +34,76 @@ class LegGeometry:
 
     network: Network
     arcs: Indices
-    units: Integers
-    """Each row has the units, by criterion, of the turn onto an arc and the part travelled."""
+    costs: Integers
+    """The cost by criterion up to each arc index. A turn counts with the arc that it leads onto."""
     line: Floats
     skipped: int
     """This many segments of the first arc lie wholly before the line."""
 
     @cached_property
-    def roads(self) -> list[Road]:
-        """The road that each arc lies on."""
-        return list(map(self._road_of, self.arcs.tolist()))
-
-    @cached_property
-    def located(self) -> bool:
-        """Whether the whole leg has coordinates."""
-        return not np.isnan(self.line).any()
-
-    @cached_property
-    def vertex(self) -> Integers:
-        """The row of `line` at each arc index."""
-        arcs, first = self.arcs, self.network.arcs.shapes.first
-        vertex = offsets(first[arcs + 1] - first[arcs] + 1) - self.skipped
-        vertex[-1] = len(self.line) - 1
-        vertex[0] = 0
-        return vertex
-
-    @cached_property
-    def _measures(self) -> tuple[Floats, float, float]:
-        return measure_line(np.ascontiguousarray(self.line), self.vertex)
+    def measures(self) -> LineMeasures:
+        """Where the arcs lie on the line."""
+        first_bend = self.network.arcs.shapes.first
+        return LineMeasures(*_measure(self.line, first_bend, self.arcs, self.skipped))
 
     @property
-    def along_m(self) -> Floats:
-        """The distance along the line to each of its rows."""
-        return self._measures[0]
+    def located(self) -> bool:
+        """Whether the whole leg has coordinates."""
+        return not math.isnan(self.measures.along_m.item(-1))
 
-    @cached_property
+    @property
     def metres(self) -> Floats | None:
         """The distance to each arc index, by the network's own criterion or else along the line."""
-        if criterion := distance_criterion(self.network.criteria):
+        if criterion := self.network.distance:
             return self.totals(criterion)
-        return self.along_m[self.vertex] if self.located else None
+        return self.measures.along_m[self.measures.vertex] if self.located else None
 
-    @cached_property
+    @property
     def seconds(self) -> Floats | None:
         """The time to each arc index, if the network has such a criterion."""
-        criterion = duration_criterion(self.network.criteria)
-        return self.totals(criterion) if criterion else None
+        return self.totals(self.network.duration) if self.network.duration else None
 
     def totals(self, criterion: ScaledCriterion) -> Floats:
         """Return the seconds or metres of a criterion up to each arc index."""
-        return offsets(self.units[:, criterion.column]).astype(np.float64) * criterion.scale
-
-    def gap_m(self, start: int, end: int) -> float:
-        """Return the length of the line between two arc indices."""
-        return self._reached_m[end] - self._reached_m[start]
+        return self.costs[:, criterion.column] * float(criterion.scale)
 
     @cached_property
-    def _reached_m(self) -> list[float]:
-        return list(self.along_m[self.vertex].tolist())
-
-    @property
-    def end_bearings(self) -> tuple[float, float] | None:
-        """The bearings at which it sets out and arrives, if it has coordinates and a length."""
-        _, out, arrival = self._measures
-        return (out, arrival) if self.located and not math.isnan(out) else None
-
-    @cached_property
-    def arrays(self) -> JunctionArrays:
-        """Every junction of the leg, by arc index. The leg must be `located`."""
-        network, stored = self.network, self.network.arcs
-        if (index := _indexes.get(stored.names)) is None or not index.fits(network):
-            index = _indexes[stored.names] = JunctionIndex.of(network)
-        arcs, (heading, _) = np.ascontiguousarray(self.arcs, np.int32), self.end_bearings or (0, 0)
-        return JunctionArrays(
-            *junctions_along(
-                index, network.lines, stored.removed, stored.closed, arcs, float(heading)
-            )
+    def course(self) -> Course:
+        """The leg with its junctions."""
+        index, stored = junction_index_of(self.network), self.network.arcs
+        streets = Streets(
+            tail=stored.tail,
+            road_of_arc=index.roads.of_arc,
+            removed=stored.removed,
+            closed=stored.closed,
+            first_end=index.first_end,
+            ends=index.ends,
+            rules=index.rules,
         )
+        vertex, along_m, (heading, _) = self.measures
+        junctions, arms = junctions_along(streets, self.arcs, heading)
+        return Course(index.roads.records, junctions, arms, reached_m=along_m[vertex])
 
-    def notes(self) -> list[tuple[int, int]]:
-        """Return the arc index and the note of each junction that has one."""
-        notes = self.arrays.junctions[:, NOTE]
-        noted = notes.nonzero()[0]
-        return list(zip(noted.tolist(), notes[noted].tolist(), strict=True))
 
-    @cached_property
-    def bearings(self) -> list[tuple[float, float]]:
-        """The bearings before and after each junction, by arc index. The first is a blank."""
-        junctions, _, bearings = self.arrays
-        first = junctions[1:-1, FIRST_ARM]
-        before = (bearings[first + junctions[1:-1, ARM_IN]] + 180) % 360
-        after = bearings[first + junctions[1:-1, ARM_OUT]]
-        return [(0, 0), *zip(before.tolist(), after.tolist(), strict=True)]
-
-    def is_one_way(self, index: int) -> bool:
-        """Say whether the leg comes to a junction by a one-way road."""
-        first, arm_in, _, _ = self.arrays.junctions[index].tolist()
-        return not self.arrays.arms[first + arm_in, LEAVES]
-
-    def junction(self, index: int) -> Junction:
-        """Return the junction at an arc index other than the first and the last."""
-        junctions, arms, bearings = self.arrays
-        (first, arm_in, arm_out, _), (stop, *_) = junctions[index : index + 2].tolist()
-        (before, after), road_of, branches = self.bearings[index], self._road_of, []
-        for number, (arc, _, leaves, is_open, _) in enumerate(arms[first:stop].tolist()):
-            if number != arm_in and number != arm_out:
-                angle = turn_angle(before, bearings.item(first + number))
-                branches.append(Branch(road_of(arc), angle, leaves > 0, is_open > 0))
-        return Junction(before, after, turn_angle(before, after), branches, arm_in == arm_out)
-
-    @cached_property
-    def _road_of(self) -> Callable[[int], Road]:
-        return road_finder(self.network)
+@builder
+def _measure(
+    line: Floats, first_bend: Integers, arcs: Indices, skipped: int
+) -> tuple[Integers, Floats, tuple[float, float]]:
+    """Return the fields of `LineMeasures`. Each bearing is taken along one arc."""
+    vertex, row = np.zeros(len(arcs) + 1, np.int64), -skipped
+    for number in range(len(arcs)):
+        row += first_bend[arcs[number] + 1] - first_bend[arcs[number]] + 1
+        vertex[number + 1] = row if number + 1 < len(arcs) else len(line) - 1
+    along_m, last = np.zeros(len(line)), unit_vector(line[0, LON], line[0, LAT])
+    for row in range(1, len(line)):
+        point = unit_vector(line[row, LON], line[row, LAT])
+        chord = chord_between(last, point)
+        along_m[row], last = along_m[row - 1] + (chord_to_m(chord) if chord >= 0 else chord), point
+    out = back = math.nan
+    for number in range(len(arcs) if along_m[-1] > 0 else 0):
+        start, end = vertex[number], vertex[number + 1]
+        if along_m[end] > along_m[start] == 0:
+            out = bearing_along(line[start], line, start + 1, end, wide(1), line[end])
+        if along_m[start] < along_m[end] == along_m[-1]:
+            back = bearing_along(line[end], line, end - 1, start, wide(-1), line[start])
+    return vertex, along_m, (out, (back + 180) % 360)

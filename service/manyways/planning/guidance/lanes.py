@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from manyways.planning.guidance.manoeuvres import Modifier
+from manyways.planning.guidance.kinds import Modifier
 
 _ANGLES = {
     "sharp left": -135,

@@ -4,282 +4,273 @@ Each junction is classified by itself, and `collapsing` then joins those that li
 Throughout, `old` is the road that the traveller arrives on, and `new` the one that they leave by.
 """
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
-from weakref import WeakKeyDictionary
+from typing import NamedTuple
 
-from manyways.network.geometry import turn_angle
-from manyways.network.model import Network
+import numpy as np
+
+from manyways.kernels.arrays import NONE, Floats, Record, Records, record_type
+from manyways.kernels.compiled import inline, subroutine, wide
 from manyways.network.road_class import STREET
-from manyways.planning.guidance.geometry import Branch, Junction, LegGeometry
-from manyways.planning.guidance.junctions import NEW_ROAD, SLIGHT, STRAIGHT
-from manyways.planning.guidance.roads import PUSHING, Road
+from manyways.network.roads import AS_USUAL, ON_FOOT, changes_going, is_called_like
+from manyways.planning.guidance import kinds
+from manyways.planning.guidance.junctions import turn_between
+from manyways.planning.guidance.kinds import SHARP, SLIGHT, STRAIGHT
 
-Kind = Literal[
-    "depart",
-    "turn",
-    "continue",
-    "new name",
-    "end of road",
-    "fork",
-    "merge",
-    "on ramp",
-    "off ramp",
-    "roundabout",
-    "exit roundabout",
-    "notification",
-    "arrive",
-]
-Modifier = Literal[
-    "straight", "slight right", "right", "sharp right", "uturn", "sharp left", "left", "slight left"
-]
+modifier_of = inline(kinds.modifier_number)
 
-SHARP, REVERSE = 135, 170
-"""With `STRAIGHT` and `SLIGHT`, the angles at which one modifier gives way to the next."""
+MANOEUVRE = record_type(
+    arc_index=np.int32,  # It is made at the start of this arc of the leg.
+    kind=np.int32,
+    modifier=np.int32,  # This is `NONE` at a departure or an arrival.
+    exit=np.int32,  # The exit of a roundabout, from 1, or else 0.
+    road=np.int32,  # The road that it leads onto.
+    signs=np.int32,  # The road whose destinations it names.
+    before=np.float64,  # Each bearing is NaN where there is none.
+    after=np.float64,
+)
 _FORK = 35
 """Two ways on that are less than this apart both look like the way ahead."""
 _CLEARLY = 15
 """One way on must be this much straighter than another to be the obvious one."""
 
-_Verdict = tuple[Kind | None, Modifier]
-_verdicts: WeakKeyDictionary[Network, dict[tuple[int, int, float], _Verdict]] = WeakKeyDictionary()
-"""What was decided for each turn, by its two arcs and the bearing before it. Routes share most."""
-_MAX_VERDICTS = 50_000
+
+class Course(NamedTuple):
+    """A leg as kernels see it."""
+
+    roads: Records
+    """All the roads of the network."""
+    junctions: Records
+    arms: Records
+    reached_m: Floats
+    """The length of the line up to each arc index."""
 
 
-class Manoeuvre(NamedTuple):
-    """What to do at the start of the leg's arc `arc_index`, and the road that this leads onto."""
+class _Choice(NamedTuple):
+    """A junction as the traveller finds it."""
 
-    arc_index: int
-    kind: Kind
-    road: Road
-    before: float | None = None
-    after: float | None = None
-    modifier: Modifier | None = None
-    exit: int | None = None
-
-    @property
-    def angle(self) -> float:
-        """The turn, or 0 where there are no bearings."""
-        if self.before is None or self.after is None:
-            return 0
-        return turn_angle(self.before, self.after)
+    roads: Records
+    arms: Records
+    old: Record
+    new: Record
+    angle: float
+    turns_back: bool
 
 
-def modifier_of(angle: float) -> Modifier:
-    """Name a turn."""
-    size, right = abs(angle), angle > 0
-    if size < STRAIGHT:
-        return "straight"
-    if size < SLIGHT:
-        return "slight right" if right else "slight left"
-    if size < SHARP:
-        return "right" if right else "left"
-    if size < REVERSE:
-        return "sharp right" if right else "sharp left"
-    return "uturn"
+@subroutine
+def classify(course: Course, index: int, manoeuvre: Record) -> int:
+    """Fill in the manoeuvre at an arc index. Its kind is `NONE` if the junction needs none.
 
+    Returns the last arc index that it covers, which for a roundabout is that of the exit.
+    """
+    junction, roads = course.junctions[index], course.roads
+    old, new = roads[course.junctions[index - 1].road], roads[junction.road]
+    arms = course.arms[junction.first_arm : junction.end_arm]
+    turns_back = junction.arm_in == junction.arm_out
+    choice = _Choice(roads, arms, old, new, junction.angle, turns_back)
+    manoeuvre.arc_index, manoeuvre.kind, manoeuvre.exit = index, NONE, 0
+    manoeuvre.road = manoeuvre.signs = junction.road
+    manoeuvre.before, manoeuvre.after = junction.before, junction.after
+    manoeuvre.modifier = modifier_of(junction.angle)
 
-def manoeuvres_on(leg: LegGeometry) -> Iterator[Manoeuvre]:
-    """Yield the manoeuvres between the two ends of a leg that has coordinates."""
-    roads, passed, known = leg.roads, 0, _verdicts.setdefault(leg.network, {})
-    if len(known) > _MAX_VERDICTS:
-        known.clear()
-    arcs, bearings = leg.arcs.tolist(), leg.bearings
-    for index, note in leg.notes():
-        if index <= passed:
-            continue
-        (before, after), new = bearings[index], roads[index]
-        turn = arcs[index - 1], arcs[index], before
-        if (verdict := known.get(turn)) is None:
-            verdict = known[turn] = _verdict(leg, index, note)
-        kind, modifier = verdict
-        if kind == "roundabout":
-            manoeuvre, passed = _roundabout(leg, index)
-            yield manoeuvre
-        elif kind:
-            yield Manoeuvre(index, kind, new, before, after, modifier)
-
-
-def _verdict(leg: LegGeometry, index: int, note: int) -> _Verdict:
-    """Return the manoeuvre that a junction needs by itself, whose kind is None if it needs none."""
-    old, new = leg.roads[index - 1 : index + 1]
-    modifier = modifier_of(turn_angle(*leg.bearings[index]))
     special = old.roundabout or new.roundabout or old.link != new.link or changes_going(old, new)
-    if note == NEW_ROAD and not special:
-        return "new name" if new.named and not new.is_called_like(old) else None, modifier
-    junction = leg.junction(index)
-    if not old.roundabout and (new.roundabout or _touches_a_ring(junction)):
-        return "roundabout", modifier
-    otherwise: _Verdict = "notification" if changes_going(old, new) else None, modifier
-    return _classify(junction, old, new) or otherwise
+    if not special and not _is_doubtful(choice):
+        if new.named and not is_called_like(new, old):
+            manoeuvre.kind = kinds.NEW_NAME
+    elif not old.roundabout and (new.roundabout or _touches_a_ring(choice)):
+        return _roundabout(course, index, manoeuvre)
+    else:
+        _look_closer(choice, manoeuvre)
+        if manoeuvre.kind == NONE and changes_going(old, new):
+            manoeuvre.kind = kinds.NOTIFICATION
+    return index
 
 
-def changes_going(old: Road, new: Road) -> bool:
-    """Say whether the traveller must board or leave something, or comes to a ford."""
-    return old.mode != new.mode or (new.ford and not old.ford)
+@inline
+def _is_doubtful(choice: _Choice) -> bool:
+    """Say whether the route turns off, or another way that is open lies ahead too."""
+    for arm in choice.arms:
+        if arm.is_branch and arm.open and abs(arm.angle) < SLIGHT:
+            return True
+    return choice.turns_back or (abs(choice.angle) >= STRAIGHT and len(choice.arms) > 2)
 
 
-def manoeuvres_without_map(leg: LegGeometry) -> Iterator[Manoeuvre]:
-    """Yield a manoeuvre for each arc after the first, unless it keeps the name of the last."""
-    for index, road in enumerate(leg.roads[1:], start=1):
-        if not road.is_called_like(leg.roads[index - 1]):
-            yield Manoeuvre(index, "continue", road)
-
-
-def _touches_a_ring(junction: Junction) -> bool:
+@inline
+def _touches_a_ring(choice: _Choice) -> bool:
     """Say whether the route takes a roundabout's first exit at the very node where it enters."""
-    ring = [branch for branch in junction.branches if branch.road.roundabout]
-    onward = [branch.angle for branch in ring if branch.leaves]
-    behind = [branch.angle for branch in ring if not branch.leaves]
-    if junction.turns_back or not (onward and behind):
-        return False
-    return (junction.angle - onward[0]) * (onward[0] - behind[0]) > 0
+    onward = behind = np.nan
+    for arm in choice.arms[::-1]:
+        if arm.is_branch and choice.roads[arm.road].roundabout:
+            onward, behind = (arm.angle, behind) if arm.leaves else (onward, arm.angle)
+    return not choice.turns_back and (choice.angle - onward) * (onward - behind) > 0
 
 
-def _roundabout(leg: LegGeometry, entry: int) -> tuple[Manoeuvre, int]:
-    """Return the manoeuvre for the roundabout that begins at `entry`, and the index of its exit."""
-    roads, first = leg.roads, leg.junction(entry)
-    leave = next((at for at in range(entry, len(roads)) if not roads[at].roundabout), len(roads))
-    manoeuvre = Manoeuvre(entry, "roundabout", roads[entry], first.before, first.after)
-    if leave == len(roads):
-        return manoeuvre._replace(modifier=modifier_of(first.angle)), leave
-    junctions = [first, *(leg.junction(at) for at in range(entry + 1, leave + 1))]
-    outside = _outside_of_ring(junctions)
+@inline
+def _roundabout(course: Course, entry: int, manoeuvre: Record) -> int:
+    """Count the exits of the roundabout that begins at `entry`, and return where it is left."""
+    roads, junctions, leave = course.roads, course.junctions, entry
+    manoeuvre.kind = kinds.ROUNDABOUT
+    while leave < len(junctions) and roads[junctions[leave].road].roundabout:
+        leave += 1
+    if leave == len(junctions):
+        return leave
+    manoeuvre.road = manoeuvre.signs = junctions[leave].road
+    manoeuvre.modifier = modifier_of(turn_between(manoeuvre.before, junctions[leave].after))
+    manoeuvre.exit = 1
+    outside, taken = _outside_of_ring(course, entry, leave), roads[manoeuvre.road]
     # Of the exits at one node, those further to the outside come first. So at the entry only those
     # between the traveller and the ring are passed: the other half of their own road lies behind.
-    passed = [
-        branch
-        for junction in junctions
-        for branch in junction.branches
-        if (branch.angle - junction.angle) * outside > 0 and _is_exit(branch, roads[leave])
-    ]
-    modifier = modifier_of(turn_angle(first.before, junctions[-1].after))
-    return manoeuvre._replace(road=roads[leave], modifier=modifier, exit=len(passed) + 1), leave
+    for junction in junctions[entry : leave + 1]:
+        for arm in course.arms[junction.first_arm : junction.end_arm]:
+            is_passed = arm.is_branch and (arm.angle - junction.angle) * outside > 0
+            if is_passed and arm.leaves and _is_exit(roads[arm.road], taken):
+                manoeuvre.exit += 1
+    return leave
 
 
-def _outside_of_ring(junctions: list[Junction]) -> int:
+@inline
+def _outside_of_ring(course: Course, entry: int, leave: int) -> int:
     """Return 1 if the exits lie to the right, as where traffic keeps right, and otherwise -1."""
-    for junction in junctions[0], junctions[-1]:
-        for branch in junction.branches:
-            if branch.road.roundabout:
-                return 1 if junction.angle > branch.angle else -1
+    for index in entry, leave:
+        junction = course.junctions[index]
+        for arm in course.arms[junction.first_arm : junction.end_arm]:
+            if arm.is_branch and course.roads[arm.road].roundabout:
+                return 1 if junction.angle > arm.angle else -1
     return 1
 
 
-def _is_exit(branch: Branch, taken: Road) -> bool:
-    """Say whether a traveller counts a branch. Drives and paths count only on the way to one.
+@inline
+def _is_exit(road: Record, taken: Record) -> bool:
+    """Say whether a traveller counts a road. Drives and paths count only on the way to one.
 
     An exit that is closed for now, or that a turn rule forbids, still looks like an exit.
     """
-    road = branch.road
-    usable = branch.leaves and road.mode in ("", taken.mode)
-    return usable and not road.roundabout and road.rank >= min(STREET, taken.rank)
+    usable = road.mode == AS_USUAL or road.mode == taken.mode
+    return bool(usable and not road.roundabout and road.rank >= min(STREET, taken.rank))
 
 
-def _classify(junction: Junction, old: Road, new: Road) -> tuple[Kind, Modifier] | None:
-    angle, modifier = junction.angle, modifier_of(junction.angle)
-    if old.mode != new.mode and PUSHING not in (old.mode, new.mode):
-        return "notification", modifier
-    if junction.turns_back:
-        return "continue", "uturn"
-    if old.roundabout:
-        return None if new.roundabout else ("exit roundabout", modifier)
-    # Nobody gets off their bicycle by mistake.
-    choices = [
-        branch
-        for branch in junction.branches
-        if branch.open and (branch.road.mode != PUSHING or new.mode == PUSHING)
-    ]
-    if found := _by_ramp(junction, old, new, choices):
-        return found
-    if side := _side_of_fork(angle, old, new, choices):
-        return "fork", side
-    same = new.is_called_like(old)
-    if _follows_the_road(junction, old, new, choices):
-        return None if same or not new.named else ("new name", modifier)
-    if same:
-        return "continue", modifier
-    return "end of road" if _ends_in_a_tee(junction, old) else "turn", modifier
+@inline
+def _look_closer(choice: _Choice, manoeuvre: Record) -> None:
+    old, new = choice.old, choice.new
+    if old.mode != new.mode and old.mode != ON_FOOT and new.mode != ON_FOOT:
+        manoeuvre.kind = kinds.NOTIFICATION
+    elif choice.turns_back:
+        manoeuvre.kind, manoeuvre.modifier = kinds.CONTINUE, kinds.U_TURN
+    elif old.roundabout:
+        manoeuvre.kind = NONE if new.roundabout else kinds.EXIT_ROUNDABOUT
+    elif not _takes_a_ramp(choice, manoeuvre):
+        same, side = is_called_like(new, old), _side_of_fork(choice)
+        if side != NONE:
+            manoeuvre.kind, manoeuvre.modifier = kinds.FORK, side
+        elif _follows_the_road(choice, same):
+            manoeuvre.kind = NONE if same or not new.named else kinds.NEW_NAME
+        elif same:
+            manoeuvre.kind = kinds.CONTINUE
+        else:
+            manoeuvre.kind = kinds.END_OF_ROAD if _ends_in_a_tee(choice) else kinds.TURN
 
 
-def _by_ramp(
-    junction: Junction, old: Road, new: Road, choices: list[Branch]
-) -> tuple[Kind, Modifier] | None:
-    """Classify a move between a fast road and its ramps."""
-    angle = junction.angle
+@inline
+def _might_take(arm: Record, road: Record, new: Record) -> bool:
+    """Say whether an arm is another way on. Nobody gets off their bicycle by mistake."""
+    return bool(arm.is_branch and arm.open and (road.mode != ON_FOOT or new.mode == ON_FOOT))
+
+
+@inline
+def _takes_a_ramp(choice: _Choice, manoeuvre: Record) -> bool:
+    """Classify a move between a fast road and its ramps, and say whether this is one."""
+    roads, arms, old, new, angle, _ = choice
     if old.link and new.fast and abs(angle) < SLIGHT:
-        # The carriageway comes from behind, on the side to which the traveller has to move.
-        behind = [branch for branch in junction.branches if abs(branch.angle) > 90]
-        if behind:
-            return "merge", "slight right" if behind[0].angle > 0 else "slight left"
-    if new.link and not old.link and choices and (old.fast or new.highway == "motorway_link"):
-        ahead = min(choices, key=lambda branch: abs(branch.angle))
-        if old.fast and ahead.road.link and max(abs(ahead.angle), abs(angle)) < SLIGHT:
-            return None  # The carriageway ends in two ramps, which is a fork.
-        side: Modifier = "slight right" if angle > ahead.angle else "slight left"
-        modifier = side if abs(angle) < SLIGHT else modifier_of(angle)
-        return "off ramp" if old.fast else "on ramp", modifier
-    return None
+        for arm in arms:
+            # The carriageway comes from behind, on the side to which the traveller has to move.
+            if arm.is_branch and abs(arm.angle) > 90:
+                manoeuvre.kind = kinds.MERGE
+                manoeuvre.modifier = kinds.SLIGHT_RIGHT if arm.angle > 0 else kinds.SLIGHT_LEFT
+                return True
+    if old.link or not new.link or not (old.fast or new.motorway_link):
+        return False
+    ahead, ahead_is_link = np.inf, False
+    for arm in arms:
+        if _might_take(arm, roads[arm.road], new) and abs(arm.angle) < abs(ahead):
+            ahead, ahead_is_link = arm.angle, roads[arm.road].link
+    ends_in_two_ramps = old.fast and ahead_is_link and max(abs(ahead), abs(angle)) < SLIGHT
+    if ahead == np.inf or ends_in_two_ramps:
+        return False
+    manoeuvre.kind = kinds.OFF_RAMP if old.fast else kinds.ON_RAMP
+    if abs(angle) < SLIGHT:
+        manoeuvre.modifier = kinds.SLIGHT_RIGHT if angle > ahead else kinds.SLIGHT_LEFT
+    return True
 
 
-def _side_of_fork(angle: float, old: Road, new: Road, choices: list[Branch]) -> Modifier | None:
-    """Return the side to keep to, if another branch is as likely a way ahead as the route's."""
-    if abs(angle) >= SLIGHT:
-        return None
-    sides = {
-        branch.angle > angle
-        for branch in choices
-        if abs(branch.angle) < SLIGHT and _is_rival(branch, angle, old, new)
-    }
-    if len(sides) == 2:  # In a town the middle of three is simply straight on.
-        return "straight" if old.fast or old.link else None
-    return ("slight left" if sides.pop() else "slight right") if sides else None
+@inline
+def _side_of_fork(choice: _Choice) -> int:
+    """Return the side to keep to if another branch is as likely a way ahead, or else `NONE`."""
+    roads, arms, old, new, angle, _ = choice
+    on_the_left = on_the_right = False
+    for arm in arms:
+        is_ahead = abs(angle) < SLIGHT and abs(arm.angle) < SLIGHT
+        road = roads[arm.road]
+        if is_ahead and _might_take(arm, road, new) and _is_rival(road, arm.angle, choice):
+            on_the_right |= arm.angle > angle
+            on_the_left |= arm.angle <= angle
+    if on_the_left and on_the_right:  # In a town the middle of three is simply straight on.
+        return kinds.STRAIGHT_ON if old.fast or old.link else NONE
+    return kinds.SLIGHT_LEFT if on_the_right else kinds.SLIGHT_RIGHT if on_the_left else NONE
 
 
-def _is_rival(branch: Branch, angle: float, old: Road, new: Road) -> bool:
-    """Say whether a branch that lies ahead could be taken for the way on."""
-    size, own_size = abs(branch.angle), abs(angle)
+@inline
+def _is_rival(road: Record, angle: float, choice: _Choice) -> bool:
+    """Say whether a road that lies ahead at an `angle` could be taken for the way on."""
+    old, new, size, own_size = choice.old, choice.new, abs(angle), abs(choice.angle)
     if old.fast or old.link:  # At speed every branch is gentle, so its class has to tell.
-        if branch.road.highway == new.highway or (new.link and branch.road.link):
+        if road.highway == new.highway or (new.link and road.link):
             return True
-        if branch.road.link and new.fast:
+        if road.link and new.fast:
             return size + _CLEARLY < own_size
     return (
         size < own_size + _CLEARLY
-        and (abs(branch.angle - angle) < _FORK or own_size < size + _CLEARLY)
-        and not _is_lesser(branch.road, old, new)
+        and (abs(angle - choice.angle) < _FORK or own_size < size + _CLEARLY)
+        and not _is_lesser(road, old, new)
     )
 
 
-def _follows_the_road(junction: Junction, old: Road, new: Road, choices: list[Branch]) -> bool:
+@inline
+def _follows_the_road(choice: _Choice, same_name: bool) -> bool:
     """Say whether the route goes where a traveller would go untold."""
-    size, same = abs(junction.angle), new.is_called_like(old)
-    if not junction.branches:
-        return True
-    rivals = [branch for branch in choices if not _is_lesser(branch.road, old, new)]
-    if size < SLIGHT:
-        return size < STRAIGHT or all(abs(branch.angle) > size + _CLEARLY for branch in rivals)
-    if same:
-        # A street may turn a corner past a drive or a path. Where it meets another street, even
-        # one that cannot be entered, a traveller cannot see which way the name goes.
-        least = min(STREET, old.rank, new.rank)
-        streets = [branch for branch in junction.branches if branch.road.rank >= least]
-        return all(abs(branch.angle) > size + _FORK for branch in streets)
-    alike = not old.named and not new.named and old.highway == new.highway
-    return alike and all(_is_lesser(branch.road, old, new) for branch in junction.branches)
+    roads, arms, old, new, angle, _ = choice
+    size, alike = abs(angle), not old.named and not new.named and old.highway == new.highway
+    for arm in arms:
+        road = roads[arm.road]
+        if not arm.is_branch or size < STRAIGHT:
+            continue
+        if size < SLIGHT:
+            is_rival = _might_take(arm, road, new) and not _is_lesser(road, old, new)
+            misleads = is_rival and abs(arm.angle) <= size + _CLEARLY
+        elif same_name:
+            # A street may turn a corner past a drive or a path. Where it meets another street,
+            # even one that cannot be entered, a traveller cannot see which way the name goes.
+            is_street = road.rank >= min(wide(STREET), wide(old.rank), wide(new.rank))
+            misleads = is_street and abs(arm.angle) <= size + _FORK
+        else:
+            misleads = not (alike and _is_lesser(road, old, new))
+        if misleads:
+            return False
+    return True
 
 
-def _is_lesser(other: Road, old: Road, new: Road) -> bool:
+@inline
+def _is_lesser(other: Record, old: Record, new: Record) -> bool:
     """Say whether nobody who passes from `old` to `new` would stray onto the `other` road."""
     if other.link and not new.link:
         return True
     least = min(old.rank, new.rank)
-    return other.rank < least and (other.rank < STREET or other.rank < least - 1)
+    return bool(other.rank < least and (other.rank < STREET or other.rank < least - 1))
 
 
-def _ends_in_a_tee(junction: Junction, old: Road) -> bool:
-    if len(junction.branches) != 1 or old.rank < STREET:
+@inline
+def _ends_in_a_tee(choice: _Choice) -> bool:
+    if len(choice.arms) != 3 or choice.old.rank < STREET or not SLIGHT <= abs(choice.angle) < SHARP:
         return False
-    angles = junction.angle, junction.branches[0].angle
-    return angles[0] * angles[1] < 0 and all(SLIGHT <= abs(angle) < SHARP for angle in angles)
+    for arm in choice.arms:
+        if arm.is_branch:
+            return bool(arm.angle * choice.angle < 0 and SLIGHT <= abs(arm.angle) < SHARP)
+    return False

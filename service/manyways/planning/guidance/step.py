@@ -1,91 +1,120 @@
 """The turn-by-turn steps of a leg."""
 
-from itertools import pairwise
+import math
 from typing import NamedTuple
 
-from manyways.kernels.arrays import NONE, Floats
-from manyways.planning.guidance import wording
-from manyways.planning.guidance.collapsing import collapsed
+import numpy as np
+
+from manyways.kernels.arrays import NONE
+from manyways.network.junction_index import junction_index_of
+from manyways.network.roads import Road
+from manyways.planning.guidance.collapsing import CAR_JOG_M, JOG_M
 from manyways.planning.guidance.geometry import LegGeometry
+from manyways.planning.guidance.kinds import KINDS, MODIFIERS, Kind, Modifier
 from manyways.planning.guidance.lanes import Lane, lanes_for
-from manyways.planning.guidance.manoeuvres import Manoeuvre, manoeuvres_on, manoeuvres_without_map
-from manyways.planning.guidance.roads import Road
+from manyways.planning.guidance.outline import outline
 from manyways.planning.places import Waypoint
 from manyways.search.budget import checkpoint
 
 
 class RouteStep(NamedTuple):
-    """A manoeuvre, and the way from it up to the next one, which is at the arc index `until`."""
+    """A manoeuvre at a leg's `arc_index`, and the way from there up to the arc index `until`."""
 
-    leg: LegGeometry
-    manoeuvre: Manoeuvre
+    kind: Kind
+    modifier: Modifier | None
+    exit: int
+    """The exit of a roundabout, from 1, or else 0."""
+    road: Road
+    """The road that it leads onto, with the destinations that are signed at the manoeuvre."""
+    before: float | None
+    after: float | None
+    """The bearings of the traveller, where there are any."""
+    lanes: tuple[Lane, ...]
+    """The lanes that lead up to the manoeuvre, if the map has them."""
+    same_name: bool
+    """Whether the road is called like that of the step before."""
+    is_slight: bool
+    arc_index: int
     until: int
-    instruction: str
-    rows: tuple[int, int]
-    """The first and last row of the step in the leg's line."""
+    first_row: int
+    last_row: int
+    """Where the step begins and ends in the leg's line."""
     distance_m: float | None
     duration_s: float | None
-    """Both are rounded to one decimal, so that they add up to the leg's."""
-
-    @property
-    def driving_side(self) -> str:
-        """The side of the road that traffic keeps to. Where a network does not say, the right."""
-        return self.leg.network.driving_side or "right"
-
-    @property
-    def lanes(self) -> tuple[Lane, ...]:
-        """The lanes that lead up to the manoeuvre, if the map has them."""
-        index, modifier = self.manoeuvre.arc_index, self.manoeuvre.modifier
-        if modifier and (turn_lanes := self.leg.roads[index - 1].turn_lanes):
-            return lanes_for(turn_lanes, modifier, self.driving_side)
-        return ()
 
 
-def steps_of(leg: LegGeometry, end: Waypoint, via: int | None = None) -> list[RouteStep]:
-    """Return the steps to `end`, which is the via point numbered `via` or else the destination."""
+def steps_of(leg: LegGeometry, end: Waypoint) -> list[RouteStep]:
+    """Return the steps of a leg that leads to `end`, from its departure to its arrival."""
     checkpoint()
-    roads = leg.roads or [Road(name=end.name)]
-    out, arrival = leg.end_bearings or (None, None)
-    depart = Manoeuvre(0, "depart", roads[0], after=out)
-    arrive = Manoeuvre(len(leg.roads), "arrive", roads[-1], before=arrival)
-    if leg.end_bearings:
-        *manoeuvres, arrive = collapsed(leg, [depart, *manoeuvres_on(leg), arrive])
-    else:
-        manoeuvres = [depart, *manoeuvres_without_map(leg)]
-    starts = [manoeuvre.arc_index for manoeuvre in manoeuvres] + [arrive.arc_index] * 2
-    olds = [Road(), *(manoeuvre.road for manoeuvre in manoeuvres)]
-    texts = [
-        wording.instruction(manoeuvre, old, _place_at(leg, until, end))
-        for manoeuvre, old, until in zip(manoeuvres, olds, starts[1:], strict=False)
-    ]
-    texts.append(wording.arrival(via, _place_at(leg, arrive.arc_index, end)))
-    manoeuvres.append(arrive._replace(road=olds[-1]))
-    rows = pairwise(leg.vertex[starts].tolist())
-    metres, seconds = _parts(leg.metres, starts), _parts(leg.seconds, starts)
-    columns = zip(manoeuvres, starts[1:], texts, rows, metres, seconds, strict=True)
-    return [RouteStep(leg, *step) for step in columns]
+    network, metres, seconds = leg.network, leg.metres, leg.seconds
+    if not len(leg.arcs):
+        return _standing_still(end, has_metres=metres is not None, has_seconds=seconds is not None)
+    vertex, _, end_bearings = leg.measures
+    manoeuvres, ways = outline(
+        leg.course,
+        end_bearings,
+        CAR_JOG_M if network.profile == "car" else JOG_M,
+        vertex,
+        np.zeros(len(vertex)) if metres is None else metres,
+        np.zeros(len(vertex)) if seconds is None else seconds,
+    )
+    road_of, side, steps = junction_index_of(network).roads.road, driving_side(leg), []
+    for manoeuvre, way in zip(manoeuvres.tolist(), ways.tolist(), strict=True):
+        arc_index, kind, turn, exit_number, onto, signs, before, after = manoeuvre
+        until, first_row, last_row, road_before, same_name, is_slight, way_m, way_s = way
+        road, modifier = road_of(onto), None if turn == NONE else MODIFIERS[turn]
+        if signs != onto:
+            road = road._replace(destinations=road_of(signs).destinations)
+        turn_lanes = road_of(road_before).turn_lanes
+        # Keywords would take three times as long, so the values are named like their fields.
+        steps.append(
+            RouteStep(
+                KINDS[kind],
+                modifier,
+                exit_number,
+                road,
+                None if math.isnan(before) else before,
+                None if math.isnan(after) else after,
+                lanes_for(turn_lanes, modifier, side) if modifier and turn_lanes else (),
+                same_name,
+                is_slight,
+                arc_index,
+                until,
+                first_row,
+                last_row,
+                None if metres is None else way_m,
+                None if seconds is None else way_s,
+            )
+        )
+    return steps
 
 
-def _parts(totals: Floats | None, starts: list[int]) -> list[float | None]:
-    """Divide running totals at some arc indices, to one decimal. The parts add up to the whole."""
-    if totals is None:
-        return [None] * (len(starts) - 1)
-    reached = totals[starts].round(1)
-    return list((reached[1:] - reached[:-1]).round(1).tolist())
+def _standing_still(end: Waypoint, *, has_metres: bool, has_seconds: bool) -> list[RouteStep]:
+    departure = RouteStep(
+        kind="depart",
+        modifier=None,
+        exit=0,
+        road=Road(name=end.name),
+        before=None,
+        after=None,
+        lanes=(),
+        same_name=False,
+        is_slight=True,
+        arc_index=0,
+        until=0,
+        first_row=0,
+        last_row=0,
+        distance_m=0.0 if has_metres else None,
+        duration_s=0.0 if has_seconds else None,
+    )
+    return [departure, departure._replace(kind="arrive")]
+
+
+def driving_side(leg: LegGeometry) -> str:
+    """Return the side of the road that traffic keeps to. Unless the network says, the right."""
+    return leg.network.driving_side or "right"
 
 
 def whole_degrees(bearing: float | None) -> int | None:
     """Round a bearing to 0 up to 359."""
     return None if bearing is None else round(bearing) % 360
-
-
-def _place_at(leg: LegGeometry, index: int, end: Waypoint) -> str:
-    """Name the location at an arc index. The corners of a street map go unnamed."""
-    network, arcs = leg.network, leg.arcs
-    if network.profile:
-        return ""
-    location = end.location if index == len(arcs) else network.arcs.tail[arcs[index]]
-    if location == NONE:
-        return ""
-    names, ids = network.locations.names, network.locations.ids
-    return names[location] or ("" if leg.located else ids[location])

@@ -1,8 +1,13 @@
-"""Manoeuvres in English. The result is plain text, in which names stand exactly as they are."""
+"""Steps in English. The result is plain text, in which names stand exactly as they are."""
 
-from manyways.planning.guidance.junctions import SLIGHT
-from manyways.planning.guidance.manoeuvres import Manoeuvre
-from manyways.planning.guidance.roads import FERRY, PUSHING, TRAIN, Road, bare
+from collections.abc import Sequence
+
+from manyways.kernels.arrays import NONE
+from manyways.network.roads import FERRY, PUSHING, TRAIN, Road, bare
+from manyways.planning.guidance.geometry import LegGeometry
+from manyways.planning.guidance.kinds import MODIFIERS
+from manyways.planning.guidance.step import RouteStep
+from manyways.planning.places import Waypoint
 
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
@@ -15,7 +20,8 @@ _UNNAMED = {
     "service": "the service road",
 }
 _VEHICLES = {FERRY: "ferry", TRAIN: "car train"}
-_TURNING = {
+_SIDES = {modifier: modifier.split()[-1] for modifier in MODIFIERS}
+_TURNING = {modifier: f"turn {modifier}" for modifier in MODIFIERS} | {
     "straight": "go straight on",
     "uturn": "make a U-turn",
     "slight left": "bear left",
@@ -23,34 +29,46 @@ _TURNING = {
 }
 
 
-def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
+def instructions(
+    leg: LegGeometry, steps: Sequence[RouteStep], end: Waypoint, via: int | None
+) -> list[str]:
+    """Word the steps to `end`, which is the via point numbered `via` or else the destination."""
+    has_named_corners, texts, old = not leg.network.profile, [], Road()
+    for step in steps:
+        place = _place_at(leg, step.until, end) if has_named_corners else ""
+        texts.append(_arrival(via, place) if step.kind == "arrive" else _wording(step, old, place))
+        old = step.road
+    return texts
+
+
+def _wording(step: RouteStep, old: Road, towards: str) -> str:
     """Word any manoeuvre but an arrival. `towards` names the location at which its step ends."""
-    road, modifier = manoeuvre.road, manoeuvre.modifier or "straight"
-    label, same = _label(road, old), road.is_called_like(old)
-    side, turning = modifier.split()[-1], _TURNING.get(modifier, f"turn {modifier}")
-    onto = _phrase("to stay on" if same else "onto", label)
+    road, modifier = step.road, step.modifier or "straight"
+    label, side = _label(road, old), _SIDES[modifier]
+    onto = "" if not label else f" to stay on {label}" if step.same_name else f" onto {label}"
     signs = _phrase("towards", road.destinations or ("" if label else towards))
     if road.mode in _VEHICLES:
         return f"Take the {_VEHICLES[road.mode]} {road.name}".rstrip()
-    if manoeuvre.after is None:
-        return f"{f'Follow {label}' if label else 'Go'}{_phrase('to', towards) or ' on'}"
-    match manoeuvre.kind:
+    if step.after is None:
+        goal = _phrase("to", towards)
+        return f"Follow {label}{goal}" if label else f"Go{goal or ' on'}"
+    match step.kind:
         case "depart":
-            text = f"head {_COMPASS[round(manoeuvre.after / 45) % 8]}{_phrase('on', label)}{signs}"
+            text = f"head {_COMPASS[round(step.after / 45) % 8]}{_phrase('on', label)}{signs}"
         case "new name":
-            going = "continue" if abs(manoeuvre.angle) < SLIGHT else f"follow the road {side}"
+            going = "continue" if step.is_slight else f"follow the road {side}"
             text = f"{going}{_phrase('onto', label)}"
         case "end of road":
-            text = f"at the end of the road, {turning}{onto}{signs}"
+            text = f"at the end of the road, {_TURNING[modifier]}{onto}{signs}"
         case "fork":
             text = f"keep {'straight on' if side == 'straight' else side}{onto}{signs}"
         case "merge":
             text = f"merge {side}{_phrase('onto', label)}"
         case "on ramp" | "off ramp":
-            what = "ramp" if manoeuvre.kind == "on ramp" else "exit"
+            what = "ramp" if step.kind == "on ramp" else "exit"
             text = f"take the {what} on the {side}{_phrase('onto', label)}{signs}"
-        case "roundabout" if manoeuvre.exit:
-            text = f"at the roundabout, take {_exit(manoeuvre.exit)}{onto}{signs}"
+        case "roundabout" if step.exit:
+            text = f"at the roundabout, take {_exit(step.exit)}{onto}{signs}"
         case "roundabout":
             text = "enter the roundabout"
         case "exit roundabout":
@@ -58,7 +76,7 @@ def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
         case "notification":
             text = f"continue{_phrase('on', label)}"
         case _:
-            text = f"{turning}{onto}{signs}"
+            text = f"{_TURNING[modifier]}{onto}{signs}"
     if old.mode in _VEHICLES:
         text = f"leave the {_VEHICLES[old.mode]} and {text}"
     elif old.mode == PUSHING and not road.mode:
@@ -70,10 +88,19 @@ def instruction(manoeuvre: Manoeuvre, old: Road, towards: str = "") -> str:
     return text[0].upper() + text[1:]
 
 
-def arrival(via: int | None, place: str) -> str:
-    """Word the arrival at the via point numbered `via`, from 1, or else at the destination."""
+def _arrival(via: int | None, place: str) -> str:
     goal = "your destination" if via is None else f"stop {via}"
     return f"Arrive at {goal}{f', {place}' if place else ''}"
+
+
+def _place_at(leg: LegGeometry, index: int, end: Waypoint) -> str:
+    """Name the location at an arc index."""
+    network, arcs = leg.network, leg.arcs
+    location = end.location if index == len(arcs) else network.arcs.tail[arcs[index]]
+    if location == NONE:
+        return ""
+    names, ids = network.locations.names, network.locations.ids
+    return names[location] or ("" if leg.located else ids[location])
 
 
 def _label(road: Road, old: Road) -> str:
