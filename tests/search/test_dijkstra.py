@@ -91,7 +91,7 @@ def test_weighted_searches_that_share_potentials_find_the_lightest_path(with_hie
     assert missing > 5
 
 
-def test_a_backward_search_can_be_paused_and_skip_dead_ends():
+def test_a_backward_search_can_be_paused():
     for seed in range(40):
         problem, weights = random_problem(np.random.default_rng(seed)), (2, 1, 0)
         with Workspace() as space:
@@ -102,7 +102,6 @@ def test_a_backward_search_can_be_paused_and_skip_dead_ends():
                 weights=weights,
                 potentials=potentials,
                 backward=True,
-                skip_dead_ends=True,
             )
             search.aim(until=BEST_TARGET)
             while search.advance(1) == PAUSED:
@@ -132,7 +131,7 @@ def test_on_exact_potentials_the_frontier_starts_at_the_best_path():
             search = Dijkstra(problem, space, potentials=lower_bounds(problem, space))
             best = search.frontier
             assert best == least_weight(problem, (1, 0, 0))
-            search.aim(more_nodes=0)
+            search.aim(cut_off=best)
             search.run(UNLIMITED)
             assert search.best_target[1] == best
 

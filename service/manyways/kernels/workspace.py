@@ -67,7 +67,7 @@ class Workspace:
 
         return retaining
 
-    def empty(self, dtype: type[Scalar], *shape: int) -> NDArray[Scalar]:
+    def empty(self, dtype: type[Scalar] | np.dtype[Scalar], *shape: int) -> NDArray[Scalar]:
         """Lend an array that holds anything at all."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
         return np.ndarray(shape, dtype, self._borrow(size, stamped=False))

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.geometry import line_along
 from manyways.network.leg_costs import add_leg
@@ -51,36 +51,6 @@ class RouteLeg(NamedTuple):
     arcs: Indices
     start: Snap | None = None
     end: Snap | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class MeasuredArcs:
-    """The stored arcs of a route, each with the length that it has when overlap is measured."""
-
-    stored_arc: Indices
-    length: Floats
-
-    @cached_property
-    def total(self) -> float:
-        """The sum of the lengths."""
-        return float(self.length.sum())
-
-
-def shared_lengths(routes: Sequence[MeasuredArcs], other: Indices) -> Floats:
-    """Return the overlap of each route with another: how much of its length is on those arcs."""
-    if not routes:
-        return np.empty(0)
-    length = np.concatenate([each.length for each in routes])
-    length *= among(np.concatenate([each.stored_arc for each in routes]), other)
-    owner = np.arange(len(routes)).repeat([len(each.length) for each in routes])
-    return np.asarray(np.bincount(owner, length, len(routes)), float)
-
-
-def among(arcs: Indices, others: Indices) -> Flags:
-    """Say which of `arcs` are among `others`. On a route this is faster than `np.isin`."""
-    marks = np.zeros(max(arcs.max(initial=0), others.max(initial=0)) + 2, np.bool_)
-    marks[others] = True  # `NONE` marks the spare entry at the end.
-    return marks.take(arcs)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

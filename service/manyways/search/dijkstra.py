@@ -39,7 +39,6 @@ class _Progress(NamedTuple):
     targets: Endpoints
     is_target: Integers
     """This holds the tree's stamp at the nodes of the targets."""
-    skip_dead_ends: bool
     behind: Indices
     """The node that each arc leads the search from."""
     order: Indices
@@ -51,8 +50,7 @@ class Dijkstra(Resumable):
     """A search from the sources, or `backward` from the targets, that can be carried on.
 
     Without `weights` the first objective alone counts. With `potentials` the search is A*; those
-    of a backward search are made with `from_sources`. A* may `skip_dead_ends`, which are the nodes
-    other than targets from which a path can only turn back.
+    of a backward search are made with `from_sources`.
     """
 
     def __init__(
@@ -63,7 +61,6 @@ class Dijkstra(Resumable):
         weights: Sequence[int] | Integers = (1,),
         potentials: Potentials = NO_POTENTIALS,
         backward: bool = False,
-        skip_dead_ends: bool = False,
     ) -> None:
         graph, roots, targets = problem.graph, problem.sources, problem.targets
         if backward:
@@ -98,32 +95,26 @@ class Dijkstra(Resumable):
             roots=roots,
             targets=targets,
             is_target=stamps[2],
-            skip_dead_ends=skip_dead_ends,
             behind=graph.head if backward else graph.tail,
             order=indices[2],
             number=self.number,
             counts=np.array([0, 0, 0, INFINITY, NONE], np.int64),
         )
         self._problem, self._potentials, self._backward = problem, potentials, backward
-        self._cut_off, self._enough_nodes, self._until = NO_LIMIT, INFINITY, EXHAUSTED
+        self._cut_off, self._until = NO_LIMIT, EXHAUSTED
         _start(self.tree, self._progress, potentials)
 
-    def aim(
-        self, *, cut_off: int = NO_LIMIT, more_nodes: int = INFINITY, until: int = EXHAUSTED
-    ) -> None:
-        """Have `run` stop at keys above `cut_off`, after `more_nodes`, or as `until` says.
+    def aim(self, *, cut_off: int = NO_LIMIT, until: int = EXHAUSTED) -> None:
+        """Have `run` stop at keys above `cut_off`, or as `until` says.
 
-        After `more_nodes` or `ALL_TARGETS` it still settles the nodes that tie with the last one.
+        After `ALL_TARGETS` it still settles the nodes that tie with the last one.
         """
         self._cut_off, self._until = min(int(cut_off), NO_LIMIT), until
-        self._enough_nodes = len(self.nodes) + more_nodes
 
     def advance(self, effort: int) -> int:
         """Settle up to `effort` nodes."""
         tree, progress, potentials = self.tree, self._progress, self._potentials
-        return _advance(
-            tree, progress, potentials, self._cut_off, self._enough_nodes, self._until, effort
-        )
+        return _advance(tree, progress, potentials, self._cut_off, self._until, effort)
 
     def grow(self, memory_bytes: int) -> bool:
         """Refuse, since there is room for the whole graph from the start."""
@@ -144,10 +135,6 @@ class Dijkstra(Resumable):
         """The entry of the best target so far and the weight of its path, or `NONE, INFINITY`."""
         counts = self._progress.counts
         return int(counts[_BEST_ENTRY]), int(counts[_BEST_DISTANCE])
-
-    def number_of(self, node: int) -> int:
-        """Return the place of a node in `nodes`, or `NONE`."""
-        return int(self.number[node]) if self.tree.settled[node] == self.tree.stamp else NONE
 
     def distances(self, nodes: Indices) -> Integers:
         """Return the weight of the best path to each node, or `INFINITY` if it is not settled."""
@@ -256,14 +243,12 @@ def _advance(
     progress: _Progress,
     potentials: Potentials,
     cut_off: int,
-    enough_nodes: int,
     until: int,
     effort: int,
 ) -> int:
     counts = progress.counts
     for _ in range(effort):
-        has_all_targets = until == ALL_TARGETS and counts[_TARGETS_LEFT] == 0
-        if has_all_targets or counts[_SETTLED_COUNT] >= enough_nodes:
+        if until == ALL_TARGETS and counts[_TARGETS_LEFT] == 0:
             cut_off = min(cut_off, counts[_LAST_KEY])
         if until == BEST_TARGET:
             cut_off = min(cut_off, counts[_BEST_DISTANCE] - 1)
@@ -288,9 +273,7 @@ def _set_potentials_around(
 ) -> None:
     for link in range(wide(tree.first_link[node]), wide(tree.first_link[node + 1])):
         neighbour = wide(tree.neighbour[arc_of(tree, link)])
-        if progress.skip_dead_ends and _is_dead_end(tree, progress, node, neighbour):
-            tree.potential[neighbour] = INFINITY
-        elif not is_settled(tree, neighbour):
+        if not is_settled(tree, neighbour):
             tree.potential[neighbour] = _potential(tree, progress, potentials, neighbour)
 
 
@@ -303,14 +286,6 @@ def _potential(tree: SearchTree, progress: _Progress, potentials: Potentials, no
             return INFINITY
         total += tree.weights[term] * ahead
     return total
-
-
-@inline
-def _is_dead_end(tree: SearchTree, progress: _Progress, behind: int, node: int) -> bool:
-    for link in range(wide(tree.first_link[node]), wide(tree.first_link[node + 1])):
-        if tree.neighbour[arc_of(tree, link)] != behind:
-            return False
-    return bool(progress.is_target[node] != tree.stamp)
 
 
 @inline

@@ -10,6 +10,7 @@ from manyways.api.osrm.steps import joined, rounded, steps_of_leg
 from manyways.api.schemas.serializers import encode_line
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.model import Network
+from manyways.planning.alternatives.plan import AlternativeRoute
 from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
@@ -41,12 +42,7 @@ def routes_of(
 ) -> list[dict[str, Any]]:
     """Describe routes whose legs run between the waypoints numbered `stops`."""
     legs = [slice(*ends) for ends in pairwise(stops)]
-    names = [
-        summaries([_part(route, leg) for route in routes])
-        if options["steps"]
-        else [""] * len(routes)
-        for leg in legs
-    ]
+    names = [_summaries(routes, leg) if options["steps"] else [""] * len(routes) for leg in legs]
     return [
         _route(route, legs, own, options)
         for route, own in zip(routes, zip(*names, strict=True), strict=True)
@@ -64,10 +60,13 @@ def osm_nodes(network: Network, arc: int) -> Integers:
     return np.concatenate([[tail], bends, [head]])
 
 
-def _part(route: Route, leg: slice) -> Route:
+def _summaries(routes: Sequence[Route], leg: slice) -> list[str]:
     checkpoint()
-    ends = route.waypoints[leg.start : leg.stop + 1]
-    return Route(network=route.network, waypoints=ends, legs=route.legs[leg])
+    if len(routes[0].legs[leg]) < len(routes[0].legs):
+        ends = routes[0].waypoints[leg.start : leg.stop + 1]
+        routes = [Route(network=at.network, waypoints=ends, legs=at.legs[leg]) for at in routes]
+    known = [route.summary for route in routes if isinstance(route, AlternativeRoute)]
+    return known or summaries(routes)
 
 
 def _route(

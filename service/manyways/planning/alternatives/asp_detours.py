@@ -19,8 +19,9 @@ from manyways.planning.alternatives.diverse import (
 )
 from manyways.planning.alternatives.shortest import ShortestRoutes
 from manyways.planning.alternatives.subgraph import RouteSubgraph
-from manyways.planning.route import among
+from manyways.planning.overlap import ArcSet
 from manyways.search.alternatives.asp import AnotherSolution, AspQuestion
+from manyways.search.budget import paced
 
 _MARGIN = 0.05
 _WINDOW_SHARES = (0.2, 0.5, 0.75, 1)
@@ -41,10 +42,10 @@ class AspDiverseRoutes(DiverseRoutes):
         if best is None:
             raise BudgetSpentError
         candidates = {best.tobytes(): best}
-        off_best = ~among(subgraph.stored_arc, subgraph.stored_arc[best])
+        off_best = ~ArcSet(subgraph.stored_arc[best]).marks(subgraph.stored_arc)
         try:
             while len(self.chosen) < self._k:
-                held = among(subgraph.stored_arc, np.concatenate(self._held()))
+                held = np.any([arcs.marks(subgraph.stored_arc) for arcs in paced(self._held())], 0)
                 barred = np.flatnonzero(held & off_best).astype(np.int32)
                 for path in self._detours(subgraph, k_shortest.search, best, barred):
                     candidates[path.tobytes()] = path
@@ -89,11 +90,15 @@ class AspDiverseRoutes(DiverseRoutes):
     def _keep_cheapest(self, subgraph: RouteSubgraph, paths: list[Indices]) -> bool:
         """Keep the cheapest path that passes every test, and say whether there was one."""
         routes = [PricedRoute.of(subgraph, path) for path in paths]
-        differs = np.all([self._differ(routes, arcs) for arcs in self._held()], axis=0)
-        rows = sorted(np.flatnonzero(differs), key=lambda at: routes[at].price)
+        held = self._held()
+        rows = [
+            row
+            for row, route in paced(sorted(enumerate(routes), key=lambda each: each[1].price))
+            if all(self._differs(route, arcs) for arcs in held)
+        ]
         for detour_stretch, row in product(self._detour_stretches(subgraph), rows):
             route = routes[row]
-            span = route.length[~among(route.stored_arc, self._best.stored_arc)].sum()
+            span = route.steps.length[~self._best.arc_set.marks(route.steps.stored_arc)].sum()
             if self._is_sensible(subgraph, paths[row], span, detour_stretch) and self._keep(route):
                 return True
         return False

@@ -6,7 +6,7 @@ lie well apart are joined into one route, as a trip with several via points need
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +20,11 @@ from manyways.planning.alternatives.subgraph import (
     SubgraphBuilder,
     front_of,
 )
+from manyways.planning.overlap import ArcSet, MeasuredArcs, shared_lengths
 from manyways.planning.resolve import StreetQuery
-from manyways.planning.route import MeasuredArcs, Route, among, shared_lengths
-from manyways.search.alternatives.plateaus import DetourJoiner, ViaPaths, hairpin_share
-from manyways.search.budget import Budget
+from manyways.planning.route import Route
+from manyways.search.alternatives.plateaus import DetourJoiner, ViaPaths
+from manyways.search.budget import Budget, paced
 from manyways.search.result import Front, SearchStats
 
 DEFAULT_OVERLAP, DEFAULT_STRETCH = 0.7, 1.4
@@ -41,22 +42,20 @@ _CHARGES = (0.25, 1, 4, 64)
 _BLEND_UNITS, _MAX_BLEND = 2**30, 1000
 
 
-@dataclass(frozen=True, eq=False)
-class PricedRoute(MeasuredArcs):
+class PricedRoute(NamedTuple):
     """A route and its price, with the stored arc and the length of each step of its path."""
 
     route: Route
     price: int
+    steps: MeasuredArcs
+    arc_set: ArcSet
 
     @classmethod
     def of(cls, subgraph: RouteSubgraph, path: Indices) -> "PricedRoute":
         """Make the route that a path stands for."""
-        return cls(
-            stored_arc=subgraph.stored_arc[path],
-            length=subgraph.length[path],
-            route=subgraph.route(path),
-            price=int(subgraph.price[path].sum()),
-        )
+        steps = MeasuredArcs.of(subgraph.stored_arc.take(path), subgraph.length.take(path))
+        price = int(np.add.reduce(subgraph.price.take(path)))
+        return cls(subgraph.route(path), price, steps, ArcSet(steps.stored_arc))
 
 
 class BudgetSpentError(Exception):
@@ -118,6 +117,7 @@ class DiverseRoutes:
         algorithm: str = "auto",
     ) -> None:
         self._builder, self._budget, self._known = builder, budget, known
+        self._known_sets = [ArcSet(arcs) for arcs in paced(known)]
         self._k, self._max_overlap, self._max_stretch = k, max_overlap, max_stretch
         self._asked, self._methods = algorithm, ["plateau"]
         self.chosen: list[PricedRoute] = []
@@ -138,7 +138,7 @@ class DiverseRoutes:
             return None
         self._best = best
         self._highest = self._builder.pricing.stretched(best.price, self._max_stretch)
-        self._min_span = LOCALLY_BEST * best.total / len(best.route.legs)
+        self._min_span = LOCALLY_BEST * best.steps.total / len(best.route.legs)
         self._begin()
         earlier = self.chosen
         try:
@@ -157,13 +157,13 @@ class DiverseRoutes:
 
     def overlaps(self) -> list[float]:
         """Return the most that each route shares with one before it. Known ones follow the best."""
-        shared = np.zeros(len(self.chosen))
+        shared, routes = [0.0] * len(self.chosen), [each.steps for each in self.chosen]
         after_best = 1 if self.chosen and self.chosen[0] is self._best else 0
-        before = [(after_best, arcs) for arcs in self._known]
-        before += [(number + 1, each.stored_arc) for number, each in enumerate(self.chosen)]
-        for later, arcs in before:
-            shared[later:] = np.maximum(shared[later:], shared_lengths(self.chosen[later:], arcs))
-        return list((shared / [each.total or 1 for each in self.chosen]).tolist())
+        before = [(after_best, arcs) for arcs in self._known_sets]
+        before += [(number + 1, each.arc_set) for number, each in enumerate(self.chosen)]
+        for later, arcs in paced(before):
+            shared[later:] = map(max, shared[later:], shared_lengths(routes[later:], arcs))
+        return [length / (each.total or 1) for length, each in zip(shared, routes, strict=True)]
 
     def _find_best(self) -> tuple[RouteSubgraph | None, PricedRoute | None]:
         """Return the best route, and the first subgraph to choose in if it was found there."""
@@ -220,10 +220,10 @@ class DiverseRoutes:
                     continue
                 path, span = tables[number].path(row), tables[number].span[row]
                 is_sensible = self._is_sensible(subgraph, path, span, detour_stretch)
-                if is_sensible and self._keep(PricedRoute.of(subgraph, path)):
+                if is_sensible and self._keep(choice := PricedRoute.of(subgraph, path)):
                     if len(self.chosen) == self._k:
                         return
-                    self._hold(subgraph, tables, [subgraph.stored_arc[path]])
+                    self._hold(subgraph, tables, [choice.arc_set])
             if subgraph.frontier > self._highest or len(self._best.route.legs) > 1:
                 self._join_detours(subgraph, tables, detour_stretch)
                 if len(self.chosen) == self._k:
@@ -250,16 +250,15 @@ class DiverseRoutes:
         self._check_deadline()
         if subgraph.needless_loop(path) != NONE:
             return False
-        price = subgraph.price[path]
-        new = np.flatnonzero(~among(subgraph.stored_arc[path], self._best.stored_arc))
-        detour = int(price[new].sum())
-        replaced = detour - (int(price.sum()) - self._best.price)
+        price = subgraph.price.take(path)
+        (new,) = np.logical_not(self._best.arc_set.marks(subgraph.stored_arc.take(path))).nonzero()
+        detour = int(np.add.reduce(price.take(new)))
+        replaced = detour - (int(np.add.reduce(price)) - self._best.price)
         if detour > detour_stretch * replaced * (1 + ROUNDING):
             return False
         # Driving out along one carriageway and back along the other makes a plateau of nothing.
-        steps = path[max(new[0] - 1, 0) : new[-1] + 1] if len(new) else path[:0]
-        wasted = hairpin_share(subgraph.junctions(steps)) * subgraph.length[steps[1:]].sum()
-        return bool(span - wasted >= self._min_span)
+        steps = path[max(new.item(0) - 1, 0) : new.item(-1) + 1] if len(new) else path[:0]
+        return bool(span - subgraph.hairpin_length(steps) >= self._min_span)
 
     def _keep(self, choice: PricedRoute) -> bool:
         """Add a route to those chosen, if it is new and keeps the bounds in exact numbers."""
@@ -269,16 +268,15 @@ class DiverseRoutes:
         if self._builder.resolved.limited and (choice.route.cost > limits).any():
             return False
         dearer = [other for other in self.chosen if other.price > choice.price]
-        if not self._differ(dearer, choice.stored_arc).all():
+        if not all(self._differs(other, choice.arc_set) for other in dearer):
             return False
         self._seen.add(arcs)
         self.chosen.insert(len(self.chosen) - len(dearer), choice)
         return True
 
-    def _differ(self, routes: Sequence[PricedRoute], other: Indices) -> Flags:
-        """Say which routes have no more than `max_overlap` of their length on an `other`."""
-        totals = np.array([each.total for each in routes])
-        return np.asarray(shared_lengths(routes, other) <= self._max_overlap * totals)
+    def _differs(self, route: PricedRoute, other: ArcSet) -> bool:
+        """Say whether a route has no more than `max_overlap` of its length on an `other`."""
+        return shared_lengths([route.steps], other)[0] <= self._max_overlap * route.steps.total
 
     def _join_detours(
         self, subgraph: RouteSubgraph, tables: list[ViaPathTable], detour_stretch: float
@@ -304,18 +302,19 @@ class DiverseRoutes:
             apart=self._min_span,
         )
 
-        def surplus(route: Indices) -> Floats:
+        def surplus(route: ArcSet) -> Floats:
             self._check_deadline()
-            return table.surplus(among(subgraph.stored_arc, route), self._max_overlap)[rows]
+            return table.surplus(route.marks(subgraph.stored_arc), self._max_overlap)[rows]
 
         held = [surplus(route) for route in self._held()]
         while len(self.chosen) < self._k:
             self._check_deadline()
             if (path := detours.join(np.array(held), self._highest)) is None:
                 return
-            if subgraph.needless_loop(path) == NONE and self._keep(PricedRoute.of(subgraph, path)):
-                held.append(surplus(subgraph.stored_arc[path]))
-                self._hold(subgraph, tables, [subgraph.stored_arc[path]])
+            choice = PricedRoute.of(subgraph, path)
+            if subgraph.needless_loop(path) == NONE and self._keep(choice):
+                held.append(surplus(choice.arc_set))
+                self._hold(subgraph, tables, [choice.arc_set])
 
     def _obstacles(self, subgraph: RouteSubgraph) -> list[str]:
         """Return the bounds that shut out some loopless via path."""
@@ -339,15 +338,15 @@ class DiverseRoutes:
         }
         return [field for field, shut in shut_out.items() if shut]
 
-    def _held(self) -> list[Indices]:
-        return [*self._known, *(choice.stored_arc for choice in self.chosen)]
+    def _held(self) -> list[ArcSet]:
+        return [*self._known_sets, *(choice.arc_set for choice in self.chosen)]
 
     def _hold(
-        self, subgraph: RouteSubgraph, tables: list[ViaPathTable], routes: list[Indices]
+        self, subgraph: RouteSubgraph, tables: list[ViaPathTable], routes: list[ArcSet]
     ) -> None:
         for route in routes:
             self._check_deadline()
-            on_route = among(subgraph.stored_arc, route)
+            on_route = route.marks(subgraph.stored_arc)
             for table in tables:
                 table.hold(on_route, self._max_overlap)
 

@@ -7,7 +7,7 @@ location again in a later leg but not in the same one.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -23,11 +23,10 @@ from manyways.network.snapping import Snap
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.via import LegProblem
-from manyways.search.alternatives.plateaus import StepIds, ViaPaths, needless_loop
-from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, arcs_inside, make_subgraph
-from manyways.search.budget import Budget
-from manyways.search.dijkstra import Dijkstra
-from manyways.search.potentials import lower_bounds
+from manyways.search.alternatives.ellipse import Ellipse
+from manyways.search.alternatives.plateaus import StepIds, ViaPaths, hairpin_length, needless_loop
+from manyways.search.alternatives.subgraph import FORWARD, SINK, SOURCE, make_subgraph
+from manyways.search.budget import Budget, checkpoint
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 from manyways.search.result import Front, SearchStats
 
@@ -82,10 +81,10 @@ class Pricing:
 
     def problem(self, leg: LegProblem) -> Problem:
         """State a leg as a problem with the price as its one objective, and no limit."""
+        checkpoint()
         columns, limits = np.array([self.column or 0]), np.array([NO_LIMIT])
         if self.column is not None:
-            stated = self._resolved.problem(leg, [self.column])
-            return replace(stated, columns=columns, objective_count=1, limits=limits)
+            return Problem(self._resolved.metric, leg.sources, leg.targets, columns, 1, limits)
         sources, targets = (
             Endpoints(ends.node, self.price(ends.cost)[:, None])
             for ends in (leg.sources, leg.targets)
@@ -98,10 +97,10 @@ class Pricing:
 
     def stretched(self, best: int, stretch: float) -> int:
         """Return the highest price within `stretch` of the `best`. If that is free, ties count."""
-        factor = Fraction(repr(float(stretch)))
+        times, over = Decimal(repr(float(stretch))).as_integer_ratio()
         if best < self._scale:
-            return min(int(best * factor), self._scale - 1)
-        return min((int(best // self._scale * factor) + 1) * self._scale - 1, NO_LIMIT)
+            return min(best * times // over, self._scale - 1)
+        return min((best // self._scale * times // over + 1) * self._scale - 1, NO_LIMIT)
 
     def stretch(self, price: int, best: int) -> float:
         """Return how many times the `best` a price is."""
@@ -146,9 +145,7 @@ class LegSubgraph:
         self.problem, self._start, self._end = leg, start, end
         self._has_other_via_states = sum(other.start == leg.start for other in resolved.legs) > 1
         self._end_snaps = end.snaps if end.location == NONE else ()
-        priced = pricing.problem(leg)
-        potentials = lower_bounds(priced, space)  # Being exact, they start `frontier` at the best.
-        self.ellipse = Dijkstra(priced, space, potentials=potentials, skip_dead_ends=True)
+        self.ellipse = Ellipse(pricing.problem(leg), space)
         self._direct = [(way, leg.cost_of(way)) for way in leg.direct]
         prices = [int(pricing.price(cost[None])[0]) for _, cost in self._direct]
         self.best = min([self.ellipse.frontier, *prices])
@@ -166,15 +163,15 @@ class LegSubgraph:
         for way, cost in self._direct:
             yield EndStep(start, end, cost, way)
         for (node, snap, _), cost in zip(leg.departures, leg.sources.cost, strict=True):
-            number = self.ellipse.number_of(node)
+            place = self.ellipse.place_of(node)
             passes = any(_leads_to(snap, goal) for goal in self._end_snaps)
-            if number != NONE and not (passes and self._stops_at_once):
-                yield EndStep(start, first_node + number, cost, RouteLeg(_NO_ARCS, snap))
+            if place != NONE and not (passes and self._stops_at_once):
+                yield EndStep(start, first_node + place, cost, RouteLeg(_NO_ARCS, snap))
         for (node, snap, onward), cost in zip(leg.arrivals, leg.targets.cost, strict=True):
-            number = self.ellipse.number_of(node)
+            place = self.ellipse.place_of(node)
             passed = [way.node for way in leg.departures if _leads_to(way.snap, snap)]
-            if number != NONE and not any(self._covers(each, onward) for each in passed):
-                yield EndStep(first_node + number, end, cost, RouteLeg(_NO_ARCS, None, snap))
+            if place != NONE and not any(self._covers(each, onward) for each in passed):
+                yield EndStep(first_node + place, end, cost, RouteLeg(_NO_ARCS, None, snap))
 
     @cached_property
     def _stops_at_once(self) -> bool:
@@ -245,7 +242,7 @@ class SubgraphBuilder:
     @property
     def expansions(self) -> int:
         """How many nodes the ellipses have settled."""
-        return sum(len(leg.ellipse.nodes) for leg in self.legs)
+        return sum(leg.ellipse.size for leg in self.legs)
 
     def widen(self, budget: Budget, growth: int, highest: int) -> "RouteSubgraph | None":
         """Take in about `growth` more nodes, unless they serve only routes priced over `highest`.
@@ -278,14 +275,14 @@ class RouteSubgraph:
             self._ends += leg.end_steps(
                 self._node_of(leg.problem.start), self._node_of(leg.problem.end), node_count
             )
-            rows.append(arcs_inside(leg.ellipse, leg.needless_arcs, builder.space))
-            rows[-1][:2] += node_count
-            places.append(mapping.location[leg.ellipse.nodes])
+            rows.append(leg.ellipse.arcs_inside(leg.needless_arcs, node_count))
+            places.append(mapping.location.take(leg.ellipse.nodes))
             node_count += len(places[-1])
         ends = np.array([(end.tail, end.head, end.stored_arc) for end in self._ends], np.int32)
         tail, head, self.stored_arc = np.concatenate([ends.reshape(-1, 3).T, *rows], axis=1)
-        self._arcs = self.stored_arc[len(ends) :].astype(np.intp)
-        self.stored_arc[len(ends) :] = mapping.stored_arc[self._arcs]
+        arcs = self.stored_arc[len(ends) :].astype(np.intp)
+        self.stored_arc[len(ends) :] = mapping.stored_arc.take(arcs)
+        self._arc_costs = self.resolved.graph.cost.take(arcs, axis=0)
         self._end_costs = np.array([end.cost for end in self._ends], np.int64).reshape(
             len(ends), self.resolved.graph.cost.shape[1]
         )
@@ -306,7 +303,7 @@ class RouteSubgraph:
         """The price of each step."""
         if self._pricing.column is not None:
             return self.cost(self._pricing.column)
-        rows = np.concatenate([self._end_costs, self.resolved.graph.cost[self._arcs]])
+        rows = np.concatenate([self._end_costs, self._arc_costs])
         return self._pricing.price(rows)
 
     @cached_property
@@ -329,18 +326,16 @@ class RouteSubgraph:
 
     def cost(self, column: int) -> Integers:
         """Return each step's cost in one criterion."""
-        of_arcs = self.resolved.graph.cost[:, column][self._arcs]
-        return np.concatenate([self._end_costs[:, column], of_arcs])
+        return np.concatenate([self._end_costs[:, column], self._arc_costs[:, column]])
 
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""
         return needless_loop(self.graph, self.step_ids, path)
 
-    def junctions(self, steps: Indices) -> Floats:
-        """Return the coordinates of the locations that some steps lead to."""
-        places = self.step_ids.location[self.graph.leads_to[FORWARD, steps]]
-        locations: Indices = places[places != NONE]
-        return self.resolved.snapshot.network.locations.coordinates[locations]
+    def hairpin_length(self, steps: Indices) -> float:
+        """Return how much of the length of some steps, after the first, is lost in a hairpin."""
+        coordinates = self.resolved.snapshot.network.locations.coordinates
+        return hairpin_length(self.graph, self.step_ids.location, coordinates, self.length, steps)
 
     def stops(self, path: Indices) -> list[int]:
         """Return after how many steps a path is at each waypoint."""

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from manyways.kernels.arrays import Floats
-from manyways.planning.route import Route, RouteLeg
+from manyways.kernels.arrays import NONE, Floats, Indices, Integers, offsets
+from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.workspace import Workspace
+from manyways.planning.route import Route
 
-_MAX_NAMES = 2
+_OWN, _ALL = 0, 1
+"""The length under a name, in one route and in all of them."""
 
 
 def summaries(routes: Sequence[Route]) -> list[str]:
-    """Name each route by what it follows for the longest beyond the average of the others.
+    """Name each route by the two that it follows for the longest beyond the average of the others.
 
     The names are of streets, or where no street has one of locations, in the order they are met.
     """
@@ -20,44 +23,63 @@ def summaries(routes: Sequence[Route]) -> list[str]:
     network = routes[0].network
     legs = [leg for route in routes for leg in route.legs]
     arcs = np.concatenate([leg.arcs for leg in legs])
-    sizes = [sum(len(leg.arcs) for leg in route.legs) for route in routes]
-    owner = np.repeat(np.arange(len(routes)), sizes)
-    names, codes = network.arcs.names, network.arcs.names.codes[arcs]
-    column = network.distance_column
-    length = np.concatenate([_shares_used(leg) for leg in legs])
-    if column is not None:
-        length *= network.arcs.units[arcs, column] + 1
-    if not codes.any():
-        names = network.locations.names
-        goes_on = np.append(owner[1:] == owner[:-1], False)[: len(arcs)]
-        codes = names.codes[network.arcs.head[arcs]] * goes_on
-
-    named = codes > 0
-    pairs, first_met, pair = np.unique(
-        codes[named].astype(np.int64) * len(routes) + owner[named],
-        return_index=True,
-        return_inverse=True,
-    )
-    code, route = np.divmod(pairs, len(routes))
-    own = np.bincount(pair, length[named])
-    name = np.searchsorted(code, code)
-    beyond = own - (np.bincount(name, own)[name] - own) / max(len(routes) - 1, 1)
-    order = np.lexsort((-own, -beyond, route))
-    rank = np.arange(len(order)) - np.searchsorted(route[order], route[order])
-    chosen = order[(rank == 0) | ((rank < _MAX_NAMES) & (beyond[order] > 0))]
-    chosen = chosen[np.argsort(first_met[chosen])]
-    words: list[list[str]] = [[] for _ in routes]
-    for number, word in zip(
-        route[chosen].tolist(), names.vocabulary.take(code[chosen]), strict=True
-    ):
-        words[number].append(word)
-    return [", ".join(each) for each in words]
+    first = offsets([sum(len(leg.arcs) for leg in route.legs) for route in routes])
+    length, done = np.ones(len(arcs)), 0
+    for own, start, end in legs:
+        if end:
+            length[done + len(own) - 1] = end.fraction
+        if start:
+            length[done] -= start.fraction
+        done += len(own)
+    if (column := network.distance_column) is not None:
+        length *= network.arcs.units[:, column][arcs] + 1
+    names, codes = network.arcs.names.vocabulary, network.arcs.names.codes.take(arcs)
+    if not np.count_nonzero(codes):
+        names = network.locations.names.vocabulary
+        codes = network.locations.names.codes[network.arcs.head[arcs]]
+        codes[first[first > 0] - 1] = 0  # All routes end at the same place.
+    chosen = np.zeros((len(routes), 2), np.int32)
+    with Workspace() as space:
+        _choose(codes, length, first, space.empty(np.float64, 2, len(names)), chosen)
+    return [", ".join([names[code] for code in pair if code]) for pair in chosen.tolist()]
 
 
-def _shares_used(leg: RouteLeg) -> Floats:
-    shares = np.ones(len(leg.arcs))
-    if leg.end:
-        shares[-1] = leg.end.fraction
-    if leg.start:
-        shares[0] -= leg.start.fraction
-    return shares
+@kernel
+def _choose(codes: Indices, length: Floats, first: Integers, sums: Floats, chosen: Indices) -> None:
+    """Put the codes of each route's names in its row of `chosen`."""
+    for code in codes:
+        sums[_OWN, code] = sums[_ALL, code] = 0
+    for route in range(len(chosen)):
+        own = codes[first[route] : first[route + 1]]
+        _add_up(own, length[first[route] :], sums[_OWN])
+        for code in own:
+            sums[_ALL, code], sums[_OWN, code] = sums[_ALL, code] + sums[_OWN, code], 0
+    for route in range(len(chosen)):
+        own, others = codes[first[route] : first[route + 1]], max(len(chosen) - 1, 1)
+        _add_up(own, length[first[route] :], sums[_OWN])
+        best, _ = _most_distinct(own, sums, others, wide(0))
+        if best != NONE:
+            second, beyond = _most_distinct(own, sums, others, wide(own[best]))
+            chosen[route, 0] = own[min(best, second) if beyond > 0 else best]
+            chosen[route, 1] = own[max(best, second)] if beyond > 0 else 0
+        for code in own:
+            sums[_OWN, code] = 0
+
+
+@inline
+def _add_up(codes: Indices, length: Floats, sums: Floats) -> None:
+    for number in range(len(codes)):
+        sums[codes[number]] += length[number]
+
+
+@inline
+def _most_distinct(codes: Indices, sums: Floats, others: int, taken: int) -> tuple[int, float]:
+    """Return where a route first meets its best name but `taken`, and its length beyond others'."""
+    best, most = NONE, (-np.inf, 0.0, 0)
+    for number in range(len(codes)):
+        code = wide(codes[number])
+        own = sums[_OWN, code]
+        merit = own - (sums[_ALL, code] - own) / others, own, -code
+        if code and code != taken and merit > most:
+            best, most = number, merit
+    return best, most[0]

@@ -17,7 +17,8 @@ from manyways.network.criteria import Criterion
 from manyways.network.model import Network
 from manyways.network.transit.rules import UNKNOWN_FARE
 from manyways.network.transit.timetable import is_feed
-from manyways.planning.route import MeasuredArcs, Route, shared_lengths, units_of
+from manyways.planning.overlap import ArcSet, MeasuredArcs, shared_lengths
+from manyways.planning.route import Route, units_of
 from manyways.search.result import Front
 
 Scoring = Literal["auto", "linear", "proportional", "quartiles"]
@@ -312,10 +313,10 @@ def _worth_showing(
 def _copies_any(
     route: MeasuredArcs, others: Sequence[MeasuredArcs], max_overlaps: Sequence[float]
 ) -> bool:
-    lengths = shared_lengths(others, route.stored_arc).tolist()
+    lengths = shared_lengths(others, ArcSet(route.stored_arc))
     return any(
         shared > overlap * min(route.total, other.total)
-        or np.array_equal(route.stored_arc, other.stored_arc)
+        or route.stored_arc.tobytes() == other.stored_arc.tobytes()
         for other, shared, overlap in zip(others, lengths, max_overlaps, strict=True)
         if overlap < np.inf
     )
@@ -323,9 +324,9 @@ def _copies_any(
 
 def _measured(route: Route) -> MeasuredArcs:
     """Measure arcs in time on a timetable, and otherwise in the first sum, which is often time."""
-    network, arcs = route.network, np.unique(route.stored_arcs)
+    network, arcs = route.network, np.array(sorted(set(route.stored_arcs.tolist())), np.int32)
     if network.timetable:
-        return MeasuredArcs(arcs, network.timetable.duration_s[arcs].astype(float))
+        return MeasuredArcs.of(arcs, network.timetable.duration_s[arcs].astype(float))
     if network.first_sum is None:
-        return MeasuredArcs(arcs, np.ones(len(arcs)))
-    return MeasuredArcs(arcs, np.maximum(network.arcs.units[arcs, network.first_sum], 1.0))
+        return MeasuredArcs.of(arcs, np.ones(len(arcs)))
+    return MeasuredArcs.of(arcs, np.maximum(network.arcs.units[:, network.first_sum][arcs], 1.0))

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers
-from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.compiled import builder, inline, kernel, unsigned, wide
 from manyways.network.criteria import INFINITY
-from manyways.network.geometry import EARTH_RADIUS_M, unit_vectors
+from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON, unit_vector
 from manyways.search.alternatives.subgraph import (
     FORWARD,
     REVERSE,
@@ -268,12 +268,24 @@ def _short_cut(subgraph: Subgraph, ids: StepIds, path: Indices, left: int, back:
     return position + 1
 
 
-def hairpin_share(coordinates: Floats) -> float:
-    """Return the largest share of a line that is lost between two of its points that lie close."""
-    return _hairpin_share(unit_vectors(coordinates) * EARTH_RADIUS_M, np.empty(len(coordinates)))
+@builder
+def hairpin_length(
+    subgraph: Subgraph, location: Indices, coordinates: Floats, length: Floats, steps: Indices
+) -> float:
+    """Return the `length` that some steps lose between two of their junctions that lie close."""
+    points, count, total = np.empty((len(steps), 3)), 0, 0.0
+    for number, step in enumerate(steps):
+        total += length[step] if number else 0
+        place = location[subgraph.leads_to[FORWARD, step]]
+        if place != NONE:
+            point = unit_vector(coordinates[place, LON], coordinates[place, LAT])
+            for axis in range(3):
+                points[count, axis] = point[axis] * EARTH_RADIUS_M
+            count += 1
+    return _hairpin_share(points[:count], np.empty(count)) * total
 
 
-@kernel
+@inline
 def _hairpin_share(points: Floats, along: Floats) -> float:
     longest = 0.0
     for late in range(len(points)):

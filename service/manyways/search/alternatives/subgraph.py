@@ -3,9 +3,7 @@
 A subgraph has one source and one sink, and can be searched in both directions. Its arcs are called
 *steps*, and a path is an array of steps. Costs are kept apart, since each search has its own.
 
-Its nodes are those that an A* search has settled, which form an *ellipse* round the best path. A*
-settles nodes in the order of the cheapest whole path through each, so every loopless path that
-costs less than the search's `frontier` lies inside.
+Its nodes are those of an `Ellipse` for each leg.
 """
 
 from typing import NamedTuple
@@ -15,16 +13,12 @@ import numpy as np
 from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
-from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
-from manyways.search.dijkstra import Dijkstra
-from manyways.search.search_tree import SearchTree, is_settled
 
 FORWARD, REVERSE = 0, 1
 """A search has these two *sides*."""
 SOURCE, SINK = 0, 1
 """Each of these nodes is the root of the side with its number."""
-TAIL, HEAD, ARC = range(3)
 
 
 class Subgraph(NamedTuple):
@@ -89,43 +83,29 @@ def _index(subgraph: Subgraph) -> None:
 
 @kernel
 def _grow(subgraph: Subgraph, cost: Integers, trees: ShortestPathTrees, queue: Integers) -> None:
+    """Most nodes have one way in. Their first distance is final, so they never enter the queue."""
     for side in range(2):
-        distance, leads_to = trees.distance[side], subgraph.leads_to[side]
-        distance[side], size, count = 0, heap.push(queue, wide(0), wide(0), side), 0
-        while size:
-            so_far, node, size = heap.pop(queue, size)
-            if so_far > distance[node]:
-                continue
-            if node != side:
-                trees.order[side, count] = node
-                count += 1
+        distance, order, first_in = (
+            trees.distance[side],
+            trees.order[side],
+            subgraph.first[1 - side],
+        )
+        distance[side], node, size, listed, expanded = 0, side, wide(0), 0, 0
+        while True:
             for slot in slots_of(subgraph, side, node):
                 step = unsigned(subgraph.steps[side, unsigned(slot)])
-                onward, through = wide(leads_to[step]), so_far + cost[step]
-                if through < distance[unsigned(onward)]:
-                    distance[onward], trees.parent_step[side, onward] = through, step
-                    size = heap.push(queue, size, through, onward)
-
-
-def arcs_inside(ellipse: Dijkstra, left_out: Indices, space: Workspace) -> Indices:
-    """Return rows of the tails, heads and arcs among settled nodes, with the nodes renumbered."""
-    rows = space.empty(np.int32, 3, len(ellipse.tree.neighbour))
-    count = _list_arcs(ellipse.tree, ellipse.nodes, ellipse.number, left_out, rows)
-    return rows[:, :count].copy()
-
-
-@kernel
-def _list_arcs(
-    tree: SearchTree, nodes: Indices, number: Indices, left_out: Indices, rows: Indices
-) -> int:
-    count = 0
-    for tail, node in enumerate(nodes):
-        for arc in range(tree.first_link[node], tree.first_link[node + 1]):
-            head = wide(tree.neighbour[arc])
-            wanted = not tree.blocked[arc] and is_settled(tree, head)
-            for other in left_out:
-                wanted &= arc != other
-            if wanted:
-                rows[TAIL, count], rows[HEAD, count], rows[ARC, count] = tail, number[head], arc
-                count += 1
-    return count
+                onward = wide(subgraph.leads_to[side, step])
+                through, at = distance[unsigned(node)] + cost[step], unsigned(onward)
+                if through < distance[at]:
+                    distance[at], trees.parent_step[side, at] = through, step
+                    if first_in[unsigned(onward + 1)] - first_in[at] == 1:
+                        order[unsigned(listed)], listed = onward, listed + 1
+                    else:
+                        size = heap.push(queue, size, through, onward)
+            while expanded == listed and size:
+                key, nearest, size = heap.pop(queue, size)
+                if key == distance[unsigned(nearest)]:
+                    order[unsigned(listed)], listed = nearest, listed + 1
+            if expanded == listed:
+                break
+            node, expanded = wide(order[unsigned(expanded)]), expanded + 1
