@@ -34,8 +34,8 @@ MAX_DETOUR_STRETCH = 2
 """A detour should cost at most `max_stretch` times what it replaces. Failing that, this many."""
 ROUNDING = 1e-12
 
-_NODES_PER_ROUTE = 1000
-_GROWTH = 1.5
+_NODES_PER_ROUTE = 750
+_GROWTH = 1.25
 _MAX_EXAMINED = 256
 _CHARGES = (0.25, 1, 4, 64)
 """Using up a whole limit adds this many times the best route's price to a price."""

@@ -4,8 +4,8 @@ A* settles nodes in the order of the cheapest whole path through each. So every 
 costs less than its `frontier` lies among the settled nodes.
 
 The potentials are exact, so each node has an arc that leads on at no loss. The node at its head has
-the same key, and is settled without a visit to the queue. Nodes are numbered as they are first seen,
-which keeps the search's own arrays small and close together.
+the same key, and is settled without a visit to the queue. Nodes are numbered as they are first
+seen, which keeps the search's own arrays small and close together.
 """
 
 from typing import NamedTuple
@@ -82,7 +82,7 @@ class Ellipse(Resumable):
         self._sources = Endpoints(problem.sources.node[:0], problem.sources.cost[:0])
 
     def aim(self, *, cut_off: int, more_nodes: int) -> None:
-        """Have `run` stop at keys above `cut_off`, or after `more_nodes` and all that tie with them."""
+        """Have `run` stop at keys above `cut_off`, or after `more_nodes` and their ties."""
         self._cut_off, self._enough_nodes = min(cut_off, NO_LIMIT), self.size + more_nodes
 
     def advance(self, effort: int) -> int:
