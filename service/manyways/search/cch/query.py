@@ -139,7 +139,7 @@ def _unpack(query: _Query, graph: Graph, size: int) -> int:
             query.arcs[length] = arc
             length += 1
         else:
-            falling, rising = _lower_triangle(query, start, end, cost)
+            falling, rising = _lower_triangle(query, edge, direction)
             query.pending[size], query.pending[size + 1] = 2 * rising + UP, 2 * falling + DOWN
             size += 2
     return length
@@ -156,13 +156,22 @@ def _arc_between(query: _Query, graph: Graph, start: int, end: int, cost: int) -
 
 
 @inline
-def _lower_triangle(query: _Query, start: int, end: int, cost: int) -> tuple[int, int]:
-    """Return the two edges, meeting at a lower rank, that a shortcut of this cost stands for."""
-    edges, price = query.edges, query.edge_cost[:, query.column]
-    one, other = wide(edges.first_below[start]), wide(edges.first_below[end])
-    while True:
-        falling, rising = edges.edge_below[unsigned(one)], edges.edge_below[unsigned(other)]
-        gap = edges.lower[unsigned(falling)] - edges.lower[unsigned(rising)]
-        if gap == 0 and price[DOWN, falling] + price[UP, rising] == cost:
-            return wide(falling), wide(rising)
-        one, other = one + (gap <= 0), other + (gap >= 0)
+def _lower_triangle(query: _Query, edge: int, direction: int) -> tuple[int, int]:
+    """Return the two edges, meeting at a lower rank, that a shortcut stands for.
+
+    They are the one that the path falls by and the one that it rises by. The shortcut's lower end
+    has few edges from below, and its upper end may have thousands, so only the first are tried.
+    """
+    edges, cost = query.edges, query.edge_cost[direction, query.column]
+    near_cost = query.edge_cost[1 - direction, query.column]
+    low, high = wide(edges.lower[edge]), edges.upper[edge]
+    for near in edges.edge_below[edges.first_below[low] : edges.first_below[low + 1]]:
+        left = cost[edge] - near_cost[unsigned(near)]
+        if left < 0:
+            continue
+        far, end = wide(near + 1), edges.first_edge[unsigned(edges.lower[unsigned(near)] + 1)]
+        while far < end and edges.upper[unsigned(far)] < high:
+            far += 1
+        if far < end and edges.upper[unsigned(far)] == high and cost[unsigned(far)] == left:
+            return (wide(near), far) if direction == UP else (far, wide(near))
+    return NONE, NONE
