@@ -80,5 +80,4 @@ def empty_tables(store):
 
 def connections_in_use(store):
     """Count the connections that have been taken from the pools and not given back."""
-    engines = store.database._transactions, store.database._lookups
-    return sum(engine.pool.checkedout() for engine in engines)
+    return store.database._transactions.pool.checkedout() + store.database._lookups.in_use

@@ -67,11 +67,11 @@ class GraphMapping:
 
     def nodes_of(self, location: int) -> Indices:
         """Return the nodes at which a route can arrive at `location`."""
-        return self.nodes[self.first_node[location] : self.first_node[location + 1]]
+        return self.nodes[self.first_node.item(location) : self.first_node.item(location + 1)]
 
     def copies_of(self, stored_arc: int) -> Indices:
         """Return the arcs that stand for `stored_arc`."""
-        return self.copies[self.first_copy[stored_arc] : self.first_copy[stored_arc + 1]]
+        return self.copies[self.first_copy.item(stored_arc) : self.first_copy.item(stored_arc + 1)]
 
     def copies_of_all(self, stored_arcs: Indices) -> Indices:
         """Return the arcs that stand for any of `stored_arcs`."""

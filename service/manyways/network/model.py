@@ -8,11 +8,11 @@ until the network is loaded afresh.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import (
     NO_INDICES,
     NO_INTEGERS,

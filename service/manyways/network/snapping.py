@@ -235,9 +235,9 @@ def snap_at_end(network: Network, arc: int, *, at_head: bool, measured: bool = T
 
 def same_street(network: Network, snap: Snap, other: Snap) -> bool:
     """Tell the directions of a street from a bridge above it, or a crescent across from it."""
-    tail, head = network.arcs.tail, network.arcs.head
-    same_ends = {tail[snap.arc], head[snap.arc]} == {tail[other.arc], head[other.arc]}
-    return same_ends and abs(snap.length_m - other.length_m) <= SAME_PLACE_M
+    tail, head = network.arcs.tail.item, network.arcs.head.item
+    same_length = abs(snap.length_m - other.length_m) <= SAME_PLACE_M
+    return same_length and {tail(snap.arc), head(snap.arc)} == {tail(other.arc), head(other.arc)}
 
 
 def _in_tunnel(network: Network) -> Flags:

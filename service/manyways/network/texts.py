@@ -40,7 +40,8 @@ class Texts:
         return len(self.hash_order)
 
     def __getitem__(self, position: int) -> str:
-        return self.encoded[self.first[position] : self.first[position + 1] - 1].tobytes().decode()
+        start, end = self.first.item(position), self.first.item(position + 1) - 1
+        return self.encoded[start:end].tobytes().decode()
 
     def take(self, positions: NDArray[np.integer]) -> list[str]:
         """Return the strings at `positions`."""
@@ -109,7 +110,7 @@ class CodedTexts:
         return len(self.codes)
 
     def __getitem__(self, position: int) -> str:
-        return self.vocabulary[self.codes[position]]
+        return self.vocabulary[self.codes.item(position)]
 
     def take(self, positions: NDArray[np.integer]) -> list[str]:
         """Return the strings at `positions`."""

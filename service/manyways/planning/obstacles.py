@@ -6,11 +6,11 @@ No route passes along such an arc, but one may begin or end on a stretch of it t
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Floats
 from manyways.network.access import too_tight
 from manyways.network.geometry import LAT, LON, Point, distance_m

@@ -7,9 +7,10 @@ from typing import get_args
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Flags
-from manyways.network.geometry import Point, Side, SnapTarget, distance_m, on_earth
+from manyways.network.geometry import LAT, LON, Point, Side, SnapTarget, distance_m, on_earth
 from manyways.network.model import Network
 from manyways.network.snapping import SAME_PLACE_M, Snap, location_at, on_side, same_street
 from manyways.planning.arc_filter import filter_for
@@ -55,13 +56,19 @@ class Waypoint:
             return f"`{field}` is {self.distance_m:,.0f} m from the nearest usable arc."
         return None
 
-    @property
-    def point(self) -> Point | None:
-        """The coordinates of the waypoint, if they are known."""
+    @cached_property
+    def lon_lat(self) -> tuple[float, float]:
+        """The coordinates of the waypoint, which are NaN if they are not known."""
         if self.location == NONE:
             # Nine decimals are a tenth of a millimetre; the rest is noise from the projection.
-            return Point(lat=round(self.snaps[0].lat, 9), lon=round(self.snaps[0].lon, 9))
-        lon, lat = self.network.locations.coordinates[self.location].tolist()
+            return round(self.snaps[0].lon, 9), round(self.snaps[0].lat, 9)
+        coordinates = self.network.locations.coordinates
+        return coordinates.item(self.location, LON), coordinates.item(self.location, LAT)
+
+    @property
+    def point(self) -> Point | None:
+        """The waypoint as a point, if its coordinates are known."""
+        lon, lat = self.lon_lat
         return None if math.isnan(lon) else Point(lat=lat, lon=lon)
 
     @property

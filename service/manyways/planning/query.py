@@ -122,7 +122,7 @@ def columns_named(criteria: Sequence[Criterion], names: Sequence[str], *, field:
 
 def highest_costs(criteria: Sequence[Criterion], limits: Mapping[str, Limit]) -> Integers:
     """Return, by criterion, the highest cost that `limits` allow."""
-    highest = np.full(len(criteria), NO_LIMIT)
+    highest = np.array([NO_LIMIT] * len(criteria), np.int64)
     for name, limit in limits.items():
         column = column_of(criteria, name, field=f"limits.{name}")
         if limit.max_over_best is not None:  # For a trip, `planner_for` has taken it out.

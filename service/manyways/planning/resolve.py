@@ -3,12 +3,13 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, wraps
+from functools import partial, wraps
 from itertools import compress
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NO_INDICES, Flags, Indices, Integers
 from manyways.kernels.workspace import Workspace
@@ -169,8 +170,8 @@ class StreetQuery(ResolvedQuery):
 
     def _is_usable(self, stored_arc: int) -> bool:
         """Say whether the metric allows a stored arc, if not every turn onto it."""
-        blocked = self.graph.blocked
-        return not all(blocked[arc] for arc in self.snapshot.mapping.copies_of(stored_arc).tolist())
+        copies = self.snapshot.mapping.copies_of(stored_arc).tolist()
+        return not all(map(self.graph.blocked.item, copies))
 
     def objective_columns(self, columns: Sequence[int]) -> list[int]:
         """Return `columns`, and then each other sum that has a limit.
@@ -229,7 +230,8 @@ def in_time(
         departure = by_time.moment_of(when) if when else time.time()
         snapshot = snapshot.at(when)
         answer = plan(snapshot, query)
-        if not any(by_time.index.restricted[route.stored_arcs].any() for route in answer.routes):
+        restricted = by_time.index.restricted
+        if not any(np.count_nonzero(restricted.take(each.stored_arcs)) for each in answer.routes):
             return answer
         return keep_in_time(
             by_time.index, plan, snapshot, query, answer, departure=departure, deadline=deadline

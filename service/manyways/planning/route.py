@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property, singledispatch
+from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Floats, Indices, Integers
 from manyways.network.criteria import flip, to_value
 from manyways.network.geometry import line_along
@@ -65,8 +66,7 @@ class Route(Serializable):
 
     def extended(self, kind: type["SomeRoute"], **more: Any) -> "SomeRoute":
         """Return this route as one of a `kind` that says more about it."""
-        own = {field.name: getattr(self, field.name) for field in fields(Route)}
-        route = kind(**own, **more)
+        route = kind(**{name: getattr(self, name) for name in Route.__annotations__}, **more)
         for name in _KEPT & vars(self).keys():
             vars(route)[name] = vars(self)[name]
         return route
@@ -114,7 +114,7 @@ class Route(Serializable):
         if (line := self.journey.line if self.journey else None) is None:
             first, *others = self.lines
             line = np.concatenate([first, *(other[1:] for other in others)]) if others else first
-        return None if np.isnan(line).any() else line
+        return None if np.count_nonzero(np.isnan(line)) else line
 
     @cached_property
     def lines(self) -> list[Floats]:
@@ -124,14 +124,13 @@ class Route(Serializable):
     def _line_of(self, number: int) -> Floats:
         arcs, start, end = self.legs[number]
         segments = start.segment if start else 0, end.segment if end else -1
-        line = np.empty((2, 2))
-        if len(arcs):
-            line = line_along(self.network.lines, _as_indices(arcs), *segments)
+        lines = self.network.lines
+        line = line_along(lines, _as_indices(arcs), *segments) if len(arcs) else np.empty((2, 2))
         ends = self.waypoints[number : number + 2]
         if self.journey:  # A walk joins a given point to the stop where the arcs begin or end.
             walks = [int(end.location == NONE and len(arcs) > 0) for end in ends]
             line = np.pad(line, (walks, (0, 0)))
-        line[0], line[-1] = coordinates_of(ends)
+        line[0], line[-1] = (end.lon_lat for end in ends)
         return line
 
     @cached_property
@@ -174,8 +173,7 @@ def journey_warnings(routes: Sequence[Route]) -> list[str]:
 
 def coordinates_of(waypoints: Sequence[Waypoint]) -> Floats:
     """Return a row of longitude and latitude for each waypoint; NaN where they are not known."""
-    points = [waypoint.point for waypoint in waypoints]
-    return np.array([(point.lon, point.lat) if point else (np.nan, np.nan) for point in points])
+    return np.array([waypoint.lon_lat for waypoint in waypoints])
 
 
 def cost_of_legs(network: Network, legs: Sequence[RouteLeg], came_by: int = NONE) -> Integers:
@@ -211,7 +209,7 @@ def units_of(network: Network, columns: Sequence[int], costs: Integers) -> Integ
         criterion = network.offered_criteria[column]
         if criterion.aggregate == "min":
             units[:, objective] = flip(criterion, costs[:, objective])
-            if not costs[:, objective].all():
+            if np.count_nonzero(costs[:, objective]) < len(costs):
                 units[costs[:, objective] == 0, objective] = network.arcs.units[:, column].max(
                     initial=0
                 )

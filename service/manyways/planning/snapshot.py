@@ -4,11 +4,11 @@ import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices
 from manyways.kernels.recycling import patched
 from manyways.network.access import unusable_arcs

@@ -60,10 +60,15 @@ class LegProblem:
     def route_leg(self, path: Path) -> RouteLeg:
         """Return the stored arcs of a path from `sources` to `targets`."""
         start, end = self.departures[path.source].snap, self.arrivals[path.target].snap
-        arcs = self.snapshot.mapping.stored_arc[path.arcs]
+        arcs = self.snapshot.mapping.stored_arc.take(path.arcs)
         if start or end:
-            before, after = [start.arc] if start else [], [end.arc] if end else []
-            arcs = np.concatenate([before, arcs, after], dtype=np.int32, casting="unsafe")
+            between, first = arcs, 1 if start else 0
+            arcs = np.empty(first + len(between) + (1 if end else 0), np.int32)
+            arcs[first : first + len(between)] = between
+            if start:
+                arcs[0] = start.arc
+            if end:
+                arcs[-1] = end.arc
         return RouteLeg(arcs, start, end)
 
     def cost_of(self, direct: RouteLeg) -> Integers:

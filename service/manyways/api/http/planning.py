@@ -2,9 +2,12 @@
 
 import time
 from dataclasses import fields, replace
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from flask import Response, request
+from werkzeug.datastructures import MIMEAccept
+from werkzeug.http import parse_accept_header
 
 from manyways.api import context
 from manyways.api.context import current_request
@@ -61,7 +64,7 @@ def render(answer: Answer[Any], body: dict[str, Any]) -> Response:
 
 
 def _rendered(answer: Answer[Any], body: dict[str, Any]) -> Response:
-    form = request.accept_mimetypes.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE])
+    form = _form_for(request.environ.get("HTTP_ACCEPT"))
     extras = {"steps": body["steps"], "elevation": body.get("elevation", False)}
     if form == GPX_TYPE:
         content = as_gpx(answer, **extras)
@@ -70,6 +73,12 @@ def _rendered(answer: Answer[Any], body: dict[str, Any]) -> Response:
     if form == GEOJSON_TYPE:
         return json_response(as_geojson(answer, **extras), mimetype=GEOJSON_TYPE)
     return json_response(answer_document(answer, body["geometry"], **extras))
+
+
+@lru_cache(64)
+def _form_for(accept: str | None) -> str | None:
+    accepted = parse_accept_header(accept, MIMEAccept)
+    return accepted.best_match(["application/json", GEOJSON_TYPE, GPX_TYPE])
 
 
 def _within_limits(answer: Answer[Any], body: dict[str, Any]) -> Answer[Any]:

@@ -1,11 +1,13 @@
 """The base of every schema, and fields that are stricter than marshmallow's own."""
 
+import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import Any, ClassVar, get_args
 
 import marshmallow
-from marshmallow import ValidationError, fields, validate
+from marshmallow import ValidationError, fields, missing, validate
 from marshmallow.exceptions import SCHEMA
 
 from manyways.errors import InvalidInputError
@@ -13,6 +15,8 @@ from manyways.formats.common.report import MAX_FAULTS
 from manyways.formats.common.values import identifier
 from manyways.network.geometry import Point, Side, SnapTarget
 from manyways.search.budget import checkpoint
+
+_NARROWED_KEPT = 32
 
 
 def describe(description: str, **openapi: Any) -> dict[str, Any]:
@@ -60,6 +64,25 @@ class Schema(marshmallow.Schema):
         known = ", ".join(field.data_key or name for name, field in required_first)
         self.error_messages["unknown"] = f"There is no such field. Use: {known}."
         self.error_messages["type"] = f"Send a JSON object. Its fields are: {known}."
+        self._keys = {field.data_key or name for name, field in required_first}
+        self._narrowed_to = lru_cache(_NARROWED_KEPT)(self._narrowed)
+
+    def load(self, data: Any, **options: Any) -> Any:
+        """Load as marshmallow does, but pass over the fields that are absent and come to nothing."""
+        is_plain = type(data) is dict and self._keys.issuperset(data)
+        schema = self._narrowed_to(frozenset(data)) if is_plain else self
+        return marshmallow.Schema.load(schema, data, **options)
+
+    def _narrowed(self, keys: frozenset[str]) -> "Schema":
+        narrowed = copy.copy(self)
+        narrowed.load_fields = {
+            name: field
+            for name, field in self.load_fields.items()
+            if (field.data_key or name) in keys
+            or field.required
+            or field.load_default is not missing
+        }
+        return narrowed
 
     def on_bind_field(self, field_name: str, field_obj: fields.Field[Any]) -> None:
         """Keep the request's deadline while a long list or object is being loaded."""

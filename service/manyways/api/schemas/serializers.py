@@ -7,6 +7,7 @@ The Python library uses this module too, so it imports neither Flask nor marshma
 fronts stay NumPy arrays, which orjson writes directly.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -188,12 +189,12 @@ def waypoint_document(waypoint: Waypoint) -> Document:
 
 
 def _stop_document(waypoint: Waypoint) -> Document:
-    point, location = waypoint.point, waypoint.location
+    (lon, lat), location = waypoint.lon_lat, waypoint.location
     return {
         "location": None if location == NONE else waypoint.network.locations.ids[location],
         "name": waypoint.name or None,
-        "lat": point.lat if point else None,
-        "lon": point.lon if point else None,
+        "lat": None if math.isnan(lat) else lat,
+        "lon": None if math.isnan(lon) else lon,
     }
 
 

@@ -1,12 +1,12 @@
 """The line of each row of a table, and laying the arcs along those lines."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import shapely
 from shapely import GeometryType
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.formats.common.records import Records
 from manyways.formats.common.report import MAX_FAULTS, Faults, Report

@@ -1,12 +1,12 @@
 """A layer from polygons. Where several cover a place, the highest value holds."""
 
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import shapely
 from shapely import GeometryType
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError, did_you_mean
 from manyways.formats.common.files import wrong_kind
 from manyways.formats.common.options import ReadOptions

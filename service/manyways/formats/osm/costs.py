@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.formats.osm.profile import Profile
 from manyways.formats.osm.way_properties import WayProperties
 from manyways.kernels.arrays import Floats, Indices, Integers

@@ -5,10 +5,10 @@ each direction in which it may be travelled is an arc. A way is cut where a node
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.formats.common.report import Report
 from manyways.formats.osm.access_rules import AccessLevel, has_directions, is_for, passage
 from manyways.formats.osm.conditional_tags import most_open, tag_variants

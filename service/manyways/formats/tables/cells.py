@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import orjson
 
+from manyways.caching import cached_property
 from manyways.formats.common import values
 from manyways.formats.common.records import Records
 from manyways.formats.common.report import Faults, shown

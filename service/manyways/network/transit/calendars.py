@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Flags, Integers
 from manyways.network.transit.timetable import ANY_TIME, Calendar, Timetable
 

@@ -6,9 +6,9 @@ something absent has no effect. An empty id in a rule stands for any.
 
 import math
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, NamedTuple, Self, get_args, get_origin
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE
 from manyways.network.criteria import Criterion
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Flags, Integers
 from manyways.network.transit.changes import HEAD, TAIL
 from manyways.planning.feeds.prepared import PreparedFeed, StopWalks

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import orjson
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NO_INDICES, NONE, Floats, Indices
 from manyways.network.criteria import to_value
 from manyways.network.geometry import line_along

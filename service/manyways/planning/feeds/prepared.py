@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import orjson
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers, group
 from manyways.network.model import Network
 from manyways.network.texts import CodedTexts

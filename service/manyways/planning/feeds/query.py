@@ -3,12 +3,12 @@
 import time
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property
 from itertools import groupby
 from typing import Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices, Integers
 from manyways.network.geometry import Point, distance_m

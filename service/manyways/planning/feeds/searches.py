@@ -7,10 +7,10 @@ journey, and fixes the horizon for the others, which would otherwise offer next 
 
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Integers
 from manyways.network.transit.timetable import DAY_S
 from manyways.planning.feeds.ends import Approach

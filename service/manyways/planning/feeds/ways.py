@@ -8,11 +8,12 @@ is no map, it is estimated from the straight line.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Floats, Indices, Integers, group
 from manyways.network.access import with_feature
 from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON, distance_m, unit_vectors

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Floats, Indices, Integers
 from manyways.kernels.compiled import builder, wide
 from manyways.network.geometry import LAT, LON, chord_between, chord_to_m, unit_vector

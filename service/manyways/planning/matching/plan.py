@@ -3,9 +3,9 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
+from manyways.caching import cached_property
 from manyways.planning.answer import Answer, Stats
 from manyways.planning.matching.matcher import TraceMatcher
 from manyways.planning.matching.subtrace import Subtrace

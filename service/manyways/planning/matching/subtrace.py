@@ -4,12 +4,12 @@ A *mark* is the place on the subtrace's arcs to which a point of the trace was m
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import (
     NO_INDICES,
     NONE,

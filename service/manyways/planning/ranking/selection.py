@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, Self, get_args
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Integers
 from manyways.network.criteria import Criterion
@@ -69,7 +70,7 @@ class Weighting:
         """The weight of each criterion."""
         return self.named(self.weights)
 
-    @property
+    @cached_property
     def signs(self) -> Floats:
         """By criterion: 1 where lower is better, and -1 where higher is."""
         return np.array([-1.0 if each.aggregate == "min" else 1.0 for each in self.criteria])
@@ -247,10 +248,10 @@ def rank_values(
 
 def _scales_of_best(values: Floats, signs: Floats) -> Scales:
     """Measure routes by the best value among them, as suits one criterion, or different ends."""
-    best = (values * signs).min(axis=0) * signs
-    largest = values.max(axis=0).tolist()
-    sizes = [own or other or 1.0 for own, other in zip(best.tolist(), largest, strict=True)]
-    return Scales(sizes=np.array(sizes), reference=best)
+    columns = values.T.tolist()
+    best = [min(own) if sign > 0 else max(own) for own, sign in zip(columns, signs, strict=True)]
+    sizes = [own or max(column) or 1.0 for own, column in zip(best, columns, strict=True)]
+    return Scales(sizes=np.array(sizes), reference=np.array(best))
 
 
 def least_noticed(network: Network, criterion: Criterion) -> float:
@@ -266,7 +267,8 @@ def proportional_merit(
     """Give the best value `among` some rows 1, and one that is twice as bad a half."""
     merit = np.ones(values.shape)
     for at, criterion in enumerate(criteria):
-        own, least, largest = values[:, at], among[:, at].min(), among[:, at].max()
+        own, known = values[:, at], among[:, at].tolist()
+        least, largest = min(known), max(known)
         if criterion.aggregate != "min":
             base = max(least, least_noticed(network, criterion)) or largest * SHARE_OF_WORST or 1
             merit[:, at] = base / (base + (own - least))
@@ -295,8 +297,7 @@ def _worth_showing(
     shown: list[MeasuredArcs] = []
     shown_rows: list[int] = []
     for row in dict.fromkeys([*always, *order]):
-        is_decisive = (merit[row] > 0) & (merit[row] >= DECISIVE_GAIN * merit[shown_rows])
-        max_overlap = np.where(is_decisive.any(axis=1), np.inf, NEAR_COPY_OVERLAP)
+        max_overlap = np.array([_max_overlap(merit[row], merit[other]) for other in shown_rows])
         if has_trade_offs and weighting.scales and row not in always:
             losses = (values[row] - values[shown_rows]) * weighting.signs / weighting.scales.sizes
             gain, detour = (-losses).clip(0).sum(axis=1), losses.clip(0) @ is_time
@@ -308,6 +309,12 @@ def _worth_showing(
             shown.append(own)
             shown_rows.append(row)
             yield row, route
+
+
+def _max_overlap(merit: Floats, other: Floats) -> float:
+    pairs = zip(merit.tolist(), other.tolist(), strict=True)
+    is_decisive = any(own > 0 and own >= DECISIVE_GAIN * theirs for own, theirs in pairs)
+    return np.inf if is_decisive else NEAR_COPY_OVERLAP
 
 
 def _copies_any(

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.graph import Graph, costs_of

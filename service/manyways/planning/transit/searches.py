@@ -7,10 +7,10 @@ it fixes the horizon for the other searches, which would otherwise offer next we
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Indices
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY

@@ -7,12 +7,12 @@ in the same place. Otherwise the arc is followed from one OpenStreetMap node to 
 
 import heapq
 from collections import defaultdict
-from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.geometry import distance_m
 from manyways.network.model import Network, polylines

@@ -1,11 +1,11 @@
 """Finding the arcs that the polygons of a batch meet."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import Floats, Indices
 from manyways.network.model import Network, polylines

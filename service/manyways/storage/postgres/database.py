@@ -13,6 +13,7 @@ from manyways.errors import InvalidInputError, UnavailableError
 from manyways.settings import Settings
 from manyways.storage.postgres.circuit_breaker import CircuitBreaker
 from manyways.storage.postgres.embedded import EmbeddedPostgres
+from manyways.storage.postgres.lookup_pool import LookupPool
 from manyways.storage.postgres.time_limits import time_limits
 
 _LOST = (psycopg2.OperationalError, psycopg2.InterfaceError)
@@ -54,12 +55,17 @@ class Database:
         self._address = _parse(url) if url else {}
         self._embedded = None if url else EmbeddedPostgres(settings.folder())
         self._breaker = CircuitBreaker(self._connect)
-        self._transactions = self._engine(
-            pool_size=2, max_overflow=2 * settings.threads, pool_pre_ping=True
+        self._transactions = sa.create_engine(
+            "postgresql+psycopg2://",
+            creator=self._connect_watched,
+            hide_parameters=True,
+            use_native_hstore=False,
+            pool_size=2,
+            max_overflow=2 * settings.threads,
+            pool_pre_ping=True,
+            pool_use_lifo=True,
         )
-        self._lookups = self._engine(
-            pool_size=settings.threads, isolation_level="AUTOCOMMIT", pool_reset_on_return=None
-        )
+        self._lookups = LookupPool(self._connect_watched, settings.threads)
 
     @contextmanager
     def transaction(self, *, frozen: bool = False, bulk: bool = False) -> Iterator[sa.Connection]:
@@ -95,10 +101,8 @@ class Database:
             except _LOST:
                 self._check_not_away()
                 # The connection may only be left over from before a restart, and so may the rest.
-                self._lookups.dispose()
+                self._lookups.close_idle()
                 return self._lookup(statement, parameters)
-        except sa.exc.TimeoutError as error:
-            raise _unavailable(error) from error
         except (*_LOST, UnavailableError) as error:
             failure = error if isinstance(error, UnavailableError) else _unavailable(error)
             self._breaker.report(failure.detail)
@@ -106,8 +110,12 @@ class Database:
 
     def vacuum(self, table: sa.Table) -> None:
         """Free a table's dead rows for reuse now, without waiting for autovacuum or for a lock."""
-        with suppress(sa.exc.SQLAlchemyError, UnavailableError), self._lookups.connect() as link:
-            link.exec_driver_sql(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {table.name}")
+        with suppress(psycopg2.Error, UnavailableError):
+            cursor = self._lookups.take()
+            try:
+                cursor.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {table.name}")
+            finally:
+                self._lookups.give_back(cursor)
 
     @property
     def away(self) -> bool:
@@ -118,7 +126,7 @@ class Database:
         """Close the idle connections, as a process must before it forks."""
         self._breaker.stop()
         self._transactions.dispose()
-        self._lookups.dispose()
+        self._lookups.close_idle()
 
     def close(self) -> None:
         """Disconnect, and stop the embedded PostgreSQL if no other process uses it."""
@@ -131,30 +139,18 @@ class Database:
             raise UnavailableError(reason)
 
     def _lookup(self, statement: str, parameters: tuple[object, ...]) -> tuple[Any, ...] | None:
-        connection = self._lookups.raw_connection()
-        link, waiting = connection.dbapi_connection, self._breaker.waiting
-        waiting[link] = [0]
+        cursor, waiting = self._lookups.take(), self._breaker.waiting
+        waiting[cursor.connection] = [0]
         try:
-            cursor = connection.cursor()
             cursor.execute(statement, parameters)
             row: tuple[Any, ...] | None = cursor.fetchone()
         except _LOST:
-            connection.invalidate()
+            cursor.connection.close()
             raise
         finally:
-            del waiting[link]
-            connection.close()
+            del waiting[cursor.connection]
+            self._lookups.give_back(cursor)
         return row
-
-    def _engine(self, **options: Any) -> sa.Engine:
-        return sa.create_engine(
-            "postgresql+psycopg2://",
-            creator=self._connect_watched,
-            hide_parameters=True,
-            pool_use_lifo=True,
-            use_native_hstore=False,
-            **options,
-        )
 
     def _connect_watched(self) -> Any:
         self._breaker.start()

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import orjson
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
 from manyways.network.model import Network
