@@ -4,11 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import starmap
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Flags, Floats, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.planning.front import chain_of, with_direct_legs

@@ -88,7 +88,7 @@ def _steps(leg: LegGeometry, steps: Sequence[RouteStep]) -> list[dict[str, Any]]
 
 
 def _maneuver(step: RouteStep, location: list[float]) -> dict[str, Any]:
-    maneuver = {
+    maneuver: dict[str, Any] = {
         "type": step.kind,
         "bearing_before": whole_degrees(step.before) or 0,
         "bearing_after": whole_degrees(step.after) or 0,

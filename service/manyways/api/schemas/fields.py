@@ -68,7 +68,7 @@ class Schema(marshmallow.Schema):
         self._narrowed_to = lru_cache(_NARROWED_KEPT)(self._narrowed)
 
     def load(self, data: Any, **options: Any) -> Any:
-        """Load as marshmallow does, but pass over the fields that are absent and come to nothing."""
+        """Load as marshmallow does, but pass over absent fields that have no default."""
         is_plain = type(data) is dict and self._keys.issuperset(data)
         schema = self._narrowed_to(frozenset(data)) if is_plain else self
         return marshmallow.Schema.load(schema, data, **options)

@@ -65,7 +65,8 @@ class LegGeometry:
 
     def totals(self, criterion: ScaledCriterion) -> Floats:
         """Return the seconds or metres of a criterion up to each arc index."""
-        return self.costs[:, criterion.column] * float(criterion.scale)
+        totals: Floats = np.multiply(self.costs[:, criterion.column], float(criterion.scale))
+        return totals
 
     @cached_property
     def course(self) -> Course:

@@ -17,7 +17,7 @@ class LookupPool:
     """Lends cursors in autocommit, each with a connection of its own. Threads may share it."""
 
     def __init__(self, connect: Callable[[], Any], size: int) -> None:
-        """Up to `size` connections are kept. At a peak a few more are opened, and closed after it."""
+        """Up to `size` connections are kept. At a peak a few more are opened for a while."""
         self._connect, self._size = connect, size
         self._idle: list[Any] = []
         self._permits: SimpleQueue[None] = SimpleQueue()
