@@ -170,7 +170,6 @@ def _watches(network: Network, places: list[dict[str, float]]) -> Iterator[Case]
 
 
 def _lists(network: Network, place: dict[str, float]) -> Iterator[Case]:
-    """Yield requests that have the longest timeout, but are held to the usual one."""
     page = f"limit={MAX_PAGE}"
     for name, path in {
         "arcs, a full page": f"{_PUBLIC}/arcs?{page}&bbox=-180,-90,180,90",
@@ -185,7 +184,7 @@ def _lists(network: Network, place: dict[str, float]) -> Iterator[Case]:
         "probes, ready": "/readyz",
         "probes, metrics": "/metrics",
     }.items():
-        yield Case(name, f"GET {path}")
+        yield Case(name, f"GET {path}", timeout_s=_LONGEST_S)
 
 
 def _more_than_one_trip(

@@ -126,6 +126,8 @@ def test_every_kind_of_file_gives_the_same_costs(network, tmp_path):
 def test_polygons_without_numbers_count_metres(network, lines, tmp_path):
     path = write_zones(tmp_path / "parks.geojson", name=["West", "East"])
     assert noise(network, path) == pytest.approx(lines.length.tolist(), rel=0.005)
+    blank = write_zones(tmp_path / "blank.geojson", db=[None, None])
+    assert noise(network, f"{blank}:1") == noise(network, path)
 
 
 def test_small_values_keep_their_digits(network, lines, tmp_path):
@@ -150,6 +152,8 @@ def test_small_values_keep_their_digits(network, lines, tmp_path):
         (lambda to: write_zones(to / "a.gpkg", db=["55-59", "60"]), "'55-59' is not a number"),
         (lambda to: write_zones(to / "a.shp", day=[1, 2], night=[1, 2]), "field: day, night"),
         (lambda to: f"{write_zones(to / 'a.shp', lden=[1, 2])}:ldn", "Did you mean 'lden'?"),
+        (lambda to: write_zones(to / "a.gpkg", db=[np.nan] * 2), "no value in the field 'db'"),
+        (lambda to: write_zones(to / "a.shp", noise=["", "n/a"]), "no value in the field 'noise'"),
         (lambda to: to / "lines.geojson", "holds no polygons"),
         (lambda to: to / "absent.tif", "absent.tif: No such file"),
         (lambda to: saved(to, {"a.tif": b"II*\0" + bytes(9)})[0], "truncated or damaged"),

@@ -1,3 +1,5 @@
+import random
+
 import pytest
 
 from manyways.errors import InvalidInputError
@@ -43,3 +45,17 @@ def test_a_decimal_comma_never_closes_a_road():
 def test_what_would_be_misread_is_refused(first):
     with pytest.raises(InvalidInputError, match="Line 1"):
         rows(f"{first}\n1,2,30")
+
+
+@pytest.mark.parametrize(("ending", "last"), [("\n", "\n"), ("\r\n", "")])
+def test_a_plain_feed_is_read_as_it_would_be_line_by_line(ending, last):
+    rng = random.Random(0)
+    speeds = ["0", "0.0", "7", "015", "33.333333333333336", "2000"]
+    rows = [f"{rng.randrange(10**18)},{row},{rng.choice(speeds)}" for row in range(4000)]
+    plain = (ending.join(rows) + last).encode()
+    quick, slow = read_speeds(plain), read_speeds(plain + b"\n# Not plain")
+    assert [each.tolist() for each in (*quick.speeds, quick.lines)] == [
+        each.tolist() for each in (*slow.speeds, slow.lines)
+    ]
+    with pytest.raises(InvalidInputError, match="Line 2"):
+        read_speeds(b"1,2,30\n2,3,2001\n")

@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 from manyways.formats.read import read_network
+from manyways.formats.tables.headers import ColumnHeading, heading_of
 from tests.formats.helpers import document_of, refusal, saved, zipped
 
 PLAIN = "from,to,time,fare,surface\n007,Töölö,1200.25,2.5,old cobbles\nTöölö,7,45,0,tar\n"
@@ -244,3 +245,16 @@ def test_a_duration_takes_the_unit_of_its_heading(tmp_path):
 )
 def test_a_column_has_one_unit(tmp_path, table, fault):
     assert fault in refusal(saved(tmp_path, {"arcs.csv": f"from,to,{table}\n"})).detail
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("TIME (MIN)", "min"),
+        ("time \uff08min\uff09", "min"),
+        ("time [Km]", "km"),
+        ("time (M)", "M"),
+    ],
+)
+def test_a_known_unit_is_read_in_any_case_and_any_brackets(text, unit):
+    assert heading_of(text) == ColumnHeading("time", unit)

@@ -1,6 +1,7 @@
 """OSRM's segment speeds: `from_osm_node,to_osm_node,km/h[,rate[,comment]]`."""
 
 import csv
+import io
 import re
 import unicodedata
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from manyways.errors import InvalidInputError
 from manyways.formats.common.encodings import marked_encoding
 from manyways.kernels.arrays import Integers
 from manyways.planning.updates.speeds import SegmentSpeeds, why_invalid_speed
-from manyways.search.budget import paced
+from manyways.search.budget import checkpoint, paced
 
 _FORM = "from_osm_node,to_osm_node,km/h"
 _FIRST_ROW = re.compile(r'^[ \t]*(?:"-?\d[^"\n]*"|-?\d[\d. ]*?) *([,;\t|])', re.MULTILINE)
@@ -19,6 +20,9 @@ _HEADER = re.compile(r"\D*(from|source|start|u\b)\D*(speed|km)\D*|[^\d,;\t|][^,;
 """A header whose columns are in our order, or a title."""
 _OTHER_UNIT = re.compile(r"mph|m/s", re.IGNORECASE)
 _GROUPED = re.compile(r"\s*-?\d{1,3}([,. ]\d{3})+\s*")
+_PLAIN_LINES = re.compile(rb"(?:\d{1,18},\d{1,18},\d+(?:\.\d+)?\r?\n)++")
+_ROW = np.dtype([("start", np.int64), ("end", np.int64), ("kmh", np.float64)])
+_BYTES_PER_SLICE = 50_000
 _NO_DATA = ' \t\x1a,;|"`'
 
 
@@ -36,6 +40,25 @@ def read_speeds(content: bytes) -> SpeedFeed:
     With commas between the columns, `15,5` may be a speed and a rate, or 15.5 km/h. It is read as
     OSRM reads it, but `0,5` as 0.5 km/h, so that a decimal comma never closes a road.
     """
+    return _read_plain(content) or _read_line_by_line(content)
+
+
+def _read_plain(content: bytes) -> SpeedFeed | None:
+    """Read a feed quickly if its every line is three valid numbers, and otherwise return None."""
+    parts, file = [], io.BytesIO(content if content.endswith(b"\n") else content + b"\n")
+    while lines := file.readlines(_BYTES_PER_SLICE):
+        checkpoint()
+        if not _PLAIN_LINES.fullmatch(b"".join(lines)):
+            return None
+        parts.append(np.loadtxt(lines, _ROW, delimiter=",", ndmin=1))
+    rows = np.concatenate(parts)
+    if any(map(why_invalid_speed, np.unique(rows["kmh"]).tolist())):
+        return None
+    speeds = SegmentSpeeds(start=rows["start"], end=rows["end"], kmh=rows["kmh"])
+    return SpeedFeed(speeds, np.arange(1, len(rows) + 1), [])
+
+
+def _read_line_by_line(content: bytes) -> SpeedFeed:
     text = content.decode(marked_encoding(content) or "utf-8", "replace")
     text = re.sub(r"\r\n?", "\n", unicodedata.normalize("NFKC", text))
     first = _FIRST_ROW.search(text)

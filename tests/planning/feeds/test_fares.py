@@ -74,3 +74,11 @@ def test_a_ranking_by_fare_puts_a_known_price_before_an_unknown_one():
     )
     for order in ["fare"], ["fare", "time"]:
         assert rides(ask(snapshot, preferences=Preferences(order=order))) == ["y1", "x1"]
+
+
+def test_a_currency_may_be_written_in_any_case():
+    snapshot = feed_of(
+        {"x1": "A 08:00 C 08:20"},
+        fare_attributes="fare_id,price,currency_type\nf,9,EUR\ng,2,eur",
+    )
+    assert ask(snapshot)["routes"][0]["costs"]["fare"] == 2

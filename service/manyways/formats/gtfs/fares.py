@@ -54,7 +54,7 @@ def _amount(cell: str) -> float:
 
 def _sole_currency(table: Table, column: str) -> str:
     """Return the commonest currency of a table, and refuse the rows in any other."""
-    currencies = table.texts(column)
+    currencies = [each.upper() for each in table.texts(column)]
     currency = Counter(currencies).most_common(1)[0][0] if currencies else ""
     others = (row for row, each in enumerate(currencies) if each != currency)
     table.refuse(others, column, f"Only the prices in {currency} are used.")

@@ -20,6 +20,7 @@ from manyways.formats.tables.sheet import Sheet
 from manyways.kernels.arrays import Floats, Integers
 
 _MAX_PAIRS = 2_000_000
+_COUNT_METRES = "1"
 _OWN_SIZE = ("shape_area", "shape_leng", "shape_length", "area", "perimeter")
 
 
@@ -104,11 +105,19 @@ def _polygon_sheet(sheets: list[Sheet], path: Path, source: LayerSource) -> Shee
 
 def _values(sheet: Sheet, source: LayerSource, faults: Faults, report: Report) -> Floats:
     """Return each polygon's value, or NaN where it is blank."""
+    if source.field == _COUNT_METRES and _COUNT_METRES not in sheet.header:
+        return np.ones(len(sheet.lines))
+    sheet.cells[:] = [["" if numbers.is_missing(at) else at for at in each] for each in sheet.cells]
     table = TypedSheet(sheet, {}, None, faults)
     if (index := _value_column(table, source)) is None:
         report.notes.append(f"{sheet.name} has no field of numbers, so each polygon counts as 1.")
         return np.ones(len(sheet.lines))
-    sheet.cells[index] = ["" if numbers.is_missing(cell) else cell for cell in sheet.cells[index]]
+    if not any(sheet.cells[index]):
+        raise InvalidInputError(
+            f"{sheet.name} has no value in the field {shown(sheet.header[index])}. Fill it in or, "
+            f"to count the metres inside the polygons, give {_COUNT_METRES} as the field.",
+            field="field",
+        )
     values = table.take_numbers("value", index)
     table.records.refuse(
         np.flatnonzero(values < 0),
@@ -128,17 +137,22 @@ def _value_column(table: TypedSheet, source: LayerSource) -> int | None:
     wanted = heading_of(source.field or source.criterion).name
     if wanted in names:
         return names[wanted]
-    numeric = [
+    possible = [
         index
         for name, index in names.items()
-        if not NEVER_COSTS.fullmatch(name)
-        and name not in _OWN_SIZE
-        and any(cell[0].isdecimal() or numbers.is_number(cell) for cell in table.sample(index))
+        if not NEVER_COSTS.fullmatch(name) and name not in _OWN_SIZE
+    ]
+    numeric = [
+        index
+        for index in possible
+        if any(cell[0].isdecimal() or numbers.is_number(cell) for cell in table.sample(index))
     ]
     # A field of bands such as 55-59 counts only where there is no other, and is then refused.
     numeric = [at for at in numeric if any(map(numbers.is_number, table.sample(at)))] or numeric
     if source.field is None and len(numeric) < 2:
-        return next(iter(numeric), None)
+        # A blank field may be one whose numbers were lost, as in a join that failed.
+        blank = (at for at in possible if not any(sheet.cells[at]) and sheet.header[at] != "name")
+        return numeric[0] if numeric else next(blank, None)
     fault = (
         f"has no field {shown(source.field)}" if source.field else "has several fields of numbers"
     )

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from manyways.network.units import METRES_IN, SECONDS_IN
+
 Aliases = Mapping[str, Sequence[str]]
 """Each field has the headings that may stand for it, likeliest first, without separators."""
 
@@ -97,7 +99,10 @@ NEVER_COSTS = re.compile(
 
 _TRUNCATED = {"reverse_co": "reverse_cost"}
 """A shapefile keeps only ten letters of a heading."""
-_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]", re.DOTALL)
+_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[\uff08]([^()\[\]]+)[)\]\uff09]", re.DOTALL)
+"""Brackets may be the full-width ones of East Asian keyboards."""
+_KNOWN_UNITS = {unit for unit in (*SECONDS_IN, *METRES_IN) if unit and len(unit) > 1}
+"""These may be written in any case. A single capital, such as `M`, may mean something else."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,7 @@ def heading_of(text: str) -> ColumnHeading:
     match = _WITH_UNIT.fullmatch(text)
     name, unit = (match[1], match[2].strip()) if match else (text, None)
     name = "_".join(name.lower().split())
+    unit = unit.lower() if unit and unit.lower() in _KNOWN_UNITS else unit
     return ColumnHeading(_TRUNCATED.get(name, name), unit)
 
 

@@ -51,11 +51,17 @@ class PeriodIndex:
     def __init__(self, network: Network) -> None:
         self.network, self.conditions = network, conditions_by_arc(network.arcs.attributes)
         keys: defaultdict[tuple[Period, bool], list[Key]] = defaultdict(list)
+        # A feed gives thousands of arcs the same periods, and every version goes through them.
+        alike: defaultdict[tuple[frozenset[float], frozenset[Period]], list[Key]] = defaultdict(
+            list
+        )
         for key, timed in network.timed.items():
-            for ends in timed.expiries:
-                keys[Period(ends=ends), True].append(key)
-            for period in timed.scheduled:
-                keys[period, False].append(key)
+            alike[timed.expiries, timed.scheduled].append(key)
+        for (expiries, scheduled), group in alike.items():
+            for ends in expiries:
+                keys[Period(ends=ends), True] += group
+            for period in scheduled:
+                keys[period, False] += group
         self._live_expiries = expiries_of(network.live_speeds)
         for ends in self._live_expiries:
             keys.setdefault((Period(ends=ends), True), [])
