@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
+from manyways.search.pareto import overlay, two_stages
 
 pytest_plugins = ["tests.databases", "tests.serving", "tests.browser"]
 
@@ -15,3 +16,11 @@ def data():
     if not folder:
         pytest.skip("MANYWAYS_TEST_DATA does not name a folder of real networks")
     return Path(folder)
+
+
+@pytest.fixture
+def early_core(monkeypatch):
+    """Have even the smallest Pareto search move to a core, of an overlay that serves any change."""
+    monkeypatch.setattr(two_stages, "FIRST_PAUSE", 1)
+    monkeypatch.setattr(two_stages, "WORK_FOR_CORE", -float("inf"))
+    monkeypatch.setattr(overlay, "ARCS_FOR_CHANGE", 0)

@@ -95,3 +95,17 @@ def test_an_epsilon_front_keeps_its_guarantee(cases, epsilon):
         check_routes(network, query, answer)
         left_out += len(exact) - len(answer.front)
     assert left_out > 0
+
+
+@pytest.mark.usefixtures("early_core")
+@pytest.mark.parametrize("epsilon", [0, 0.2])
+def test_a_search_on_a_core_agrees_with_brute_force(cases, epsilon):
+    for seed, (snapshot, fields, routes) in enumerate(cases):
+        network, query = snapshot.network, ParetoQuery(**fields, epsilon=epsilon)
+        if all(criterion.aggregate == "sum" for criterion in network.criteria):
+            answer = plan_pareto(snapshot, query)
+            allowed = [values for values in routes if keeps(values, query.limits)]
+            exact = front_of(network, query.criteria, allowed)
+            assert approximates(network, query.criteria, answer.front, exact, epsilon), seed
+            assert epsilon or answer.front.tolist() == exact, seed
+            check_routes(network, query, answer)

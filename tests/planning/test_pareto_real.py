@@ -36,7 +36,7 @@ def test_every_known_front_matches_within_the_default_memory(data, name):
             assert (answer.complete, summary(answer)) == (True, known), (query["from"], criteria)
 
 
-def test_fronts_that_need_a_search_region_match_on_a_bicycle_map(data):
+def test_fronts_that_need_a_core_match_on_a_bicycle_map(data):
     snapshot, queries = research_graph(data, "heidelberg-bike")
     for query in queries:
         assert summary(ask(snapshot, query, "time,stress")) == query["fronts"]["time,stress"]

@@ -41,8 +41,7 @@ from manyways.planning.watches.plan import Watch, WatchQuery
 from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.dijkstra import shortest_path_tree
 from manyways.search.molpa.change_filter import SMALL_BATCH
-from manyways.search.pareto.reduced_graph import open_reduced_graph
-from manyways.search.pareto.search_region import find_region
+from manyways.search.pareto.preparation import Preparation
 from manyways.search.potentials import lower_bounds
 from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
@@ -123,14 +122,14 @@ def _pareto(snapshot: Snapshot, **options: Any) -> None:
         _read(plan_pareto(snapshot, query))
 
 
-def _search_region(snapshot: Snapshot) -> None:
-    """Find a search region, which only a far longer search would ask for."""
+def _core(snapshot: Snapshot) -> None:
+    """Make a core and its weighted bounds, which only a far longer search would ask for."""
     query = ParetoQuery(origin="0", destination="1", criteria=["time", "fare"])
     resolved, space = StreetQuery.of(snapshot, query), Workspace()
     problem = resolved.problem(resolved.legs[0], [0, 1])
-    find_region(
-        *open_reduced_graph(problem, lower_bounds(problem, space), [0, 1], space), UNLIMITED
-    )
+    shared = Preparation(problem, lower_bounds(problem, space), UNLIMITED, space)
+    if core := shared.make_core():
+        shared.weighted_bounds(core, [0, 1])
 
 
 def _read(answer: Answer[Route]) -> None:
@@ -247,7 +246,7 @@ def _feed(snapshot: Snapshot) -> None:
 
 _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label setting": _pareto,
-    "search regions": _search_region,
+    "cores": _core,
     "convex fronts": partial(_pareto, convex=True),
     "single routes": _one_criterion,
     "ε-fronts": partial(_pareto, epsilon=0.01),

@@ -1,6 +1,6 @@
 """What a search is asked, and what it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -82,3 +82,7 @@ class Problem:
     def graph(self) -> Graph:
         """The graph of the metric."""
         return self.metric.graph
+
+    def without_limits(self) -> Self:
+        """Return the same problem with no limit on any sum or bottleneck."""
+        return replace(self, limits=np.full_like(self.limits, NO_LIMIT))

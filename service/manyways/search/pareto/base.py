@@ -7,8 +7,10 @@ import numpy as np
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.compiled import inline, subroutine, unsigned, wide
 from manyways.kernels.workspace import Workspace
+from manyways.network.criteria import INFINITY
 from manyways.search.budget import Resumable
 from manyways.search.dominance import NodeFronts, weakly_dominates
+from manyways.search.pareto.core import Core
 from manyways.search.pareto.path_extraction import PARENT, STEP, PathExtractor
 from manyways.search.pareto.radix import RadixQueue
 from manyways.search.pareto.reduced_graph import ReducedGraph, open_reduced_graph
@@ -17,7 +19,7 @@ from manyways.search.potentials import Potentials
 from manyways.search.problem import Path, Problem
 from manyways.search.result import Front
 
-PREDECESSOR_COUNT, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, SHORT_OF = range(5)
+PREDECESSOR_COUNT, SOLUTION_COUNT, EXPANSIONS, PEAK_LABELS, PAUSE_AT, SHORT_OF = range(6)
 """The entries of `Record.counts`. `SHORT_OF` names the pool that made the kernel return `FULL`."""
 PREDECESSORS, SOLUTIONS, LABELS, FRONTS = range(4)
 LAST_ROW, COST = 0, 1
@@ -36,10 +38,12 @@ class Record(NamedTuple):
 
 def new_record(width: int, space: Workspace) -> Record:
     """Make an empty record for solutions of `width` costs."""
+    counts = np.zeros(SHORT_OF + 1, np.int64)
+    counts[PAUSE_AT] = INFINITY
     return Record(
         predecessors=space.empty(np.int32, 8 * FIRST_CAPACITY, 2),
         solutions=space.empty(np.int64, FIRST_CAPACITY // 8, COST + width),
-        counts=np.zeros(SHORT_OF + 1, np.int64),
+        counts=counts,
     )
 
 
@@ -56,7 +60,7 @@ class ParetoSearch(Resumable):
     """One algorithm at work on one problem.
 
     It sees the problem's `objectives` in the order given. The first `objective_count` of them
-    decide dominance, and any others break ties.
+    decide dominance, and any others break ties. It runs on the problem's `core`, if given one.
     """
 
     pools: ClassVar[Pools] = {
@@ -71,10 +75,14 @@ class ParetoSearch(Resumable):
         objectives: list[int],
         objective_count: int,
         space: Workspace,
+        core: Core | None = None,
     ) -> None:
         self.objective_count, self.space = objective_count, space
         self.reduced, self.original = open_reduced_graph(problem, bounds, objectives, space)
-        self.extractor = PathExtractor(self.reduced, self.original, space)
+        if core:
+            self.reduced = core.by(objectives, problem.limits, space)
+        shortcuts = core.halves if core else None
+        self.extractor = PathExtractor(self.reduced, self.original, problem.graph, shortcuts, space)
         self.record = new_record(len(objectives), space)
         self._reported = [
             objectives.index(objective) for objective in range(problem.objective_count)
@@ -104,15 +112,28 @@ class ParetoSearch(Resumable):
         """Return the costs of the solutions `found`, by this search's objectives."""
         return found[:, COST:]
 
+    def pause_at(self, predecessors: int) -> None:
+        """Have `run` return as if out of memory, once the predecessor tree has so many rows."""
+        self.record.counts[PAUSE_AT] = predecessors
+
+    @property
+    def is_paused(self) -> bool:
+        """Whether it has come to the count of `pause_at`."""
+        return bool(self.record.counts[PREDECESSOR_COUNT] >= self.record.counts[PAUSE_AT])
+
     def grow(self, memory_bytes: int) -> bool:
         """Grow the pool that ran short."""
+        if self.is_paused:
+            return False
         return grow_pool(self, self.pools, self.record.counts[SHORT_OF], memory_bytes, self.space)
 
 
 @inline
 def is_full(record: Record, rows: int, labels_fit: bool, front_fits: bool = True) -> bool:
     """Say whether a pool is too small to go on, and note which. `rows` predecessors must fit."""
-    if record.counts[PREDECESSOR_COUNT] + rows > len(record.predecessors):
+    if record.counts[PREDECESSOR_COUNT] + rows > min(
+        len(record.predecessors), record.counts[PAUSE_AT]
+    ):
         record.counts[SHORT_OF] = PREDECESSORS
     elif record.counts[SOLUTION_COUNT] == len(record.solutions):
         record.counts[SHORT_OF] = SOLUTIONS

@@ -10,18 +10,25 @@ from manyways.kernels.arrays import NONE, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.search import dominance
-from manyways.search.budget import DONE, FULL, PAUSED, UNLIMITED, Budget
-from manyways.search.pareto import base, radix, reduced_graph
+from manyways.search.budget import DONE, FULL, PAUSED
+from manyways.search.pareto import base, boa, radix, reduced_graph
 from manyways.search.pareto.base import FIRST_CAPACITY, LabelSettingState, ParetoSearch
-from manyways.search.pareto.boa import Boa
+from manyways.search.pareto.core import Core
 from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, NODE, PREVIOUS_NODE
 from manyways.search.pareto.reduced_graph import HEAD, SINK, SOURCE, OriginalGraph, ReducedGraph
+from manyways.search.pareto.staircase import new_staircase
+from manyways.search.pareto.weighted_bounds import NO_BOUNDS, WeightedBounds
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Problem
 
+_WORK_FOR_WAITING_LABEL, _WORK_OF_EXPANSION = 30, 2
+
 
 class LabelSetting(ParetoSearch):
-    """A search for the exact front or, with `first_only`, for its lexicographically least row."""
+    """A search for the exact front or, with `first_only`, for its lexicographically least row.
+
+    `weighted` bounds are those of the `core`, for a search that `uses_weighted_bounds`.
+    """
 
     pools = ParetoSearch.pools | {
         base.LABELS: ("queue.labels", "queue.heap"),
@@ -37,13 +44,15 @@ class LabelSetting(ParetoSearch):
         space: Workspace,
         *,
         first_only: bool = False,
+        core: Core | None = None,
+        weighted: WeightedBounds = NO_BOUNDS,
     ) -> None:
-        super().__init__(problem, bounds, objectives, objective_count, space)
+        super().__init__(problem, bounds, objectives, objective_count, space, core)
         self.first_only = first_only
         sorts_ties = first_only or len(objectives) > objective_count
         only_sums = not any(self.reduced.bottleneck.tolist())
-        self._boa = Boa() if objective_count == 2 and only_sums and not sorts_ties else None
-        self._budget = UNLIMITED
+        self._is_boa = objective_count == 2 and only_sums and not sorts_ties
+        self._region = new_staircase(self.reduced, weighted, space)
         patience, node_count = 0 if sorts_ties else radix.UNSORTED_TIES, len(self.reduced.nodes)
         self.queue = radix.new_queue(FIRST_CAPACITY, self.label_width(), space, patience=patience)
         self.fronts = dominance.new_fronts(node_count, FIRST_CAPACITY, objective_count, space)
@@ -58,15 +67,22 @@ class LabelSetting(ParetoSearch):
         """Return how many columns a label has."""
         return ESTIMATE + len(self.reduced.ideal)
 
-    def run(self, budget: Budget) -> bool:
-        """Search until done or out of budget, and say whether it is done."""
-        self._budget = budget
-        return super().run(budget)
+    @property
+    def uses_weighted_bounds(self) -> bool:
+        """Whether weighted bounds would speed it up."""
+        return self._is_boa
+
+    @property
+    def expected_work(self) -> float:
+        """A guess at all the work that it takes, in expansions of BOA*."""
+        if self._is_boa:
+            return _WORK_FOR_WAITING_LABEL * int(self.queue.counts[radix.IN_USE])
+        return _WORK_OF_EXPANSION * self.expansions
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""
-        if self._boa:
-            return self._boa.advance(self.state, self.original, effort, self._budget)
+        if self._is_boa:
+            return boa.advance(self.state, self.original, self._region, effort)
         return _advance(self.state, self.original, self.objective_count, self.first_only, effort)
 
     @property

@@ -6,6 +6,7 @@ The first objective is the queue's key, and is dropped from the fronts that node
 import numpy as np
 
 from manyways.kernels.arrays import Integers
+from manyways.search.pareto.preparation import Preparation
 from manyways.search.potentials import Potentials, bounds_at
 from manyways.search.problem import Problem
 
@@ -32,18 +33,19 @@ def for_exact_front(problem: Problem, bounds: Potentials) -> list[int]:
     return objectives
 
 
-def for_epsilon_front(problem: Problem, objectives: list[int], extremes: Integers) -> list[int]:
+def for_epsilon_front(shared: Preparation, objectives: list[int]) -> list[int]:
     """Move to the front the sum that spans the largest factor, and so the most steps of 1 + ε.
 
     One that most arcs add nothing to stays where it is, as its keys would tie.
     """
-    if not len(extremes):
-        return objectives
-    columns = problem.columns[: problem.objective_count]
-    dense = 2 * np.count_nonzero(_sample(problem)[:, columns], axis=0) > len(_sample(problem))
-    factor = extremes.max(axis=0) / np.maximum(extremes.min(axis=0), 1)
-    factor *= dense & ~problem.graph.bottleneck[columns]
-    return list(dict.fromkeys([int(factor.argmax()), *objectives])) if factor.any() else objectives
+    problem = shared.problem
+    columns, sample = problem.columns[: problem.objective_count], _sample(problem)
+    is_dense = 2 * np.count_nonzero(sample[:, columns], axis=0) > len(sample)
+    dense = np.flatnonzero(is_dense & ~problem.graph.bottleneck[columns]).tolist()
+    if len(dense) > 1 and len(costs := shared.extremes(dense).costs):
+        factor = costs.max(axis=0) / np.maximum(costs.min(axis=0), 1)
+        dense = [max(dense, key=factor.__getitem__)]
+    return list(dict.fromkeys([*dense[:1], *objectives]))
 
 
 def _sample(problem: Problem) -> Integers:

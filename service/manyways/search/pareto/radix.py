@@ -20,6 +20,8 @@ from manyways.kernels.workspace import Workspace
 
 NEXT, NODE, PREVIOUS_NODE, FROM_ROW, BY_STEP, ESTIMATE = range(6)
 """The columns of a label, with one `ESTIMATE` for each objective. A search may add more."""
+IN_REACH = PREVIOUS_NODE
+"""With a search region, that column holds a part of the region that the label can get to."""
 IN_USE, EVER_USED, _FIRST_FREE, _KEY, _HEAP_SIZE, _PATIENCE, _TIES_GIVEN, _WORDS = range(8)
 
 UNSORTED_TIES = 2048

@@ -10,15 +10,16 @@ from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
 from manyways.search.cch.query import best_path
 from manyways.search.dijkstra import shortest_path, tight_bounds
-from manyways.search.pareto.apex import Apex
 from manyways.search.pareto.base import ParetoSearch
 from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
 from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.pareto.objective_order import for_epsilon_front, for_exact_front
+from manyways.search.pareto.preparation import Preparation
 from manyways.search.pareto.rips import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Rips
+from manyways.search.pareto.two_stages import TwoStages
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import Path, Problem, ShortestPath
+from manyways.search.problem import NO_LIMIT, Path, Problem, ShortestPath
 from manyways.search.result import Front, SearchStats
 
 SEARCHES: dict[str, Callable[[Problem, Potentials, list[int], int, Workspace], ParetoSearch]] = {
@@ -69,23 +70,33 @@ def solve(
     if problem.objective_count == 1 and name == "label_setting":
         budget = Budget()  # One label a node is all that the fallback below would do.
 
+    shared = Preparation(problem, bounds, budget, space)
     anytime, spare = algorithm == "auto", budget
     if anytime:
         spare = replace(budget, memory_bytes=int(budget.memory_bytes * _LADDER_MEMORY_SHARE))
         budget = replace(budget, memory_bytes=budget.memory_bytes - spare.memory_bytes)
-    ends = cache(lambda: extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space))
+
+    @cache
+    def ends() -> Front[Path]:
+        if (problem.limits >= NO_LIMIT).all():
+            return shared.extremes(list(range(problem.objective_count)))
+        return extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space, core=shared.core)
+
     objectives = for_exact_front(problem, bounds)
     if epsilon:
-        objectives = for_epsilon_front(problem, objectives, ends().costs)
-    start = partial(Apex, epsilon=epsilon) if epsilon else SEARCHES[name]
-    search = start(problem, bounds, objectives, problem.objective_count, space)
+        objectives = for_epsilon_front(shared, objectives)
+    search: ParetoSearch | TwoStages
+    if name == "label_setting" and problem.objective_count > 1:
+        search = TwoStages(shared, objectives, epsilon, space)
+    else:
+        search = SEARCHES[name](problem, bounds, objectives, problem.objective_count, space)
     complete = search.run(budget.share(_FIRST_TRY_SHARE) if anytime else budget)
     if complete and not epsilon:
         return replace(search.solutions(), stats=_stats(name, search, complete=True), epsilon=0)
 
     if anytime and when_slow and not complete:
         when_slow()
-    ladder = _Ladder(problem, bounds, for_epsilon_front(problem, objectives, ends().costs), epsilon)
+    ladder = _Ladder(shared, for_epsilon_front(shared, objectives), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
             complete = search.run(budget)
@@ -108,12 +119,10 @@ def solve(
 class _Ladder:
     """Ever closer ε-fronts, of which the last one finished is kept."""
 
-    def __init__(
-        self, problem: Problem, bounds: Potentials, objectives: list[int], floor: float
-    ) -> None:
-        self._start = partial(Apex, problem, bounds, objectives, problem.objective_count)
+    def __init__(self, shared: Preparation, objectives: list[int], floor: float) -> None:
+        self._start = partial(TwoStages, shared, objectives)
         self._rungs = [rung for rung in _LADDER if rung > floor]
-        self._search: Apex | None = None
+        self._search: TwoStages | None = None
         self.solutions: Front[Path] | None = None
         self.proven: float | None = None
         self.expansions = self.peak_labels = 0
@@ -122,7 +131,7 @@ class _Ladder:
         """Prove each ε down to `until`, and say whether the budget allowed that."""
         while self._rungs and self._rungs[0] >= until:
             # Each search owns its arrays, so that those of earlier rungs are freed.
-            search = self._search or self._start(Workspace(), epsilon=self._rungs[0])
+            search = self._search or self._start(self._rungs[0], Workspace())
             self._search, before = search, search.expansions
             finished = search.run(budget)
             self.expansions += search.expansions - before
@@ -135,7 +144,9 @@ class _Ladder:
         return True
 
 
-def _stats(algorithm: str, *searches: ParetoSearch | _Ladder, complete: bool) -> SearchStats:
+def _stats(
+    algorithm: str, *searches: ParetoSearch | TwoStages | _Ladder, complete: bool
+) -> SearchStats:
     """Add up the work of searches that hold their labels at the same time."""
     return SearchStats(
         algorithm=algorithm,
