@@ -21,11 +21,12 @@ from manyways.network.texts import Texts
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.watches.history import SnapshotHistory
 from manyways.search.budget import Budget
+from manyways.search.molpa.change_filter import ExactBounds
 from manyways.search.molpa.label_repair import LabelRepair
-from manyways.search.potentials import Potentials, lower_bounds
+from manyways.search.potentials import Potentials
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
-Heuristic = Callable[[Problem, Workspace], Potentials]
+Heuristic = Callable[[ExactBounds], Potentials]
 
 PERCENTS = (1, 3, 5, 6, 8, 10)
 IN_THE_PAPER = {
@@ -57,9 +58,9 @@ def heuristics(side: int) -> dict[str, Heuristic]:
     steps = np.add(*np.divmod(np.arange(side**2), side))
     manhattan = np.stack([steps, steps])
     return {
-        "none": lambda problem, space: zero_bounds(problem),
-        "Manhattan": lambda problem, space: zero_bounds(problem)._replace(value=manhattan),
-        "exact": lambda problem, space: lower_bounds(problem, space, from_sources=True),
+        "none": lambda bounds: zero_bounds(bounds.problem),
+        "Manhattan": lambda bounds: zero_bounds(bounds.problem)._replace(value=manhattan),
+        "exact": lambda bounds: bounds.before,
     }
 
 

@@ -45,7 +45,11 @@ class Texts:
 
     def take(self, positions: NDArray[np.integer]) -> list[str]:
         """Return the strings at `positions`."""
-        return _split(_gather(self.encoded, self.first, np.ascontiguousarray(positions, np.int32)))
+        return _split(self.take_encoded(positions))
+
+    def take_encoded(self, positions: NDArray[np.integer]) -> NDArray[np.uint8]:
+        """Return the strings at `positions` in UTF-8, each followed by NUL."""
+        return _gather(self.encoded, self.first, np.ascontiguousarray(positions, np.int32))
 
     def tolist(self) -> list[str]:
         """Return all the strings."""

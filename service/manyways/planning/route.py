@@ -91,7 +91,8 @@ class Route(Serializable):
     @cached_property
     def id(self) -> str:
         """The same for the same arcs, in any answer and any version."""
-        return hashlib.blake2b("\0".join(self.arcs).encode(), digest_size=8).hexdigest()
+        ids = self.network.arcs.ids.take_encoded(self.stored_arcs)[:-1]
+        return hashlib.blake2b(ids.tobytes(), digest_size=8).hexdigest()
 
     @cached_property
     def cost(self) -> Integers:

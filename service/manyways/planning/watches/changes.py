@@ -1,6 +1,7 @@
 """What a traveller has been shown, and how a later answer differs from it."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -9,6 +10,7 @@ import numpy as np
 import orjson
 
 from manyways.kernels.arrays import NONE
+from manyways.network.model import Network
 from manyways.planning.feeds.journeys import FeedJourney
 from manyways.planning.pareto import ParetoRoute
 from manyways.planning.places import Waypoint
@@ -81,7 +83,8 @@ def _live_times(route: ParetoRoute) -> bytes:
 def _junctions(route: ParetoRoute) -> bytes:
     """Return where a route's locations lie, which is all of its line that can move."""
     network = route.network
-    return network.locations.coordinates[network.arcs.head[route.stored_arcs]].tobytes()
+    heads = network.arcs.head.take(route.stored_arcs)
+    return network.locations.coordinates.take(heads, axis=0).tobytes()
 
 
 def keep_previous_ties(
@@ -96,18 +99,28 @@ def keep_previous_ties(
     gone = [arcs for route, arcs in seen.arcs.items() if route not in shown]
     if not gone or shown <= seen.arcs.keys() or snapshot.network.timetable:
         return answer
-    resolved = street_query(snapshot, query)
+    network = answer.routes[0].network
     names = [*query.criteria, *(answer.weighting.by_name if answer.weighting else ())]
-    tie_breaker = [] if snapshot.network.first_sum is None else [snapshot.network.first_sum]
-    familiar = {
-        tuple(route.costs[name] for name in names): route
+    judged = [at for at, criterion in enumerate(network.criteria) if criterion.name in names]
+    new = {route.cost[judged].tobytes() for route in answer.routes}
+    ties = [
+        route
         for arcs in gone
-        if (route := _followed_again(resolved, arcs)) is not None
-        and is_in_time(snapshot, query, route)
+        if (route := _followed_again(network, answer.waypoints, arcs)) is not None
+        and route.cost[judged].tobytes() in new
+    ]
+    if not ties:
+        return answer
+    resolved = street_query(snapshot, query)
+    familiar = {
+        route.cost[judged].tobytes(): route
+        for route in ties
+        if _is_permitted(resolved, route) and is_in_time(snapshot, query, route)
     }
+    tie_breaker = [] if network.first_sum is None else [network.first_sum]
 
     def kept(route: ParetoRoute) -> ParetoRoute:
-        old = familiar.get(tuple(route.costs[name] for name in names))
+        old = familiar.get(route.cost[judged].tobytes())
         if old is None or (old.cost[tie_breaker] > route.cost[tie_breaker]).any():
             return route
         return replace(old, tags=route.tags)
@@ -115,30 +128,27 @@ def keep_previous_ties(
     return replace(answer, routes=[kept(route) for route in answer.routes])
 
 
-def _followed_again(resolved: StreetQuery, arcs: list[list[int]]) -> ParetoRoute | None:
-    """Return the route along `arcs`, if it can still be taken on this trip."""
-    if len(arcs) != len(resolved.waypoints) - 1:
+def _followed_again(
+    network: Network, waypoints: Sequence[Waypoint], arcs: list[list[int]]
+) -> ParetoRoute | None:
+    """Return the route along `arcs`, if they still join these waypoints."""
+    if len(arcs) != len(waypoints) - 1:
         return None
     legs = []
-    for positions, ends in zip(arcs, pairwise(resolved.waypoints), strict=True):
-        if (leg := _leg(resolved, positions, *ends)) is None:
+    for positions, ends in zip(arcs, pairwise(waypoints), strict=True):
+        if (leg := _leg(network, positions, *ends)) is None:
             return None
         legs.append(leg)
-    network = resolved.snapshot.network
-    route = ParetoRoute(network=network, waypoints=resolved.waypoints, legs=tuple(legs), tags=())
-    return (
-        route if (route.cost <= resolved.limits).all() and _is_permitted(resolved, route) else None
-    )
+    return ParetoRoute(network=network, waypoints=tuple(waypoints), legs=tuple(legs), tags=())
 
 
-def _leg(
-    resolved: StreetQuery, positions: list[int], start: Waypoint, end: Waypoint
-) -> RouteLeg | None:
-    arcs = resolved.snapshot.network.arcs
+def _leg(network: Network, positions: list[int], start: Waypoint, end: Waypoint) -> RouteLeg | None:
+    arcs = network.arcs
     if not positions:
         stays = start.location == end.location != NONE
         return RouteLeg(np.empty(0, np.int32)) if stays else None
-    if max(positions) >= len(arcs):  # The network has been replaced.
+    stored_arcs = np.array(positions, np.int32)
+    if stored_arcs.max() >= len(arcs):  # The network has been replaced.
         return None
     snaps = []
     for waypoint, arc, locations in (
@@ -152,11 +162,13 @@ def _leg(
     leaves, arrives = snaps
     if len(positions) == 1 and leaves and arrives and leaves.fraction >= arrives.fraction:
         return None
-    return RouteLeg(np.array(positions, np.int32), leaves, arrives)
+    return RouteLeg(stored_arcs, leaves, arrives)
 
 
 def _is_permitted(resolved: StreetQuery, route: ParetoRoute) -> bool:
-    """Say whether each leg is an open path of the graph, and so keeps the turn rules."""
+    """Say whether a route keeps the limits, and each leg is an open path of the graph."""
+    if (route.cost > resolved.limits).any():
+        return False
     graph, mapping = resolved.graph, resolved.snapshot.mapping
     for leg in route.legs:
         node = NONE

@@ -5,6 +5,8 @@ bound on every path over each. Exact bounds from both ends give one, for a fract
 A `ViaCosts` table gives a weaker one for next to nothing, and that clears most arcs.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from manyways.network.graph import Graph
 from manyways.search.dominance import dominates, keeps_limits
 from manyways.search.molpa.graph_diff import Difference
 from manyways.search.molpa.labels import Objectives, objectives_of
-from manyways.search.potentials import all_bounds, bounds_at, lower_bounds
+from manyways.search.potentials import Potentials, all_bounds, bounds_at, lower_bounds
 from manyways.search.problem import Problem
 
 SMALL_BATCH = 32
@@ -47,6 +49,33 @@ class ViaCosts(NamedTuple):
     """An objective's count is `_UNKNOWN` once an arc has opened, or the decreases are too many."""
 
 
+@dataclass(frozen=True)
+class ExactBounds:
+    """The least costs from both ends in one version, each begun only when it is first needed."""
+
+    problem: Problem
+    space: Workspace
+
+    @cached_property
+    def before(self) -> Potentials:
+        """The costs from the sources."""
+        return lower_bounds(self.problem, self.space, from_sources=True)
+
+    @cached_property
+    def after(self) -> Potentials:
+        """The costs to the targets."""
+        return lower_bounds(self.problem, self.space)
+
+    def over(self, arcs: Indices) -> Integers:
+        """Return for each arc the least that a path over it costs in each objective."""
+        graph, columns = self.problem.graph, self.problem.columns
+        before = bounds_at(self.before, graph.tail[arcs])
+        after = bounds_at(self.after, graph.head[arcs])
+        own = graph.cost.take(arcs, axis=0).take(columns, axis=1)
+        highest = np.maximum(np.maximum(before, own), after)
+        return np.where(graph.bottleneck[columns], highest, before + own + after)
+
+
 class ChangeFilter:
     """The filter of one problem. It does not outlast a change of the endpoints or the numbering."""
 
@@ -68,13 +97,13 @@ class ChangeFilter:
         """The memory that it holds."""
         return sum(array.nbytes for array in self._via_costs)
 
-    def tabulate(self, problem: Problem, space: Workspace) -> None:
+    def tabulate(self, bounds: ExactBounds) -> None:
         """Make the table of via costs, if all objectives are sums."""
         self._exact_proofs = 0
         if self._objectives.bottleneck.any():
             return
-        before = all_bounds(lower_bounds(problem, space, from_sources=True))
-        after, width = all_bounds(lower_bounds(problem, space)), len(problem.columns)
+        before, after = all_bounds(bounds.before), all_bounds(bounds.after)
+        width = len(bounds.problem.columns)
         self.tables = before, after
         self._via_costs = ViaCosts(
             before=before,
@@ -109,28 +138,17 @@ class ChangeFilter:
         )
         return arcs[:count]
 
-    def clears(self, problem: Problem, cheaper: Indices, front: Integers, space: Workspace) -> bool:
+    def clears(self, cheaper: Indices, front: Integers, bounds: ExactBounds) -> bool:
         """Say whether exact bounds prove that no path over these arcs adds to the front."""
         if not 0 < len(cheaper) <= SMALL_BATCH:
             return not len(cheaper)
-        if _any_would_add(self._objectives, front, least_costs_over(problem, cheaper, space)):
+        if _any_would_add(self._objectives, front, bounds.over(cheaper)):
             return False
         # A new table is made once the proofs that it might have saved have cost as much.
         self._exact_proofs += 1
-        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= problem.graph.node_count:
-            self.tabulate(problem, space)
+        if (self._exact_proofs - 1) * _NODES_PER_PROOF >= bounds.problem.graph.node_count:
+            self.tabulate(bounds)
         return True
-
-
-def least_costs_over(problem: Problem, arcs: Indices, space: Workspace) -> Integers:
-    """Return for each arc the least that a path over it costs in each objective."""
-    graph = problem.graph
-    before = bounds_at(lower_bounds(problem, space, from_sources=True), graph.tail[arcs])
-    after = bounds_at(lower_bounds(problem, space), graph.head[arcs])
-    parts = np.array([before, graph.cost[arcs][:, problem.columns], after])
-    return np.ascontiguousarray(
-        np.where(graph.bottleneck[problem.columns], parts.max(axis=0), parts.sum(axis=0))
-    )
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Literal
 from manyways.kernels.arrays import Integers
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget
-from manyways.search.molpa.change_filter import ChangeFilter
+from manyways.search.molpa.change_filter import ChangeFilter, ExactBounds
 from manyways.search.molpa.graph_diff import Difference
 from manyways.search.problem import Endpoints, Path, Problem
 
@@ -54,7 +54,7 @@ class KeptSearch(ABC):
 
     def tabulate(self, problem: Problem, space: Workspace) -> None:
         """Make what speeds up later versions, but takes a pass over the whole graph."""
-        self.filter.tabulate(problem, space)
+        self.filter.tabulate(ExactBounds(problem, space))
 
     def compare_ends(self, problem: Problem, difference: Difference) -> tuple[bool, bool]:
         """Say whether the sources, and the targets, differ from those of the last call."""

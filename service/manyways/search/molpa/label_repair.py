@@ -13,6 +13,7 @@ from manyways.kernels.workspace import Workspace
 from manyways.search.budget import Budget, Resumable
 from manyways.search.dominance import new_fronts, pareto_filter
 from manyways.search.molpa import expand
+from manyways.search.molpa.change_filter import ExactBounds
 from manyways.search.molpa.graph_diff import Difference
 from manyways.search.molpa.kept_search import KeptSearch, Mode
 from manyways.search.molpa.labels import (
@@ -32,7 +33,7 @@ from manyways.search.molpa.links import steps_of
 from manyways.search.molpa.update import mark_changes, update_labels
 from manyways.search.pareto.radix import ESTIMATE, UNSORTED_TIES, new_queue
 from manyways.search.pools import Pools, grow_pool
-from manyways.search.potentials import Potentials, lower_bounds
+from manyways.search.potentials import Potentials
 from manyways.search.problem import Path, Problem
 
 _MAX_GROWTH = 4
@@ -82,13 +83,13 @@ class LabelRepair(KeptSearch):
         steps = steps_of(self._labels.links, int(self._solutions[row]))
         return Path(~int(steps[0]), steps[1:-1], ~int(steps[-1]))
 
-    def heuristic(self, problem: Problem, space: Workspace) -> Potentials:
+    def heuristic(self, bounds: ExactBounds) -> Potentials:
         """Return consistent lower bounds on the cost from the sources to each node."""
-        return lower_bounds(problem, space, from_sources=True)
+        return bounds.before
 
     def start(self, problem: Problem, budget: Budget, space: Workspace) -> bool:
         """Find the first front, and say whether that ended within the budget."""
-        has_ended = self._repair(problem, budget, space)
+        has_ended = self._repair(ExactBounds(problem, space), budget)
         self._first_size = self.label_count
         return has_ended
 
@@ -114,16 +115,18 @@ class LabelRepair(KeptSearch):
         cheaper = self.filter.doubtful(
             problem, changes, self._costs, (labels.slack, labels.ceiling)
         )
+        bounds = ExactBounds(problem, space)
         lost = has_moved or not are_intact(labels, solutions).all()
-        if not lost and self.filter.clears(problem, cheaper, self._costs, space):
+        if not lost and self.filter.clears(cheaper, self._costs, bounds):
             return "unchanged"
-        if not self._repair(problem, budget, space):
+        if not self._repair(bounds, budget):
             return None
         is_same = not lost and np.array_equal(solutions, self._solutions)
         return "unchanged" if is_same else "incremental"
 
-    def _repair(self, problem: Problem, budget: Budget, space: Workspace) -> bool:
+    def _repair(self, bounds: ExactBounds, budget: Budget) -> bool:
         """Run the search from the reopened labels, and say whether it ended within the budget."""
+        problem, space = bounds.problem, bounds.space
         objectives, label_count = self._objectives, int(self._labels.counts[LABEL_COUNT])
         update = partial(
             update_labels,
@@ -135,9 +138,7 @@ class LabelRepair(KeptSearch):
         )
         if (reopened := self._with_room(update, budget)) == NONE:
             return False
-        repair = _Repair(
-            self._labels, reopened, problem, objectives, self.heuristic(problem, space), space
-        )
+        repair = _Repair(self._labels, reopened, problem, objectives, self.heuristic(bounds), space)
         if not repair.run(budget):
             return False
         labels = self._labels = repair.state.labels

@@ -6,7 +6,7 @@ entry of the endpoints, or `NONE` for an arc that no longer exists.
 
 import numpy as np
 
-from manyways.kernels.arrays import NO_INDICES, NONE, Indices
+from manyways.kernels.arrays import NONE, Indices
 from manyways.kernels.compiled import kernel, wide
 from manyways.search.molpa.graph_diff import renumbered
 
@@ -15,6 +15,7 @@ ROOT = 0
 FIRST_ENTRY = NONE - 1
 """The step for entry 0 of some endpoints. Later entries count down from it."""
 ONLY_ROOT: Indices = np.full((1, 2), NONE, np.int32)
+_USUAL_LENGTH = 256
 
 
 def renumbered_links(links: Indices, later_arc: Indices) -> Indices:
@@ -26,9 +27,10 @@ def renumbered_links(links: Indices, later_arc: Indices) -> Indices:
 
 def steps_of(links: Indices, row: int) -> Indices:
     """Return the step of a row, and those of its ancestors in turn."""
-    steps = np.empty(_copy_steps(links, row, NO_INDICES), np.int32)
-    _copy_steps(links, row, steps)
-    return steps
+    steps = np.empty(_USUAL_LENGTH, np.int32)
+    while (count := _copy_steps(links, row, steps)) > len(steps):
+        steps = np.empty(count, np.int32)
+    return steps[:count]
 
 
 @kernel

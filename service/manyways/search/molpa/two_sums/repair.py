@@ -17,7 +17,7 @@ from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import Budget
-from manyways.search.molpa.change_filter import least_costs_over
+from manyways.search.molpa.change_filter import ExactBounds
 from manyways.search.molpa.graph_diff import Difference, merged
 from manyways.search.molpa.kept_search import KeptSearch, Mode
 from manyways.search.molpa.links import renumbered_links
@@ -106,33 +106,29 @@ class GapRepair(KeptSearch):
     ) -> Mode | None:
         """Bring the front up to this version, or return None if starting afresh is better."""
         self._note(problem, difference)
+        bounds, limits = ExactBounds(problem, space), problem.limits
         new_sources, new_targets = self.compare_ends(problem, difference)
         if new_sources or new_targets:
             # A tree stays true wherever the far end of the trip goes, but not without its root.
+            has_new_root = {False: new_sources, True: new_targets}
+            self._trees = [tree for tree in self._trees if not has_new_root[tree.is_backward]]
             self._front = JoinedPaths()
-            self._trees = [
-                tree
-                for tree in self._trees
-                if not (new_targets if tree.is_backward else new_sources)
-            ]
-            return self._repair(problem, stairs_of(self.costs, problem.limits), budget, space)
+            return self._repair(stairs_of(self.costs, limits), bounds, budget, has_gaps=True)
 
         costs, (changed, _) = self.costs, _changes(problem, difference)
         lost = self._front.lost_to(problem.graph, changed, self._trees)
         cheaper = self.filter.doubtful(problem, difference, costs)
-        may_improve, is_whole = (
-            not self.filter.clears(problem, cheaper, costs, space),
-            not lost.any(),
-        )
-        if is_whole and not may_improve:
+        may_improve = not self.filter.clears(cheaper, costs, bounds)
+        if lost.any():
+            self._front = self._front._replace(solutions=self._front.solutions[~lost])
+            if may_improve:
+                return self._repair(stairs_of(self.costs, limits), bounds, budget, has_gaps=True)
+            return self._repair(stairs_around(lost, costs, limits), bounds, budget, has_gaps=True)
+        if not may_improve:
             return "unchanged"
-        self._front = survivors = self._front._replace(solutions=self._front.solutions[~lost])
-        if may_improve:
-            stairs = stairs_of(survivors.costs, problem.limits)
-        else:
-            stairs = stairs_around(lost, costs, problem.limits)
-        mode = self._repair(problem, stairs, budget, space)
-        return "unchanged" if mode and is_whole and self._front is survivors else mode
+        before = self._front
+        mode = self._repair(stairs_of(costs, limits), bounds, budget, has_gaps=False)
+        return "unchanged" if mode and self._front is before else mode
 
     def _add_tree(self, problem: Problem, budget: Budget, *, backward: bool) -> bool:
         """Search from one end and keep the labels, unless the budget ends first."""
@@ -166,34 +162,37 @@ class GapRepair(KeptSearch):
             ]
 
     def _repair(
-        self, problem: Problem, stairs: Integers, budget: Budget, space: Workspace
+        self, stairs: Integers, bounds: ExactBounds, budget: Budget, *, has_gaps: bool
     ) -> Mode | None:
         """Find the solutions below the `stairs`.
 
-        A first search takes the old labels as lower bounds. Arcs that are cheaper than in the base
-        belie them, but few of those can lead below the stairs that it leaves. If any can, a second
-        search allows for what they save.
+        The old labels are no lower bounds on a path over an arc that is cheaper than in the base.
+        Few such arcs can lead below the stairs, and the search must allow for what those save. But
+        a front that `has_gaps` would leave too many in doubt, so a first search ignores them all.
         """
         if not self._trees or self._labels_left < 0:
             return None
-        graph, self._since_base = problem.graph, [merged(self._since_base)]
+        problem, space, self._since_base = bounds.problem, bounds.space, [merged(self._since_base)]
         changed, savings = _changes(problem, self._since_base[0])
         # A node has more labels the farther their search has come. So the tree that has most of
         # them at the changes leaves the shorter way to search.
-        tree = max(self._trees, key=lambda tree: tree.labels_past(graph, changed))
-        backward, has_savings = not tree.is_backward, savings.any()
-        table, bounds = _NO_TABLE, NO_POTENTIALS
-        if self._tables and not has_savings:
+        tree = max(self._trees, key=lambda tree: tree.labels_past(problem.graph, changed))
+        backward, table, potentials = not tree.is_backward, _NO_TABLE, NO_POTENTIALS
+        if self._tables and not savings.any():
             table = self._tables[0 if backward else 1]
         else:
-            bounds = lower_bounds(problem, space, from_sources=backward, exact=False)
-        towards_root = directed(problem, table, bounds, backward=backward)
-        guide = Guide(tree, tree.broken(graph, changed), _NO_SAVING)
-        search = GuidedSearch(towards_root, stairs, space, guide, self._labels_left)
-        if not self._add_solutions(search, tree, budget):
-            return None
-        stairs = search.stairs[:, :OWN_ROW]
-        if has_savings and (saving := _saving(problem, changed, savings, stairs, space)).any():
+            potentials = bounds.before if backward else bounds.after
+        towards_root = directed(problem, table, potentials, backward=backward)
+
+        saving = _NO_SAVING if has_gaps else _saving(changed, savings, stairs, bounds)
+        if not saving.any():
+            guide = Guide(tree, tree.broken(problem.graph, changed), _NO_SAVING)
+            search = GuidedSearch(towards_root, stairs, space, guide, self._labels_left)
+            if not self._add_solutions(search, tree, budget):
+                return None
+            stairs = search.stairs[:, :OWN_ROW]
+            saving = _saving(changed, savings, stairs, bounds) if has_gaps else saving
+        if saving.any():
             guide = NO_GUIDE._replace(tree=tree, saving=saving)
             search = GuidedSearch(towards_root, stairs, space, guide, self._labels_left)
             if not self._add_solutions(search, tree, budget):
@@ -218,7 +217,7 @@ class GapRepair(KeptSearch):
 def _changes(problem: Problem, difference: Difference) -> tuple[Indices, Integers]:
     """Return the arcs that a path would find changed, and what each saves in both objectives."""
     graph, arcs = problem.graph, difference.arcs
-    savings = (difference.cost - graph.cost[arcs])[:, problem.columns]
+    savings = (difference.cost - graph.cost.take(arcs, axis=0)).take(problem.columns, axis=1)
     savings[difference.blocked] = INFINITY
     is_blocked = graph.blocked[arcs]
     differs = np.where(is_blocked, ~difference.blocked, savings.any(axis=1))
@@ -226,11 +225,11 @@ def _changes(problem: Problem, difference: Difference) -> tuple[Indices, Integer
     return arcs[differs], np.maximum(savings[differs], 0)
 
 
-def _saving(
-    problem: Problem, arcs: Indices, savings: Integers, stairs: Integers, space: Workspace
-) -> Integers:
+def _saving(arcs: Indices, savings: Integers, stairs: Integers, bounds: ExactBounds) -> Integers:
     """Return the most that a path below the `stairs` can save on these arcs."""
+    if not savings.any():
+        return _NO_SAVING
     is_cheaper = savings.any(axis=1)
-    least = least_costs_over(problem, arcs[is_cheaper], space)
+    least = bounds.over(arcs[is_cheaper])
     savings = savings[is_cheaper][least[:, SECOND] < height_at(stairs, least[:, FIRST])]
     return np.full(2, INFINITY) if (savings == INFINITY).any() else savings.sum(axis=0)
