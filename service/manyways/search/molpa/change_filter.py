@@ -6,11 +6,11 @@ A `ViaCosts` table gives a weaker one for next to nothing, and that clears most 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
 from manyways.kernels.workspace import Workspace

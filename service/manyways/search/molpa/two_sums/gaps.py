@@ -111,14 +111,16 @@ def _ceiling(gaps: Gaps, first: int) -> int:
     interval = first >> gaps.counts[_SHIFT]
     if interval < len(gaps.ceilings):
         return wide(gaps.ceilings[unsigned(interval)])
-    return wide(gaps.stairs[unsigned(_stair_at(gaps, first)), SECOND])
+    return wide(
+        gaps.stairs[unsigned(last_up_to(gaps.stairs, wide(0), gaps.counts[SIZE], first)), SECOND]
+    )
 
 
 @inline
 def add_solution(gaps: Gaps, first: int, second: int, own: int, kept: int) -> None:
     """Add a solution in place of the stairs that it dominates, unless a stair dominates it."""
     stairs, ceilings, counts = gaps
-    at = _stair_at(gaps, first)
+    at = last_up_to(gaps.stairs, wide(0), gaps.counts[SIZE], first)
     if stairs[at, SECOND] <= second:
         return
     slot, end = at if stairs[at, FIRST] == first else at + 1, at + 1
@@ -139,11 +141,11 @@ def add_solution(gaps: Gaps, first: int, second: int, own: int, kept: int) -> No
 
 
 @inline
-def _stair_at(gaps: Gaps, first: int) -> int:
-    """Return the last stair whose first cost is at most `first`, by bisection without branches."""
-    at, size = 0, wide(gaps.counts[SIZE])
+def last_up_to(points: Integers, at: int, end: int, first: int) -> int:
+    """Return the last of some sorted points whose first cost is at most `first`, or else `at`."""
+    size = end - at
     while size > 1:
         half = size >> 1
-        at += half * (gaps.stairs[unsigned(at + half), FIRST] <= first)
+        at += half * (points[unsigned(at + half), FIRST] <= first)
         size -= half
     return at

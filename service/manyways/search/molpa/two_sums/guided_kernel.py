@@ -37,15 +37,16 @@ from manyways.search.molpa.two_sums.gaps import (
     Gaps,
     add_solution,
     descend_to,
+    last_up_to,
     next_in_a_gap,
 )
 from manyways.search.molpa.two_sums.label_tree import LabelTree
 from manyways.search.pareto import radix
 from manyways.search.pareto.radix import BY_STEP, ESTIMATE, FROM_ROW, NODE, RadixQueue
 
-TOTAL, LEAST_FIRST, NEXT_ON_HORIZON, EXCESS = range(4)
+TOTAL, NEXT_ON_HORIZON, LEAST, EXCESS, NOTE_WIDTH = 0, 1, 2, 4, 6
 """The columns of a label's notes, which its children inherit. `TOTAL` is the sum of its two costs.
-A missing solution that begins with it has a first cost of at least `LEAST_FIRST`, and does not go
+A missing solution that begins with it costs at least `LEAST` in each objective, and does not go
 on by a way that a point before `NEXT_ON_HORIZON` stands for. `EXCESS` is, in each objective, the
 most that it or an ancestor costs above the guide's potential at its node."""
 ROWS, EXPANSIONS, SHORT_OF, _HIGHEST = range(4)
@@ -162,10 +163,11 @@ def _consult(
         entry, end = wide(tree.first_entry[slot]), wide(tree.first_entry[slot + 1])
     note[EXCESS + FIRST] = max(first, inherited[EXCESS + FIRST])
     note[EXCESS + SECOND] = max(second, inherited[EXCESS + SECOND])
-    note[LEAST_FIRST] = max(estimate[FIRST], inherited[LEAST_FIRST])
+    note[LEAST + FIRST] = max(estimate[FIRST], inherited[LEAST + FIRST])
+    note[LEAST + SECOND] = max(estimate[SECOND], inherited[LEAST + SECOND])
 
     # 1. The ways on that the old search pruned end no lower than its horizon, plus the excess.
-    horizon, least = tree.horizon, (note[LEAST_FIRST], estimate[SECOND])
+    horizon, least = tree.horizon, (note[LEAST + FIRST], note[LEAST + SECOND])
     offset = note[EXCESS + FIRST] - saving[FIRST], note[EXCESS + SECOND] - saving[SECOND]
     point = next_in_a_gap(gaps, horizon, inherited[NEXT_ON_HORIZON], len(horizon), offset, least)
     note[NEXT_ON_HORIZON] = point
@@ -176,7 +178,8 @@ def _consult(
         return True
 
     # 2. Any other way on is no better than one of the node's kept labels.
-    offset = first - saving[FIRST], second - saving[SECOND]
+    offset, lowest = (first - saving[FIRST], second - saving[SECOND]), INFINITY
+    entry = last_up_to(tree.estimate, entry, end, least[FIRST] - offset[FIRST])
     while True:
         entry = next_in_a_gap(gaps, tree.estimate, entry, end, offset, least)
         if entry == end:
@@ -186,10 +189,13 @@ def _consult(
             add_solution(gaps, first + cost[FIRST], second + cost[SECOND], row, kept)
         else:
             wanted = min(wanted, cost[FIRST] + offset[FIRST])
+            lowest = cost[SECOND] + offset[SECOND]
             if not joins_all:
                 break
         entry += 1
-    note[LEAST_FIRST] = max(wanted, least[FIRST])
+    note[LEAST + FIRST] = max(wanted, least[FIRST])
+    if joins_all and point == len(horizon):
+        note[LEAST + SECOND] = max(lowest, least[SECOND])
     return bool(wanted < INFINITY)
 
 

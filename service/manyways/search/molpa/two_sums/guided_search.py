@@ -13,7 +13,7 @@ from manyways.search.molpa.two_sums.explored_graph import (
     DirectedProblem,
     new_explored_graph,
 )
-from manyways.search.molpa.two_sums.gaps import SIZE, new_gaps
+from manyways.search.molpa.two_sums.gaps import OWN_ROW, SIZE, new_gaps
 from manyways.search.molpa.two_sums.guided_kernel import Guide, GuidedState
 from manyways.search.molpa.two_sums.label_tree import NO_TREE
 from manyways.search.pareto import radix
@@ -45,8 +45,8 @@ class GuidedSearch(Resumable):
     ) -> None:
         self._problem, self._guide, self._space = problem, guide, space
         self._most_labels = most_labels
-        notes = space.empty(np.int64, 0 if guide is NO_GUIDE else _FIRST_ROWS, kernel.EXCESS + 2)
-        notes[: ROOT + 1] = NONE, 0, 0, -INFINITY, -INFINITY
+        notes = space.empty(np.int64, 0 if guide is NO_GUIDE else _FIRST_ROWS, kernel.NOTE_WIDTH)
+        notes[: ROOT + 1] = NONE, 0, 0, 0, -INFINITY, -INFINITY
         self.state = GuidedState(
             explored=new_explored_graph(problem, space),
             queue=radix.new_queue(
@@ -85,6 +85,11 @@ class GuidedSearch(Resumable):
             return False
         pools = _POOLS if self._guide is NO_GUIDE else _GUIDED_POOLS
         return grow_pool(self, pools, self.state.counts[kernel.SHORT_OF], memory_bytes, self._space)
+
+    def found(self) -> Integers:
+        """Return the stairs that are solutions of this search."""
+        stairs = self.stairs
+        return stairs.compress(stairs[:, OWN_ROW] != NONE, axis=0)
 
     def links(self) -> Indices:
         """Return the paths of the labels that it has settled."""

@@ -66,11 +66,16 @@ class JoinedPaths(NamedTuple):
             is_changed[arcs] = True
             _mark_descendants(self.links, is_changed, broken)
             lost = broken[self.solutions[:, OWN_ROW]]
+        kept_rows = self.solutions[:, KEPT_ROW]
         for tree in trees:
-            rows = np.flatnonzero(self.solutions[:, _TREE] == tree.is_backward)
-            if len(rows):
-                lost[rows] |= tree.broken(graph, arcs)[self.solutions[rows, KEPT_ROW]]
+            is_own = self.solutions[:, _TREE] == tree.is_backward
+            if np.count_nonzero(is_own):
+                lost |= tree.broken(graph, arcs).take(np.where(is_own, kept_rows, ROOT))
         return lost
+
+    def without(self, lost: Flags) -> "JoinedPaths":
+        """Return the solutions that are not `lost`."""
+        return JoinedPaths(self.solutions.compress(~lost, axis=0), self.links)
 
     def with_found(self, stairs: Integers, links: Indices, tree: LabelTree) -> "JoinedPaths":
         """Add the solutions of a search that `tree` guided. None that is here dominates them."""
@@ -79,12 +84,13 @@ class JoinedPaths(NamedTuple):
         # The search's root is left out, since the paths that begin there can begin at ours.
         offset, parents = len(self.links) - 1, links[:, PARENT]
         found[:, OWN_ROW] += offset
-        parents += offset * (parents != ROOT)
+        np.add(parents, offset, out=parents, where=parents != ROOT)
         both = np.concatenate([found, self.solutions])
-        both = both[both[:, FIRST].argsort(kind="stable")]
+        both = both.take(both[:, FIRST].argsort(kind="stable"), axis=0)
         stays = np.ones(len(both), np.bool_)
         stays[1:] = both[1:, SECOND] < np.minimum.accumulate(both[:-1, SECOND])
-        return JoinedPaths(both[stays], np.concatenate([self.links, links[ROOT + 1 :]]))
+        links = np.concatenate([self.links, links[ROOT + 1 :]])
+        return JoinedPaths(both.compress(stays, axis=0), links)
 
 
 @kernel

@@ -10,10 +10,11 @@ once repairs have settled as many labels as are kept, it is time to make them ag
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from manyways.kernels.arrays import NONE, Indices, Integers
+from manyways.kernels.arrays import Indices, Integers
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import Budget
@@ -106,28 +107,26 @@ class GapRepair(KeptSearch):
     ) -> Mode | None:
         """Bring the front up to this version, or return None if starting afresh is better."""
         self._note(problem, difference)
-        bounds, limits = ExactBounds(problem, space), problem.limits
         new_sources, new_targets = self.compare_ends(problem, difference)
+        # A tree stays true wherever the far end of the trip goes, but not without its root.
+        has_new_root = {False: new_sources, True: new_targets}
+        self._trees = [tree for tree in self._trees if not has_new_root[tree.is_backward]]
+        bounds, (changed, _) = ExactBounds(problem, space), _changes(problem, difference)
+        repair, limits = partial(self._repair, changed, bounds, budget), problem.limits
         if new_sources or new_targets:
-            # A tree stays true wherever the far end of the trip goes, but not without its root.
-            has_new_root = {False: new_sources, True: new_targets}
-            self._trees = [tree for tree in self._trees if not has_new_root[tree.is_backward]]
             self._front = JoinedPaths()
-            return self._repair(stairs_of(self.costs, limits), bounds, budget, has_gaps=True)
+            return repair(stairs_of(self.costs, limits), has_gaps=True)
 
-        costs, (changed, _) = self.costs, _changes(problem, difference)
-        lost = self._front.lost_to(problem.graph, changed, self._trees)
+        before, costs = self._front, self.costs
+        lost = before.lost_to(problem.graph, changed, self._trees)
         cheaper = self.filter.doubtful(problem, difference, costs)
         may_improve = not self.filter.clears(cheaper, costs, bounds)
-        if lost.any():
-            self._front = self._front._replace(solutions=self._front.solutions[~lost])
+        if np.count_nonzero(lost):
+            self._front = before.without(lost)
             if may_improve:
-                return self._repair(stairs_of(self.costs, limits), bounds, budget, has_gaps=True)
-            return self._repair(stairs_around(lost, costs, limits), bounds, budget, has_gaps=True)
-        if not may_improve:
-            return "unchanged"
-        before = self._front
-        mode = self._repair(stairs_of(costs, limits), bounds, budget, has_gaps=False)
+                return repair(stairs_of(self.costs, limits), has_gaps=True)
+            return repair(stairs_around(lost, costs, limits), has_gaps=True)
+        mode = repair(stairs_of(costs, limits), has_gaps=False) if may_improve else "unchanged"
         return "unchanged" if mode and self._front is before else mode
 
     def _add_tree(self, problem: Problem, budget: Budget, *, backward: bool) -> bool:
@@ -162,53 +161,56 @@ class GapRepair(KeptSearch):
             ]
 
     def _repair(
-        self, stairs: Integers, bounds: ExactBounds, budget: Budget, *, has_gaps: bool
+        self,
+        latest: Indices,
+        bounds: ExactBounds,
+        budget: Budget,
+        stairs: Integers,
+        *,
+        has_gaps: bool,
     ) -> Mode | None:
-        """Find the solutions below the `stairs`.
+        """Find the solutions below the `stairs`, from the end that is nearer to the `latest` arcs.
 
         The old labels are no lower bounds on a path over an arc that is cheaper than in the base.
         Few such arcs can lead below the stairs, and the search must allow for what those save. But
         a front that `has_gaps` would leave too many in doubt, so a first search ignores them all.
         """
-        if not self._trees or self._labels_left < 0:
+        most_labels = self.label_count + _FREE_LABELS
+        if not self._trees or self._labels_of_repairs > most_labels:
             return None
         problem, space, self._since_base = bounds.problem, bounds.space, [merged(self._since_base)]
         changed, savings = _changes(problem, self._since_base[0])
         # A node has more labels the farther their search has come. So the tree that has most of
         # them at the changes leaves the shorter way to search.
-        tree = max(self._trees, key=lambda tree: tree.labels_past(problem.graph, changed))
+        tree = max(self._trees, key=lambda tree: tree.labels_past(problem.graph, latest))
         backward, table, potentials = not tree.is_backward, _NO_TABLE, NO_POTENTIALS
-        if self._tables and not savings.any():
+        if self._tables and not np.count_nonzero(savings):
             table = self._tables[0 if backward else 1]
         else:
             potentials = bounds.before if backward else bounds.after
         towards_root = directed(problem, table, potentials, backward=backward)
 
-        saving = _NO_SAVING if has_gaps else _saving(changed, savings, stairs, bounds)
-        if not saving.any():
+        saving = None if has_gaps else _saving(changed, savings, stairs, bounds)
+        if saving is None:
             guide = Guide(tree, tree.broken(problem.graph, changed), _NO_SAVING)
-            search = GuidedSearch(towards_root, stairs, space, guide, self._labels_left)
+            search = GuidedSearch(towards_root, stairs, space, guide, most_labels)
             if not self._add_solutions(search, tree, budget):
                 return None
             stairs = search.stairs[:, :OWN_ROW]
             saving = _saving(changed, savings, stairs, bounds) if has_gaps else saving
-        if saving.any():
+        if saving is not None:
             guide = NO_GUIDE._replace(tree=tree, saving=saving)
-            search = GuidedSearch(towards_root, stairs, space, guide, self._labels_left)
+            search = GuidedSearch(towards_root, stairs, space, guide, most_labels)
             if not self._add_solutions(search, tree, budget):
                 return None
         return "incremental"
-
-    @property
-    def _labels_left(self) -> int:
-        return self.label_count + _FREE_LABELS - self._labels_of_repairs
 
     def _add_solutions(self, search: GuidedSearch, tree: LabelTree, budget: Budget) -> bool:
         """Run a search that `tree` guides, and say whether it ended."""
         has_ended = search.run(budget)
         self.expansions += search.expansions
         self._labels_of_repairs += search.label_count
-        found = search.stairs[search.stairs[:, OWN_ROW] != NONE]
+        found = search.found()
         if has_ended and len(found):
             self._front = self._front.with_found(found, search.links(), tree)
         return has_ended
@@ -225,11 +227,15 @@ def _changes(problem: Problem, difference: Difference) -> tuple[Indices, Integer
     return arcs[differs], np.maximum(savings[differs], 0)
 
 
-def _saving(arcs: Indices, savings: Integers, stairs: Integers, bounds: ExactBounds) -> Integers:
-    """Return the most that a path below the `stairs` can save on these arcs."""
-    if not savings.any():
-        return _NO_SAVING
+def _saving(
+    arcs: Indices, savings: Integers, stairs: Integers, bounds: ExactBounds
+) -> Integers | None:
+    """Return the most that a path below the `stairs` can save on these arcs, if anything."""
+    if not np.count_nonzero(savings):
+        return None
     is_cheaper = savings.any(axis=1)
     least = bounds.over(arcs[is_cheaper])
     savings = savings[is_cheaper][least[:, SECOND] < height_at(stairs, least[:, FIRST])]
+    if not len(savings):
+        return None
     return np.full(2, INFINITY) if (savings == INFINITY).any() else savings.sum(axis=0)
