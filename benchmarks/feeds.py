@@ -1,8 +1,8 @@
 """Feeds of 50,000 speeds on Porto by car: how soon one shows, what it writes, and a restart after.
 
 The feeds follow each other without a pause, so `--feeds 1440` stands for a day of one a minute.
-A restart is measured up to its first route, before the first feed and after the last. The database
-is weighed after each tenth of the feeds.
+The database is weighed after each tenth of the feeds. A restart is measured up to its first route,
+by turns with that of an installation which has had no feed.
 """
 
 import argparse
@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 import psutil
 
 from benchmarks.common import extract, print_table
@@ -41,19 +42,26 @@ def main() -> None:
     """Print the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--feeds", type=int, default=30)
-    count = parser.parse_args().feeds
-    with installation() as installed, store_of(installed) as store:
+    parser.add_argument("--fields", default="", help="of each feed, such as note=rain")
+    options = parser.parse_args()
+    count = options.feeds
+    with (
+        installation() as installed,
+        installation() as unfed,
+        store_of(installed) as store,
+        store_of(unfed) as unfed_store,
+    ):
         installed.run("import", "porto", extract("porto"), "--profile", "car")
+        unfed_store.save("porto", store.snapshot("porto").network)
         feeds, measured, sizes = Feeds(store.snapshot("porto").network), [], []
-        restart(installed)  # The first may have kernels to compile.
-        starts = [("Before any feed", *restart(installed), database_mb(store))]
         with installed.serving("--workers", 1) as server:
             caller = Caller(server.port)
             before = caller.send("POST", ROUTES, TRIP).document["routes"]
             for number in range(1, count + 1):
                 feed, wal, cpu = feeds.next(), figure(store, _WAL), server.cpu_s()
                 started = time.perf_counter()
-                receipt = caller.send("POST", speeds_path("porto", LASTS_S), feed, CSV).document
+                path = f"{speeds_path('porto', LASTS_S)}&{options.fields}"
+                receipt = caller.send("POST", path, feed, CSV).document
                 answer = caller.send("POST", ROUTES, TRIP).document
                 seconds = time.perf_counter() - started
                 assert answer["version"] >= receipt["version"]
@@ -63,7 +71,12 @@ def main() -> None:
                 if number % max(1, count // 10) == 0:
                     sizes.append((number, database_mb(store)))
             caller.send("POST", speeds_path("porto", 3600), feeds.next(), CSV)
-        starts.append((f"After {count:,} feeds", *restart(installed), database_mb(store)))
+        usual, fed = np.median([[restart(unfed), restart(installed)] for _ in range(3)], axis=0)
+        starts = [
+            ("Without a feed", *usual, database_mb(unfed_store)),
+            (f"After {count:,} feeds", *fed, database_mb(store)),
+            ("Ratio", *(fed / usual), ""),
+        ]
     columns = list(zip(*measured, strict=True))
     header = ["", "Arcs", "Until a route shows it, s", "The service's CPU, s", "WAL, MB"]
     print_table(

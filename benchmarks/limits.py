@@ -164,7 +164,7 @@ def main() -> None:
     parser.add_argument("--cases", default="", help="a regular expression for their names")
     parser.add_argument("--at-once", type=int, default=4, help="of each public request")
     parser.add_argument(
-        "--cap-mb", type=int, default=4096, help="that a process may reserve, used or not"
+        "--cap-mb", type=int, default=6144, help="that a process may reserve, used or not"
     )
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_DATA, (options.cap_mb << 20,) * 2)

@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 from manyways.network.periods import Period
+from manyways.planning.snapshot import Snapshot
+from manyways.planning.time_of_day import snapshots
+from manyways.planning.time_of_day.index import PeriodIndex
 from manyways.planning.updates import live
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
 from manyways.planning.updates.overrides import ChangeSet, MatchedSpeeds
@@ -134,3 +137,39 @@ def test_a_network_can_be_saved_with_its_live_speeds(store, network):
     resets = [ArcUpdate(id=arc_id, reset=True) for arc_id in network.arcs.ids.tolist()]
     make(store, "net", check_arc_batch(network, resets, now=0))
     assert from_the_tables(store).arcs.units.tolist() == network.arcs.units.tolist()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_present_that_is_carried_over_a_change_is_that_of_a_fresh_load(
+    store, other_store, network, monkeypatch, seed
+):
+    monkeypatch.setattr(snapshots, "_MIN_KEYS_SAVED", -1000)
+    rng, now, ids = random.Random(seed), time.time(), network.arcs.ids.tolist()
+    kinds = [{"reset": True}, {"closed": True}, {"closed": False}, {"speed_kmh": 7}]
+    kinds += [{"costs": {"time": 5}}]
+    begun, ends = {"starts_at": moment(now - 1)}, {"expires_at": moment(now + HOUR_S)}
+    timings = [{}, ends, begun, begun | ends, {"during": "24/7"}, {"starts_at": ends["expires_at"]}]
+    for _ in range(30):
+        update = ArcUpdate(id=rng.choice(ids), **rng.choice(kinds), **rng.choice(timings))
+        changes = check_arc_batch(network, [update], now=now)
+        if rng.random() < 0.3:
+            changes = ChangeSet(feed=random_feed(rng, network, rng.choice([math.inf, now + 99])))
+        make(rng.choice([store, other_store]), "net", changes)
+        fresh = Snapshot.prepare(from_the_tables(store))
+        for when in None, moment(now + 2 * HOUR_S):
+            assert values(store.history("net").snapshot.at(when)) == values(fresh.at(when))
+
+
+def test_one_change_does_not_work_out_all_that_is_in_force_again(store, network, monkeypatch):
+    monkeypatch.setattr(snapshots, "_MIN_KEYS_SAVED", 0)
+    ids, sizes, revision = network.arcs.ids.tolist(), [], PeriodIndex.revision
+    slowed = [ArcUpdate(id=arc_id, speed_kmh=5, during="24/7") for arc_id in ids]
+    make(store, "net", check_arc_batch(network, slowed, now=time.time()))
+    store.snapshot("net")
+    monkeypatch.setattr(
+        PeriodIndex,
+        "revision",
+        lambda index, keys, flags: sizes.append(len(keys)) or revision(index, keys, flags),
+    )
+    make(store, "net", check_arc_batch(network, [ArcUpdate(id=ids[0], closed=True)], now=0))
+    assert (store.snapshot("net").network.arcs.closed.sum(), sizes) == (1, [1])

@@ -173,6 +173,9 @@ def _gap(
 def _followed(held: HeldSnapshot, revision: Revision, head: Head) -> HeldSnapshot:
     earlier = held.history.snapshot
     later = _updated(earlier, revision, head)
+    is_of_arcs = not (revision.layers or len(revision.locations.positions))
+    if is_of_arcs and earlier.last_present() and later.by_time:
+        later.by_time.follow(earlier, revision)
     changed = changed_arcs(
         earlier.network, later.network, revision.arcs.positions, has_layers=bool(revision.layers)
     )

@@ -107,6 +107,10 @@ class PeriodIndex:
         """Return the arcs and locations that may differ between two sets of periods in force."""
         return {key for number in np.flatnonzero(one != other) for key in self._keys[number]}
 
+    def count_between(self, one: Flags, other: Flags) -> int:
+        """Return how many `keys_between` would, but with repeats."""
+        return sum(len(self._keys[number]) for number in np.flatnonzero(one != other))
+
     def rules_in_force(self, flags: Flags) -> tuple[TurnRule, ...]:
         """Return those of the turn rules that hold at times which do so under these periods."""
         rules = self.network.timed_rules

@@ -5,16 +5,19 @@ exact, whether the periods raise costs or lower them, and searches know nothing 
 """
 
 import threading
+import time
 import weakref
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from manyways.kernels.arrays import Flags
+from manyways.kernels.arrays import Flags, Indices
+from manyways.network.model import Network
 from manyways.network.periods import LocalTime
-from manyways.network.revision import changed_arcs, revised
+from manyways.network.revision import Revision, changed_arcs, revised
 from manyways.planning.time_of_day.index import InForce, PeriodIndex
 from manyways.search.budget import supervisor
 
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 MAX_KEPT_BYTES = 256 << 20
 """How much the snapshots of other times may hold. The last two are kept whatever their size."""
 _MAX_KEPT = 64
+_MIN_KEYS_SAVED = 1000
 
 
 class SnapshotsByTime:
@@ -57,6 +61,26 @@ class SnapshotsByTime:
             self.present = in_force, weakref.ref(snapshot)
         return snapshot
 
+    def follow(self, earlier: "Snapshot", revision: Revision) -> None:
+        """Carry the present of an `earlier` version over the revision that led to this one.
+
+        Otherwise every change, however small, would work out all that is in force again.
+        """
+        present, index, named = earlier.last_present(), self.index, revision.arcs.positions
+        if present is None or present.by_time is None or (stored := self._stored()) is None:
+            return
+        old, flags = present.by_time, index.in_force(time.time()).flags
+        held = dict(zip(old.index.periods, old._flags[present].tolist(), strict=True))
+        flags = np.array(list(map(held.get, index.periods, flags.tolist())), np.bool_)
+        if len(named) + _MIN_KEYS_SAVED > index.count_between(index.stored, flags):
+            return
+        own = index.revision([("arc", arc) for arc in named.tolist()], flags)
+        if own.live_speeds is None:
+            own = replace(own, live_speeds=index.network.live_speeds)
+        network = replace(revised(present.network, own), timed=index.network.timed)
+        with self._making:
+            self._derive(present, network, stored.version, named, flags)
+
     def _find(self, flags: Flags) -> "Snapshot | None":
         if np.array_equal(flags, self.index.stored) and (stored := self._stored()):
             return stored
@@ -71,9 +95,13 @@ class SnapshotsByTime:
             return source
         revision = self.index.revision(self.index.keys_between(own, flags), flags)
         network = revised(source.network, revision)
-        changed = changed_arcs(source.network, network, revision.arcs.positions)
-        rules = self.index.rules_in_force(flags)
-        snapshot = source.updated(network, source.version, changed, rules=rules)
+        return self._derive(source, network, source.version, revision.arcs.positions, flags)
+
+    def _derive(
+        self, source: "Snapshot", network: Network, version: int, named: Indices, flags: Flags
+    ) -> "Snapshot":
+        changed = changed_arcs(source.network, network, named)
+        snapshot = source.updated(network, version, changed, rules=self.index.rules_in_force(flags))
         vars(snapshot)["by_time"] = self
         self._flags[snapshot] = flags
         if self._stored():
