@@ -6,6 +6,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Floats, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.memory import prefetch
 from manyways.network.criteria import MAX_UNITS
 
 
@@ -31,6 +32,10 @@ def add_leg(
     Where they run out the last is used again, so a single row ends up with the total.
     """
     last = len(costs) - 1
+    for each in arcs:
+        prefetch(prices.units, each * costs.shape[1])
+        prefetch(prices.first_turn, each)
+        prefetch(prices.turn_slot, each)
     for number in range(len(arcs)):
         arc, row = wide(arcs[number]), min(number + 1, last)
         for column in range(costs.shape[1]):
@@ -54,9 +59,12 @@ def _add_arc(
     prices: ArcPrices, arc: int, came_by: int, start: float, end: float, cost: Integers
 ) -> None:
     """Add the turn and the part's share of each sum. A `max` or `min` counts in full."""
+    is_whole = start == 0 and end == 1
     for column in range(len(cost)):
         units = prices.units[arc, column]
-        if prices.is_sum[column]:
+        if prices.is_sum[column] and is_whole:
+            cost[column] += units
+        elif prices.is_sum[column]:
             cost[column] += wide(np.rint(units * end)) - wide(np.rint(units * start))
         else:
             cost[column] = max(cost[column], MAX_UNITS - units if prices.is_min[column] else units)

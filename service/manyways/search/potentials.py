@@ -12,6 +12,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NO_INDICES, NO_INTEGERS, NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, subroutine, unsigned, wide
+from manyways.kernels.memory import prefetch
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
@@ -113,6 +114,17 @@ def bound(bounds: Potentials, objective: int, node: int) -> int:
         else:
             _settle(bounds, wide(objective), slot)
     return int(bounds.value[objective, slot])
+
+
+@inline
+def expect(bounds: Potentials, node: int) -> None:
+    """Start to load what the first objective's `bound` at a node will read."""
+    if len(bounds.rank):
+        rank = bounds.rank[unsigned(node)]
+        first_edge = bounds.first_link[unsigned(rank)]
+        prefetch(bounds.settled, rank)
+        prefetch(bounds.neighbour, first_edge)
+        prefetch(bounds.cost, bounds.columns[0] * bounds.cost.shape[1] + first_edge)
 
 
 def bounds_at(bounds: Potentials, nodes: Indices) -> Integers:

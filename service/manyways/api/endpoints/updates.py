@@ -101,11 +101,10 @@ def list_changes(name: str, query: dict[str, Any]) -> dict[str, Any]:
 
 def _load(schema: Schema, sent: Any) -> dict[str, Any]:
     updates = sent.get("updates") if isinstance(sent, dict) else None
-    loaded: dict[str, Any]
     if schema is _ARC_BATCH and isinstance(updates, list) and all(map(_is_plain, paced(updates))):
-        loaded = schema.load(sent | {"updates": []}) | {"updates": updates}
+        loaded: dict[str, Any] = dict(schema.load(sent | {"updates": []}), updates=updates)
     else:
-        loaded = schema.load(sent)
+        loaded = dict(schema.load(sent))
     if all(entries == [] for entries in loaded.values()):
         raise invalid({"body": ["The batch is empty. Give it `updates`, `add` or `remove`."]})
     return loaded

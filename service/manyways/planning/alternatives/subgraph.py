@@ -280,9 +280,8 @@ class RouteSubgraph:
             node_count += len(places[-1])
         ends = np.array([(end.tail, end.head, end.stored_arc) for end in self._ends], np.int32)
         tail, head, self.stored_arc = np.concatenate([ends.reshape(-1, 3).T, *rows], axis=1)
-        arcs = self.stored_arc[len(ends) :].astype(np.intp)
-        self.stored_arc[len(ends) :] = mapping.stored_arc.take(arcs)
-        self._arc_costs = self.resolved.graph.cost.take(arcs, axis=0)
+        self._arcs = self.stored_arc[len(ends) :].astype(np.intp)
+        self.stored_arc[len(ends) :] = mapping.stored_arc.take(self._arcs)
         self._end_costs = np.array([end.cost for end in self._ends], np.int64).reshape(
             len(ends), self.resolved.graph.cost.shape[1]
         )
@@ -303,7 +302,7 @@ class RouteSubgraph:
         """The price of each step."""
         if self._pricing.column is not None:
             return self.cost(self._pricing.column)
-        rows = np.concatenate([self._end_costs, self._arc_costs])
+        rows = np.concatenate([self._end_costs, self.resolved.graph.cost[self._arcs]])
         return self._pricing.price(rows)
 
     @cached_property
@@ -326,7 +325,8 @@ class RouteSubgraph:
 
     def cost(self, column: int) -> Integers:
         """Return each step's cost in one criterion."""
-        return np.concatenate([self._end_costs[:, column], self._arc_costs[:, column]])
+        of_arcs = self.resolved.graph.cost[:, column][self._arcs]
+        return np.concatenate([self._end_costs[:, column], of_arcs])
 
     def needless_loop(self, path: Indices) -> int:
         """Return after how many steps a path is sure to have a needless loop, or `NONE`."""

@@ -11,10 +11,8 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Flags, Indices, Record, Records, record_type
 from manyways.kernels.compiled import builder, inline, wide
-from manyways.network import geometry
+from manyways.kernels.memory import prefetch
 from manyways.network.junction_index import is_allowed, signed
-
-turn_between = inline(geometry.turn_angle)
 
 JUNCTION = record_type(
     before=np.float64,  # The bearings of the leg as it arrives and as it leaves.
@@ -65,7 +63,9 @@ def junctions_along(streets: Streets, arcs: Indices, heading: float) -> tuple[Re
             streets.road_of_arc[arcs[number]],
         )
         room += streets.first_end[place + 1] - streets.first_end[place]
-    arms = np.zeros(room, ARM)
+        for row in range(streets.first_end[place], streets.first_end[place + 1], 2):
+            prefetch(streets.ends, row)
+    arms = np.empty(room, ARM)
     for number in range(1, 0 if math.isnan(heading) else len(arcs)):
         junction = junctions[number]
         junction.first_arm = junction.end_arm = junctions[number - 1].end_arm
@@ -112,8 +112,15 @@ def _lay_out(
 
 
 @inline
+def turn_between(before: float, after: float) -> float:
+    """Return the `turn_angle` of two bearings from 0 to 360, without its slow remainder."""
+    angle = signed(after - before)
+    return -angle if angle == 180 else angle
+
+
+@inline
 def _opposite(bearing: float) -> float:
-    return (bearing + 180) % 360
+    return bearing + 180 if bearing < 180 else bearing - 180
 
 
 @inline

@@ -331,7 +331,9 @@ def _copies_any(
 
 def _measured(route: Route) -> MeasuredArcs:
     """Measure arcs in time on a timetable, and otherwise in the first sum, which is often time."""
-    network, arcs = route.network, np.array(sorted(set(route.stored_arcs.tolist())), np.int32)
+    network, arcs = route.network, np.sort(route.stored_arcs)
+    if np.count_nonzero(arcs[1:] == arcs[:-1]):  # Few routes repeat an arc, and `unique` is slow.
+        arcs = np.unique(arcs)
     if network.timetable:
         return MeasuredArcs.of(arcs, network.timetable.duration_s[arcs].astype(float))
     if network.first_sum is None:

@@ -15,10 +15,11 @@ import numpy as np
 from manyways.kernels import heap
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers, Records, record_type
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
+from manyways.kernels.memory import prefetch
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import DONE, PAUSED, Resumable
-from manyways.search.potentials import Potentials, bound, lower_bounds
+from manyways.search.potentials import Potentials, bound, expect, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Problem
 
 TAIL, HEAD, ARC = range(3)
@@ -36,6 +37,7 @@ _RELAXED = record_type(
     head=np.int32,  # The number of its head among those seen.
 )
 _SEEN_COUNT, _SETTLED_COUNT, _EXPANDED_COUNT, _RELAXED_COUNT, _QUEUE_SIZE, _LAST_KEY = range(6)
+_USUAL_ARCS_OUT = 3
 
 
 class _State(NamedTuple):
@@ -166,9 +168,12 @@ def _expand(state: _State, potentials: Potentials, place: int) -> None:
     counts, node = state.counts, wide(state.settled[unsigned(place)])
     own = state.seen[unsigned(state.number[unsigned(node)])]
     own_key, so_far = own.key, own.key - own.potential
-    for arc in range(
-        wide(state.first_out[unsigned(node)]), wide(state.first_out[unsigned(node + 1)])
-    ):
+    # Waiting for memory takes most of the time, so all that the heads need is asked for at once.
+    for arc in _arcs_out(state, node):
+        prefetch(state.number, state.head[unsigned(arc)])
+        prefetch(state.first_out, state.head[unsigned(arc)])
+        expect(potentials, wide(state.head[unsigned(arc)]))
+    for arc in _arcs_out(state, node):
         onward = wide(state.head[unsigned(arc)])
         if state.blocked[unsigned(arc)] or _is_dead_end(state, node, onward):
             continue
@@ -186,11 +191,14 @@ def _expand(state: _State, potentials: Potentials, place: int) -> None:
 
 
 @inline
+def _arcs_out(state: _State, node: int) -> range:
+    return range(wide(state.first_out[unsigned(node)]), wide(state.first_out[unsigned(node + 1)]))
+
+
+@inline
 def _is_dead_end(state: _State, behind: int, node: int) -> bool:
     """Say whether a path can only turn back from a node, and may not end there."""
-    for arc in range(
-        wide(state.first_out[unsigned(node)]), wide(state.first_out[unsigned(node + 1)])
-    ):
+    for arc in _arcs_out(state, node):
         if state.head[unsigned(arc)] != behind:
             return False
     is_target = False
@@ -209,6 +217,9 @@ def _see(state: _State, potentials: Potentials, node: int) -> int:
     new = state.seen[unsigned(count)]
     new.key, new.potential = INFINITY, bound(potentials, wide(0), node)
     new.node, new.place = node, NONE
+    for ahead in range(_USUAL_ARCS_OUT):
+        prefetch(state.cost, (state.first_out[unsigned(node)] + ahead) * state.cost.shape[1])
+    prefetch(state.blocked, state.first_out[unsigned(node)])
     return wide(count)
 
 
