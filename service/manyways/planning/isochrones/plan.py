@@ -212,5 +212,5 @@ def _drawn(
     located[snapshot.snapper.index.arc] = True
     reached = [pieces.take(located[pieces.arc]) for pieces in reached]
     if shape == "lines":
-        return [street_lines(snapshot.network, pieces, budget) for pieces in reached], 0
+        return street_lines(snapshot.network, reached, budget), 0
     return polygons_around(snapshot, reached, budget)

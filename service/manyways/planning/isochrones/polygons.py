@@ -8,7 +8,7 @@ every street belong to no contour, unless they are a park or a block that one en
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ Polygon = list[Floats]
 """An outer ring, anticlockwise, and then any holes."""
 
 _UNREACHED, _NO_STREET = 254, 255
-_PIECES_PER_SLICE = 20_000
+_PIECES_PER_SLICE, _CELLS_PER_SLICE = 10_000, 100_000
 
 
 class Frame(NamedTuple):
@@ -57,7 +57,7 @@ def polygons_around(
     if not len(reached[-1].arc):
         return [[] for _ in reached], 0
     frame, levels = grid_around(snapshot, reached, budget)
-    _fill_enclosed(levels, MAX_ENCLOSED_M2 / frame.cell_m**2)
+    _fill_enclosed(levels, MAX_ENCLOSED_M2 / frame.cell_m**2, budget)
     levels[[0, -1]] = levels[:, [0, -1]] = _NO_STREET
     found = []
     for level in range(len(reached)):
@@ -70,7 +70,12 @@ def grid_around(
     snapshot: Snapshot, reached: Sequence[Pieces], budget: Budget
 ) -> tuple[Frame, Levels]:
     """Return a grid in which each cell near a street has the level of the nearest."""
-    frame, levels = _empty_grid(lines_of(snapshot.network, reached[-1])[1])
+    widest = reached[-1]
+    points = [
+        lines_of(snapshot.network, widest.take(np.arange(start, end)))[1]
+        for start, end in budget.slices(len(widest.arc), _PIECES_PER_SLICE)
+    ]
+    frame, levels = _empty_grid(np.concatenate(points))
     _draw_streets(snapshot, reached, frame, levels, budget)
     for step in range(_off_street_cells(frame.cell_m)):
         budget.check()
@@ -137,19 +142,24 @@ def _around(levels: Levels, pick: np.ufunc, *, diagonals: bool) -> Levels:
     return picked
 
 
-def _fill_enclosed(levels: Levels, max_cells: float) -> None:
+def _fill_enclosed(levels: Levels, max_cells: float, budget: Budget) -> None:
     """Give each small region without streets the highest level along its edge."""
     from scipy import ndimage  # Slow to load, and most servers are never asked for an isochrone.
 
     empty = levels == _NO_STREET
     regions, count = ndimage.label(empty)
-    region = regions[empty]
+    budget.check()
     along_edge = _around(np.where(empty, 0, levels), np.maximum, diagonals=False)
     along_edge[[0, -1]] = along_edge[:, [0, -1]] = _NO_STREET
-    highest = np.zeros(count + 1, np.uint8)
-    np.maximum.at(highest, region, along_edge[empty])
-    highest[np.bincount(region, minlength=count + 1) > max_cells] = _NO_STREET
-    levels[empty] = highest[region]
+    highest, sizes = np.zeros(count + 1, np.uint8), np.zeros(count + 1, np.int64)
+    height = 1 + _CELLS_PER_SLICE // levels.shape[1]
+    for rows in starmap(slice, budget.slices(len(levels), height)):
+        region = regions[rows][empty[rows]]
+        np.maximum.at(highest, region, along_edge[rows][empty[rows]])
+        sizes += np.bincount(region, minlength=count + 1)
+    highest[sizes > max_cells] = _NO_STREET
+    for rows in starmap(slice, budget.slices(len(levels), height)):
+        np.copyto(levels[rows], highest[regions[rows]], where=empty[rows])
 
 
 def _outlines(levels: Levels, level: int, frame: Frame) -> list[Polygon]:

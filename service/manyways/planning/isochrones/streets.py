@@ -6,6 +6,7 @@ A *label* is a node with what a path to it has spent in each objective.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +20,13 @@ from manyways.network.model import Network, lengths_m, polylines
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.via import Endpoint
 from manyways.planning.weighted import weighted_problem
-from manyways.search.budget import Budget
+from manyways.search.budget import Budget, checkpoint
 from manyways.search.dijkstra import Dijkstra
 from manyways.search.pareto.label_correcting import one_to_all
 from manyways.search.problem import Endpoints, Metric, Problem
 from manyways.search.result import SearchStats
 
-_LABELS_PER_SLICE = 50_000
+_LABELS_PER_SLICE, _LINES_PER_SLICE = 4000, 2000
 
 
 class Pieces(NamedTuple):
@@ -107,6 +108,7 @@ def streets_within(
     at = np.array([snap.fraction for snap in snaps])
     found = []
     for share, most in zip(shares, allowed, strict=True):
+        checkpoint()
         reached = np.flatnonzero(share).astype(np.int32)
         own_share = _share(most[None], _weighed(network.arcs.units, own_arcs, factors))
         origin = np.concatenate([np.full(len(reached), float(backward)), at])
@@ -179,20 +181,35 @@ def lines_of(network: Network, pieces: Pieces) -> tuple[Integers, Floats]:
     return first, points
 
 
-def street_lines(network: Network, pieces: Pieces, budget: Budget) -> list[Floats]:
-    """Return a line for each piece, but only one for a street that is reached all along."""
+def street_lines(network: Network, reached: Sequence[Pieces], budget: Budget) -> list[list[Floats]]:
+    """Return for each contour a line for each piece, but one for a street that is all reached."""
+    is_reached = np.zeros(len(network.arcs), np.bool_)
+    for pieces in reached:
+        is_reached[pieces.arc] = True
+    arcs, length = np.flatnonzero(is_reached).astype(np.int32), np.zeros(len(network.arcs))
+    for start, end in budget.slices(len(arcs), _LINES_PER_SLICE):
+        length[arcs[start:end]] = lengths_m(network, arcs[start:end]).round(1)
+    return [_lines(network, _distinct(network, pieces, length), budget) for pieces in reached]
+
+
+def _distinct(network: Network, pieces: Pieces, length: Floats) -> Pieces:
+    """Leave out the pieces of a street that another piece covers all along."""
     tail, head = network.arcs.tail[pieces.arc], network.arcs.head[pieces.arc]
-    length = lengths_m(network, pieces.arc).round(1)
-    streets = np.stack([np.minimum(tail, head), np.maximum(tail, head), length])
+    streets = np.stack([np.minimum(tail, head), np.maximum(tail, head), length[pieces.arc]])
     order = np.lexsort([~pieces.is_whole, *streets])
     repeats = (np.diff(streets[:, order]) == 0).all(axis=0)
     is_first = np.concatenate([[True], ~repeats])[: len(order)]
     street_is_whole = pieces.is_whole[order][is_first][is_first.cumsum() - 1]
-    first, points = lines_of(network, pieces.take(order[is_first | ~street_is_whole]))
-    points, lines = points.round(7), []
-    is_new = np.concatenate([[True], np.diff(points, axis=0).any(axis=1)])[: len(points)]
-    is_new[first[:-1]] = True
-    first, points = np.concatenate([[0], is_new.cumsum()])[first].tolist(), points[is_new]
-    for start, end in budget.slices(len(first) - 1, 10_000):
-        lines += [points[first[piece] : first[piece + 1]] for piece in range(start, end)]
-    return [line for line in lines if len(line) > 1]
+    return pieces.take(order[is_first | ~street_is_whole])
+
+
+def _lines(network: Network, pieces: Pieces, budget: Budget) -> list[Floats]:
+    lines = []
+    for start, end in budget.slices(len(pieces.arc), _LINES_PER_SLICE):
+        first, points = lines_of(network, pieces.take(np.arange(start, end)))
+        points = points.round(7)
+        is_new = np.concatenate([[True], np.diff(points, axis=0).any(axis=1)])
+        is_new[first[:-1]] = True
+        starts, points = np.concatenate([[0], is_new.cumsum()])[first].tolist(), points[is_new]
+        lines += [points[begin:stop] for begin, stop in pairwise(starts) if stop - begin > 1]
+    return lines
