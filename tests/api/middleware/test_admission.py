@@ -178,3 +178,12 @@ def test_a_request_is_handed_back_to_a_proxy_that_would_not_wait_for_it(
     faults(back, 421, "needs_longer_wait")
     assert back.headers["X-Accel-Redirect"] == "@long_request"
     assert client.get(url, headers={"Manyways-Proxy-Timeout": 305 + longest_s}).status_code == 200
+
+
+def test_a_woken_poll_pauses_for_light_requests_though_it_is_light_itself(app, monkeypatch):
+    control, pauses = app.extensions["admission"], []
+    monkeypatch.setattr(control.right_of_way, "give_way", lambda: pauses.append(1))
+    ticket = admission.Ticket(control, None, float("inf"))
+    ticket.join_long_polls()
+    ticket.checkpoint()
+    assert pauses

@@ -237,6 +237,8 @@ class Ticket(Supervisor):
             self._check_clock()
             self._check_memory()
             control.right_of_way.give_way()
+        elif self._pool is self._control.polls:  # Each is light, but a change wakes hundreds.
+            self._control.right_of_way.give_way()
         self._next_check = time.perf_counter() + _CHECK_EVERY_S
 
     def is_late(self) -> bool:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from manyways.caching import cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE, Floats
 from manyways.network.geometry import Point, distance_m
@@ -31,6 +32,11 @@ class AccessPoint(Waypoint):
 
     given: Point
     walks: tuple[Walk, ...]
+
+    @cached_property
+    def lon_lat(self) -> tuple[float, float]:
+        """Its coordinates, as they were given."""
+        return self.given.lon, self.given.lat
 
     @property
     def point(self) -> Point:
