@@ -53,7 +53,10 @@ def north(point, metres):
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_viterbi_finds_the_cheapest_chain(seed):
+def test_viterbi_finds_the_cheapest_chain(seed, monkeypatch):
+    if seed % 2:  # The kernel then pauses after every search.
+        advance = viterbi.Viterbi.advance
+        monkeypatch.setattr(viterbi.Viterbi, "advance", lambda search, _: advance(search, 1))
     rng, nodes, count = random.Random(seed), 6, 4
     ends = sorted(
         {

@@ -25,8 +25,9 @@ DONE, PAUSED, FULL = 0, 1, 2
 
 _FIRST_EFFORT = 2_000
 _FIRST_SLICE = 16
-_SLICE_S, _PYTHON_SLICE_S = 0.004, 0.001
-"""Python holds the interpreter lock, so its slices are shorter than a kernel's."""
+_SLICE_S = 0.004
+_HEAVY_FIRST_EFFORT, _HEAVY_SLICE_S = 200, 0.001
+"""Heavy work has short slices, since a light request waits for those that are under way."""
 _STEPS_BETWEEN_CHECKPOINTS = 16
 
 Item = TypeVar("Item")
@@ -37,6 +38,8 @@ class Supervisor:
 
     is_in_server = False
     """Whether holding the interpreter lock for long would stop other requests."""
+    is_heavy = False
+    """Whether the work has proved to be long, and is to pause for light requests."""
 
     def deadline_after(self, timeout_s: float) -> float:
         """Return when work that has this timeout is due, on `time.perf_counter`."""
@@ -81,7 +84,7 @@ def in_slices(count: int) -> Iterator[slice]:
         started = time.perf_counter()
         yield slice(start, min(start + size, count))
         start += size
-        size = _adapted(size, time.perf_counter() - started, _PYTHON_SLICE_S)
+        size = _adapted(size, time.perf_counter() - started, _HEAVY_SLICE_S)
 
 
 def _adapted(effort: int, took_s: float, wanted_s: float) -> int:
@@ -143,8 +146,9 @@ class Resumable(ABC):
         A first short slice is run whatever the clock says. The effort of later slices adapts, so
         that the clock is read every few milliseconds however much an expansion costs.
         """
-        effort = _FIRST_EFFORT
-        supervisor.get().checkpoint(budget.deadline)
+        watcher = supervisor.get()
+        watcher.checkpoint(budget.deadline)
+        effort = _HEAVY_FIRST_EFFORT if watcher.is_heavy else _FIRST_EFFORT
         while True:
             started = time.perf_counter()
             status = self.advance(effort)
@@ -154,8 +158,9 @@ class Resumable(ABC):
             if now >= budget.deadline or (status == FULL and not self.grow(budget.memory_bytes)):
                 return False
             if status == PAUSED:
-                effort = _adapted(effort, now - started, _SLICE_S)
-                supervisor.get().checkpoint(budget.deadline)
+                slice_s = _HEAVY_SLICE_S if watcher.is_heavy else _SLICE_S
+                effort = _adapted(effort, now - started, slice_s)
+                watcher.checkpoint(budget.deadline)
 
     def finish(self, budget: Budget) -> None:
         """Run a search that is of no use half done."""

@@ -43,7 +43,7 @@ ROUTE, TURN_ROUND, BREAK = range(3)
 
 _MIN_U_TURN_M = 15
 """Turning round nearer to the last junction would be a way past its turn rules."""
-_NEXT_STEP, _ARCS_USED, _SEARCHES, _SETTLED = range(4)
+_NEXT_STEP, _ARCS_USED, _SEARCHES, _SETTLED, _SOURCES_DONE = range(5)
 
 
 class Steps(NamedTuple):
@@ -137,7 +137,7 @@ class Viterbi(Resumable):
             arc_count=np.zeros(count, np.int64),
             arcs=np.empty(8 * count, np.int32),
             best=np.empty(len(steps.jitter_m), np.int64),
-            counts=np.zeros(4, np.int64),
+            counts=np.zeros(_SOURCES_DONE + 1, np.int64),
         )
 
     @property
@@ -180,17 +180,22 @@ def _advance(
 ) -> int:
     counts, enough = chains.counts, chains.counts[_SETTLED] + effort
     while counts[_NEXT_STEP] < len(chains.best):
-        if counts[_SETTLED] >= enough:
-            return PAUSED
-        step = counts[_NEXT_STEP]
-        _begin_afresh(steps, states, chains, step)
+        step, sources = counts[_NEXT_STEP], 0
+        if not counts[_SOURCES_DONE]:
+            _begin_afresh(steps, states, chains, step)
         for skipped in range(min(step, MAX_SKIPPED + 1)):
             earlier = step - 1 - skipped
             for state in range(steps.first_state[earlier], steps.first_state[earlier + 1]):
+                sources += 1
+                if sources <= counts[_SOURCES_DONE]:
+                    continue
+                if counts[_SETTLED] >= enough:  # Between far points, a whole step is long.
+                    return PAUSED
                 if not _extend(streets, steps, states, search, chains, state, step, skipped):
-                    return FULL  # The step begins again once there is room.
+                    return FULL  # This source is taken again once there is room.
+                counts[_SOURCES_DONE] = sources
         _turn_round(streets, steps, states, chains, step)
-        counts[_NEXT_STEP] += 1
+        counts[_NEXT_STEP], counts[_SOURCES_DONE] = step + 1, 0
     return DONE
 
 

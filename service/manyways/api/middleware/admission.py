@@ -182,7 +182,7 @@ class Ticket(Supervisor):
         self._pool: SlotPool | None = None
         self._started = self._next_check = 0.0
         self._timeout_s = control.max_timeout_s
-        self._has_budget = self._proved_heavy = False
+        self._has_budget = False
         self._work_began: float | None = None
         self._first_resident, self._next_weighing = 0, 0.0
 
@@ -227,7 +227,7 @@ class Ticket(Supervisor):
         now = time.perf_counter()
         if now < self._next_check:
             return
-        if self._is_heavy():
+        if self._proves_heavy():
             control = self._control
             if self._pool not in (control.long, control.polls):
                 self.release()
@@ -243,7 +243,7 @@ class Ticket(Supervisor):
 
     def is_late(self) -> bool:
         """Say whether the share of the grace that extracting routes may take has gone."""
-        return time.perf_counter() > self.deadline + GRACE_S / 4 and self._is_heavy()
+        return time.perf_counter() > self.deadline + GRACE_S / 4 and self._proves_heavy()
 
     def seconds_left(self) -> float:
         """Return how long it has to finish its answer."""
@@ -284,10 +284,10 @@ class Ticket(Supervisor):
             if watch.poll(0):
                 raise ClientGoneError("The client closed its connection before the answer.")
 
-    def _is_heavy(self) -> bool:
+    def _proves_heavy(self) -> bool:
         # Asking the system for the time is a chance to be descheduled with the interpreter lock.
-        self._proved_heavy = self._proved_heavy or self._worked_s() > LONG_AFTER_S
-        return self._proved_heavy
+        self.is_heavy = self.is_heavy or self._worked_s() > LONG_AFTER_S
+        return self.is_heavy
 
     def _worked_s(self) -> float:
         """Return its processor time since its first checkpoint."""

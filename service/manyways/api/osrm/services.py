@@ -40,6 +40,7 @@ endpoints = EndpointGroup("OSRM", "OSRM's v1 interface, with the network's name 
 
 _SERVICES = ("route", "nearest", "table", "trip", "match")
 _CODES = {"point_too_far": "NoSegment", "no_coordinates": "NoSegment"}
+_OUT_OF_TIME = "This could not be answered in time. Give fewer coordinates, or closer ones."
 _TRACE = "24.95046,60.17306;24.95051,60.17360;24.95035,60.17420"
 _TRIP = "24.9472,60.1760;24.9382,60.1667"
 
@@ -202,7 +203,7 @@ def _plan(snapshot: Snapshot, points: Sequence[Point], query: dict[str, Any]) ->
     else:
         answer = plan_pareto(snapshot, query_of(ParetoQuery, body | {"criteria": [time]}))
     if answer.reason == "timeout":
-        raise osrm_error("No route was found in time. Give fewer coordinates.", "TooBig")
+        raise osrm_error(_OUT_OF_TIME, "TooBig")
     return answer
 
 
@@ -248,6 +249,6 @@ def _from_planning(error: InvalidInputError) -> Response:
 endpoints.register_error_handler(ValidationError, _from_options)
 endpoints.register_error_handler(InvalidInputError, _from_planning)
 endpoints.register_error_handler(NotFoundError, lambda error: _error("InvalidUrl", error.detail))
-endpoints.register_error_handler(DeadlineError, lambda error: _error("TooBig", error.detail))
+endpoints.register_error_handler(DeadlineError, lambda error: _error("TooBig", _OUT_OF_TIME))
 endpoints.register_error_handler(TooLargeError, lambda error: _error("TooBig", error.detail))
 endpoints.record(lambda setup: setup.app.add_url_rule(f"{PREFIX}/<path:path>", "osrm", _unknown))

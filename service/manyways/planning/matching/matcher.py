@@ -28,7 +28,7 @@ from manyways.planning.resolve import StreetQuery
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.weighted import weighted_problem
 from manyways.search import viterbi
-from manyways.search.budget import Budget
+from manyways.search.budget import Budget, in_slices
 from manyways.search.dijkstra import shortest_path
 from manyways.search.problem import Endpoints
 from manyways.search.viterbi import MILLIMETRES, Chains, States, Streets, Viterbi
@@ -36,7 +36,7 @@ from manyways.search.viterbi import MILLIMETRES, Chains, States, Streets, Viterb
 MAX_CANDIDATES = 32
 SPARSE_M = 200
 """Between points that are further apart, the route is the one that the query's rates choose."""
-_POINTS_PER_SLICE, _SAMPLED_POINTS = 200, 50
+_SAMPLED_POINTS = 50
 _PLAUSIBLE_COST = 3
 _SHORT_M = 50
 """This is added to two lengths before they are compared, since short ones are mostly noise."""
@@ -104,12 +104,10 @@ class TraceMatcher:
 
     def _nearest(self, requests: Floats, count: int) -> tuple[Integers, Floats]:
         network, snapper = self._resolved.snapshot.network, self._resolved.snapshot.snapper
-        found = [
-            snapper.nearest_to_each(
-                network, requests[first:end].copy(), self._resolved.unusable, count
-            )
-            for first, end in self._budget.slices(len(requests), _POINTS_PER_SLICE)
-        ]
+        found, unusable = [], self._resolved.unusable
+        for part in in_slices(len(requests)):
+            self._budget.check()
+            found.append(snapper.nearest_to_each(network, requests[part].copy(), unusable, count))
         sizes, rows = map(np.concatenate, zip(*found, strict=True))
         return offsets(sizes), rows
 
