@@ -25,7 +25,7 @@ _HEAD, _TAIL, _STATE, _NEXT = range(4)
 """The columns of a link. It has a `_NEXT` in its tail's list `_OUT`, and in its head's `_IN`."""
 _LINK_COUNT, _BYPASSED_COUNT = 0, 1
 
-_ROUNDS = [-1, 0, 0, 0, 2, 2]
+_ROUNDS = (-1, 1, 4, 8)
 """How many links a bypass may add, in each round over the nodes."""
 _MAX_DEGREE = 10
 _MAX_COMPARED = 32

@@ -14,7 +14,7 @@ from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.search.budget import Budget
-from manyways.search.pareto.overlay import Overlay
+from manyways.search.pareto.overlay import Opened
 from manyways.search.pareto.reduced_graph import (
     END_STEP,
     FIRST_STEP,
@@ -24,7 +24,6 @@ from manyways.search.pareto.reduced_graph import (
     SOURCE,
     ReducedGraph,
 )
-from manyways.search.problem import Problem
 
 TAIL, STEP = 0, 1
 
@@ -62,11 +61,10 @@ class Core(NamedTuple):
 
 
 def make_core(
-    problem: Problem, overlay: Overlay, changed: Integers, budget: Budget, space: Workspace
+    graph: Opened, halves: Indices, limits: Integers, budget: Budget, space: Workspace
 ) -> Core:
-    """Open an overlay for a problem that has a path, or raise `DeadlineError`."""
-    nodes, steps = overlay.opened(problem, changed, space)
-    objectives = problem.columns.argsort()
+    """Reduce the costs of a graph that has a path, or raise `DeadlineError`."""
+    nodes, steps, objectives = graph
     entering = Entering(np.zeros(len(nodes) + 2, np.int32), space.empty(np.int32, len(steps), 2))
     _list_entering_steps(nodes, steps, entering)
     potentials = np.full((len(objectives), len(nodes)), INFINITY)
@@ -81,15 +79,9 @@ def make_core(
         step_count=np.array([len(steps)]),
         ideal=potentials[:, SOURCE].copy(),
         bottleneck=np.zeros(len(objectives), np.bool_),
-        limits=problem.limits[objectives],
+        limits=limits[objectives],
     )
-    return Core(
-        reduced,
-        objectives.tolist(),
-        overlay.links.halves,
-        entering,
-        potentials[objectives.argsort()],
-    )
+    return Core(reduced, objectives, halves, entering, potentials[np.argsort(objectives)])
 
 
 @kernel

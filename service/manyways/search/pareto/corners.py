@@ -21,7 +21,7 @@ from manyways.kernels.simd import Vector, Vectors
 from manyways.kernels.workspace import Workspace
 from manyways.search.dominance import weakly_dominates
 from manyways.search.pareto.reduced_graph import SOURCE, ReducedGraph
-from manyways.search.pareto.weighted_bounds import ROUNDING, SPAN, WeightedBounds, weigh
+from manyways.search.pareto.weighted_bounds import ROUNDING, SPAN, TOO_HIGH, WeightedBounds, weigh
 
 WHOLE = 0
 """The first corner, whose box holds all that the limits allow."""
@@ -115,8 +115,10 @@ def covering_completion(
 ) -> tuple[int, int]:
     """Return a corner that a completion of a label covers, and its weighting, or twice `NONE`."""
     bounds, width = corners.bounds, len(corners.bounds.unit)
+    weight_left, too_high = simd.load(bounds.weight_left[unsigned(node)]), simd.broadcast(TOO_HIGH)
     for objective in range(width):
         left = simd.load(bounds.cost_left[unsigned(node), objective])
+        left = simd.where_less(weight_left, too_high, left, simd.broadcast(np.inf))
         costs = simd.broadcast(actual[objective]) + left * simd.broadcast(bounds.unit[objective])
         lowering = simd.broadcast(1 / (1 + _ACCEPTED * corners.slack[objective]))
         simd.store(corners.vectors[objective], costs * lowering)

@@ -3,12 +3,14 @@
 The first objective is the queue's key, and is dropped from the fronts that nodes keep.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from manyways.kernels.arrays import Integers
-from manyways.search.pareto.preparation import Preparation
+from manyways.kernels.arrays import Floats, Integers
 from manyways.search.potentials import Potentials, bounds_at
-from manyways.search.problem import Problem
+from manyways.search.problem import Path, Problem
+from manyways.search.result import Front
 
 _SAMPLED_ARCS = 32
 _ENOUGH_KEYS = 500
@@ -33,19 +35,25 @@ def for_exact_front(problem: Problem, bounds: Potentials) -> list[int]:
     return objectives
 
 
-def for_epsilon_front(shared: Preparation, objectives: list[int]) -> list[int]:
+def for_epsilon_front(
+    problem: Problem, objectives: list[int], extremes: Callable[[list[int]], Front[Path]]
+) -> list[int]:
     """Move to the front the sum that spans the largest factor, and so the most steps of 1 + ε.
 
     One that most arcs add nothing to stays where it is, as its keys would tie.
     """
-    problem = shared.problem
-    columns, sample = problem.columns[: problem.objective_count], _sample(problem)
-    is_dense = 2 * np.count_nonzero(sample[:, columns], axis=0) > len(sample)
-    dense = np.flatnonzero(is_dense & ~problem.graph.bottleneck[columns]).tolist()
-    if len(dense) > 1 and len(costs := shared.extremes(dense).costs):
+    is_sum = ~problem.graph.bottleneck[problem.columns[: problem.objective_count]]
+    dense = np.flatnonzero(is_sum & (share_of_arcs_that_cost(problem) > 0.5)).tolist()
+    if len(dense) > 1 and len(costs := extremes(dense).costs):
         factor = costs.max(axis=0) / np.maximum(costs.min(axis=0), 1)
         dense = [max(dense, key=factor.__getitem__)]
     return list(dict.fromkeys([*dense[:1], *objectives]))
+
+
+def share_of_arcs_that_cost(problem: Problem) -> Floats:
+    """Estimate for each deciding objective the share of the arcs that add something to it."""
+    sample = _sample(problem)[:, problem.columns[: problem.objective_count]]
+    return np.asarray(np.count_nonzero(sample, axis=0) / max(len(sample), 1))
 
 
 def _sample(problem: Problem) -> Integers:

@@ -9,6 +9,7 @@ again. All other shortcuts are still true.
 
 import threading
 import weakref
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,16 @@ ARCS_FOR_CHANGE = 200
 _kept: dict[int, list["Overlay"]] = {}
 """The overlays of each living graph, latest first, by the `id` of the heads that versions share."""
 _lock = threading.Lock()
+
+
+class Opened(NamedTuple):
+    """The `nodes` and `steps` of a reduced graph, but with costs that are not reduced."""
+
+    nodes: Indices
+    steps: Integers
+    """The `FIRST_ARC` of a step between two nodes of the graph is a link."""
+    objectives: list[int]
+    """The problem's objective that each cost of a step stands for."""
 
 
 class Overlay:
@@ -74,13 +85,8 @@ class Overlay:
                 differs |= graph.cost[:, column] != self.links.costs[: len(differs), objective]
         return np.flatnonzero(differs)
 
-    def opened(
-        self, problem: Problem, changed: Integers, space: Workspace
-    ) -> tuple[Indices, Integers]:
-        """Return the `nodes` and `steps` of a reduced graph, but with costs that are not reduced.
-
-        The `FIRST_ARC` of a step between two nodes of the graph is a link.
-        """
+    def opened(self, problem: Problem, changed: Integers, space: Workspace) -> Opened:
+        """Put back the endpoints of a problem, and the arcs that have `changed`."""
         graph, sources, targets = problem.graph, problem.sources, problem.targets
         seeds = np.concatenate(
             [sources.node, targets.node, graph.tail[changed], graph.head[changed]]
@@ -136,7 +142,7 @@ class Overlay:
         renewed = np.append(SOURCE, number[touched])
         nodes[renewed, FIRST_STEP] = len(self._steps) + near[:, 0].searchsorted(renewed)
         nodes[renewed, END_STEP] = len(self._steps) + near[:, 0].searchsorted(renewed, "right")
-        return nodes, steps
+        return Opened(nodes, steps, problem.columns.argsort().tolist())
 
     def _links_around(self, seeds: Indices) -> tuple[Integers, Integers]:
         """Return the nodes that opening at `seeds` touches, and the links that now leave those."""

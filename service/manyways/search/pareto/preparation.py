@@ -8,7 +8,9 @@ from manyways.kernels.arrays import NO_INTEGERS
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.pareto.core import Core, make_core
+from manyways.search.pareto.ellipses import within_ellipses
 from manyways.search.pareto.extremes import extremes
+from manyways.search.pareto.objective_order import share_of_arcs_that_cost
 from manyways.search.pareto.overlay import kept_overlay, new_overlay
 from manyways.search.pareto.weighted_bounds import WeightedBounds, weighted_bounds
 from manyways.search.potentials import Potentials
@@ -18,6 +20,8 @@ from manyways.search.result import Front
 _BYTES_FOR_ARC, _SECONDS_FOR_ARC = 500, 2e-6
 """What must be left of a budget to make an overlay. That takes about half as long."""
 _MAX_ARCS = 2_000_000
+LARGE_OVERLAY = 15_000
+"""With more nodes, it pays to look for the part of an overlay that a trip can use."""
 
 
 class Preparation:
@@ -46,10 +50,23 @@ class Preparation:
         seconds = len(problem.graph.head) * _SECONDS_FOR_ARC
         if not found and time.perf_counter() + seconds < budget.deadline:
             found = new_overlay(problem, budget), NO_INTEGERS
-        if found:
-            overlay, changed = found
-            self.core = make_core(problem, overlay, changed, budget, self._space)
+        if not found:
+            return None
+        overlay, changed = found
+        graph = overlay.opened(problem, changed, self._space)
+        if len(graph.nodes) > LARGE_OVERLAY:
+            graph = within_ellipses(graph, self.bounds, self._highest_costs(), budget)
+        self.core = make_core(graph, overlay.links.halves, problem.limits, budget, self._space)
         return self.core
+
+    def _highest_costs(self) -> dict[int, int]:
+        """Return what the best path for one objective costs in each of the others.
+
+        That objective is the one which most arcs add nothing to, since its ellipse is the largest.
+        """
+        sparsest = int(share_of_arcs_that_cost(self.problem).argmin())
+        costs = self.extremes([sparsest]).costs[0].tolist()
+        return {objective: cost for objective, cost in enumerate(costs) if objective != sparsest}
 
     def extremes(self, objectives: list[int]) -> Front[Path]:
         """Return the best path for each of some objectives, whatever the limits."""

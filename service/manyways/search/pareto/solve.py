@@ -84,7 +84,7 @@ def solve(
 
     objectives = for_exact_front(problem, bounds)
     if epsilon:
-        objectives = for_epsilon_front(shared, objectives)
+        objectives = for_epsilon_front(problem, objectives, shared.extremes)
     search: ParetoSearch | TwoStages
     if name == "label_setting" and problem.objective_count > 1:
         search = TwoStages(shared, objectives, epsilon, space)
@@ -96,7 +96,7 @@ def solve(
 
     if anytime and when_slow and not complete:
         when_slow()
-    ladder = _Ladder(shared, for_epsilon_front(shared, objectives), epsilon)
+    ladder = _Ladder(shared, for_epsilon_front(problem, objectives, shared.extremes), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
             complete = search.run(budget)

@@ -82,9 +82,10 @@ def add_completions(region: Staircase, node: int, first: int, second: int, numbe
     Labels on one path share their completions, so all but the first take turns at the weightings.
     """
     unit, cost_left = region.bounds.unit, region.bounds.cost_left[unsigned(node)]
+    weight_left = region.bounds.weight_left[unsigned(node)]
     for weighting in range(number & (_TURNS - 1), simd.WIDTH, _TURNS if number else 1):
         more_first, more_second = cost_left[0, weighting], cost_left[1, weighting]
-        if max(more_first, more_second) < TOO_HIGH:
+        if weight_left[weighting] < TOO_HIGH and max(more_first, more_second) < TOO_HIGH:
             stair = unsigned(min(np.ceil((second + more_second * unit[1]) / region.height), _TOP))
             region.least_first[stair] = min(region.least_first[stair], first + more_first * unit[0])
     if not number & (_WEIGHED_EVERY - 1):

@@ -43,7 +43,7 @@ class WeightedBounds(NamedTuple):
     weights: Vectors
     """By objective."""
     weight_left: Vectors
-    """By node."""
+    """By node. Where this is `TOO_HIGH` there is no completion, and the next two hold anything."""
     cost_left: Vectors
     """By node and objective: at least what each completion costs, in that objective's `unit`."""
     next_step: Vectors
@@ -76,7 +76,6 @@ def weighted_bounds(
         unit=unit,
     )
     bounds.weight_left.fill(TOO_HIGH)
-    bounds.cost_left.fill(np.inf)
     bounds.weight_left[SINK] = bounds.cost_left[SINK] = 0
     _Search(core, objectives, bounds).finish(budget)
     return bounds
