@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
-from manyways.search.pareto import overlay, two_stages
+from manyways.search.pareto import ellipses, overlay, preparation, two_stages
 
 pytest_plugins = ["tests.databases", "tests.serving", "tests.browser"]
 
@@ -23,4 +23,6 @@ def early_core(monkeypatch):
     """Have even the smallest Pareto search move to a core, of an overlay that serves any change."""
     monkeypatch.setattr(two_stages, "FIRST_PAUSE", 1)
     monkeypatch.setattr(two_stages, "WORK_FOR_CORE", -float("inf"))
+    monkeypatch.setattr(preparation, "LARGE_OVERLAY", 0)
+    monkeypatch.setattr(ellipses, "LARGEST_SHARE", 0.95)
     monkeypatch.setattr(overlay, "ARCS_FOR_CHANGE", 0)

@@ -128,7 +128,7 @@ def _core(snapshot: Snapshot) -> None:
     resolved, space = StreetQuery.of(snapshot, query), Workspace()
     problem = resolved.problem(resolved.legs[0], [0, 1])
     shared = Preparation(problem, lower_bounds(problem, space), UNLIMITED, space)
-    if core := shared.make_core():
+    if core := shared.make_core(always_narrow=True):
         shared.weighted_bounds(core, [0, 1])
 
 

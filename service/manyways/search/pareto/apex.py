@@ -49,7 +49,6 @@ _MERGING_SHARE = 0.6
 _COMPLETED_EVERY = 4
 """Labels on one path share their completions, so only one in so many has them tried."""
 _SAFETY = 1 - 1e-9  # Keeps rounding in the products below on the side of the guarantee.
-_USUAL_SOLUTIONS, _WORK_OF_EXPANSION = 70, 4
 
 
 class _Merging(NamedTuple):
@@ -102,10 +101,8 @@ class Apex(LabelSetting):
         return self.objective_count <= 4
 
     @property
-    def expected_work(self) -> float:
-        """A guess at all its work. A search that has found few solutions has far to go."""
-        found = int(self.record.counts[base.SOLUTION_COUNT])
-        return _WORK_OF_EXPANSION * self.expansions * max(1, _USUAL_SOLUTIONS / (found + 1))
+    def _work_for_waiting_label(self) -> int:
+        return 120
 
     def label_width(self) -> int:
         """Add the representative and the two links."""

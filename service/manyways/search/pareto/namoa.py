@@ -21,7 +21,7 @@ from manyways.search.pareto.weighted_bounds import NO_BOUNDS, WeightedBounds
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Problem
 
-_WORK_FOR_WAITING_LABEL, _WORK_OF_EXPANSION = 30, 2
+_FEW_SOLUTIONS = 20
 
 
 class LabelSetting(ParetoSearch):
@@ -74,10 +74,17 @@ class LabelSetting(ParetoSearch):
 
     @property
     def expected_work(self) -> float:
-        """A guess at all the work that it takes, in expansions of BOA*."""
-        if self._is_boa:
-            return _WORK_FOR_WAITING_LABEL * int(self.queue.counts[radix.IN_USE])
-        return _WORK_OF_EXPANSION * self.expansions
+        """A guess at all the work that it takes, in expansions of BOA*.
+
+        A search has far to go if many labels wait, and all the more if it has found few solutions.
+        """
+        waiting, found = self.queue.counts[radix.IN_USE], self.record.counts[base.SOLUTION_COUNT]
+        guess = self._work_for_waiting_label * waiting * max(1, _FEW_SOLUTIONS / (found + 1))
+        return max(float(guess), self.expansions)
+
+    @property
+    def _work_for_waiting_label(self) -> int:
+        return 20 if self._is_boa else 50
 
     def advance(self, effort: int) -> int:
         """Settle or discard `effort` labels."""

@@ -43,8 +43,11 @@ class Preparation:
         only_sums = not any(problem.graph.bottleneck[problem.columns].tolist())
         return only_sums and len(problem.graph.head) <= most_arcs
 
-    def make_core(self) -> Core | None:
-        """Make the core, unless its overlay would take too long. This may raise `DeadlineError`."""
+    def make_core(self, *, always_narrow: bool = False) -> Core | None:
+        """Make the core, unless its overlay would take too long. This may raise `DeadlineError`.
+
+        A large one is narrowed to the trip's ellipses.
+        """
         problem, budget = self.problem, self._budget
         found = kept_overlay(problem)
         seconds = len(problem.graph.head) * _SECONDS_FOR_ARC
@@ -54,7 +57,7 @@ class Preparation:
             return None
         overlay, changed = found
         graph = overlay.opened(problem, changed, self._space)
-        if len(graph.nodes) > LARGE_OVERLAY:
+        if always_narrow or len(graph.nodes) > LARGE_OVERLAY:
             graph = within_ellipses(graph, self.bounds, self._highest_costs(), budget)
         self.core = make_core(graph, overlay.links.halves, problem.limits, budget, self._space)
         return self.core

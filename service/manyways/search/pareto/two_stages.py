@@ -16,9 +16,10 @@ from manyways.search.pareto.preparation import Preparation
 from manyways.search.problem import Path
 from manyways.search.result import Front
 
-FIRST_PAUSE = 3000
+FIRST_PAUSE = 2000
 WORK_FOR_CORE, WORK_FOR_ARC = 80_000, 0.6
-"""From this much work on, and this much more for each arc of the graph, a core pays."""
+"""From this much work on, and this much more for each arc of the graph, a core pays. These and
+the searches' guesses were fitted to times on street maps and research graphs."""
 
 
 class TwoStages:
