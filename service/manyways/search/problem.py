@@ -83,6 +83,11 @@ class Problem:
         """The graph of the metric."""
         return self.metric.graph
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether any objective has a limit."""
+        return bool((self.limits < NO_LIMIT).any())
+
     def without_limits(self) -> Self:
         """Return the same problem with no limit on any sum or bottleneck."""
         return replace(self, limits=np.full_like(self.limits, NO_LIMIT))

@@ -58,7 +58,7 @@ class LabelCorrecting(ParetoSearch):
         space: Workspace,
     ) -> None:
         super().__init__(problem, bounds, list(range(objective_count)), objective_count, space)
-        self._seeds = extremes(problem, bounds, Budget(deadline=0), space).pareto_filtered()
+        self._seeds = extremes(problem, bounds, Budget(deadline=0), space, None).pareto_filtered()
         labels = space.empty(np.int64, base.FIRST_CAPACITY, _ESTIMATE + objective_count)
         nodes, count = space.empty(np.int64, len(self.reduced.nodes), 5), len(self._seeds)
         nodes[SOURCE], nodes[SINK] = (0, 1, 1, 0, NONE), (1, count, count, 0, _NOT_WAITING)

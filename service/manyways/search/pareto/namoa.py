@@ -21,7 +21,7 @@ from manyways.search.pareto.weighted_bounds import NO_BOUNDS, WeightedBounds
 from manyways.search.potentials import Potentials
 from manyways.search.problem import Problem
 
-_FEW_SOLUTIONS = 20
+_FEW_SOLUTIONS, _EXPANSIONS_FOR_WAITING_LABEL = 20, 30
 
 
 class LabelSetting(ParetoSearch):
@@ -79,8 +79,11 @@ class LabelSetting(ParetoSearch):
         A search has far to go if many labels wait, and all the more if it has found few solutions.
         """
         waiting, found = self.queue.counts[radix.IN_USE], self.record.counts[base.SOLUTION_COUNT]
-        guess = self._work_for_waiting_label * waiting * max(1, _FEW_SOLUTIONS / (found + 1))
-        return max(float(guess), self.expansions)
+        labels = max(
+            waiting * max(1, _FEW_SOLUTIONS / (found + 1)),
+            self.expansions / _EXPANSIONS_FOR_WAITING_LABEL,
+        )
+        return float(self._work_for_waiting_label * labels)
 
     @property
     def _work_for_waiting_label(self) -> int:

@@ -72,6 +72,11 @@ class Overlay:
         self._steps = np.column_stack([self._number[links.head[live]], live, links.costs[live]])
 
     @property
+    def node_count(self) -> int:
+        """How many of the graph's nodes are left."""
+        return len(self._nodes) - (SINK + 1)
+
+    @property
     def nbytes(self) -> int:
         """The memory that it takes."""
         own = [each for each in vars(self).values() if isinstance(each, np.ndarray)]

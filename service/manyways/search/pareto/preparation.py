@@ -9,7 +9,7 @@ from manyways.kernels.workspace import Workspace
 from manyways.search.budget import UNLIMITED, Budget
 from manyways.search.pareto.core import Core, make_core
 from manyways.search.pareto.ellipses import within_ellipses
-from manyways.search.pareto.extremes import extremes
+from manyways.search.pareto.extremes import extreme, extremes
 from manyways.search.pareto.objective_order import share_of_arcs_that_cost
 from manyways.search.pareto.overlay import kept_overlay, new_overlay
 from manyways.search.pareto.weighted_bounds import WeightedBounds, weighted_bounds
@@ -73,18 +73,20 @@ class Preparation:
 
     def extremes(self, objectives: list[int]) -> Front[Path]:
         """Return the best path for each of some objectives, whatever the limits."""
+        problem = self.problem.without_limits()
         for objective in objectives:
             if objective not in self._extremes:
-                self._extremes[objective] = extremes(
-                    self.problem.without_limits(),
-                    self.bounds,
-                    UNLIMITED,
-                    self._space,
-                    core=self.core,
-                    only=objective,
+                self._extremes[objective] = extreme(
+                    problem, self.bounds, objective, UNLIMITED, self._space, self.core
                 )
         found = [self._extremes[objective] for objective in objectives]
         return sum(found[1:], found[0])
+
+    def extremes_within_limits(self, budget: Budget) -> Front[Path]:
+        """Return the best path for each objective that keeps the limits, or the best found."""
+        if self.problem.has_limits:
+            return extremes(self.problem, self.bounds, budget, self._space, self.core)
+        return self.extremes(list(range(self.problem.objective_count)))
 
     def weighted_bounds(self, core: Core, objectives: list[int]) -> WeightedBounds:
         """Return the core's bounds in these objectives, or raise `DeadlineError`."""

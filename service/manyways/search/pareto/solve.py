@@ -11,7 +11,6 @@ from manyways.search.budget import Budget
 from manyways.search.cch.query import best_path
 from manyways.search.dijkstra import shortest_path, tight_bounds
 from manyways.search.pareto.base import ParetoSearch
-from manyways.search.pareto.extremes import extremes
 from manyways.search.pareto.label_correcting import LabelCorrecting
 from manyways.search.pareto.namoa import LabelSetting
 from manyways.search.pareto.objective_order import for_epsilon_front, for_exact_front
@@ -19,7 +18,7 @@ from manyways.search.pareto.preparation import Preparation
 from manyways.search.pareto.rips import IDEAL_POINT, LEXICOGRAPHIC, LINEAR, Rips
 from manyways.search.pareto.two_stages import TwoStages
 from manyways.search.potentials import Potentials, lower_bounds
-from manyways.search.problem import NO_LIMIT, Path, Problem, ShortestPath
+from manyways.search.problem import Path, Problem, ShortestPath
 from manyways.search.result import Front, SearchStats
 
 SEARCHES: dict[str, Callable[[Problem, Potentials, list[int], int, Workspace], ParetoSearch]] = {
@@ -75,16 +74,12 @@ def solve(
     if anytime:
         spare = replace(budget, memory_bytes=int(budget.memory_bytes * _LADDER_MEMORY_SHARE))
         budget = replace(budget, memory_bytes=budget.memory_bytes - spare.memory_bytes)
-
-    @cache
-    def ends() -> Front[Path]:
-        if (problem.limits >= NO_LIMIT).all():
-            return shared.extremes(list(range(problem.objective_count)))
-        return extremes(problem, bounds, spare.share(_FIRST_TRY_SHARE), space, core=shared.core)
-
+    ends = cache(lambda: shared.extremes_within_limits(spare.share(_FIRST_TRY_SHARE)))
     objectives = for_exact_front(problem, bounds)
     if epsilon:
         objectives = for_epsilon_front(problem, objectives, shared.extremes)
+        if problem.has_limits:
+            ends()  # Under limits they take time, of which the search may leave none.
     search: ParetoSearch | TwoStages
     if name == "label_setting" and problem.objective_count > 1:
         search = TwoStages(shared, objectives, epsilon, space)
@@ -96,6 +91,7 @@ def solve(
 
     if anytime and when_slow and not complete:
         when_slow()
+    best_paths = ends()
     ladder = _Ladder(shared, for_epsilon_front(problem, objectives, shared.extremes), epsilon)
     if anytime and not complete:
         if ladder.climb(spare.share(_LADDER_SHARE), until=_CLOSE_TO_EXACT):
@@ -112,7 +108,7 @@ def solve(
     if algorithm == "auto" and (epsilon or (not complete and ladder.solutions)):
         name = "apex"
     if proven != 0:
-        found = (ends() + found).pareto_filtered()
+        found = (best_paths + found).pareto_filtered()
     return replace(found, stats=_stats(name, search, ladder, complete=complete), epsilon=proven)
 
 
