@@ -89,6 +89,24 @@ def test_a_core_saves_expansions(monkeypatch, criteria, epsilon):
     assert on_core.stats.expansions < 0.4 * without.stats.expansions
 
 
+@pytest.mark.parametrize(("criteria", "epsilon"), [("ab", 0), ("abc", 0), ("ba", 0.02)])
+def test_a_short_trip_gets_a_small_core(monkeypatch, criteria, epsilon):
+    def note_size(graph, *arguments):
+        sizes.append(len(graph.nodes))
+        return make_core(graph, *arguments)
+
+    grid, sizes, make_core = conflicting_grid(1, 24), [], preparation.make_core
+    monkeypatch.setattr(preparation, "make_core", note_size)
+    for origin in 100, 250, 400:
+        trip = {"origin": str(origin), "destination": str(origin + 2 * 24 + 3)}
+        exact = search(grid, criteria, algorithm="label_correcting", **trip).front
+        front = search(grid, criteria, epsilon=epsilon, **trip).front
+        assert len(exact) > 1
+        assert approximates(grid.network, criteria, front, exact, epsilon)
+    (made,) = overlay._kept[id(grid.graph.head)]
+    assert min(sizes) < made.node_count / 2
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_one_overlay_serves_later_versions_and_other_trips(seed):
     rng, snapshot = np.random.default_rng(seed), conflicting_grid(seed, 10, highest=30)
