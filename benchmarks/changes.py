@@ -15,10 +15,12 @@ def with_units(timeline: SnapshotHistory, arcs: Indices, units: Integers) -> Sna
     return timeline.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)
 
 
-def with_closed(timeline: SnapshotHistory, arcs: Indices) -> SnapshotHistory:
-    """Return the timeline after a batch that closes `arcs`."""
+def with_closed(
+    timeline: SnapshotHistory, arcs: Indices, *, closed: bool = True
+) -> SnapshotHistory:
+    """Return the timeline after a batch that closes `arcs`, or opens them."""
     snapshot = timeline.snapshot
-    closed = snapshot.network.arcs.closed.copy()
-    closed[arcs] = True
-    network = replace(snapshot.network, arcs=replace(snapshot.network.arcs, closed=closed))
+    flags = snapshot.network.arcs.closed.copy()
+    flags[arcs] = closed
+    network = replace(snapshot.network, arcs=replace(snapshot.network.arcs, closed=flags))
     return timeline.then(snapshot.updated(network, snapshot.version + 1, arcs), arcs)

@@ -1,82 +1,126 @@
 """A watch against a fresh search on real maps, after an arc on one of its routes closes.
 
 Each query is watched, and one arc is closed, chosen at random on a random one of the routes shown.
-Then the watch and a fresh search both answer, in turns first, and must agree. Times are CPU times
-of the whole answer. The hierarchy is customized beforehand, as both would have to wait for that.
+Then the watch and a fresh search both answer, in turns first, and must agree. The arc is opened
+again before the next one closes, unless `--pile-up` is given. Times are CPU times of the whole
+answer. What the fresh search prepares once for a network or a version is made beforehand.
+
+*With changes* adds what a watch does for its client and a fresh search does not: it works out the
+routes' ids and costs, and compares them with the last answer's.
 """
 
 import argparse
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from benchmarks.changes import with_closed
 from benchmarks.common import print_table, research_graph
-from manyways.planning.pareto import ParetoAnswer, plan_pareto
+from manyways.planning.pareto import plan_pareto
+from manyways.planning.watches.changes import AnswerDigest, keep_previous_ties
 from manyways.planning.watches.history import SnapshotHistory
-from manyways.planning.watches.plan import Watch, WatchQuery
+from manyways.planning.watches.plan import Watch, WatchAnswer, WatchQuery
 
 CRITERIA = {
     "milan-bike": ["time", "stress"],
     "heidelberg-bike": ["time", "stress"],
     "milan-foot": ["time", "traffic"],
 }
+_LONG_SEARCH_MS = 5
+
+Result = TypeVar("Result")
 
 
-def timed(ask: Callable[[], ParetoAnswer]) -> tuple[ParetoAnswer, float]:
-    """Return an answer and its milliseconds."""
+class Closure(NamedTuple):
+    """The milliseconds that one closure took, and what its watch took at first."""
+
+    fresh: float
+    watch: float
+    changes: float
+    first: float
+    megabytes: float
+    started_afresh: bool
+
+
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    """Return a result and its milliseconds."""
     started = time.process_time()
-    return ask(), (time.process_time() - started) * 1000
+    return work(), (time.process_time() - started) * 1000
 
 
-def trial(timeline: SnapshotHistory, query: WatchQuery, seed: int) -> tuple[float, ...]:
-    """Return how far along its route the arc is, and the times: fresh, repaired, and the first."""
+def compare(
+    answer: WatchAnswer, seen: AnswerDigest, timeline: SnapshotHistory, query: WatchQuery
+) -> None:
+    """Work out how an answer differs from one that was seen."""
+    AnswerDigest.of(keep_previous_ties(answer, seen, timeline.snapshot, query)).changes_since(seen)
+
+
+def closures(
+    timeline: SnapshotHistory, query: WatchQuery, seed: int, options: argparse.Namespace
+) -> Iterator[Closure]:
+    """Watch one query through several closures."""
     rng, watch = np.random.default_rng(seed), Watch()
-    first, first_ms = timed(partial(watch.answer, timeline, query))
-    arcs = first.routes[rng.integers(len(first.routes))].stored_arcs
-    position = rng.integers(len(arcs))
-    timeline = with_closed(timeline, arcs[position : position + 1])
-    if hierarchy := timeline.snapshot.hierarchy:
-        hierarchy.cost()
-    ways = [partial(plan_pareto, timeline.snapshot, query), partial(watch.answer, timeline, query)]
-    turn = 1 if seed % 2 else -1
-    (fresh, fresh_ms), (repaired, watch_ms) = [timed(way) for way in ways[::turn]][::turn]
-    assert fresh.complete
-    assert np.array_equal(repaired.front, fresh.front), query
-    return position / len(arcs), fresh_ms, watch_ms, first_ms
+    plan_pareto(timeline.snapshot, query)
+    answer, first_ms = timed(partial(watch.answer, timeline, query))
+    megabytes = watch.nbytes / 1e6
+    for number in range(options.closures):
+        if not answer.routes:
+            return
+        seen = AnswerDigest.of(answer)
+        arc = rng.choice(answer.routes[rng.integers(len(answer.routes))].stored_arcs, 1)
+        timeline = with_closed(timeline, arc)
+        if hierarchy := timeline.snapshot.hierarchy:
+            hierarchy.cost()
+        search = partial(plan_pareto, timeline.snapshot, query)
+        if (seed + number) % 2:
+            fresh, fresh_ms = timed(search)
+        answer, watch_ms = timed(partial(watch.answer, timeline, query))
+        _, changes_ms = timed(partial(compare, answer, seen, timeline, query))
+        if not (seed + number) % 2:
+            fresh, fresh_ms = timed(search)
+        assert fresh.complete
+        assert np.array_equal(answer.front, fresh.front), query
+        yield Closure(fresh_ms, watch_ms, changes_ms, first_ms, megabytes, answer.mode == "fresh")
+        if not options.pile_up:
+            timeline = with_closed(timeline, arc, closed=False)
+            answer = watch.answer(timeline, query)
 
 
-def rows(maps: list[str], count: int) -> Iterator[tuple[object, ...]]:
-    """Yield a row for each map, and then one for each half of a route."""
-    everything = []
-    for name in maps:
+def rows(options: argparse.Namespace) -> Iterator[tuple[object, ...]]:
+    """Yield a row for each map, and then for all of them."""
+    everything: list[Closure] = []
+    for name in options.maps:
         snapshot, trips = research_graph(name)
         ask = partial(WatchQuery, criteria=CRITERIA[name], timeout_ms=60_000)
-        queries = [ask(origin=trip["from"], destination=trip["to"]) for trip in trips[:count]]
-        run = partial(trial, SnapshotHistory(snapshot))
-        run(queries[0], 0)  # Loads the kernels.
-        results = [run(query, len(everything) + seed) for seed, query in enumerate(queries)]
+        queries = [ask(origin=trip["from"], destination=trip["to"]) for trip in trips]
+        run = partial(closures, SnapshotHistory(snapshot), options=options)
+        list(run(queries[1], 0))  # Loads the kernels.
+        chosen = enumerate(queries[: options.queries], start=len(everything))
+        results = [closure for seed, query in chosen for closure in run(query, seed)]
         everything += results
         yield summary(name, results)
     yield summary("All", everything)
-    yield summary("First half of the route", [each for each in everything if each[0] < 0.5])
-    yield summary("Second half", [each for each in everything if each[0] >= 0.5])
+    long = [each for each in everything if each.fresh > _LONG_SEARCH_MS]
+    yield summary(f"Fresh over {_LONG_SEARCH_MS} ms", long)
 
 
-def summary(name: str, results: list[tuple[float, ...]]) -> tuple[object, ...]:
+def summary(name: str, results: list[Closure]) -> tuple[object, ...]:
     """Return the medians of the times, and how many times faster the watch is."""
-    _, fresh, watched, first = np.array(results).reshape(-1, 4).T
-    medians = np.median([first, fresh, watched, fresh / watched], axis=1).tolist()
-    return name, len(results), *medians, float(fresh.sum() / watched.sum())
+    fresh, watch, changes, first, megabytes, afresh = np.array(results).reshape(-1, 6).T
+    ratios = fresh / watch, fresh / (watch + changes)
+    medians = np.median([first, megabytes, fresh, watch, *ratios], axis=1).tolist()
+    return name, len(results), *medians, float(fresh.sum() / watch.sum()), int(afresh.sum())
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("maps", nargs="*", default=list(CRITERIA))
     parser.add_argument("--queries", type=int, default=20)
-    options = parser.parse_args()
-    header = ["Closures", "Count", "First answer, median ms", "Fresh", "Watch"]
-    header += ["Times faster, median", "Times faster, in total"]
-    print_table("A watch after a closure", header, rows(options.maps, options.queries))
+    parser.add_argument("--closures", type=int, default=5, help="for each query")
+    parser.add_argument("--pile-up", action="store_true", help="leave the arcs closed")
+    header = ["Map", "Closures", "First answer, median ms", "MB kept", "Fresh, ms", "Watch, ms"]
+    header += ["Times faster, median", "With changes", "In total", "Started afresh"]
+    print_table("A watch after a closure", header, rows(parser.parse_args()))

@@ -111,7 +111,7 @@ class GapRepair(KeptSearch):
         # A tree stays true wherever the far end of the trip goes, but not without its root.
         has_new_root = {False: new_sources, True: new_targets}
         self._trees = [tree for tree in self._trees if not has_new_root[tree.is_backward]]
-        bounds, (changed, _) = ExactBounds(problem, space), _changes(problem, difference)
+        bounds, (changed, savings) = ExactBounds(problem, space), _changes(problem, difference)
         repair, limits = partial(self._repair, changed, bounds, budget), problem.limits
         if new_sources or new_targets:
             self._front = JoinedPaths()
@@ -119,8 +119,10 @@ class GapRepair(KeptSearch):
 
         before, costs = self._front, self.costs
         lost = before.lost_to(problem.graph, changed, self._trees)
-        cheaper = self.filter.doubtful(problem, difference, costs)
-        may_improve = not self.filter.clears(cheaper, costs, bounds)
+        may_improve = False
+        if np.count_nonzero(savings):
+            cheaper = self.filter.doubtful(problem, difference, costs)
+            may_improve = not self.filter.clears(cheaper, costs, bounds)
         if np.count_nonzero(lost):
             self._front = before.without(lost)
             if may_improve:
