@@ -100,8 +100,8 @@ class MolpaSearch:
     def _start(self, problem: Problem, budget: Budget, space: Workspace) -> None:
         kept = GapRepair(problem) if is_two_sums(problem) else LabelRepair(problem)
         if not kept.start(problem, budget, space):
-            # The problem is too large, or else the machine was busy: try again, ever more rarely.
-            self._failures += 1
+            # The machine may have been busy, so try again, ever more rarely. A lack of memory lasts.
+            self._failures += 1 if budget.spent else 4
             self._updates_to_skip = 4**self._failures
             return
         self._kept, self._route_length = kept, len(kept.path(0).arcs) if len(kept.costs) else 0

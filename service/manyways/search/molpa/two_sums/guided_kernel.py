@@ -54,8 +54,8 @@ ROWS, EXPANSIONS, SHORT_OF, _HIGHEST = range(4)
 LINKS, QUEUE, STAIRS = range(3)
 """The pools that can run short."""
 
-_MARGIN_DIVISOR, _ROWS_FOR_LESS_MARGIN = 128, 4096
-"""A search with no guide keeps the labels that come within 1/128 of the front, which is about a
+_MARGIN_DIVISOR, _ROWS_FOR_LESS_MARGIN = 64, 3072
+"""A search with no guide keeps the labels that come within 1/64 of the front, which is about a
 detour round a block. The margin narrows in a large search, whose repairs are quick without it."""
 _FULL_JOIN_EVERY = 32
 """A label that is expanded anyway joins only to narrow the gaps early, so few try every join."""
