@@ -69,19 +69,9 @@ class RepairState(NamedTuple):
 @kernel
 def advance(state: RepairState, bounds: Potentials, reopened: int, effort: int) -> int:
     """Queue the `reopened` labels that follow the pruned ones, and then test `effort` paths."""
-    # With the number of objectives a constant, the compiler unrolls every loop over them.
     width, objective_count = len(state.objectives.columns), state.objectives.objective_count
     if reopened:
         _enqueue_reopened(state, bounds, reopened, width, objective_count)
-    if width == objective_count == 2:
-        return _search(state, bounds, wide(2), wide(2), effort)
-    return _search(state, bounds, width, objective_count, effort)
-
-
-@inline
-def _search(
-    state: RepairState, bounds: Potentials, width: int, objective_count: int, effort: int
-) -> int:
     labels, queue = state.labels, state.queue
     for _ in range(effort):
         path = radix.dequeue(queue, width)
@@ -225,7 +215,8 @@ def _evaluate(
 @inline
 def _find_ideal(state: RepairState, bounds: Potentials, ideal: Integers) -> None:
     """Find the least estimate that any path has in each objective."""
-    ideal[:] = INFINITY
+    for objective in range(len(ideal)):
+        ideal[objective] = INFINITY
     _visit(state, bounds, _goal(state))
     for entry, node in enumerate(state.targets.node):
         _visit(state, bounds, wide(node))

@@ -86,17 +86,14 @@ def update_labels(
         return NONE
 
     _update_costs(labels, objectives, arc_cost, sources, shift)
-    # With the number of objectives a constant, the compiler unrolls every loop over them.
     width = len(objectives.columns)
-    if width == 2:
-        first_reopened, end = _partition(labels, objectives, arc_cost, shift, end, wide(2))
-    else:
-        first_reopened, end = _partition(labels, objectives, arc_cost, shift, end, width)
+    first_reopened, end = _partition(labels, objectives, arc_cost, shift, end, width)
     for label in range(labels.counts[FIRST_STALE], labels.counts[LABEL_COUNT]):
         if labels.stale[unsigned(label)] and labels.links[unsigned(label), NODE] != DEAD:
             _sort_list(labels, wide(labels.links[unsigned(label), NODE]))
 
-    labels.slack[:], labels.ceiling[:] = 0, INFINITY
+    for objective in range(width):
+        labels.slack[objective], labels.ceiling[objective] = 0, INFINITY
     labels.counts[PRUNED_COUNT] = end
     labels.counts[FIRST_STALE] = INFINITY
     return end - first_reopened
@@ -129,7 +126,8 @@ def _add_reopened(labels: Labels, end: int, parent: int, step: int) -> int:
     if end < len(labels.pruned):
         row = labels.pruned[end]
         row[PARENT], row[STEP], row[DOMINATOR] = parent, step, REOPENED
-        labels.estimate[end] = 0
+        for objective in range(labels.estimate.shape[1]):
+            labels.estimate[end, objective] = 0
     return end + 1
 
 
