@@ -141,6 +141,18 @@ def test_a_search_that_is_cut_short_spoils_no_later_one(monkeypatch):
     assert min(results["fresh", False], results["incremental", True]) > 5, results
 
 
+def test_what_is_kept_fits_the_memory_allowed():
+    problem, held = random_problem(random.Random(4), range(1, 100), 12), set()
+    for max_bytes in 10**3, 10**5, 10**6:
+        search = MolpaSearch(max_bytes)
+        with Workspace() as space:
+            search.update(problem, None, Budget(), space)
+            assert sorted(search.front().costs.tolist()) == slow_front(problem)
+        assert search.nbytes <= max_bytes
+        held.add(search.nbytes)
+    assert len(held) > 1
+
+
 @pytest.mark.parametrize("end", [0, -1])
 def test_a_closure_near_either_end_takes_few_labels(end):
     problem, search = random_problem(random.Random(4), range(1, 100), 20), MolpaSearch()

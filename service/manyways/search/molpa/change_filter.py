@@ -151,6 +151,11 @@ class ChangeFilter:
         return True
 
 
+def table_bytes(problem: Problem) -> int:
+    """Return the memory that a table of via costs takes."""
+    return 16 * len(problem.columns) * (problem.graph.node_count + _MAX_DECREASES + 1)
+
+
 @kernel
 def _filter_changes(
     via_costs: ViaCosts,

@@ -11,7 +11,7 @@ import numpy as np
 from manyways.kernels.arrays import Integers
 from manyways.kernels.workspace import Workspace
 from manyways.search.budget import DEFAULT_MEMORY_BYTES, Budget
-from manyways.search.molpa.change_filter import SMALL_BATCH
+from manyways.search.molpa.change_filter import SMALL_BATCH, table_bytes
 from manyways.search.molpa.graph_diff import Difference
 from manyways.search.molpa.kept_search import KeptSearch, Mode
 from manyways.search.molpa.label_repair import LabelRepair
@@ -99,13 +99,14 @@ class MolpaSearch:
 
     def _start(self, problem: Problem, budget: Budget, space: Workspace) -> None:
         kept = GapRepair(problem) if is_two_sums(problem) else LabelRepair(problem)
-        if not kept.start(problem, budget, space):
-            # The machine may have been busy, so try again, ever more rarely. A lack of memory lasts.
+        if not kept.start(problem, budget, space) or kept.nbytes > budget.memory_bytes:
+            # The machine may have been busy, so try again, ever more rarely. Lack of memory lasts.
             self._failures += 1 if budget.spent else 4
             self._updates_to_skip = 4**self._failures
             return
         self._kept, self._route_length = kept, len(kept.path(0).arcs) if len(kept.costs) else 0
-        if problem.graph.node_count <= _NODES_PER_LABEL * kept.label_count:
+        nodes, room = problem.graph.node_count, budget.memory_bytes - kept.nbytes
+        if nodes <= _NODES_PER_LABEL * kept.label_count and table_bytes(problem) <= room:
             kept.tabulate(problem, space)
 
 

@@ -61,6 +61,7 @@ def new_gaps(stairs: Integers, highest_first: int, space: Workspace) -> Gaps:
     shift = max(0, highest_first.bit_length() - _TABLE_BITS)
     rows = space.empty(np.int64, len(stairs) + _SPARE_STAIRS, KEPT_ROW + 1)
     rows[: len(stairs), :OWN_ROW], rows[: len(stairs), OWN_ROW] = stairs, NONE
+    # Each stair gives its height to the intervals from the first that begins on it.
     begins = np.full(len(stairs) + 1, (highest_first >> shift) + 1)
     begins[:-1] = np.minimum(-(-np.maximum(stairs[:, FIRST], 0) >> shift), begins[-1])
     ceilings = stairs[:, SECOND].repeat(begins[1:] - begins[:-1])
@@ -111,9 +112,8 @@ def _ceiling(gaps: Gaps, first: int) -> int:
     interval = first >> gaps.counts[_SHIFT]
     if interval < len(gaps.ceilings):
         return wide(gaps.ceilings[unsigned(interval)])
-    return wide(
-        gaps.stairs[unsigned(last_up_to(gaps.stairs, wide(0), gaps.counts[SIZE], first)), SECOND]
-    )
+    stair = last_up_to(gaps.stairs, wide(0), gaps.counts[SIZE], first)
+    return wide(gaps.stairs[unsigned(stair), SECOND])
 
 
 @inline

@@ -49,7 +49,7 @@ TOTAL, NEXT_ON_HORIZON, LEAST, EXCESS, NOTE_WIDTH = 0, 1, 2, 4, 6
 A missing solution that begins with it costs at least `LEAST` in each objective, and does not go
 on by a way that a point before `NEXT_ON_HORIZON` stands for. `EXCESS` is, in each objective, the
 most that it or an ancestor costs above the guide's potential at its node."""
-ROWS, EXPANSIONS, SHORT_OF, _HIGHEST = range(4)
+ROWS, EXPANSIONS, SHORT_OF, _HIGHEST, COUNTS_WIDTH = 0, 1, 2, 3, 5
 """The entries of `counts`, with two for the highest costs of the solutions so far."""
 LINKS, QUEUE, STAIRS = range(3)
 """The pools that can run short."""

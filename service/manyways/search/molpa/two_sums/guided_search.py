@@ -55,7 +55,7 @@ class GuidedSearch(Resumable):
             gaps=new_gaps(stairs, guide.tree.highest_first, space),
             links=space.empty(np.int32, _FIRST_ROWS, 2),
             notes=notes,
-            counts=np.zeros(kernel.SHORT_OF + 3, np.int64),
+            counts=np.zeros(kernel.COUNTS_WIDTH, np.int64),
         )
         enqueue_source(self.state.queue, np.zeros(2, np.int64))
 

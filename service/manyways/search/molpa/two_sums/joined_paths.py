@@ -59,10 +59,8 @@ class JoinedPaths(NamedTuple):
         """Say of each solution whether it passes one of `arcs`, or an arc that is gone."""
         lost = np.zeros(len(self.solutions), np.bool_)
         if len(self.links) > 1:
-            is_changed, broken = (
-                np.zeros(len(graph.head), np.bool_),
-                np.zeros(len(self.links), np.bool_),
-            )
+            is_changed = np.zeros(len(graph.head), np.bool_)
+            broken = np.zeros(len(self.links), np.bool_)
             is_changed[arcs] = True
             _mark_descendants(self.links, is_changed, broken)
             lost = broken[self.solutions[:, OWN_ROW]]
