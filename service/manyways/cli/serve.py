@@ -18,7 +18,7 @@ from manyways.demo.timetable import demo_timetable
 from manyways.errors import ConflictError
 from manyways.formats.common.report import Progress
 from manyways.formats.osm import read_osm
-from manyways.planning.warmup import compile_kernels
+from manyways.planning.warmup import compiling_meanwhile
 from manyways.server.master import run_workers
 from manyways.server.startup import answer_while_starting
 from manyways.settings import Settings
@@ -49,11 +49,11 @@ def command(host: str, port: int, workers: int | None, demo: bool) -> None:
     with ExitStack() as held:
         listener = held.enter_context(_bind(host, port))
         with answer_while_starting(listener), show_progress() as progress:
-            progress("Opening the database", None)
-            store = held.enter_context(Store(settings))
-            compile_kernels(progress)
-            if demo:
-                _load_demo(store, progress)
+            with compiling_meanwhile(progress):
+                progress("Opening the database", None)
+                store = held.enter_context(Store(settings))
+                if demo:
+                    _load_demo(store, progress)
             progress("Loading the networks", None)
             names = list(store.snapshots())
             share_between_workers(settings.folder("metrics"))

@@ -1,9 +1,5 @@
 """Compiling every kernel ahead of the first request, by planning small trips on a toy network."""
 
-import gc
-import os
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -13,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from manyways.kernels.compiled import cache_directory, source_key
+from manyways.kernels.sharing import in_turn, other_compilers, rare_collections
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import Criterion
 from manyways.network.geometry import Point
@@ -45,47 +42,30 @@ from manyways.search.pareto.preparation import Preparation
 from manyways.search.potentials import lower_bounds
 from manyways.search.tour import MAX_EXACT_STOPS, best_order
 
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SIDE = 4
 _ORIGIN, _DESTINATION = Point(lat=0, lon=0.0005), Point(lat=0.003, lon=0.0025)
 
 
 def compile_kernels(progress: Callable[[str, float | None], None]) -> None:
     """Compile the kernels, or load them from their cache, telling `progress` of each stage."""
+    with compiling_meanwhile(progress):
+        pass
+
+
+@contextmanager
+def compiling_meanwhile(progress: Callable[[str, float | None], None]) -> Iterator[None]:
+    """Do as `compile_kernels` after the block. Other cores make a start while that runs."""
     filled = cache_directory() / f"filled-{source_key(__name__)}"
-    with nullcontext() if filled.exists() else _second_compiler(), _rare_collections():
+    is_filled = filled.exists()
+    with nullcontext() if is_filled else other_compilers(__name__), rare_collections():
+        yield
         progress("Compiling network preparation", 0)
         snapshot = Snapshot.prepare(_toy_network())
-        for done, (name, exercise) in enumerate(_EXERCISES.items(), start=1):
+        names = _EXERCISES if is_filled else in_turn(_EXERCISES, wait=True)
+        for done, name in enumerate(names, start=1):
             progress(f"Compiling {name}", done / (len(_EXERCISES) + 1))
-            exercise(snapshot)
+            _EXERCISES[name](snapshot)
     filled.touch()
-
-
-@contextmanager
-def _second_compiler() -> Iterator[None]:
-    """Let another core fill the cache from the far end of the list, until the two meet."""
-    if (os.cpu_count() or 1) < 2:
-        yield
-        return
-    environment = os.environ | {"MANYWAYS_KERNEL_CACHE_DIR": str(cache_directory())}
-    command = [sys.executable, "-m", __name__]
-    with subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL) as compiler:
-        try:
-            yield
-        finally:
-            compiler.kill()
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Spare the compiler the tenth of its time that the garbage collector would take."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _toy_network() -> Network:
@@ -253,19 +233,20 @@ _EXERCISES: dict[str, Callable[[Snapshot], None]] = {
     "label correcting": partial(_pareto, algorithm="label_correcting"),
     "RIPS": partial(_pareto, algorithm="rips"),
     "incremental search": _watch,
+    "isochrones": _isochrones,
+    "stop order": _stop_order,
+    "map matching": _match,
+    "matrices": _matrix,
     "alternatives": _alternatives,
     "beam search": _ranked,
     "timetable search": _timetable,
     "RAPTOR": _feed,
-    "matrices": _matrix,
-    "map matching": _match,
-    "stop order": _stop_order,
-    "isochrones": _isochrones,
 }
 
 
 if __name__ == "__main__":
-    with _rare_collections():
+    # Neighbours in the list share helpers, so the other compilers begin at its far end.
+    with rare_collections():
         toy = Snapshot.prepare(_toy_network())
-        for from_the_end in reversed(_EXERCISES.values()):
-            from_the_end(toy)
+        for from_the_end in in_turn(reversed(_EXERCISES), wait=False):
+            _EXERCISES[from_the_end](toy)
