@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite.binding import Linkage
 from numba import _dynfunc
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 
 _OUR_SYMBOLS = "_ZN8manyways"
 
@@ -23,6 +23,7 @@ class HelperCompiler(Compiler):
         """Translate the function to LLVM code, and tell callers where to find it."""
         context = self.state.targetctx
         self.state.library = _HelperLibrary(context.codegen(), func.__qualname__)
+        self.state.flags = _QuickFlags(self.state.flags)
         self.state.flags.no_compile = True
         result = super().compile_extra(func)
         # Callers look a function up by its entry point, so it has one, though without an address.
@@ -40,7 +41,18 @@ class KernelCompiler(Compiler):
         """Make machine code that the disk cache can keep."""
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
+        self.state.flags = _QuickFlags(self.state.flags)
         return super().compile_extra(func)
+
+
+class _QuickFlags(Flags):
+    """Numba looks up each operator by the flags, and would list all the options to compare them."""
+
+    def __hash__(self) -> int:
+        return len(self._values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Flags) and self._values == other._values
 
 
 class _HelperLibrary(JITCodeLibrary):
