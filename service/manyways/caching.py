@@ -1,6 +1,7 @@
-"""The cached property that the whole package uses."""
+"""Cached properties, and pickling objects without them."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, fields
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -21,3 +22,14 @@ class cached_property(Generic[Value]):  # noqa: N801
             return self  # type: ignore[return-value]
         value = instance.__dict__[self._compute.__name__] = self._compute(instance)
         return value
+
+
+@dataclass(frozen=True, eq=False)
+class PickledWithoutCaches:
+    """A dataclass of this kind pickles its fields alone, and so none of its cached properties.
+
+    Requests may add to those at any moment, even while it is being pickled.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,6 +1,7 @@
 """The kernels that measure and describe routes, against plain Python."""
 
 import json
+import pickle
 from collections import Counter
 from dataclasses import replace
 
@@ -130,3 +131,14 @@ def test_versions_share_their_junctions_until_a_location_moves():
     turned = replace(network.locations, coordinates=-network.locations.coordinates)
     bearings = junction_index_of(replace(network, locations=turned)).ends["bearing"]
     assert np.allclose((bearings - index.ends["bearing"]) % 360, 180)
+
+
+def test_a_pickled_network_keeps_its_junctions_and_nothing_that_requests_have_cached():
+    rng = np.random.default_rng(0)
+    junction_index_of(network := random_town(rng))
+    unused = pickle.dumps(network)
+    assert random_route(network, rng).steps
+    assert len(pickle.dumps(network)) == len(unused)
+    loaded = pickle.loads(unused)
+    kept = loaded.junction_index
+    assert junction_index_of(loaded) is kept

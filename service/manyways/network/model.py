@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from manyways.caching import cached_property
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.kernels.arrays import (
     NO_INDICES,
     NO_INTEGERS,
@@ -171,7 +171,7 @@ class TimedOverride(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Network:
+class Network(PickledWithoutCaches):
     """A directed multigraph with named criteria. It never changes once it is made."""
 
     criteria: tuple[Criterion, ...]

@@ -1,11 +1,12 @@
 """What directions know of an arc: its name, and the OpenStreetMap tags in its `attributes`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import orjson
 
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.kernels.arrays import Indices, Record, Records, record_type
 from manyways.kernels.compiled import inline
 from manyways.network.road_class import STREET, road_rank
@@ -54,7 +55,7 @@ class Road(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RoadTable:
+class RoadTable(PickledWithoutCaches):
     """The roads of a network, by number. Arcs that agree in all of a `Road` lie on the same one."""
 
     of_arc: Indices
@@ -65,7 +66,6 @@ class RoadTable:
     kinds: list[Road]
     kind: Indices
     """The place in `kinds` of all that is known of each road but its name."""
-    _kept: dict[int, Road] = field(default_factory=dict)
 
     @classmethod
     def of(cls, names: CodedTexts, attributes: CodedTexts, *, on_foot: bool) -> Self:
@@ -96,6 +96,10 @@ class RoadTable:
             name, kind = self.names[self.name.item(number)], self.kinds[self.kind.item(number)]
             road = self._kept[number] = kind._replace(name=name)
         return road
+
+    @cached_property
+    def _kept(self) -> dict[int, Road]:
+        return {}
 
 
 def bare(name: str) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from manyways.caching import cached_property
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Indices
 from manyways.kernels.recycling import patched
 from manyways.network.access import unusable_arcs
@@ -21,7 +21,6 @@ from manyways.network.timed_turns import arcs_breaking
 from manyways.network.transit.departures import Schedule
 from manyways.planning.arc_filter import ArcFilter
 from manyways.planning.metrics import FlagPool, MetricCache
-from manyways.planning.pickling import PickledWithoutCaches
 from manyways.planning.time_of_day.snapshots import SnapshotsByTime
 from manyways.search.cch.customization import Hierarchy, build_hierarchy
 from manyways.search.problem import Metric

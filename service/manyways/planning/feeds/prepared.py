@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import orjson
 
-from manyways.caching import cached_property
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.kernels.arrays import NONE, Flags, Indices, Integers, group
 from manyways.network.model import Network
 from manyways.network.texts import CodedTexts
@@ -23,7 +23,6 @@ from manyways.planning.feeds.realtime.matching import Matcher, Message
 from manyways.planning.feeds.realtime.overlay import OTHER_DAY, Overlay
 from manyways.planning.feeds.streets import ProfileStreets, street_profiles
 from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, AccessMode, Way, Ways
-from manyways.planning.pickling import PickledWithoutCaches
 from manyways.search.raptor.problem import NEVER, WALK_COST, WALK_M, WALK_S, Days
 
 HORIZON_DAYS = 8

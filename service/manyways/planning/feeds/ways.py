@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from manyways.caching import cached_property
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.kernels.arrays import NO_INDICES, NONE, Flags, Floats, Indices, Integers, group
 from manyways.network.access import with_feature
 from manyways.network.geometry import EARTH_RADIUS_M, LAT, LON, distance_m, unit_vectors
@@ -29,7 +29,6 @@ from manyways.planning.feeds.streets import (
     route_between,
     snap,
 )
-from manyways.planning.pickling import PickledWithoutCaches
 from manyways.planning.places import Waypoint
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route

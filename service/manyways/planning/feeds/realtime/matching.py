@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import orjson
 
-from manyways.caching import cached_property
+from manyways.caching import PickledWithoutCaches, cached_property
 from manyways.errors import InvalidInputError
 from manyways.kernels.arrays import NONE
 from manyways.network.model import Network
@@ -20,7 +20,6 @@ from manyways.network.transit.patterns import Runs
 from manyways.network.transit.timetable import DAY_S
 from manyways.planning.feeds.realtime.alerts import Alert, read_alert
 from manyways.planning.feeds.realtime.calls import Call, predicted, stated_calls, stated_moment
-from manyways.planning.pickling import PickledWithoutCaches
 from manyways.search.budget import paced
 
 # These are values of `TripDescriptor.ScheduleRelationship`.
