@@ -1,6 +1,7 @@
 import gc
 import random
 import time
+import tracemalloc
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -14,9 +15,11 @@ from manyways.formats.json.reader import read_arcs, read_document
 from manyways.network.revision import Additions
 from manyways.planning.snapshot import Snapshot
 from manyways.planning.updates.batch import ArcUpdate, check_arc_batch
+from manyways.planning.updates.overrides import Override
 from manyways.storage import changelog, schema, snapshots, versions, writer
 from manyways.storage.changelog import ChangeRequest
 from manyways.storage.network_rows import read_load
+from manyways.storage.postgres import bulk
 from manyways.storage.store import Store
 from tests.changes import Changing, random_batch
 from tests.documents import write_document
@@ -245,3 +248,20 @@ def test_scheduled_changes_cannot_pile_up_but_can_always_be_replaced_and_reset(s
     assert schedule(2097) == 3
     change(store, *({"id": str(arc), "reset": True} for arc in range(1000)))
     assert schedule(2098) == 5
+
+
+def test_a_change_is_written_whole_in_several_statements(store, other_store, monkeypatch):
+    monkeypatch.setattr(bulk, "_JSON_ROWS", 2)
+    store.save("net", line(1, 1, 1, 1, 1))
+    change(store, *({"id": str(arc), "costs": {"time": 10 + arc}} for arc in range(5)))
+    assert (times(other_store), count(store, schema.overrides)) == ([10, 11, 12, 13, 14], 5)
+
+
+def test_a_network_holds_a_timed_override_in_little_more_than_its_text():
+    override = Override({"closed": False}, temporary={"closed": (True, 4e9)})
+    tracemalloc.start()
+    try:
+        held = [override.timed() for _ in range(1000)]
+        assert tracemalloc.get_traced_memory()[0] < 1500 * len(held)
+    finally:
+        tracemalloc.stop()

@@ -10,7 +10,7 @@ from manyways.network.model import Key, Kind, TimedOverride
 from manyways.planning.updates.overrides import Override
 from manyways.search.budget import paced
 from manyways.storage import schema
-from manyways.storage.postgres.bulk import at_positions
+from manyways.storage.postgres.bulk import at_positions, in_batches
 
 _PUT_OVERRIDES = sa.text(
     "INSERT INTO overrides (load_id, kind, position, fields, next_expiry) "
@@ -63,19 +63,19 @@ def write(
 ) -> float | None:
     """Store the overrides of `keys`, deleting those that are gone. Return the next expiry."""
     table = schema.overrides
-    rows = [
+    rows = (
         {
             "kind": kind,
             "position": position,
             "fields": override.to_json(),
             "next_expiry": min(override.expiries, default=None),
         }
-        for (kind, position), override in paced(overrides.items())
+        for (kind, position), override in overrides.items()
         if override
-    ]
-    if rows:
+    )
+    for batch in in_batches(rows):
         connection.execute(
-            _PUT_OVERRIDES, {"load_id": load_id, "rows": orjson.dumps(rows).decode()}
+            _PUT_OVERRIDES, {"load_id": load_id, "rows": orjson.dumps(batch).decode()}
         )
     if gone := [key for key in keys if not overrides.get(key)]:
         connection.execute(table.delete().where(table.c.load_id == load_id, _among(gone)))

@@ -41,7 +41,7 @@ from manyways.storage import (
 )
 from manyways.storage.changelog import ChangedRows, ChangeRequest
 from manyways.storage.layer_rows import KeptLayer
-from manyways.storage.postgres.bulk import at_positions, copy_in
+from manyways.storage.postgres.bulk import at_positions, copy_in, in_batches
 from manyways.storage.versions import Head
 
 MAX_AUDITED = 1000
@@ -302,12 +302,9 @@ def _update(
         f"NULL::{table.name}, CAST(:rows AS jsonb) -> old.position::text)) "
         "WHERE load_id = :load_id AND position = ANY(:positions)"
     )
-    rows = {
-        str(position): dict(zip(names, values, strict=True))
-        for position, *values in paced(zip(positions.tolist(), *columns, strict=True))
-    }
-    if rows:
-        given = {"rows": _json(rows), "load_id": load_id, "positions": positions.tolist()}
+    for batch in in_batches(zip(positions.tolist(), *columns, strict=True)):
+        rows = {str(at): dict(zip(names, values, strict=True)) for at, *values in batch}
+        given = {"rows": _json(rows), "load_id": load_id, "positions": [row[0] for row in batch]}
         connection.execute(statement, given)
 
 

@@ -190,7 +190,8 @@ class Override:
             scheduled=frozenset(change.period for change in self.scheduled),
             opens_or_closes=any(name.startswith(CLOSING) for name in names)
             or any(change.drops for change in self.scheduled),
-            stored=orjson.dumps(self.to_json()),
+            # A copy, since what orjson returns holds on to a buffer of 4 kB or more.
+            stored=bytes(memoryview(orjson.dumps(self.to_json()))),
         )
 
     @property

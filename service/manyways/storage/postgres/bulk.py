@@ -5,9 +5,10 @@ PostgreSQL write the shortest digits that read back as the same float, so nothin
 """
 
 import io
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,11 @@ from sqlalchemy.dialects.postgresql import ARRAY
 
 from manyways.kernels.arrays import Integers, ranges
 from manyways.network.texts import CodedTexts, Texts
+from manyways.search.budget import paced
 from manyways.storage.postgres.time_limits import without_heartbeat
 
 BATCH_ROWS = 50_000
+_JSON_ROWS = 5000
 
 _NULL = rb"\N"
 _ESCAPES = ((b"\\", rb"\\"), (b"\t", rb"\t"), (b"\n", rb"\n"), (b"\r", rb"\r"))
@@ -82,6 +85,13 @@ def read_out(
         if len(batch[names[0]]) < BATCH_ROWS:
             return
         start += BATCH_ROWS
+
+
+def in_batches(rows: Iterable[Any]) -> Iterator[list[Any]]:
+    """Yield rows a few thousand at a time, so that no statement takes much memory."""
+    rest = paced(rows)
+    while batch := list(islice(rest, _JSON_ROWS)):
+        yield batch
 
 
 def at_positions(table: sa.Table, positions: list[int]) -> sa.ColumnElement[bool]:
