@@ -17,7 +17,7 @@ from manyways.planning.ranking.selection import Scales
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, RouteLeg
 from manyways.planning.via import LegProblem
-from manyways.search.budget import Budget
+from manyways.search.budget import Budget, checkpoint
 from manyways.search.convex import Optimum
 from manyways.search.problem import Path
 from manyways.search.result import NO_WORK, Front
@@ -132,6 +132,7 @@ class WeightedRoutes:
         self.best(weights, budget)
 
     def _search_of(self, leg: LegProblem, space: Workspace) -> WeightedSearch:
+        checkpoint()
         return WeightedSearch(self.resolved.problem(leg, self._objectives), space)
 
     def _for_each_leg(

@@ -25,7 +25,7 @@ from manyways.search.cch.upward import clear_ancestors, search_upward
 from manyways.search.dijkstra import ALL_TARGETS, Dijkstra
 from manyways.search.problem import NO_LIMIT, Endpoints, Metric, Problem
 
-_SEARCHES_PER_SLICE, _CELLS_PER_SLICE = 32, 4000
+_SEARCHES_PER_SLICE, _CELLS_PER_SLICE = 8, 1000
 
 
 class _Ends(NamedTuple):
