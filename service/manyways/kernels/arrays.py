@@ -26,14 +26,15 @@ NO_INTEGERS: Integers = np.empty(0, np.int64)
 def offsets(sizes: NDArray[np.integer] | list[int]) -> Integers:
     """Return where each run of the given sizes begins, and last where they all end."""
     first = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=first[1:])
+    np.asarray(sizes).cumsum(out=first[1:])
     return first
 
 
 def ranges(starts: NDArray[np.integer], sizes: NDArray[np.integer]) -> Integers:
     """Return `range(start, start + size)` for each start and size, joined."""
     first = offsets(sizes)
-    return np.arange(int(first[-1])) + np.repeat(starts - first[:-1], sizes).astype(np.int64)
+    shifts = (starts - first[:-1]).astype(np.int64, copy=False)
+    return np.arange(first.item(-1)) + shifts.repeat(sizes)
 
 
 def group(keys: NDArray[np.integer], key_count: int) -> tuple[Indices, Indices]:

@@ -104,6 +104,19 @@ def vertex(lines: Lines, arc: int, number: int) -> tuple[float, float]:
 
 
 @builder
+def lines_of(lines: Lines, arcs: Indices) -> tuple[Integers, Floats]:
+    """Return where the points of each arc begin, and then where all end, and those points."""
+    first = np.zeros(len(arcs) + 1, np.int64)
+    for number in range(len(arcs)):
+        first[number + 1] = first[number] + segment_count(lines, arcs[number]) + 1
+    points = np.empty((first[-1], 2))
+    for number in range(len(arcs)):
+        for row in range(first[number], first[number + 1]):
+            points[row, LON], points[row, LAT] = vertex(lines, arcs[number], row - first[number])
+    return first, points
+
+
+@builder
 def line_along(lines: Lines, arcs: Indices, first_segment: int, last_segment: int) -> Floats:
     """Return the line from a segment of the first arc to one of the last, or with -1 its end."""
     count = 0

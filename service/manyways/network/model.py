@@ -21,11 +21,9 @@ from manyways.kernels.arrays import (
     Floats,
     Indices,
     Integers,
-    offsets,
-    ranges,
 )
 from manyways.network.criteria import Criterion
-from manyways.network.geometry import LON, Lines, distance_m
+from manyways.network.geometry import LON, Lines, distance_m, lines_of
 from manyways.network.junction_index import JunctionIndex
 from manyways.network.leg_costs import ArcPrices
 from manyways.network.live_speeds import NO_LIVE_SPEEDS, LiveSpeeds
@@ -299,14 +297,7 @@ class Network(PickledWithoutCaches):
 
 def polylines(network: Network, arcs: Indices) -> tuple[Integers, Floats]:
     """Return `first` and `points`: arc `arcs[i]` is `points[first[i]:first[i + 1]]`, with ends."""
-    shapes = network.arcs.shapes
-    bends = shapes.first[arcs + 1] - shapes.first[arcs]
-    first = offsets(bends + 2)
-    points = np.empty((first[-1], 2))
-    points[first[:-1]] = network.locations.coordinates[network.arcs.tail[arcs]]
-    points[first[1:] - 1] = network.locations.coordinates[network.arcs.head[arcs]]
-    points[ranges(first[:-1] + 1, bends)] = shapes.coordinates[ranges(shapes.first[arcs], bends)]
-    return first, points
+    return lines_of(network.lines, np.ascontiguousarray(arcs, np.int32))
 
 
 def lengths_m(network: Network, arcs: Indices) -> Floats:

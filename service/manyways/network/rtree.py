@@ -11,11 +11,13 @@ import numpy as np
 
 from manyways.kernels import heap
 from manyways.kernels.arrays import Floats, Indices, Integers, offsets
-from manyways.kernels.compiled import inline
+from manyways.kernels.compiled import builder, inline
+from manyways.kernels.workspace import Workspace
 from manyways.network.geometry import (
     LAT,
     LON,
     Vector,
+    unit_vector,
     unit_vectors,
 )
 from manyways.network.model import Network, polylines
@@ -24,6 +26,7 @@ FANOUT = 8
 KEYS_PER_RADIUS = 1e11
 """A queue holds whole numbers, so a chord of the unit sphere is multiplied by this."""
 _LOW, _HIGH = 0, 1
+_ROUNDING = 1e-12
 
 
 class ArcIndex(NamedTuple):
@@ -56,20 +59,48 @@ def index_arcs(network: Network) -> ArcIndex:
 
 def arcs_near_box(index: ArcIndex, west: float, south: float, east: float, north: float) -> Indices:
     """Return every arc that enters the box of longitudes and latitudes, and some that do not."""
-    # The box reaches furthest along an axis at its corners, the equator or a quarter meridian.
-    lons = np.clip([west, east, -180, -90, 0, 90, 180], west, east)
-    lats = np.clip([south, north, 0], south, north)
-    extremes = unit_vectors(np.stack(np.meshgrid(lons, lats), axis=-1).reshape(-1, 2))
-    low, high = extremes.min(axis=0) - 1e-12, extremes.max(axis=0) + 1e-12
-    first = index.first_of_level
-    items = np.zeros(1 if len(index.arc) else 0, np.int64)
-    for level in reversed(range(len(first) - 1)):
-        items = items[items < first[level + 1] - first[level]]
-        boxes = index.box[first[level] + items]
-        items = items[((boxes[:, _LOW] <= high) & (boxes[:, _HIGH] >= low)).all(axis=1)]
-        if level:
-            items = (items[:, None] * FANOUT + np.arange(FANOUT)).ravel()
-    return index.arc[items]
+    with Workspace() as space:
+        found = space.empty(np.int32, len(index.arc))
+        count = _find_in_box(index, (float(west), float(east)), (float(south), float(north)), found)
+        return found[:count].copy()
+
+
+@builder
+def _find_in_box(
+    index: ArcIndex, lons: tuple[float, float], lats: tuple[float, float], found: Indices
+) -> int:
+    """Walk the tree depth first, and count the arcs that are `found`."""
+    wanted, first = np.empty((2, 3)), index.first_of_level
+    _fit_box(lons, lats, wanted)
+    stack, size, count = np.empty(FANOUT * len(first), np.int64), min(len(index.box), 1), 0
+    stack[0] = len(index.box) - 1
+    while size:
+        box, size = stack[size - 1], size - 1
+        overlaps = True
+        for axis in range(3):
+            overlaps &= index.box[box, _LOW, axis] <= wanted[_HIGH, axis]
+            overlaps &= index.box[box, _HIGH, axis] >= wanted[_LOW, axis]
+        if overlaps and box < len(index.arc):
+            found[count], count = index.arc[box], count + 1
+        elif overlaps:
+            start, end = _children(index, box)
+            for child in range(end - 1, start - 1, -1):
+                stack[size], size = child, size + 1
+    return count
+
+
+@inline
+def _fit_box(lons: tuple[float, float], lats: tuple[float, float], box: Floats) -> None:
+    """Bound a region. It reaches furthest at its corners, the equator or a quarter meridian."""
+    for axis in range(3):
+        box[_LOW, axis], box[_HIGH, axis] = math.inf, -math.inf
+        for lon in -180.0, -90.0, 0.0, 90.0, 180.0:
+            for lat in -90.0, 0.0, 90.0:
+                point = unit_vector(
+                    min(max(lon, lons[0]), lons[1]), min(max(lat, lats[0]), lats[1])
+                )
+                box[_LOW, axis] = min(box[_LOW, axis], point[axis] - _ROUNDING)
+                box[_HIGH, axis] = max(box[_HIGH, axis], point[axis] + _ROUNDING)
 
 
 def _boxes(low: Floats, high: Floats, starts: Integers) -> Floats:
@@ -88,14 +119,20 @@ def z_order(points: Floats) -> Integers:
 @inline
 def push_children(index: ArcIndex, box: int, point: Vector, queue: Integers, size: int) -> int:
     """Queue the boxes inside `box` by their distance from `point`, and return the queue's size."""
+    start, end = _children(index, box)
+    for child in range(start, end):
+        gap = _gap_to_box(index.box[child], point)
+        size = heap.push(queue, size, int(gap * KEYS_PER_RADIUS), child)
+    return size
+
+
+@inline
+def _children(index: ArcIndex, box: int) -> tuple[int, int]:
     first, level = index.first_of_level, 1
     while box >= first[level + 1]:
         level += 1
     start = first[level - 1] + (box - first[level]) * FANOUT
-    for child in range(start, min(start + FANOUT, first[level])):
-        gap = _gap_to_box(index.box[child], point)
-        size = heap.push(queue, size, int(gap * KEYS_PER_RADIUS), child)
-    return size
+    return start, min(start + FANOUT, first[level])
 
 
 @inline

@@ -4,20 +4,18 @@ No route passes along such an arc, but one may begin or end on a stretch of it t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from manyways.caching import cached_property
 from manyways.kernels.arrays import Floats
 from manyways.network.access import too_tight
 from manyways.network.geometry import LAT, LON, Point, distance_m
 from manyways.network.model import Network, polylines
 from manyways.network.snapping import Snap
 from manyways.planning.arc_filter import ArcFilter
-from manyways.planning.polygons import read_polygons
 from manyways.planning.query import Avoid
 from manyways.search.budget import checkpoint
 
@@ -34,11 +32,12 @@ class Obstacles:
 
     network: Network
     avoid: Avoid
+    polygons: Sequence["Geometry"]
     arc_filter: ArcFilter | None
 
     def covers(self, point: Point) -> bool:
         """Say whether a point lies in a polygon to avoid."""
-        return any(_meets(polygon, point.lon, point.lat) for polygon in self._polygons)
+        return any(_meets(polygon, point.lon, point.lat) for polygon in self.polygons)
 
     def open_snap(self, snap: Snap, point: Point) -> Snap | None:
         """Return the open place nearest to a snap on an unusable arc, if it has one that serves.
@@ -69,11 +68,6 @@ class Obstacles:
         moved = [_placed(edge, line, along, point) for edge in edges if 0 < edge.fraction < 1]
         return min(moved, key=lambda each: each.distance_m, default=None)
 
-    @cached_property
-    def _polygons(self) -> list["Geometry"]:
-        areas = enumerate(self.avoid.polygons)
-        return [part for at, area in areas for part in read_polygons(area, f"avoid.polygons.{at}")]
-
     def _is_barred(self, arc: int) -> bool:
         """Say whether the whole of an arc is ruled out, whatever covers part of it."""
         arcs = self.network.arcs
@@ -92,13 +86,13 @@ class Obstacles:
 
     def _covered_parts(self, line: Floats, along: Floats) -> Iterator[tuple[float, float]]:
         """Yield the parts of a line that polygons cover, or touch, as shares of its length."""
-        if not self._polygons:
+        if not self.polygons:
             return
         import shapely
 
         street = shapely.linestrings(line)
         in_degrees = np.concatenate([[0], np.hypot(*np.diff(line, axis=0).T).cumsum()])
-        for polygon in self._polygons:
+        for polygon in self.polygons:
             checkpoint()
             if not shapely.intersects(polygon, street):
                 continue

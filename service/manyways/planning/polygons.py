@@ -4,18 +4,15 @@ A polygon may cross itself, and is never repaired: that takes minutes for some s
 interrupted. A prepared polygon needs no repair, since it goes by the even-odd rule.
 """
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from manyways.errors import InvalidInputError
-from manyways.kernels.arrays import Flags, Indices
+from manyways.kernels.arrays import NO_INDICES, Flags, Indices
 from manyways.network.geometry import MAX_LAT, MAX_LON
 from manyways.network.model import Network, polylines
-from manyways.network.rtree import arcs_near_box
-from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import checkpoint, in_slices
 
 if TYPE_CHECKING:
@@ -24,27 +21,22 @@ if TYPE_CHECKING:
 _EXAMPLE = '{"type": "Polygon", "coordinates": [[[lon, lat], [lon, lat], [lon, lat], ...]]}'
 
 
-def arcs_in_polygon(snapshot: Snapshot, geojson: Mapping[str, Any], *, field: str) -> Indices:
-    """Return, in order, the stored arcs that meet a Polygon, a MultiPolygon or a Feature of one."""
-    near_box = partial(arcs_near_box, snapshot.snapper.index)
-    return arcs_meeting(snapshot.network, read_polygons(geojson, field), near_box)
-
-
 def arcs_meeting(
-    network: Network, polygons: list["Geometry"], near_box: Callable[..., Indices]
+    network: Network, polygons: Sequence["Geometry"], near_box: Callable[..., Indices]
 ) -> Indices:
     """Return the arcs that meet any polygon. `near_box` finds those that may reach into a box."""
     import shapely  # Slow to load, and most servers are never asked for a polygon.
 
-    met = np.zeros(len(network.arcs), np.bool_)
+    is_met, met = np.zeros(len(network.arcs), np.bool_), [NO_INDICES]
     for polygon in polygons:
         checkpoint()
         shapely.prepare(polygon)
         near = near_box(*polygon.bounds)
-        near = near[~met[near]]
+        near = near[~is_met[near]]
         for part in in_slices(len(near)):
-            met[near[part]] = _meet(network, near[part], polygon)
-    return np.flatnonzero(met).astype(np.int32)
+            met.append(near[part][_meet(network, near[part], polygon)])
+            is_met[met[-1]] = True
+    return np.sort(np.concatenate(met))
 
 
 def geometry_of(geojson: Mapping[str, Any]) -> Any:
@@ -67,7 +59,7 @@ def read_polygons(geojson: Mapping[str, Any], field: str) -> list["Geometry"]:
             checkpoint()
             with np.errstate(invalid="raise"):
                 rings = [shapely.linearrings(ring) for ring in (shell, *holes)]
-                polygons.append(shapely.Polygon(rings[0], rings[1:]))
+                polygons.append(shapely.polygons(rings[0], rings[1:] or None))
     except (
         shapely.errors.ShapelyError,
         ArithmeticError,
@@ -78,7 +70,7 @@ def read_polygons(geojson: Mapping[str, Any], field: str) -> list["Geometry"]:
         detail = f"These coordinates make no polygon. {advice}"
         raise InvalidInputError(detail, field=field) from why
     corners = shapely.get_coordinates(polygons)
-    if not len(corners) or not (abs(corners) <= (MAX_LON, MAX_LAT)).all():
+    if not len(corners) or np.count_nonzero(abs(corners) <= (MAX_LON, MAX_LAT)) < corners.size:
         detail = "A polygon needs corners, each as [lon, lat] within ±180 and ±90 degrees."
         raise InvalidInputError(detail, field=field)
     return polygons
@@ -88,5 +80,5 @@ def _meet(network: Network, arcs: Indices, polygon: "Geometry") -> Flags:
     import shapely
 
     first, points = polylines(network, arcs)
-    lines = shapely.linestrings(points, indices=np.repeat(np.arange(len(arcs)), np.diff(first)))
+    lines = shapely.linestrings(points, indices=np.arange(len(arcs)).repeat(first[1:] - first[:-1]))
     return np.asarray(shapely.intersects(polygon, lines))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, wraps
 from itertools import compress
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from manyways.network.geometry import Point
 from manyways.network.graph import Graph, costs_of
 from manyways.network.snapping import Snap
 from manyways.planning.arc_filter import ArcFilter, filter_for
-from manyways.planning.avoid import avoided_arcs
+from manyways.planning.avoid import avoided_arcs, avoided_polygons
 from manyways.planning.obstacles import Obstacles
 from manyways.planning.places import Waypoint, locate
 from manyways.planning.query import Avoid, BaseQuery, Place, highest_costs
@@ -68,6 +68,8 @@ class StreetQuery(ResolvedQuery):
     """A resolved query on a network without a timetable. It states the problem of each leg."""
 
     avoid: Avoid
+    polygons: Sequence[Any] = ()
+    """Those of `avoid`, as Shapely has read them."""
     u_turns_at_via: bool = True
 
     @classmethod
@@ -81,8 +83,9 @@ class StreetQuery(ResolvedQuery):
             raise InvalidInputError(detail, code="timetabled_network")
         snapshot = snapshot.at(query.depart_at)
         limits, avoided = highest_costs(snapshot.network.criteria, query.limits), NO_INDICES
-        if query.avoid.arcs or query.avoid.polygons:
-            avoided = avoided_arcs(snapshot, query.avoid)
+        polygons = avoided_polygons(snapshot, query.avoid) if query.avoid.polygons else []
+        if query.avoid.arcs or polygons:
+            avoided = avoided_arcs(snapshot, query.avoid, polygons)
         arc_filter = None
         if query.avoid.features or query.vehicle:
             arc_filter = filter_for(snapshot.network, query.avoid.features, query.vehicle)
@@ -90,6 +93,7 @@ class StreetQuery(ResolvedQuery):
             snapshot=snapshot,
             waypoints=(),
             avoid=query.avoid,
+            polygons=polygons,
             avoided=avoided,
             arc_filter=arc_filter,
             limits=limits,
@@ -129,7 +133,7 @@ class StreetQuery(ResolvedQuery):
 
     @cached_property
     def _obstacles(self) -> Obstacles:
-        return Obstacles(self.snapshot.network, self.avoid, self.arc_filter)
+        return Obstacles(self.snapshot.network, self.avoid, self.polygons, self.arc_filter)
 
     def _open_snap(self, snap: Snap, point: Point) -> Snap | None:
         return self._obstacles.open_snap(snap, point)

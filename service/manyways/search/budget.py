@@ -24,7 +24,7 @@ DONE, PAUSED, FULL = 0, 1, 2
 """Why a kernel returned: it has finished, it has used up its effort, or it needs more room."""
 
 _FIRST_EFFORT = 2_000
-_FIRST_SLICE = 16
+_FIRST_SLICE = 32
 _SLICE_S = 0.004
 _HEAVY_FIRST_EFFORT, _HEAVY_SLICE_S = 200, 0.001
 """Heavy work has short slices, since a light request waits for those that are under way."""

@@ -15,11 +15,12 @@ import numpy as np
 from manyways.kernels import heap
 from manyways.kernels.arrays import NO_INDICES, NO_INTEGERS, NONE, Flags, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, wide
+from manyways.kernels.memory import prefetch
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import combine
 from manyways.search.budget import DONE, PAUSED, UNLIMITED, Budget, Resumable
-from manyways.search.potentials import NO_POTENTIALS, Potentials, bound, lower_bounds
+from manyways.search.potentials import NO_POTENTIALS, Potentials, bound, expect, lower_bounds
 from manyways.search.problem import NO_LIMIT, Endpoints, Path, Problem, ShortestPath
 from manyways.search.search_tree import SearchTree, arc_of, is_settled, offer, settle_next, weigh
 
@@ -271,7 +272,14 @@ def _advance(
 def _set_potentials_around(
     tree: SearchTree, progress: _Progress, potentials: Potentials, node: int
 ) -> None:
-    for link in range(wide(tree.first_link[node]), wide(tree.first_link[node + 1])):
+    links = range(wide(tree.first_link[node]), wide(tree.first_link[node + 1]))
+    for link in links:
+        neighbour = wide(tree.neighbour[arc_of(tree, link)])
+        prefetch(tree.cost, arc_of(tree, link) * tree.cost.shape[1])
+        for by_node in tree.settled, tree.reached, tree.distance, tree.potential:
+            prefetch(by_node, neighbour)
+        expect(potentials, neighbour)
+    for link in links:
         neighbour = wide(tree.neighbour[arc_of(tree, link)])
         if not is_settled(tree, neighbour):
             tree.potential[neighbour] = _potential(tree, progress, potentials, neighbour)
