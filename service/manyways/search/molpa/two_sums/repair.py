@@ -186,7 +186,8 @@ class GapRepair(KeptSearch):
         # them at the changes leaves the shorter way to search.
         tree = max(self._trees, key=lambda tree: tree.labels_past(problem.graph, latest))
         backward, table, potentials = not tree.is_backward, _NO_TABLE, NO_POTENTIALS
-        if self._tables and not np.count_nonzero(savings):
+        # The base's potentials are at hand, but changes that pile up can make them far too weak.
+        if self._tables and len(changed) <= len(latest) and not np.count_nonzero(savings):
             table = self._tables[0 if backward else 1]
         else:
             potentials = bounds.before if backward else bounds.after
