@@ -9,7 +9,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import alternatives, pareto, routes_over_http, scale
+from benchmarks import alternatives, pareto, routes_over_http, scale, street_work
 from benchmarks.common import (
     Comparison,
     city,
@@ -27,6 +27,9 @@ from manyways.planning.warmup import compile_kernels
 
 PARTS = {
     "http": ("Car routes over HTTP", routes_over_http.comparisons),
+    "fronts": ("Fronts on maps, 20 queries", street_work.fronts),
+    "changes": ("Watches and changes", street_work.changes),
+    "start": ("The first start", street_work.first_start),
     "pareto": ("Exact Pareto fronts, 20 queries", pareto.comparisons),
     "shortest": ("100 shortest routes, 20 queries", alternatives.comparisons),
     "scale": ("More workers and larger maps", scale.comparisons),
@@ -65,11 +68,12 @@ def main() -> None:
     options = parser.parse_args()
     compile_kernels(silent)
     print_table("The machine", ["", ""], machine())
-    print_table("Preparation", ["Network", "Arcs", "ms"], preparation())
     rows: list[Comparison] = []
     for part in options.parts:
         title, comparisons = PARTS[part]
         rows += print_comparisons(title, comparisons())
+    if "scale" in options.parts:
+        print_table("Preparation", ["Network", "Arcs", "ms"], preparation())
     if options.plot:
         draw_ratios(rows, options.plot)
 

@@ -13,6 +13,7 @@ import argparse
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -89,17 +90,23 @@ def closures(
             answer = watch.answer(timeline, query)
 
 
-def rows(options: argparse.Namespace) -> Iterator[tuple[object, ...]]:
-    """Yield a row for each map, and then for all of them."""
-    everything: list[Closure] = []
+def by_map(options: argparse.Namespace) -> Iterator[tuple[str, list[Closure]]]:
+    """Yield each map's name and its closures."""
+    seeds = count()
     for name in options.maps:
         snapshot, trips = research_graph(name)
         ask = partial(WatchQuery, criteria=CRITERIA[name], timeout_ms=60_000)
         queries = [ask(origin=trip["from"], destination=trip["to"]) for trip in trips]
         run = partial(closures, SnapshotHistory(snapshot), options=options)
         list(run(queries[1], 0))  # Loads the kernels.
-        chosen = enumerate(queries[: options.queries], start=len(everything))
-        results = [closure for seed, query in chosen for closure in run(query, seed)]
+        chosen = queries[: options.queries]
+        yield name, [closure for query in chosen for closure in run(query, next(seeds))]
+
+
+def rows(options: argparse.Namespace) -> Iterator[tuple[object, ...]]:
+    """Yield a row for each map, and then for all of them."""
+    everything: list[Closure] = []
+    for name, results in by_map(options):
         everything += results
         yield summary(name, results)
     yield summary("All", everything)

@@ -59,15 +59,17 @@ def rows(small: ChangingNetwork, large: ChangingNetwork) -> Iterator[tuple[objec
         yield name, one, many, many / one
 
 
+def networks(copies: int) -> list[ChangingNetwork]:
+    """Import Porto, and a map of some copies of it."""
+    with tempfile.TemporaryDirectory() as folder:
+        scale.write_copies(generated := Path(folder) / "generated.osm.pbf", copies)
+        paths = extract("porto"), generated
+        return [ChangingNetwork(read_osm(path, profile="car").network) for path in paths]
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--copies", type=int, default=2)
     copies = parser.parse_args().copies
-    with tempfile.TemporaryDirectory() as folder:
-        scale.write_copies(generated := Path(folder) / "generated.osm.pbf", copies)
-        networks = [
-            ChangingNetwork(read_osm(path, profile="car").network)
-            for path in (extract("porto"), generated)
-        ]
     header = ["One arc is", "Porto, median ms", f"{copies} times Porto", "Ratio"]
-    print_table("Time until an update shows in a route", header, rows(*networks))
+    print_table("Time until an update shows in a route", header, rows(*networks(copies)))
