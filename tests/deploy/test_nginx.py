@@ -8,6 +8,7 @@ import struct
 import subprocess
 import threading
 from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from socketserver import UDPServer
 
 import orjson
@@ -102,6 +103,31 @@ def test_long_polls_get_their_time_and_a_huge_body_a_problem(caller):
         refusal = caller.send("POST", path, b"", {"Content-Length": str(size)})
         assert (refusal.status, refusal.document["code"]) == (413, "too_large")
         caller.connection.close()
+
+
+class Failing(BaseHTTPRequestHandler):
+    """A replica that is ready, and then loses its transaction, as one does that has been frozen."""
+
+    def do_GET(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.send_response(200 if self.path == "/readyz" else 503)
+        self.end_headers()
+
+    def do_PATCH(self):
+        self.do_GET()
+
+
+def test_a_change_that_a_ready_replica_fails_goes_to_another(replicas, tmp_path):
+    batch = {"updates": [{"id": "2", "closed": False}]}
+    with HTTPServer(("127.0.0.1", 0), Failing) as failing:
+        threading.Thread(target=failing.serve_forever, args=[0.05], daemon=True).start()
+        with calling(site_for([failing.server_port, port_of(replicas[1])]), tmp_path) as caller:
+            sent = [
+                caller.send("PATCH", "/v1/admin/networks/town/arcs", batch, ADMIN) for _ in "ab"
+            ]
+        failing.shutdown()
+    assert [reply.status for reply in sent] == [200, 200]
+    assert '"their_statuses":"503' in (tmp_path / "log").read_text()
 
 
 def test_without_a_replica_every_kind_of_request_gets_a_problem(tmp_path):
