@@ -94,7 +94,8 @@ def plain(value):
         flags = value.flags.writeable, value.flags.c_contiguous
         return value.dtype, value.shape, flags, repr(value.tolist())
     if dataclasses.is_dataclass(value):
-        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
+        names = (each.name for each in dataclasses.fields(value) if each.compare)
+        return {name: plain(getattr(value, name)) for name in names}
     return value
 
 

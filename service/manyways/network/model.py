@@ -192,7 +192,7 @@ class Network(PickledWithoutCaches):
     turn_costs: TurnCosts | None = None
     turn_table: TurnTable | None = field(default=None, repr=False)
     """This follows from `turn_costs`. Later versions share it until their junctions change."""
-    junction_index: JunctionIndex | None = field(default=None, repr=False)
+    junction_index: JunctionIndex | None = field(default=None, repr=False, compare=False)
     """Read this through `junction_index_of`. Later versions share it as they do the turn table."""
     timezone: str | None = None
     """The zone in which periods recur, unless there is a timetable. See `LocalTime`."""
