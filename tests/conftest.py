@@ -4,9 +4,17 @@ from pathlib import Path
 import pytest
 
 from manyways.api.schemas import analysis_serializers  # noqa: F401 (It makes `document()` work.)
+from manyways.formats.common.report import silent
+from manyways.planning.warmup import compile_kernels
 from manyways.search.pareto import ellipses, overlay, preparation, two_stages
 
 pytest_plugins = ["tests.databases", "tests.serving", "tests.browser"]
+
+
+def pytest_sessionstart(session):
+    """Compile before the workers start, so that they do not each do it, in the middle of tests."""
+    if getattr(session.config.option, "numprocesses", None):
+        compile_kernels(silent)
 
 
 @pytest.fixture(scope="session")

@@ -73,7 +73,7 @@ def test_a_way_takes_a_speed_and_a_cost_replaces_it(admin, imported_s):
 
 def test_a_feed_can_expire(admin, store):
     admin.post(SPEEDS, data=f"{A},{B},3.6\n{B},{C},36")
-    until = (datetime.now(UTC) + timedelta(seconds=0.4)).isoformat()
+    until = (datetime.now(UTC) + timedelta(seconds=1.5)).isoformat()
     passing = admin.post(SPEEDS, data=f"{A},{B},0\n{B},{C},1", query_string={"expires_at": until})
     wait_until(lambda: state(admin) == (130, False))
     store.expire_due()

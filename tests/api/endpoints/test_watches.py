@@ -253,7 +253,7 @@ def test_a_long_poll_ends_when_the_routes_change_and_not_before(app, first, upda
 def test_a_long_poll_notices_an_expiry_a_move_and_an_end(
     client, first, update, other_worker, store
 ):
-    until = datetime.now(UTC) + timedelta(seconds=0.5)
+    until = datetime.now(UTC) + timedelta(seconds=1.5)
     update({"id": "4", "closed": True, "expires_at": until.isoformat()})
     worker = other_worker()
     while changes(worker.get(f"{first.location}?wait=30"))["removed"]:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
@@ -156,9 +156,10 @@ def test_a_growing_search_is_shed_before_the_memory_runs_out(start, search, monk
     call = start("/long/60000")
     wait_until(lambda: len(search.running) > 100)
     assert not call.done()
-    grown = np.ones(64 << 20, np.uint8)
+    grown = []
+    while not wait([call], 0.2).done and len(grown) < 16:  # Other memory may be freed meanwhile.
+        grown.append(np.ones(64 << 20, np.uint8))
     assert "memory" in refusals([call], 1)
-    del grown
 
 
 @pytest.mark.parametrize(
