@@ -7,7 +7,7 @@ import click
 
 from manyways.formats.write import write_network
 from manyways.settings import Settings
-from manyways.storage.postgres.database import ReadOnlyError
+from manyways.storage.postgres.errors import ReadOnlyError
 from manyways.storage.store import Store
 
 

@@ -18,7 +18,7 @@ from manyways.errors import NotFoundError, UnavailableError
 from manyways.planning.snapshot import Snapshot
 from manyways.search.budget import supervisor
 from manyways.server.allocator import return_free_memory
-from manyways.storage.postgres.database import ReadOnlyError
+from manyways.storage.postgres.errors import ReadOnlyError
 from manyways.storage.store import Store
 
 REFRESH_EVERY_S = 0.2

@@ -14,7 +14,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import JSON
 
 from manyways.errors import ConflictError, ManywaysError
-from manyways.storage.postgres.database import Database, ReadOnlyError
+from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.errors import ReadOnlyError
 from manyways.storage.schema import metadata, required
 
 Status = Literal["queued", "running", "succeeded", "failed"]

@@ -77,10 +77,7 @@ class SnapshotLoader:
             snapshot = _updated(snapshot, revision, head)
         else:
             snapshot = Snapshot.prepare(read_load(connection, head.load_id), version=head.version)
-        with self._cache.lock(name):
-            self._cache.put(name, head.stamp, snapshot)
-            connection.commit()
-            self._cache.prune(name, keep=head.stamp)
+        self._cache.commit_with(name, head.stamp, snapshot, connection.commit)
 
     def renew_cache(self, name: str, held: HeldSnapshot) -> None:
         """Cache a snapshot if much has changed since the one that is cached."""

@@ -25,7 +25,8 @@ from manyways.storage.cache import SnapshotCache
 from manyways.storage.changelog import ChangeLogPage, ChangeRequest, read_entries
 from manyways.storage.layer_rows import KeptLayer
 from manyways.storage.network_rows import delete_load, write_load
-from manyways.storage.postgres.database import BusyError, Database
+from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.errors import BusyError
 from manyways.storage.postgres.migrate import migrate
 from manyways.storage.refresh import count_discarded, read_edited, write_carried
 from manyways.storage.snapshots import HeldSnapshot, SnapshotLoader
@@ -184,10 +185,7 @@ class Store:
             snapshot = replace(snapshot, version=head.version)
             saved = SavedNetwork(snapshot, created=old.load_id is None, changes=changes)
             before_commit(connection, saved)
-            with self._cache.lock(name):
-                self._cache.put(name, head.stamp, snapshot)
-                connection.commit()
-                self._cache.prune(name, keep=head.stamp)
+            self._cache.commit_with(name, head.stamp, snapshot, connection.commit)
         return saved
 
     def existing(self, name: str) -> Network | None:

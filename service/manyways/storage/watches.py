@@ -13,7 +13,8 @@ import sqlalchemy as sa
 from manyways.errors import ManywaysError, NotFoundError
 from manyways.planning.watches.changes import AnswerDigest
 from manyways.settings import Settings
-from manyways.storage.postgres.database import Database, ReadOnlyError
+from manyways.storage.postgres.database import Database
+from manyways.storage.postgres.errors import ReadOnlyError
 from manyways.storage.schema import networks, sightings, watches
 
 DIGESTS_KEPT = 32

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -14,7 +14,9 @@ import sqlalchemy as sa
 
 from manyways.api.app import create_app
 from manyways.storage import versions
+from manyways.storage.postgres import lookup_pool
 from manyways.storage.postgres.circuit_breaker import CircuitBreaker
+from manyways.storage.postgres.errors import BusyError
 from manyways.storage.store import Store
 from tests.api.town import town
 from tests.serving import ADMIN, environment_of, faults
@@ -86,6 +88,18 @@ def test_a_connection_that_answers_no_query_is_not_taken_for_a_recovery(settings
         assert not breaker.away
     finally:
         breaker.stop()
+
+
+def test_a_full_pool_is_not_taken_for_a_database_that_is_away(store, settings, monkeypatch):
+    monkeypatch.setattr(lookup_pool, "_MAX_WAIT_S", 0.01)
+    pool = store.database._lookups
+    with ExitStack() as lent:
+        for _ in range(settings.threads + lookup_pool._SPARE_CONNECTIONS):
+            lent.callback(pool.give_back, pool.take())
+        with pytest.raises(BusyError, match="are in use"):
+            store.database.lookup("SELECT 1")
+        assert not store.database.away
+    assert store.database.lookup("SELECT 1") == (1,)
 
 
 def test_on_a_read_only_database_reads_go_on_and_writes_get_503(store, settings, admin):

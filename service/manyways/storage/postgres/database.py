@@ -13,7 +13,8 @@ from manyways.errors import InvalidInputError, UnavailableError
 from manyways.settings import Settings
 from manyways.storage.postgres.circuit_breaker import CircuitBreaker
 from manyways.storage.postgres.embedded import EmbeddedPostgres
-from manyways.storage.postgres.lookup_pool import LookupPool
+from manyways.storage.postgres.errors import BusyError, ReadOnlyError
+from manyways.storage.postgres.lookup_pool import ALL_IN_USE, LookupPool
 from manyways.storage.postgres.time_limits import time_limits
 
 _LOST = (psycopg2.OperationalError, psycopg2.InterfaceError)
@@ -33,18 +34,6 @@ _CONNECTION_DEFAULTS: dict[str, Any] = {
     "keepalives_count": 3,
     "tcp_user_timeout": 30_000,
 }
-
-
-class ReadOnlyError(UnavailableError):
-    """The database answers reads and refuses writes, as a standby or a full one does."""
-
-    code = "database_read_only"
-
-
-class BusyError(UnavailableError):
-    """A transaction ran into one of its time limits."""
-
-    code = "database_busy"
 
 
 class Database:
@@ -90,7 +79,7 @@ class Database:
                 raise _unavailable(cause) from error
             raise
         except sa.exc.TimeoutError as error:
-            raise _unavailable(error) from error
+            raise BusyError(ALL_IN_USE) from error
 
     def lookup(self, statement: str, *parameters: object) -> tuple[Any, ...] | None:
         """Return the first row of a read, in one round trip and without SQLAlchemy's layers."""
@@ -103,6 +92,8 @@ class Database:
                 # The connection may only be left over from before a restart, and so may the rest.
                 self._lookups.close_idle()
                 return self._lookup(statement, parameters)
+        except BusyError:
+            raise  # The database may be well, so the circuit breaker is not told.
         except (*_LOST, UnavailableError) as error:
             failure = error if isinstance(error, UnavailableError) else _unavailable(error)
             self._breaker.report(failure.detail)

@@ -7,7 +7,9 @@ from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from manyways.errors import UnavailableError
+from manyways.storage.postgres.errors import BusyError
+
+ALL_IN_USE = "All of this worker's connections to PostgreSQL are in use. Try again shortly."
 
 _SPARE_CONNECTIONS = 10
 _MAX_WAIT_S = 30
@@ -34,7 +36,7 @@ class LookupPool:
         try:
             self._permits.get(timeout=_MAX_WAIT_S)
         except Empty:
-            raise UnavailableError("No connection to PostgreSQL has come free.") from None
+            raise BusyError(ALL_IN_USE) from None
         try:
             return self._take_idle() or self._open()
         except BaseException:
