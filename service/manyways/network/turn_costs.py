@@ -14,7 +14,6 @@ from manyways.kernels.arrays import Flags, Floats, Indices, Integers, group, off
 from manyways.network.criteria import MAX_UNITS, Criterion
 from manyways.network.geometry import Lines, bearings, distance_m
 from manyways.network.road_class import STREET, TERTIARY, TRUNK, road_rank
-from manyways.network.units import duration_criterion
 
 if TYPE_CHECKING:
     from manyways.network.model import Network
@@ -102,7 +101,7 @@ def turn_table_of(network: "Network") -> TurnTable | None:
     seconds, counts, turns_back = _price(network, network.turn_costs, before, after)
 
     units = {}
-    if time := duration_criterion(network.criteria):
+    if time := network.duration:
         units[time.column] = np.minimum(np.rint(seconds / time.scale), MAX_UNITS)
     for column, criterion in enumerate(network.criteria):
         if criterion.name == TURNS.name and criterion.aggregate == "sum":

@@ -14,7 +14,6 @@ from manyways.errors import InvalidInputError, did_you_mean
 from manyways.kernels.arrays import Flags
 from manyways.network import access
 from manyways.network.model import Network
-from manyways.network.units import distance_criterion, duration_criterion
 from manyways.network.vehicle import Vehicle
 
 _ON_EVERY_MAP = ("ferry", "motorway", "tunnel", "stairs")
@@ -68,7 +67,7 @@ def filter_for(
 
 def _avoidable_criteria(network: Network) -> dict[str, int]:
     """Return the column of each sum but time and distance, which every arc adds to."""
-    measures = duration_criterion(network.criteria), distance_criterion(network.criteria)
+    measures = network.duration, network.distance
     unavoidable = [measure.column for measure in measures if measure]
     return {
         criterion.name: column

@@ -58,7 +58,7 @@ def planner_for(snapshot: Snapshot, query: Query) -> Planner:
     if feed := snapshot.feed:
         # A beam knows nothing of what a feed has beyond its arcs, nor of these options.
         is_beam = query.algorithm in ("beam", "greedy") and snapshot.schedule
-        if given or feed.overlay or not is_beam:
+        if given or feed.live or not is_beam:
             return FeedPlanner(FeedQuery.of(snapshot, query))
     elif given:
         detail = f"`{given[0]}` needs a GTFS feed, and this network is none. Leave it out."

@@ -16,11 +16,11 @@ from manyways.planning.ranking.selection import RankingOptions
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route, coordinates_of
 from manyways.planning.via import LegProblem
-from manyways.search.beam import beam_search, nodes_reached
 from manyways.search.budget import Budget
 from manyways.search.potentials import bounds_at, lower_bounds
 from manyways.search.problem import Endpoints
 from manyways.search.result import Front
+from manyways.search.street_beam import beam_search, nodes_reached
 
 TINY_ARCS = 500
 TRIED_PER_ROUTE = 4

@@ -136,9 +136,12 @@ class Resumable(ABC):
     def advance(self, effort: int) -> int:
         """Do about `effort` expansions, and return `DONE`, `PAUSED` or `FULL`."""
 
-    @abstractmethod
     def grow(self, memory_bytes: int) -> bool:
-        """Make more room, unless that would hold more than `memory_bytes` in all."""
+        """Make more room, unless that would hold more than `memory_bytes` in all.
+
+        A search that has all its room from the start need not override this.
+        """
+        return False
 
     def run(self, budget: Budget) -> bool:
         """Search until done or out of budget, and say whether it is done.

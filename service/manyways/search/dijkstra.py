@@ -117,10 +117,6 @@ class Dijkstra(Resumable):
         tree, progress, potentials = self.tree, self._progress, self._potentials
         return _advance(tree, progress, potentials, self._cut_off, self._until, effort)
 
-    def grow(self, memory_bytes: int) -> bool:
-        """Refuse, since there is room for the whole graph from the start."""
-        return False
-
     @property
     def nodes(self) -> Indices:
         """The settled nodes, in the order in which they were settled."""

@@ -113,10 +113,6 @@ class _Annealing(Resumable):
         self._done = moves[1]
         return DONE if self._done == self._moves else PAUSED
 
-    def grow(self, memory_bytes: int) -> bool:
-        """Refuse, since a tour never needs more room."""
-        return False
-
 
 def _nearest_neighbour_tour(cost: Floats) -> Integers:
     stops, left = [0], list(range(1, len(cost) - 1))

@@ -115,7 +115,7 @@ def test_an_alert_is_on_the_rides_that_it_selects_and_outlives_a_message_of_trip
         ["all", "y at C"],
     ]
     assert [leg["delay_s"] for leg in legs] == [None, 30]
-    assert under(snapshot, message())[0].feed.overlay.alerts == []
+    assert under(snapshot, message())[0].feed.live.alerts == []
 
 
 def test_a_message_goes_stale():
@@ -173,7 +173,7 @@ def test_every_replica_sees_a_message_and_a_watch_tells_of_the_missed_connection
         admin.post(REALTIME, data=content, query_string={"expires_at": soon})
         time.sleep(1)
         store.expire_due()
-        assert (replica.snapshot("city").version, replica.snapshot("city").feed.overlay) == (
+        assert (replica.snapshot("city").version, replica.snapshot("city").feed.live) == (
             4,
             None,
         )

@@ -23,7 +23,7 @@ _measured: WeakKeyDictionary[Snapshot, Snapshot] = WeakKeyDictionary()
 def with_distance(snapshot: Snapshot) -> Snapshot:
     """Give a network that has no distance criterion one from its arcs' lines, for matrices only."""
     network, graph = snapshot.network, snapshot.graph
-    if distance_criterion(network.criteria):
+    if network.distance:
         return snapshot
     if snapshot not in _measured:
         metres = np.nan_to_num(lengths_m(network, np.arange(len(network.arcs), dtype=np.int32)))

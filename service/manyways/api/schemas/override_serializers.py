@@ -9,7 +9,6 @@ from manyways.kernels.arrays import Indices
 from manyways.network.criteria import to_value
 from manyways.network.model import Key, Network, polylines
 from manyways.network.periods import LocalTime, iso_time
-from manyways.network.units import duration_criterion
 from manyways.planning.route import GeometryForm
 from manyways.planning.updates.apply import arc_values
 from manyways.planning.updates.edited import EditedNetwork
@@ -112,7 +111,7 @@ def _changed(network: Network, arc: int, override: Override, change: Change) -> 
     }
     changed: dict[str, Any] = {"reset": True} if "" in change.drops else {}
     units, speeds = numbered[COST], list(filter(None, numbered[SPEED].values()))
-    if speeds and (duration := duration_criterion(network.criteria)):
+    if speeds and (duration := network.duration):
         values = override.imported | override.permanent | dict(change.values)
         units[duration.column] = int(arc_values(network, {arc: values}).units[0, duration.column])
         changed["speed_kmh"] = min(speeds)

@@ -26,7 +26,7 @@ from manyways.network.model import Arcs, Locations, Network, Shapes, TurnRule
 from manyways.network.texts import CodedTexts, Texts
 from manyways.network.transit.rules import NO_RULES, FeedRules
 from manyways.network.transit.timetable import ANY_TIME, Calendar, Timetable
-from manyways.network.units import distance_criterion, required_duration
+from manyways.network.units import required_duration
 
 NEAR_THE_MAP_M = 300
 """A feed overlaps a map if one of its stops is this near to a street."""
@@ -82,7 +82,7 @@ def with_streets(network: Network, maps: Sequence[Network]) -> Network:
 def _as_part_of(network: Network, streets: Network) -> Network:
     """Give streets the criteria of a feed, and ids that tell them from its own."""
     locations, arcs, on_foot = streets.locations, streets.arcs, streets.profile == "foot"
-    time, distance = required_duration(streets.criteria), distance_criterion(streets.criteria)
+    time, distance = required_duration(streets.criteria), streets.distance
     assert distance is not None
     metres = np.rint(arcs.units[:, [distance.column]] * distance.scale).astype(np.int64)
     marked = [

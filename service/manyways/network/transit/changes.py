@@ -28,7 +28,7 @@ _Vehicles = tuple[str, str]
 _ANY: _Vehicles = ("", "")
 
 
-class Links(NamedTuple):
+class StopLinks(NamedTuple):
     """The links out of a node are `links[first_link[node]:first_link[node + 1]]`."""
 
     first_link: Indices
@@ -86,7 +86,7 @@ class Nodes:
         return boarding, alighting
 
 
-def make_links(network: Network, nodes: Nodes, walk_arcs: Indices) -> Links:
+def make_links(network: Network, nodes: Nodes, walk_arcs: Indices) -> StopLinks:
     """Link the nodes of each stop to each other, and to those that `walk_arcs` lead to."""
     count, rules = nodes.stop_count, _rules_by_stops(network)
     tail, head = network.arcs.tail[walk_arcs], network.arcs.head[walk_arcs]
@@ -124,7 +124,7 @@ def make_links(network: Network, nodes: Nodes, walk_arcs: Indices) -> Links:
     stop_of = np.array([*stops, *stops, *(stop for _, stop in extra)], np.int32)
     first_link, order = group(rows[:, 0], len(stop_of))
     first_walk_to, walks_to = group(head, count)
-    return Links(
+    return StopLinks(
         first_link=first_link,
         links=np.ascontiguousarray(rows[order, 1:], np.int32),
         stop_of=stop_of,

@@ -167,9 +167,7 @@ def _ride(query: FeedQuery, ride: PathRide) -> FeedLeg:
     stops = feed.tables.calls_of(ride.run)[span, patterns.STOP].tolist()
     arcs, static_count = events[:-1, patterns.ARC].copy(), len(feed.runs.trip_of)
     live = (
-        feed.overlay.runs[ride.run - static_count]
-        if feed.overlay and ride.run >= static_count
-        else None
+        feed.live.runs[ride.run - static_count] if feed.live and ride.run >= static_count else None
     )
     like_arc = int(arcs[0])
     if live and like_arc == NONE:
@@ -193,7 +191,7 @@ def _ride(query: FeedQuery, ride: PathRide) -> FeedLeg:
             "stays_aboard": ride.was_aboard,
         },
     )
-    if feed.overlay:
+    if feed.live:
         leg.about.update(_realtime_fields(query, ride, leg, live, known))
     return leg
 
@@ -202,9 +200,9 @@ def _realtime_fields(
     query: FeedQuery, ride: PathRide, leg: FeedLeg, live: LiveRun | None, known: dict[str, Any]
 ) -> dict[str, Any]:
     feed, network, alerts = query.feed, query.snapshot.network, []
-    assert feed.overlay is not None
+    assert feed.live is not None
     assert network.timetable is not None
-    if feed.overlay.alerts:
+    if feed.live.alerts:
         route_id, ends = known.get("route_id", ""), [leg.stops[0], leg.stops[-1]]
         route = next((each for each in network.timetable.rules.routes if each.id == route_id), None)
         ends += [station for station in feed.stops.station_of[ends].tolist() if station != NONE]
@@ -218,7 +216,7 @@ def _realtime_fields(
             stops=[network.locations.ids[stop] for stop in ends],
         )
         times = query.moment + leg.leaves, query.moment + leg.arrives
-        alerts = [alert.shown for alert in feed.overlay.alerts if alert.concerns(facts, *times)]
+        alerts = [alert.shown for alert in feed.live.alerts if alert.concerns(facts, *times)]
     return {
         "delay_s": live and live.calls[ride.boarded].departure_delay_s,
         "arrival_delay_s": live and live.calls[ride.alighted].arrival_delay_s,

@@ -15,12 +15,12 @@ from manyways.network.model import Network
 from manyways.network.texts import CodedTexts
 from manyways.network.transit import patterns
 from manyways.network.transit.calendars import Calendars
-from manyways.network.transit.changes import HEAD, Links, Nodes, make_links
+from manyways.network.transit.changes import HEAD, Nodes, StopLinks, make_links
 from manyways.network.transit.fares import Fares, FareTables
 from manyways.network.transit.patterns import Patterns, Runs
 from manyways.network.transit.timetable import ANY_TIME, DAY_S
+from manyways.planning.feeds.realtime.live_patterns import OTHER_DAY, LivePatterns
 from manyways.planning.feeds.realtime.matching import Matcher, Message
-from manyways.planning.feeds.realtime.overlay import OTHER_DAY, Overlay
 from manyways.planning.feeds.streets import ProfileStreets, street_profiles
 from manyways.planning.feeds.ways import BY_BIKE, BY_WHEELCHAIR, ON_FOOT, AccessMode, Way, Ways
 from manyways.search.raptor.problem import NEVER, WALK_COST, WALK_M, WALK_S, Days
@@ -59,7 +59,7 @@ class PreparedFeed(PickledWithoutCaches):
     """By location: whether it belongs to the streets."""
     nodes: Nodes
     runs: Runs
-    changes: Links
+    changes: StopLinks
     fares: Fares
     calendars: Calendars
     matcher: Matcher
@@ -72,7 +72,7 @@ class PreparedFeed(PickledWithoutCaches):
     ways: Mapping[AccessMode, Ways]
     measured_row: Mapping[AccessMode, Indices]
     """By walk, its row among the pairs of those ways, or `NONE`."""
-    overlay: Overlay | None = None
+    live: LivePatterns | None = None
 
     @classmethod
     def of(cls, network: Network) -> Self:
@@ -147,13 +147,13 @@ class PreparedFeed(PickledWithoutCaches):
     @property
     def messages(self) -> Sequence[Message]:
         """The realtime messages that are in force."""
-        return self.overlay.messages if self.overlay else ()
+        return self.live.messages if self.live else ()
 
     def with_realtime(self, messages: Sequence[Message]) -> Self:
         """Return the feed under these messages, in place of any before."""
         if list(messages) == list(self.messages):
             return self
-        return replace(self, overlay=Overlay.of(self.matcher, messages) if messages else None)
+        return replace(self, live=LivePatterns.of(self.matcher, messages) if messages else None)
 
     def after(self, message: Message) -> list[Message]:
         """Return the messages that hold once another has come, or refuse it if it is broken.
@@ -185,7 +185,7 @@ class PreparedFeed(PickledWithoutCaches):
     @property
     def tables(self) -> Patterns:
         """The patterns, with any that realtime information adds."""
-        return self.overlay.tables if self.overlay else self.runs.tables
+        return self.live.tables if self.live else self.runs.tables
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -195,12 +195,12 @@ class PreparedFeed(PickledWithoutCaches):
     def days_around(self, today: date) -> ServiceDays:
         """Return the service days within the horizon of a date, either way."""
         if (known := self._service_days.get(today)) is None:
-            longest_s = max(self.longest_s, self.overlay.longest_s if self.overlay else 0)
+            longest_s = max(self.longest_s, self.live.longest_s if self.live else 0)
             back = HORIZON_DAYS + 1 + longest_s // DAY_S
             dates = [today + timedelta(ahead) for ahead in range(-back, HORIZON_DAYS + 2)]
             noons = [datetime.combine(day, time(12), self.zone).timestamp() for day in dates]
             running = self.calendars.running(dates[0], len(dates))
-            bits = self.overlay.day_bits if self.overlay else {}
+            bits = self.live.day_bits if self.live else {}
             days = Days(
                 start=np.array(noons, np.int64) - DAY_S // 2,
                 running=np.pad(running, ((0, 0), (0, 1)), constant_values=True),

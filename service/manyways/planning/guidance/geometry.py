@@ -13,7 +13,7 @@ from manyways.network.geometry import LAT, LON, chord_between, chord_to_m, unit_
 from manyways.network.junction_index import bearing_along, junction_index_of
 from manyways.network.model import Network
 from manyways.network.units import ScaledCriterion
-from manyways.planning.guidance.junctions import Streets, junctions_along
+from manyways.planning.guidance.junctions import JunctionTables, junctions_along
 from manyways.planning.guidance.manoeuvres import Course
 
 
@@ -72,7 +72,7 @@ class LegGeometry:
     def course(self) -> Course:
         """The leg with its junctions."""
         index, stored = junction_index_of(self.network), self.network.arcs
-        streets = Streets(
+        tables = JunctionTables(
             tail=stored.tail,
             road_of_arc=index.roads.of_arc,
             removed=stored.removed,
@@ -82,7 +82,7 @@ class LegGeometry:
             rules=index.rules,
         )
         vertex, along_m, (heading, _) = self.measures
-        junctions, arms = junctions_along(streets, self.arcs, heading)
+        junctions, arms = junctions_along(tables, self.arcs, heading)
         return Course(index.roads.records, junctions, arms, reached_m=along_m[vertex])
 
 

@@ -37,7 +37,7 @@ ARM = record_type(
 _SAME_BEARING = 0.1
 
 
-class Streets(NamedTuple):
+class JunctionTables(NamedTuple):
     """What `junctions_along` reads of a network and its `JunctionIndex`."""
 
     tail: Indices
@@ -50,7 +50,9 @@ class Streets(NamedTuple):
 
 
 @builder
-def junctions_along(streets: Streets, arcs: Indices, heading: float) -> tuple[Records, Records]:
+def junctions_along(
+    tables: JunctionTables, arcs: Indices, heading: float
+) -> tuple[Records, Records]:
     """Return the junction at the start of each arc, and their arms. The first has only its road.
 
     An arc that has no length keeps the bearing before it, which is `heading` at first. If that is
@@ -59,27 +61,32 @@ def junctions_along(streets: Streets, arcs: Indices, heading: float) -> tuple[Re
     junctions, room = np.zeros(len(arcs), JUNCTION), 0
     for number in range(len(arcs)):
         place, junctions[number].road = (
-            streets.tail[arcs[number]],
-            streets.road_of_arc[arcs[number]],
+            tables.tail[arcs[number]],
+            tables.road_of_arc[arcs[number]],
         )
-        room += streets.first_end[place + 1] - streets.first_end[place]
-        for row in range(streets.first_end[place], streets.first_end[place + 1], 2):
-            prefetch(streets.ends, row)
+        room += tables.first_end[place + 1] - tables.first_end[place]
+        for row in range(tables.first_end[place], tables.first_end[place + 1], 2):
+            prefetch(tables.ends, row)
     arms = np.empty(room, ARM)
     for number in range(1, 0 if math.isnan(heading) else len(arcs)):
         junction = junctions[number]
         junction.first_arm = junction.end_arm = junctions[number - 1].end_arm
-        heading = _lay_out(streets, arcs[number - 1], arcs[number], heading, junction, arms)
+        heading = _lay_out(tables, arcs[number - 1], arcs[number], heading, junction, arms)
     return junctions, arms
 
 
 @inline
 def _lay_out(
-    streets: Streets, came_by: int, goes_by: int, heading: float, junction: Record, arms: Records
+    tables: JunctionTables,
+    came_by: int,
+    goes_by: int,
+    heading: float,
+    junction: Record,
+    arms: Records,
 ) -> float:
     """Fill in the junction between two arcs and its arms, and return the heading after it."""
-    place = streets.tail[goes_by]
-    ends = streets.ends[streets.first_end[place] : streets.first_end[place + 1]]
+    place = tables.tail[goes_by]
+    ends = tables.ends[tables.first_end[place] : tables.first_end[place + 1]]
     arrival = departure = ends[0]
     for end in ends:
         if end.arc == (goes_by if end.leaves else came_by):
@@ -88,7 +95,7 @@ def _lay_out(
     heading = _opposite(back) if math.isnan(departure.bearing) else departure.bearing
 
     for end in ends:
-        bearing = math.nan if streets.removed[end.arc] else end.bearing
+        bearing = math.nan if tables.removed[end.arc] else end.bearing
         if end.arc == (goes_by if end.leaves else came_by):
             bearing = heading if end.leaves else back
         if math.isnan(bearing):
@@ -96,9 +103,9 @@ def _lay_out(
         found = _find_arm(junction, arms, end, bearing)
         arm = arms[_insert_arm(junction, arms, end, bearing) if found == NONE else found]
         if end.leaves and not arm.open:
-            is_banned = arrival.has_rules and not is_allowed(streets.rules, came_by, end.arc)
+            is_banned = arrival.has_rules and not is_allowed(tables.rules, came_by, end.arc)
             arm.road, arm.leaves = end.road, True
-            arm.open = end.arc == goes_by or not (streets.closed[end.arc] or is_banned)
+            arm.open = end.arc == goes_by or not (tables.closed[end.arc] or is_banned)
 
     junction.arm_in = _find_arm(junction, arms, arrival, back)
     junction.arm_out = _find_arm(junction, arms, departure, heading)

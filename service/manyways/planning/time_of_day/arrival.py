@@ -18,7 +18,6 @@ from manyways.kernels.arrays import Floats
 from manyways.network.model import Key, TurnRule
 from manyways.network.periods import Period
 from manyways.network.timed_turns import are_choices
-from manyways.network.units import duration_criterion
 from manyways.network.vehicle import Vehicle
 from manyways.planning.answer import Answer
 from manyways.planning.query import Query
@@ -140,7 +139,7 @@ def _times(route: Route, departure: float) -> Iterator[tuple[Floats, Floats]]:
 
     What the route spends at junctions, rather than on arcs, may come before an arc or after it.
     """
-    if (duration := duration_criterion(route.network.criteria)) is None:
+    if (duration := route.network.duration) is None:
         yield from ((np.full(len(leg.arcs), departure),) * 2 for leg in route.legs)
         return
     by_leg = []

@@ -15,7 +15,6 @@ from manyways.network.model import Key, Network, TurnRule
 from manyways.network.periods import ALWAYS, LocalTime, Period, day_of
 from manyways.network.revision import Additions, ArcValues, Revision
 from manyways.network.transit.timetable import DAY_S
-from manyways.network.units import duration_criterion
 from manyways.network.vehicle import Vehicle
 from manyways.planning.updates import live
 from manyways.planning.updates.apply import arc_values, location_values
@@ -196,7 +195,7 @@ class PeriodIndex:
     def _retime(self, arcs: ArcValues, row: int, conditions: list[Condition]) -> None:
         """Apply a speed limit. It does not speed up an arc whose time an operator has set."""
         limit = next((each for each in reversed(conditions) if each.time is not None), None)
-        if limit is None or (duration := duration_criterion(self.network.criteria)) is None:
+        if limit is None or (duration := self.network.duration) is None:
             return
         scale = 10 ** self.network.criteria[duration.column].decimals
         time, usual = (

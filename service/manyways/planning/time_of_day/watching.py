@@ -5,7 +5,6 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from manyways.network.units import duration_criterion
 from manyways.planning.answer import Answer
 from manyways.planning.query import Query
 from manyways.planning.route import Route
@@ -36,7 +35,7 @@ def valid_until(snapshot: Snapshot, query: Query, answer: Answer[Any], asked: fl
     restricted = [
         each for each in answer.routes if by_time.index.restricted[each.stored_arcs].any()
     ]
-    duration = duration_criterion(snapshot.network.criteria)
+    duration = snapshot.network.duration
     if duration is None or not (restricted or answer.warnings):
         return next_change
     longest = (

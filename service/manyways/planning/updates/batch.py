@@ -14,7 +14,6 @@ from manyways.network.criteria import column_of, max_value, why_invalid
 from manyways.network.geometry import on_earth
 from manyways.network.model import Key, Kind, Network
 from manyways.network.revision import Additions
-from manyways.network.units import duration_criterion
 from manyways.planning.updates.areas import AreaFinder
 from manyways.planning.updates.overrides import (
     CLOSED,
@@ -131,7 +130,7 @@ def _edit_arcs(network: Network, update: ArcUpdate, arcs: list[int], now: float)
     _, _, period, note = update.as_change(now)
     values = dict(_cost_field(network, *named) for named in update.costs.items())
     drops = [""] if update.reset else []
-    if (duration := duration_criterion(network.criteria)) and f"{COST}{duration.column}" in values:
+    if (duration := network.duration) and f"{COST}{duration.column}" in values:
         drops.append(SPEED)
     if update.closed is not None:
         values[CLOSED] = update.closed

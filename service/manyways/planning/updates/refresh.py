@@ -12,7 +12,6 @@ from manyways.network.model import Key, Network
 from manyways.network.periods import ALWAYS, Period
 from manyways.network.revision import Additions, Revision, extended, revised, taken
 from manyways.network.texts import CodedTexts, Texts
-from manyways.network.units import duration_criterion
 from manyways.planning.updates.apply import apply_changes
 from manyways.planning.updates.arc_matching import ArcMatcher, Overlap
 from manyways.planning.updates.edited import EditedNetwork
@@ -90,7 +89,7 @@ class _Carrier:
         self._faults: defaultdict[Key, set[str]] = defaultdict(set)
         self._extra: defaultdict[tuple[int, Period, int], dict[int, float]] = defaultdict(dict)
         """By new arc, period and column: what each old arc along it adds to the imported units."""
-        self._has_speeds = duration_criterion(new.criteria) is not None
+        self._has_speeds = new.duration is not None
         names = [(each.name, each.unit, each.aggregate) for each in new.criteria]
         self._columns = {
             column: names.index(name)

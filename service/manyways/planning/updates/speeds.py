@@ -15,8 +15,6 @@ from manyways.network.units import (
     KMH_PER_METRE_A_SECOND,
     SECONDS_IN,
     ScaledCriterion,
-    distance_criterion,
-    duration_criterion,
 )
 from manyways.planning.updates.overrides import (
     SPEED,
@@ -96,7 +94,7 @@ def _numbers(known: Integers, wanted: Integers) -> Integers:
 
 def speed_criterion(network: Network, *, field: str) -> ScaledCriterion:
     """Return the criterion that speeds set, or say why there is none."""
-    if duration := duration_criterion(network.criteria):
+    if duration := network.duration:
         return duration
     detail = "A speed needs a criterion 'time' that adds up, in s, min or h. Set `costs` instead."
     raise InvalidInputError(detail, code="no_speeds", field=field)
@@ -128,7 +126,7 @@ def segment_lengths_m(network: Network, arcs: Indices, units: Integers) -> tuple
     lengths = np.delete(distance_m(points[:-1], points[1:]), first[1:-1] - 1)
     sizes = np.diff(first) - 1
     first = offsets(sizes)
-    if distance := distance_criterion(network.criteria):
+    if distance := network.distance:
         metres = np.repeat(units[:, distance.column] * distance.scale, sizes)
         return first, metres * _shares(first, lengths)
     return first, lengths

@@ -92,10 +92,6 @@ class Ellipse(Resumable):
         state, potentials, sources = self._state, self._potentials, self._sources
         return _advance(state, potentials, sources, self._cut_off, self._enough_nodes, effort)
 
-    def grow(self, memory_bytes: int) -> bool:
-        """Refuse, since there is room for the whole graph from the start."""
-        return False
-
     @property
     def size(self) -> int:
         """How many nodes are settled."""

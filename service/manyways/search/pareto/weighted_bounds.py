@@ -138,9 +138,6 @@ class _Search(Resumable):
         core = self._core
         return _advance(core.reduced.steps, core.entering, self._bounds, self._frontier, effort)
 
-    def grow(self, memory_bytes: int) -> bool:
-        return False
-
 
 @kernel
 def _advance(

@@ -8,7 +8,7 @@ import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, Integers, grown
 from manyways.kernels.workspace import Workspace
-from manyways.network.transit.changes import Links
+from manyways.network.transit.changes import StopLinks
 from manyways.network.transit.fares import FareTables
 from manyways.network.transit.patterns import Patterns
 from manyways.search.budget import Budget, Resumable
@@ -81,7 +81,7 @@ class RaptorProblem:
     """What all the searches for one trip share."""
 
     timetable: Patterns
-    changes: Links
+    changes: StopLinks
     fares: FareTables
     days: Days
     traveller: Traveller
@@ -120,7 +120,7 @@ class RaptorProblem:
 
 def make_ends(
     timetable: Patterns,
-    changes: Links,
+    changes: StopLinks,
     walks: Indices,
     *,
     sources: Integers,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.compiled import inline, subroutine, unsigned, wide
 from manyways.network.transit import patterns as table
-from manyways.network.transit.changes import Links
+from manyways.network.transit.changes import StopLinks
 from manyways.network.transit.fares import FareTables
 from manyways.network.transit.patterns import ARRIVES, DEPARTS, Patterns
 from manyways.network.transit.rules import UNKNOWN_FARE
@@ -54,7 +54,7 @@ class Search(NamedTuple):
     """All that a search reads, and its state."""
 
     timetable: Patterns
-    changes: Links
+    changes: StopLinks
     fares: FareTables
     days: Days
     traveller: Traveller
@@ -307,7 +307,9 @@ def is_aboard(search: Search, node: int) -> bool:
 
 
 @subroutine
-def _comes_back(timetable: Patterns, changes: Links, store: RaptorStore, draft: Integers) -> bool:
+def _comes_back(
+    timetable: Patterns, changes: StopLinks, store: RaptorStore, draft: Integers
+) -> bool:
     """Say whether a label's last leg reaches a stop that an earlier ride has been to.
 
     Riding in a circle would be a way to avoid waiting. A via point lets a journey turn back.

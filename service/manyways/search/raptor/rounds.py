@@ -14,7 +14,7 @@ from manyways.kernels.arrays import NONE, Indices, Integers
 from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.transit import changes as link
 from manyways.network.transit import patterns as table
-from manyways.network.transit.changes import Links
+from manyways.network.transit.changes import StopLinks
 from manyways.network.transit.patterns import ARRIVES, DEPARTS, Patterns
 from manyways.search.budget import DONE, FULL, PAUSED
 from manyways.search.raptor import labels
@@ -304,7 +304,7 @@ def _is_running(search: Search, pattern: Indices, day: int) -> bool:
 @kernel
 def bound_times(
     timetable: Patterns,
-    changes: Links,
+    changes: StopLinks,
     walks: Indices,
     targets: Integers,
     least_s: Indices,

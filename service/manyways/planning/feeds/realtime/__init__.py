@@ -1,1 +1,1 @@
-"""GTFS Realtime: `matching` fits messages to a feed, and `overlay` lays them over its timetable."""
+"""GTFS Realtime: `matching` fits messages to a feed, and `live_patterns` adds their runs to it."""

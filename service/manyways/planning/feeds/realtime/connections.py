@@ -37,7 +37,7 @@ def with_missed_connections(
 ) -> WatchAnswer:
     """Add, for each journey that was `seen` and is gone, the first ride that cannot be taken."""
     feed, network = snapshot.feed, snapshot.network
-    if feed is None or feed.overlay is None or answer.changes is None or network.timetable is None:
+    if feed is None or feed.live is None or answer.changes is None or network.timetable is None:
         return answer
     day, missed, warnings = (start.astimezone(feed.zone) if start.tzinfo else start).date(), [], []
     for route in answer.changes["removed"]:
@@ -70,7 +70,7 @@ def with_missed_connections(
 
 def _rides(feed: PreparedFeed, arcs: list[int], day: date) -> Iterator[_Ride]:
     assert feed.network.timetable is not None
-    assert feed.overlay is not None
+    assert feed.live is not None
     codes, days = feed.network.timetable.trip.codes, [day, day - timedelta(1), day + timedelta(1)]
     for code, group in groupby((arc for arc in arcs if arc < len(codes)), key=codes.item):
         hops, run = list(group), int(feed.runs.run_of[code])
@@ -80,9 +80,7 @@ def _rides(feed: PreparedFeed, arcs: list[int], day: date) -> Iterator[_Ride]:
             else []
         )
         if hops[0] in along and hops[-1] in along:
-            live = next(
-                filter(None, (feed.overlay.changed.get((run, each)) for each in days)), None
-            )
+            live = next(filter(None, (feed.live.changed.get((run, each)) for each in days)), None)
             yield _Ride(run, hops[0], along.index(hops[0]), along.index(hops[-1]) + 1, live)
 
 

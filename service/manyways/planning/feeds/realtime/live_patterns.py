@@ -24,7 +24,7 @@ OTHER_DAY = 1 << _MAX_DAYS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Overlay:
+class LivePatterns:
     """The patterns of a feed, followed by one for each of `runs`."""
 
     messages: Sequence[Message]
