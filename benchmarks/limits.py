@@ -64,11 +64,12 @@ class Trial:
         outcomes = Counter(map(_outcome, replies))
         slowest = max(reply.seconds for reply in replies)
         slowdown = median(each.seconds for each in busy) / median(each.seconds for each in idle)
+        refused = {_outcome(each) for each in idle + busy if each.status != 200}
         faults = {
             "late": slowest > case.timeout_s + SLACK_S,
             "failed": not all(map(_DELIBERATE.fullmatch, outcomes)),
             "slows others": slowdown > MAX_SLOWDOWN,
-            "fails others": any(each.status != 200 for each in idle + busy),
+            f"gives others {' or '.join(refused)}": bool(refused),
         }
         if any(faults.values()):
             self.failures += 1

@@ -23,11 +23,23 @@ _ALWAYS_KEPT = 4
 _LARGEST_GROWN_BYTES = 8 << 20
 _MAX_DENSE_LOANS, _MIN_SPARSE_BYTES = 48, 256 << 10
 """A trip with many legs borrows arrays as large as the network for each, and uses little of them.
-NumPy would back those with huge pages."""
+NumPy would back those with huge pages. They have shelves of their own, or such a trip would keep
+taking the arrays that short queries have just given back."""
+
+_IDLE_BYTES = 128 << 20
+"""How much the shelves may hold for as long as they like, so that a quiet service stays quick."""
 
 _Item = TypeVar("_Item")
-_Shelf = list[NDArray[Any]]
-_shelves: defaultdict[tuple[bool, int], _Shelf] = defaultdict(list)
+
+
+class _Shelf(list[NDArray[Any]]):
+    """Spare arrays of one size and kind. The last to come back is the first to be lent."""
+
+    unused = 0
+    """How many, at the bottom, have not been lent since `drop_unused_arrays` last ran."""
+
+
+_shelves: defaultdict[tuple[int, bool, bool], _Shelf] = defaultdict(_Shelf)
 _stamps = itertools.count(1)
 
 
@@ -46,18 +58,19 @@ class _Loan(list[tuple[_Shelf, NDArray[Any]]]):
 class Workspace:
     """Lends arrays until the `with` block ends, and after that while a result `retain`s them.
 
-    Outside a `with` block the arrays are simply never given back, and belong to the borrower.
+    Outside a `with` block the arrays are fresh, and belong to the borrower.
     """
 
     def __init__(self) -> None:
-        self._lent = _Loan()
+        self._lent, self._gives_back = _Loan(), False
 
     def __enter__(self) -> Self:
+        self._gives_back = True
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._lent.ended = True
-        self._lent = _Loan()
+        self._lent, self._gives_back = _Loan(), False
 
     def retain(self, read: Callable[[int], _Item]) -> Callable[[int], _Item]:
         """Wrap a function that reads the arrays, so that they are not reused while it exists."""
@@ -87,14 +100,26 @@ class Workspace:
 
     def _borrow(self, size: int, *, stamped: bool) -> NDArray[Any]:
         power = max(size - 1, 63).bit_length()
-        shelf = _shelves[stamped, power]
+        is_sparse = len(self._lent) > _MAX_DENSE_LOANS and 1 << power >= _MIN_SPARSE_BYTES
+        shelf = _shelves[power, stamped, is_sparse] if self._gives_back else _Shelf()
         try:
             memory = shelf.pop()
         except IndexError:
-            is_sparse = len(self._lent) > _MAX_DENSE_LOANS and 1 << power >= _MIN_SPARSE_BYTES
             memory = _sparse(1 << power) if is_sparse else np.zeros(1 << power, np.uint8)
+        if len(shelf) < shelf.unused:
+            shelf.unused = len(shelf)
         self._lent.append((shelf, memory))
         return memory
+
+
+def drop_unused_arrays() -> None:
+    """Let go of the spare arrays that have not been lent since the last call, if there are many."""
+    shelves = list(_shelves.values())
+    is_much = sum(memory.nbytes for shelf in shelves for memory in shelf.copy()) > _IDLE_BYTES
+    for shelf in shelves:
+        if is_much:
+            del shelf[: shelf.unused]
+        shelf.unused = len(shelf)
 
 
 def _sparse(size: int) -> NDArray[Any]:

@@ -17,7 +17,7 @@ from gunicorn.glogging import Logger
 from manyways.api.middleware.admission import threads_needed
 from manyways.api.middleware.logs import log_as_json
 from manyways.api.middleware.metrics import forget_worker
-from manyways.server.allocator import share_heaps
+from manyways.server.allocator import configure_allocator
 from manyways.server.worker import AcceptBalancer, Worker
 from manyways.settings import Settings, listed
 from manyways.storage.store import Store
@@ -42,7 +42,7 @@ def run_workers(
     """Fork the workers from this process, and serve until it is told to stop."""
     log_as_json(settings.log_coordinates)
     _allow_many_files()
-    share_heaps()
+    configure_allocator()
     store.database.disconnect()
     # The collector writes to each object that it visits, which would unshare workers' memory.
     gc.freeze()

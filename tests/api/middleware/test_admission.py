@@ -1,5 +1,7 @@
 """Slot pools, with searches that last exactly as long as a test wants."""
 
+import gc
+import os
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -9,7 +11,7 @@ import pytest
 
 from manyways.api.middleware import admission
 from manyways.network.criteria import Criterion
-from manyways.search.budget import DONE, PAUSED, Budget, Resumable, checkpoint
+from manyways.search.budget import DONE, PAUSED, Budget, Resumable, checkpoint, supervisor
 from tests.api.town import POINTS, town
 from tests.networks import network_of
 from tests.serving import ADMIN, faults
@@ -27,9 +29,6 @@ class Search(Resumable):
     def advance(self, effort):
         self.running.append(threading.get_ident())
         return DONE if self.end.wait(0.001) else PAUSED
-
-    def grow(self, memory_bytes):
-        return False
 
 
 @pytest.fixture
@@ -188,3 +187,27 @@ def test_a_woken_poll_pauses_for_light_requests_though_it_is_light_itself(app, m
     ticket.join_long_polls()
     ticket.checkpoint()
     assert pauses
+
+
+def test_collecting_garbage_does_not_make_a_request_heavy(app):
+    def collect():
+        checkpoint()
+        enough = time.thread_time() + 2 * admission.LONG_AFTER_S
+        while time.thread_time() < enough:
+            gc.collect()
+        checkpoint()
+        return {"is_heavy": supervisor.get().is_heavy}
+
+    app.add_url_rule("/collect", "collect", collect)
+    assert app.test_client().get("/collect").json == {"is_heavy": False}
+
+
+def test_a_thread_is_scheduled_as_a_batch_only_while_its_request_is_heavy(app):
+    def work():
+        while not supervisor.get().is_heavy:
+            checkpoint()
+        return {"policy": os.sched_getscheduler(0)}
+
+    app.add_url_rule("/work", "work", work)
+    assert app.test_client().get("/work").json == {"policy": os.SCHED_BATCH}
+    assert os.sched_getscheduler(0) == os.SCHED_OTHER

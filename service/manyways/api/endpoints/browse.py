@@ -21,6 +21,7 @@ from manyways.network.overview import overview
 from manyways.network.rtree import arcs_near_box
 from manyways.planning.places import nearest
 from manyways.planning.snapshot import Snapshot
+from manyways.search.budget import paced
 
 _SAME_ID, _SAME_NAME, _BEGINS_SO, _HAS_THE_WORDS, _NO_MATCH = range(5)
 _ACCENTS = re.compile("[\u0300-\u036f]")
@@ -112,7 +113,7 @@ def _locations_named(network: Network, wanted: str) -> Integers:
             return _SAME_NAME if name == phrase else _BEGINS_SO
         return _HAS_THE_WORDS
 
-    names = map(_folded, locations.names.vocabulary.tolist())
+    names = map(_folded, paced(locations.names.vocabulary.tolist()))
     ranks = np.fromiter(map(rank, names), np.int8)[locations.names.codes]
     if (with_that_id := locations.find(wanted)) != NONE:
         ranks[with_that_id] = _SAME_ID

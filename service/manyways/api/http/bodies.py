@@ -4,7 +4,7 @@ import json
 import math
 from codecs import BOM_UTF8
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from werkzeug.exceptions import BadRequest, UnsupportedMediaType
 
 from manyways.api import context
 from manyways.api.http.errors import MAX_FAULTS
+from manyways.api.http.json_pieces import json_pieces
 from manyways.api.middleware.slow_clients import whole_body
 from manyways.api.schemas.fields import invalid
 from manyways.errors import InvalidInputError, TooLargeError
@@ -33,9 +34,21 @@ _MEMORY_PER_BYTE = 16
 
 def json_response(document: Any, status: int = 200, mimetype: str = "application/json") -> Response:
     """Make a response of dicts, lists and NumPy arrays."""
-    body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
-    check_answer_size(len(body))
+    if supervisor.get().is_heavy:
+        body = _in_pieces(document)
+    else:
+        body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
+        check_answer_size(len(body))
     return Response(body, status, content_type=mimetype)
+
+
+def _in_pieces(document: Any) -> bytes:
+    """Write a heavy request's answer, and give up as soon as it is too large."""
+    pieces, size = [], 0
+    for piece in chain(json_pieces(document), [b"\n"]):
+        pieces.append(piece)
+        check_answer_size(size := size + len(piece))
+    return b"".join(pieces)
 
 
 def check_answer_size(size: int) -> None:

@@ -20,7 +20,8 @@ from contextvars import ContextVar
 import psutil
 
 from manyways.api.context import current_request
-from manyways.api.middleware.right_of_way import RightOfWay
+from manyways.api.middleware.own_time import own_time, time_collections
+from manyways.api.middleware.right_of_way import RightOfWay, schedule_as_batch
 from manyways.api.middleware.slow_clients import MAX_SLOW_CLIENTS
 from manyways.errors import DeadlineError, ManywaysError
 from manyways.kernels.headroom import RESERVE_BYTES, memory_left
@@ -130,6 +131,7 @@ class AdmissionControl:
         searches_mb = settings.long_searches * settings.search_memory_mb
         self.max_growth = (searches_mb + _SPARE_MB) * MEGABYTE
         self.right_of_way = RightOfWay(lambda: self.public.in_use)
+        time_collections()
 
     def admit(
         self, connection: socket.socket | None, *, admin: bool, proxy_waits_s: float = math.inf
@@ -252,7 +254,7 @@ class Ticket(Supervisor):
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
         """Stop the clock, and the checkpoints, for the length of the block."""
-        started, worked_s = time.perf_counter(), time.thread_time()
+        started, worked_s = time.perf_counter(), own_time()
         next_check, self._next_check = self._next_check, math.inf
         try:
             yield
@@ -260,7 +262,7 @@ class Ticket(Supervisor):
             self._started += time.perf_counter() - started
             self._next_check = next_check
             if self._work_began is not None:
-                self._work_began += time.thread_time() - worked_s
+                self._work_began += own_time() - worked_s
 
     @contextmanager
     def asleep(self) -> Iterator[None]:
@@ -286,14 +288,16 @@ class Ticket(Supervisor):
 
     def _proves_heavy(self) -> bool:
         # Asking the system for the time is a chance to be descheduled with the interpreter lock.
-        self.is_heavy = self.is_heavy or self._worked_s() > LONG_AFTER_S
+        if not self.is_heavy and self._worked_s() > LONG_AFTER_S:
+            self.is_heavy = True
+            schedule_as_batch(is_batch=True)
         return self.is_heavy
 
     def _worked_s(self) -> float:
         """Return its processor time since its first checkpoint."""
         if self._work_began is None:
-            self._work_began = time.thread_time()
-        return time.thread_time() - self._work_began
+            self._work_began = own_time()
+        return own_time() - self._work_began
 
     def _check_memory(self) -> None:
         """Shed heavy work if the worker has grown, since it began, by more than searches may hold.
@@ -333,9 +337,11 @@ def current_ticket() -> Ticket:
 
 
 def release_slot() -> None:
-    """Free the slot of the request of this context, if it has one."""
+    """Free the slot of the request of this context, if it has one, and ready its thread."""
     if ticket := _ticket.get(None):
         ticket.release()
+        if ticket.is_heavy:
+            schedule_as_batch(is_batch=False)
 
 
 def threads_needed(settings: Settings) -> int:

@@ -4,8 +4,10 @@ A light request gives up the interpreter lock at each system call and each kerne
 for it each time. So all heavy work pauses at the same moments, until the light requests are done.
 """
 
+import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 _LOOK_EVERY_S = 0.001
 _AROUND_A_REQUEST_S = 0.0015
@@ -43,3 +45,15 @@ class RightOfWay:
         has_credit = self._credit_s > (0 if self._is_pausing else _LEAST_CREDIT_S)
         self._is_pausing = has_credit and now < self._last_light + _AROUND_A_REQUEST_S
         return self._is_pausing
+
+
+def schedule_as_batch(*, is_batch: bool) -> None:
+    """Say whether this thread, when it wakes, should wait for a core rather than take another's.
+
+    It keeps its share of the processor. A lower priority would not do: a thread that starves with
+    the interpreter lock stops all others, and only root may raise a priority again.
+    """
+    with suppress(AttributeError, OSError):  # Only Linux can, and a sandbox may forbid it.
+        usual, batch = os.SCHED_OTHER, os.SCHED_BATCH
+        if os.sched_getscheduler(0) in (usual, batch):
+            os.sched_setscheduler(0, batch if is_batch else usual, os.sched_param(0))

@@ -15,7 +15,7 @@ from manyways.planning.alternatives.summary import summaries
 from manyways.planning.guidance.geometry import LegGeometry
 from manyways.planning.places import Waypoint
 from manyways.planning.route import Route, coordinates_of
-from manyways.search.budget import checkpoint
+from manyways.search.budget import checkpoint, paced
 
 _OVERVIEW_PIXELS = 1000
 """A simplified line is true to a pixel on a map of the whole route that is this wide."""
@@ -153,6 +153,6 @@ def _nodes(part: LegGeometry) -> Integers:
     """Return a node for each point of a line. At its ends these are the nodes just beyond."""
     if not len(part.arcs):
         return np.zeros(len(part.line), np.int64)
-    first, *others = (osm_nodes(part.network, arc) for arc in part.arcs.tolist())
+    first, *others = (osm_nodes(part.network, arc) for arc in paced(part.arcs.tolist()))
     nodes = np.concatenate([first, *(each[1:] for each in others)])
     return nodes[part.skipped :][: len(part.line)]

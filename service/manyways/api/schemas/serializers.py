@@ -38,7 +38,7 @@ from manyways.planning.snapshot import Snapshot
 from manyways.planning.stop_order import OrderedAnswer
 from manyways.planning.transit.journey import ArcJourney, Journey, TransitLeg
 from manyways.planning.watches.plan import WatchAnswer
-from manyways.search.budget import checkpoint
+from manyways.search.budget import checkpoint, paced
 
 Document = dict[str, Any]
 
@@ -172,10 +172,10 @@ def _waypoint_documents(waypoints: Sequence[Waypoint | None]) -> list[Document |
             marks.snap[:, DISTANCE].round(1).tolist(),
         )
         rows = zip(marks.point.tolist(), arcs.ids.take(on), on.tolist(), *columns, strict=True)
-        for point, arc_id, arc, (lon, lat), distance_m in rows:
+        for point, arc_id, arc, (lon, lat), distance_m in paced(rows):
             place = {"location": None, "name": arcs.names[arc] or None, "lat": lat, "lon": lon}
             documents[point] = place | {"arc": arc_id, "distance_m": distance_m}
-        for mark in subtrace.arrivals[~is_mid_street].tolist():
+        for mark in paced(subtrace.arrivals[~is_mid_street].tolist()):
             documents[subtrace.marks.point[mark]] = waypoint_document(subtrace.waypoint(mark))
     return documents
 

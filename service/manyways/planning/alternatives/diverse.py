@@ -24,7 +24,7 @@ from manyways.planning.overlap import ArcSet, MeasuredArcs, shared_lengths
 from manyways.planning.resolve import StreetQuery
 from manyways.planning.route import Route
 from manyways.search.alternatives.plateaus import DetourJoiner, ViaPaths
-from manyways.search.budget import Budget, paced
+from manyways.search.budget import Budget, checkpoint, paced
 from manyways.search.result import Front, SearchStats
 
 DEFAULT_OVERLAP, DEFAULT_STRETCH = 0.7, 1.4
@@ -70,6 +70,7 @@ class ViaPathTable:
 
     def __init__(self, subgraph: RouteSubgraph, via_paths: ViaPaths, min_span: float) -> None:
         self._subgraph, self._via_paths = subgraph, via_paths
+        checkpoint()
         rows = np.flatnonzero(via_paths.spans >= min_span)
         price = via_paths.totals(subgraph.price.astype(float), via_paths.steps[rows])
         order = price.argsort(kind="stable")
@@ -99,6 +100,7 @@ class ViaPathTable:
         self.differs &= self.surplus(on_route, max_overlap) <= ROUNDING * self.length
 
     def _totals(self, amount: Floats) -> Floats:
+        checkpoint()
         return self._via_paths.totals(amount, self._steps)
 
 
@@ -285,7 +287,7 @@ class DiverseRoutes:
         allowed = np.flatnonzero(
             table.priced_within(min(subgraph.frontier - 1, self._highest)) & table.keeps_limits
         )
-        tried = {row: table.path(row) for row in allowed[:_MAX_EXAMINED]}
+        tried = {row: table.path(row) for row in paced(allowed[:_MAX_EXAMINED])}
         paths = {
             row: path
             for row, path in tried.items()
@@ -327,7 +329,7 @@ class DiverseRoutes:
             return any(
                 subgraph.needless_loop(path) == NONE
                 and subgraph.route(path).stored_arcs.tobytes() not in self._seen
-                for path in map(table.path, likeliest)
+                for path in map(table.path, paced(likeliest))
             )
 
         cheap = table.priced_within(self._highest)
@@ -351,6 +353,7 @@ class DiverseRoutes:
                 table.hold(on_route, self._max_overlap)
 
     def _check_deadline(self) -> None:
+        checkpoint()
         if self._budget.spent:
             raise BudgetSpentError
 

@@ -270,6 +270,7 @@ class RouteSubgraph:
         self.frontier = INFINITY
         places, rows, node_count = [np.full(self._via_states, NONE, np.int32)], [], self._via_states
         for leg in builder.legs:
+            checkpoint()
             if leg.ellipse.frontier < INFINITY:
                 self.frontier = min(self.frontier, builder.least + leg.ellipse.frontier - leg.best)
             self._ends += leg.end_steps(
@@ -286,6 +287,7 @@ class RouteSubgraph:
             len(ends), self.resolved.graph.cost.shape[1]
         )
         self.graph = make_subgraph(node_count, tail, head)
+        checkpoint()
         move = self.stored_arc.copy()
         # Taking part of an arc is another move than taking all of it.
         move[: len(ends)] = NONE - 1 - move[: len(ends)]
@@ -321,6 +323,7 @@ class RouteSubgraph:
     @cached_property
     def via_paths(self) -> ViaPaths:
         """The via paths by price."""
+        checkpoint()
         return ViaPaths(self.graph, self.price, self.length)
 
     def cost(self, column: int) -> Integers:

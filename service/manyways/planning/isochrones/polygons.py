@@ -62,7 +62,7 @@ def polygons_around(
     found = []
     for level in range(len(reached)):
         budget.check()
-        found.append(_outlines(levels, level, frame))
+        found.append(_outlines(levels, level, frame, budget))
     return found, round(MARGIN_CELLS * frame.cell_m, 1)
 
 
@@ -162,7 +162,7 @@ def _fill_enclosed(levels: Levels, max_cells: float, budget: Budget) -> None:
         np.copyto(levels[rows], highest[regions[rows]], where=empty[rows])
 
 
-def _outlines(levels: Levels, level: int, frame: Frame) -> list[Polygon]:
+def _outlines(levels: Levels, level: int, frame: Frame, budget: Budget) -> list[Polygon]:
     """Trace the cells up to a level. Each outline passes a little outside those of lower levels."""
     import contourpy
 
@@ -172,7 +172,9 @@ def _outlines(levels: Levels, level: int, frame: Frame) -> list[Polygon]:
         return []
     window = inside[rows[0] - 1 : rows[-1] + 2, columns[0] - 1 : columns[-1] + 2]
     tracer = contourpy.contour_generator(z=window, fill_type="ChunkCombinedOffsetOffset")
+    budget.check()
     chunks: Any = tracer.filled(0.49 - 0.01 * level, 2)
+    budget.check()
     (points,), (first_point,), (first_ring,) = chunks
     before, after = np.diff(points[:-1], axis=0), np.diff(points[1:], axis=0)
     is_corner = np.ones(len(points), np.bool_)

@@ -26,7 +26,7 @@ from manyways.search.pareto.label_correcting import one_to_all
 from manyways.search.problem import Endpoints, Metric, Problem
 from manyways.search.result import SearchStats
 
-_LABELS_PER_SLICE, _LINES_PER_SLICE = 4000, 2000
+_LABELS_PER_SLICE, _LINES_PER_SLICE = 4000, 500
 
 
 class Pieces(NamedTuple):
@@ -97,6 +97,7 @@ def streets_within(
         if not backward:  # The turn onto a street is paid before any of it is travelled.
             before += _weighed(graph.cost, arcs, factors) - street
         for share, most in zip(shares, allowed, strict=True):
+            checkpoint()
             np.maximum.at(share, stored, _share(most - before, street))
 
     snaps = [end.snap for end in ends if end.snap]

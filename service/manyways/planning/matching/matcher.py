@@ -81,6 +81,7 @@ class TraceMatcher:
     def matchings(self, *, split_at_gaps: bool = True) -> list[Matching]:
         """Return each subtrace that has at least two points."""
         states, self._candidate = self._states()
+        self._budget.check()
         self._point = self._first_candidate.searchsorted(self._candidate, "right") - 1
         points, first_state = np.unique(self._point, return_index=True)
         if not len(points):
@@ -134,11 +135,13 @@ class TraceMatcher:
             candidate.repeat(copy_count)[~graph.blocked[entry]],
             entry[~graph.blocked[entry]],
         )
+        self._budget.check()
         # Whoever was seen on a local street had business there, and may leave it again.
         is_local, head = snapshot.network.arcs.local[mapping.stored_arc[entry]], graph.head[entry]
         keys = candidate * graph.node_count + np.where(is_local, mapping.departure_node[head], head)
         order = keys.argsort(kind="stable")
         keys, first_entry = np.unique(keys[order], return_index=True)
+        self._budget.check()
         candidate, onward = np.divmod(keys, graph.node_count)
         rows = self._candidates[candidate]
         stored = rows[:, ARC].astype(np.int32)
