@@ -1,6 +1,8 @@
+import errno
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 import sqlalchemy as sa
@@ -123,11 +125,22 @@ def test_a_damaged_cache_is_rebuilt_once(store, other_store, settings, preparati
     assert len(preparations) == 2
 
 
-def test_networks_are_served_when_the_cache_cannot_be_written(store, settings):
+def test_networks_are_served_when_the_cache_cannot_be_written(store, settings, preparations):
     settings.folder("cache").rmdir()
     (settings.data_dir / "cache").touch()
     store.save("net", line(1))
     assert state(store) == (1, [1])
+    assert len(preparations) == 1
+
+
+def test_a_writer_without_the_memory_to_map_the_cache_prepares_nothing_twice(
+    store, preparations, monkeypatch
+):
+    monkeypatch.setattr(cache.mmap, "mmap", Mock(side_effect=OSError(errno.ENOMEM, "No memory")))
+    for version in 1, 2:
+        store.save("net", line(version))
+        assert state(store) == (version, [version])
+    assert len(preparations) == 2
 
 
 def test_changed_code_does_not_reuse_the_cache(store, settings, preparations, monkeypatch):

@@ -15,7 +15,7 @@ import pickle
 import struct
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -77,15 +77,6 @@ class SnapshotCache:
             if path != kept:
                 with suppress(OSError):
                     path.unlink()
-
-    def commit_with(
-        self, name: str, stamp: str, snapshot: Snapshot, commit: Callable[[], None]
-    ) -> None:
-        """Keep a snapshot, and then `commit` its version, so that whoever sees that finds it."""
-        with self.lock(name):
-            self.put(name, stamp, snapshot)
-            commit()
-            self.prune(name, keep=stamp)
 
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:

@@ -42,6 +42,8 @@ class SnapshotLoader:
         self._cache_every = max(1, changes_kept // 2)
         self.own_steps: dict[str, VersionStep] = {}
         """Each network's last change by this process, which it need not read back."""
+        self._committed: dict[str, tuple[Head, Snapshot]] = {}
+        """What it has just prepared, in case the disk or the memory is too full for the cache."""
 
     def refresh(self, name: str, held: HeldSnapshot | None, head: Head) -> HeldSnapshot | None:
         """Return the version `head` or a later one, or None if there is no such network."""
@@ -77,7 +79,15 @@ class SnapshotLoader:
             snapshot = _updated(snapshot, revision, head)
         else:
             snapshot = Snapshot.prepare(read_load(connection, head.load_id), version=head.version)
-        self._cache.commit_with(name, head.stamp, snapshot, connection.commit)
+        self.commit(connection, name, head, snapshot)
+
+    def commit(self, connection: sa.Connection, name: str, head: Head, snapshot: Snapshot) -> None:
+        """Cache a snapshot and then commit its version, so that whoever sees that finds it."""
+        with self._cache.lock(name):
+            self._cache.put(name, head.stamp, snapshot)
+            connection.commit()
+            self._committed[name] = head, snapshot
+            self._cache.prune(name, keep=head.stamp)
 
     def renew_cache(self, name: str, held: HeldSnapshot) -> None:
         """Cache a snapshot if much has changed since the one that is cached."""
@@ -110,6 +120,7 @@ class SnapshotLoader:
         return _followed(held, revision, head)
 
     def _rebuild(self, name: str, held: HeldSnapshot | None) -> HeldSnapshot | None:
+        committed = self._committed.pop(name, None)
         with self._database.transaction(frozen=True) as connection:
             head = versions.read_head(connection, name)
             if head is None or head.load_id is None:
@@ -118,6 +129,8 @@ class SnapshotLoader:
             cached = changelog.latest_of(connection, head, self._cache.stamps(name))
             start = cached or head
             snapshot = self._cache.get(name, cached.stamp) if cached else None
+            if not snapshot and committed and committed[0].load_id == head.load_id:
+                start, snapshot = committed
             renews = not snapshot or self._is_outdated(connection, start, head, snapshot.network)
             if held and own_gap and (not snapshot or held.head.version > start.version):
                 start, snapshot = held.head, held.history.snapshot

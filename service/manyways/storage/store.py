@@ -185,7 +185,7 @@ class Store:
             snapshot = replace(snapshot, version=head.version)
             saved = SavedNetwork(snapshot, created=old.load_id is None, changes=changes)
             before_commit(connection, saved)
-            self._cache.commit_with(name, head.stamp, snapshot, connection.commit)
+            self._loader.commit(connection, name, head, snapshot)
         return saved
 
     def existing(self, name: str) -> Network | None:

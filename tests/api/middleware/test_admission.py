@@ -211,3 +211,12 @@ def test_a_thread_is_scheduled_as_a_batch_only_while_its_request_is_heavy(app):
     app.add_url_rule("/work", "work", work)
     assert app.test_client().get("/work").json == {"policy": os.SCHED_BATCH}
     assert os.sched_getscheduler(0) == os.SCHED_OTHER
+
+
+def test_an_overdue_osrm_request_can_still_be_told_so(store, client, monkeypatch):
+    store.save("town", town())
+    monkeypatch.setattr(admission, "LONG_AFTER_S", -1)
+    monkeypatch.setattr(admission, "GRACE_S", -3600)
+    monkeypatch.setattr(admission, "_MIN_SHARE_OF_WORK", 0)
+    refusal = client.get("/osrm/route/v1/town/24.94,60.17;24.95,60.17")
+    assert (refusal.status_code, refusal.json["code"]) == (400, "TooBig")

@@ -21,7 +21,7 @@ from manyways.network.overview import overview
 from manyways.network.rtree import arcs_near_box
 from manyways.planning.places import nearest
 from manyways.planning.snapshot import Snapshot
-from manyways.search.budget import paced
+from manyways.search.budget import in_slices, paced
 
 _SAME_ID, _SAME_NAME, _BEGINS_SO, _HAS_THE_WORDS, _NO_MATCH = range(5)
 _ACCENTS = re.compile("[\u0300-\u036f]")
@@ -124,9 +124,12 @@ def _locations_named(network: Network, wanted: str) -> Integers:
 def arcs_in_box(snapshot: Snapshot, box: Box) -> Indices:
     """Return the arcs whose own bounding boxes meet `box`, in order."""
     near = np.unique(arcs_near_box(snapshot.snapper.index, *box))
-    first, points = polylines(snapshot.network, near)
-    low, high = np.minimum.reduceat(points, first[:-1]), np.maximum.reduceat(points, first[:-1])
-    return np.compress(((low <= box[2:]) & (high >= box[:2])).all(axis=1), near)
+    meets = np.zeros(len(near), np.bool_)
+    for part in in_slices(len(near)):
+        first, points = polylines(snapshot.network, near[part])
+        low, high = np.minimum.reduceat(points, first[:-1]), np.maximum.reduceat(points, first[:-1])
+        meets[part] = ((low <= box[2:]) & (high >= box[:2])).all(axis=1)
+    return np.compress(meets, near)
 
 
 def _folded(text: str) -> str:

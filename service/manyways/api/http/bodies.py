@@ -4,6 +4,7 @@ import json
 import math
 from codecs import BOM_UTF8
 from collections.abc import Iterator
+from http import HTTPStatus
 from itertools import chain, islice
 from typing import Any
 
@@ -34,7 +35,7 @@ _MEMORY_PER_BYTE = 16
 
 def json_response(document: Any, status: int = 200, mimetype: str = "application/json") -> Response:
     """Make a response of dicts, lists and NumPy arrays."""
-    if supervisor.get().is_heavy:
+    if supervisor.get().is_heavy and status < HTTPStatus.BAD_REQUEST:  # A refusal may be overdue.
         body = _in_pieces(document)
     else:
         body = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE)
