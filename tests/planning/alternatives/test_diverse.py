@@ -277,3 +277,13 @@ def test_the_demo_trip_has_three_ways_with_names_of_their_own(algorithm):
 def test_the_best_route_is_given_however_short_the_time(algorithm):
     answer = ask(city(1, side=50), "(0, 1)", "(48, 48)", timeout_ms=1e-6, algorithm=algorithm)
     assert (len(answer.routes), answer.complete) == (1, False)
+
+
+def test_no_wider_subgraph_is_searched_that_would_overrun_the_deadline(monkeypatch):
+    trip = {"network": city(1, side=50), "origin": "(0, 1)", "destination": "(48, 48)", "k": 20}
+    in_time = ask(**trip, max_overlap=0.1, timeout_ms=600_000)
+    monkeypatch.setattr("manyways.planning.alternatives.subgraph._TREES_OVER_BUILDING", 1e12)
+    monkeypatch.setattr("manyways.planning.alternatives.diverse._NODES_PER_ROUTE", 1)
+    answer = ask(**trip, max_overlap=0.1, timeout_ms=600_000)
+    assert (in_time.complete, answer.complete) == (True, False)
+    assert answer.routes[0].costs == in_time.routes[0].costs

@@ -6,6 +6,7 @@ location again in a later leg but not in the same one.
 """
 
 import math
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -32,6 +33,8 @@ from manyways.search.result import Front, SearchStats
 
 _MAX_TOTAL_PRICE = INFINITY // 8
 _OFTEN_FREE = 0.1
+_TREES_OVER_BUILDING = 4
+"""A subgraph's two trees take about this many times as long as building it, and cannot pause."""
 _NO_ARCS = np.empty(0, np.int32)
 
 
@@ -238,6 +241,7 @@ class SubgraphBuilder:
         """This is the price of the best route if there were no limits, or `INFINITY`."""
         self.limited = [each for each in resolved.objective_columns([]) if each != pricing.column]
         """These are the columns of the sums that have a limit, other than the price itself."""
+        self._is_first = True
 
     @property
     def expansions(self) -> int:
@@ -247,14 +251,17 @@ class SubgraphBuilder:
     def widen(self, budget: Budget, growth: int, highest: int) -> "RouteSubgraph | None":
         """Take in about `growth` more nodes, unless they serve only routes priced over `highest`.
 
-        Returns None if the budget ends first.
+        Returns None if the budget ends first, or leaves no time to search a second subgraph.
         """
         for leg in self.legs:
             more_nodes = math.ceil(growth / len(self.legs))
             leg.ellipse.aim(more_nodes=more_nodes, cut_off=leg.best + highest - self.least)
             if not leg.ellipse.run(budget):
                 return None
-        return RouteSubgraph(self)
+        started = time.thread_time()
+        subgraph, is_first, self._is_first = RouteSubgraph(self), self._is_first, False
+        trees_s = _TREES_OVER_BUILDING * (time.thread_time() - started)
+        return subgraph if is_first or time.perf_counter() + trees_s < budget.deadline else None
 
 
 class RouteSubgraph:
