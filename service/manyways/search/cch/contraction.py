@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from manyways.kernels.arrays import NONE, Indices, group, offsets
-from manyways.kernels.compiled import kernel
+from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.network.graph import Graph
 from manyways.search.cch.order import neighbours
 
@@ -30,6 +30,15 @@ class Contraction(NamedTuple):
     lower: Indices
     first_below: Indices
     edge_below: Indices
+
+
+@inline
+def third_edge(edges: Contraction, near: int, high: int) -> int:
+    """Return the edge from the lower end of `near` to the rank `high` above both, or `NONE`."""
+    far, end = wide(near + 1), edges.first_edge[unsigned(edges.lower[unsigned(near)] + 1)]
+    while far < end and edges.upper[unsigned(far)] < high:
+        far += 1
+    return far if far < end and edges.upper[unsigned(far)] == high else wide(NONE)
 
 
 def contract(graph: Graph, rank: Indices) -> Contraction | None:

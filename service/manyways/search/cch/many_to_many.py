@@ -20,6 +20,7 @@ from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph, combine
 from manyways.search.budget import Budget
+from manyways.search.cch.contraction import third_edge
 from manyways.search.cch.customization import DOWN, TIE, UP, WEIGHT, WeightedHierarchy
 from manyways.search.cch.upward import clear_ancestors, search_upward
 from manyways.search.dijkstra import ALL_TARGETS, Dijkstra
@@ -341,17 +342,16 @@ def _parts(hierarchy: WeightedHierarchy, key: int) -> tuple[int, int, int]:
         fits = graph.cost[arc, WEIGHT] == weight and graph.cost[arc, TIE] == tie
         if graph.head[arc] == head and fits and not graph.blocked[arc]:
             return arc, NONE, NONE
-    one, other = wide(edges.first_below[start]), wide(edges.first_below[end])
-    while True:
-        falling, rising = wide(edges.edge_below[one]), wide(edges.edge_below[other])
-        gap = edges.lower[falling] - edges.lower[rising]
+    for near in edges.edge_below[edges.first_below[low] : edges.first_below[low + 1]]:
+        far = third_edge(edges, wide(near), high)
+        if far == NONE:
+            continue
+        falling, rising = wide(near), far
+        if direction == DOWN:
+            falling, rising = rising, falling
         if (
-            gap == 0
-            and cost[DOWN, WEIGHT, falling] + cost[UP, WEIGHT, rising] == weight
+            cost[DOWN, WEIGHT, falling] + cost[UP, WEIGHT, rising] == weight
             and cost[DOWN, TIE, falling] + cost[UP, TIE, rising] == tie
         ):
             return NONE, 2 * falling + DOWN, 2 * rising + UP
-        if gap <= 0:
-            one += 1
-        if gap >= 0:
-            other += 1
+    return NONE, NONE, NONE  # Not reached: an edge on a path has an arc or a triangle of its cost.

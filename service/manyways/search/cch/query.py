@@ -16,7 +16,7 @@ from manyways.kernels.compiled import inline, kernel, unsigned, wide
 from manyways.kernels.workspace import Workspace
 from manyways.network.criteria import INFINITY
 from manyways.network.graph import Graph
-from manyways.search.cch.contraction import Contraction
+from manyways.search.cch.contraction import Contraction, third_edge
 from manyways.search.cch.customization import DOWN, UP, Hierarchy
 from manyways.search.cch.upward import clear_ancestors, search_upward
 from manyways.search.problem import Endpoints, Path, Problem, ShortestPath
@@ -164,14 +164,12 @@ def _lower_triangle(query: _Query, edge: int, direction: int) -> tuple[int, int]
     """
     edges, cost = query.edges, query.edge_cost[direction, query.column]
     near_cost = query.edge_cost[1 - direction, query.column]
-    low, high = wide(edges.lower[edge]), edges.upper[edge]
+    low, high = wide(edges.lower[edge]), wide(edges.upper[edge])
     for near in edges.edge_below[edges.first_below[low] : edges.first_below[low + 1]]:
         left = cost[edge] - near_cost[unsigned(near)]
         if left < 0:
             continue
-        far, end = wide(near + 1), edges.first_edge[unsigned(edges.lower[unsigned(near)] + 1)]
-        while far < end and edges.upper[unsigned(far)] < high:
-            far += 1
-        if far < end and edges.upper[unsigned(far)] == high and cost[unsigned(far)] == left:
+        far = third_edge(edges, wide(near), high)
+        if far != NONE and cost[unsigned(far)] == left:
             return (wide(near), far) if direction == UP else (far, wide(near))
     return NONE, NONE
