@@ -49,6 +49,8 @@ class Caller:
         headers = {"Authorization": f"Bearer {TOKEN}", **(headers or {})}
         started = time.perf_counter()
         try:
+            if self.connection.sock is None:  # A reset while connecting is no early refusal.
+                self.connection.connect()
             with suppress(BrokenPipeError, ConnectionResetError):  # A refusal may come early.
                 self.connection.request(method, path, content, headers)
             response = self.connection.getresponse()

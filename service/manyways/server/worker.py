@@ -25,6 +25,7 @@ from manyways.api.middleware import logs
 from manyways.api.middleware.request import DATA_HEADERS
 from manyways.api.middleware.right_of_way import RightOfWay
 from manyways.api.middleware.slow_clients import SlowClients
+from manyways.server.one_write import JoiningSocket, in_one_write
 from manyways.server.refresher import BackgroundRefresher
 
 _LINGER_MS = 5
@@ -67,6 +68,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
     balancer: AcceptBalancer
     index: int
     alive: bool
+    wsgi: Any
 
     def run(self) -> None:
         """Serve until told to stop, with the threads that each worker has beside its requests."""
@@ -76,6 +78,7 @@ class Worker(ThreadWorker):  # type: ignore[misc]
         self._right_of_way: RightOfWay = extensions["admission"].right_of_way
         refresher = BackgroundRefresher(extensions["store"], extensions["metrics"])
         refresher.start(extensions["admission"])
+        self.wsgi = in_one_write(self.wsgi)
         with logs.writer:
             super().run()
 
@@ -101,6 +104,8 @@ class Worker(ThreadWorker):  # type: ignore[misc]
 
         The way back through the main loop wakes two threads, which takes as long as a short search.
         """
+        if not isinstance(conn.sock, JoiningSocket):
+            conn.sock = JoiningSocket(fileno=conn.sock.detach())
         while True:
             self._right_of_way.note_arrival()
             self._slow_clients.receiving(conn.sock)
